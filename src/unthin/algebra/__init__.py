@@ -1,0 +1,5 @@
+"""Moments, cumulants and their factorial forms, to any order."""
+
+from unthin.algebra.moments import convert, jacobian
+
+__all__ = ["convert", "jacobian"]

@@ -1,0 +1,1 @@
+"""From reduced events and a detector to results with a verdict."""

@@ -1,0 +1,111 @@
+"""From sums to x = (K₁…K_K, ⟨N₊ + N₋⟩) and its covariance, by bin and averaged over bins."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from unthin.algebra.moments import cumulant_jacobian, cumulants_from_moments
+from unthin.algebra.unbiased import finite_sample_excess, k_statistics, weighted_k_statistics
+from unthin.arrays import Array, divide
+from unthin.samples.sums import Sums
+
+#: Neighbouring bins share one estimate of their covariance until they hold this many events.
+POOL = 5000
+_BLOCK = 256
+
+
+def _in_blocks(function: Callable[[slice], Array], bins: int) -> Array:
+    return np.concatenate([function(slice(i, i + _BLOCK)) for i in range(0, bins, _BLOCK)])
+
+
+def cumulants(sums: Sums, plug_in: bool) -> Array:
+    """x for each bin."""
+    means = sums.means
+    if plug_in:
+        found = cumulants_from_moments(means[:, 1:-1])
+    elif sums.weighted:
+        found = _in_blocks(lambda bins: weighted_k_statistics(sums.powers[bins]), len(sums))
+    else:
+        found = k_statistics(sums.powers[:, 0])
+    found[:, 0] += sums.shift
+    return np.column_stack([found, means[:, -1]])
+
+
+def jacobian(sums: Sums) -> Array:
+    """∂x / ∂(the means of w₁…w_K and total), for each bin."""
+    matrix = np.tile(np.eye(sums.order + 1), (len(sums), 1, 1))
+    matrix[:, :-1, :-1] = cumulant_jacobian(cumulants_from_moments(sums.means[:, 1:-1]))
+    return matrix
+
+
+def _single(sums: Sums) -> Array:
+    """The delta-method covariance of x, times the effective number of events."""
+    gram, means = sums.gram / sums.gram[:, :1, :1], sums.means[:, :, None]
+    cross = means * gram[:, :1]
+    central = gram - cross - cross.swapaxes(1, 2) + means * means.swapaxes(1, 2)
+    slope = jacobian(sums)
+    single: Array = slope @ central[:, 1:, 1:] @ slope.swapaxes(1, 2)
+    return single
+
+
+def covariances(sums: Sums, plug_in: bool, refs: Array | None = None) -> Array:
+    """The covariance of x for each bin. With their `refs`, thin bins borrow from neighbours."""
+    events = sums.effective
+    if plug_in:
+        return np.asarray(_single(sums) / events[:, None, None])
+    if refs is not None and len(sums) > 1 and events.min() < POOL:
+        single = _borrowed(sums, refs)
+    else:
+        single = _single(sums) * divide(events, events - 1, np.nan)[:, None, None]
+    found: Array = single / events[:, None, None]
+    found[:, :-1, :-1] += _in_blocks(
+        lambda bins: finite_sample_excess(single[bins, :-1, :-1], events[bins]), len(sums)
+    )
+    return found
+
+
+def _borrowed(sums: Sums, refs: Array) -> Array:
+    """`_single` from pools of neighbouring bins, laid on top of each other.
+
+    Centring each bin on its own mean would narrow the pool, and centring it on the trend of the
+    means would widen it wherever the trend is wrong. So the bins keep their offsets from the
+    trend, scaled to the size that chance gives them.
+    """
+    events, means = sums.effective, sums.means[:, 1] + sums.shift
+    group = _pools(events)
+    variance = _single(sums)[:, 0, 0]
+    centre = means.copy()
+    for members in np.split(np.arange(len(sums)), np.flatnonzero(np.diff(group)) + 1):
+        if len(members) > 2:
+            n, ref = events[members], refs[members] - refs[members].mean()
+            trend = np.polyval(np.polyfit(ref, means[members], 1, w=np.sqrt(n)), ref)
+            offset = means[members] - trend
+            chance = len(members) * (n @ variance[members]) / max(n.sum() - len(members), 1)
+            centre[members] -= offset * min(1, np.sqrt(abs(divide(chance, n @ offset**2))))
+    return _single(replace(sums, shift=sums.shift - centre).combined(group))[group]
+
+
+def _pools(events: Array) -> Array:
+    group, held = np.zeros(len(events), dtype=int), events[0]
+    for i in range(1, len(events)):
+        closed = held >= POOL
+        group[i], held = group[i - 1] + closed, events[i] + (0 if closed else held)
+    if held < POOL / 2 and group[-1]:
+        group[group == group[-1]] -= 1
+    return group
+
+
+def shares(sums: Sums) -> Array:
+    """Each bin's weight in the bin-width correction."""
+    return np.asarray(sums.weight / sums.weight.sum())
+
+
+def averaged(sums: Sums, plug_in: bool) -> Array:
+    """x, averaged over the bins by their numbers of events."""
+    return np.asarray(shares(sums) @ cumulants(sums, plug_in))
+
+
+def averaged_covariance(sums: Sums, plug_in: bool, refs: Array) -> Array:
+    """The covariance of that average."""
+    return np.tensordot(shares(sums) ** 2, covariances(sums, plug_in, refs), 1)

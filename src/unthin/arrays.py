@@ -1,0 +1,20 @@
+"""The array type that the package passes around, and tests on its contents."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+
+def is_whole(values: Array) -> bool:
+    """Whether every value is an integer."""
+    return values.dtype.kind in "iub" or bool(np.all(values == np.rint(values)))
+
+
+def divide(top: Any, bottom: Any, otherwise: float = 0.0) -> Array:
+    """top / bottom, and `otherwise` where bottom is zero."""
+    out = np.full(np.broadcast(top, bottom).shape, otherwise)
+    np.divide(top, bottom, out=out, where=bottom != 0)
+    return out

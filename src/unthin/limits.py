@@ -1,0 +1,23 @@
+"""The stated limits. Each is checked before the memory that it guards is allocated."""
+
+ORDER = 8
+#: |n| in one event.
+MULTIPLICITY = 10**6
+#: N and n, for every method that builds a response matrix.
+MATRIX = 5000
+#: n, for the triangular solve in extended precision.
+TRIANGULAR = 1500
+#: Distinct values of the reference multiplicity.
+REFERENCES = 50_000
+#: Bytes of a file that has to be read whole (YAML, JSON, YODA, xlsx), after decompression.
+DOCUMENT = 64 * 2**20
+#: Depth of a YAML or JSON document, and of a selection.
+NESTING = 50
+#: Nodes of a YAML document, with its aliases expanded.
+NODES = 5_000_000
+#: Numbers in a table or an array that has to be in memory at once.
+CELLS = 100_000_000
+#: Characters in one line of text.
+LINE = 2**20
+#: Toys, bootstrap replicas or iterations.
+REPEATS = 1_000_000

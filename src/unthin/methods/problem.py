@@ -1,0 +1,212 @@
+"""What a method is given, and what it hands back."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from unthin import limits
+from unthin.algebra.moments import cumulant_jacobian, cumulants_from_moments
+from unthin.algebra.series import monomials
+from unthin.arrays import Array, divide
+from unthin.errors import LimitError, ResponseError
+from unthin.notes import Note
+from unthin.responses.base import Response
+from unthin.responses.matrix import ResponseMatrix
+
+#: The events that a histogram without an event count is taken to hold, when weights are chosen.
+NOMINAL_EVENTS = 1e12
+GUESS_STEPS = 30
+NEGLIGIBLE = 1e-18
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """The user's overrides of what a method would choose."""
+
+    iterations: int | None = None
+    strength: float | None = None
+    degree: int | None = None
+
+
+@dataclass(frozen=True)
+class Weights:
+    """w[i, k] for each measured n[i], such that Σₙ w(n) B(n, N) ≈ the k-th target at N.
+
+    `exact` weights meet that by construction. `matrix_covariance`, where a method has one, gives
+    the covariance due to the simulation's statistics in place of the linear formula. `produced`
+    names the N of each column, where the targets are P(N) and not those of the window.
+    """
+
+    n: Array
+    w: Array
+    notes: tuple[Note, ...] = ()
+    exact: bool = False
+    matrix_covariance: Callable[[], Array] | None = None
+    produced: Array | None = None
+
+    def at(self, n: Array) -> Array:
+        """The weights of these n, and zero for any that has none."""
+        row = np.minimum(np.searchsorted(self.n, n), len(self.n) - 1)
+        return np.where((self.n[row] == n)[:, None], self.w[row], 0.0)
+
+
+def expectation_maximisation(matrix: Array, p: Array, start: Array, steps: int) -> Array:
+    """P ← P · Bᵀ(p / BP), for the rows of B that hold data."""
+    guess = start
+    for _ in range(steps):
+        guess = guess * ((p / (matrix @ guess + 1e-300)) @ matrix) + 1e-150  # no denormals
+    normalised: Array = guess / guess.sum()
+    return normalised
+
+
+def smoothed(distribution: Array, produced: Array) -> Array:
+    """The distribution under a Gaussian kernel a fifth as wide as itself, and at least one N."""
+    mean = distribution @ produced
+    width = max(1.0, 0.2 * np.sqrt(distribution @ (produced - mean) ** 2))
+    reach = int(5 * width)
+    kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / width) ** 2)
+    places = produced - produced[0]
+
+    def blur(values: Array) -> Array:
+        return np.convolve(np.bincount(places, values), kernel)[places + reach]
+
+    return blur(distribution / blur(np.ones(len(places))))
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """The part of the response that the data make relevant.
+
+    Attributes
+    ----------
+    matrix, noise
+        B[measured, produced], and the variance of its cells if it is simulated.
+    p
+        The data on these rows.
+    fitted
+        A first estimate of P(N), by expectation maximisation.
+    guess, folded
+        π(N), which is that estimate smoothed, and q = Bπ. Where a response cannot tell
+        neighbouring N apart, the fit takes on its roughness, and weights would inherit a bias.
+    uncovered
+        Which of the problem's n no N can give.
+    """
+
+    produced: Array
+    measured: Array
+    matrix: Array
+    noise: Array | None
+    p: Array
+    fitted: Array
+    guess: Array
+    folded: Array
+    uncovered: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The shares p of the measured values n, the response, and the precision that is wanted."""
+
+    response: Response
+    n: Array
+    p: Array
+    events: float
+    order: int
+    tuning: Tuning = Tuning()
+
+    @cached_property
+    def significant(self) -> Array:
+        """Which n count for the range. Only noise-free histograms have any that do not."""
+        filled: Array = np.abs(self.p) > min(1e-6 / self.events, 1e-12)
+        return filled
+
+    @cached_property
+    def window(self) -> Window:
+        seen = self.n[self.significant]
+        if seen[-1] > limits.MATRIX:
+            raise LimitError(
+                f"n = {seen[-1]} is beyond {limits.MATRIX:,}, the limit of the matrix methods. "
+                "Constant binomial losses (method factorial) have no such limit."
+            )
+        response = self.response
+        produced = response._window(int(seen[0]), int(seen[-1]))
+        matrix = response.matrix(produced)
+        known = matrix.any(axis=0)
+        reach = np.maximum(matrix.max(axis=1), -matrix.min(axis=1))
+        covered = self.n < len(matrix)
+        covered[covered] = reach[self.n[covered]] > 1e-100
+        noise = None
+        if isinstance(response, ResponseMatrix) and response._last_row is not None:
+            covered &= self.n <= response._last_row
+        if not (covered & self.significant).any():
+            raise ResponseError(
+                f"the response gives none of the measured n ({seen[0]} to {seen[-1]}) for any N "
+                "at which it is defined, with an efficiency above 0 and at most 1."
+            )
+        p = np.zeros(len(matrix))
+        p[self.n[covered]] = self.p[covered]
+        measured = np.flatnonzero((reach > NEGLIGIBLE) | (p != 0))
+        produced, matrix, p = produced[known], matrix[np.ix_(measured, known)], p[measured]
+        if isinstance(response, ResponseMatrix) and response._noise is not None:
+            noise = response._noise[np.ix_(measured, produced)]
+        size = np.abs(matrix)  # the continued hypergeometric has negative entries
+        fitted = expectation_maximisation(size[p > 0], p[p > 0], np.ones(known.sum()), GUESS_STEPS)
+        guess, uncovered = smoothed(fitted, produced), ~covered & self.significant
+        return Window(produced, measured, matrix, noise, p, fitted, guess, size @ guess, uncovered)
+
+    @cached_property
+    def shift(self) -> float:
+        """A whole number near ⟨N⟩."""
+        return float(np.rint(self.window.fitted @ self.window.produced))
+
+    @cached_property
+    def targets(self) -> Array:
+        """(N − shift)ᵏ as [N, k]."""
+        return monomials(self.window.produced - self.shift, self.order)
+
+    @cached_property
+    def jacobian(self) -> Array:
+        """∂K/∂m at the first estimate. Unlike a method's own, it cannot blow up."""
+        return cumulant_jacobian(cumulants_from_moments(self.window.fitted @ self.targets))
+
+    @cached_property
+    def ridge(self) -> float:
+        """λ: the square of the smallest singular value of q^(−½) B π^(½) that is worth using.
+
+        The data's noise gives 1/events. A simulation adds a random matrix whose rows and columns
+        each have a variance near v = Σ π(N)/simulated(N). The singular values of such a matrix
+        reach 2√v, and anything smaller cannot be told from noise.
+        """
+        window = self.window
+        if window.noise is None:
+            return 1 / min(self.events, NOMINAL_EVENTS)
+        return 1 / self.events + 4 * float(window.fitted @ window.noise.sum(axis=0))
+
+    def variance(self, w: Array) -> Array:
+        """The variance that K₁…K_K would have under the guess, with weights w[measured, k]."""
+        z = w @ self.jacobian.T
+        return np.asarray(self.spread(z) / self.events + np.diag(self.matrix_covariance(z)))
+
+    def spread(self, w: Array) -> Array:
+        """The variance of each column of w[measured, k] for one event."""
+        q = self.window.folded / self.window.folded.sum()
+        variance: Array = q @ (w - q @ w) ** 2
+        return variance
+
+    def matrix_covariance(self, w: Array) -> Array:
+        """Σ_N π(N)² Cov(w | N) / simulated(N), for w[measured, k]."""
+        window = self.window
+        if window.noise is None:
+            return np.zeros((w.shape[1], w.shape[1]))
+        per_event = window.noise.sum(axis=0)
+        noise = window.noise * divide(window.fitted**2, np.maximum(1 - per_event, 0.5))
+        mean = window.matrix.T @ w
+        cross = (noise.T @ w).T @ mean
+        covariance: Array = (
+            (w.T * noise.sum(axis=1)) @ w - cross - cross.T + (mean.T * noise.sum(axis=0)) @ mean
+        )
+        return covariance

@@ -1,0 +1,43 @@
+"""`tikhonov`: least squares for P(N), with a penalty on its curvature."""
+
+import numpy as np
+
+from unthin.methods.problem import Problem, Weights
+
+
+def invert(problem: Problem) -> Weights:
+    """Minimise χ² + τ Σ (P″)²/π, with the τ of least χ² + 2 · degrees of freedom.
+
+    That τ minimises the unbiased estimate of the predictive risk. Dividing by π weighs the tails,
+    which higher cumulants live on, like the peak.
+    """
+    window, events = problem.window, problem.events
+    variance = window.folded.copy()  # of p, times the events
+    if window.noise is not None:
+        variance += events * (window.noise @ window.fitted**2)
+    rows, columns = variance > 1e-16, window.guess > 1e-14
+    left, right = np.sqrt(variance[rows]), np.sqrt(window.guess[columns])
+    a = window.matrix[np.ix_(rows, columns)] / left[:, None] * right
+    curvature = np.diff(np.diag(right), 2, axis=0) / right[1:-1, None]
+    curvature = curvature[window.produced[columns][2:] - window.produced[columns][:-2] == 2]
+    # One basis makes both quadratic forms diagonal: `seen` for the data, 1 − seen for the penalty.
+    stacked = np.vstack([a, curvature, 1e-9 * np.eye(len(right))])
+    q, r = np.linalg.qr(stacked)
+    u, s, vt = np.linalg.svd(q[: len(a)], full_matrices=False)
+    seen, unseen = s**2, np.maximum(1 - s**2, 0)
+    strength = problem.tuning.strength
+    if strength is None:
+        grid = np.logspace(-4, 12, 161)
+        kept = seen / (seen + grid[:, None] / events * unseen + 1e-300)
+        signal = events * (u.T @ (window.p[rows] / left)) ** 2
+        strength = float(grid[np.argmin((1 - kept) ** 2 @ signal + 2 * kept.sum(axis=1))])
+    gain = s / (seen + strength / events * unseen + 1e-300)
+    w = np.zeros(window.matrix.shape)
+    w[np.ix_(rows, columns)] = (u * gain / left[:, None]) @ np.linalg.solve(r, vt.T).T * right
+    return Weights(window.measured, w)
+
+
+def solve(problem: Problem) -> Weights:
+    """Weights for the moments of that P."""
+    inverse = invert(problem)
+    return Weights(inverse.n, inverse.w @ problem.targets)

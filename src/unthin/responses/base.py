@@ -1,0 +1,67 @@
+"""What every response can do."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from unthin.arrays import Array
+from unthin.errors import ResponseError
+from unthin.notes import Note
+
+
+class Response(ABC):
+    """B(n, N): the probability to measure n particles when N were produced."""
+
+    #: What the efficiency depends on: "N", "sum" (N₊ + N₋) or "ref".
+    of: str = "N"
+    #: What was decided or noticed while the response was made.
+    notes: tuple[Note, ...] = ()
+
+    @abstractmethod
+    def matrix(self, produced: ArrayLike) -> Array:
+        """B[n, i] for n = 0, 1, … and each N = produced[i]. Unknown columns are zero."""
+
+    @abstractmethod
+    def efficiency(self, produced: ArrayLike) -> Array:
+        """⟨n⟩/N for each N, and NaN where the response does not say."""
+
+    def fold(self, distribution: ArrayLike) -> Array:
+        """p(n) = Σ B(n, N) P(N), for P given from N = 0 up."""
+        truth = np.asarray(distribution, dtype=float)
+        if truth.ndim != 1 or not np.isfinite(truth).all() or not truth.any():
+            raise ResponseError("fold takes P(N) as finite numbers for N = 0, 1, …, not all zero.")
+        produced = np.flatnonzero(truth)
+        matrix = self.matrix(produced)
+        unknown = produced[~matrix.any(axis=0)]
+        if np.abs(truth[unknown]).sum() > 1e-13 * np.abs(truth).sum():
+            raise ResponseError(
+                f"the truth reaches N = {unknown[np.argmax(truth[unknown])]}, where the response "
+                "is undefined or its efficiency is outside (0, 1]."
+            )
+        folded: Array = matrix @ truth[produced]
+        return np.pad(folded, (0, max(0, len(truth) - len(folded))))
+
+    @abstractmethod
+    def _window(self, low: int, high: int) -> Array:
+        """The N that could have been measured as low ≤ n ≤ high, known or not."""
+
+    @abstractmethod
+    def _describe(self) -> dict[str, Any]:
+        """A record for the result's `inputs`."""
+
+    def _at_ref(self, ref: float) -> Response:
+        """The response for one value of the reference multiplicity."""
+        return self
+
+    def _leaves(self) -> list[Response]:
+        """The responses in here that carry an uncertainty of their own."""
+        return [self]
+
+    def _swapped(self, changes: Mapping[int, Response]) -> Response:
+        """This response, with leaves replaced by their `id`."""
+        return changes.get(id(self), self)

@@ -1,0 +1,202 @@
+"""Maximum-likelihood fits of the response models to a matrix."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from unthin.arrays import Array, divide
+from unthin.errors import ResponseError, unknown
+from unthin.notes import Note
+from unthin.responses.matrix import ResponseMatrix
+from unthin.responses.models import MODELS, Binomial, Gaussian, Hypergeometric, Model
+
+#: The events in each column that a matrix of probabilities is taken to have, for χ².
+NOMINAL_SIMULATED = 1e8
+#: A fit with a smaller p-value is rejected.
+REJECT = 1e-3
+_BINOMIAL_LIMIT = 1e-9  # of 1/alpha
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A model with the fit's covariance, and how well it describes the matrix.
+
+    `deviance` is −2 log of the likelihood ratio to a perfect fit. `chi2` is Pearson's, with the
+    tails of each column pooled up to five expected events.
+    """
+
+    model: Model
+    linear: bool
+    deviance: float
+    chi2: float
+    ndf: int
+    p_value: float
+
+    @property
+    def parameters(self) -> int:
+        return 1 + self.linear + (not isinstance(self.model, Binomial))
+
+    @property
+    def spec(self) -> str:
+        """The fitted model, as --response takes it."""
+        values = ",".join(f"{key}={value:.8g}" for key, value in self.model._parameters().items())
+        return f"{self.model.name}:{values}"
+
+    def to_dict(self) -> dict[str, Any]:
+        errors = self.model._errors()
+        return {
+            "model": self.model.name,
+            "efficiency": "linear" if self.linear else "constant",
+            "response": self.spec,
+            "parameters": {
+                name: {"value": value, "error": errors.get(name)}
+                for name, value in self.model._parameters().items()
+            },
+            "deviance": self.deviance,
+            "chi2": self.chi2,
+            "ndf": self.ndf,
+            "p_value": self.p_value,
+        }
+
+
+class _Likelihood:
+    """The multinomial likelihood of a matrix's complete columns, in (eff, slope, 1/alpha)."""
+
+    def __init__(self, matrix: ResponseMatrix, kind: type[Model]) -> None:
+        table = matrix._probabilities
+        usable = (matrix._simulated > 0) & (np.arange(table.shape[1]) > 0)
+        if matrix._last_row is not None:
+            usable &= ~table[matrix._last_row + 1 :].any(axis=0)
+        self.kind, self.produced = kind, np.flatnonzero(usable)
+        if not matrix._mean[self.produced].any():
+            raise ResponseError("the matrix has no complete column with measured particles to fit.")
+        simulated = matrix._simulated[self.produced]
+        self.events = np.where(np.isinf(simulated), NOMINAL_SIMULATED, simulated)
+        rows = max(len(table), self.produced[-1] + 1)
+        self.seen = np.pad(table[:, self.produced], ((0, rows - len(table)), (0, 0))) * self.events
+        trials = self.events * self.produced
+        self.at = float(np.rint(trials @ self.produced / trials.sum()))
+        eff = min(float(self.events @ matrix._mean[self.produced] / trials.sum()), 0.999)
+        width = self.events @ matrix._variance[self.produced] / (trials.sum() * eff * (1 - eff))
+        if kind is Gaussian:
+            inverse = max(width, 0.01)
+        elif kind is Hypergeometric:
+            inverse = np.clip(3 * (1 - width), 1e-3, 0.9)
+        else:
+            inverse = max((width - 1) / (eff * self.at), 1e-5)
+        self.start = np.array([eff, 0.0, inverse])
+
+    def model(self, x: Array) -> Model:
+        shape = () if self.kind is Binomial else (1 / x[2],)
+        return self.kind(float(x[0]), *shape, slope=float(x[1]), at=self.at)
+
+    def expected(self, x: Array) -> Array:
+        table = self.model(x).matrix(self.produced)
+        if not table.any(axis=0).all():
+            raise ResponseError("the efficiency leaves (0, 1].")
+        padded: Array = np.pad(table, ((0, len(self.seen) - len(table)), (0, 0))) * self.events
+        return padded
+
+    def deviance(self, x: Array) -> float:
+        try:
+            expected = np.maximum(self.expected(x), 1e-30)
+        except ResponseError:
+            return np.inf
+        filled = self.seen > 0
+        return float(2 * self.seen[filled] @ np.log(self.seen[filled] / expected[filled]))
+
+    def score(self, x: Array, free: list[int]) -> tuple[Array, Array]:
+        """The gradient of the log-likelihood and Fisher's information."""
+        expected = self.expected(x)
+        cells = expected > 1e-30
+        steps = np.diag([1e-7, 1e-7 / self.at, 1e-7 / self.at + 1e-6 * x[2]])
+        slopes = []
+        for i in free:
+            for step in (steps[i], -steps[i]):
+                try:
+                    slopes.append((self.expected(x + step) - expected)[cells] / step[i])
+                    break
+                except ResponseError:
+                    continue
+            else:
+                slopes.append(np.zeros(cells.sum()))
+        scaled = np.array(slopes) / expected[cells]
+        return scaled @ (self.seen - expected)[cells], scaled @ np.array(slopes).T
+
+
+def pearson(seen: Array, expected: Array) -> tuple[float, int]:
+    """χ² and its degrees of freedom, with each column's tails pooled up to five events."""
+    chi2, ndf = 0.0, 0
+    for found, wanted in zip(seen.T, np.maximum(expected, 0).T, strict=True):
+        core = np.flatnonzero(wanted >= 5)
+        if len(core):
+            starts = np.concatenate([[0], core[1:]])
+            pooled = np.add.reduceat(wanted, starts)
+            chi2 += float(np.sum((np.add.reduceat(found, starts) - pooled) ** 2 / pooled))
+            ndf += len(core) - 1
+    return chi2, ndf
+
+
+def _inverse(information: Array) -> Array:
+    scale = np.sqrt(np.outer(np.diag(information), np.diag(information)))
+    return divide(np.linalg.pinv(divide(information, scale)), scale)
+
+
+def fit_model(matrix: ResponseMatrix, name: str, *, linear: bool) -> Fit:
+    """Fit one model by Fisher scoring, with a constant or a linear ε(N)."""
+    from scipy.special import chdtrc
+
+    if name not in MODELS:
+        raise ResponseError(unknown("model", name, MODELS))
+    likelihood = _Likelihood(matrix, MODELS[name])
+    free = [i for i, used in enumerate((True, linear, name != Binomial.name)) if used]
+    x = likelihood.start
+    deviance = likelihood.deviance(x)
+    for _ in range(100):
+        gradient, information = likelihood.score(x, free)
+        step = np.zeros(3)
+        step[free] = _inverse(information) @ gradient
+        if x[2] + step[2] < _BINOMIAL_LIMIT and name != Gaussian.name:  # stop at the boundary
+            step[2] = _BINOMIAL_LIMIT - x[2]
+            rest = gradient[:-1] - information[:-1, -1] * step[2]
+            step[free[:-1]] = _inverse(information[:-1, :-1]) @ rest
+        trials = (x + step / 2**halvings for halvings in range(20))
+        better = next(((t, d) for t in trials if (d := likelihood.deviance(t)) < deviance), None)
+        if better is None:
+            break
+        gain, (x, deviance) = deviance - better[1], better
+        if gain < 1e-4 + 1e-9 * deviance:
+            break
+    model = likelihood.model(x)
+    if matrix._noise is not None:
+        model._covariance[np.ix_(free, free)] = _inverse(likelihood.score(x, free)[1])
+    chi2, ndf = pearson(likelihood.seen, likelihood.expected(x))
+    ndf -= len(free)
+    return Fit(model, linear, deviance, chi2, ndf, float(chdtrc(ndf, chi2)) if ndf > 0 else np.nan)
+
+
+def fitted_response(matrix: ResponseMatrix, choice: str) -> Model:
+    """The model for --fit: 'NAME' or 'NAME:linear' for a linear ε(N), or 'NAME:constant'."""
+    name, _, form = choice.partition(":")
+    if form not in ("", "linear", "constant"):
+        raise ResponseError(unknown("form of ε(N)", form, ("linear", "constant")))
+    fit = fit_model(matrix, name, linear=form != "constant")
+    summary = f"{fit.spec} (χ²/ndf = {fit.chi2:.1f}/{fit.ndf}, p = {fit.p_value:.2g})"
+    note = Note("fitted-response", f"The matrix was replaced by its fit, {summary}.")
+    if not fit.p_value >= REJECT or has_ghosts(matrix):
+        verdict = "is too small to test" if fit.ndf <= 0 else "is not described by"
+        message = (
+            f"The matrix {verdict} its fit, {summary}. Compare the models with `unthin response`, "
+            "or correct with the matrix itself."
+        )
+        note = Note("bad-fit", message, 1)
+    fit.model.notes = (*matrix.notes, note)
+    return fit.model
+
+
+def has_ghosts(matrix: ResponseMatrix) -> bool:
+    """Whether n ever exceeds N, which no model allows."""
+    return bool(np.tril(matrix._probabilities, -1).any())

@@ -1,0 +1,1 @@
+"""What events are reduced to: joint histograms, and sums that merge."""
