@@ -31,8 +31,10 @@ from unthin.samples.tracks import SPECIES
 REFERENCE_EVENTS = 1e8
 
 
-def analyse(dataset: Dataset, detectors: Sequence[Detector], settings: Settings) -> list[Result]:
-    """Correct with one detector for all classes, or one for each."""
+def analyse(
+    dataset: Dataset, detectors: Sequence[Detector], settings: Settings, *, measured: bool = True
+) -> list[Result]:
+    """Correct with one detector for all classes, or one for each. Toys need no `measured`."""
     counts = dataset.counts
     for detector in detectors:
         check(dataset, detector, settings)
@@ -55,7 +57,11 @@ def analyse(dataset: Dataset, detectors: Sequence[Detector], settings: Settings)
         detector = detectors[i % len(detectors)]
         extra = [note for response in detector.responses for note in response.notes]
         job = _Class(samples[i], centrality, detector, settings, names, [*notes, *extra])
-        results += job.results()
+        if len(classes) == 1:  # with more, the class of such events is not known
+            job.left_out = sum(
+                dataset.tally.get(key, 0) for key in ("flow", "below-reference-axis")
+            )
+        results += job.results(measured)
     return results
 
 
@@ -68,7 +74,7 @@ def check(dataset: Dataset, detector: Detector, settings: Settings) -> None:
     needs_ref = settings.classes or settings.min_events or not settings.bin_width_correction
     if needs_ref and not counts.has_ref:
         raise OptionError(
-            "classes, min-events and the bin-width correction need a reference multiplicity (--ref)."
+            "classes, min-events and the bin-width correction need a reference (--ref)."
         )
     if counts.has_ref and len(counts.bins()[0]) > limits.REFERENCES:
         raise LimitError(f"the reference multiplicity has over {limits.REFERENCES:,} values.")
@@ -79,7 +85,10 @@ def check(dataset: Dataset, detector: Detector, settings: Settings) -> None:
             f"the track sums go to order {tracks.order}; accumulate with --order {settings.order}."
         )
     if tracks is not None and detector.responses:
-        raise OptionError("the tracks have efficiencies of their own, so a response cannot apply.")
+        raise OptionError(
+            "the tracks have efficiencies of their own, so a response cannot apply. Leave it out, "
+            "or count the tracks with `--track-efficiency none`."
+        )
     if tracks is not None and settings.method not in ("auto", "factorial", "all"):
         raise OptionError(f"method {settings.method} cannot use track-by-track efficiencies.")
     if not detector.responses:
@@ -92,7 +101,9 @@ def check(dataset: Dataset, detector: Detector, settings: Settings) -> None:
             "both species: give their joint counts (--n and --anti), or leave out the response."
         )
     if not is_whole(counts.keys[:, [N, ANTI]]):
-        raise DataError("a response needs whole numbers of particles, and these bin centres are not.")
+        raise DataError(
+            "a response needs whole numbers of particles, and these bin centres are not."
+        )
     if any(response.of == "ref" for response in detector.responses):
         if not counts.has_ref:
             raise ResponseError("this response needs data with a reference multiplicity (--ref).")
@@ -100,7 +111,9 @@ def check(dataset: Dataset, detector: Detector, settings: Settings) -> None:
             raise OptionError("a response that depends on --ref needs the bin-width correction.")
 
 
-def to_values(table: Quantities, x: Array, data: Array, response: Array, good: Array) -> dict[str, Value]:
+def to_values(
+    table: Quantities, x: Array, data: Array, response: Array, good: Array
+) -> dict[str, Value]:
     """Every quantity with its errors, from x and its two covariances."""
     values, gradient = table.evaluate(x)
     ours, theirs = table.errors(gradient, data), table.errors(gradient, response)
@@ -123,12 +136,12 @@ class _Class:
     notes: list[Note]
     left_out: float = 0.0
 
-    def results(self) -> list[Result]:
+    def results(self, with_measured: bool) -> list[Result]:
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):  # the verdict sees it
             self._leave_out()
             if not len(self.sample.counts):
                 return self._empty()
-            measured = self._measured()
+            measured = self._measured() if with_measured and self._corrects else [{}] * 3
             found, skipped = [], []
             for method in self._methods():
                 try:
@@ -166,10 +179,11 @@ class _Class:
         least = 1 if settings.plug_in or not settings.bin_width_correction else settings.order
         least = max(least, settings.min_events or 0)
         self.sample = self.sample.thick(least)
-        self.left_out = before - self.sample.counts.events
-        if self.left_out > 1e-12 * before:
+        thin = before - self.sample.counts.events
+        self.left_out += thin
+        if thin > 1e-12 * before:
             message = (
-                f"{self.left_out:.12g} of {before:.12g} events were left out, at values of the "
+                f"{thin:.12g} of {before:.12g} events were left out, at values of the "
                 f"reference multiplicity with fewer than {least} events or no positive weight."
             )
             self.notes.append(Note("events-left-out", message))
@@ -199,9 +213,7 @@ class _Class:
         ]
 
     def _measured(self) -> list[dict[str, Value]]:
-        """The values before the correction, where there is one."""
-        if not self._corrects:
-            return [{} for _ in self.names]
+        """The values before the correction."""
         counts, found = self.sample.counts, []
         plug_in = self.settings.plug_in or counts.normalised
         sums = apply_detector(counts, Detector(), "auto", self.settings).sums
@@ -209,7 +221,9 @@ class _Class:
             data = estimate.averaged_covariance(each, plug_in, counts.bins()[0])
             data *= np.nan if counts.normalised else 1
             table, x = self._table(name), estimate.averaged(each, plug_in)
-            notes = [] if counts.normalised else verdict.too_few_events(counts.effective, each.order)
+            notes = (
+                [] if counts.normalised else verdict.too_few_events(counts.effective, each.order)
+            )
             good, _ = verdict.judge(table, x, data, notes, None)
             found.append(to_values(table, x, data, np.zeros_like(data), good))
         return found
@@ -232,7 +246,9 @@ class _Class:
         response = matrices + uncertainty.of_parameters(x)
         diagnoses = [verdict.gather(corrected.checks.get(key, [])) for key in corrected.sums]
         if len(sums) == 3 and not corrected.checks.get("net"):
-            diagnoses[2] = verdict.for_net(diagnoses[:2], x[:2, min(1, settings.order - 1)].tolist())
+            diagnoses[2] = verdict.for_net(
+                diagnoses[:2], x[:2, min(1, settings.order - 1)].tolist()
+            )
         results = []
         for i, (name, key) in enumerate(zip(self.names, corrected.sums, strict=True)):
             notes = self._verdicts(diagnoses[i], x[i], data[i] + matrices[i])

@@ -19,7 +19,7 @@ from unthin.methods.factorial import thinned
 from unthin.methods.problem import NOMINAL_EVENTS, Problem, Weights
 from unthin.responses.base import Response
 from unthin.responses.models import Binomial, constant_efficiency
-from unthin.samples.counts import ANTI, N, Counts
+from unthin.samples.counts import ANTI, Counts, N
 from unthin.samples.sums import Sums
 from unthin.samples.tracks import SPECIES
 
@@ -56,7 +56,9 @@ def precision(counts: Counts) -> float:
     return NOMINAL_EVENTS if counts.normalised else min(counts.effective, NOMINAL_EVENTS)
 
 
-def apply_detector(counts: Counts, detector: Detector, method: str, settings: Settings) -> Corrected:
+def apply_detector(
+    counts: Counts, detector: Detector, method: str, settings: Settings
+) -> Corrected:
     """Correct one class of events."""
     names = SPECIES if counts.has_anti else ("particle",)
     found = Corrected({}, {name: [] for name in names}, {name: [] for name in names})
@@ -161,9 +163,14 @@ class _Pool:
         key = (-1, *map(id, responses))
         if key not in self._solves:
             pooled = self._counts.without_ref()
-            n, p = pooled.keys[:, [N, ANTI]].astype(int), pooled.weights[0] / pooled.weights[0].sum()
+            n, p = (
+                pooled.keys[:, [N, ANTI]].astype(int),
+                pooled.weights[0] / pooled.weights[0].sum(),
+            )
             pair = (responses[0], responses[1])
-            self._solves[key] = _Solve(pair, joint.solve(pair, n, p, self._events, self._settings.order))
+            self._solves[key] = _Solve(
+                pair, joint.solve(pair, n, p, self._events, self._settings.order)
+            )
         solve = self._solves[key]
         solve.used += cells.weights[0].sum()
         assert isinstance(solve.solved, joint.JointWeights)
@@ -181,4 +188,6 @@ class _Pool:
                 found.solves[name].append(solve.solved)
             else:
                 for i, name in enumerate(SPECIES):
-                    found.checks[name].append((share, partial(solve.solved.diagnoses.__getitem__, i)))
+                    found.checks[name].append(
+                        (share, partial(solve.solved.diagnoses.__getitem__, i))
+                    )

@@ -71,11 +71,11 @@ class Examination:
         """The JSON document."""
         return json.dumps(self.to_dict(), indent=1, allow_nan=False)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: str | os.PathLike[str], *, plot: str | None = None) -> None:
         """Write JSON, CSV, a plot or an HTML report. The ending picks the format."""
         from unthin.report.output import save
 
-        save(self, path)
+        save(self, path, plot)
 
     def plot(self, quantity: str = "matrix", *, ax: Axes | None = None) -> Axes:
         """Draw the "matrix", or the "efficiency", "width" or "skewness" against N."""

@@ -291,11 +291,11 @@ class Results:
 
         return frame(self)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a file. Its ending picks the format, as for `-o`."""
+    def save(self, path: str | os.PathLike[str], *, plot: str | None = None) -> None:
+        """Write a file. Its ending picks the format, as for `-o`; `plot` is as for `--plot`."""
         from unthin.report.output import save
 
-        save(self, path)
+        save(self, path, plot)
 
     def plot(self, quantity: str | None = None, *, ax: Axes | None = None) -> Axes:
         """Draw one quantity against centrality or by method, or else all ratios.

@@ -17,7 +17,9 @@ from unthin.methods.problem import Tuning
 def check_whole(name: str, value: Any, low: int, high: float = limits.REPEATS) -> None:
     """Refuse an option that is neither None nor a whole number in this range."""
     if value is not None and not (isinstance(value, Integral) and low <= int(value) <= high):
-        raise OptionError(f"{name} must be a whole number from {low} to {high:,.0f}, not {value!r}.")
+        raise OptionError(
+            f"{name} must be a whole number from {low} to {high:,.0f}, not {value!r}."
+        )
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,9 @@ class Centrality:
     def __str__(self) -> str:
         if self.label:
             return self.label
-        return f"ref ≥ {self.low:g}" if self.below is None else f"{self.low:g} ≤ ref < {self.below:g}"
+        return (
+            f"ref ≥ {self.low:g}" if self.below is None else f"{self.low:g} ≤ ref < {self.below:g}"
+        )
 
     def to_dict(self) -> dict[str, Any]:
         low, below = (int(x) if x is not None and x % 1 == 0 else x for x in (self.low, self.below))

@@ -29,7 +29,9 @@ def matrix_covariance(problem: Problem, weights: Weights) -> Array:
     return problem.matrix_covariance(weights.at(problem.window.measured))
 
 
-def simulation_limited(corrected: Corrected, species: str, data: Array, matrix: Array) -> list[Note]:
+def simulation_limited(
+    corrected: Corrected, species: str, data: Array, matrix: Array
+) -> list[Note]:
     """Say how much more simulation would bring its error down to the data's."""
     solves = [p for p, _ in corrected.solves.get(species, []) if p.window.noise is not None]
     order = len(data) - 1

@@ -30,7 +30,9 @@ _LISTED_FROM_ZERO = 1000
 def unfold(dataset: Dataset, response: Response, settings: Settings) -> list[Result]:
     """P(N) with its covariance, beside the cumulants that the same method gives."""
     if dataset.counts.has_anti or dataset.counts.has_ref or dataset.tracks is not None:
-        raise OptionError("unfold takes the counts of one species, without a reference multiplicity.")
+        raise OptionError(
+            "unfold takes the counts of one species, without a reference multiplicity."
+        )
     if settings.method not in (*UNFOLDERS, "all"):
         raise OptionError(f"method {settings.method} gives no P(N). Use {listing(UNFOLDERS)}.")
     check(dataset, Detector(response), settings)
@@ -52,7 +54,11 @@ def _one(dataset: Dataset, response: Response, name: str, settings: Settings) ->
     def solve(response: Response) -> tuple[Problem, Weights, Array]:
         problem = problem_for(counts, response, settings, precision(counts))
         weights = invert(problem)
-        return problem, weights, problem.window.produced if weights.produced is None else weights.produced
+        return (
+            problem,
+            weights,
+            problem.window.produced if weights.produced is None else weights.produced,
+        )
 
     def varied(other: Detector) -> Array:
         problem, weights, own = solve(other.responses[0])

@@ -113,4 +113,4 @@ class _StandIn:
         unknown = np.isnan(self._problem.response.efficiency(produced))
         if len(produced) and produced[0] == 0:  # ⟨n⟩/N is undefined there, the column need not be
             unknown[0] = not self._problem.response.matrix([0]).any()
-        return produced[unknown | cut_off]
+        return np.compress(unknown | cut_off, produced)

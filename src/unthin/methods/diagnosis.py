@@ -103,6 +103,8 @@ def _bias(problem: Problem, weights: Weights, method: str) -> Doubt:
     # The simulation's noise shows in the residual too, but is in the quoted error already.
     bias = np.maximum(bias - 0.5 * np.sqrt(np.abs(np.diag(problem.matrix_covariance(w)))), 0)
     rough = np.sqrt(window.fitted @ residual**2) / RESIDUAL
+    if window.matrix.min() < 0 and np.sum(np.minimum(window.matrix, 0) @ window.fitted) < -1e-5:
+        rough *= 25  # the guess comes from |B|, and is poor where negative entries matter
     if method == "stable":
         return Doubt("information-lost", LOST, np.maximum(bias / BIAS["stable"], rough))
     message = (
@@ -150,7 +152,7 @@ def _uncovered(problem: Problem) -> Doubt:
         f"The response cannot give n = {ranges(n)}, which a share of {p.sum():.2g} of the events "
         "have. Extend or check the response, or remove those events (--select)."
     )
-    gain = max(window.p @ window.measured, 0.1) / max(window.fitted @ window.produced, 0.1)
+    gain = (window.p @ window.measured + 0.1) / (window.fitted @ window.produced + 0.1)
     size = p @ np.abs(monomials(n / gain - problem.shift, problem.order) @ problem.jacobian.T) / 0.3
     if window.noise is None and p.sum() * problem.events > 0.5:  # impossible, not just unsimulated
         size = np.full(problem.order, np.inf)

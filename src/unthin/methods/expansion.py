@@ -11,7 +11,7 @@ def orthonormal_polynomials(x: Array, weight: Array, degree: int) -> Array:
     weight = weight / weight.sum()
     centred = x - weight @ x
     basis = np.ones((len(x), 1))
-    for _ in range(min(degree, np.count_nonzero(weight > 1e-30) - 1)):
+    for _ in range(min(degree, int(np.count_nonzero(weight > 1e-30)) - 1)):
         following = centred * basis[:, -1]
         for _ in range(2):  # a second pass removes what rounding left
             following -= basis @ (basis.T @ (weight * following))
@@ -24,7 +24,7 @@ def fit(expected: Array, weight: Array, targets: Array, ridge: float) -> Array:
     root = np.sqrt(weight)[:, None]
     penalty = np.sqrt(ridge) * np.eye(expected.shape[1])[1:]
     wanted = np.vstack([root * targets, np.zeros((len(penalty), targets.shape[1]))])
-    return np.linalg.lstsq(np.vstack([root * expected, penalty]), wanted, rcond=None)[0]
+    return np.asarray(np.linalg.lstsq(np.vstack([root * expected, penalty]), wanted)[0])
 
 
 def solve(problem: Problem) -> Weights:

@@ -30,7 +30,9 @@ def efficiency_line(problem: Problem) -> tuple[float, float]:
     offset = window.produced[known] - share @ window.produced[known]
     mean, variance = float(share @ eff[known]), float(share @ offset**2)
     slope = float(share @ (offset * (eff[known] - mean))) / variance if variance > 1e-9 else 0.0
-    return mean + slope * float(window.fitted @ window.produced - share @ window.produced[known]), slope
+    return mean + slope * float(
+        window.fitted @ window.produced - share @ window.produced[known]
+    ), slope
 
 
 def solve(problem: Problem) -> Weights:

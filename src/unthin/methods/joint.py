@@ -44,11 +44,13 @@ class JointWeights:
 def solve(
     responses: tuple[Response, Response], n: Array, p: Array, events: float, order: int
 ) -> JointWeights:
-    """Fit the weights by least squares over the (N₊, N₋) that the cells n[cell, 2] make plausible."""
+    """Fit the weights over the (N₊, N₋) that the cells n[cell, 2] make plausible."""
     filled = p > min(1e-6 / events, 1e-12)
     n, p = n[filled], p[filled]
     grid, guess = _plausible(responses, n, p)
-    eff = np.array([_efficiency(r, grid[side], grid.sum(axis=0)) for side, r in enumerate(responses)])
+    eff = np.array(
+        [_efficiency(r, grid[side], grid.sum(axis=0)) for side, r in enumerate(responses)]
+    )
     valid = ~np.isnan(eff).any(axis=0) & _rising(responses, grid.sum(axis=0))
     outside = float(guess[~valid].sum())
     if outside > 0.5:
@@ -118,7 +120,9 @@ def _efficiency(response: Response, own: Array, total: Array) -> Array:
 
 def _rising(responses: tuple[Response, Response], total: Array) -> Array:
     span = np.arange(total.max() + 1)
-    peaks = [np.argmax(np.nan_to_num(span * r.efficiency(span))) for r in responses if r.of == "sum"]
+    peaks = [
+        np.argmax(np.nan_to_num(span * r.efficiency(span))) for r in responses if r.of == "sum"
+    ]
     return np.asarray(total <= min(peaks))
 
 
@@ -129,7 +133,9 @@ def _plausible(responses: tuple[Response, Response], n: Array, p: Array) -> tupl
         own = np.maximum(np.rint(measured / eff), 1)
         if own.max() > limits.MATRIX:
             raise LimitError(f"the data imply N beyond the limit of {limits.MATRIX:,}.")
-        found = [_efficiency(r, own[[i]], own.sum(keepdims=True))[0] for i, r in enumerate(responses)]
+        found = [
+            _efficiency(r, own[[i]], own.sum(keepdims=True))[0] for i, r in enumerate(responses)
+        ]
         eff = np.where(np.isnan(found), eff, found)
     axes, kernels, places = [], [], []
     for side in range(2):

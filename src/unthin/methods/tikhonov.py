@@ -6,10 +6,11 @@ from unthin.methods.problem import Problem, Weights
 
 
 def invert(problem: Problem) -> Weights:
-    """Minimise χ² + τ Σ (P″)²/π, with the τ of least χ² + 2 · degrees of freedom.
+    """Minimise χ² + τ Σ (P″)²/π. Dividing by π weighs the tails like the peak.
 
-    That τ minimises the unbiased estimate of the predictive risk. Dividing by π weighs the tails,
-    which higher cumulants live on, like the peak.
+    τ has the least χ² + 2 · degrees of freedom (the unbiased estimate of the predictive risk),
+    among those that move no cumulant of π by more than a tenth of its error. On its own that
+    rule smooths enough to bias K2.
     """
     window, events = problem.window, problem.events
     variance = window.folded.copy()  # of p, times the events
@@ -25,15 +26,21 @@ def invert(problem: Problem) -> Weights:
     q, r = np.linalg.qr(stacked)
     u, s, vt = np.linalg.svd(q[: len(a)], full_matrices=False)
     seen, unseen = s**2, np.maximum(1 - s**2, 0)
+    modes = np.linalg.solve(r, vt.T).T * right  # [mode, N]
     strength = problem.tuning.strength
     if strength is None:
         grid = np.logspace(-4, 12, 161)
         kept = seen / (seen + grid[:, None] / events * unseen + 1e-300)
         signal = events * (u.T @ (window.p[rows] / left)) ** 2
-        strength = float(grid[np.argmin((1 - kept) ** 2 @ signal + 2 * kept.sum(axis=1))])
+        risk = (1 - kept) ** 2 @ signal + 2 * kept.sum(axis=1)
+        effect = modes @ problem.targets[columns] @ problem.jacobian.T
+        bias = ((1 - kept) * (vt @ r @ right)) @ effect
+        error = np.sqrt((kept**2 / (seen + 1e-300)) @ effect**2 / events)
+        allowed = max(1, int(np.cumprod((np.abs(bias) <= 0.1 * error).all(axis=1)).sum()))
+        strength = float(grid[np.argmin(risk[:allowed])])
     gain = s / (seen + strength / events * unseen + 1e-300)
     w = np.zeros(window.matrix.shape)
-    w[np.ix_(rows, columns)] = (u * gain / left[:, None]) @ np.linalg.solve(r, vt.T).T * right
+    w[np.ix_(rows, columns)] = (u * gain / left[:, None]) @ modes
     return Weights(window.measured, w)
 
 

@@ -111,7 +111,7 @@ def _extended(response: Binomial, span: Array, target: Callable[[int], list[int]
 
 
 def _precise(response: Binomial, n: int, rounded: Any) -> Any:
-    """ε(n) beyond float64 if the curve allows it: rounding is roughness, which the solve blows up."""
+    """ε(n) beyond float64, if the curve allows it. The solve would blow up its rounding."""
     curve, kind = response._curve, type(rounded)
     if isinstance(curve, Line | Function):
         with suppress(TypeError, LookupError, AttributeError, ArithmeticError, ValueError):

@@ -42,8 +42,7 @@ class Fit:
     @property
     def spec(self) -> str:
         """The fitted model, as --response takes it."""
-        values = ",".join(f"{key}={value:.8g}" for key, value in self.model._parameters().items())
-        return f"{self.model.name}:{values}"
+        return self.model._spec(digits=7)
 
     def to_dict(self) -> dict[str, Any]:
         errors = self.model._errors()

@@ -128,7 +128,7 @@ class ResponseMatrix(Response):
         return {
             "matrix": "probabilities" if self._noise is None else "counts",
             "shape": list(self._probabilities.shape),
-            "sha256": hashlib.sha256(np.ascontiguousarray(self._probabilities)).hexdigest(),
+            "sha256": hashlib.sha256(self._probabilities.tobytes()).hexdigest(),
         }
 
 

@@ -118,6 +118,8 @@ class Model(Response):
         step = self._step(total, eff)
         if not np.any(step):
             return log + n * np.log(eff) + lost * np.log1p(-eff), 1.0
+        if np.ptp(eff) == np.ptp(step) == 0:  # every N shares the products
+            eff, step = eff[:1], step[:1]
         (seen, seen_sign), (missed, missed_sign) = _rising(eff, step, n), _rising(1 - eff, step, n)
         log += seen + np.take_along_axis(missed, lost, axis=1)
         return log, seen_sign * np.take_along_axis(missed_sign, lost, axis=1)
@@ -221,6 +223,16 @@ class Model(Response):
         eff, slope, inverse = np.sqrt(np.diag(self._covariance)).tolist()
         errors = {"eff": eff, "slope": slope, "alpha": inverse and inverse * self.alpha**2}
         return {name: error for name, error in errors.items() if error}
+
+    def _spec(self, digits: int = 17) -> str:
+        """The model as --response takes it, with its errors but not their correlations."""
+        errors = self._errors() if digits == 17 else {}
+        items = [
+            f"{key}={value if isinstance(value, str) else float(f'{value:.{digits}g}')}"
+            + (f"+-{errors[key]}" if key in errors else "")
+            for key, value in self._parameters().items()
+        ]
+        return f"{self.name}:{','.join(items)}"
 
     def _describe(self) -> dict[str, Any]:
         errors = self._errors()

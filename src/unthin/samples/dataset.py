@@ -71,6 +71,7 @@ class Merger:
         self._notes: list[Note] = []
         self._seen: dict[str, tuple[str, Source]] = {}
         self._names: set[str] = set()
+        self._stored = False
         self._tally: Counter[str] = Counter()
         self.skipped: dict[str, str] = {}
 
@@ -89,6 +90,7 @@ class Merger:
             self._check_new(name, source, stored)
         self._seen.update((source.fingerprint, (name, source)) for source in part.sources)
         self._names.update(source.name for source in part.sources)
+        self._stored |= stored
         self._counts.add(part.counts)
         if part.tracks is not None:
             parts = [part.tracks] if self._tracks is None else [self._tracks, part.tracks]
@@ -103,7 +105,7 @@ class Merger:
             return
         if source.fingerprint in self._seen:
             holder, twin = self._seen[source.fingerprint]
-            if stored or twin.name == source.name or holder != twin.name:
+            if stored or self._stored or twin.name == source.name:
                 alias = "" if twin.name == source.name else f" (as {twin.name})"
                 raise DataError(
                     f"{source.name} would be counted twice: it is in {name} and in {holder}{alias}."

@@ -43,7 +43,10 @@ class Sums:
         weights = weights[:, :order] if order > 1 else weights[:, :2]
         bins, depth, cells = weights.shape
         v = np.column_stack([np.ones(cells), w, np.zeros(cells) if total is None else total])
-        summed, gram = 0.0, 0.0
+        summed, gram = (
+            np.zeros((bins * depth, (order + 1) ** 2)),
+            np.zeros((bins, (order + 2) ** 2)),
+        )
         for start in range(0, cells, _BLOCK):
             block, u = v[start : start + _BLOCK], weights[..., start : start + _BLOCK]
             series = block[:, :-1] / factorials(order)

@@ -70,7 +70,7 @@ class TrackAccumulator:
         """Add events, numbered from `first`. Returns their measured (n₊, n₋)."""
         from unthin.samples.kernel import add_events
 
-        block = np.zeros(len(ref), dtype=np.int8)
+        block: Array = np.zeros(len(ref), dtype=np.int8)
         if self._blocks > 1:
             block = (first + np.arange(len(ref))) % self._blocks
         keys, index = group_rows([ref, block])

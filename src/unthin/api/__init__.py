@@ -1,0 +1,1 @@
+"""The public functions. They turn plain arguments into the objects of the layers below."""

@@ -1,0 +1,243 @@
+"""The two things that any file turns out to be: a histogram, or a table of columns."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from unthin import limits
+from unthin.arrays import Array
+from unthin.errors import DataError, LimitError
+from unthin.notes import Note
+
+
+@dataclass(frozen=True)
+class Axis:
+    """For each filled cell, its bin low ≤ x < high; flow bins have an infinite edge.
+
+    Without `high`, `low` holds plain values. `edges` is the whole axis, where the source has one.
+    """
+
+    name: str
+    title: str
+    low: Array
+    high: Array | None = None
+    edges: Array | None = None
+
+    @classmethod
+    def from_edges(cls, name: str, title: str, edges: Array, index: Array) -> Axis:
+        """`index` counts as ROOT does, with the underflow at 0."""
+        padded = np.concatenate([[-np.inf], edges, [np.inf]])
+        return cls(name, title, padded[index], padded[index + 1], np.asarray(edges, dtype=float))
+
+    @property
+    def label(self) -> str:
+        return self.title or self.name
+
+    @property
+    def flow(self) -> Array:
+        return np.isinf(self.low) | (False if self.high is None else np.isinf(self.high))
+
+
+@dataclass(frozen=True)
+class Binned:
+    """The filled cells of a histogram.
+
+    `variances` are sums of squared weights. With `quoted` they are the squares of errors that a
+    table gives, which need not be statistical. `ratio` marks efficiencies and profiles.
+    """
+
+    axes: list[Axis]
+    values: Array
+    variances: Array | None = None
+    quoted: bool = False
+    ratio: bool = False
+    notes: list[Note] = field(default_factory=list)
+
+
+def filled_cells(values: Array, variances: Array | None) -> tuple[Any, Array, Array | None]:
+    """The indices, contents and variances of the cells of a dense array that hold anything."""
+    index = np.nonzero((values != 0) | (False if variances is None else variances > 0))
+    return index, values[index], None if variances is None else variances[index]
+
+
+def check_size(shape: Sequence[int], what: str) -> None:
+    """Refuse an array before it is allocated."""
+    if math.prod(shape) > limits.CELLS:
+        raise LimitError(f"{what} has {math.prod(shape):,} cells; the limit is {limits.CELLS:,}.")
+
+
+@dataclass(frozen=True)
+class Jagged:
+    """A list of numbers in each row: content[offsets[i] : offsets[i + 1]], from offsets[0] = 0."""
+
+    offsets: Array
+    content: Array
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    def __getitem__(self, rows: slice) -> Jagged:
+        start, stop, _ = rows.indices(len(self))
+        offsets = self.offsets[start : stop + 1]
+        return Jagged(offsets - offsets[0], self.content[offsets[0] : offsets[-1]])
+
+
+Column: TypeAlias = Array | Jagged
+Chunk: TypeAlias = dict[str, Column]
+
+
+class Table(ABC):
+    """Named columns that are read on demand, a chunk at a time."""
+
+    names: list[str]
+    #: Whether the source named the columns. "comment" if only a comment line may have.
+    header: str = "yes"
+    #: The share of the source that has been read.
+    done: float = 0.0
+    #: Whether `chunks` can read one part of the rows without the others.
+    splittable: bool = False
+    part: tuple[int, int] = (0, 1)
+    #: The number of the first row of that part.
+    first: int = 0
+    notes: list[Note]
+
+    @abstractmethod
+    def chunks(
+        self,
+        names: Sequence[str],
+        rows: int | None = None,
+        *,
+        blank: Collection[str] = (),
+        ids: Collection[str] = (),
+    ) -> Iterator[Chunk]:
+        """Yield these columns, about `rows` at a time.
+
+        Cells of the columns in `blank` may be empty, and then are zero. Those in `ids` keep all
+        their digits, and may be text.
+        """
+
+    def jagged(self, name: str) -> bool:
+        """Whether the column holds a list in each row."""
+        return False
+
+    def read(
+        self, names: Sequence[str], *, blank: Collection[str] = (), ids: Collection[str] = ()
+    ) -> dict[str, Array]:
+        """Whole columns of plain numbers."""
+        parts: dict[str, list[Array]] = {name: [] for name in names}
+        cells = 0
+        for chunk in self.chunks(list(parts), blank=blank, ids=ids):
+            for name, part in parts.items():
+                part.append(flat(chunk[name], name))
+                cells += len(part[-1])
+            check_size([cells], "the table")
+        return {name: join(part) for name, part in parts.items()}
+
+
+def join(parts: Sequence[Array]) -> Array:
+    """Chunks of a column, end to end. Ids turn into text if some of them are."""
+    if any(part.dtype.kind == "U" for part in parts):
+        parts = [part.astype(str) for part in parts]
+    return np.concatenate(parts) if parts else np.empty(0)
+
+
+def flat(column: Column, name: str) -> Array:
+    """The column, which must have one number in each row."""
+    if isinstance(column, Jagged):
+        raise DataError(f"{name!r} holds a list in each row, where one number is needed.")
+    return column
+
+
+def as_column(data: Any, name: str, *, text: bool = False) -> Column:
+    """A column from an array, a series, a list, or an awkward array."""
+    if type(data).__module__.startswith("awkward"):
+        return _from_awkward(data, name, text)
+    if np.ma.is_masked(data):
+        raise DataError(f"{name!r} has missing values.")
+    try:
+        array = np.asarray(data)
+    except ValueError:  # lists of different lengths
+        array = np.fromiter(data, dtype=object)
+    if array.ndim == 2:
+        offsets = np.arange(len(array) + 1) * array.shape[1]
+        return Jagged(offsets, flat(as_column(array.ravel(), name), name))
+    if array.ndim != 1:
+        raise DataError(f"{name!r} must hold one number, or one list of numbers, in each row.")
+    if array.dtype == object and len(array) and np.ndim(array[0]) == 1:
+        offsets = np.cumsum([0, *map(len, array)])
+        content = join([np.asarray(row) for row in array if len(row)])
+        return Jagged(offsets, flat(as_column(content, name), name))
+    if array.dtype.kind in "biuf":
+        return array
+    if text:
+        return array.astype(str)
+    try:
+        return array.astype(float, casting="unsafe" if array.dtype.kind in "OUS" else "safe")
+    except (TypeError, ValueError) as error:
+        raise DataError(f"{name!r} holds something other than numbers: {error}.") from None
+
+
+def _from_awkward(data: Any, name: str, text: bool) -> Column:
+    import awkward as ak
+
+    layout = data.layout
+    plain = isinstance(layout, ak.contents.ListOffsetArray) and not layout.parameters
+    if plain and layout.content.is_numpy and layout.content.data.ndim == 1:  # no copy
+        return Jagged(layout.offsets.data, layout.content.data)[:]
+    if data.fields or data.ndim > 2:
+        raise DataError(f"{name!r} is a {data.type.content}, not a number or a list of numbers.")
+    if any(ak.any(ak.is_none(data, axis=axis)) for axis in range(data.ndim)):
+        raise DataError(f"{name!r} has missing values.")
+    if data.ndim == 1:
+        return as_column(ak.to_numpy(data, allow_missing=False), name, text=text)
+    offsets = np.concatenate([[0], np.cumsum(ak.to_numpy(ak.num(data), allow_missing=False))])
+    return Jagged(offsets, flat(_from_awkward(ak.flatten(data), name, False), name))
+
+
+def nested(records: Any, path: str) -> Any:
+    """The field at a dotted path of an awkward array; field names may hold dots themselves."""
+    if not records.fields:
+        return records
+    if path in records.fields:
+        return records[path]
+    head = next((name for name in records.fields if path.startswith(f"{name}.")), None)
+    if head is None:
+        return nested(records, path.split(".", 1)[1])
+    return nested(records[head], path[len(head) + 1 :])
+
+
+class ArrayTable(Table):
+    """Columns that are in memory already."""
+
+    def __init__(self, columns: Mapping[str, Any], header: str = "yes") -> None:
+        self._columns, self.header = dict(columns), header
+        self.names, self.notes = list(columns), []
+
+    def jagged(self, name: str) -> bool:
+        return isinstance(as_column(self._columns[name], name, text=True), Jagged)
+
+    def chunks(
+        self,
+        names: Sequence[str],
+        rows: int | None = None,
+        *,
+        blank: Collection[str] = (),
+        ids: Collection[str] = (),
+    ) -> Iterator[Chunk]:
+        columns = {name: as_column(self._columns[name], name, text=name in ids) for name in names}
+        lengths = {name: len(column) for name, column in columns.items()}
+        if len(set(lengths.values())) > 1:
+            raise DataError(f"the columns have different lengths: {lengths}.")
+        total, rows = max(lengths.values(), default=0), rows or 2**18
+        for start in range(0, total, rows):
+            self.done = min(1, (start + rows) / total)
+            yield {name: column[start : start + rows] for name, column in columns.items()}
+
+
+Contents: TypeAlias = Binned | Table

@@ -1,0 +1,86 @@
+"""What the names of columns and axes mean, in any letter case and spelling."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Collection, Iterable, Sequence
+
+from unthin.errors import DataError, unknown
+
+COUNT = ("counts", "count", "events", "probability", "entries", "frequency")
+#: Names that are taken for a role only when the user has named no column at all.
+ALIASES = {
+    "n": ("particles", "particle", "protons"),
+    "anti": ("antiparticles", "antiparticle", "antiprotons"),
+    "ref": ("refmult",),
+    "event": ("eventid",),
+    "track_efficiency": ("efficiency", "eff"),
+}
+EFFICIENCY = ("efficiency", "eff", "epsilon", "eps", "ε")
+ERROR = ("error", "errors", "err", "staterror", "stat", "uncertainty")
+VARIANCE = ("sumw2", "variance", "variances")
+INDEX = ("", "unnamed0", "index")
+_LOW = ("low", "lo", "lower", "min", "from", "left", "start")
+_HIGH = ("high", "hi", "upper", "max", "to", "right", "end", "up", "below")
+_ROLES = ("n", "anti", "ref", "event", "charge", "weight", "true", "measured", "label")
+KNOWN = {*COUNT, *_ROLES, *EFFICIENCY, *ERROR, *_LOW, *_HIGH}.union(*ALIASES.values())
+
+
+def plain(name: str) -> str:
+    """Lower-case letters and digits, without units: 'p_{T} [GeV/c]' is 'pt'."""
+    return re.sub(r"[\W_]", "", re.sub(r"(?<=.)\[.*?\]|\s\(.*?\)", "", name.lower()))
+
+
+def named(names: Iterable[str], wanted: Collection[str]) -> str | None:
+    """The one name that means any of `wanted`."""
+    found = [name for name in names if plain(name) in wanted]
+    if len(found) > 1:
+        raise DataError(f"the columns {found[0]!r} and {found[1]!r} mean the same; name the one.")
+    return found[0] if found else None
+
+
+def lookup(name: str, names: Sequence[str], *, positions: bool = True) -> str | None:
+    """The column that a user means: exactly, in another case or spelling, or x, y, z by place."""
+    if name in names:
+        return name
+    tests: list[Callable[[str], bool]] = [lambda each: each.lower() == name.strip().lower()]
+    if re.fullmatch(r"[\w ]+", name):
+        tests.append(lambda each: plain(each) == plain(name) != "")
+    for test in tests:
+        found = [each for each in names if test(each)]
+        if len(found) > 1:
+            raise DataError(f"{name!r} could be the column {found[0]!r} or {found[1]!r}.")
+        if found:
+            return found[0]
+    if positions and name in ("x", "y", "z"):
+        real = [each for each in names if plain(each) not in INDEX or len(names) < 3]
+        return dict(zip("xyz", real, strict=False)).get(name)
+    return None
+
+
+def require(name: str, names: Sequence[str], kind: str = "column") -> str:
+    """The same, or an error that lists what there is."""
+    found = lookup(name, names)
+    if found is None:
+        raise DataError(unknown(kind, name, names))
+    return found
+
+
+def _stem(name: str, words: Sequence[str]) -> str | None:
+    bare = re.sub("edges?|bins?", "", plain(name))
+    for word in sorted(words, key=len, reverse=True):
+        if bare.endswith(word):
+            return bare.removesuffix(word)
+        if bare.startswith(word):
+            return bare.removeprefix(word)
+    return None
+
+
+def edge_pairs(names: Sequence[str]) -> dict[str, tuple[str, str]]:
+    """Columns of low and high edges, by the name of what they bin: 'pt_low', 'pt_high' is 'pt'."""
+    highs = {stem: name for name in names if (stem := _stem(name, _HIGH)) is not None}
+    return {
+        stem: (name, highs[stem])
+        for name in names
+        if (stem := _stem(name, _LOW)) is not None and highs.get(stem, name) != name
+    }

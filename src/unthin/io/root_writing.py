@@ -1,0 +1,43 @@
+"""ROOT histograms with errors, axis titles and bin labels, which uproot's shortcuts leave out."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from unthin.arrays import Array
+
+
+def histogram(
+    values: Array,
+    titles: Sequence[str],
+    *,
+    errors: Array | None = None,
+    labels: Sequence[str] | None = None,
+    first: int = 0,
+    title: str = "",
+) -> Any:
+    """A TH1D or TH2D of values[x, y], with bins centred on first, first + 1, …"""
+    from uproot.writing import identify
+
+    def stored(array: Array) -> Array:
+        return np.pad(array.astype(float), 1).T.ravel().astype(">f8")
+
+    axes = []
+    for name, axis_title, bins in zip("xy", titles, values.shape, strict=False):
+        texts = None
+        if labels is not None:
+            texts = identify.to_THashList([identify.to_TObjString(label) for label in labels])
+            for number, text in enumerate(texts, 1):
+                text._bases[0]._members["@fUniqueID"] = number  # how ROOT ties a label to its bin
+        low = first - 0.5
+        axes.append(
+            identify.to_TAxis(f"{name}axis", axis_title, bins, low, low + bins, fLabels=texts)
+        )
+    squares = np.empty(0, ">f8") if errors is None else stored(errors**2)
+    entries = float(values.size if errors is not None else np.nansum(np.abs(values)))
+    make = identify.to_TH1x if values.ndim == 1 else identify.to_TH2x
+    statistics = [0.0] * (4 if values.ndim == 1 else 7)  # ROOT recomputes them when they are zero
+    return make(None, title, stored(values), entries, *statistics, squares, *axes)

@@ -1,0 +1,100 @@
+"""After all inputs are merged: events without tracks, and warnings about what reading met."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from unthin.errors import DataError, listing
+from unthin.notes import Note
+from unthin.samples.counts import Counts
+from unthin.samples.dataset import Dataset
+from unthin.samples.sums import Sums
+from unthin.samples.tracks import TrackSums
+
+#: For each entry of the tally that deserves a warning: its code, its text, and what it spoils.
+_WARNINGS = {
+    "flow": (
+        "overflow",
+        "{} events lie in overflow or underflow bins, where their values are unknown, and were "
+        "left out. Fill the histogram again with a wider range.",
+        1,
+    ),
+    "below-reference-axis": (
+        "reference-underflow",
+        "{} events lie below the axis of the reference multiplicity, and were left out.",
+        None,
+    ),
+    "without-map": ("outside-classes", "{} events lie in no class, and so have no map.", None),
+    "neutral-tracks": ("neutral-tracks", "{} tracks of charge 0 count for neither species.", None),
+    "multiply-charged": (
+        "charge-sign",
+        "{} tracks have a charge beyond ±1. Each counts as one particle or antiparticle.",
+        None,
+    ),
+    "nan-in-selection": (
+        "nan-in-selection",
+        "{} tracks or events have NaN in a variable of the selection, for which <, > and == fail.",
+        None,
+    ),
+    "zero-weight-events": ("zero-weight", "{} events have weight 0, and do not count.", None),
+}
+
+
+def with_empty_events(dataset: Dataset, total: float | None) -> Dataset:
+    """Add the events that flat tables of tracks cannot show, up to the user's total."""
+    tally, counts = dict(dataset.tally), dataset.counts
+    if total is None:
+        return dataset
+    if "listed-events" not in tally:
+        if (
+            abs(counts.events + tally.get("deselected-events", 0) + tally.get("flow", 0) - total)
+            > 1
+        ):
+            raise DataError(
+                f"the data hold {counts.events:.12g} events, and --events says {total:.12g}. That "
+                "option is for one normalised histogram, or for flat tables of tracks."
+            )
+        return dataset
+    missing = total - tally["listed-events"]
+    if missing < 0 or missing % 1:
+        raise DataError(f"--events is {total:.12g}, and the tracks show {tally['listed-events']}.")
+    tally |= {"listed-events": int(total), "one-row-events": 0}
+    if not missing:
+        return replace(dataset, tally=tally)
+    if counts.has_ref or counts.weighted or tally.get("deselected-events"):
+        raise DataError(
+            f"{missing:.0f} events have no track, so their reference multiplicity, weight or "
+            "selection is not known. Give each such event one row with charge 0."
+        )
+    zero, tracks = np.zeros(1), dataset.tracks
+    empty = Counts.of(zero, zero if counts.has_anti else None, entries=np.array([missing]))
+    if tracks is not None:
+        blocks = np.arange(dataset.settings["blocks"])
+        each = missing // len(blocks) + (blocks < missing % len(blocks))
+        sums = Sums.of(np.zeros((1, tracks.order)), 0, each[:, None, None])
+        added = TrackSums(np.column_stack([0 * blocks, blocks]), dict.fromkeys(tracks.sums, sums))
+        tracks = TrackSums.merge([tracks, added])
+    return replace(dataset, counts=Counts.merge([counts, empty]), tracks=tracks, tally=tally)
+
+
+def with_warnings(dataset: Dataset) -> Dataset:
+    """Turn the tally into warnings."""
+    tally, notes = dataset.tally, list(dataset.notes)
+    for key, (code, message, spoils) in _WARNINGS.items():
+        if tally.get(key):
+            notes.append(Note(code, message.format(f"{tally[key]:,}"), spoils))
+    if dataset.skipped:
+        message = f"{len(dataset.skipped)} unreadable input(s) were skipped: "
+        notes.append(Note("skipped-inputs", f"{message}{listing(dataset.skipped)}."))
+    ones, twos = tally.get("one-row-events", 0), tally.get("two-row-events", 0)
+    absent = ones * (ones - 1) / (2 * (twos + 1))  # Chao's estimator, exact for a Poisson
+    if absent >= 0.5 and not tally.get("placeholder-events"):
+        message = (
+            f"A flat table cannot show events without tracks, and about {absent:.3g} seem to be "
+            "missing. Give the total with --events, or give each such event a row with charge 0."
+        )
+        notes.append(Note("empty-events", message, 1 if absent > 0.3 * math.sqrt(ones) else None))
+    return replace(dataset, notes=tuple(notes))

@@ -1,0 +1,110 @@
+"""A HEPData submission with every digit: an archive, or one YAML file."""
+
+from __future__ import annotations
+
+import io
+import tarfile
+import tempfile
+import zipfile
+from pathlib import Path
+from typing import Any
+
+from unthin.analysis.result import Result, Results, Value, number
+from unthin.errors import OutputError
+from unthin.report.root import by_series
+
+
+def _entry(value: Value) -> dict[str, Any]:
+    parts = {"stat": value.data_error, "response": value.response_error}
+    if value.data_error is None:
+        parts = {"total": value.error}
+    errors = [{"symerror": size, "label": label} for label, size in parts.items() if size]
+    if value.value is None:
+        return {"value": "-"}
+    return {"value": value.value} | ({"errors": errors} if errors else {})
+
+
+def _variable(name: str, values: list[dict[str, Any]]) -> dict[str, Any]:
+    return {"header": {"name": name}, "values": values}
+
+
+def _classes(series: list[Result]) -> list[dict[str, Any]]:
+    classes = [result.centrality for result in series]
+    found = [_variable("class", [{"value": f"({c or 'all events'})"} for c in classes])]
+    if all(c is not None and c.npart is not None for c in classes):
+        found.append(_variable("Npart", [{"value": c and c.npart} for c in classes]))
+    return found
+
+
+def _tables(results: Results) -> list[dict[str, Any]]:
+    tables = []
+    for (species, method), series in by_series(results).items():
+        columns, doubtful = [], False
+        for name in series[0].values:
+            columns.append(_variable(name, [_entry(result[name]) for result in series]))
+            if not all(result[name].reliable for result in series):
+                flags = [{"value": "yes" if result[name].reliable else "no"} for result in series]
+                columns.append(_variable(f"{name} is reliable", flags))
+                doubtful = True
+        how = "as measured" if method == "measured" else f"corrected by method {method}"
+        text = f"Cumulants of the {species} number, {how}."
+        text += " Values marked as not reliable should not be used." * doubtful
+        tables.append(_table(f"{species} {method}", text, _classes(series), columns))
+        if (found := series[0].distribution) is not None:
+            points = [
+                Value(number(p), number(e)) for p, e in zip(found.value, found.error, strict=True)
+            ]
+            axis = _variable("N", [{"value": n} for n in found.N.tolist()])
+            column = _variable("P(N)", list(map(_entry, points)))
+            tables.append(_table(f"P(N) {method}", f"The distribution, {how}.", [axis], [column]))
+    return tables
+
+
+def _table(name: str, text: str, independent: list[Any], dependent: list[Any]) -> dict[str, Any]:
+    head = {
+        "name": name,
+        "description": text,
+        "keywords": [{"name": "phrases", "values": ["Cumulants"]}],
+    }
+    return head | {"independent_variables": independent, "dependent_variables": dependent}
+
+
+def submission(results: Results, ending: str) -> bytes:
+    """The file's contents. With the extra `hepdata`, HEPData's own validator checks them."""
+    import yaml
+
+    comment = {"comment": f"Particle-number cumulants from unthin {results.version}."}
+    tables, files = _tables(results), {}
+    single = yaml.safe_dump_all([comment, *tables], sort_keys=False).encode()
+    for i, table in enumerate(tables, 1):
+        data = {key: table.pop(key) for key in ("independent_variables", "dependent_variables")}
+        table["data_file"] = f"table{i}.yaml"
+        files[table["data_file"]] = yaml.safe_dump(data, sort_keys=False).encode()
+    files["submission.yaml"] = yaml.safe_dump_all([comment, *tables], sort_keys=False).encode()
+    _validate(files)
+    buffer = io.BytesIO()
+    if ending == ".zip":
+        with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
+            for name, content in files.items():
+                archive.writestr(name, content)
+    elif ending == ".tar.gz":
+        with tarfile.open(fileobj=buffer, mode="w:gz") as tar:
+            for name, content in files.items():
+                member = tarfile.TarInfo(name)
+                member.size = len(content)
+                tar.addfile(member, io.BytesIO(content))
+    return buffer.getvalue() or single
+
+
+def _validate(files: dict[str, bytes]) -> None:
+    try:
+        from hepdata_validator.full_submission_validator import FullSubmissionValidator
+    except ImportError:
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        for name, content in files.items():
+            Path(folder, name).write_bytes(content)
+        validator = FullSubmissionValidator()
+        if not validator.validate(directory=folder):
+            faults = [each.message for found in validator.get_messages().values() for each in found]
+            raise OutputError(f"HEPData's validator refuses the submission: {faults[0]}")

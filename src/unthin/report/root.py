@@ -1,0 +1,58 @@
+"""Results as ROOT histograms: SPECIES/METHOD/QUANTITY, with one bin for each class."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+
+from unthin.analysis.result import Result, Results
+from unthin.io.root_writing import histogram
+
+
+def by_series(results: Results) -> dict[tuple[str, str], list[Result]]:
+    """The classes of each species and method."""
+    found: dict[tuple[str, str], list[Result]] = {}
+    for result in results:
+        found.setdefault((result.species, result.method), []).append(result)
+    return found
+
+
+def write_root(results: Results, path: Path) -> None:
+    """Undefined values are NaN. `reliable/` holds 1 or 0 for each value, and `json` everything."""
+    import uproot
+
+    with uproot.recreate(path) as file:
+        for (species, method), series in by_series(results).items():
+            folder = f"{species}/{method}"
+            labels = [_ascii(str(result.centrality or "all")) for result in series]
+            for name in series[0].values:
+                cells = [
+                    (v.value, v.error, v.reliable) for v in (result[name] for result in series)
+                ]
+                values, errors, reliable = np.array(cells, dtype=float).T
+                key, title = (
+                    name.replace("/", "_over_"),
+                    name + " (UNRELIABLE)" * (not reliable.all()),
+                )
+                file[f"{folder}/{key}"] = histogram(
+                    values, ["class"], errors=errors, labels=labels, title=title
+                )
+                file[f"{folder}/reliable/{key}"] = histogram(reliable, ["class"], labels=labels)
+            for i, result in enumerate(series):
+                file[f"{folder}/covariance_{i}"] = histogram(
+                    result.covariance, ["order"] * 2, first=1
+                )
+                if (found := result.distribution) is not None:
+                    first = int(found.N[0])
+                    file[f"{folder}/P"] = histogram(
+                        found.value, ["N"], errors=found.error, first=first
+                    )
+                    file[f"{folder}/P_covariance"] = histogram(
+                        found.covariance, ["N"] * 2, first=first
+                    )
+        file["json"] = results.to_json()
+
+
+def _ascii(label: str) -> str:
+    return label.replace("≤", "<=").replace("≥", ">=")

@@ -1,0 +1,40 @@
+"""Values with errors, rounded by the rule of the Particle Data Group."""
+
+from __future__ import annotations
+
+import math
+
+
+def rounded(value: float | None, error: float | None) -> tuple[str, str, int]:
+    """The value, the error and a common power of ten.
+
+    An error whose first three digits are 100 to 354 keeps two, 355 to 949 one, and 950 to 999
+    becomes 1.0. The value is rounded to the same place. A value without an error has 7 digits.
+    """
+    if value is None:
+        return "–", "", 0
+    if not error or error < 1e-14 * abs(value):
+        return f"{value:.7g}", "" if error is None else "0", 0
+    digits, _, power = f"{error:.2e}".partition("e")
+    lead = int(digits.replace(".", ""))
+    place = int(power) - (lead < 355)
+    error = 10.0 ** (int(power) + 1) if lead >= 950 else error
+    size = math.floor(math.log10(max(abs(value), error)))
+    scale = size if size >= 7 or size <= -5 else 0
+    value_text, error_text = (
+        f"{round(x / 10.0**scale, scale - place) + 0.0:.{max(0, scale - place)}f}"
+        for x in (value, error)
+    )
+    return value_text, error_text, scale
+
+
+def with_error(value: float | None, error: float | None) -> str:
+    """As plain text: '1.02 ± 0.15'."""
+    number, spread, scale = rounded(value, error)
+    text = f"{number} ± {spread}" if spread else number
+    return f"({text})e{scale}" if scale else text
+
+
+def short(value: float | None, digits: int = 2) -> str:
+    """A number on its own."""
+    return "–" if value is None else f"{float(f'{value:.{digits}g}'):g}"

@@ -1,0 +1,61 @@
+"""The look that all figures share."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+#: Okabe and Ito's palette, which stays distinct with colour blindness.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C6D31")
+MARKERS = "osD^vP*X"
+GREY = "#777777"
+_SETTINGS: Any = {
+    "font.size": 13,
+    "axes.titlesize": 13,
+    "legend.fontsize": 11,
+    "legend.frameon": False,
+    "xtick.direction": "in",
+    "ytick.direction": "in",
+    "xtick.top": True,
+    "ytick.right": True,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.use_mathtext": True,
+    "axes.formatter.limits": (-4, 5),
+    "text.usetex": False,
+    "savefig.dpi": 160,
+    "pdf.fonttype": 42,
+}
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """Draw and save inside this."""
+    with mpl.rc_context(_SETTINGS):
+        yield
+
+
+def grid(
+    rows: int = 1, columns: int = 1, size: tuple[float, float] = (6.4, 4.6)
+) -> tuple[Figure, list[Axes]]:
+    """A figure that pyplot does not know of, with panels of this size in inches."""
+    figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+    return figure, list(figure.subplots(rows, columns, squeeze=False).ravel())
+
+
+def axes_for(ax: Axes | None) -> Axes:
+    """The user's axes, or new ones that a notebook shows."""
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(layout="constrained")[1]
+
+
+def literal(text: str) -> str:
+    """A name from a user's file, kept from being read as mathematics."""
+    return " ".join(text.split()).replace("$", r"\$")

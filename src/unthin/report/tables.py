@@ -1,0 +1,66 @@
+"""One row for each value, with all its digits: CSV and data frames."""
+
+from __future__ import annotations
+
+import csv
+import io
+from typing import Any
+
+from unthin.analysis.examine import Examination
+from unthin.analysis.result import Results, Value, number
+from unthin.errors import OutputError
+
+
+def records(results: Results) -> list[dict[str, Any]]:
+    """The rows. An unfolded distribution comes as the quantities P(0), P(1), …"""
+    rows = []
+    for result in results:
+        entry = result.to_dict()
+        edges = entry["class"] or dict.fromkeys(("from", "below", "label", "npart"))
+        head = {"species": result.species} | {f"class_{key}": edge for key, edge in edges.items()}
+        head |= {key: entry[key] for key in ("method", "events", "events_left_out")}
+        physical = all(note.code != "unphysical" for note in result.warnings)
+        values = {
+            f"P({row['N']})": Value(
+                row["value"], row["error"], reliable=physical and result["K1"].reliable
+            )
+            for row in entry.get("distribution", [])
+        }
+        codes = " ".join(dict.fromkeys(note.code for note in result.warnings))
+        for name, value in (values | result.values).items():
+            before = result.measured.get(name, Value(None))
+            tail = {"measured": before.value, "measured_error": before.error, "warnings": codes}
+            rows.append(head | {"quantity": name} | vars(value) | tail)
+    return rows
+
+
+def _cell(value: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value
+
+
+def csv_text(found: Results | Examination) -> str:
+    """The CSV file."""
+    if isinstance(found, Results):
+        rows = records(found)
+    else:
+        lines = zip(*(column.tolist() for column in found.columns.values()), strict=True)
+        rows = [
+            dict(zip(found.columns, (n, *map(number, rest)), strict=True)) for n, *rest in lines
+        ]
+    text = io.StringIO()
+    writer = csv.DictWriter(text, rows[0], lineterminator="\n")
+    writer.writeheader()
+    writer.writerows({key: _cell(value) for key, value in row.items()} for row in rows)
+    return text.getvalue()
+
+
+def frame(results: Results) -> Any:
+    """The same as a pandas data frame."""
+    try:
+        import pandas
+    except ImportError:
+        raise OutputError("a data frame needs pandas: install unthin's extra `pandas`.") from None
+    return pandas.DataFrame(records(results))

@@ -1,0 +1,80 @@
+"""Tables for the terminal. Nothing is wrapped or cut, however narrow the window."""
+
+from __future__ import annotations
+
+import re
+
+from unthin.analysis.examine import Examination
+from unthin.analysis.result import Results, Value
+from unthin.notes import Note
+from unthin.report.layout import Block, Cell, blocks, examination_blocks
+from unthin.report.rounding import with_error
+
+
+def printable(text: str) -> str:
+    """Without the control characters that a name from a file could bring."""
+    return re.sub(r"[\x00-\x08\x0a-\x1f\x7f-\x9f]", " ", text)
+
+
+def _column(cells: list[Cell], heading: str, first: bool) -> list[str]:
+    texts = [with_error(c.value, c.error) if isinstance(c, Value) else printable(c) for c in cells]
+    if any(" ± " in text for text in texts):  # line up the ± signs
+        pieces = [text.partition(" ± ") for text in texts]
+        left, right = (max(len(piece[i]) for piece in pieces) for i in (0, 2))
+        texts = [f"{a:>{left}}{sign:3}{b:<{right}}" for a, sign, b in pieces]
+    marks = [" !" if isinstance(cell, Value) and not cell.reliable else "" for cell in cells]
+    pad = 2 * any(marks)
+    texts = [heading + " " * pad, *(t + m.ljust(pad) for t, m in zip(texts, marks, strict=True))]
+    width = max(map(len, texts))
+    return [text.ljust(width) if first else text.rjust(width) for text in texts]
+
+
+def render(block: Block) -> str:
+    """One table."""
+    columns = [
+        _column([row[i] for row in block.rows], h, i == 0) for i, h in enumerate(block.header)
+    ]
+    lines = ["   ".join(row).rstrip() for row in zip(*columns, strict=True)]
+    rule = "─" * max(len(block.title), *map(len, lines))
+    return "\n".join([printable(block.title), rule, *filter(None, lines)]) + "\n"
+
+
+def table(results: Results) -> str:
+    """All the values."""
+    shown = blocks(results)
+    marked = any(
+        isinstance(c, Value) and not c.reliable for b in shown for row in b.rows for c in row
+    )
+    return "\n".join(map(render, shown)) + "\n! UNRELIABLE: do not use these values.\n" * marked
+
+
+def placed_warnings(results: Results) -> list[tuple[Note, str]]:
+    """Each warning once, with the results that it is about if those are not all."""
+    found = []
+    for note in results.warnings:
+        own = [result for result in results if note in result.warnings]
+        parts = []
+        for key in ("species", "centrality", "method"):
+            some, every = ({str(getattr(r, key)): 0 for r in each} for each in (own, results))
+            parts += [", ".join(some)] if len(some) < len(every) else []
+        found.append((note, "; ".join(parts)))
+    return found
+
+
+def warning_line(note: Note, place: str = "") -> str:
+    """One warning."""
+    spoils = f" Unreliable from order {note.spoils}." if note.spoils else ""
+    return printable(
+        f"warning [{note.code}]{f' ({place})' if place else ''}: {note.message}{spoils}"
+    )
+
+
+def warnings(results: Results) -> list[str]:
+    """All the warnings."""
+    return [warning_line(note, place) for note, place in placed_warnings(results)]
+
+
+def examination(found: Examination) -> str:
+    """What `unthin response` prints."""
+    tables = "\n".join(map(render, examination_blocks(found)))
+    return f"{tables}\nIs it binomial? {found.answer}\nBest fit: {found.fits[0].spec}\n"

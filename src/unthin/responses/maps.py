@@ -1,0 +1,39 @@
+"""Efficiency maps: a track's efficiency from its own variables and its event's."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from unthin.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class EfficiencyMap:
+    """values[i, j, …] holds for edges[0][i] ≤ first variable < edges[0][i + 1], and so on."""
+
+    label: str
+    variables: tuple[str, ...]
+    edges: tuple[Array, ...]
+    values: Array
+
+    def __call__(self, coordinates: Sequence[Array]) -> Array:
+        """The efficiency of each track, and NaN outside the map."""
+        padded = np.pad(self.values, 1, constant_values=np.nan)
+        pairs = zip(self.edges, coordinates, strict=True)
+        found: Array = padded[tuple(np.searchsorted(edges, x, side="right") for edges, x in pairs)]
+        return found
+
+    @property
+    def coverage(self) -> str:
+        """Its range, as a selection."""
+        return " and ".join(
+            f"{_exact(edges[0])} <= {variable} < {_exact(edges[-1])}"
+            for variable, edges in zip(self.variables, self.edges, strict=True)
+        )
+
+
+def _exact(edge: float) -> str:
+    return repr(float(edge)).removesuffix(".0")

@@ -1,0 +1,1 @@
+"""Known truths, toys, closure tests, and the paper."""
