@@ -15,6 +15,6 @@ def is_whole(values: Array) -> bool:
 
 def divide(top: Any, bottom: Any, otherwise: float = 0.0) -> Array:
     """top / bottom, and `otherwise` where bottom is zero."""
-    out = np.full(np.broadcast(top, bottom).shape, otherwise)
+    out = np.full(np.broadcast(top, bottom).shape, otherwise, dtype=float)
     np.divide(top, bottom, out=out, where=bottom != 0)
     return out

@@ -56,9 +56,10 @@ def diagnose(problem: Problem, weights: Weights, method: str) -> Diagnosis:
     best = weights if method == "stable" else stable.solve(problem)
     errors = np.sqrt(np.abs(problem.variance(best.w)))
     with np.errstate(over="ignore", invalid="ignore"):
-        if method != "stable" and not any(note.spoils == 1 for note in weights.notes):
+        condemned = any(note.spoils == 1 for note in weights.notes)
+        if method != "stable" and not condemned:
             found.notes.extend(_blow_up(problem, weights, best, method))
-        if not weights.exact:
+        if not weights.exact and not condemned:
             found.doubts.append(_bias(problem, weights, method))
     missing, thin = gaps(problem, best, errors)
     if missing is not None:
@@ -98,7 +99,9 @@ def _bias(problem: Problem, weights: Weights, method: str) -> Doubt:
     window = problem.window
     w = weights.at(window.measured) @ problem.jacobian.T
     residual = window.matrix.T @ w - problem.targets @ problem.jacobian.T
-    truths = [window.guess, smoothed(window.guess, window.produced)]
+    # `stable` is tuned to the guess, so it faces a smoother truth still; the others face the fit.
+    other = smoothed(window.guess, window.produced) if method == "stable" else window.fitted
+    truths = [window.guess, other]
     bias = np.abs(np.array(truths) @ residual).max(axis=0)
     # The simulation's noise shows in the residual too, but is in the quoted error already.
     bias = np.maximum(bias - 0.5 * np.sqrt(np.abs(np.diag(problem.matrix_covariance(w)))), 0)

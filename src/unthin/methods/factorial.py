@@ -1,10 +1,12 @@
 """`factorial`: Fᵢ = fᵢ/εⁱ, exact for binomial losses at a constant efficiency."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from unthin.algebra.moments import moments_from_cumulants, thinning_coefficients
 from unthin.algebra.series import monomials
-from unthin.arrays import Array
+from unthin.arrays import Array, divide
 from unthin.methods.problem import Problem, Weights
 from unthin.notes import Note
 
@@ -19,30 +21,46 @@ def thinned(n: Array, eff: float, shift: float, order: int) -> Array:
     return moments_from_cumulants(log)
 
 
-def efficiency_line(problem: Problem) -> tuple[float, float]:
-    """The mean ε₀ = Σ P(N) ε(N) and the slope ε′, by regression over the plausible N."""
+def from_efficiency_line(
+    problem: Problem, formula: Callable[[Array, float, float], Array], note: Note
+) -> Weights:
+    """Weights `formula(n, ε₀, ε′)`, with the straight line that fits ε(N) over the plausible N.
+
+    ε₀ is that line at ⟨N⟩, which is the mean Σ P(N) ε(N). A simulation's statistics enter through
+    these two numbers alone.
+    """
     window = problem.window
     eff = problem.response.efficiency(window.produced)
     known = ~np.isnan(eff)
-    if not known.any():
-        return 1.0, 0.0
-    share = window.fitted[known] / window.fitted[known].sum()
-    offset = window.produced[known] - share @ window.produced[known]
-    mean, variance = float(share @ eff[known]), float(share @ offset**2)
-    slope = float(share @ (offset * (eff[known] - mean))) / variance if variance > 1e-9 else 0.0
-    return mean + slope * float(
-        window.fitted @ window.produced - share @ window.produced[known]
-    ), slope
+    root = np.sqrt(window.fitted * known)
+    offset = window.produced - window.fitted @ window.produced
+    regression = np.linalg.pinv(np.column_stack([root, root * offset]), rcond=1e-6) * root
+    line = regression @ np.nan_to_num(eff) if known.any() else np.array([1.0, 0.0])
+    n = np.union1d(problem.n, window.measured)
+
+    def means(line: Array) -> Array:
+        return np.asarray(problem.p @ formula(problem.n, *line))
+
+    def matrix_covariance() -> Array:
+        assert window.noise is not None
+        mean = window.measured @ window.matrix
+        scatter = np.sum(window.noise * (window.measured[:, None] - mean) ** 2, axis=0)
+        slopes = np.array([means(line + step) - means(line - step) for step in 1e-6 * np.eye(2)])
+        pull = regression.T @ slopes / 2e-6
+        return np.asarray(pull.T * divide(scatter, window.produced**2) @ pull)
+
+    simulated = None if window.noise is None else matrix_covariance
+    return Weights(n, formula(n, *line), (note,), matrix_covariance=simulated)
 
 
 def solve(problem: Problem) -> Weights:
     """The usual correction with the mean efficiency, for a response that it does not suit."""
-    eff, _ = efficiency_line(problem)
     note = Note(
         "mean-efficiency",
         "Method factorial assumes binomial losses at one efficiency, and used the mean of this "
         "response. That is biased; use method stable.",
         spoils=1,
     )
-    w = thinned(problem.n, eff, problem.shift, problem.order)
-    return Weights(problem.n, w, (note,), exact=True)
+    return from_efficiency_line(
+        problem, lambda n, eff, _: thinned(n, eff, problem.shift, problem.order), note
+    )

@@ -72,7 +72,7 @@ def smoothed(distribution: Array, produced: Array) -> Array:
     places = produced - produced[0]
 
     def blur(values: Array) -> Array:
-        return np.take(np.convolve(np.bincount(places, values), kernel), places + reach)
+        return np.asarray(np.convolve(np.bincount(places, values), kernel)[places + reach])
 
     return blur(distribution / blur(np.ones(len(places))))
 

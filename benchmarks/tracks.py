@@ -1,0 +1,82 @@
+"""The cost of tracks against the cost of reading them. Run: python benchmarks/tracks.py [FOLDER]
+
+The toy files take 6 GB and some minutes to make. With a folder they are kept for the next run.
+"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import uproot
+from measure import PYTHON, UNTHIN, best_time, process
+
+import unthin
+from unthin.samples.tracks import TrackAccumulator
+
+#: About 30 measured tracks an event, and 200 values of the reference multiplicity.
+TOY = {
+    "truth": "poisson:mean=42",
+    "anti_truth": "poisson:mean=10",
+    "response": 0.8,
+    "ref": (301, 500),
+}
+OPTIONS = (
+    "--charge charge --track-efficiency efficiency --ref ref --order 6 --classes 301,400".split()
+)
+READ = """
+import sys, uproot
+for path in sys.argv[1:]:
+    for chunk in uproot.iterate({path: "events"}, ["ref", "charge", "efficiency"]):
+        pass
+"""
+
+
+def toy(path, events, seed):
+    if not path.exists():
+        unthin.simulate("tracks", path, events=events, seed=seed, **TOY)
+    return path
+
+
+def kernel(path):
+    with uproot.open(path) as file:
+        arrays = file["events"].arrays(["ref", "charge", "efficiency"])
+    charge, efficiency = arrays["charge"].layout, arrays["efficiency"].layout
+    columns = (charge.offsets.data, charge.content.data, efficiency.content.data)
+    sums, ref = TrackAccumulator(6, signed=True, weighted=False), np.asarray(arrays["ref"])
+    seconds = best_time(lambda: sums.add(*columns, ref, None))
+    tracks = len(charge.content) / len(ref)
+    print(f"kernel: {len(ref) / seconds / 1e6:.1f} million events/s at {tracks:.1f} tracks each")
+
+
+def against_reading(files):
+    reading = process([*PYTHON, READ, *files])
+    one, two = (process([*UNTHIN, "correct", *files, *OPTIONS, "--workers", w]) for w in "12")
+    print(
+        f"{len(files) * 0.75:g} million events: reading {reading.cpu:.1f} s CPU; one worker "
+        f"{one.cpu:.1f} s CPU ({one.cpu / reading.cpu:.2f}×), {one.wall:.1f} s wall; two workers "
+        f"{two.wall:.1f} s wall (gain {one.wall / two.wall:.2f})"
+    )
+
+
+def memory(folder):
+    for ending, events in (("root", 500_000), ("parquet", 500_000), ("csv", 200_000)):
+        files = [toy(folder / f"memory{n}.{ending}", n, 0) for n in (events, 10 * events)]
+        small, large = (process([*UNTHIN, "correct", file, *OPTIONS], 1) for file in files)
+        print(
+            f"{ending}: {small.megabytes:.0f} MB for {events:,} events, {large.megabytes:.0f} MB for "
+            f"ten times as many ({large.megabytes / small.megabytes:.2f}×, {large.wall:.1f} s)"
+        )
+
+
+def main(folder):
+    files = [toy(folder / f"part{i}.root", 750_000, i) for i in range(40)]
+    kernel(files[0])
+    against_reading(files[:4])
+    against_reading(files)
+    memory(folder)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as name:
+        main(Path(sys.argv[1] if len(sys.argv) > 1 else name))
