@@ -16,7 +16,7 @@ from unthin.samples.tracks import TrackAccumulator
 
 #: About 30 measured tracks an event, and 200 values of the reference multiplicity.
 TOY = {
-    "truth": "poisson:mean=42",
+    "truth": "poisson:mean=45",
     "anti_truth": "poisson:mean=10",
     "response": 0.8,
     "ref": (301, 500),

@@ -1,7 +1,9 @@
 """The compiled loop over events and tracks.
 
 For tracks of sign a and efficiency ε, ∏ [1 + (e^(at) − 1)/ε] is unbiased for e^(Qt). Its
-logarithm is linear in Σ ε⁻ˢ, and the series is exponentiated by the usual recurrence.
+logarithm is linear in Σ ε⁻ˢ, and the series is exponentiated by the usual recurrence. Events
+that share a row of sums are taken in blocks, with the event as the innermost index, so that the
+series arithmetic runs on vector registers.
 """
 
 from collections.abc import Callable
@@ -13,11 +15,12 @@ import numpy as np
 from unthin.arrays import Array
 
 F = TypeVar("F", bound=Callable[..., Any])
+_BLOCK, _LANES = 128, 32
 
 
 def _compiled(function: F) -> F:
-    # No fast-math flag but fused multiply-add: NaN marks a shift that is not yet chosen.
-    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+    # Sums may be reordered, but NaN has to stay: it marks a shift that is not yet chosen.
+    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc"}}
     try:
         return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # a read-only installation and home leave no place for the cache
@@ -26,7 +29,6 @@ def _compiled(function: F) -> F:
 
 @_compiled
 def add_events(
-    orders: tuple[int, ...],
     coefficients: Array,
     offsets: Array,
     sign: Array,
@@ -41,82 +43,142 @@ def add_events(
 ) -> None:
     """Add each event to its row of shift, powers, gram and total: [row, species, ...].
 
-    The length of `orders` is part of its type, so each order gets loops of constant length.
     The series are in powers of t without factorials, and only the upper triangle of `gram` is
     filled. Tracks of sign 0 count for neither species. `measured` receives n₊ and n₋.
     """
-    order = len(orders)
-    depth = powers.shape[2]
-    inverse = np.zeros((2, 8))
-    log = np.zeros((3, 8))
-    v = np.ones(10)
-    power = np.zeros((9, 9))
-    for event in range(len(rows)):
-        p1 = p2 = p3 = p4 = p5 = p6 = p7 = p8 = 0.0
-        m1 = m2 = m3 = m4 = m5 = m6 = m7 = m8 = 0.0
-        plus = minus = 0
-        for track in range(np.uint64(offsets[event]), np.uint64(offsets[event + 1])):
-            x = 1.0 / np.float64(efficiency[track])
-            a = sign[track]
-            p = x if a > 0 else 0.0
-            m = x if a < 0 else 0.0
-            plus += a > 0
-            minus += a < 0
-            pp, mm = p * p, m * m
-            p1, p2, p3, p4 = p1 + p, p2 + pp, p3 + pp * p, p4 + pp * pp
-            m1, m2, m3, m4 = m1 + m, m2 + mm, m3 + mm * m, m4 + mm * mm
-            if order > 4:
-                pq, mq = pp * pp, mm * mm
-                p5, p6, m5, m6 = p5 + pq * p, p6 + pq * pp, m5 + mq * m, m6 + mq * mm
-                if order > 6:
-                    p7, p8 = p7 + pq * pp * p, p8 + pq * pq
-                    m7, m8 = m7 + mq * mm * m, m8 + mq * mq
-        measured[0, event], measured[1, event] = plus, minus
-        inverse[0, 0], inverse[0, 1], inverse[0, 2], inverse[0, 3] = p1, p2, p3, p4
-        inverse[0, 4], inverse[0, 5], inverse[0, 6], inverse[0, 7] = p5, p6, p7, p8
-        inverse[1, 0], inverse[1, 1], inverse[1, 2], inverse[1, 3] = m1, m2, m3, m4
-        inverse[1, 4], inverse[1, 5], inverse[1, 6], inverse[1, 7] = m5, m6, m7, m8
-        for k in range(order):  # the coefficients of d/dt of the logarithm
-            positive = negative = 0.0
-            for s in range(order):
-                positive += coefficients[k, s] * inverse[0, s]
-                negative += coefficients[k, s] * inverse[1, s]
-            log[0, k], log[1, k] = positive, negative
-            log[2, k] = positive + negative if k % 2 else positive - negative
-        row = np.uint64(rows[event])
-        u = weight[event] if depth > 1 else 1.0
-        if u == 0:
+    order = len(coefficients)
+    left = np.zeros(len(shift), dtype=np.int64)
+    for row in rows:
+        left[row] += 1
+    # Each row collects events in a queue of its own. Together the queues stay in the cache.
+    first = np.cumsum(np.minimum(left, _BLOCK)) - np.minimum(left, _BLOCK)
+    queues = np.empty((np.minimum(left, _BLOCK).sum(), 2 * order + 1))
+    queued = np.zeros(len(shift), dtype=np.int64)
+    lanes = np.empty((2 * order + 1, _BLOCK))
+    log = np.empty((3, order, _BLOCK))
+    series = np.ones((order + 1, order + 2, _BLOCK))
+    for event, row in enumerate(rows):
+        place = first[row] + queued[row]
+        measured[0, event], measured[1, event] = _track_sums(
+            sign, efficiency, offsets[event], offsets[event + 1], order, queues, place
+        )
+        queues[place, 2 * order] = weight[event] if len(weight) else 1.0
+        queued[row] += 1
+        left[row] -= 1
+        if queued[row] < _BLOCK and left[row]:
             continue
+        events, queued[row] = queued[row], 0
+        size = -(-events // _LANES) * _LANES  # padded with events of weight 0
+        for s in range(2 * order + 1):
+            for e in range(size):
+                lanes[s, e] = queues[first[row] + e, s] if e < events else 0.0
+        _logarithms(coefficients, lanes, size, log)
         for species in range(shift.shape[1]):
             if np.isnan(shift[row, species]):
-                shift[row, species] = np.rint(log[species, 0])
-            log[species, 0] -= shift[row, species]
-            for k in range(1, order + 1):
-                term = 0.0
-                for j in range(order):
-                    if j < k:
-                        term += log[species, j] * v[k - 1 - j]
-                v[k] = power[1, k] = term * (1.0 / k)
-            v[order + 1] = p1 + m1 if species == 2 else 0.0
-            for i in range(2, order + 1):
-                for k in range(2, order + 1):
-                    if k >= i:
-                        term = 0.0
-                        for j in range(1, order):
-                            if j <= k - i + 1:
-                                term += v[j] * power[i - 1, k - j]
-                        power[i, k] = term
-            factor = 1.0
-            for j in range(depth):
-                factor *= u
-                powers[row, species, j, 0, 0] += factor
-                for i in range(1, order + 1):
-                    for k in range(1, order + 1):
-                        if k >= i:
-                            powers[row, species, j, i, k] += factor * power[i, k]
-            for i in range(order + 2):
-                factor = u * u * v[i]
-                for k in range(order + 2):
-                    if k >= i:
-                        gram[row, species, i, k] += factor * v[k]
-            total[row, species] += u * v[order + 1]
+                shift[row, species] = np.rint(log[species, 0, :events].mean())
+            _exponentiate(log[species], shift[row, species], size, series)
+            for e in range(size):
+                series[1, order + 1, e] = lanes[0, e] + lanes[order, e] if species == 2 else 0.0
+            total[row, species] += _add_block(
+                series, lanes[2 * order], size, powers[row, species], gram[row, species]
+            )
+
+
+@_compiled
+def _track_sums(
+    sign: Array, efficiency: Array, start: int, stop: int, order: int, out: Array, place: int
+) -> tuple[int, int]:
+    """Write Σ ε⁻ˢ of particles and then of antiparticles to out[place], and count both.
+
+    Named sums stay in registers. Each track is added to both sides, as 0 to one: no branch.
+    """
+    a1 = a2 = a3 = a4 = a5 = a6 = a7 = a8 = 0.0
+    m1 = m2 = m3 = m4 = m5 = m6 = m7 = m8 = 0.0
+    plus = minus = 0
+    for track in range(np.uint64(start), np.uint64(stop)):
+        x = 1.0 / np.float64(efficiency[track])
+        p = x if sign[track] > 0 else 0.0
+        m = x if sign[track] < 0 else 0.0
+        plus += sign[track] > 0
+        minus += sign[track] < 0
+        pp, mm = p * p, m * m
+        a1, a2, a3, a4 = a1 + p, a2 + pp, a3 + pp * p, a4 + pp * pp
+        m1, m2, m3, m4 = m1 + m, m2 + mm, m3 + mm * m, m4 + mm * mm
+        if order > 4:
+            pq, mq = pp * pp, mm * mm
+            a5, a6, m5, m6 = a5 + pq * p, a6 + pq * pp, m5 + mq * m, m6 + mq * mm
+            if order > 6:
+                a7, a8, m7, m8 = a7 + pq * pp * p, a8 + pq * pq, m7 + mq * mm * m, m8 + mq * mq
+    positive, negative = (a1, a2, a3, a4, a5, a6, a7, a8), (m1, m2, m3, m4, m5, m6, m7, m8)
+    for s in range(8):
+        if s < order:
+            out[place, s], out[place, order + s] = positive[s], negative[s]
+    return plus, minus
+
+
+@_compiled
+def _logarithms(coefficients: Array, lanes: Array, size: int, log: Array) -> None:
+    """log[species, k, event]: the tᵏ coefficient of the logarithm's derivative."""
+    order = len(coefficients)
+    for k in range(order):
+        for side in range(2):
+            for e in range(size):
+                log[side, k, e] = coefficients[k, 0] * lanes[side * order, e]
+            for s in range(1, k + 1):
+                factor = coefficients[k, s]
+                for e in range(size):
+                    log[side, k, e] += factor * lanes[side * order + s, e]
+        parity = 1.0 if k % 2 else -1.0
+        for e in range(size):
+            log[2, k, e] = log[0, k, e] + parity * log[1, k, e]
+
+
+@_compiled
+def _exponentiate(log: Array, shift: float, size: int, series: Array) -> None:
+    """series[i, k, event]: the tᵏ coefficient of Wⁱ, for 1 ≤ i ≤ k."""
+    order = len(log)
+    for e in range(size):
+        log[0, e] -= shift
+    for k in range(1, order + 1):
+        scale = 1.0 / k
+        for e in range(size):
+            series[1, k, e] = scale * log[k - 1, e]
+        for j in range(1, k):
+            for e in range(size):
+                series[1, k, e] += scale * log[j - 1, e] * series[1, k - j, e]
+    for i in range(2, order + 1):
+        for k in range(i, order + 1):
+            for e in range(size):
+                series[i, k, e] = series[1, 1, e] * series[i - 1, k - 1, e]
+            for j in range(2, k - i + 2):
+                for e in range(size):
+                    series[i, k, e] += series[1, j, e] * series[i - 1, k - j, e]
+
+
+@_compiled
+def _add_block(series: Array, weight: Array, size: int, powers: Array, gram: Array) -> float:
+    """Add a block's events to one row and species, and return their Σ u · total."""
+    order = len(series) - 1
+    factor = series[0, 0]  # the power 0 needs no room, so its place is scratch
+    total = _dot(weight, series, 1, order + 1, size)
+    for j in range(len(powers)):
+        for e in range(size):
+            factor[e] = weight[e] * (factor[e] if j else 1.0)
+        powers[j, 0, 0] += _dot(factor, series, 1, 0, size)
+        for i in range(1, order + 1):
+            for k in range(i, order + 1):
+                powers[j, i, k] += _dot(factor, series, i, k, size)
+    for i in range(order + 2):
+        for e in range(size):
+            factor[e] = weight[e] * weight[e] * series[1, i, e]
+        for k in range(i, order + 2):
+            gram[i, k] += _dot(factor, series, 1, k, size)
+    return total
+
+
+@_compiled
+def _dot(factor: Array, series: Array, i: int, k: int, size: int) -> float:
+    found = 0.0
+    for e in range(size):
+        found += factor[e] * series[i, k, e]
+    return found

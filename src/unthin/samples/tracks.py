@@ -80,7 +80,6 @@ class TrackAccumulator:
         measured = np.empty((2, len(ref)), dtype=np.int64)
         shift, powers, gram, total = self._state
         add_events(
-            tuple(range(self._order)),
             thinning_coefficients(self._order) / factorials(self._order)[:-1, None],
             _frozen(offsets, np.int64),
             _frozen(sign, np.int8),
