@@ -36,7 +36,7 @@ def simulation_limited(
     solves = [p for p, _ in corrected.solves.get(species, []) if p.window.noise is not None]
     order = len(data) - 1
     factor = matrix[-2, -2] / data[-2, -2] if data[-2, -2] > 0 else 0
-    if not solves or not 1 < factor < np.inf:
+    if not solves or not 2 < factor < np.inf:
         return []
     needed = np.unique(np.concatenate([p.window.produced[p.window.fitted > 1e-5] for p in solves]))
     message = (

@@ -1,0 +1,126 @@
+"""Truths and references that do not use unthin's own algebra."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+
+ROOT = Path(__file__).parent.parent
+SHARED = ROOT.parent / "shared"
+FIXTURES = ROOT / "tests" / "fixtures"
+SLOPED = "binomial:eff=0.7,slope=-5e-4,at=40"
+
+
+def poisson(mean):
+    return stats.poisson.pmf(np.arange(int(mean + 12 * mean**0.5 + 25)), mean)
+
+
+def nbd(mean):
+    k = max(5, 2.5 * mean)
+    return stats.nbinom.pmf(np.arange(int(mean + 16 * mean**0.5 + 45)), k, k / (k + mean))
+
+
+def two_components(mean):
+    main, second = poisson(mean), max(0.6 * mean, mean - 4 * mean**0.5)
+    return 0.95 * main + 0.05 * stats.poisson.pmf(np.arange(len(main)), second)
+
+
+def cumulants_of(p, values=None):
+    """K1…K6 by the textbook formulas."""
+    p = np.asarray(p) / np.sum(p)
+    values = np.arange(len(p)) if values is None else np.asarray(values)
+    mean = p @ values
+    m2, m3, m4, m5, m6 = (p @ (values - mean) ** k for k in range(2, 7))
+    return np.array(
+        [
+            mean,
+            m2,
+            m3,
+            m4 - 3 * m2**2,
+            m5 - 10 * m3 * m2,
+            m6 - 15 * m4 * m2 - 10 * m3**2 + 30 * m2**3,
+        ]
+    )
+
+
+def column(result, field="value"):
+    """One field of K1, K2, …"""
+    return np.array([getattr(result[f"K{k + 1}"], field) for k in range(len(result.covariance))])
+
+
+def pulls(result, truth):
+    return (column(result) - np.asarray(truth)[: len(result.covariance)]) / column(result, "error")
+
+
+def codes(result):
+    return {note.code for note in result.warnings}
+
+
+def assert_same(found, expected, tolerance=1e-6):
+    """Every value and error agrees to this share of the error."""
+    assert len(found) == len(expected)
+    for ours, theirs in zip(found, expected, strict=True):
+        assert (ours.species, ours.events) == (theirs.species, theirs.events)
+        for name, value in theirs.values.items():
+            for field in ("value", "error"):
+                wanted = pytest.approx(
+                    getattr(value, field), rel=0, abs=tolerance * (value.error or 1)
+                )
+                assert getattr(ours[name], field) == wanted, (name, field)
+
+
+def sampled(response, truth, events, seed=0):
+    folded = np.maximum(response.fold(truth), 0)
+    return np.random.default_rng(seed).multinomial(int(events), folded / folded.sum())
+
+
+def simulated(response, top, each, seed=0):
+    """The counts [n, N] of a flat simulation."""
+    return np.random.default_rng(seed).multinomial(each, response.matrix(np.arange(top + 1)).T).T
+
+
+def toy_tracks(events, seed=0, means=(8, 3), refs=(100, 104)):
+    """Flat columns of thinned Poisson tracks. An event without any has one row of charge 0."""
+    rng = np.random.default_rng(seed)
+    ref = rng.integers(*refs, events)
+    produced = np.column_stack([rng.poisson(means, (events, 2)), np.ones(events, int)]).ravel()
+    event = np.repeat(np.repeat(np.arange(events), 3), produced)
+    charge = np.repeat(np.tile([1, -1, 0], events), produced)
+    pt = rng.integers(2, 16, len(event)) / 8 + 1 / 16
+    efficiency = 0.5 + np.floor(2 * pt) / 8
+    seen = (rng.random(len(event)) < efficiency) & (charge != 0)
+    seen |= (charge == 0) & (np.bincount(event[seen], minlength=events) == 0)[event]
+    columns = {
+        "event": event,
+        "ref": ref[event],
+        "charge": charge,
+        "pt": pt,
+        "efficiency": efficiency,
+    }
+    return {name: values[seen] for name, values in columns.items()}
+
+
+def as_csv(columns):
+    rows = zip(*(np.asarray(values).tolist() for values in columns.values()), strict=True)
+    return "".join(",".join(map(str, row)) + "\n" for row in [columns, *rows])
+
+
+def as_jagged(flat):
+    import awkward as ak
+
+    _, first, sizes = np.unique(flat["event"], return_index=True, return_counts=True)
+    lists = {k: ak.unflatten(v, sizes) for k, v in flat.items() if k not in ("event", "ref")}
+    return {"ref": flat["ref"][first]} | lists
+
+
+def write_tree(path, columns):
+    import awkward as ak
+    import uproot
+
+    with uproot.recreate(path) as file:
+        tree = file.mktree("events", {k: ak.Array(v).type.content for k, v in columns.items()})
+        total = len(next(iter(columns.values())))
+        for start in range(0, total, 500):
+            tree.extend({name: values[start : start + 500] for name, values in columns.items()})
+    return path
