@@ -1,8 +1,9 @@
 """The cost of tracks against the cost of reading them. Run: python benchmarks/tracks.py [FOLDER]
 
-The toy files take 6 GB and some minutes to make. With a folder they are kept for the next run.
+The toy files take 13 GB and a quarter of an hour to make. A folder keeps them for the next run.
 """
 
+import shlex
 import sys
 import tempfile
 from pathlib import Path
@@ -21,9 +22,7 @@ TOY = {
     "response": 0.8,
     "ref": (301, 500),
 }
-OPTIONS = (
-    "--charge charge --track-efficiency efficiency --ref ref --order 6 --classes 301,400".split()
-)
+OPTIONS = shlex.split("--charge charge --track-efficiency efficiency --order 6 --classes 301,400")
 READ = """
 import sys, uproot
 for path in sys.argv[1:]:
@@ -64,8 +63,8 @@ def memory(folder):
         files = [toy(folder / f"memory{n}.{ending}", n, 0) for n in (events, 10 * events)]
         small, large = (process([*UNTHIN, "correct", file, *OPTIONS], 1) for file in files)
         print(
-            f"{ending}: {small.megabytes:.0f} MB for {events:,} events, {large.megabytes:.0f} MB for "
-            f"ten times as many ({large.megabytes / small.megabytes:.2f}×, {large.wall:.1f} s)"
+            f"{ending}: {small.megabytes:.0f} MB for {events:,} events, {large.megabytes:.0f} MB "
+            f"for ten times as many ({large.megabytes / small.megabytes:.2f}×, {large.wall:.1f} s)"
         )
 
 

@@ -31,6 +31,7 @@ HISTOGRAM = "n,count\n0,400\n1,400\n2,200\n"
         ("correct h.csv:object", "no object"),
         ("correct h.csv --n m", "Available: n, count"),
         ("correct empty.csv", "empty"),
+        ("correct @empty.csv", "list of files"),
         ("correct net.csv --efficiency 0.7", "both species"),
         ("correct h.csv --order 9", "from 1 to 8"),
         ("correct h.csv --order four", "--order"),
@@ -78,9 +79,10 @@ def test_a_config_file_holds_the_analysis_and_the_command_line_wins(cli):
     Path("analysis").mkdir()
     Path("analysis/t.csv").write_text(as_csv(toy_tracks(500)))
     Path("analysis/a.toml").write_text(
-        'data = "t.csv"\ncharge = "charge"\nclasses = [100, 102]\nplug_in = true\nefficiency = 0.7\n[correct]\norder = 3\n'
+        'data = "t.csv"\ncharge = "charge"\nclasses = [100, 102]\n'
+        "plug_in = true\nefficiency = 0.7\n[correct]\norder = 3\n"
     )
-    same = "analysis/t.csv --charge charge --classes 100,102".split()
+    same = ["analysis/t.csv", "--charge", "charge", "--classes", "100,102"]
     stored = cli.json("correct", "--config", "analysis/a.toml")
     assert (
         stored["results"]

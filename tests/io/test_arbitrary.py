@@ -1,14 +1,22 @@
 """Arbitrary input gives a result or an UnthinError that is not a disguised crash."""
 
+import zipfile
+import zlib
+
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
+from pyarrow import ArrowInvalid
 
 import unthin
 from unthin.io.expressions import Expression
 
 fuzz = settings(max_examples=400, suppress_health_check=[HealthCheck.function_scoped_fixture])
+
+
+#: What the decoders of binary formats raise for a damaged file.
+DAMAGE = OSError | EOFError | zlib.error | zipfile.BadZipFile | ArrowInvalid | None
 
 
 def pieces(*tokens):
@@ -19,7 +27,7 @@ def survives(call):
     try:
         return call() is not None
     except unthin.UnthinError as error:
-        return "damaged or cannot be read" not in str(error)
+        return isinstance(error.__cause__, DAMAGE)
 
 
 CELLS = st.sampled_from(

@@ -20,6 +20,7 @@ from support import (
     sampled,
     simulated,
 )
+from uproot.writing.identify import to_TAxis, to_TH1x
 
 import unthin
 
@@ -99,7 +100,8 @@ def test_overflow_and_stuck_bins_are_unreliable(tmp_path):
     assert (found.one().events_left_out, found["K1"].reliable) == (7, False)
     assert "overflow" in codes(found)
     with uproot.recreate(tmp_path / "f.root") as file:
-        file["h"] = (np.array([2**24, 5e6, 1e5], np.float32), np.arange(4.0))
+        contents = np.array([0, 2**24, 5e6, 1e5, 0], ">f4")
+        file["h"] = to_TH1x(None, "", contents, 0, 0, 0, 0, 0, None, to_TAxis("x", "", 3, 0, 3))
     assert "saturated-bins" in codes(unthin.correct(tmp_path / "f.root"))
 
 
@@ -270,7 +272,8 @@ LAUGHS = "a0: &a0 [x, x]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" fo
 @pytest.mark.parametrize(
     ("name", "text", "message"),
     [
-        ("deep.yaml", "a: " + "[" * 100_000, "nests deeper"),
+        ("deep.yaml", "a: " + "[" * 100_000, "nest"),
+        ("nested.yaml", "a: " + "[" * 60 + "]" * 60, "nests deeper"),
         ("wide.yaml", LAUGHS, "expands beyond"),
         ("loop.yaml", "a: &a [*a]", "holds itself"),
         ("code.yaml", "a: !!python/object/apply:os.getcwd []", "not plain"),

@@ -93,6 +93,7 @@ FORMS = {
     "american": lambda c: grouped(c, ",", ".", ","),
     "french": lambda c: grouped(c, "\u202f", ",", "\t"),
     "swiss": lambda c: grouped(c, "'", ".", ";"),
+    "remarks": lambda c: as_csv(c | {"Remarks": ["checked"] * len(next(iter(c.values())))}),
     "xlsx": workbook,
 }
 
@@ -108,8 +109,10 @@ def read(tmp_path, content, **options):
 def test_every_form_gives_the_clean_result(tmp_path, kind, form):
     columns, use = TABLES[kind]
     found, expected = (read(tmp_path, write(columns), use=use) for write in (FORMS[form], as_csv))
+    found = sorted(found, key=lambda result: str(result.centrality))
+    expected = sorted(expected, key=lambda result: str(result.centrality))
     assert_same(found, expected)
-    assert sorted(str(r.centrality) for r in found) == sorted(str(r.centrality) for r in expected)
+    assert [r.centrality for r in found] == [r.centrality for r in expected]
 
 
 @pytest.mark.parametrize(
@@ -178,6 +181,8 @@ def test_counts_beyond_32_bits(tmp_path):
         ("1O,5\n11,6\n12,7\n", "line 1: '1O'"),
         ("n,count\n0,5\n1,6\nTotal,11\n", "line 4"),
         ("n,count\n0,5\n1,nan\n", "not finite"),
+        ("n,count\n0,5\ninf,4\n", "not finite"),
+        ("n,count\n#DIV/0!,5\n1,4\n2,7\n", "line 2"),
         ("n,count\n0,5\n1,-6\n2,9\n", "negative"),
         ("n,count\n0,5\n1000000000000,1\n", "limit"),
         ("n,count\n0.3,5\n1.3,6\n", "--bins"),
@@ -205,6 +210,11 @@ def test_options_settle_what_is_ambiguous(tmp_path):
         == 0.75
     )
     assert read(tmp_path, "low,high,count\n0,2,5\n2,4,5\n", bins="centre")["K1"].value == 2
+
+
+def test_wide_bins_cannot_be_corrected_reliably(tmp_path):
+    text = "low,high,count\n1,3,500\n3,5,900\n5,7,300\n"
+    assert not read(tmp_path, text, bins="centre", response=0.9)["K1"].reliable
 
 
 def test_a_forgotten_count_column_is_unreliable(tmp_path):

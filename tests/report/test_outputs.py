@@ -70,7 +70,7 @@ def test_the_terminal_table():
         "────────────────────────────────────────",
         "                measured      corrected",
         "K1         0.800 ± 0.024    1.60 ± 0.05",
-        "K2         0.561 ± 0.017    0.64 ± 0.07",
+        "K2         0.561 ± 0.016    0.64 ± 0.06",
         "FC2       -0.239 ± 0.023   -0.96 ± 0.09",
     ]
 
@@ -103,6 +103,7 @@ def test_csv_root_and_the_frame_keep_every_digit(results, tmp_path):
         assert first["K1"].error is None or stored.errors()[0] == pytest.approx(first["K1"].error)
 
 
+@pytest.mark.filterwarnings("ignore::ResourceWarning")  # the validator leaves files open
 def test_hepdata_validates_and_keeps_its_digits(results, tmp_path):
     for name, kind in (("r.zip", "archive"), ("r.tar.gz", "archive"), ("r.yaml", "file")):
         results.save(tmp_path / name)
@@ -183,10 +184,14 @@ def test_the_report_in_a_browser_without_a_network(tmp_path):
     MAKERS["classes"]().save(tmp_path / "r.html")
     # The probe reads the report from a frame, since the report itself allows no script.
     (tmp_path / "probe.html").write_text(
-        '<iframe src="r.html" onload="const page = this.contentDocument; document.body.textContent = '
-        "JSON.stringify({title: page.title, text: page.body.innerText, widths: [...page.images].map(i => "
-        "i.naturalWidth), loaded: this.contentWindow.performance.getEntriesByType('resource').length})"
-        '"></iframe>'
+        """<iframe src="r.html" onload="
+          const page = this.contentDocument;
+          document.body.textContent = JSON.stringify({
+            title: page.title,
+            text: page.body.innerText,
+            widths: [...page.images].map(image => image.naturalWidth),
+            loaded: this.contentWindow.performance.getEntriesByType('resource').length,
+          })"></iframe>"""
     )
     flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
     flags += [

@@ -46,6 +46,8 @@ def analyse(
     whole = Sample(counts, dataset.tracks)
     samples = [whole.within(centrality) for centrality in classes]
     notes = list(dataset.notes)
+    if detectors[0].responses:  # a response acts on each integer, which wide bins have lost
+        notes = [replace(note, spoils=1) if note.code == "wide-bins" else note for note in notes]
     if (outside := counts.events - sum(s.counts.events for s in samples)) > 1e-12 * counts.events:
         notes.append(Note("outside-classes", f"{outside:.12g} events lie in no class."))
     if counts.normalised:

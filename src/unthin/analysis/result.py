@@ -146,10 +146,7 @@ class Result:
     @classmethod
     def _from_dict(cls, entry: dict[str, Any]) -> Result:
         def values(key: str) -> dict[str, Value]:
-            return {
-                name: _known(ClosureValue if "truth" in value else Value, value)
-                for name, value in entry.get(key, {}).items()
-            }
+            return {name: _value(value) for name, value in entry.get(key, {}).items()}
 
         edges, distribution = entry["class"], None
         if rows := entry.get("distribution"):
@@ -171,6 +168,14 @@ class Result:
             values("measured"),
             distribution,
         )
+
+
+def _value(entry: dict[str, Any]) -> Value:
+    found: Value = _known(ClosureValue if "truth" in entry else Value, entry)
+    for name, item in vars(found).items():
+        if item is not None and not math.isfinite(item):
+            raise ValueError(f"{name} is {item}")
+    return found
 
 
 def _known(kind: Any, entry: dict[str, Any]) -> Any:

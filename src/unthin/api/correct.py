@@ -93,6 +93,7 @@ def correct(
 
     Examples
     --------
+    >>> from unthin import Binomial
     >>> counts = 10**6 * Binomial(0.5).fold([0.25, 0.5, 0.25])
     >>> print(correct(counts, Binomial(0.5), order=2)["K2"])
     0.5000 ± 0.0017

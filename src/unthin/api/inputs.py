@@ -35,9 +35,12 @@ def sources_of(data: Any) -> list[Any]:
         or any(hasattr(data[0], name) for name in ("axes", "columns", "classname"))
     )
     items = data if several else [data]
-    return [
+    found = [
         s for item in items for s in (locate.expand([os.fspath(item)]) if is_path(item) else [item])
     ]
+    if not found:
+        raise DataError(f"the list of files {os.fspath(items[0])} is empty.")
+    return found
 
 
 def read(

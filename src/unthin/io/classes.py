@@ -60,7 +60,7 @@ def read_classes(classes: Any, decimal: str | None = None) -> tuple[Centrality, 
 
 
 def _from_table(table: Table) -> tuple[Centrality, ...]:
-    columns = data_columns(table)
+    columns = data_columns(table, text=True)
     found = {role: names.named(columns, wanted) for role, wanted in _COLUMNS.items()}
     for low, high in names.edge_pairs(columns).values():
         if found["low"] is None:
@@ -68,7 +68,7 @@ def _from_table(table: Table) -> tuple[Centrality, ...]:
                 low,
                 high,
             )
-    free = [name for name in columns if name not in found.values()]
+    free = [name for name in columns if name not in found.values() and not table.is_text(name)]
     if found["low"] is None and len(free) == 1:
         found["low"] = free.pop()
     if found["low"] is None or any(names.plain(name) not in names.INDEX for name in free):

@@ -126,6 +126,10 @@ class Table(ABC):
         """Whether the column holds a list in each row."""
         return False
 
+    def is_text(self, name: str) -> bool:
+        """Whether the column is known to hold words, such as remarks."""
+        return False
+
     def read(
         self, names: Sequence[str], *, blank: Collection[str] = (), ids: Collection[str] = ()
     ) -> dict[str, Array]:

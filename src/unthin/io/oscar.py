@@ -14,7 +14,7 @@ from unthin.io.contents import Chunk, Jagged, Table
 from unthin.io.text import Opener
 
 _MARK = re.compile(
-    r"#\s*event\s+(\d+)\s+(?:ensemble\s+\d+\s+)?(in|out|end)\s+(\d+)(?:\s+impact\s+(\S+))?"
+    r"#\s*event\s+(\d+)\s+(?:ensemble\s+\d+\s+)?(in|out|end)\s+(\d+)(?:\s+impact\s+(-?\d+\.?\d*(?:e[-+]?\d+)?))?"
 )
 _DERIVED = {"pt": ("px", "py"), "y": ("p0", "pz"), "eta": ("px", "py", "pz")}
 _CHUNK_PARTICLES = 100_000

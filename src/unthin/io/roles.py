@@ -10,6 +10,7 @@ import numpy as np
 from unthin.arrays import Array
 from unthin.errors import DataError, OptionError, listing, unknown
 from unthin.io import names as naming
+from unthin.io.bins import finite
 from unthin.io.contents import Axis, Binned, Table, flat
 from unthin.io.expressions import Expression
 from unthin.io.reading import NONE, ROLES, Reading
@@ -134,15 +135,16 @@ def place_of(name: str, axes: Sequence[Axis]) -> int:
     raise DataError(unknown("axis", name, axis_labels(axes)))
 
 
-def data_columns(table: Table) -> list[str]:
-    """The columns without a pandas index."""
+def data_columns(table: Table, *, text: bool = False) -> list[str]:
+    """The columns without a pandas index, and without those of words unless `text` is set."""
     first = naming.plain(table.names[0]) if table.names else None
-    return table.names[1:] if first in naming.INDEX and len(table.names) > 2 else table.names
+    names = table.names[1:] if first in naming.INDEX and len(table.names) > 2 else table.names
+    return [name for name in names if text or not table.is_text(name)]
 
 
 def of_table(table: Table, reading: Reading, wants_ref: bool) -> Roles:
     """The roles of a table's columns."""
-    names = data_columns(table)
+    names = data_columns(table, text=True)
     trusted = names if table.header == "yes" else []
 
     def find(text: str) -> Expression:
@@ -176,7 +178,7 @@ def of_table(table: Table, reading: Reading, wants_ref: bool) -> Roles:
     if not roles.tracks:
         if reading.efficiency_map is not None:
             raise OptionError("efficiency maps are for tracks, and --n is for counted events.")
-        _complete(table, names, roles, reading)
+        _complete(table, data_columns(table), roles, reading)
         found.pop("event", None)
     used = {name for column in found.values() for name in column.names}
     hints = {*naming.EFFICIENCY, *naming.ALIASES["anti"], "refmult", "eventweight"}
@@ -250,9 +252,9 @@ def _complete(table: Table, names: list[str], roles: Roles, reading: Reading) ->
 
 def _resembles_histogram(values: Array) -> bool:
     """One smooth peak, or a steep fall. Events jump up and down, and sorted ones repeat."""
-    steps = np.diff(values)
-    if len(values) < 6 or values.min() < 0 or values.max() < 3 * len(values):
+    if len(values) < 6 or values.min() < 0 or not 3 * len(values) <= values.max() < np.inf:
         return False
+    steps = np.diff(values)
     return bool(np.abs(steps).sum() < 2.3 * np.ptp(values) and values.min() < values.max() / 20)
 
 
@@ -271,7 +273,10 @@ def as_binned(table: Table, content: str, axes: Sequence[Expression] | None = No
     needed = [content, *extra, *edges, *(name for axis in axes for name in axis.names)]
     columns = table.read(needed, blank=[content, *extra])
     found = [Axis(stem or "bin", "", columns[a], columns[b]) for stem, (a, b) in pairs.items()]
-    found += [Axis(str(axis), "", axis(columns.__getitem__).astype(float)) for axis in axes]
+    found += [
+        Axis(str(axis), "", finite(axis(columns.__getitem__).astype(float), str(axis)))
+        for axis in axes
+    ]
     found = found or [Axis("n", "", np.arange(len(columns[content])))]
     variances = columns[extra[0]] ** (1.0 if variance else 2.0) if extra else None
     return Binned(found, columns[content].astype(float), variances, not variance, notes=table.notes)

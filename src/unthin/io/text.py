@@ -50,6 +50,9 @@ class TextTable(Table):
         """A table that is in memory."""
         return cls(lambda: nullcontext((io.StringIO(text), lambda: 1.0)), decimal)
 
+    def is_text(self, name: str) -> bool:
+        return self._layout.columns[name] in self._layout.words
+
     def chunks(
         self,
         names: Sequence[str],

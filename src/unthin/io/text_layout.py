@@ -13,6 +13,7 @@ from unthin.io.text_numbers import BLANK, is_number
 
 COMMENTS = ("#", "%", "//", '"#')
 _MISSPLIT = re.compile(r"[\d.eE+-]*[\s,;|][\d\s.,;|eE+\"-]*")
+_SPREADSHEET_ERROR = re.compile(r'[\s"]*#([A-Z/0]+[!?]|N/A|NV\b|##+\s*[,;\t]\s*\d)')
 _SAMPLE_CELLS = 4000
 
 
@@ -25,10 +26,14 @@ class Layout:
     columns: dict[str, int]
     header: str
     start: int
+    #: The places of the columns that hold words.
+    words: frozenset[int]
 
 
 def is_skipped(line: str) -> bool:
-    """Whether this is a comment or an empty row."""
+    """Whether this is a comment or an empty row. A spreadsheet's #DIV/0! is neither."""
+    if "#" in line and _SPREADSHEET_ERROR.match(line):
+        return False
     return not line.strip(' \t,;"\x1a\ufeff\u00a0') or line.lstrip().startswith(COMMENTS)
 
 
@@ -89,7 +94,8 @@ def sniff(lines: list[str]) -> Layout:
         if (header != "no" and name) or any(columns[i]):
             name = name if header != "no" else f"column{len(found) + 1}"
             found[name if name not in found else f"{name}({i + 1})"] = i
-    return Layout(delimiter, width, found, header, start)
+    words = (i for i, c in enumerate(columns) if not any(map(is_number, c)) and set(c) - BLANK)
+    return Layout(delimiter, width, found, header, start, frozenset(words))
 
 
 def _is_labels(cells: list[str]) -> bool:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import tarfile
 import tempfile
+import warnings
 import zipfile
 from pathlib import Path
 from typing import Any
@@ -101,7 +102,8 @@ def _validate(files: dict[str, bytes]) -> None:
         from hepdata_validator.full_submission_validator import FullSubmissionValidator
     except ImportError:
         return
-    with tempfile.TemporaryDirectory() as folder:
+    unclosed = warnings.catch_warnings(action="ignore", category=ResourceWarning)  # its files
+    with tempfile.TemporaryDirectory() as folder, unclosed:
         for name, content in files.items():
             Path(folder, name).write_bytes(content)
         validator = FullSubmissionValidator()

@@ -143,6 +143,10 @@ def _against_methods(ax: Axes, results: Results, name: str) -> None:
         ax, x, [result[name] for result in results], label, color=COLOURS[0], marker="o"
     )
     ticks += [f"{r.species}, {r.method}" if several else r.method for r in results]
+    for place, result in zip(x.tolist(), results, strict=True):
+        if result[name].value is None:
+            along = ax.get_xaxis_transform()
+            ax.text(place, 0.04, "undefined", transform=along, rotation=90, ha="center", color=GREY)
     trusted = next((result for result in results if result["K1"].reliable), results[0])
     expected = None if several else baseline(trusted, name)
     if expected is not None and (name != "K1" or _baseline_name(trusted) == "truth"):
@@ -185,7 +189,8 @@ def correlation(ax: Axes, result: Result) -> None:
     ax.tick_params(length=0)
     ax.set_title(
         literal(
-            ", ".join(map(str, filter(None, [result.species, result.centrality, result.method])))
+            ", ".join(map(str, filter(None, [result.species, result.centrality, result.method]))),
+            45,
         )
     )
     ax.figure.colorbar(image, ax=ax, label="correlation")
@@ -195,9 +200,9 @@ def _distribution(ax: Axes, results: Results) -> None:
     for i, result in enumerate(results):
         found = result.distribution
         assert found is not None
-        style: dict[str, Any] = {"color": COLOURS[i % 8], "ls": "", "ms": 4}
+        style: dict[str, Any] = {"color": COLOURS[i % 8], "ls": "", "ms": 4, "lw": 0.8}
         above, below = found.value > 1e-12, found.value < -1e-12
-        error = np.nan_to_num(found.error[above])
+        error = np.nan_to_num(found.error[above], posinf=0)
         ax.errorbar(
             found.N[above], found.value[above], error, marker="o", label=result.method, **style
         )
@@ -211,6 +216,11 @@ def _distribution(ax: Axes, results: Results) -> None:
             )
     ax.set(xlabel="$N$", ylabel="$P(N)$", yscale="log")
     ax.set_ylim(bottom=max(ax.get_ylim()[0], 1e-12))
+    if any(np.isfinite(line.get_xydata()).any() for line in ax.lines):
+        ax.legend(loc="lower center", frameon=True, framealpha=0.9)
+    else:
+        ax.set_axis_off()
+        ax.text(0.5, 0.5, "$P(N)$ is undefined", transform=ax.transAxes, ha="center")
 
 
 def _panels(result: Result, kind: str) -> list[str]:
@@ -241,7 +251,8 @@ def plot(results: Results, quantity: str | None, ax: Axes | None) -> Axes:
         return ax
     if quantity in (None, "distribution") and results[0].distribution is not None:
         _distribution(ax, results)
-    elif quantity in (None, "ratios") and len(results) == 1:
+        return ax
+    if quantity in (None, "ratios") and len(results) == 1:
         _all_ratios(ax, results[0])
     else:
         default = "K4/K2" if "K4/K2" in results[0].values else _panels(results[0], "ratios")[-1]
@@ -254,8 +265,12 @@ def figure(results: Results, kind: str | None = None) -> Figure:
     """A whole figure: "ratios", "cumulants", "correlation", "distribution" or one quantity."""
     species = list(dict.fromkeys(result.species for result in results))
     if kind in (None, "distribution") and results[0].distribution is not None:
-        found, (ax,) = grid()
-        plot(results, None, ax)
+        found, axes = grid(-(-len(results) // 2), min(len(results), 2))
+        for ax, result in zip(axes, results, strict=False):
+            _distribution(ax, Results((result,)))
+            ax.set_title(result.method)
+        for ax in axes[len(results) :]:
+            ax.remove()
         return found
     own = [replace(results, results=tuple(r for r in results if r.species == s)) for s in species]
     if kind == "correlation":

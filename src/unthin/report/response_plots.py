@@ -53,8 +53,9 @@ def plot(found: Examination, quantity: str, ax: Axes | None) -> Axes:
     label = f"best fit: {best.model.name}, {'linear' if best.linear else 'constant'} $\\epsilon$"
     ax.plot(fitted["N"][inside], fitted[quantity][inside], color=COLOURS[1], label=label, zorder=3)
     ax.set(xlabel="produced $N$", ylabel=_LABELS[quantity])
-    ax.margins(y=0.25)
-    ax.legend()
+    low, high = ax.get_ylim()
+    ax.set_ylim(low, high + 0.35 * (high - low))
+    ax.legend(loc="upper right")
     return ax
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -35,8 +36,14 @@ _SETTINGS: Any = {
 @contextmanager
 def styled() -> Iterator[None]:
     """Draw and save inside this."""
-    with mpl.rc_context(_SETTINGS):
-        yield
+    fonts = logging.getLogger("fontTools.ttLib")  # it remarks on the dates in matplotlib's fonts
+    level = fonts.level
+    fonts.setLevel(logging.ERROR)
+    try:
+        with mpl.rc_context(_SETTINGS):
+            yield
+    finally:
+        fonts.setLevel(level)
 
 
 def grid(
@@ -56,6 +63,7 @@ def axes_for(ax: Axes | None) -> Axes:
     return pyplot.subplots(layout="constrained")[1]
 
 
-def literal(text: str) -> str:
-    """A name from a user's file, kept from being read as mathematics."""
-    return " ".join(text.split()).replace("$", r"\$")
+def literal(text: str, longest: int = 20) -> str:
+    """A name from a user's file, cut to fit, and kept from being read as mathematics."""
+    text = " ".join(text.split())
+    return (text if len(text) <= longest else f"{text[: longest - 1]}…").replace("$", r"\$")

@@ -15,7 +15,7 @@ from unthin.responses.base import Response
 from unthin.responses.matrix import ResponseMatrix
 from unthin.responses.models import MODELS, Binomial, Model
 from unthin.studies.closure import Ensemble, ensembles, exact
-from unthin.studies.toys import MatrixSimulator, flat_over
+from unthin.studies.toys import MatrixSimulator, flat_over, multinomial
 from unthin.studies.truths import as_truth
 
 RATIOS = ("K3/K2", "K4/K2", "K5/K2", "K6/K2")
@@ -131,14 +131,14 @@ def side_remarks(rng: np.random.Generator) -> list[tuple[str, str]]:
     """The paper's remarks on the arithmetic, each as a heading and what comes out."""
     detector, truth = Binomial(0.7, slope=-5e-4, at=40), as_truth(POISSON)
     determinant = np.log10(np.diag(Binomial(0.7).matrix(np.arange(101)))).sum()
-    folded = detector.fold(truth)
-    counts = rng.multinomial(10**7, folded / folded.sum())
+    counts = multinomial(10**7, detector.fold(truth), rng)
     inverted = []
-    for top in (int(np.flatnonzero(counts)[-1]), 100):
-        inverse = np.linalg.inv(detector.matrix(np.arange(top + 1)))
-        inverted.append(f"{k4_over_k2(inverse @ counts[: top + 1]):.4g} for M = {top}")
-    data = Settings(method="triangular")
-    (solved,) = exact(truth, counts / 1e7, detector, data, 1e7)
+    for eff in (0.7, 0.5, 0.3):
+        sloped = Binomial(eff, slope=-5e-4, at=40)
+        toy = multinomial(10**7, sloped.fold(truth), rng)[:101]
+        inverse = np.linalg.inv(sloped.matrix(np.arange(101)))
+        (solved,) = exact(truth, toy / 1e7, sloped, Settings(method="triangular"), 1e7)
+        inverted.append(f"ε₀ = {eff}: {k4_over_k2(inverse @ toy):.4g} against {solved['K4/K2']}")
     exact_input = []
     for mean, eff in ((20, 0.6), (20, 0.1), (40, 0.7), (40, 0.5), (40, 0.1)):
         p = as_truth(f"poisson:mean={mean}")
@@ -156,8 +156,8 @@ def side_remarks(rng: np.random.Generator) -> list[tuple[str, str]]:
         ),
         (
             "Inverting B in float64",
-            f"On one toy of 10⁷ events with a true K4/K2 of 1, the inverse gives "
-            f"{' and '.join(inverted)}. The solve in extended precision gives {solved['K4/K2']}.",
+            "K4/K2 of one toy of 10⁷ events, by the inverse (M = 100) against the solve in "
+            f"extended precision: {'; '.join(inverted)}.",
         ),
         (
             "The analytic inverse on noise-free input",

@@ -1,0 +1,30 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint
+
+demo: .venv/.package
+	mkdir -p build/demo
+	cd build/demo && ../../$(BIN)/unthin simulate histogram --truth poisson:mean=40 \
+		--response binomial:eff=0.7,slope=-5e-4,at=40 --events 1e8 --seed 1 -o protons.csv
+	cd build/demo && ../../$(BIN)/unthin correct protons.csv \
+		--response binomial:eff=0.7,slope=-5e-4,at=40 -o cumulants.png -o report.html
+	@echo "The truth is Poisson(40): every K is 40. See build/demo/report.html."
+
+test: .venv/.development
+	$(BIN)/pytest -q -n 2
+
+lint: .venv/.development
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+.venv/.package: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install -q "pip>=25.1"
+	$(BIN)/python -m pip install -q -e .
+	touch $@
+
+.venv/.development: .venv/.package
+	$(BIN)/python -m pip install -q -e ".[dask,hepdata,pandas]" --group dev
+	touch $@
