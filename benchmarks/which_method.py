@@ -27,8 +27,10 @@ QUANTITIES = ("K4/K2", "K6/K2")
 def cell(value):
     if value.value is None:
         return "singular"
+    if value.spread is None or value.spread > 1e6:
+        return "blows up" + " ‡" * (not value.reliable)
     text = f"{value.value - value.truth:+.2g} / {value.spread:.2g} / {value.coverage:.0%}"
-    text = re.sub(r"(\d(?:\.\d)?)e\+0([23])", lambda m: f"{float(m[0]):.0f}", text)
+    text = re.sub(r"(\d(?:\.\d)?)e\+0([2-5])", lambda m: f"{float(m[0]):.0f}", text)
     return text + ("" if value.reliable_share > 0.95 else " †" if value.reliable else " ‡")
 
 

@@ -159,7 +159,8 @@ def test_hepdata_yaml_and_csv(tmp_path):
 
 
 YODA = {
-    "HISTO1D_V2": "Total Total 477 477 0 0 477\nUnderflow Underflow 0 0 0 0 0\nOverflow Overflow 0 0 0 0 0\n"
+    "HISTO1D_V2": "Total Total 477 477 0 0 477\n"
+    + "Underflow Underflow 0 0 0 0 0\nOverflow Overflow 0 0 0 0 0\n"
     + "".join(f"{n} {n + 1} {c} {c} 0 0 {c}\n" for n, c in enumerate(COUNTS)),
     "HISTO1D_V3": "Edges(A1): [0, 1, 2, 3, 4, 5]\n"
     + "".join(f"{c} {c} 0 0 {c}\n" for c in [0, *COUNTS, 0]),
