@@ -16,7 +16,9 @@ def blocks(page):
     return re.findall(r"^```(sh|python|toml|text)\n(.*?)^```", page.read_text(), re.M | re.S)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
+)
 def test_examples(page, tmp_path, monkeypatch):
     from matplotlib import pyplot
 
@@ -38,6 +40,10 @@ def test_examples(page, tmp_path, monkeypatch):
 
 
 def test_links_lead_somewhere():
-    links = [(page, link) for page in PAGES for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text())]
+    links = [
+        (page, link)
+        for page in PAGES
+        for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
+    ]
     assert links
     assert [link for page, link in links if not (page.parent / link).exists()] == []

@@ -48,6 +48,11 @@ def test_a_ratio_over_a_mean_near_zero_is_unreliable():
     assert (found["K2/K1"].reliable, found["K4/K2"].reliable) == (False, True)
 
 
+def test_a_variance_that_is_only_rounding_is_no_denominator():
+    ratio = unthin.closure("binomial:trials=5,p=1", 0.5)["K4/K2"]
+    assert (ratio.truth, ratio.reliable) == (None, False)
+
+
 def test_factorial_cumulants_need_events_that_reach_their_order():
     found = unthin.correct([90_000, 9000, 450, 15], 0.5)
     assert [found[name].reliable for name in ("FC3", "FC4", "K4")] == [True, False, True]

@@ -90,6 +90,14 @@ def test_every_container_gives_the_same_result(tmp_path):
             assert_same(unthin.correct(source, order=6, chunk_size=chunk_size), expected)
 
 
+def test_a_column_called_efficiency_is_used_unless_the_track_columns_are_named():
+    methods = [
+        unthin.correct(FLAT, **named)[0].method
+        for named in ({}, {"ref": "ref"}, {"charge": "charge"})
+    ]
+    assert methods == ["factorial", "factorial", "measured"]
+
+
 def test_nested_records_have_dotted_names(tmp_path):
     records = ak.Array(
         {"ref": JAGGED["ref"], "t": ak.zip({"q": JAGGED["charge"], "e": JAGGED["efficiency"]})}

@@ -2,7 +2,7 @@ import mpmath
 import numpy as np
 import pytest
 from scipy import stats
-from support import column, poisson
+from support import codes, column, poisson
 
 import unthin
 from unthin import BetaBinomial, Binomial, Gaussian, Hypergeometric, ResponseError, ResponseMatrix
@@ -55,6 +55,13 @@ def test_the_papers_closed_forms_under_a_linear_efficiency():
     assert unthin.algebra.convert(measured, "cumulant", "factorial") == pytest.approx(
         expected, rel=1e-11
     )
+
+
+def test_a_transposed_array_is_unreliable():
+    matrix, counts = Binomial(0.7).matrix(np.arange(60)), [0] * 20 + [500, 900, 400]
+    for transposed in (matrix.T, np.rint(1e9 * matrix * poisson(30)[:60]).T):
+        found = unthin.correct(counts, transposed)
+        assert ("axes-swapped" in codes(found), found["K1"].reliable) == (True, False)
 
 
 def test_every_way_to_give_an_efficiency_agrees():

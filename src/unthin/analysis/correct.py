@@ -276,9 +276,9 @@ class _Class:
         counts, table, rare = self.sample.counts, self._table(name), None
         if self._corrects and name != "net":
             rare = verdict.unreached(counts, N if name == "particle" else ANTI, self.settings.order)
-        if counts.normalised:
-            data = np.full_like(data, np.nan)
         good, warnings = verdict.judge(table, x, data + response, notes, rare)
+        if counts.normalised:  # the errors of the reference events served the verdict only
+            data = np.full_like(data, np.nan)
         return Result(
             name,
             self.centrality,

@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from unthin.errors import DataError, unknown
 
 COUNT = ("counts", "count", "events", "probability", "entries", "frequency")
-#: Names that are taken for a role only when the user has named no column at all.
+#: Names that are taken for a role only where the user has named no related column.
 ALIASES = {
     "n": ("particles", "particle", "protons"),
     "anti": ("antiparticles", "antiparticle", "antiprotons"),

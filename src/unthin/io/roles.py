@@ -17,6 +17,8 @@ from unthin.io.reading import NONE, ROLES, Reading
 from unthin.notes import Note
 
 _TRACK_ROLES = ("charge", "track_efficiency")
+#: A user who names one role of a family is taken to have named all that are wanted.
+_FAMILIES = (("n", "anti", "counts"), ("event", *_TRACK_ROLES))
 
 
 @dataclass
@@ -71,12 +73,14 @@ def _assign(
         free = [name for name in names if name not in taken]
         exact = naming.COUNT if role == "counts" else (role.replace("_", ""),)
         name = naming.named(free, exact)
-        guessing = not reading.named or (role == "ref" and wants_ref)
-        if role == "track_efficiency" and reading.efficiency_map is not None:
+        family = next((each for each in _FAMILIES if role in each), ROLES)
+        guessing = reading.named.keys().isdisjoint(family) or (role == "ref" and wants_ref)
+        counted = not reading.named.keys().isdisjoint(_FAMILIES[0])
+        if role == "track_efficiency" and (counted or reading.efficiency_map is not None):
             continue
         if name is None and guessing:
             name = naming.named(free, naming.ALIASES.get(role, ()))
-            if name is not None and role != "n":
+            if name is not None and role not in ("n", "event"):
                 option = "--" + role.replace("_", "-")
                 message = f"{name!r} was taken as {option}. Use `{option} {NONE}` if it is not."
                 roles.notes.append(Note("column-chosen", message))

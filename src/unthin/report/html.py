@@ -20,10 +20,10 @@ body { font: 15px/1.5 system-ui, sans-serif; color: #1b1b1b; background: white;
 h2 { margin-top: 2rem; border-bottom: 1px solid #ccc }
 .verdict { padding: .7rem 1rem; border-left: 5px solid #00795a; background: #e8f5f0 }
 .verdict.bad { border-color: #b3261e; background: #fdecea }
-.tables { display: flex; flex-wrap: wrap; gap: 1.5rem 2.5rem; align-items: start; overflow-x: auto }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+.tables { display: flex; flex-wrap: wrap; gap: 1.5rem; align-items: start; overflow-x: auto }
+table { font-size: 13px; border-collapse: collapse; font-variant-numeric: tabular-nums }
 caption { font-weight: 600; text-align: left; padding-bottom: .3rem }
-th, td { padding: .1rem .7rem; text-align: right; white-space: nowrap }
+th, td { padding: .1rem .4rem; text-align: right; white-space: nowrap }
 th:first-child, td:first-child { text-align: left; padding-left: 0 }
 th { border-bottom: 1px solid #555 }
 tbody tr:nth-child(even) { background: #f5f5f5 }

@@ -283,7 +283,10 @@ def figure(results: Results, kind: str | None = None) -> Figure:
         return found
     if kind in (None, "ratios", "cumulants"):
         panels = [(each, name) for each in own for name in _panels(each[0], kind or "ratios")]
-        columns = len(panels) // len(own)
+        columns = len(panels)
+        if len(own) > 1:  # one column for each species
+            each_has = len(panels) // len(own)
+            panels, columns = [p for i in range(each_has) for p in panels[i::each_has]], len(own)
     else:
         having, name = _having(results, kind or "")
         panels = [(each, name) for each in own if each[0] in having.results]

@@ -38,6 +38,8 @@ class ResponseMatrix(Response):
     def __init__(
         self, array: ArrayLike, *, variances: ArrayLike | None = None, kind: str | None = None
     ) -> None:
+        if hasattr(array, "variances"):
+            raise ResponseError("a histogram is a response as it is; pass it without this class.")
         values = _checked(array, "a response matrix")
         totals = values.sum(axis=0)
         if kind is None:
@@ -77,8 +79,8 @@ class ResponseMatrix(Response):
     def _check_orientation(self, values: Array) -> None:
         gain = self._mean.sum() / max(np.flatnonzero(self._simulated).sum(), 1)
         if gain > 1.05:
-            rows = values.sum(axis=1)
-            swapped = np.allclose(rows[rows > 0], rows.max(), rtol=1e-6)
+            columns, rows = (np.allclose(t[t > 0], t.max()) for t in (values.sum(0), values.sum(1)))
+            swapped = not columns and (rows or not np.triu(values, 1).any())
             message = (
                 f"The response gives {gain:.2f} measured particles for each produced one. If that "
                 "is not due to ghosts, its axes are swapped: rows are n, columns N (--true-axis)."

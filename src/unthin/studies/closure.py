@@ -37,6 +37,7 @@ def true_values(truth: Array, order: int) -> Array:
     mean = truth @ np.arange(len(truth))
     cumulants = cumulants_from_moments(truth @ monomials(np.arange(len(truth)) - mean, order))
     cumulants[0] += mean
+    cumulants[np.abs(cumulants) < 1e-12] = 0  # rounding, which a ratio must not divide by
     return quantities(order).evaluate(np.append(cumulants, 0))[0]
 
 
