@@ -96,7 +96,7 @@ def correct(
     >>> from unthin import Binomial
     >>> counts = 10**6 * Binomial(0.5).fold([0.25, 0.5, 0.25])
     >>> print(correct(counts, Binomial(0.5), order=2)["K2"])
-    0.5000 ± 0.0017
+    0.5000 ± 0.0015
     """
     given = dict(locals())
     options = Reading.of(given.pop("reading"))
