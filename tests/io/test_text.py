@@ -147,11 +147,9 @@ def test_histograms_as_people_write_them(tmp_path, text):
         lambda m: pd.DataFrame(m).to_csv(),
         lambda m: pd.DataFrame(m).to_csv(index=False),
         lambda m: pd.DataFrame(m).to_csv(header=False),
-        lambda m: pd.DataFrame(m).to_csv(index_label="n\\N").replace(",0,", ",0,", 1),
+        lambda m: pd.DataFrame(m).to_csv(index_label="n\\N"),
         lambda m: pd.DataFrame(m).add_prefix("N=").to_csv(index_label="n"),
-        lambda m: (
-            pd.DataFrame(m).to_csv(sep=";").replace(";0;0", ";-;-").replace(";-;-", ";0;0", 0)
-        ),
+        lambda m: pd.DataFrame(m).to_csv(sep=";").replace(";0;0", ";-;-"),
         lambda m: as_csv(TABLES["matrix"][0]).partition("\n")[2],
         lambda m: as_csv({"N_rec": MEASURED, "N_gen": TRUE, "entries": m[MEASURED, TRUE]}),
         lambda m: as_csv({"a": MEASURED, "b": TRUE, "count": m[MEASURED, TRUE]}),

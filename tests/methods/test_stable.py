@@ -54,7 +54,7 @@ def test_every_value_is_unbiased_or_marked(name, mean):
     ("name", "error"),
     [("linear", 0.14), ("table", 0.16), ("hypergeometric", 0.12), ("gaussian", 0.14)],
 )
-def test_errors_are_as_small_as_the_prototypes(name, error):
+def test_errors_stay_small(name, error):
     detector = DETECTORS[name](40)
     assert (
         round(unthin.correct(1e7 * detector.fold(poisson(40)), detector)["K4/K2"].error, 2) <= error
