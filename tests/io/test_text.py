@@ -240,3 +240,11 @@ def test_random_tables_read_back(rows, delimiter, decimal, title, header):
     )
     table = TextTable.from_text(text)
     assert list(zip(*table.read(table.names).values(), strict=True)) == rows
+
+
+def test_ids_and_labels_with_underscores_stay_text(tmp_path):
+    found = read(tmp_path, "event,charge\n1_23,1\n1_23,1\n12_3,1\n", order=1).one("particle")
+    assert (found.events, found["K1"].value) == (2, 1.5)
+    (tmp_path / "classes.csv").write_text("from,label\n102,0_5\n100,5_10\n")
+    found = unthin.correct(TRACKS, classes=tmp_path / "classes.csv")
+    assert {result.centrality.label for result in found} == {"0_5", "5_10"}

@@ -162,8 +162,7 @@ class TextTable(Table):
     def _numbers(
         self, name: str, cells: Sequence[str], lines: Sequence[int], mark: str, blank: bool
     ) -> Array:
-        joined = "".join(cells)
-        if mark == "." and "_" not in joined and joined.isascii():
+        if mark == "." and _is_plain(cells):
             try:
                 return np.array(list(map(float, cells)))
             except ValueError:
@@ -186,8 +185,16 @@ class TextTable(Table):
         return values
 
 
+def _is_plain(cells: Sequence[str]) -> bool:
+    """Whether `int` and `float` can be trusted: they also take '1_23' and foreign digits."""
+    joined = "".join(cells)
+    return "_" not in joined and joined.isascii()
+
+
 def _ids(cells: Sequence[str]) -> Array:
     """Integers with all their digits where the cells are such, and otherwise the text."""
+    if not _is_plain(cells):
+        return np.array(cells, dtype=str)
     try:
         return np.array(list(map(int, cells)), dtype=np.int64)
     except (ValueError, OverflowError):
