@@ -155,6 +155,25 @@ def test_merging_refuses_by_name(files, tmp_path):
     assert "identical-inputs" in codes(unthin.correct([files[0], tmp_path / "copy.root"]))
 
 
+@pytest.mark.parametrize("role", ["ref", "anti", "weight", "track_efficiency"])
+def test_sums_refuse_other_columns_than_their_own(tmp_path, role):
+    rng, used, unused = np.random.default_rng(0), tmp_path / "used.sums", tmp_path / "unused.sums"
+    data = {"n": rng.poisson(5, 500), role: rng.integers(1, 3, 500)}
+    if role == "track_efficiency":
+        data = toy_tracks(300)
+        data[role] = data.pop("efficiency")
+    unthin.accumulate(data, used)
+    assert_same(unthin.correct(used, **{role: role}), unthin.correct(data))
+    for other in ("none", "other"):
+        with pytest.raises(unthin.OptionError, match=f"'{role}', so '{other}' cannot apply"):
+            unthin.correct(used, **{role: other})
+    without = {role: "none"}
+    unthin.accumulate(data, unused, **without)
+    assert_same(unthin.correct(unused, **without), unthin.correct(data, **without))
+    with pytest.raises(unthin.OptionError, match="cannot apply"):
+        unthin.correct(unused, **{role: role})
+
+
 def test_format_1_stays_readable():
     """The fixtures hold these tracks and their result, as format 1 and schema 1 stored them."""
     flat = {"event": np.arange(600) // 5, "ref": 100 + np.arange(600) // 300}

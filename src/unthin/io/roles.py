@@ -35,7 +35,7 @@ class Roles:
         return {
             role: name
             for role, name in names.items()
-            if role in ("weight", "charge")
+            if role in ("weight", *_TRACK_ROLES)
             or (name != role and (role in reading.named or role not in ("n", "counts")))
         }
 

@@ -16,6 +16,7 @@ from unthin.analysis.settings import check_whole
 from unthin.errors import DataError, OptionError, UnthinError
 from unthin.io import locate
 from unthin.io.opener import is_path, label
+from unthin.io.reading import NONE, ROLES
 from unthin.io.sums_file import is_sums, read_sums
 from unthin.pipeline.checkpoints import Checkpoints
 from unthin.pipeline.plan import Plan
@@ -206,14 +207,13 @@ class _Runner:
 
 def _check_stored(name: str, dataset: Dataset, plan: Plan) -> None:
     """Options on how to read events cannot change sums, so they have to be those of the sums."""
+    # Sums do not name every column: see `Roles.settings`.
     present = {"anti": dataset.counts.has_anti, "ref": dataset.counts.has_ref}
-    for key, asked in (plan.settings() | plan.reading.named).items():
-        stored = dataset.settings.get(key)
-        if (
-            key in ("n", "counts", "anti", "ref", "event")
-            and stored is None
-            and present.get(key, True)
-        ):
+    settings = {role: role for role, used in present.items() if used} | dataset.settings
+    roles = {role: name for role in ROLES if (name := getattr(plan.reading, role)) is not None}
+    for key, asked in (plan.settings() | roles).items():
+        stored = settings.get(key)
+        if stored is None and (asked == NONE or key in ("n", "counts", "event")):
             continue
         if str(stored).lower().replace(" ", "") != str(asked).lower().replace(" ", ""):
             raise OptionError(
