@@ -95,6 +95,13 @@ def test_weighted_histograms_take_their_errors_from_the_squared_weights():
         assert column(binned, field) == pytest.approx(column(events, field))
 
 
+def test_the_event_count_includes_the_underflow_of_the_reference():
+    histogram = hist.Hist(hist.axis.Integer(0, 3, name="n"), hist.axis.Integer(5, 6, name="ref"))
+    histogram.fill([0, 1, 2, 1], [5, 5, 5, 0])
+    found = unthin.correct(histogram / 4, events=4000).one()
+    assert (found.events, found.events_left_out) == (3000, 1000)
+
+
 def test_overflow_and_stuck_bins_are_unreliable(tmp_path):
     found = unthin.correct(filled(hist.axis.Integer(0, 4)))
     assert (found.one().events_left_out, found["K1"].reliable) == (7, False)

@@ -60,9 +60,7 @@ def analyse(
         extra = [note for response in detector.responses for note in response.notes]
         job = _Class(samples[i], centrality, detector, settings, names, [*notes, *extra])
         if len(classes) == 1:  # with more, the class of such events is not known
-            job.left_out = sum(
-                dataset.tally.get(key, 0) for key in ("flow", "below-reference-axis")
-            )
+            job.left_out = dataset._off_axis
         results += job.results(measured)
     return results
 

@@ -46,6 +46,11 @@ class Dataset:
     tally: dict[str, int] = field(default_factory=dict)
     skipped: dict[str, str] = field(default_factory=dict)
 
+    @property
+    def _off_axis(self) -> int:
+        """The events that were left out because they lie in a histogram's flow bins."""
+        return self.tally.get("flow", 0) + self.tally.get("below-reference-axis", 0)
+
     def __repr__(self) -> str:
         kind = "counted events" if self.tracks is None else "events of tracks"
         return f"<Dataset: {self.counts.events:.12g} {kind} from {len(self.sources)} input(s)>"
