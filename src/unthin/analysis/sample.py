@@ -37,8 +37,7 @@ class Sample:
         if centrality is None:
             return self
         refs, _ = self.counts.bins()
-        below = np.inf if centrality.below is None else centrality.below
-        return self._where(refs[(refs >= centrality.low) & (refs < below)])
+        return self._where(refs[centrality._holds(refs)])
 
     def thick(self, least: float) -> Sample:
         """Without the values of the reference multiplicity that have fewer events, or no weight."""

@@ -9,6 +9,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from unthin import limits
+from unthin.arrays import Array
 from unthin.errors import OptionError, unknown
 from unthin.methods import METHODS
 from unthin.methods.problem import Tuning
@@ -37,6 +38,9 @@ class Centrality:
         return (
             f"ref ≥ {self.low:g}" if self.below is None else f"{self.low:g} ≤ ref < {self.below:g}"
         )
+
+    def _holds(self, ref: Array) -> Array:
+        return (ref >= self.low) & (ref < (float("inf") if self.below is None else self.below))
 
     def to_dict(self) -> dict[str, Any]:
         low, below = (int(x) if x is not None and x % 1 == 0 else x for x in (self.low, self.below))

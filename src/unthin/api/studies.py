@@ -14,8 +14,8 @@ from unthin import limits
 from unthin.analysis.result import Results
 from unthin.analysis.settings import Settings, check_whole
 from unthin.api.inputs import record
-from unthin.errors import OptionError, OutputError, unknown
-from unthin.io.atomic import atomically, check_output
+from unthin.errors import OptionError, unknown
+from unthin.io.atomic import atomically, check_output, make_folder
 from unthin.io.specs import MatrixOptions, as_response, files_of
 from unthin.io.writers import write_histogram, write_table
 from unthin.methods.problem import Tuning
@@ -190,10 +190,7 @@ def reproduce(folder: str | os.PathLike[str], *, toys: int = 3000, seed: int = 0
 
     check_whole("toys", toys or 0, 10)
     check_whole("seed", seed, 0, 2**64)
-    try:
-        Path(folder).mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise OutputError(f"cannot make the folder {folder}: {error.strerror}.") from None
+    make_folder(folder)
     for name, content in counted(paper.files(toys, seed), "the paper", 2 * paper.FIGURES + 2):
         with atomically(Path(folder, name)) as temporary:
             temporary.write_bytes(content)

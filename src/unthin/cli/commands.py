@@ -54,9 +54,11 @@ def _reporting(
         named = [
             v for value in options.values() for v in (value if isinstance(value, list) else [value])
         ]
-        inputs = [file for value in named for file in files_of(value)] if paths else []
-        for path in paths:
-            output.check_target(path, inputs + locate.expand(options.get("data", [])))
+        if paths:
+            inputs = [file for value in named for file in files_of(value)]
+            inputs += locate.expand(options.get("data", []))
+            for path in paths:
+                output.check_target(path, inputs)
         options.pop("config", None)
         found = call(options)
         try:

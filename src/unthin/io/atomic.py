@@ -24,6 +24,15 @@ def check_output(path: str | os.PathLike[str], inputs: Iterable[str] = ()) -> No
             raise OutputError(f"{target} is an input, and will not be overwritten.")
 
 
+def make_folder(path: str | os.PathLike[str]) -> Path:
+    """The folder, with its parents, whether or not it was there."""
+    try:
+        Path(path).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise OutputError(f"cannot make the folder {path}: {error.strerror}.") from None
+    return Path(path)
+
+
 @contextmanager
 def atomically(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a temporary path, which takes the place of `path` once it is written."""

@@ -9,7 +9,8 @@ from unthin.errors import DataError
 from unthin.io.contents import Axis
 from unthin.notes import Note
 
-_TOLERANCE = 1e-6
+#: An edge or a centre may miss its value by this much.
+TOLERANCE = 1e-6
 
 
 def finite(values: Array, name: str) -> Array:
@@ -32,7 +33,7 @@ class PointReader:
             return values
         doubled = np.rint(2 * finite(values, self._name))
         odd = doubled % 2 == 1
-        stray = np.abs(2 * values - doubled) > _TOLERANCE
+        stray = np.abs(2 * values - doubled) > TOLERANCE
         self._halves = bool(odd[0]) if self._halves is None else self._halves
         if stray.any() or (odd != self._halves).any():
             example = values[stray if stray.any() else odd != self._halves][0]
@@ -60,7 +61,7 @@ def integers(axis: Axis, used: Array, bins: str | None, notes: list[Note]) -> Ar
     if high is None:
         steps = np.diff(np.unique(axis.low[np.isfinite(axis.low)]))
         width = float(steps.min()) if len(steps) else 1.0
-        if bins is None or abs(width - 1) < _TOLERANCE or (bins == "centre" and is_whole(low)):
+        if bins is None or abs(width - 1) < TOLERANCE or (bins == "centre" and is_whole(low)):
             return PointReader(axis.label, bins, notes)(low)
         low = low - width / 2 if bins == "centre" else low
         high = low + width
@@ -68,10 +69,10 @@ def integers(axis: Axis, used: Array, bins: str | None, notes: list[Note]) -> Ar
         raise DataError(
             f"a bin of {axis.label!r} ends at or below its start, {low[high <= low][0]:g}."
         )
-    first = np.ceil(low - _TOLERANCE)
-    held = np.ceil(high - _TOLERANCE) - first
+    first = np.ceil(low - TOLERANCE)
+    held = np.ceil(high - TOLERANCE) - first
     # Rounding can put an integer on an edge into the narrow bin below, and leave its own empty.
-    slipped = (held == 0) & (high - first > -_TOLERANCE) & ~np.isin(first, first[held > 0])
+    slipped = (held == 0) & (high - first > -TOLERANCE) & ~np.isin(first, first[held > 0])
     empty = (held == 0) & ~slipped
     if empty.any():
         raise DataError(

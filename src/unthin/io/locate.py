@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from unthin.errors import DataError, LimitError, UnthinError, listing, unknown
+from unthin.io.decode import read_document
 
 _SAMPLE = 2**18
 
@@ -67,8 +68,6 @@ def expand(specs: Iterable[str], depth: int = 0) -> list[str]:
 
 
 def _listed(path: str, name: str | None) -> Iterator[str]:
-    from unthin.io.decode import read_document
-
     with naming(path):
         require(path)
         lines = [line.strip() for line in read_document(path).splitlines()]

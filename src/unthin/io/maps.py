@@ -65,7 +65,7 @@ def read_curve(source: Any, decimal: str | None = None) -> tuple[Tabulated, list
         low, values = bins.finite(axis.low[order], axis.label), binned.values[order]
         if axis.high is not None:
             high = np.where(axis.high == axis.low, axis.high + 1, axis.high)[order]
-            return Tabulated(low - 1e-6, values, high - 1e-6), notes
+            return Tabulated(low - bins.TOLERANCE, values, high - bins.TOLERANCE), notes
         low = bins.PointReader(axis.label, None, notes)(low)
         if (np.diff(low) > 1).any():
             message = (

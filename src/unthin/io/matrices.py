@@ -66,7 +66,7 @@ def read_matrix(
         ranges = np.unique(np.column_stack([low, high])[(contents.values != 0) & ~ref.flow], axis=0)
         cells = [(contents.values != 0) & (low == start) for start in ranges[:, 0]]
         members = [_build(contents, variances, (true, measured), c, kind, notes) for c in cells]
-        return ByReference(ranges[:, 0] - 1e-6, ranges[:, 1] - 1e-6, members)
+        return ByReference(ranges[:, 0] - bins.TOLERANCE, ranges[:, 1] - bins.TOLERANCE, members)
 
 
 def _matching(pattern: re.Pattern[str], labels: Sequence[str]) -> list[int]:
@@ -208,7 +208,7 @@ def _by_shape(binned: Binned, pair: list[int], grid: bool) -> tuple[int, str]:
     axes = [binned.axes[i] for i in pair]
     inside = ~axes[0].flow & ~axes[1].flow
     weight = np.abs(binned.values[inside])
-    first, second = (np.ceil(axis.low[inside] - 1e-6) for axis in axes)
+    first, second = (np.ceil(axis.low[inside] - bins.TOLERANCE) for axis in axes)
     if len(binned.axes) == 2 and not is_whole(weight):
         totals = [
             np.bincount(np.unique(x, return_inverse=True)[1], weight) for x in (first, second)
@@ -260,7 +260,7 @@ def _build(
     last = None
     if over.any():
         edge = measured.low[over].min()
-        last = int(np.ceil(edge - 1e-6) - 1 if np.isfinite(edge) else n.max())
+        last = int(np.ceil(edge - bins.TOLERANCE) - 1 if np.isfinite(edge) else n.max())
         n[over] = last + 1
         message = (
             f"The matrix's measured overflow bin is filled, and stands for all n above {last}."

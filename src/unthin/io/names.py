@@ -58,11 +58,11 @@ def lookup(name: str, names: Sequence[str], *, positions: bool = True) -> str | 
     return None
 
 
-def require(name: str, names: Sequence[str], kind: str = "column") -> str:
+def require(name: str, names: Sequence[str], *, positions: bool = True) -> str:
     """The same, or an error that lists what there is."""
-    found = lookup(name, names)
+    found = lookup(name, names, positions=positions)
     if found is None:
-        raise DataError(unknown(kind, name, names))
+        raise DataError(unknown("column", name, names))
     return found
 
 

@@ -44,19 +44,13 @@ def expression(text: str, names: Sequence[str], *, positions: bool = True) -> Ex
     """A column by its name, or an expression in columns."""
     if (found := naming.lookup(text, names, positions=positions)) is not None:
         return Expression.column(found)
-
-    def resolve(name: str) -> str:
-        if (found := naming.lookup(name, names, positions=False)) is None:
-            raise DataError(unknown("column", name, names))
-        return found
-
     try:
         parsed = Expression.parse(text)
     except OptionError:
         raise DataError(unknown("column", text, names)) from None
     if not parsed.names:
         raise DataError(unknown("column", text, names))
-    return parsed.bound(resolve)
+    return parsed.bound(lambda name: naming.require(name, names, positions=False))
 
 
 def _assign(

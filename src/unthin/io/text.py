@@ -167,11 +167,11 @@ class TextTable(Table):
                 return np.array(list(map(float, cells)))
             except ValueError:
                 pass
+        if blank and "" in cells:
+            self.notes.append(Note("blank-cells", "Blank cells were read as empty bins."))
         values = np.zeros(len(cells))
         for i, cell in enumerate(cells):
             if blank and cell in text_numbers.BLANK:
-                if not cell:
-                    self.notes.append(Note("blank-cells", "Blank cells were read as empty bins."))
                 continue
             try:
                 values[i] = text_numbers.parse(cell, mark)

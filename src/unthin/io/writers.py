@@ -15,6 +15,7 @@ from unthin.arrays import Array
 from unthin.errors import OutputError
 from unthin.io.atomic import atomically
 from unthin.io.contents import Chunk, Jagged
+from unthin.io.root_writing import histogram
 
 ENDINGS = (".csv", ".csv.gz", ".txt", ".root", ".parquet")
 
@@ -47,8 +48,6 @@ def write_histogram(path: str | os.PathLike[str], counts: Array) -> None:
         write_table(path, [dict(zip(names, index, strict=True)) | {"count": counts.T[index]}])
         return
     import uproot
-
-    from unthin.io.root_writing import histogram
 
     titles = ["n"] if counts.ndim == 1 else ["true", "measured"]
     with atomically(path) as temporary, uproot.recreate(temporary) as file:

@@ -13,6 +13,7 @@ from unthin.arrays import Array, divide
 from unthin.errors import LimitError, ResponseError
 from unthin.methods.diagnosis import LOST, RESIDUAL, Diagnosis, Doubt
 from unthin.methods.expansion import fit, orthonormal_polynomials
+from unthin.methods.problem import noise_floor
 from unthin.notes import Note
 from unthin.responses.base import Response
 from unthin.responses.models import Model
@@ -45,7 +46,7 @@ def solve(
     responses: tuple[Response, Response], n: Array, p: Array, events: float, order: int
 ) -> JointWeights:
     """Fit the weights over the (N₊, N₋) that the cells n[cell, 2] make plausible."""
-    filled = p > min(1e-6 / events, 1e-12)
+    filled = p > noise_floor(events)
     n, p = n[filled], p[filled]
     grid, guess = _plausible(responses, n, p)
     eff = np.array(

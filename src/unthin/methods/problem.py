@@ -23,6 +23,11 @@ GUESS_STEPS = 30
 NEGLIGIBLE = 1e-18
 
 
+def noise_floor(events: float) -> float:
+    """The probability up to which a cell counts as empty: far less than one event."""
+    return min(1e-6 / events, 1e-12)
+
+
 @dataclass(frozen=True)
 class Tuning:
     """The user's overrides of what a method would choose."""
@@ -121,8 +126,7 @@ class Problem:
     @cached_property
     def significant(self) -> Array:
         """Which n count for the range. Only noise-free histograms have any that do not."""
-        filled: Array = np.abs(self.p) > min(1e-6 / self.events, 1e-12)
-        return filled
+        return np.abs(self.p) > noise_floor(self.events)
 
     @cached_property
     def window(self) -> Window:

@@ -9,8 +9,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from unthin.errors import DataError, OutputError
+from unthin.errors import DataError
 from unthin.io import locate
+from unthin.io.atomic import make_folder
 from unthin.io.opener import is_path
 from unthin.io.sums_file import read_sums, write_sums
 from unthin.pipeline.plan import Plan
@@ -22,11 +23,7 @@ class Checkpoints:
     """A checkpoint's name is a digest of the input and the options, so none is ever stale."""
 
     def __init__(self, folder: str | os.PathLike[str], plan: Plan) -> None:
-        self._folder = Path(folder)
-        try:
-            self._folder.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise OutputError(f"cannot make the folder {folder}: {error.strerror}.") from None
+        self._folder = make_folder(folder)
         reading = replace(plan.reading, chunk_size=None).record()
         self._options = [
             __version__,

@@ -30,7 +30,7 @@ class Efficiencies:
             for each in every
             for variable in each.variables
         }
-        self._faults: Counter[tuple[str, str]] = Counter()
+        self._faults: Counter[str] = Counter()
         self._where: dict[str, tuple[float, float]] = {}
         self._cures: dict[str, None] = {}
         self._bad = 0
@@ -45,7 +45,7 @@ class Efficiencies:
         classes = self._maps.classes if self._maps else None
         found = np.full(len(ref), -1 if classes else 0, dtype=np.int16)
         for i, each in enumerate(classes or []):
-            found[(ref >= each.low) & (ref < (np.inf if each.below is None else each.below))] = i
+            found[each._holds(ref)] = i
         return found
 
     def look_up(self, batch: Batch, sign: Array, ref: Array) -> Callable[[Array], Array]:
@@ -105,9 +105,7 @@ class Efficiencies:
             f"have an efficiency of 0 or less in {label}": values <= 0,
             f"have an efficiency above 1 in {label}": values > 1,
         }
-        self._faults.update(
-            {(label, kind): int(n) for kind, at in kinds.items() if (n := at.sum())}
-        )
+        self._faults.update({kind: int(n) for kind, at in kinds.items() if (n := at.sum())})
         places = {v: coordinates[v][tracks] for v in source.variables} if source else {}
         for name, found in (places or {str(self._column): values}).items():
             low, high = self._where.get(name, (np.nan, np.nan))
@@ -123,15 +121,11 @@ class Efficiencies:
             ] = None
         return tracks
 
-    @property
-    def failed(self) -> bool:
-        return self._bad > 0
-
     def report(self, select: str | None) -> None:
         """Raise if any selected track had no usable efficiency."""
-        if not self.failed:
+        if not self._bad:
             return
-        faults = "; ".join(f"{count} {kind}" for (_, kind), count in self._faults.most_common(6))
+        faults = "; ".join(f"{count} {kind}" for kind, count in self._faults.most_common(6))
         where = ", ".join(
             f"{n} from {low:.4g} to {high:.4g}" for n, (low, high) in self._where.items()
         )

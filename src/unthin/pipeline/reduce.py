@@ -29,13 +29,10 @@ def reduce_input(
 ) -> Dataset | None:
     """Part i of m of the input. What cannot be split is all in part 0, and the others are None."""
     reading = plan.reading
-    columns = bool(reading.named)
-    options: dict[str, Any] = {
-        "decimal": reading.decimal,
-        "columns": columns,
-        "table": reading.counts,
-    }
-    with opened(source, **options) as (contents, fingerprint):
+    opening = opened(
+        source, decimal=reading.decimal, columns=bool(reading.named), table=reading.counts
+    )
+    with opening as (contents, fingerprint):
         if isinstance(contents, Binned):
             if "counts" in reading.named and not contents.quoted:
                 raise OptionError("--counts names a column; this is a histogram.")

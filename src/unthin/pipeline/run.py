@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from functools import partial
@@ -26,8 +26,8 @@ from unthin.samples.dataset import Dataset, Merger
 
 #: A ROOT file of at least this many bytes is split, when there are more workers than inputs.
 _SPLIT_BYTES = 2**24
-#: Inputs in flight on an executor of unknown size.
-_WINDOW = 512
+#: What an executor of unknown size is taken to have. Four inputs are in flight for each.
+_WORKERS = 128
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ def run(sources: Sequence[Any], plan: Plan, execution: Execution) -> Dataset:
         runner = _Runner(plan, execution, executor, advance, len(sources))
         waiting: deque[_Job] = deque()
         stack.callback(runner.stop, waiting)
-        window = 1 if executor is None else 4 * (execution.workers or _WINDOW // 4)
+        window = 1 if executor is None else 4 * (execution.workers or _WORKERS)
         for source in sources:
             waiting.append(runner.start(source))
             if len(waiting) >= window:
@@ -184,7 +184,7 @@ class _Runner:
                 raise
             merger.skipped[locate.absolute(os.fspath(job.source))] = str(error)
             return
-        except (Exception, CancelledError) as error:
+        except Exception as error:
             if isinstance(error, UnthinError) or not job.futures:
                 raise
             raise UnthinError(

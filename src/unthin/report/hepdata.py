@@ -12,7 +12,7 @@ from typing import Any
 
 from unthin.analysis.result import Result, Results, Value, number
 from unthin.errors import OutputError
-from unthin.report.root import by_series
+from unthin.report.layout import by_series
 
 
 def _entry(value: Value) -> dict[str, Any]:

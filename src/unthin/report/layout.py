@@ -1,4 +1,4 @@
-"""The tables that the terminal, LaTeX and HTML share, as headings and cells."""
+"""How outputs arrange results: series of classes, and tables as headings and cells."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from typing import TypeAlias
 
 from unthin.analysis.examine import Examination
 from unthin.analysis.result import ClosureValue, Result, Results, Value, number
+from unthin.methods.coverage import THIN, ranges
 from unthin.report.rounding import short
 
 Cell: TypeAlias = str | Value
@@ -112,10 +113,16 @@ def budget(result: Result) -> Block:
     return Block(title(result), header, rows)
 
 
+def by_series(results: Results) -> dict[tuple[str, str], list[Result]]:
+    """The classes of each species and method."""
+    found: dict[tuple[str, str], list[Result]] = {}
+    for result in results:
+        found.setdefault((result.species, result.method), []).append(result)
+    return found
+
+
 def examination_blocks(found: Examination) -> list[Block]:
     """The summary, a dozen columns, and the fits."""
-    from unthin.methods.coverage import THIN, ranges
-
     summary, columns = found.summary, found.columns
     simulated = (
         f"{summary['simulated']:,.0f}" if summary["kind"] == "counts" else "none: it is exact"

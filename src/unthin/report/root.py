@@ -6,16 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from unthin.analysis.result import Result, Results
+from unthin.analysis.result import Results
 from unthin.io.root_writing import histogram
-
-
-def by_series(results: Results) -> dict[tuple[str, str], list[Result]]:
-    """The classes of each species and method."""
-    found: dict[tuple[str, str], list[Result]] = {}
-    for result in results:
-        found.setdefault((result.species, result.method), []).append(result)
-    return found
+from unthin.report.layout import by_series
 
 
 def write_root(results: Results, path: Path) -> None:

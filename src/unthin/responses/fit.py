@@ -42,7 +42,7 @@ class Fit:
     @property
     def spec(self) -> str:
         """The fitted model, as --response takes it."""
-        return self.model._spec(digits=7)
+        return self.model._spec(digits=7, with_errors=False)
 
     def to_dict(self) -> dict[str, Any]:
         errors = self.model._errors()

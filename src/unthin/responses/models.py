@@ -224,9 +224,9 @@ class Model(Response):
         errors = {"eff": eff, "slope": slope, "alpha": inverse and inverse * self.alpha**2}
         return {name: error for name, error in errors.items() if error}
 
-    def _spec(self, digits: int = 17) -> str:
+    def _spec(self, digits: int = 17, *, with_errors: bool = True) -> str:
         """The model as --response takes it, with its errors but not their correlations."""
-        errors = self._errors() if digits == 17 else {}
+        errors = self._errors() if with_errors else {}
         items = [
             f"{key}={value if isinstance(value, str) else float(f'{value:.{digits}g}')}"
             + (f"+-{errors[key]}" if key in errors else "")
