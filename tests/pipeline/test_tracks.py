@@ -19,6 +19,7 @@ from support import (
 )
 
 import unthin
+from unthin.io import batches
 
 FLAT = toy_tracks(4000)
 JAGGED = as_jagged(FLAT)
@@ -128,6 +129,29 @@ def test_shuffled_rows_and_repeating_ids(chunk_size):
         ),
         found,
     )
+
+
+def test_ids_that_ascend_by_run_and_event_are_read_in_one_pass(monkeypatch):
+    monkeypatch.delattr(batches, "_check_adjacent")
+    runs = FLAT | {"run": FLAT["event"] // 1000, "event": FLAT["event"] % 1000}
+    found = unthin.correct(runs, event="run,event", track_efficiency="efficiency", chunk_size=777)
+    assert_same(found, unthin.correct(FLAT))
+
+
+@pytest.mark.parametrize("chunk_size", [1, 2, None])
+@pytest.mark.parametrize("rows", ["1,1 1,2 2,1 1,2", "1,1 1,2 1,3 1,2", "1,5 2,6 1,5 1,7"])
+def test_an_id_that_comes_back_is_one_event(tmp_path, rows, chunk_size):
+    path = tmp_path / "tracks.csv"
+    path.write_text("run,event,charge\n" + "".join(f"{row},1\n" for row in rows.split()))
+    found = unthin.correct(path, event="run,event", charge="charge", order=1, chunk_size=chunk_size)
+    assert found.one("particle").events == 3
+
+
+def test_an_id_comes_back_after_the_ids_turn_into_text(tmp_path):
+    """2 < 10 in the file's first block, and '10' < '2' in the next."""
+    path = tmp_path / "tracks.csv"
+    path.write_text("event,charge\n2,1\n" + "10,1\n" * 100_000 + "2,1\na,1\n")
+    assert unthin.correct(path, order=1).one("particle").events == 3
 
 
 def test_a_flat_table_warns_of_its_absent_events_and_takes_a_total():

@@ -144,8 +144,9 @@ def by_id(
             n: join([held[n], flat(chunk[n], n)]) if held else flat(chunk[n], n) for n in names
         }
         starts = _starts(columns, ids)
-        heads = columns[ids[0]][starts]
-        if not checked and (len(ids) > 1 or not (heads[1:] > heads[:-1]).all()):
+        # Ids that turn from numbers into text start to sort in another way.
+        retyped = held and any(held[n].dtype.kind != columns[n].dtype.kind for n in ids)
+        if not checked and (retyped or not _ascending([columns[n][starts] for n in ids])):
             _check_adjacent(table, ids)
             checked = True
         held = {name: values[starts[-1] :] for name, values in columns.items()}
@@ -156,6 +157,14 @@ def by_id(
             yield _batch(whole, starts[:-1], ids, of_events)
     if held:
         yield _batch(held, np.zeros(1, dtype=int), ids, of_events)
+
+
+def _ascending(keys: Sequence[Array]) -> bool:
+    """Whether each row comes after the one before, by the first key in which they differ."""
+    later = keys[-1][1:] > keys[-1][:-1]
+    for key in reversed(keys[:-1]):
+        later = np.where(key[1:] == key[:-1], later, key[1:] > key[:-1])
+    return bool(later.all())
 
 
 def _check_adjacent(table: Table, ids: Sequence[str]) -> None:
