@@ -29,6 +29,8 @@ for path in sys.argv[1:]:
     for chunk in uproot.iterate({path: "events"}, ["ref", "charge", "efficiency"]):
         pass
 """
+#: unthin inflates faster than uproot does by default. This gives the reader the same advantage.
+LIBDEFLATE = "import uproot; uproot.compression._decompress_ZLIB.library = 'deflate'"
 
 
 def toy(path, events, seed):
@@ -49,12 +51,13 @@ def kernel(path):
 
 
 def against_reading(files):
-    reading = process([*PYTHON, READ, *files])
+    reading, tuned = (process([*PYTHON, code, *files]) for code in (READ, LIBDEFLATE + READ))
     one, two = (process([*UNTHIN, "correct", *files, *OPTIONS, "--workers", w]) for w in "12")
     print(
-        f"{len(files) * 0.75:g} million events: reading {reading.cpu:.1f} s CPU; one worker "
-        f"{one.cpu:.1f} s CPU ({one.cpu / reading.cpu:.2f}×), {one.wall:.1f} s wall; two workers "
-        f"{two.wall:.1f} s wall (gain {one.wall / two.wall:.2f})"
+        f"{len(files) * 0.75:g} million events: reading {reading.cpu:.1f} s CPU, "
+        f"{tuned.cpu:.1f} s with libdeflate; one worker {one.cpu:.1f} s CPU "
+        f"({one.cpu / reading.cpu:.2f}×, {one.cpu / tuned.cpu:.2f}×), {one.wall:.1f} s wall; "
+        f"two workers {two.wall:.1f} s wall (gain {one.wall / two.wall:.2f})"
     )
 
 

@@ -13,8 +13,10 @@ from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
 from multiprocessing import get_context
 
+import deflate
 import numpy as np
 import pytest
+import uproot
 from support import FIXTURES, as_csv, as_jagged, assert_same, codes, toy_tracks, write_tree
 
 import unthin
@@ -123,6 +125,19 @@ def test_an_unreadable_input_stops_the_run_or_is_listed(files, tmp_path):
     assert_same(found, unthin.correct(files[1:3]))
     assert [os.path.basename(name) for name in found.inputs["skipped"]] == ["cut.root", "gone.root"]
     assert "skipped-inputs" in codes(found)
+
+
+def test_libdeflate_reads_the_baskets_and_notices_damage(files, tmp_path):
+    with uproot.open(files[0]) as file:
+        branch = file["events"]["efficiency"]
+        start, size = (int(branch.member(name)[1]) for name in ("fBasketSeek", "fBasketBytes"))
+    for place in (start + size // 2, start + size - 1):  # in the data, and in their checksum
+        data = bytearray(files[0].read_bytes())
+        data[place] ^= 1
+        (tmp_path / "flipped.root").write_bytes(data)
+        with pytest.raises(unthin.DataError, match=r"flipped\.root: it is damaged") as error:
+            unthin.correct(tmp_path / "flipped.root")
+        assert isinstance(error.value.__cause__, deflate.DeflateError)
 
 
 def test_merging_refuses_by_name(files, tmp_path):

@@ -29,6 +29,10 @@ def open_root(path: str, name: str | None, purpose: str) -> Iterator[tuple[Conte
     """The object, and a fingerprint made of the file's own unique id and the object's name."""
     import uproot
 
+    # libdeflate gives zlib's bytes in half the time. The public `uproot.ZLIB.library` does not
+    # reach the object that reads, and would change how the user's own files are written.
+    if inflater := getattr(uproot.compression, "_decompress_ZLIB", None):
+        inflater.library = "deflate"
     options: dict[str, Any] = {"array_cache": None, "object_cache": None}
     if not locate.is_url(path):
         options |= {"handler": uproot.MultithreadedFileSource, "use_threads": False}
