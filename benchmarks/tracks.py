@@ -51,14 +51,23 @@ def kernel(path):
 
 
 def against_reading(files):
-    reading, tuned = (process([*PYTHON, code, *files]) for code in (READ, LIBDEFLATE + READ))
-    one, two = (process([*UNTHIN, "correct", *files, *OPTIONS, "--workers", w]) for w in "12")
-    print(
-        f"{len(files) * 0.75:g} million events: reading {reading.cpu:.1f} s CPU, "
-        f"{tuned.cpu:.1f} s with libdeflate; one worker {one.cpu:.1f} s CPU "
-        f"({one.cpu / reading.cpu:.2f}×, {one.cpu / tuned.cpu:.2f}×), {one.wall:.1f} s wall; "
-        f"two workers {two.wall:.1f} s wall (gain {one.wall / two.wall:.2f})"
-    )
+    """The commands take turns, so that a drift in the machine's speed reaches all of them."""
+    commands = [[*PYTHON, code, *files] for code in (READ, LIBDEFLATE + READ)]
+    commands += [[*UNTHIN, "correct", *files, *OPTIONS, "--workers", w] for w in "12"]
+    costs = np.array([[process(command, 1) for command in commands] for _ in range(5)])
+    (_, _, one, two), (reading, tuned, cpu, _), _ = costs.T
+    print(f"{len(files) * 0.75:g} million events: median (range) of {len(costs)} rounds")
+    for name, values in {
+        "reading, CPU seconds": reading,
+        "reading with libdeflate, CPU seconds": tuned,
+        "one worker, CPU seconds": cpu,
+        "one worker over reading": cpu / reading,
+        "one worker over reading with libdeflate": cpu / tuned,
+        "one worker, wall seconds": one,
+        "two workers, wall seconds": two,
+        "gain from two workers": one / two,
+    }.items():
+        print(f"  {name}: {np.median(values):.2f} ({values.min():.2f}–{values.max():.2f})")
 
 
 def memory(folder):
