@@ -21,6 +21,7 @@ _SETTINGS: Any = {
     "legend.fontsize": 11,
     "legend.frameon": False,
     "xtick.direction": "in",
+    "xtick.major.pad": 6,
     "ytick.direction": "in",
     "xtick.top": True,
     "ytick.right": True,
