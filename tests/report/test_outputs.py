@@ -104,7 +104,8 @@ def test_csv_root_and_the_frame_keep_every_digit(results, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning")  # the validator leaves files open
-def test_hepdata_validates_and_keeps_its_digits(results, tmp_path):
+def test_hepdata_validates_and_keeps_its_digits(results, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)  # for a single file, the validator writes and deletes tables here
     for name, kind in (("r.zip", "archive"), ("r.tar.gz", "archive"), ("r.yaml", "file")):
         results.save(tmp_path / name)
         validator = FullSubmissionValidator()
