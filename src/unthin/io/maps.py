@@ -166,13 +166,13 @@ def read_maps(reading: Reading, classes: Sequence[Centrality] | None) -> Maps | 
     by_class = any(is_template(source) for each in sources for source in each)
     if by_class and not classes:
         raise OptionError("an efficiency map for each class needs --classes.")
+    asked = [[n.strip() for n in a.split(",")] for a in axes]
     found = Maps([], classes if by_class else None, [], [])
     for index in range(len(found.classes or [None])):
         pair = []
         for each in sources:
             each = [for_class(source, classes, index) for source in each]
             found.files.extend(os.fspath(source) for source in each if is_path(source))
-            asked = [[n.strip() for n in a.split(",")] for a in axes]
             pair.append(
                 [
                     read_map(s, asked[i % len(asked)] if asked else None, reading, found.notes)

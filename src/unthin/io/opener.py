@@ -59,11 +59,13 @@ def opened(
         path, name = locate.split(os.fspath(source))
         if not locate.is_url(path):
             path = _as_file(path, stack)
-        if locate.is_url(path) or _magic(path) == b"root":
+        magic = b"root" if locate.is_url(path) else _magic(path)
+        if magic == b"root":
             yield stack.enter_context(open_root(path, name, purpose))
         else:
             mark = DECIMALS[decimal] if decimal else None
-            yield _read(path, name, mark, columns, table, stack), locate.fingerprint(path, name)
+            contents = _read(path, magic, name, mark, columns, table, stack)
+            yield contents, locate.fingerprint(path, name)
 
 
 def _magic(path: str) -> bytes:
@@ -87,13 +89,13 @@ def _as_file(path: str, stack: ExitStack) -> str:
 
 def _read(
     path: str,
+    magic: bytes,
     name: str | None,
     decimal: str | None,
     columns: bool,
     table: str | None,
     stack: ExitStack,
 ) -> Contents:
-    magic = _magic(path)
     if magic == b"\x93NUM":
         return memory.read_numpy(path, name, columns=columns)
     if magic == b"PK\x03\x04":
@@ -104,11 +106,11 @@ def _read(
         if not all(member.endswith(".npy") for member in members):
             raise DataError("this zip file is neither .npz nor .xlsx; unpack it first.")
         return memory.read_numpy(path, name, columns=columns)
-    if magic != b"PAR1" and path.endswith((".root", ".parquet", ".npy", ".npz", ".xlsx", ".sums")):
-        raise DataError(
-            f"it is empty or damaged: it does not start as a {path.rsplit('.')[-1]} file."
-        )
     if magic != b"PAR1":
+        if path.endswith((".root", ".parquet", ".npy", ".npz", ".xlsx", ".sums")):
+            raise DataError(
+                f"it is empty or damaged: it does not start as a {path.rsplit('.')[-1]} file."
+            )
         with open_text(path) as (text, _):
             head = text.read(2**16).lstrip()
         if re.search(r"^(# )?BEGIN YODA_", head, re.M):

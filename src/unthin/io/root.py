@@ -21,6 +21,7 @@ _FITTING = {
     "curve": r"TH1[A-Z]$|TEfficiency|TProfile$",
     "map": r"TH[123][A-Z]$|THn|TEfficiency|TProfile",
 }
+_LISTS = ("TList", "THashList", "TObjArray")
 _CHUNK_BYTES = 12 * 2**20
 
 
@@ -29,7 +30,7 @@ def open_root(path: str, name: str | None, purpose: str) -> Iterator[tuple[Conte
     """The object, and a fingerprint made of the file's own unique id and the object's name."""
     import uproot
 
-    # libdeflate gives zlib's bytes in half the time. The public `uproot.ZLIB.library` does not
+    # libdeflate gives zlib's bytes, only faster. The public `uproot.ZLIB.library` does not
     # reach the object that reads, and would change how the user's own files are written.
     if inflater := getattr(uproot.compression, "_decompress_ZLIB", None):
         inflater.library = "deflate"
@@ -43,7 +44,7 @@ def open_root(path: str, name: str | None, purpose: str) -> Iterator[tuple[Conte
         if name is None or not re.search(r";\d+$", name):
             fitting = [key for key, kind in classes.items() if re.match(_FITTING[purpose], kind)]
             head = (name or "").split("/")[0]
-            if not classes.get(head, "").startswith(("TList", "THashList", "TObjArray")):
+            if not classes.get(head, "").startswith(_LISTS):
                 name = locate.choose(name, list(classes), fitting)
         assert name is not None
         identity = f"{file.file.hex_uuid}:{file.file.fEND}:{name.split(';')[0]}"
@@ -69,7 +70,7 @@ def from_uproot(item: Any) -> Contents:
         return NTupleTable(item) if "RNTuple" in kind else TreeTable(item)
     if re.match(_FITTING["map"], kind):
         return root_histograms.read(item)
-    if kind in ("TList", "THashList", "TObjArray"):
+    if kind in _LISTS:
         names = [each.member("fName") for each in item if each.has_member("fName")]
         raise DataError(f"this is a {kind}; name a member with LIST/NAME: {', '.join(names[:20])}.")
     raise DataError(f"this is a {kind}, not a histogram, an efficiency or a tree.")

@@ -42,16 +42,15 @@ def write_table(path: str | os.PathLike[str], chunks: Iterable[Chunk]) -> None:
 
 def write_histogram(path: str | os.PathLike[str], counts: Array) -> None:
     """counts[n] or a matrix [n, N]: a TH1 or TH2 in a ROOT file, and otherwise a long table."""
+    names = ["n"] if counts.ndim == 1 else ["true", "measured"]
     if not os.fspath(path).endswith(".root"):
         index = np.nonzero(counts.T)
-        names = ["n"] if counts.ndim == 1 else ["true", "measured"]
         write_table(path, [dict(zip(names, index, strict=True)) | {"count": counts.T[index]}])
         return
     import uproot
 
-    titles = ["n"] if counts.ndim == 1 else ["true", "measured"]
     with atomically(path) as temporary, uproot.recreate(temporary) as file:
-        file["counts" if counts.ndim == 1 else "response"] = histogram(counts.T, titles)
+        file["counts" if counts.ndim == 1 else "response"] = histogram(counts.T, names)
 
 
 def _flattened(chunk: Chunk, first: int) -> dict[str, Array]:

@@ -166,21 +166,25 @@ class _Reduction:
     def _whole(self, role: str, batch: Batch) -> Array:
         return self.points[role](self.roles[role](batch.event))
 
-    def _signs(self, batch: Batch) -> Array:
+    def _signs(self, batch: Batch) -> tuple[Array, Array]:
+        """Each track's sign, and the places of the tracks with a charge beyond ±1."""
+        beyond: Array = np.empty(0, dtype=int)
         if "charge" not in self.roles:
-            return np.ones(batch.offsets[-1], dtype=np.int8)
+            return np.ones(batch.offsets[-1], dtype=np.int8), beyond
         charge = finite(self.roles["charge"](batch.track), str(self.roles["charge"]))
         if charge.dtype.kind in "bu":
             raise DataError(f"{self.roles['charge']} has no negative values, so it is not a sign.")
-        if charge.dtype.kind == "i" and charge.min(initial=0) >= -1 and charge.max(initial=0) <= 1:
-            return charge.astype(np.int8, copy=False)
-        return np.asarray(np.sign(charge), dtype=np.int8)
+        if charge.min(initial=0) < -1 or charge.max(initial=0) > 1:
+            beyond = np.flatnonzero(np.abs(charge) > 1)
+        elif charge.dtype.kind == "i":
+            return charge.astype(np.int8, copy=False), beyond
+        return np.asarray(np.sign(charge), dtype=np.int8), beyond
 
     def _count_tracks(
         self, batch: Batch, cuts: list[Expression], ref: Array | None, weight: Array | None
     ) -> tuple[Array, Array | None]:
         ref = np.zeros(len(batch), dtype=np.int8) if ref is None else ref
-        sign = self._signs(batch)
+        sign, beyond = self._signs(batch)
         efficiency = self.efficiencies.look_up(batch, sign, ref)
         selected = len(sign)
         if cuts:
@@ -188,12 +192,8 @@ class _Reduction:
             selected = int(np.count_nonzero(passed))
             self.tally["deselected-tracks"] += len(sign) - selected
             sign = sign * passed
-        if "charge" in self.roles:
-            charge = self.roles["charge"](batch.track)
-            if max(-float(charge.min(initial=0)), float(charge.max(initial=0))) > 1:
-                self.tally["multiply-charged"] += int(
-                    np.count_nonzero(np.abs(charge[sign != 0]) > 1)
-                )
+        if len(beyond):
+            self.tally["multiply-charged"] += int(np.count_nonzero(sign[beyond]))
         if self.sums is None:
             plus, minus = batch.sum(sign > 0), batch.sum(sign < 0)
         else:

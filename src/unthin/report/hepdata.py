@@ -76,25 +76,27 @@ def submission(results: Results, ending: str) -> bytes:
 
     comment = {"comment": f"Particle-number cumulants from unthin {results.version}."}
     tables, files = _tables(results), {}
-    single = yaml.safe_dump_all([comment, *tables], sort_keys=False).encode()
-    for i, table in enumerate(tables, 1):
+    heads = [dict(table) for table in tables]
+    for i, table in enumerate(heads, 1):
         data = {key: table.pop(key) for key in ("independent_variables", "dependent_variables")}
         table["data_file"] = f"table{i}.yaml"
         files[table["data_file"]] = yaml.safe_dump(data, sort_keys=False).encode()
-    files["submission.yaml"] = yaml.safe_dump_all([comment, *tables], sort_keys=False).encode()
+    files["submission.yaml"] = yaml.safe_dump_all([comment, *heads], sort_keys=False).encode()
     _validate(files)
+    if ending == ".yaml":
+        return yaml.safe_dump_all([comment, *tables], sort_keys=False).encode()
     buffer = io.BytesIO()
     if ending == ".zip":
         with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
             for name, content in files.items():
                 archive.writestr(name, content)
-    elif ending == ".tar.gz":
+    else:
         with tarfile.open(fileobj=buffer, mode="w:gz") as tar:
             for name, content in files.items():
                 member = tarfile.TarInfo(name)
                 member.size = len(content)
                 tar.addfile(member, io.BytesIO(content))
-    return buffer.getvalue() or single
+    return buffer.getvalue()
 
 
 def _validate(files: dict[str, bytes]) -> None:

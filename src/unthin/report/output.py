@@ -60,7 +60,8 @@ def save(
     with atomically(path) as temporary:
         if ending in _TEXTS:
             content = formatted(found, _TEXTS[ending])
-            content += "".join(f"{line}\n" for line in warning_lines(found) if ending == ".txt")
+            if ending == ".txt":
+                content += "".join(f"{line}\n" for line in warning_lines(found))
             temporary.write_text(content, encoding="utf-8", errors="replace")
         elif ending in _IMAGES:
             from unthin.report.figures import image

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -19,11 +20,15 @@ class EfficiencyMap:
     edges: tuple[Array, ...]
     values: Array
 
+    @cached_property
+    def _padded(self) -> Array:
+        return np.pad(self.values, 1, constant_values=np.nan)
+
     def __call__(self, coordinates: Sequence[Array]) -> Array:
         """The efficiency of each track, and NaN outside the map."""
-        padded = np.pad(self.values, 1, constant_values=np.nan)
         pairs = zip(self.edges, coordinates, strict=True)
-        found: Array = padded[tuple(np.searchsorted(edges, x, side="right") for edges, x in pairs)]
+        cells = tuple(np.searchsorted(edges, x, side="right") for edges, x in pairs)
+        found: Array = self._padded[cells]
         return found
 
     @property

@@ -67,12 +67,13 @@ class Generator:
         """The columns n, and anti and ref where they apply."""
         for ref, produced in self._produced(events):
             chunk: Chunk = {"ref": ref.astype(np.int32)} if self.refs else {}
+            total = produced.sum(axis=0)
             for name, own, response in zip(("n", "anti"), produced, responses, strict=False):
                 measured = np.zeros(len(ref), dtype=np.int32)
                 for value in np.unique(ref) if response.of == "ref" else [None]:
                     chosen = np.flatnonzero(ref == value) if value is not None else slice(None)
                     local = response if value is None else response._at_ref(value)
-                    measured[chosen] = self._thin(local, own[chosen], produced.sum(axis=0)[chosen])
+                    measured[chosen] = self._thin(local, own[chosen], total[chosen])
                 chunk[name] = measured
             yield chunk
 
