@@ -26,7 +26,7 @@ DETECTORS = {
     "linear": lambda mean: Binomial(0.7, slope=-0.02 / max(mean, 40), at=mean),
     "table": rounded_table,
     "hypergeometric": lambda mean: Hypergeometric(2 / 3, 1),
-    "beta-binomial": lambda mean: BetaBinomial(0.7, 30 if mean < 1000 else 1000),
+    "beta-binomial": lambda mean: BetaBinomial(0.7, 30),
     "wide gaussian": lambda mean: Gaussian(0.7, 0.6),
     "gaussian": lambda mean: Gaussian(0.7, 1),
     "narrow hypergeometric": lambda mean: Hypergeometric(2 / 3, 0.6),

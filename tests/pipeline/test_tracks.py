@@ -181,6 +181,14 @@ def test_track_cuts_keep_events_and_event_cuts_drop_them(flat):
     assert column(found) == pytest.approx(cumulants_of(np.ones(len(net)), net)[:4])
 
 
+@pytest.mark.parametrize("kind", [int, float])
+def test_a_double_charge_counts_once_and_is_reported_if_selected(kind):
+    data = {"charge": np.array([[2, -1, -2]] * 10, kind), "pt": [[1, 1, 0]] * 10}
+    found = unthin.correct(data, select="pt > 0", order=1)
+    assert [result["K1"].value for result in found] == [1, 1, 0]
+    assert ("charge-sign" in codes(found), found.inputs["tally"]["multiply-charged"]) == (True, 10)
+
+
 def test_maps_match_the_column_and_multiply():
     bare, expected = {k: v for k, v in FLAT.items() if k != "efficiency"}, unthin.correct(FLAT)
     assert_same(unthin.correct(bare, efficiency_map=MAP), expected)
