@@ -4,9 +4,6 @@ Start with `correct`. The names below, and `unthin.algebra`, are the whole publi
 """
 
 from unthin import algebra
-from unthin.analysis.examine import Examination
-from unthin.analysis.result import Result, Results, Value
-from unthin.analysis.settings import Centrality
 from unthin.api.correct import accumulate, correct, examine, load, unfold
 from unthin.api.studies import closure, reproduce, simulate
 from unthin.errors import (
@@ -18,9 +15,12 @@ from unthin.errors import (
     ResponseError,
     UnthinError,
 )
+from unthin.options.analysis import Centrality
 from unthin.responses.base import Response
 from unthin.responses.matrix import ResponseMatrix
 from unthin.responses.models import BetaBinomial, Binomial, Gaussian, Hypergeometric
+from unthin.results.result import Result, Results, Value
+from unthin.studies.examine import Examination
 from unthin.version import __version__
 
 __all__ = [

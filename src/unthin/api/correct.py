@@ -10,28 +10,28 @@ from typing import Any
 import numpy as np
 
 from unthin import limits
-from unthin.analysis import examine as examining
-from unthin.analysis import unfold as unfolding
-from unthin.analysis.correct import analyse
-from unthin.analysis.detector import Detector
-from unthin.analysis.result import Results
-from unthin.analysis.sample import BOOTSTRAP_BLOCKS
-from unthin.analysis.settings import Settings, check_whole
 from unthin.api.inputs import detectors_of, read, record, sources_of
 from unthin.errors import OptionError, OutputError, ResponseError
-from unthin.io import locate
-from unthin.io.atomic import check_output
-from unthin.io.classes import read_classes
-from unthin.io.decode import open_text
-from unthin.io.opener import is_path
-from unthin.io.reading import Reading
-from unthin.io.specs import MatrixOptions, as_response, files_of
-from unthin.io.sums_file import write_sums
+from unthin.files import locate
+from unthin.files.atomic import check_output
+from unthin.files.decode import open_text
+from unthin.formats.opener import is_path
+from unthin.load.classes import read_classes
+from unthin.load.responses import MatrixOptions, as_response, files_of
 from unthin.methods.problem import Tuning
-from unthin.pipeline.account import with_warnings
-from unthin.pipeline.run import Execution
+from unthin.options.analysis import Settings, check_whole
+from unthin.options.reading import Reading
+from unthin.reduce.all_inputs import Execution
+from unthin.reduce.sums_file import write_sums
+from unthin.reduce.tally import with_warnings
+from unthin.responses.detector import Detector
 from unthin.responses.matrix import ResponseMatrix
+from unthin.results.result import Results
 from unthin.samples.dataset import Dataset
+from unthin.stages import distribution as unfolding
+from unthin.stages.chain import analyse
+from unthin.stages.sample import BOOTSTRAP_BLOCKS
+from unthin.studies import examine as examining
 
 
 def correct(

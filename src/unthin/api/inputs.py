@@ -9,18 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from unthin.analysis.detector import Detector
-from unthin.analysis.settings import Centrality
 from unthin.errors import DataError, OptionError
-from unthin.io import locate
-from unthin.io.classes import for_class, is_template
-from unthin.io.maps import read_maps
-from unthin.io.opener import is_path
-from unthin.io.reading import Reading, recorded
-from unthin.io.specs import MatrixOptions, as_response, files_of
-from unthin.pipeline.account import with_empty_events
-from unthin.pipeline.plan import Plan
-from unthin.pipeline.run import Execution, run
+from unthin.files import locate
+from unthin.formats.opener import is_path
+from unthin.load.classes import for_class, is_template
+from unthin.load.maps import read_maps
+from unthin.load.responses import MatrixOptions, as_response, files_of
+from unthin.options.analysis import Centrality
+from unthin.options.reading import Reading, recorded
+from unthin.reduce.all_inputs import Execution, run
+from unthin.reduce.plan import Plan
+from unthin.reduce.tally import with_empty_events
+from unthin.responses.detector import Detector
 from unthin.responses.matrix import ByReference, ResponseMatrix
 from unthin.samples.dataset import Dataset
 

@@ -11,19 +11,19 @@ from typing import Any
 import numpy as np
 
 from unthin import limits
-from unthin.analysis.result import Results
-from unthin.analysis.settings import Settings, check_whole
 from unthin.api.inputs import record
 from unthin.errors import OptionError, unknown
-from unthin.io.atomic import atomically, check_output, make_folder
-from unthin.io.specs import MatrixOptions, as_response, files_of
-from unthin.io.writers import write_histogram, write_table
+from unthin.files.atomic import atomically, check_output, make_folder
+from unthin.formats.writing import write_histogram, write_table
+from unthin.load.responses import MatrixOptions, as_response, files_of
 from unthin.methods.problem import Tuning
 from unthin.notes import Note, distinct
+from unthin.options.analysis import Settings, check_whole
 from unthin.progress import counted
 from unthin.responses.base import Response
 from unthin.responses.matrix import ResponseMatrix
 from unthin.responses.models import constant_efficiency
+from unthin.results.result import Results
 from unthin.studies import closure as closing
 from unthin.studies.events import PT_EDGES, Generator, toy_map
 from unthin.studies.toys import MatrixSimulator, drawable, event_count, flat_over, multinomial

@@ -8,16 +8,16 @@ from dataclasses import replace
 from typing import Any
 
 import unthin
-from unthin.analysis.examine import Examination
-from unthin.analysis.result import Results
 from unthin.cli.options import OPTIONS, Option, pair, pick
 from unthin.cli.parsing import Command
 from unthin.errors import OptionError
-from unthin.io import locate
-from unthin.io.specs import files_of
-from unthin.pipeline.account import with_warnings
+from unthin.files import locate
+from unthin.load.responses import files_of
+from unthin.reduce.tally import with_warnings
 from unthin.report import output
 from unthin.report.text import warning_line
+from unthin.results.result import Results
+from unthin.studies.examine import Examination
 
 
 def _required(options: dict[str, Any], name: str, what: str) -> Any:

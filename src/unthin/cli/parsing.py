@@ -13,8 +13,8 @@ from typing import Any, NoReturn
 
 from unthin.cli.options import Option
 from unthin.errors import OptionError, unknown
-from unthin.io import locate
-from unthin.io.decode import read_document
+from unthin.files import locate
+from unthin.files.decode import read_document
 
 #: Options that do one job in two ways. Either one on the command line overrides both in the file.
 _RIVALS = (

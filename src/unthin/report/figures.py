@@ -9,12 +9,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from unthin import limits
-from unthin.analysis.examine import Examination
-from unthin.analysis.result import Results
 from unthin.errors import OutputError
 from unthin.report import plots, response_plots
 from unthin.report.style import grid, styled
 from unthin.responses.matrix import ResponseMatrix
+from unthin.results.result import Results
+from unthin.studies.examine import Examination
 
 
 def has_response(results: Results) -> bool:

@@ -10,9 +10,9 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
-from unthin.analysis.result import Result, Results, Value, number
 from unthin.errors import OutputError
 from unthin.report.layout import by_series
+from unthin.results.result import Result, Results, Value, number
 
 
 def _entry(value: Value) -> dict[str, Any]:

@@ -5,12 +5,12 @@ from __future__ import annotations
 import base64
 from html import escape
 
-from unthin.analysis.examine import Examination
-from unthin.analysis.result import Results, Value
 from unthin.notes import Note
 from unthin.report.layout import Block, Cell, blocks, budget, examination_blocks
 from unthin.report.rounding import with_error
 from unthin.report.text import placed_warnings
+from unthin.results.result import Results, Value
+from unthin.studies.examine import Examination
 from unthin.version import __version__
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"

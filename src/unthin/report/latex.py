@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import re
 
-from unthin.analysis.result import Value
 from unthin.report.layout import Block, Cell
 from unthin.report.rounding import rounded
 from unthin.report.text import printable
+from unthin.results.result import Value
 
 _ESCAPES = str.maketrans(
     {sign: f"\\{sign}" for sign in "&%$#_{}"}

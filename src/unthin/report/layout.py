@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from unthin.analysis.examine import Examination
-from unthin.analysis.result import ClosureValue, Result, Results, Value, number
 from unthin.methods.coverage import THIN, ranges
 from unthin.report.rounding import short
+from unthin.results.result import ClosureValue, Result, Results, Value, number
+from unthin.studies.examine import Examination
 
 Cell: TypeAlias = str | Value
 

@@ -5,15 +5,15 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable
 
-from unthin.analysis.examine import Examination
-from unthin.analysis.result import Results
 from unthin.errors import OutputError
-from unthin.io.atomic import atomically, check_output
+from unthin.files.atomic import atomically, check_output
 from unthin.report import html, layout, text
 from unthin.report.hepdata import submission
 from unthin.report.latex import latex_text
 from unthin.report.root import write_root
 from unthin.report.tables import csv_text
+from unthin.results.result import Results
+from unthin.studies.examine import Examination
 
 _TEXTS = {".txt": "table", ".json": "json", ".csv": "csv", ".tex": "latex", ".html": "html"}
 _IMAGES = (".pdf", ".png", ".svg")

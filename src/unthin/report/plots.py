@@ -11,12 +11,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from unthin.analysis.result import ClosureValue, Result, Results, Value
 from unthin.arrays import divide
 from unthin.errors import NotFoundError, OutputError, unknown
 from unthin.report.latex import math_name
 from unthin.report.layout import by_series
 from unthin.report.style import COLOURS, GREY, MARKERS, axes_for, grid, literal
+from unthin.results.result import ClosureValue, Result, Results, Value
 
 _RATIOS = ("K2/K1", "K2/Skellam", "K3/K2", "K4/K2", "K5/K1", "K6/K2", "K8/K2")
 

@@ -7,11 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from unthin.analysis.examine import Examination, describe_columns
 from unthin.arrays import Array
 from unthin.errors import OutputError, unknown
 from unthin.report.style import COLOURS, axes_for, grid
 from unthin.responses.matrix import ResponseMatrix
+from unthin.studies.examine import Examination, describe_columns
 
 _LABELS = {
     "efficiency": r"efficiency $\langle n \rangle / N$",

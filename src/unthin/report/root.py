@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from unthin.analysis.result import Results
-from unthin.io.root_writing import histogram
+from unthin.formats.root.writing import histogram
 from unthin.report.layout import by_series
+from unthin.results.result import Results
 
 
 def write_root(results: Results, path: Path) -> None:

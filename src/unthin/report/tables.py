@@ -6,9 +6,9 @@ import csv
 import io
 from typing import Any
 
-from unthin.analysis.examine import Examination
-from unthin.analysis.result import Results, Value, number
 from unthin.errors import OutputError
+from unthin.results.result import Results, Value, number
+from unthin.studies.examine import Examination
 
 
 def records(results: Results) -> list[dict[str, Any]]:

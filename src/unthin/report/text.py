@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import re
 
-from unthin.analysis.examine import Examination
-from unthin.analysis.result import Results, Value
 from unthin.notes import Note
 from unthin.report.layout import Block, Cell, blocks, examination_blocks
 from unthin.report.rounding import with_error
+from unthin.results.result import Results, Value
+from unthin.studies.examine import Examination
 
 
 def printable(text: str) -> str:

@@ -68,7 +68,7 @@ class TrackAccumulator:
         first: int = 0,
     ) -> Array:
         """Add events, numbered from `first`. Returns their measured (n₊, n₋)."""
-        from unthin.samples.kernel import add_events
+        from unthin.reduce.kernel import add_events
 
         block: Array = np.zeros(len(ref), dtype=np.int8)
         if self._blocks > 1:

@@ -11,24 +11,24 @@ import numpy as np
 
 from unthin.algebra.moments import cumulants_from_moments
 from unthin.algebra.series import monomials
-from unthin.analysis import estimate
-from unthin.analysis.correct import analyse
-from unthin.analysis.counted import problem_for
-from unthin.analysis.detector import Detector
-from unthin.analysis.quantities import quantities
-from unthin.analysis.result import ClosureValue, Result, number
-from unthin.analysis.settings import Settings
 from unthin.arrays import Array
-from unthin.io.contents import check_size
+from unthin.formats.contents import check_size
 from unthin.methods import triangular
 from unthin.methods.factorial import thinned
 from unthin.notes import Note, distinct
+from unthin.options.analysis import Settings
 from unthin.progress import counted
 from unthin.responses.base import Response
+from unthin.responses.detector import Detector
 from unthin.responses.models import Model, constant_efficiency
+from unthin.results.quantities import quantities
+from unthin.results.result import ClosureValue, Result, number
+from unthin.samples import cumulants as estimate
 from unthin.samples.counts import Counts
 from unthin.samples.dataset import Dataset
 from unthin.samples.sums import Sums
+from unthin.stages.chain import analyse
+from unthin.stages.weighting import problem_for
 from unthin.studies.toys import multinomial
 
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from unthin.analysis.settings import Settings
 from unthin.arrays import Array
 from unthin.methods.triangular import binomial_inverse
+from unthin.options.analysis import Settings
 from unthin.responses.base import Response
 from unthin.responses.matrix import ResponseMatrix
 from unthin.responses.models import MODELS, Binomial, Model

@@ -10,10 +10,10 @@ import numpy as np
 from unthin import limits
 from unthin.arrays import Array, is_whole
 from unthin.errors import DataError, LimitError, OptionError
-from unthin.io import specs
-from unthin.io.reading import Reading
-from unthin.pipeline.plan import Plan
-from unthin.pipeline.reduce import reduce_input
+from unthin.load import responses as specs
+from unthin.options.reading import Reading
+from unthin.reduce.one_input import reduce_input
+from unthin.reduce.plan import Plan
 from unthin.samples.counts import N
 
 PARAMETERS = {

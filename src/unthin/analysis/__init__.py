@@ -1,1 +1,0 @@
-"""From reduced events and a detector to results with a verdict."""

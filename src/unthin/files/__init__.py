@@ -1,0 +1,1 @@
+"""Finding files, opening them as text, and writing them safely."""

@@ -1,0 +1,144 @@
+"""File arguments: PATH:OBJECT, globs, lists, URLs, and the choice of an object in a file."""
+
+from __future__ import annotations
+
+import glob
+import hashlib
+import os
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from unthin.errors import DataError, LimitError, UnthinError, listing, unknown
+from unthin.files.decode import read_document
+
+_SAMPLE = 2**18
+
+
+def is_url(path: str) -> bool:
+    """Whether this has a scheme, such as root:// or https://."""
+    return re.match(r"[a-zA-Z][\w+.-]+://", path) is not None
+
+
+def split(spec: str) -> tuple[str, str | None]:
+    """PATH:OBJECT as (path, object). A colon in the name of an existing file is no separator."""
+    if is_url(spec):
+        found = re.fullmatch(r"(.*\.root(?:\?[^:]*)?):(.*)", spec)
+        return (found[1], found[2] or None) if found else (spec, None)
+    if os.path.exists(spec):
+        return spec, None
+    colons = [m.start() for m in re.finditer(":", spec) if os.name != "nt" or m.start() != 1]
+    for at in colons:
+        if os.path.isfile(spec[:at]):
+            return spec[:at], spec[at + 1 :] or None
+    return (spec[: colons[-1]], spec[colons[-1] + 1 :] or None) if colons else (spec, None)
+
+
+def joined(path: str, name: str | None) -> str:
+    """The inverse of `split`."""
+    return path if name is None else f"{path}:{name}"
+
+
+def absolute(spec: str) -> str:
+    """The same input, whatever the working directory."""
+    path, name = split(spec)
+    return spec if is_url(path) or path == "-" else joined(os.path.realpath(path), name)
+
+
+def expand(specs: Iterable[str], depth: int = 0) -> list[str]:
+    """Replace globs by their matches, and lists (@FILE or FILE.list) by their lines."""
+    found = []
+    for spec in specs:
+        path, name = split(os.path.expanduser(spec))
+        if is_url(path):
+            found.append(spec)
+        elif (path.startswith("@") and not os.path.exists(path)) or path.endswith(".list"):
+            if depth > 3:
+                raise DataError(f"{path}: file lists nest too deeply.")
+            found += expand(_listed(path.removeprefix("@"), name), depth + 1)
+        elif re.search(r"[*?[]", path) and not os.path.exists(path):
+            matches = sorted(glob.glob(path, recursive=True))
+            if not matches:
+                raise DataError(f"no file matches {path}.{_neighbours(path)}")
+            found += [joined(match, name) for match in matches]
+        else:
+            found.append(joined(path, name))
+    return found
+
+
+def _listed(path: str, name: str | None) -> Iterator[str]:
+    with naming(path):
+        require(path)
+        lines = [line.strip() for line in read_document(path).splitlines()]
+    for line in lines:
+        if line and not line.startswith("#"):
+            beside = os.path.join(os.path.dirname(path), line)
+            if not is_url(line) and not glob.glob(split(line)[0]) and glob.glob(split(beside)[0]):
+                line = beside
+            yield line if split(line)[1] else joined(line, name)
+
+
+def _neighbours(path: str) -> str:
+    folder = Path(path).parent
+    try:
+        names = sorted(name for name in os.listdir(folder) if not name.startswith("."))
+    except OSError:
+        return f" There is no folder {folder} either."
+    return " " + unknown("file", Path(path).name, names).partition(f"{Path(path).name!r}. ")[2]
+
+
+def require(path: str) -> None:
+    """Refuse a missing file, and say what is there."""
+    if os.path.isdir(path):
+        raise DataError(f"this is a folder, with {listing(sorted(os.listdir(path)))}.")
+    if not os.path.exists(path):
+        raise DataError(f"no such file.{_neighbours(path)}")
+
+
+def choose(name: str | None, objects: Sequence[str], fitting: Sequence[str] | None = None) -> str:
+    """The object that was named, or else the only one that fits."""
+    if name is not None:
+        for matches in (
+            [each for each in objects if each == name],
+            [each for each in objects if each.lower() == name.lower()],
+            [each for each in objects if each.endswith("/" + name.lstrip("/"))],
+        ):
+            if len(matches) == 1:
+                return matches[0]
+        raise DataError(unknown("object", name, objects))
+    fitting = objects if fitting is None else fitting
+    if len(fitting) == 1:
+        return fitting[0]
+    if not fitting:
+        raise DataError(f"no object in it fits. It holds {listing(objects)}.")
+    raise DataError(f"it holds several objects; choose one with PATH:OBJECT: {listing(fitting)}.")
+
+
+def fingerprint(path: str, name: str | None) -> str:
+    """A digest of the size, the start, the middle and the end of a file, and the object's name."""
+    size = os.path.getsize(path)
+    digest = hashlib.sha256(f"{size}:{name or ''}".encode())
+    with open(path, "rb") as file:
+        for start in sorted({0, max(0, size - _SAMPLE) // 2, max(0, size - _SAMPLE)}):
+            file.seek(start)
+            digest.update(file.read(_SAMPLE))
+    return digest.hexdigest()
+
+
+@contextmanager
+def naming(label: str) -> Iterator[None]:
+    """Put the input's name on every error. Parsers raise all kinds on a damaged file."""
+    try:
+        yield
+    except UnthinError as error:
+        if str(error).startswith(f"{label}: "):
+            raise
+        raise type(error)(f"{label}: {error}") from None
+    except MemoryError:
+        raise LimitError(f"{label}: reading it needs more memory than there is.") from None
+    except Exception as error:
+        cause = " ".join(str(error).split())[:300]
+        raise DataError(
+            f"{label}: it is damaged or cannot be read ({type(error).__name__}: {cause})."
+        ) from error

@@ -1,0 +1,133 @@
+"""Tell a file's format from its contents, and open it with the right reader."""
+
+from __future__ import annotations
+
+import os
+import re
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from typing import Any
+
+from unthin import limits
+from unthin.errors import DataError
+from unthin.files import locate
+from unthin.files.decode import check_archive, load_json, open_text, read_document
+from unthin.formats import hepdata, python_objects, uhi, xlsx, yoda
+from unthin.formats.contents import Contents
+from unthin.formats.oscar import OscarTable
+from unthin.formats.parquet import ParquetTable
+from unthin.formats.root.objects import open_root
+from unthin.formats.text.table import TextTable
+
+DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
+
+
+def is_path(source: Any) -> bool:
+    """Whether the source names a file, and is not data itself."""
+    return isinstance(source, str | os.PathLike)
+
+
+def label(source: Any) -> str:
+    """What messages call the source."""
+    if is_path(source):
+        return "standard input" if source == "-" else str(os.fspath(source))
+    return f"the {type(source).__name__}"
+
+
+@contextmanager
+def opened(
+    source: Any,
+    purpose: str = "data",
+    *,
+    decimal: str | None = None,
+    columns: bool = False,
+    table: str | None = None,
+) -> Iterator[tuple[Contents, str]]:
+    """The contents of a file or an object, and a fingerprint (empty for an object).
+
+    `purpose` narrows the choice among a ROOT file's objects. `columns` says that the user has
+    named columns, so a bare array is a table. `table` picks a HEPData table if the path does not.
+    Every error raised inside names the source.
+    """
+    with locate.naming(label(source)), ExitStack() as stack:
+        if not is_path(source):
+            yield python_objects.from_object(source, columns=columns), ""
+            return
+        path, name = locate.split(os.fspath(source))
+        if not locate.is_url(path):
+            path = _as_file(path, stack)
+        magic = b"root" if locate.is_url(path) else _magic(path)
+        if magic == b"root":
+            yield stack.enter_context(open_root(path, name, purpose))
+        else:
+            mark = DECIMALS[decimal] if decimal else None
+            contents = _read(path, magic, name, mark, columns, table, stack)
+            yield contents, locate.fingerprint(path, name)
+
+
+def _magic(path: str) -> bytes:
+    with open(path, "rb") as file:
+        head = file.read(5)
+    return b"" if head.startswith(b"root") and head[4:] != b"\0" else head[:4]
+
+
+def _as_file(path: str, stack: ExitStack) -> str:
+    """Readers go back and forth, so standard input and pipes are copied to a temporary file."""
+    if path != "-":
+        locate.require(path)
+        if os.path.isfile(path):
+            return path
+    copy = os.path.join(stack.enter_context(tempfile.TemporaryDirectory()), "input")
+    with open(copy, "wb") as file, ExitStack() as inner:
+        stream = sys.stdin.buffer if path == "-" else inner.enter_context(open(path, "rb"))
+        shutil.copyfileobj(stream, file)
+    return copy
+
+
+def _read(
+    path: str,
+    magic: bytes,
+    name: str | None,
+    decimal: str | None,
+    columns: bool,
+    table: str | None,
+    stack: ExitStack,
+) -> Contents:
+    if magic == b"\x93NUM":
+        return python_objects.read_numpy(path, name, columns=columns)
+    if magic == b"PK\x03\x04":
+        members = check_archive(path, 8 * limits.CELLS)
+        if "xl/workbook.xml" in members:
+            check_archive(path, 4 * limits.DOCUMENT)
+            return xlsx.read(path, name, decimal)
+        if not all(member.endswith(".npy") for member in members):
+            raise DataError("this zip file is neither .npz nor .xlsx; unpack it first.")
+        return python_objects.read_numpy(path, name, columns=columns)
+    if magic != b"PAR1":
+        if path.endswith((".root", ".parquet", ".npy", ".npz", ".xlsx", ".sums")):
+            raise DataError(
+                f"it is empty or damaged: it does not start as a {path.rsplit('.')[-1]} file."
+            )
+        with open_text(path) as (text, _):
+            head = text.read(2**16).lstrip()
+        if re.search(r"^(# )?BEGIN YODA_", head, re.M):
+            return yoda.read(read_document(path), name)
+        if re.match(r'\{\s*"|\[\s*[\[{]', head) and not re.search(r"\.ya?ml(\.gz)?$", path):
+            return uhi.read_json(load_json(read_document(path)), name)
+        if re.search(r"\.ya?ml(\.gz)?$", path) or re.search(
+            r"^(in)?dependent_variables:", head, re.M
+        ):
+            return hepdata.read_yaml(read_document(path), name or table)
+        if re.search(r'^"?#: ', head, re.M):
+            return hepdata.read_csv(read_document(path), name or table, decimal)
+    if name is not None:
+        raise DataError(f"it holds one table, and no object {name!r}. Name columns with --n.")
+    if magic == b"PAR1":
+        return ParquetTable(stack.enter_context(open(path, "rb")))
+    if head.startswith("#!"):
+        return OscarTable(partial(open_text, path))
+    return TextTable(partial(open_text, path), decimal)

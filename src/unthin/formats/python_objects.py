@@ -1,0 +1,160 @@
+"""Python objects, and NumPy's files, which hold the same."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from unthin.arrays import Array, is_whole
+from unthin.errors import DataError
+from unthin.files.locate import choose
+from unthin.formats import uhi
+from unthin.formats.contents import (
+    ArrayTable,
+    Axis,
+    Binned,
+    Contents,
+    as_column,
+    filled_cells,
+    flat,
+)
+
+
+def from_object(data: Any, *, columns: bool = False) -> Contents:
+    """What an object holds. A bare array is a histogram, unless the user has named `columns`."""
+    package = type(data).__module__.split(".")[0]
+    if package == "uproot":
+        from unthin.formats.root.objects import from_uproot
+
+        return from_uproot(data)
+    if hasattr(data, "axes") and hasattr(data, "variances"):
+        return uhi.from_object(data)
+    if package == "awkward" and data.fields:
+        return ArrayTable(_fields(data))
+    if package == "pandas":
+        return _from_pandas(data, columns)
+    if package == "pyarrow" and hasattr(data, "column_names"):
+        return ArrayTable({name: data[name] for name in data.column_names})
+    if package == "polars" and hasattr(data, "columns"):
+        frame = data.collect() if hasattr(data, "collect") else data
+        return ArrayTable({name: frame[name] for name in frame.columns})
+    if isinstance(data, Mapping):
+        if data and all(isinstance(key, Real) for key in data):
+            return _points(list(data), list(data.values()))
+        return _from_mapping({str(key): value for key, value in data.items()})
+    if isinstance(data, tuple) and len(data) == 2 and all(np.ndim(part) == 1 for part in data):
+        names = ("n", "counts") if len(data[0]) == len(data[1]) else ("counts", "edges")
+        return _from_mapping(dict(zip(names, data, strict=True)))  # numpy.unique, numpy.histogram
+    return _from_array(data, columns)
+
+
+def _fields(records: Any, prefix: str = "") -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for name in records.fields:
+        inner = records[name]
+        found |= _fields(inner, f"{prefix}{name}.") if inner.fields else {prefix + name: inner}
+    return found
+
+
+def _numbers(values: Any, name: str) -> Array:
+    return flat(as_column(values, name), name).astype(float)
+
+
+def _points(values: Any, contents: Any) -> Binned:
+    return Binned([Axis("n", "", _numbers(values, "the index"))], _numbers(contents, "counts"))
+
+
+def _from_mapping(arrays: dict[str, Any]) -> Contents:
+    """Columns, or contents and the edges of their bins, as numpy.histogram gives them."""
+    if len(arrays) == 2:
+        (short, contents), (long, edges) = sorted(arrays.items(), key=lambda item: len(item[1]))
+        if len(edges) == len(contents) + 1 and long.lower() in (
+            "edges",
+            "bins",
+            "bin_edges",
+            "arr_1",
+        ):
+            index, values, _ = filled_cells(_numbers(contents, short), None)
+            return Binned([Axis.from_edges("n", "", _numbers(edges, long), index[0] + 1)], values)
+    return ArrayTable(arrays)
+
+
+def _from_pandas(data: Any, columns: bool) -> Contents:
+    if not hasattr(data, "columns"):  # a series, such as value_counts gives
+        if columns or (type(data.index).__name__ == "RangeIndex" and data.index.start == 0):
+            return _from_array(data.to_numpy(), columns)
+        return _points(data.index, data)
+    if any(name is not None for name in data.index.names):
+        data = data.reset_index()
+    names = [str(name) for name in data.columns]
+    header = "labels" if all(isinstance(name, int) for name in data.columns) else "yes"
+    table = {name: data.iloc[:, i] for i, name in enumerate(names)}
+    indexed = header == "labels" or (len(names) == 1 and type(data.index).__name__ != "RangeIndex")
+    return ArrayTable(({"": data.index} if indexed else {}) | table, header)
+
+
+def _from_array(data: Any, columns: bool) -> Contents:
+    try:
+        array = np.asarray(data)
+        if array.dtype.names:
+            return ArrayTable({name: array[name] for name in array.dtype.names})
+        array = array.astype(float, casting="unsafe" if array.dtype == object else "same_kind")
+    except (TypeError, ValueError):
+        array = np.array(np.nan)
+    if array.ndim not in (1, 2) or np.ma.is_masked(data):
+        raise DataError(
+            f"a {type(data).__name__} like this is no data. Give counts[n], counts[n, anti], a "
+            "histogram, a table or a path."
+        )
+    narrow = array.ndim == 2 and 1 < array.shape[1] < min(len(array), 5)
+    if columns or (narrow and (array.shape[1] == 2 or _resembles_table(array[:, 0]))):
+        if not columns and not (np.diff(array[:, 0]) > 0).all():
+            raise DataError(
+                "an array this narrow may be a table or counts[n, anti]. Name a table's columns "
+                "with --n x and --counts y (or --anti y); pad a histogram to five columns."
+            )
+        table = array.reshape(len(array), -1).T
+        return ArrayTable({f"column{i}": each for i, each in enumerate(table, 1)}, "no")
+    if array.ndim == 1 and _resembles_events(array):
+        raise DataError(
+            "an array is read as counts[n], but this one looks like a list of events. Say which "
+            "with --n x (events) or --counts x (a histogram); in Python, n='x' or counts='x'."
+        )
+    index, values, _ = filled_cells(array, None)
+    names = ("n", "anti")
+    return Binned([Axis(name, "", i) for name, i in zip(names, index, strict=False)], values)
+
+
+def _resembles_table(first: Array) -> bool:
+    return bool((np.diff(first) == 1).all()) or _resembles_events(first)
+
+
+def _resembles_events(values: Array) -> bool:
+    """A long histogram dies away at an end, and a list of events does not."""
+    if len(values) < 100 or not is_whole(values) or not np.ptp(values) > 0:
+        return False
+    tenth, mean = len(values) // 10, np.abs(values).mean()
+    ends = np.abs(values[:tenth]).mean(), np.abs(values[-tenth:]).mean()
+    return bool(mean / 2 < min(ends) and max(ends) < 2 * mean and values.max() < 50 * len(values))
+
+
+def read_numpy(path: str, name: str | None, *, columns: bool) -> Contents:
+    """A .npy or .npz file. Pickled objects are refused, since loading them would run code."""
+    try:
+        loaded = np.load(path, mmap_mode="r", allow_pickle=False)
+        if isinstance(loaded, np.ndarray):
+            return _from_array(loaded, columns)
+        with loaded:
+            arrays = {key: loaded[key] for key in loaded.files}
+    except ValueError as error:
+        if "pickle" in str(error) or "objects" in str(error):
+            raise DataError("it holds pickled Python objects, which unthin never loads.") from None
+        raise
+    if name is None and len(arrays) > 1 and all(each.ndim == 1 for each in arrays.values()):
+        return _from_mapping(arrays)
+    key = choose(name, list(arrays))
+    single = arrays[key].ndim == 1 and not arrays[key].dtype.names and key != "arr_0" and columns
+    return ArrayTable({key: arrays[key]}) if single else _from_array(arrays[key], columns)

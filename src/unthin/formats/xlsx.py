@@ -1,0 +1,60 @@
+"""Excel workbooks. A sheet goes through the text reader, and so may have a title and a header."""
+
+import warnings
+from typing import Any
+
+from unthin import limits
+from unthin.errors import DataError, LimitError
+from unthin.files.locate import choose
+from unthin.formats.contents import check_size
+from unthin.formats.text.table import TextTable
+
+
+def read(path: str, name: str | None, decimal: str | None) -> TextTable:
+    """The named sheet, or the only one with numbers. Formulas give their stored values."""
+    sheets = _sheets(path, values=True)
+    fitting = [title for title, rows in sheets.items() if any(map(_has_number, rows))]
+    title = choose(name, list(sheets), fitting)
+    rows = sheets[title]
+    for number, (row, written) in enumerate(
+        zip(rows, _sheets(path, values=False)[title], strict=True), 1
+    ):
+        if any(
+            value is None and cell is not None for value, cell in zip(row, written, strict=True)
+        ):
+            raise DataError(
+                f"row {number} has a formula with no stored value; recalculate and save."
+            )
+    width = max(map(len, rows), default=0)
+    check_size([len(rows), width], "the sheet")
+    lines = ("\t".join(map(_cell, row)) + "\t" * (width - len(row)) for row in rows)
+    return TextTable.from_text("\n".join(lines), decimal)
+
+
+def _sheets(path: str, *, values: bool) -> dict[str, list[tuple[Any, ...]]]:
+    import openpyxl
+
+    with open(path, "rb") as file, warnings.catch_warnings(action="ignore"):  # about styles
+        book = openpyxl.load_workbook(file, read_only=True, data_only=values)
+        sheets: dict[str, list[tuple[Any, ...]]] = {}
+        cells = 0
+        for sheet in book.worksheets:
+            sheet.reset_dimensions()  # the declared ones are often wrong
+            sheets[sheet.title] = rows = []
+            for row in sheet.iter_rows(values_only=True):
+                cells += len(row) + 1
+                if cells > limits.NODES:
+                    raise LimitError(f"a workbook may have {limits.NODES:,} cells at most.")
+                rows.append(tuple(row))
+        return sheets
+
+
+def _has_number(row: tuple[Any, ...]) -> bool:
+    return any(isinstance(cell, int | float) or str(cell).strip().isdigit() for cell in row)
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float) and not value.is_integer():
+        return f"{value:.17e}"  # in a form that cannot be taken for thousands
+    text = "" if value is None else str(int(value) if isinstance(value, float) else value)
+    return " ".join(text.replace('"', "'").split())

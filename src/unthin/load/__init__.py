@@ -1,0 +1,1 @@
+"""What the contents of a file mean: data, a response, an efficiency map or classes."""

@@ -1,0 +1,280 @@
+"""Which column or axis is which. Whatever is in doubt is an error."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from unthin.arrays import Array
+from unthin.errors import DataError, OptionError, listing, unknown
+from unthin.formats import names as naming
+from unthin.formats.contents import Axis, Binned, Table, flat
+from unthin.load.bins import finite
+from unthin.notes import Note
+from unthin.options.expressions import Expression
+from unthin.options.reading import NONE, ROLES, Reading
+
+_TRACK_ROLES = ("charge", "track_efficiency")
+#: A user who names one role of a family is taken to have named all that are wanted.
+_FAMILIES = (("n", "anti", "counts"), ("event", *_TRACK_ROLES))
+
+
+@dataclass
+class Roles:
+    """The column or expression of each role that is filled."""
+
+    found: dict[str, Expression] = field(default_factory=dict)
+    notes: list[Note] = field(default_factory=list)
+    tracks: bool = False
+
+    def settings(self, reading: Reading) -> dict[str, str]:
+        """What has to agree between merged inputs. A lone n or count may go by any name."""
+        names = {role: str(column).lower() for role, column in self.found.items()}
+        return {
+            role: name
+            for role, name in names.items()
+            if role in ("weight", *_TRACK_ROLES)
+            or (name != role and (role in reading.named or role not in ("n", "counts")))
+        }
+
+
+def expression(text: str, names: Sequence[str], *, positions: bool = True) -> Expression:
+    """A column by its name, or an expression in columns."""
+    if (found := naming.lookup(text, names, positions=positions)) is not None:
+        return Expression.column(found)
+    try:
+        parsed = Expression.parse(text)
+    except OptionError:
+        raise DataError(unknown("column", text, names)) from None
+    if not parsed.names:
+        raise DataError(unknown("column", text, names))
+    return parsed.bound(lambda name: naming.require(name, names, positions=False))
+
+
+def _assign(
+    names: Sequence[str], reading: Reading, wants_ref: bool, find: Callable[[str], Expression]
+) -> Roles:
+    """The user's choices, then columns named like the options, then their usual other names."""
+    roles = Roles({role: find(name) for role, name in reading.named.items()})
+    taken = [str(column) for column in roles.found.values()]
+    if len(set(taken)) < len(taken):
+        raise OptionError(f"one column cannot have two roles: {reading.named}.")
+    for role in ROLES:
+        if getattr(reading, role) is not None:
+            continue
+        free = [name for name in names if name not in taken]
+        exact = naming.COUNT if role == "counts" else (role.replace("_", ""),)
+        name = naming.named(free, exact)
+        family = next((each for each in _FAMILIES if role in each), ROLES)
+        guessing = reading.named.keys().isdisjoint(family) or (role == "ref" and wants_ref)
+        counted = not reading.named.keys().isdisjoint(_FAMILIES[0])
+        if role == "track_efficiency" and (counted or reading.efficiency_map is not None):
+            continue
+        if name is None and guessing:
+            name = naming.named(free, naming.ALIASES.get(role, ()))
+            if name is not None and role not in ("n", "event"):
+                option = "--" + role.replace("_", "-")
+                message = f"{name!r} was taken as {option}. Use `{option} {NONE}` if it is not."
+                roles.notes.append(Note("column-chosen", message))
+        if name is not None:
+            roles.found[role] = Expression.column(name)
+            taken.append(name)
+    return roles
+
+
+def of_axes(
+    axes: Sequence[Axis], reading: Reading, wants_ref: bool
+) -> tuple[Roles, dict[str, int]]:
+    """The roles of a histogram's axes, and the place of each."""
+    labels = axis_labels(axes)
+    for role in ("event", "weight", *_TRACK_ROLES):
+        if role in reading.named:
+            raise OptionError(f"--{role.replace('_', '-')} is for events; this is a histogram.")
+    if reading.efficiency_map is not None:
+        raise OptionError("efficiency maps are for tracks; this is a histogram.")
+    roles = _assign(
+        labels, reading, wants_ref, lambda n: Expression.column(labels[place_of(n, axes)])
+    )
+    places = {r: labels.index(str(c)) for r, c in roles.found.items() if r in ("n", "anti", "ref")}
+    free = [i for i in range(len(axes)) if i not in places.values()]
+    if "n" not in places:
+        if len(free) != 1:
+            raise DataError(
+                f"the histogram's axes are {listing(labels)}. Say which is which with --n, and "
+                "--anti or --ref; they also take x, y and z."
+            )
+        places["n"] = free.pop()
+    roles.found = {role: Expression.column(labels[place]) for role, place in places.items()}
+    if free and reading.select is None:
+        summed = listing(labels[i] for i in free)
+        roles.notes.append(Note("axes-summed", f"The histogram was summed over {summed}."))
+    return roles, places
+
+
+def axis_labels(axes: Sequence[Axis]) -> list[str]:
+    """A distinct label for each axis. A name that is an option's beats the title."""
+    labels = [a.name if naming.plain(a.name) in naming.KNOWN else a.label for a in axes]
+    fallback = ["xyz"[i] if i < 3 else f"axis{i + 1}" for i in range(len(axes))]
+    return [
+        label if label and labels.count(label) == 1 and not label.endswith("axis") else other
+        for label, other in zip(labels, fallback, strict=True)
+    ]
+
+
+def place_of(name: str, axes: Sequence[Axis]) -> int:
+    """The axis with this name or title, or x, y, z by place."""
+    for labels in ([a.name for a in axes], [a.title for a in axes], axis_labels(axes)):
+        if (found := naming.lookup(name, labels, positions=False)) is not None:
+            return labels.index(found)
+    if name.lower() in ("x", "y", "z")[: len(axes)]:
+        return "xyz".index(name.lower())
+    raise DataError(unknown("axis", name, axis_labels(axes)))
+
+
+def data_columns(table: Table, *, text: bool = False) -> list[str]:
+    """The columns without a pandas index, and without those of words unless `text` is set."""
+    first = naming.plain(table.names[0]) if table.names else None
+    names = table.names[1:] if first in naming.INDEX and len(table.names) > 2 else table.names
+    return [name for name in names if text or not table.is_text(name)]
+
+
+def of_table(table: Table, reading: Reading, wants_ref: bool) -> Roles:
+    """The roles of a table's columns."""
+    names = data_columns(table, text=True)
+    trusted = names if table.header == "yes" else []
+
+    def find(text: str) -> Expression:
+        if text == reading.event and "," in text and text not in names:
+            text = "+".join(f"`{part.strip()}`" for part in text.split(","))  # only its names count
+        if pair := naming.edge_pairs(names).get(naming.plain(text) or "?"):
+            text = pair[0]
+        return expression(text, table.names)
+
+    roles = _assign(trusted, reading, wants_ref, find)
+    found = roles.found
+    per_track = [role for role in _TRACK_ROLES if role in found]
+    listed = any(table.jagged(name) for role in per_track for name in found[role].names)
+    if "n" not in reading.named and "counts" not in reading.named:
+        asked = any(role in reading.named for role in ("event", *_TRACK_ROLES))
+        selected = Expression.parse(reading.select).names if reading.select else []
+        lists = (naming.lookup(name, names, positions=False) for name in selected)
+        roles.tracks = (
+            asked
+            or reading.efficiency_map is not None
+            or (bool(per_track) and (listed or "n" not in found))
+            or ("n" not in found and any(name and table.jagged(name) for name in lists))
+        )
+    for role in ("n", "anti", "counts") if roles.tracks else _TRACK_ROLES:
+        if role in reading.named:
+            raise OptionError(
+                "--n, --anti and --counts are for counted events, and --charge and "
+                "--track-efficiency for tracks. Use one kind."
+            )
+        found.pop(role, None)
+    if not roles.tracks:
+        if reading.efficiency_map is not None:
+            raise OptionError("efficiency maps are for tracks, and --n is for counted events.")
+        _complete(table, data_columns(table), roles, reading)
+        found.pop("event", None)
+    used = {name for column in found.values() for name in column.names}
+    hints = {*naming.EFFICIENCY, *naming.ALIASES["anti"], "refmult", "eventweight"}
+    if unused := [n for n in trusted if n not in used and naming.plain(n) in hints]:
+        roles.notes.append(
+            Note("columns-unused", f"These columns were not used: {listing(unused)}.")
+        )
+    return roles
+
+
+def _head(table: Table, names: Sequence[str]) -> dict[str, Array]:
+    """Enough of these columns to see whether they repeat."""
+    chunk = next(iter(table.chunks(names, 20_000, blank=names)), None)
+    if chunk is None:
+        raise DataError("the table is empty.")
+    return {name: flat(chunk[name], name) for name in names}
+
+
+def _unique(values: Array) -> bool:
+    return len(np.unique(values)) == len(values)
+
+
+def _complete(table: Table, names: list[str], roles: Roles, reading: Reading) -> None:
+    """Find n and the count where no name gives them."""
+    found, pairs = roles.found, naming.edge_pairs(names)
+    used = {name for column in found.values() for name in column.names}
+    used |= {name for pair in pairs.values() for name in pair}
+    used |= {name for name in names if naming.plain(name) in (*naming.ERROR, *naming.VARIANCE)}
+    free = [name for name in names if name not in used]
+    only = set(found) <= {"n"} and reading.counts != NONE
+    if pairs and only and len(free) == 1:
+        found["counts"] = Expression.column(free.pop())
+    elif "n" in found and only and free and len(names) < 20 and not table.splittable:
+        own = found["n"].names[0]
+        if naming.plain(free[0]) in naming.INDEX or not _unique(_head(table, [own])[own]):
+            return
+        if len(free) > 1:
+            message = (
+                f"{own!r} never repeats, as in a histogram, but each row was read as one event. "
+                "Name the column of counts with --counts, or confirm with `--counts none`."
+            )
+            roles.notes.append(Note("rows-as-events", message, 1))
+        elif names.index(free[0]) < names.index(own) and "n" not in reading.named:
+            raise DataError(f"is {own!r} the value or the count? Say so with --n and --counts.")
+        elif reading.select is None or free[0] not in reading.select:
+            found["counts"] = Expression.column(free[0])
+    if "n" in found or (pairs and "counts" in found):
+        return
+    if len(free) == 2 and only:
+        head = _head(table, free)
+        index = naming.plain(free[0]) in naming.INDEX and table.header != "labels"
+        if index or not _unique(head[free[0]]):
+            raise DataError(
+                f"the columns {free[0]!r} and {free[1]!r} are not plainly a value and its count. "
+                "Name them with --n and --counts, or with --n and --anti if a row is an event."
+            )
+        found["n"], found["counts"] = map(Expression.column, free)
+    elif len(free) == 1:
+        if only and len(names) == 1 and _resembles_histogram(_head(table, free)[free[0]]):
+            raise DataError(
+                "one column is read as one event a row, but this one looks like the contents of "
+                "a histogram. Say which with --n x (events) or --counts x (contents from n = 0)."
+            )
+        found["n"] = Expression.column(free[0])
+    elif free or "counts" not in found:
+        raise DataError(
+            f"the columns are {listing(names)}. Say which is which with --n (and --counts, "
+            "--anti, --ref), or with --charge for tracks."
+        )
+
+
+def _resembles_histogram(values: Array) -> bool:
+    """One smooth peak, or a steep fall. Events jump up and down, and sorted ones repeat."""
+    if len(values) < 6 or values.min() < 0 or not 3 * len(values) <= values.max() < np.inf:
+        return False
+    steps = np.diff(values)
+    return bool(np.abs(steps).sum() < 2.3 * np.ptp(values) and values.min() < values.max() / 20)
+
+
+def as_binned(table: Table, content: str, axes: Sequence[Expression] | None = None) -> Binned:
+    """A table with one row a cell. By default, every other column is an axis."""
+    names = data_columns(table)
+    pairs = naming.edge_pairs(names)
+    edges = [name for pair in pairs.values() for name in pair]
+    error, variance = (naming.named(names, kind) for kind in (naming.ERROR, naming.VARIANCE))
+    extra = [name for name in (variance or error,) if name and name != content]
+    if axes is None:
+        skipped = (content, *edges, error, variance)
+        axes = [
+            Expression.column(n) for n in names if n not in skipped and naming.plain(n) not in pairs
+        ]
+    needed = [content, *extra, *edges, *(name for axis in axes for name in axis.names)]
+    columns = table.read(needed, blank=[content, *extra])
+    found = [Axis(stem or "bin", "", columns[a], columns[b]) for stem, (a, b) in pairs.items()]
+    found += [
+        Axis(str(axis), "", finite(axis(columns.__getitem__).astype(float), str(axis)))
+        for axis in axes
+    ]
+    found = found or [Axis("n", "", np.arange(len(columns[content])))]
+    variances = columns[extra[0]] ** (1.0 if variance else 2.0) if extra else None
+    return Binned(found, columns[content].astype(float), variances, not variance, notes=table.notes)

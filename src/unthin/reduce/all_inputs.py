@@ -1,0 +1,222 @@
+"""Reduce many inputs: here, in threads, on an executor or on a Dask cluster."""
+
+from __future__ import annotations
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from unthin.errors import DataError, OptionError, UnthinError
+from unthin.files import locate
+from unthin.formats.opener import is_path, label
+from unthin.options.analysis import check_whole
+from unthin.options.reading import NONE, ROLES
+from unthin.progress import progress
+from unthin.reduce.checkpoints import Checkpoints
+from unthin.reduce.one_input import reduce_input
+from unthin.reduce.plan import Plan
+from unthin.reduce.sums_file import is_sums, read_sums
+from unthin.samples.dataset import Dataset, Merger
+
+#: A ROOT file of at least this many bytes is split, when there are more workers than inputs.
+_SPLIT_BYTES = 2**24
+#: What an executor of unknown size is taken to have. Four inputs are in flight for each.
+_WORKERS = 128
+
+
+@dataclass(frozen=True)
+class Execution:
+    """Where the work runs, and what happens to inputs that are unreadable or done already."""
+
+    workers: int | None = None
+    scheduler: str | None = None
+    executor: Executor | None = None
+    skip_unreadable: bool = False
+    resume: str | os.PathLike[str] | None = None
+
+    def __post_init__(self) -> None:
+        check_whole("workers", self.workers, 1, 1024)
+        if sum(each is not None for each in (self.workers, self.scheduler, self.executor)) > 1:
+            raise OptionError("choose one of workers, scheduler and executor.")
+
+
+@dataclass
+class _Job:
+    """An input, with a way to get each of its parts."""
+
+    source: Any
+    name: str
+    parts: list[Callable[[], Dataset | None]] = field(default_factory=list)
+    futures: list[Future[Dataset | None]] = field(default_factory=list)
+    checkpoint: Path | None = None
+    stored: bool = False
+    reports: bool = False
+
+
+def run(sources: Sequence[Any], plan: Plan, execution: Execution) -> Dataset:
+    """All inputs as one data set. They are merged in the order given, wherever they ran."""
+    _check_distinct(sources)
+    merger = Merger()
+    with ExitStack() as stack:
+        executor = stack.enter_context(_executor(execution))
+        advance = stack.enter_context(progress("reading", len(sources)))
+        runner = _Runner(plan, execution, executor, advance, len(sources))
+        waiting: deque[_Job] = deque()
+        stack.callback(runner.stop, waiting)
+        window = 1 if executor is None else 4 * (execution.workers or _WORKERS)
+        for source in sources:
+            waiting.append(runner.start(source))
+            if len(waiting) >= window:
+                runner.finish(waiting.popleft(), merger)
+        while waiting:
+            runner.finish(waiting.popleft(), merger)
+    return merger.total()
+
+
+def _check_distinct(sources: Sequence[Any]) -> None:
+    seen = set()
+    for source in filter(is_path, sources):
+        if (name := locate.absolute(os.fspath(source))) in seen:
+            raise DataError(f"{source} would be counted twice: it is given more than once.")
+        seen.add(name)
+
+
+@contextmanager
+def _executor(execution: Execution) -> Iterator[Executor | None]:
+    if execution.scheduler is not None:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise OptionError("--scheduler needs Dask: install unthin's extra `dask`.") from None
+        try:
+            client = Client(execution.scheduler, set_as_default=False, timeout=20)
+        except (OSError, ValueError) as error:
+            raise OptionError(
+                f"cannot reach the scheduler {execution.scheduler}: {error}"
+            ) from None
+        with client:
+            yield client.get_executor(pure=False)
+    elif (execution.workers or 1) > 1:  # decompression and the kernel release the GIL
+        with ThreadPoolExecutor(execution.workers) as pool:
+            yield pool
+    else:
+        yield execution.executor
+
+
+class _Stopped(BaseException):
+    """Ends a worker thread early, once the run has failed or been interrupted."""
+
+
+class _Runner:
+    """Starts jobs, and merges them as they come back."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        execution: Execution,
+        executor: Executor | None,
+        advance: Callable[[float], None],
+        inputs: int,
+    ) -> None:
+        self._plan, self._execution, self._executor = plan, execution, executor
+        self._advance, self._stopped = advance, False
+        self._parts = -(-(execution.workers or 1) // inputs)
+        resume = execution.resume
+        self._checkpoints = None if resume is None else Checkpoints(resume, plan)
+
+    def stop(self, waiting: deque[_Job]) -> None:
+        self._stopped = True
+        for job in waiting:
+            for future in job.futures:
+                future.cancel()
+
+    def _reporter(self, parts: int) -> Callable[[float], None]:
+        reported = 0.0
+
+        def report(share: float) -> None:
+            nonlocal reported
+            if self._stopped:
+                raise _Stopped
+            self._advance(max(0, share - reported) / parts)
+            reported = max(reported, share)
+
+        return report
+
+    def start(self, source: Any) -> _Job:
+        job = _Job(source, label(source))
+        path = locate.split(os.fspath(source))[0] if is_path(source) else ""
+        if isinstance(source, Dataset) or is_sums(path):
+            job.stored, job.parts = True, [partial(read_sums, path) if path else lambda: source]
+            return job
+        job.checkpoint = self._checkpoints.path(source) if self._checkpoints else None
+        if (finished := Checkpoints.load(job.checkpoint)) is not None:
+            job.checkpoint, job.parts = None, [lambda: finished]
+            return job
+        on_disk = os.path.isfile(path)
+        large = on_disk and path.endswith(".root") and os.path.getsize(path) >= _SPLIT_BYTES
+        parts = self._parts if large else 1
+        local = self._execution.scheduler is None and self._execution.executor is None
+        job.reports = local
+        for i in range(parts):
+            if not local and (on_disk or locate.is_url(path)):
+                task = partial(
+                    reduce_input, locate.absolute(os.fspath(source)), self._plan, (i, parts)
+                )
+            else:
+                task = partial(reduce_input, source, self._plan, (i, parts), self._reporter(parts))
+                job.reports = True
+            if self._executor is not None and (local or not job.reports):
+                job.futures.append(self._executor.submit(task))
+            job.parts.append(job.futures[-1].result if job.futures else task)
+        return job
+
+    def finish(self, job: _Job, merger: Merger) -> None:
+        try:
+            parts = [part for get in job.parts if (part := get()) is not None]
+        except DataError as error:
+            if not self._execution.skip_unreadable or not is_path(job.source):
+                raise
+            merger.skipped[locate.absolute(os.fspath(job.source))] = str(error)
+            return
+        except Exception as error:
+            if isinstance(error, UnthinError) or not job.futures:
+                raise
+            raise UnthinError(
+                f"{job.name}: its worker failed ({type(error).__name__}: {error}). With --resume, "
+                "a new run starts from the inputs that were finished."
+            ) from error
+        finally:
+            self._advance(0 if job.reports else 1)
+        whole = parts[0]
+        if len(parts) > 1:
+            pieces = Merger()
+            for part in parts:
+                pieces.add(job.name, part)
+            whole = pieces.total()
+        if job.stored:
+            _check_stored(job.name, whole, self._plan)
+        Checkpoints.store(job.checkpoint, whole)
+        merger.add(job.name, whole, stored=job.stored)
+
+
+def _check_stored(name: str, dataset: Dataset, plan: Plan) -> None:
+    """Options on how to read events cannot change sums, so they have to be those of the sums."""
+    # Sums do not name every column: see `Roles.settings`.
+    present = {"anti": dataset.counts.has_anti, "ref": dataset.counts.has_ref}
+    settings = {role: role for role, used in present.items() if used} | dataset.settings
+    roles = {role: name for role in ROLES if (name := getattr(plan.reading, role)) is not None}
+    for key, asked in (plan.settings() | roles).items():
+        stored = settings.get(key)
+        if stored is None and (asked == NONE or key in ("n", "counts", "event")):
+            continue
+        if str(stored).lower().replace(" ", "") != str(asked).lower().replace(" ", ""):
+            raise OptionError(
+                f"{name} was accumulated with {key} = {stored!r}, so {asked!r} cannot apply to it. "
+                "Accumulate again, or leave the option out."
+            )

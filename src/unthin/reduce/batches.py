@@ -1,0 +1,197 @@
+"""Chunks of a table as batches of whole events, each with its tracks."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from unthin import limits
+from unthin.arrays import Array
+from unthin.errors import DataError, LimitError
+from unthin.formats.contents import Chunk, Jagged, Table, flat, join
+
+_PEEK = 50_000
+
+
+class Scattered(Exception):
+    """The rows of an event are not adjacent: the table has to be read again, whole."""
+
+
+@dataclass
+class Batch:
+    """Event i has the tracks offsets[i] to offsets[i + 1]."""
+
+    offsets: Array
+    of_events: dict[str, Array]
+    of_tracks: dict[str, Array]
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    @cached_property
+    def sizes(self) -> Array:
+        return np.diff(self.offsets)
+
+    def event(self, name: str) -> Array:
+        """A column with one value for each event."""
+        if name not in self.of_events:
+            raise DataError(
+                f"{name!r} has a value for each track, where one for each event is needed. To "
+                "count tracks, use --charge or --select in place of --n."
+            )
+        return self.of_events[name]
+
+    def track(self, name: str) -> Array:
+        """A column with one value for each track; an event's value is repeated."""
+        if name not in self.of_tracks:
+            return np.repeat(self.of_events[name], self.sizes)
+        return self.of_tracks[name]
+
+    def sum(self, flags: Array) -> Array:
+        """How many tracks of each event are flagged."""
+        running = np.zeros(len(flags) + 1, dtype=np.int32)
+        np.cumsum(flags, out=running[1:])
+        return np.diff(running[self.offsets])
+
+    def where(self, kept: Array) -> Batch:
+        """Only these events."""
+        tracks = np.repeat(kept, self.sizes) if self.of_tracks else None
+        return Batch(
+            np.concatenate([[0], np.cumsum(self.sizes[kept])]),
+            {name: values[kept] for name, values in self.of_events.items()},
+            {name: values[tracks] for name, values in self.of_tracks.items()},
+        )
+
+
+def by_row(chunks: Iterable[Chunk]) -> Iterator[Batch]:
+    """Each row is an event, and its lists are its tracks."""
+    for chunk in chunks:
+        lists = {name: column for name, column in chunk.items() if isinstance(column, Jagged)}
+        events = {name: column for name, column in chunk.items() if not isinstance(column, Jagged)}
+        offsets = np.zeros(len(next(iter(chunk.values()))) + 1, dtype=np.int64)
+        for i, (name, column) in enumerate(lists.items()):
+            if i and not np.array_equal(column.offsets, offsets):
+                raise DataError(
+                    f"{next(iter(lists))!r} and {name!r} have different numbers of tracks."
+                )
+            offsets = column.offsets
+        yield Batch(offsets, events, {name: column.content for name, column in lists.items()})
+
+
+def _starts(columns: dict[str, Array], ids: Sequence[str]) -> Array:
+    changed = np.zeros(len(columns[ids[0]]), dtype=bool)
+    changed[:1] = True
+    for name in ids:
+        values = columns[name]
+        if values.dtype.kind == "U" and (values == "").any():
+            raise DataError(f"a row has no {name!r}, so its event is not known.")
+        changed[1:] |= values[1:] != values[:-1]
+    return np.flatnonzero(changed)
+
+
+def _sorted(columns: dict[str, Array], ids: Sequence[str]) -> dict[str, Array]:
+    order = np.lexsort([columns[name] for name in reversed(ids)])
+    return {name: values[order] for name, values in columns.items()}
+
+
+def _constant(values: Array, starts: Array) -> Array:
+    """For each row, whether it starts an event or repeats the row before."""
+    same = np.ones(len(values), dtype=bool)
+    same[1:] = (values[1:] == values[:-1]) | ((values != values)[1:] & (values != values)[:-1])
+    same[starts] = True
+    return same
+
+
+def event_columns(table: Table, ids: Sequence[str], names: Sequence[str]) -> list[str]:
+    """Those of `names` that never change within an event, in the first rows of a flat table."""
+    if not names:
+        return []
+    wanted = list(dict.fromkeys([*ids, *names]))
+    chunk = next(iter(table.chunks(wanted, _PEEK, ids=ids)), None)
+    if chunk is None:
+        return []
+    columns = _sorted({name: flat(chunk[name], name) for name in wanted}, ids)
+    starts = _starts(columns, ids)
+    if len(starts) == len(columns[ids[0]]):
+        return []
+    return [name for name in names if _constant(columns[name], starts).all()]
+
+
+def by_id(
+    table: Table,
+    names: Sequence[str],
+    ids: Sequence[str],
+    of_events: Collection[str],
+    rows: int | None,
+    *,
+    scattered: bool,
+) -> Iterator[Batch]:
+    """Each row is a track, and rows with one id are an event, even across chunks."""
+    if scattered:
+        try:
+            columns = _sorted(table.read(names, ids=ids), ids)
+        except LimitError as error:
+            raise LimitError(f"{error} Sort it by event, and it can be of any size.") from None
+        yield _batch(columns, _starts(columns, ids), ids, of_events)
+        return
+    held: dict[str, Array] = {}
+    checked = False
+    for chunk in table.chunks(names, rows, ids=ids):
+        columns = {
+            n: join([held[n], flat(chunk[n], n)]) if held else flat(chunk[n], n) for n in names
+        }
+        starts = _starts(columns, ids)
+        # Ids that turn from numbers into text start to sort in another way.
+        retyped = held and any(held[n].dtype.kind != columns[n].dtype.kind for n in ids)
+        if not checked and (retyped or not _ascending([columns[n][starts] for n in ids])):
+            _check_adjacent(table, ids)
+            checked = True
+        held = {name: values[starts[-1] :] for name, values in columns.items()}
+        if len(held[ids[0]]) > limits.MULTIPLICITY:
+            raise LimitError(f"an event has over {limits.MULTIPLICITY:,} tracks. Check --event.")
+        if len(starts) > 1:
+            whole = {name: values[: starts[-1]] for name, values in columns.items()}
+            yield _batch(whole, starts[:-1], ids, of_events)
+    if held:
+        yield _batch(held, np.zeros(1, dtype=int), ids, of_events)
+
+
+def _ascending(keys: Sequence[Array]) -> bool:
+    """Whether each row comes after the one before, by the first key in which they differ."""
+    later = keys[-1][1:] > keys[-1][:-1]
+    for key in reversed(keys[:-1]):
+        later = np.where(key[1:] == key[:-1], later, key[1:] > key[:-1])
+    return bool(later.all())
+
+
+def _check_adjacent(table: Table, ids: Sequence[str]) -> None:
+    """Ids that do not ascend may come back. One more pass, over the ids alone, finds out."""
+    heads: dict[str, list[Array]] = {name: [] for name in ids}
+    for chunk in table.chunks(ids, ids=ids):
+        columns = {name: flat(chunk[name], name) for name in ids}
+        starts = _starts(columns, ids)
+        for name in ids:
+            heads[name].append(columns[name][starts])
+    runs = {name: join(parts) for name, parts in heads.items()}
+    if len(_starts(_sorted(runs, ids), ids)) < len(_starts(runs, ids)):
+        raise Scattered
+
+
+def _batch(
+    columns: dict[str, Array], starts: Array, ids: Sequence[str], of_events: Collection[str]
+) -> Batch:
+    for name in of_events:
+        same = _constant(columns[name], starts)
+        if not same.all():
+            raise DataError(
+                f"{name!r} changes within event {columns[ids[0]][np.argmin(same)]}. If ids repeat "
+                "between runs, name both columns: --event run,event."
+            )
+    return Batch(
+        np.append(starts, len(columns[ids[0]])),
+        {name: columns[name][starts] for name in (*of_events, *ids)},
+        {name: values for name, values in columns.items() if name not in (*of_events, *ids)},
+    )

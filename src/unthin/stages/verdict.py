@@ -1,0 +1,155 @@
+"""Which values can be trusted, and the warnings that say why not."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+
+from unthin.algebra.series import factorials, multiplier, pascal
+from unthin.arrays import Array
+from unthin.errors import listing
+from unthin.methods.diagnosis import Diagnosis, Doubt
+from unthin.notes import Note, distinct
+from unthin.results.quantities import Quantities
+from unthin.samples import cumulants as estimate
+from unthin.samples.counts import Counts
+from unthin.samples.sums import Sums
+
+#: The events that order k needs: E[Heₖ⁴]/k!², the kurtosis of what its error is estimated from.
+#: With that many, the error of a near-Gaussian number is itself known to 50%.
+EVENTS_NEEDED = (3, 15, 93, 639, 4653, 35169, 272835, 2157759)
+
+
+def _first(failed: Array) -> int | None:
+    return int(np.argmax(failed)) + 1 if failed.any() else None
+
+
+def gather(checks: Sequence[tuple[float, Callable[[], Diagnosis]]]) -> Diagnosis:
+    """One diagnosis for a class: doubts add up by their shares, and the largest gives the words."""
+    notes: dict[str, Note] = {}
+    doubts: dict[str, list[Doubt]] = {}
+    for share, check in checks:
+        diagnosis = check()
+        for note in diagnosis.notes:
+            if note.code not in notes or (note.spoils or 9) < (notes[note.code].spoils or 9):
+                notes[note.code] = note
+        for d in diagnosis.doubts:
+            doubts.setdefault(d.code, []).append(Doubt(d.code, d.message, share * d.size, d.always))
+    summed = [
+        Doubt(
+            code,
+            max(parts, key=lambda part: part.size[-1]).message,
+            np.sum([part.size for part in parts], axis=0),
+            any(part.always for part in parts),
+        )
+        for code, parts in doubts.items()
+    ]
+    return Diagnosis(list(notes.values()), summed)
+
+
+def for_net(parts: Sequence[Diagnosis], variances: Sequence[float]) -> Diagnosis:
+    """A doubt in Kⱼ of one species enters Kₖ of the net as C(k, j) √(k − j)! σᵏ⁻ʲ of the other."""
+    net = Diagnosis()
+    for diagnosis, variance in zip(parts, reversed(variances), strict=True):
+        net.notes.extend(diagnosis.notes)
+        for doubt in diagnosis.doubts:
+            order = len(doubt.size)
+            other = np.sqrt(factorials(order) * abs(variance) ** np.arange(order + 1))
+            spread = (multiplier(other) * pascal(order))[1:, 1:]
+            size = np.linalg.norm(np.where(spread != 0, spread * doubt.size, 0), axis=1)
+            net.doubts.append(Doubt(doubt.code, doubt.message, size, doubt.always))
+    return net
+
+
+def settle(diagnosis: Diagnosis, errors: Array) -> list[Note]:
+    """Weigh the doubts against the errors of K₁…K_K."""
+    notes = list(diagnosis.notes)
+    for doubt in diagnosis.doubts:
+        order = _first(doubt.size > errors)
+        if order or doubt.always:
+            notes.append(Note(doubt.code, doubt.message, order))
+    return notes
+
+
+def too_few_events(events: float, order: int) -> list[Note]:
+    """Errors estimated from too few events come out too small."""
+    first = _first(events < np.array(EVENTS_NEEDED[:order]))
+    if first is None:
+        return []
+    message = (
+        f"{events:.6g} effective events are too few for order {first}, whose error needs about "
+        f"{EVENTS_NEEDED[first - 1]:,}. Use a lower order, wider classes, or more events."
+    )
+    return [Note("too-few-events", message, first)]
+
+
+def plug_in_bias(sums: Sums, errors: Array) -> list[Note]:
+    """The conventional estimators are off by about 1/events in every bin."""
+    usable = sums.effective >= sums.order
+    shift = np.zeros(sums.order)
+    if usable.any():
+        apart = estimate.cumulants(sums[usable], True) - estimate.cumulants(sums[usable], False)
+        shift = np.abs(estimate.shares(sums)[usable] @ apart)[:-1]
+    failed = shift > 0.5 * errors
+    failed[1:] |= estimate.shares(sums)[~usable].sum() > 1 / np.sqrt(sums.effective.sum())
+    if (order := _first(failed)) is None:
+        return []
+    message = (
+        f"The plug-in K{order} is biased by more than half its error, since the bins are thin. "
+        "Leave out --plug-in to use the unbiased estimators."
+    )
+    return [Note("plug-in-bias", message, order)]
+
+
+def unphysical(x: Array, errors: Array, corrected: bool) -> list[Note]:
+    """A cumulant that is not a number, or a variance that is clearly negative."""
+    if order := _first(~np.isfinite(x[:-1])):
+        return [Note("undefined", f"K{order} cannot be computed from these data.", order)]
+    if corrected and len(errors) > 1 and x[1] < -3 * np.nan_to_num(errors[1]) - 1e-9:
+        message = (
+            f"K2 = {x[1]:.3g} is negative: the data are narrower than this response allows for "
+            "any P(N). Check the efficiency and the model."
+        )
+        return [Note("negative-variance", message, 2)]
+    return []
+
+
+def unreached(counts: Counts, column: int, order: int) -> int | None:
+    """The lowest order k for which fewer than five events have n ≥ k."""
+    n = np.clip(counts.keys[:, column], 0, order).astype(int)
+    at_least = np.cumsum(np.bincount(n, counts.entries, order + 1)[::-1])[::-1]
+    first = _first(at_least[2:] < 5)
+    return None if first is None or counts.normalised else first + 1
+
+
+def judge(
+    table: Quantities, x: Array, covariance: Array, notes: Iterable[Note], rare: int | None
+) -> tuple[Array, tuple[Note, ...]]:
+    """Whether each quantity is reliable, and all the warnings."""
+    warnings = list(notes)
+    spoiled = min((note.spoils for note in warnings if note.spoils), default=np.inf)
+    reliable: Array = table.orders < spoiled
+
+    def condemn(which: Array, code: str, why: str) -> None:
+        if (which & reliable).any():
+            names = listing(np.array(table.names)[which & reliable])
+            warnings.append(Note(code, f"{names}: {why}"))
+            reliable[which] = False
+
+    bottom = table.bottom @ np.nan_to_num(x)
+    noise = np.nan_to_num(table.errors(table.bottom, covariance))
+    condemn(
+        table.bottom.any(axis=1) & (np.abs(bottom) <= 3 * noise),
+        "zero-denominator",
+        "the denominator is within three errors of zero, so the ratio has no usable error. "
+        "Quote the cumulants themselves.",
+    )
+    if rare is not None:
+        condemn(
+            np.char.startswith(table.names, "FC") & (table.orders >= rare),
+            "rare-multiplicity",
+            f"fewer than five events have {rare} or more particles, so the error is too small. "
+            "Use a lower order, or more events.",
+        )
+    return reliable, distinct(warnings)
