@@ -13,7 +13,7 @@ import uproot
 from measure import PYTHON, UNTHIN, best_time, process
 
 import unthin
-from unthin.samples.tracks import TrackAccumulator
+from unthin.reduce.accumulator import TrackAccumulator
 
 #: About 30 measured tracks an event, and 200 values of the reference multiplicity.
 TOY = {

@@ -58,16 +58,49 @@ def codes(result):
 
 
 def assert_same(found, expected, tolerance=1e-6):
-    """Every value and error agrees to this share of the error."""
+    """Values, errors and covariances agree to this share of the errors, and so do the verdicts.
+
+    So do the warnings, except for those that only say how an input was read.
+    """
     assert len(found) == len(expected)
     for ours, theirs in zip(found, expected, strict=True):
         assert (ours.species, ours.events) == (theirs.species, theirs.events)
+        assert findings(ours) == findings(theirs)
         for name, value in theirs.values.items():
+            assert ours[name].reliable == value.reliable, name
             for field in ("value", "error"):
                 wanted = pytest.approx(
                     getattr(value, field), rel=0, abs=tolerance * (value.error or 1)
                 )
                 assert getattr(ours[name], field) == wanted, (name, field)
+        errors = np.sqrt(np.abs(np.diag(theirs.covariance)))
+        scale = np.outer(errors, errors) + 1e-300
+        assert ours.covariance / scale == pytest.approx(
+            theirs.covariance / scale, abs=2 * tolerance, nan_ok=True
+        )
+
+
+#: Warnings that report a choice of the reader, and so differ between formats.
+READING_NOTES = {
+    "axes-summed",
+    "bin-centres",
+    "blank-cells",
+    "column-chosen",
+    "columns-unused",
+    "event-variables",
+    "map-axes",
+    "matrix-kind",
+    "neutral-tracks",
+    "orientation",
+    "repeated-rows",
+    "rows-gathered",
+    "thousands",
+    "skipped-inputs",
+}
+
+
+def findings(result):
+    return {(note.code, note.spoils) for note in result.warnings if note.code not in READING_NOTES}
 
 
 def sampled(response, truth, events, seed=0):

@@ -4,8 +4,8 @@ Start with `correct`. The names below, and `unthin.algebra`, are the whole publi
 """
 
 from unthin import algebra
-from unthin.api.correct import accumulate, correct, examine, load, unfold
-from unthin.api.studies import closure, reproduce, simulate
+from unthin.api.correct import accumulate, correct, load, unfold
+from unthin.api.studies import closure, examine, reproduce, simulate
 from unthin.errors import (
     DataError,
     LimitError,
@@ -15,12 +15,19 @@ from unthin.errors import (
     ResponseError,
     UnthinError,
 )
-from unthin.options.analysis import Centrality
-from unthin.responses.base import Response
-from unthin.responses.matrix import ResponseMatrix
-from unthin.responses.models import BetaBinomial, Binomial, Gaussian, Hypergeometric
-from unthin.results.result import Result, Results, Value
-from unthin.studies.examine import Examination
+from unthin.options.classes import Centrality
+from unthin.responses.public import (
+    BetaBinomial,
+    Binomial,
+    Gaussian,
+    Hypergeometric,
+    Response,
+    ResponseMatrix,
+)
+from unthin.results.collection import Results
+from unthin.results.examination import Examination
+from unthin.results.result import Result
+from unthin.results.value import Value
 from unthin.version import __version__
 
 __all__ = [

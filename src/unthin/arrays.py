@@ -9,12 +9,12 @@ Array: TypeAlias = NDArray[Any]
 
 
 def is_whole(values: Array) -> bool:
-    """Whether every value is an integer."""
+    """Tell whether every value is an integer."""
     return values.dtype.kind in "iub" or bool(np.all(values == np.rint(values)))
 
 
 def divide(top: Any, bottom: Any, otherwise: float = 0.0) -> Array:
-    """top / bottom, and `otherwise` where bottom is zero."""
+    """Give top / bottom, and `otherwise` where bottom is zero."""
     out = np.full(np.broadcast(top, bottom).shape, otherwise, dtype=float)
     np.divide(top, bottom, out=out, where=bottom != 0)
     return out

@@ -36,14 +36,14 @@ class NotFoundError(UnthinError, KeyError):
 
 
 def listing(names: Iterable[object], most: int = 20) -> str:
-    """Names joined for a message, cut after `most`."""
+    """Join names for a message, and cut the list after `most`."""
     shown = [str(name) for name in names]
     rest = f" and {len(shown) - most} more" if len(shown) > most else ""
     return (", ".join(shown[:most]) or "nothing") + rest
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:
-    """The message for a name that does not exist: the nearest one, and what there is."""
+    """Write the message for a name that does not exist: the nearest one, and what there is."""
     names = list(known)
     folded = {each.lower(): each for each in names}
     near = difflib.get_close_matches(name[:200].lower(), folded, n=1, cutoff=0.5)

@@ -24,5 +24,5 @@ class Note:
 
 
 def distinct(notes: Iterable[Note]) -> tuple[Note, ...]:
-    """The notes in order, each once."""
+    """List the notes in order, each once."""
     return tuple(dict.fromkeys(notes))

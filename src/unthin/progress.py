@@ -39,7 +39,7 @@ def progress(label: str, total: float) -> Iterator[Callable[[float], None]]:
         yield advance
 
 
-def counted(items: Iterable[T], label: str, total: int) -> Iterator[T]:
+def with_progress(items: Iterable[T], label: str, total: int) -> Iterator[T]:
     """Pass the items through, one step of the bar each."""
     with progress(label, total) as advance:
         for item in items:

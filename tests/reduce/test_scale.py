@@ -20,7 +20,7 @@ import uproot
 from support import FIXTURES, as_csv, as_jagged, assert_same, codes, toy_tracks, write_tree
 
 import unthin
-from unthin.reduce import all_inputs as run
+from unthin.reduce import all_inputs
 
 OPTIONS = {"order": 6, "classes": [100, 102]}
 CASES = {
@@ -64,7 +64,7 @@ def test_how_the_work_is_split_does_not_matter(files, tmp_path, monkeypatch, cas
         ([unthin.accumulate(file, **reading) for file in files], {}),
     ]:
         assert_same(correct(data, **options), expected)
-    monkeypatch.setattr(run, "_SPLIT_BYTES", 0)
+    monkeypatch.setattr(all_inputs, "_SPLIT_BYTES", 0)
     assert_same(correct(files[:2], workers=5, chunk_size=200), correct(files[:2]))
 
 

@@ -6,7 +6,7 @@ The last axis holds orders 1…K. Central moments keep the mean in the first pla
 import numpy as np
 from numpy.typing import ArrayLike
 
-from unthin.algebra.series import adder, apply, factorials, pascal, stirling
+from unthin.algebra.series import apply, factorials, pascal, stirling, sum_moments_matrix
 from unthin.arrays import Array
 from unthin.errors import OptionError, unknown
 
@@ -14,7 +14,7 @@ KINDS = ("raw", "central", "factorial", "cumulant", "factorial-cumulant")
 
 
 def cumulants_from_moments(moments: Array) -> Array:
-    """Kₙ = mₙ − Σⱼ C(n−1, j−1) Kⱼ mₙ₋ⱼ."""
+    """Compute Kₙ = mₙ − Σⱼ C(n−1, j−1) Kⱼ mₙ₋ⱼ."""
     out = np.array(moments, dtype=float)
     choose = pascal(out.shape[-1])
     for n in range(1, out.shape[-1]):
@@ -23,7 +23,7 @@ def cumulants_from_moments(moments: Array) -> Array:
 
 
 def moments_from_cumulants(cumulants: Array) -> Array:
-    """mₙ = Kₙ + Σⱼ C(n−1, j−1) Kⱼ mₙ₋ⱼ."""
+    """Compute mₙ = Kₙ + Σⱼ C(n−1, j−1) Kⱼ mₙ₋ⱼ."""
     out = np.array(cumulants, dtype=float)
     choose = pascal(out.shape[-1])
     for n in range(1, out.shape[-1]):
@@ -32,12 +32,14 @@ def moments_from_cumulants(cumulants: Array) -> Array:
 
 
 def cumulant_jacobian(cumulants: Array) -> Array:
-    """∂K/∂m at these cumulants: d log M = dM / M, and 1/M has the cumulants −K."""
-    return adder(moments_from_cumulants(-cumulants))[..., 1:, 1:]
+    """Compute ∂K/∂m at these cumulants: d log M = dM / M, and 1/M has the cumulants −K."""
+    return sum_moments_matrix(moments_from_cumulants(-cumulants))[..., 1:, 1:]
 
 
 def thinning_coefficients(order: int) -> Array:
-    """c[k, s], such that log[1 + (eᵗ − 1)/ε] has the k-th derivative Σₛ c[k, s] ε⁻ˢ at 0."""
+    """Compute c[k, s], such that log[1 + (eᵗ − 1)/ε] has the k-th derivative Σₛ c[k, s] ε⁻ˢ at
+    0.
+    """
     table: Array = stirling(order, 2) * factorials(order)[:-1] * (-1.0) ** np.arange(order)
     return table
 
@@ -62,7 +64,7 @@ def _step(values: Array, kind: str, to_cumulants: bool) -> tuple[Array, Array]:
         return cumulants, cumulant_jacobian(cumulants)
     if kind == "raw":
         moments = moments_from_cumulants(values)
-        return moments, adder(moments)[..., 1:, 1:]
+        return moments, sum_moments_matrix(moments)[..., 1:, 1:]
     if kind == "central":
         return _restore_mean(*_step(_about_mean(values), "raw", to_cumulants), values[..., 0])
     if kind == "factorial":  # they are to factorial cumulants what raw moments are to cumulants
@@ -87,10 +89,27 @@ def _route(values: ArrayLike, source: str, target: str) -> tuple[Array, Array]:
 
 
 def convert(values: ArrayLike, source: str, target: str) -> Array:
-    """Convert orders 1…K from one kind to another.
+    """Convert between moments, cumulants and their factorial forms.
 
-    The kinds are "raw", "central" and "factorial" moments, "cumulant" and "factorial-cumulant".
+    Parameters
+    ----------
+    values
+        The orders 1…K along the last axis. Central moments keep the mean in the first place.
+    source, target
+        "raw", "central" or "factorial" for moments; "cumulant"; or "factorial-cumulant".
 
+    Returns
+    -------
+    numpy.ndarray
+        The same orders, of the target kind.
+
+    Raises
+    ------
+    OptionError
+        If a kind is unknown, or there are no values.
+
+    Examples
+    --------
     >>> convert([3, 3, 3], "cumulant", "factorial").tolist()
     [3.0, 9.0, 27.0]
     """
@@ -98,5 +117,26 @@ def convert(values: ArrayLike, source: str, target: str) -> Array:
 
 
 def jacobian(values: ArrayLike, source: str, target: str) -> Array:
-    """∂target[i] / ∂source[j] at these values, for carrying a covariance through `convert`."""
+    """Differentiate `convert`, so that a covariance C can be carried through it as J C Jᵀ.
+
+    Parameters
+    ----------
+    values, source, target
+        As for `convert`.
+
+    Returns
+    -------
+    numpy.ndarray
+        J[..., i, j] = ∂target[i] / ∂source[j].
+
+    Raises
+    ------
+    OptionError
+        If a kind is unknown, or there are no values.
+
+    Examples
+    --------
+    >>> jacobian([3, 12], "raw", "cumulant").tolist()
+    [[1.0, 0.0], [-6.0, 1.0]]
+    """
     return _route(values, source, target)[1]

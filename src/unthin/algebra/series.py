@@ -13,20 +13,22 @@ from unthin.arrays import Array
 
 @cache
 def factorials(order: int) -> Array:
-    """0!, 1!, …, order!."""
+    """Tabulate 0!, 1!, …, order!."""
     return np.array([math.factorial(k) for k in range(order + 1)], dtype=float)
 
 
 @cache
 def pascal(order: int) -> Array:
-    """The binomial coefficients C(n, k), as [n, k]."""
+    """Tabulate the binomial coefficients C(n, k), as [n, k]."""
     span = range(order + 1)
     return np.array([[math.comb(n, k) for k in span] for n in span], dtype=float)
 
 
 @cache
 def stirling(order: int, kind: int) -> Array:
-    """Stirling numbers [n, k] for 1 ≤ n, k ≤ order: the signed first kind, or the second."""
+    """Tabulate Stirling numbers [n, k] for 1 ≤ n, k ≤ order: the signed first kind, or the
+    second.
+    """
     table = np.eye(order + 1)
     for n in range(1, order + 1):
         factor = np.arange(1, order + 1) if kind == 2 else 1 - n
@@ -36,19 +38,19 @@ def stirling(order: int, kind: int) -> Array:
 
 @cache
 def _lags(size: int) -> Array:
-    """i − j as [i, j], and `size` (the index of a padded zero) above the diagonal."""
+    """Tabulate i − j as [i, j], and `size` (the index of a padded zero) above the diagonal."""
     lag = np.subtract.outer(np.arange(size), np.arange(size))
     return np.where(lag >= 0, lag, size)
 
 
 def multiplier(series: Array) -> Array:
-    """The matrix that multiplies by this series."""
+    """Build the matrix that multiplies by this series."""
     padded = np.concatenate([series, np.zeros_like(series[..., :1])], axis=-1)
     return padded[..., _lags(series.shape[-1])]
 
 
 def multiplier2(series: Array) -> Array:
-    """The same for a series in two variables; it acts on the flattened coefficients."""
+    """Build the same for a series in two variables; it acts on the flattened coefficients."""
     size = series.shape[-1]
     padded = np.zeros((*series.shape[:-2], size + 1, size + 1))
     padded[..., :size, :size] = series
@@ -58,18 +60,18 @@ def multiplier2(series: Array) -> Array:
 
 
 def apply(matrix: Array, vector: Array) -> Array:
-    """matrix · vector, over any batch axes."""
+    """Compute matrix · vector, over any batch axes."""
     product: Array = (matrix @ vector[..., None])[..., 0]
     return product
 
 
 def with_unit(moments: Array) -> Array:
-    """Moments of order 1…K with the zeroth, which is 1, in front."""
+    """Give moments of order 1…K with the zeroth, which is 1, in front."""
     return np.concatenate([np.ones_like(moments[..., :1]), moments], axis=-1)
 
 
 def powers(series: Array) -> Array:
-    """The powers 0…K of a series of order K, as [..., power, coefficient]."""
+    """Compute the powers 0…K of a series of order K, as [..., power, coefficient]."""
     size = series.shape[-1]
     out = np.zeros((*series.shape[:-1], size, size))
     out[..., 0, 0] = 1
@@ -79,12 +81,14 @@ def powers(series: Array) -> Array:
     return out
 
 
-def adder(moments: Array) -> Array:
-    """The matrix that takes the moments 0…K of Y to those of X + Y, for independent X and Y."""
+def sum_moments_matrix(moments: Array) -> Array:
+    """Build the matrix that takes the moments 0…K of Y to those of X + Y, for independent X and
+    Y.
+    """
     matrix: Array = multiplier(with_unit(moments)) * pascal(moments.shape[-1])
     return matrix
 
 
 def monomials(values: Array, order: int) -> Array:
-    """x¹…x^order along a new last axis."""
+    """Compute x¹…x^order along a new last axis."""
     return np.cumprod(np.repeat(np.asarray(values, dtype=float)[..., None], order, -1), axis=-1)

@@ -15,13 +15,15 @@ from unthin.arrays import Array, divide
 
 
 def _elementary(times: Sequence[Array]) -> Array:
-    """e₁…e_K as [..., r, coefficient], from the matrices that multiply by each power sum."""
-    found = [np.zeros(times[0].shape[:-1])]
-    found[0][..., 0] = 1
+    """Compute e₁…e_K as [..., r, coefficient], from the matrices that multiply by each power
+    sum.
+    """
+    polynomials = [np.zeros(times[0].shape[:-1])]
+    polynomials[0][..., 0] = 1
     for r in range(1, len(times) + 1):
-        terms = [(-1) ** i * apply(times[i], found[r - 1 - i]) for i in range(r)]
-        found.append(np.sum(terms, axis=0) / r)
-    return np.stack(found[1:], axis=-2)
+        terms = [(-1) ** i * apply(times[i], polynomials[r - 1 - i]) for i in range(r)]
+        polynomials.append(np.sum(terms, axis=0) / r)
+    return np.stack(polynomials[1:], axis=-2)
 
 
 def _log_coefficients(order: int) -> Array:
@@ -31,13 +33,13 @@ def _log_coefficients(order: int) -> Array:
 
 
 def _tuples(events: Array, order: int) -> Array:
-    """C(events, r) for r = 1…order, and NaN where there are fewer than r events."""
+    """Compute C(events, r) for r = 1…order, and NaN where there are fewer than r events."""
     left = events[..., None] - np.arange(order)
     return np.cumprod(np.where(left > 0.999, left, np.nan) / np.arange(1, order + 1), axis=-1)
 
 
 def k_statistics(sums: Array) -> Array:
-    """Unbiased K₁…K_K from sums[..., i, k], the tᵏ coefficient of Σ W(t)ⁱ.
+    """Compute unbiased K₁…K_K from sums[..., i, k], the tᵏ coefficient of Σ W(t)ⁱ.
 
     An order that exceeds the number of events is NaN.
     """
@@ -50,7 +52,7 @@ def k_statistics(sums: Array) -> Array:
 
 
 def weighted_k_statistics(sums: Array) -> Array:
-    """The same from sums[..., j, i, k] of uʲ⁺¹ W(t)ⁱ, for events of weight u.
+    """Compute the same from sums[..., j, i, k] of uʲ⁺¹ W(t)ⁱ, for events of weight u.
 
     Kₙ is averaged over all n-tuples of distinct events, each weighted by the product of its
     weights. Using n-tuples for every term keeps the estimate independent of the shift. The
@@ -72,7 +74,7 @@ def weighted_k_statistics(sums: Array) -> Array:
 
 
 def finite_sample_excess(single: Array, events: Array) -> Array:
-    """What the k-statistics' covariance has beyond the delta method's `single / events`.
+    """Compute what the k-statistics' covariance has beyond the delta method's `single / events`.
 
     `single` is the delta-method covariance for one event. Written as a series C(s, t), the
     exact covariance is Σᵣ Cʳ / (r² · C(events, r)), by Hoeffding's decomposition.

@@ -1,48 +1,51 @@
-"""`correct`, `unfold`, `accumulate`, `examine` and `load`."""
+"""The functions that read data: `correct`, `unfold`, `accumulate` and `load`."""
 
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from unthin import limits
-from unthin.api.inputs import detectors_of, read, record, sources_of
-from unthin.errors import OptionError, OutputError, ResponseError
+from unthin.api.arguments import documents_options, given_to, record
+from unthin.errors import OptionError, OutputError
 from unthin.files import locate
 from unthin.files.atomic import check_output
 from unthin.files.decode import open_text
 from unthin.formats.opener import is_path
 from unthin.load.classes import read_classes
-from unthin.load.responses import MatrixOptions, as_response, files_of
-from unthin.methods.problem import Tuning
-from unthin.options.analysis import Settings, check_whole
-from unthin.options.reading import Reading
-from unthin.reduce.all_inputs import Execution
+from unthin.load.maps import read_maps
+from unthin.load.notation import files_of
+from unthin.load.responses import detectors_of
+from unthin.options import Options
+from unthin.options.classes import Centrality
+from unthin.options.types import ClassesLike, DataLike, PathLike, ResponseLike, ResponsesLike
+from unthin.reduce.all_inputs import reduce_all, sources_of
+from unthin.reduce.plan import Plan
 from unthin.reduce.sums_file import write_sums
-from unthin.reduce.tally import with_warnings
+from unthin.reduce.tally import with_empty_events, with_warnings
 from unthin.responses.detector import Detector
-from unthin.responses.matrix import ResponseMatrix
-from unthin.results.result import Results
+from unthin.results.collection import Results
+from unthin.results.result import Result
 from unthin.samples.dataset import Dataset
-from unthin.stages import distribution as unfolding
-from unthin.stages.chain import analyse
-from unthin.stages.sample import BOOTSTRAP_BLOCKS
-from unthin.studies import examine as examining
+from unthin.stages import distribution
+from unthin.stages.analyse import analyse
+from unthin.stages.analysis import check_method
+from unthin.stages.resampling import BOOTSTRAP_BLOCKS
 
 
+@documents_options("correct")
 def correct(
-    data: Any,
-    response: Any = None,
+    data: DataLike,
+    response: ResponsesLike | None = None,
     *,
-    anti_response: Any = None,
+    anti_response: ResponsesLike | None = None,
     order: int = 4,
     method: str = "auto",
     plug_in: bool = False,
-    classes: Any = None,
+    classes: ClassesLike | None = None,
     min_events: int | None = None,
     bin_width_correction: bool = True,
     bootstrap: int | None = None,
@@ -59,10 +62,10 @@ def correct(
     scheduler: str | None = None,
     executor: Executor | None = None,
     skip_unreadable: bool = False,
-    resume: str | os.PathLike[str] | None = None,
-    **reading: Any,
+    resume: PathLike | None = None,
+    **options: Any,
 ) -> Results:
-    """The true cumulants, with their errors and a verdict on each.
+    """Find the true cumulants, with their errors and a verdict on each.
 
     Every keyword is the option of `unthin correct` with the same name.
 
@@ -72,24 +75,25 @@ def correct(
         counts[n] or counts[n, anti]; a hist or uproot histogram; a table (a data frame, an
         awkward array, a tree, or a mapping of columns); a path, PATH:OBJECT or glob; what
         `accumulate` returned; or a list of several.
-    response, anti_response
-        A model, a matrix, an efficiency, a model's text or a path; or a list with one for each
-        class. Without one, the cumulants are those of the data as measured.
-    order
-        The highest order, 8 at most.
-    method
-        "auto" is "factorial" for binomial losses that do not depend on N, and else "stable".
-        The others are for comparison; "all" runs every one that applies.
-    plug_in
-        Use the conventional sample cumulants in place of the unbiased estimators.
-    classes
-        Lower edges in the reference multiplicity, `Centrality` objects, or a file.
-    executor
-        Any `concurrent.futures.Executor`, to read the files on.
-    **reading
-        What the columns are, and how to read them: n, anti, counts, ref, event, charge,
-        track_efficiency, weight, bins, events, decimal, select, efficiency_map,
-        anti_efficiency_map, map_axes, chunk_size.
+    {options}
+
+    Returns
+    -------
+    Results
+        One result for each species, class and method. Nothing is raised for a value that cannot
+        be trusted, so check its `reliable`.
+
+    Raises
+    ------
+    OptionError
+        If an option is unknown, out of range, or at odds with another. Options are checked
+        before any data are read.
+    DataError
+        If the data cannot be read, or cannot be read without guessing.
+    ResponseError
+        If the response or a track's efficiency is invalid, or does not suit the data.
+    LimitError
+        If the input is beyond a stated limit.
 
     Examples
     --------
@@ -98,68 +102,29 @@ def correct(
     >>> print(correct(counts, Binomial(0.5), order=2)["K2"])
     0.5000 ± 0.0015
     """
-    given = dict(locals())
-    options = Reading.of(given.pop("reading"))
-    edges = read_classes(classes, options.decimal)
-    settings = Settings(
-        order, method, plug_in, edges, min_events, bin_width_correction, bootstrap, subsamples,
-        seed, Tuning(iterations, strength, degree),
-    )  # fmt: skip
-    execution = Execution(workers, scheduler, executor, skip_unreadable, resume)
-    matrices = MatrixOptions(matrix, true_axis, measured_axis, fit, options.decimal)
-    detectors, response_files = detectors_of(response, anti_response, matrices, edges)
+    given = given_to("correct", locals())
+    chosen = Options.of("correct", given)
+    check_method(chosen)
+    centralities = read_classes(classes, chosen.decimal)
+    detectors, response_files = detectors_of(chosen, centralities)
     by_ref = any(each.of == "ref" for detector in detectors for each in detector.responses)
-    dataset, files = read(
-        sources_of(data),
-        options,
-        execution,
-        order=order,
+    dataset, files = _read(
+        chosen,
+        centralities,
         blocks=subsamples or (BOOTSTRAP_BLOCKS if bootstrap else 1),
-        classes=edges,
         wants_ref=by_ref or min_events is not None or not bin_width_correction,
     )
     if anti_response is not None and not dataset.counts.has_anti:
         raise OptionError("there is a response for antiparticles, and the data have none (--anti).")
-    results = analyse(with_warnings(dataset), detectors, settings)
+    results = analyse(with_warnings(dataset), detectors, chosen, centralities)
     files += response_files + files_of(classes)
-    inputs = _inputs("correct", given | options.record(), files, dataset, detectors)
-    return Results(tuple(results), inputs, _response=detectors[0].particle)
+    return _with_record(results, "correct", given, files, dataset, detectors)
 
 
-def _inputs(
-    command: str,
-    given: dict[str, Any],
-    files: list[str],
-    dataset: Dataset,
-    detectors: list[Detector],
-) -> dict[str, Any]:
-    data = given.pop("data")
-    several = isinstance(data, list | tuple) and is_path(data[0])
-    for name in ("workers", "scheduler", "executor", "resume"):  # they do not change the result
-        given.pop(name, None)
-    positional = data if several else [data if is_path(data) else np.empty(0)]
-    described = [
-        dict(
-            zip(
-                ("particle", "antiparticle"),
-                (r._describe() for r in each.responses[: 1 + dataset.counts.has_anti]),
-                strict=False,
-            )
-        )
-        for each in detectors
-    ]
-    return record(command, positional, given, files) | {
-        "response": described if any(described) else None,
-        "reading": dataset.settings,
-        "sources": [vars(source) for source in dataset.sources],
-        "skipped": dataset.skipped,
-        "tally": dataset.tally,
-    }
-
-
+@documents_options("unfold")
 def unfold(
-    data: Any,
-    response: Any,
+    data: DataLike,
+    response: ResponseLike,
     *,
     method: str = "bayes",
     order: int = 4,
@@ -169,85 +134,178 @@ def unfold(
     fit: str | None = None,
     iterations: int | None = None,
     strength: float | None = None,
-    **reading: Any,
+    **options: Any,
 ) -> Results:
-    """P(N) and its covariance, as `result.distribution`, by bayes, tikhonov, svd or triangular.
+    """Find the distribution P(N) itself, with its covariance.
 
-    For cumulants, use `correct`: it needs no P(N). The arguments are the same.
+    For cumulants, use `correct`, which needs no P(N).
+
+    Parameters
+    ----------
+    data
+        The counts of one species, in any form that `correct` takes.
+    {options}
+
+    Returns
+    -------
+    Results
+        One result for each method. Its `distribution` has `N`, `value`, `error` and
+        `covariance`, and its values are the cumulants that the same method gives.
+
+    Raises
+    ------
+    OptionError
+        If an option is unknown, out of range, or at odds with another. Options are checked
+        before any data are read.
+    DataError
+        If the data cannot be read, or cannot be read without guessing.
+    ResponseError
+        If the response or a track's efficiency is invalid, or does not suit the data.
+    LimitError
+        If the input is beyond a stated limit.
+
+    Examples
+    --------
+    >>> unfolded = unfold([250, 500, 250], 0.5, method="triangular").distribution
+    >>> unfolded.value.round(6).tolist()
+    [0.0, 0.0, 1.0]
     """
-    given = dict(locals())
-    options = Reading.of(given.pop("reading"))
+    given = given_to("unfold", locals())
+    chosen = Options.of("unfold", given | ({"method": "bayes"} if method == "auto" else {}))
     if response is None:
         raise OptionError("unfolding needs a response (--response or --efficiency).")
-    settings = Settings(
-        order, "bayes" if method == "auto" else method, tuning=Tuning(iterations, strength)
-    )
-    matrices = MatrixOptions(matrix, true_axis, measured_axis, fit, options.decimal)
-    detectors, response_files = detectors_of(response, None, matrices, None)
-    dataset, files = read(sources_of(data), options, Execution(), order=order)
-    results = unfolding.unfold(with_warnings(dataset), detectors[0].responses[0], settings)
-    inputs = _inputs("unfold", given | options.record(), files + response_files, dataset, detectors)
-    return Results(tuple(results), inputs, _response=detectors[0].particle)
+    check_method(chosen)
+    distribution.check_unfolder(chosen)
+    detectors, response_files = detectors_of(chosen, None)
+    dataset, files = _read(chosen, None)
+    results = distribution.unfold(with_warnings(dataset), detectors[0].responses[0], chosen)
+    return _with_record(results, "unfold", given, files + response_files, dataset, detectors)
 
 
+@documents_options("accumulate")
 def accumulate(
-    data: Any,
-    output: str | os.PathLike[str] | None = None,
+    data: DataLike,
+    output: PathLike | None = None,
     *,
     order: int = 6,
     blocks: int = 1,
-    classes: Any = None,
+    classes: ClassesLike | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     executor: Executor | None = None,
     skip_unreadable: bool = False,
-    resume: str | os.PathLike[str] | None = None,
-    **reading: Any,
+    resume: PathLike | None = None,
+    **options: Any,
 ) -> Dataset:
-    """Reduce events to sums, and write them to `output` if it is given.
+    """Reduce events to small sums, which `correct` can merge with others and analyse later.
 
-    `correct` takes any number of such files or returned objects, and merges them. `order` is the
-    highest that track sums will allow. `blocks` splits track sums for later resampling. `classes`
-    matter here only for efficiency maps that differ by class.
+    Parameters
+    ----------
+    data
+        The events, in any form that `correct` takes.
+    {options}
+
+    Returns
+    -------
+    object
+        The sums, which `correct` takes as data. They are also written to `output`, if given.
+
+    Raises
+    ------
+    OptionError
+        If an option is unknown, out of range, or at odds with another. Options are checked
+        before any data are read.
+    DataError
+        If the data cannot be read, or cannot be read without guessing.
+    ResponseError
+        If the response or a track's efficiency is invalid, or does not suit the data.
+    LimitError
+        If the input is beyond a stated limit.
+    OutputError
+        If `output` cannot be written, or its name does not end in .sums.
+
+    Examples
+    --------
+    >>> parts = [accumulate({"n": [1, 2, 3]}), accumulate({"n": [2, 2]})]
+    >>> correct(parts, order=1)["K1"].value
+    2.0
     """
-    options, sources = Reading.of(reading), sources_of(data)
-    check_whole("order", order or 0, 1, limits.ORDER)
-    check_whole("blocks", blocks or 0, 1, 1000)
+    chosen = Options.of("accumulate", given_to("accumulate", locals()))
     if output is not None:
-        check_output(output, [os.fspath(source) for source in sources if is_path(source)])
+        check_output(output, [os.fspath(each) for each in sources_of(data) if is_path(each)])
         if not os.fspath(output).endswith(".sums"):
             raise OutputError(f"the name of a file of sums ends in .sums, and {output} does not.")
-    execution = Execution(workers, scheduler, executor, skip_unreadable, resume)
-    edges = read_classes(classes, options.decimal)
-    dataset, _ = read(sources, options, execution, order=order, blocks=blocks, classes=edges)
+    dataset, _ = _read(chosen, read_classes(classes, chosen.decimal), blocks=blocks)
     if output is not None:
         write_sums(dataset, output)
     return dataset
 
 
-def examine(
-    response: Any,
-    *,
-    matrix: str | None = None,
-    true_axis: str | None = None,
-    measured_axis: str | None = None,
-    decimal: str | None = None,
-) -> examining.Examination:
-    """Examine a simulated matrix: is this detector binomial, and which model fits?"""
-    options = {"matrix": matrix, "true_axis": true_axis, "measured_axis": measured_axis}
-    options["decimal"] = Reading(decimal=decimal).decimal
-    found = as_response(response, MatrixOptions(**options))
-    if not isinstance(found, ResponseMatrix):
-        raise ResponseError("only a matrix with two axes can be examined, not a model or a TH3.")
-    inputs = record(
-        "response", [response if is_path(response) else found], options, files_of(response)
-    )
-    return replace(examining.examine(found), inputs=inputs)
+def load(path: PathLike) -> Results:
+    """Read results back from a JSON file.
 
+    Parameters
+    ----------
+    path
+        A file that `Results.save` or `-o FILE.json` wrote, with this or an earlier release.
 
-def load(path: str | os.PathLike[str]) -> Results:
-    """Results from a JSON file."""
+    Returns
+    -------
+    Results
+
+    Raises
+    ------
+    DataError
+        If the file is missing, is not a result of unthin, or has a newer schema.
+
+    Examples
+    --------
+    >>> correct([250, 500, 250], 0.5).save("result.json")
+    >>> print(load("result.json")["K1"])
+    2.00 ± 0.04
+    """
     with locate.naming(os.fspath(path)):
         locate.require(os.fspath(path))
         with open_text(os.fspath(path)) as (text, _):
             return Results.from_json(text.read())
+
+
+def _read(
+    options: Options,
+    classes: Sequence[Centrality] | None,
+    *,
+    blocks: int = 1,
+    wants_ref: bool = False,
+) -> tuple[Dataset, list[str]]:
+    """Reduce all inputs to one data set, and list the files that were read."""
+    sources, maps = sources_of(options.data), read_maps(options.reading, classes)
+    plan = Plan(options.reading, options.order, blocks, maps, wants_ref or bool(classes))
+    dataset = with_empty_events(reduce_all(sources, plan, options), options.events)
+    return dataset, [os.fspath(s) for s in sources if is_path(s)] + (maps.files if maps else [])
+
+
+def _with_record(
+    results: list[Result],
+    command: str,
+    given: dict[str, Any],
+    files: list[str],
+    dataset: Dataset,
+    detectors: list[Detector],
+) -> Results:
+    """Put the results together with the record of what made them."""
+    data = given["data"]
+    several = isinstance(data, list | tuple) and is_path(data[0])
+    named = data if several else [data if is_path(data) else np.empty(0)]
+    species = ("particle", "antiparticle")[: 1 + dataset.counts.has_anti]
+    described = [
+        {name: each.describe() for name, each in zip(species, detector.responses, strict=False)}
+        for detector in detectors
+    ]
+    inputs = record(command, named, given, files) | {
+        "response": described if any(described) else None,
+        "reading": dataset.settings,
+        "sources": [vars(source) for source in dataset.sources],
+        "skipped": dataset.skipped,
+        "tally": dataset.tally,
+    }
+    return Results(tuple(results), inputs, _response=next(iter(detectors[0].responses), None))

@@ -1,197 +1,216 @@
-"""`closure`, `simulate` and `reproduce`."""
+"""The functions that need no data: `examine`, `closure`, `simulate` and `reproduce`."""
 
 from __future__ import annotations
 
-import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
+from unthin.api.arguments import documents_options, given_to, record
+from unthin.errors import OptionError, ResponseError
+from unthin.files.atomic import atomically, make_folder
+from unthin.formats.opener import is_path
+from unthin.load.notation import files_of
+from unthin.load.responses import as_response
+from unthin.notes import Note
+from unthin.options import Options
+from unthin.options.types import PathLike, ResponseLike, TruthLike
+from unthin.progress import with_progress
+from unthin.responses.matrix import MatrixLaw
+from unthin.responses.public import public_matrix
+from unthin.results.collection import Results
+from unthin.results.examination import Examination
+from unthin.stages.analysis import check_method
+from unthin.studies.closure import closure_test
+from unthin.studies.examine import examine_matrix
+from unthin.studies.toy_files import write_toy
 
-from unthin import limits
-from unthin.api.inputs import record
-from unthin.errors import OptionError, unknown
-from unthin.files.atomic import atomically, check_output, make_folder
-from unthin.formats.writing import write_histogram, write_table
-from unthin.load.responses import MatrixOptions, as_response, files_of
-from unthin.methods.problem import Tuning
-from unthin.notes import Note, distinct
-from unthin.options.analysis import Settings, check_whole
-from unthin.progress import counted
-from unthin.responses.base import Response
-from unthin.responses.matrix import ResponseMatrix
-from unthin.responses.models import constant_efficiency
-from unthin.results.result import Results
-from unthin.studies import closure as closing
-from unthin.studies.events import PT_EDGES, Generator, toy_map
-from unthin.studies.toys import MatrixSimulator, drawable, event_count, flat_over, multinomial
-from unthin.studies.truths import as_truth
-
-KINDS = ("histogram", "matrix", "events", "tracks")
+#: With fewer toys, the paper's figures have no histograms to show.
+_FEWEST_TOYS = 10
 
 
-def closure(
-    truth: Any,
-    response: Any,
+@documents_options("response")
+def examine(
+    response: ResponseLike,
     *,
-    assume: Any = None,
+    matrix: str | None = None,
+    true_axis: str | None = None,
+    measured_axis: str | None = None,
+    decimal: str | None = None,
+    **options: Any,
+) -> Examination:
+    """Examine a simulated matrix: is this detector binomial, and which model fits?
+
+    Parameters
+    ----------
+    response
+        The matrix: a path, a histogram, a table, an array [n, N] or a `ResponseMatrix`.
+    {options}
+
+    Returns
+    -------
+    Examination
+        The answer, the fit of every model, and the moments of each column.
+
+    Raises
+    ------
+    ResponseError
+        If the response is not a valid matrix with two axes.
+    DataError
+        If its file cannot be read, or does not say which axis is N.
+    OptionError
+        If an option is unknown or out of range.
+
+    Examples
+    --------
+    >>> from unthin import BetaBinomial
+    >>> examine(BetaBinomial(0.7, alpha=30).matrix(range(20))).fits[0].model.name
+    'beta-binomial'
+    """
+    given = given_to("response", locals())
+    del given["response"]
+    law = as_response(response, Options.of("response", given))
+    if not isinstance(law, MatrixLaw):
+        raise ResponseError("only a matrix with two axes can be examined, not a model or a TH3.")
+    named = response if is_path(response) else public_matrix(law)
+    inputs = record("response", [named], given, files_of(response))
+    return replace(examine_matrix(law), inputs=inputs)
+
+
+@documents_options("closure")
+def closure(
+    truth: TruthLike,
+    response: ResponseLike,
+    *,
+    assume: ResponseLike | None = None,
     method: str = "auto",
     order: int = 4,
     plug_in: bool = False,
     events: float | None = None,
     toys: int | None = None,
     simulated: float | None = None,
-    simulated_truth: Any = None,
+    simulated_truth: TruthLike | None = None,
     fit: str | None = None,
     iterations: int | None = None,
     strength: float | None = None,
     degree: int | None = None,
     seed: int | None = None,
+    **options: Any,
 ) -> Results:
-    """Put a known truth through `response`, and correct it as if the detector were `assume`.
-
-    Without `toys` this is exact. `simulated` gives each toy a fresh matrix from that many events,
-    flat in N or shaped like `simulated_truth`.
-
-    >>> found = closure("poisson:mean=40", "binomial:eff=0.65,slope=-4e-4,at=40", assume=0.65)
-    >>> round(found["K4/K2"].value, 3), round(found["K4/K2"].truth, 3)
-    (0.726, 1.0)
-    """
-    given = dict(locals())
-    settings = Settings(
-        order, method, plug_in, seed=seed, tuning=Tuning(iterations, strength, degree)
-    )
-    check_whole("toys", toys, 2)
-    if response is None:
-        raise OptionError("a closure test needs a response (--response or --efficiency).")
-    if (toys and events is None) or (simulated is not None and not toys):
-        raise OptionError("toys need events, and simulated needs toys.")
-    if simulated_truth is not None and simulated is None:
-        raise OptionError("simulated-truth needs simulated, the number of events.")
-    p, detector = as_truth(truth), as_response(response, MatrixOptions())
-    told = MatrixOptions(fit=fit if simulated is None else None)
-    assumed: Any = as_response(detector if assume is None else assume, told)
-    folded, notes = detector.fold(p), list[Note]()
-    size = None if events is None else event_count("events", events)
-    if toys is None or size is None:
-        results = closing.exact(p, folded, assumed, settings, size)
-    else:
-        if simulated is not None:
-            shape = flat_over(p) if simulated_truth is None else as_truth(simulated_truth)
-            draw = MatrixSimulator(assumed, shape, event_count("simulated", simulated), notes)
-
-            def assumed(rng: np.random.Generator) -> Response:
-                return as_response(ResponseMatrix(draw(rng), kind="counts"), MatrixOptions(fit=fit))
-
-        found = closing.ensembles(drawable(folded, notes), assumed, settings, size, toys)
-        results = [each.summary(p) for each in found]
-    files = [file for each in (truth, response, assume, simulated_truth) for file in files_of(each)]
-    results = [replace(each, warnings=distinct([*notes, *each.warnings])) for each in results]
-    return Results(tuple(results), record("closure", [], given, files), _response=detector)
-
-
-def simulate(
-    kind: str,
-    output: str | os.PathLike[str],
-    *,
-    truth: Any = None,
-    anti_truth: Any = None,
-    response: Any = None,
-    anti_response: Any = None,
-    events: float = 100_000,
-    ref: Sequence[int] | None = None,
-    highest: int | None = None,
-    map_output: str | os.PathLike[str] | None = None,
-    seed: int | None = None,
-) -> tuple[Note, ...]:
-    """Write a toy "histogram", "matrix", "events" or "tracks", and return any warnings.
+    """Put a known truth through a detector and a correction, and show what comes back.
 
     Parameters
     ----------
-    truth, anti_truth
-        P(N); poisson:mean=40 by default. A matrix is flat in N up to `highest` without one.
-    response, anti_response
-        The detector; an efficiency of 0.7 by default. For tracks it is one number, the plateau
-        of an efficiency that rises with pt, and `map_output` receives that map.
-    ref
-        The lowest and the highest reference multiplicity. The means are proportional to it, and
-        are the truths' own at the highest.
-    seed
-        Without one, every call gives other events.
+    {options}
+
+    Returns
+    -------
+    Results
+        Each value has its `truth`. With toys, the value and its errors are means over them, and
+        it also has `spread`, `coverage`, `pull_mean`, `pull_width` and `reliable_share`.
+
+    Raises
+    ------
+    OptionError
+        If an option is unknown, out of range, or at odds with another.
+    ResponseError
+        If a response is invalid, or is not known where the truth lies.
+    DataError, LimitError
+        If a file cannot be read, or the truth reaches beyond N = 5,000.
+
+    Examples
+    --------
+    >>> test = closure("poisson:mean=40", "binomial:eff=0.65,slope=-4e-4,at=40", assume=0.65)
+    >>> round(test["K4/K2"].value, 3), round(test["K4/K2"].truth, 3)
+    (0.726, 1.0)
     """
-    if kind not in KINDS:
-        raise OptionError(unknown("kind of toy", kind, KINDS))
-    check_whole("seed", seed, 0, 2**64)
-    check_whole("highest", highest, 1, limits.MATRIX)
-    _check_applies(
-        kind,
-        anti_truth=anti_truth,
-        anti_response=anti_response,
-        ref=ref,
-        highest=highest,
-        map_output=map_output,
-    )
-    if ref is not None and not (
-        len(ref) == 2 and 0 < ref[0] <= ref[1] < ref[0] + limits.REFERENCES
-    ):
-        raise OptionError(f"ref takes the lowest and the highest value, above 0; not {ref}.")
-    if (anti_response is not None and anti_truth is None) or (highest and truth is not None):
-        raise OptionError(
-            "anti-response needs anti-truth, and highest is for a matrix without a truth."
-        )
-    files = [
-        file for each in (truth, anti_truth, response, anti_response) for file in files_of(each)
-    ]
-    for path in {output, map_output} - {None, "-"}:
-        check_output(path or "", files)
-    size, rng, notes = event_count("events", events), np.random.default_rng(seed), list[Note]()
-    detector = as_response(0.7 if response is None else response, MatrixOptions())
-    truths = [
-        "poisson:mean=40" if truth is None else truth,
-        *([] if anti_truth is None else [anti_truth]),
-    ]
-    generator = Generator(truths, None if ref is None else (ref[0], ref[1]), rng, notes)
-    if kind == "histogram":
-        write_histogram(
-            output, multinomial(size, drawable(detector.fold(as_truth(truths[0])), notes), rng)
-        )
-    elif kind == "matrix":
-        shape = flat_over(np.ones((highest or 100) + 1)) if truth is None else as_truth(truth)
-        write_histogram(output, MatrixSimulator(detector, shape, size, notes)(rng))
-    elif kind == "events":
-        anti = detector if anti_response is None else as_response(anti_response, MatrixOptions())
-        write_table(output, generator.events(size, [detector, anti]))
-    else:
-        if (plateau := constant_efficiency(detector)) is None:
-            raise OptionError("toy tracks take one efficiency, not a response that depends on N.")
-        write_table(output, generator.tracks(size, plateau))
-        if map_output is not None:
-            columns = {
-                "pt_low": PT_EDGES[:-1],
-                "pt_high": PT_EDGES[1:],
-                "efficiency": toy_map(plateau),
-            }
-            write_table(map_output, [dict(columns)])
-    return distinct(notes)
+    given = given_to("closure", locals())
+    chosen = Options.of("closure", given)
+    if response is None:
+        raise OptionError("a closure test needs a response (--response or --efficiency).")
+    check_method(chosen)
+    results, detector = closure_test(chosen)
+    files = [file for each in (truth, response, assume, simulated_truth) for file in files_of(each)]
+    return Results(tuple(results), record("closure", [], given, files), _response=detector)
 
 
-def _check_applies(kind: str, **options: Any) -> None:
-    kinds = {"anti_response": ["events"], "highest": ["matrix"], "map_output": ["tracks"]}
-    for name, value in options.items():
-        if value is not None and kind not in (own := kinds.get(name, ["events", "tracks"])):
-            raise OptionError(f"{name.replace('_', '-')} is for {' and '.join(own)}, not {kind}.")
+@documents_options("simulate")
+def simulate(
+    kind: str,
+    output: PathLike,
+    *,
+    truth: TruthLike | None = None,
+    anti_truth: TruthLike | None = None,
+    response: ResponseLike | None = None,
+    anti_response: ResponseLike | None = None,
+    events: float = 100_000,
+    ref: Sequence[int] | None = None,
+    highest: int | None = None,
+    map_output: PathLike | None = None,
+    seed: int | None = None,
+    **options: Any,
+) -> tuple[Note, ...]:
+    """Write a toy histogram, a toy matrix, toy events or toy tracks to a file.
+
+    Parameters
+    ----------
+    {options}
+
+    Returns
+    -------
+    tuple
+        Any warnings, each with a `code` and a `message`.
+
+    Raises
+    ------
+    OptionError
+        If an option is out of range, or does not apply to this kind of toy.
+    ResponseError
+        If the response is invalid, or is not known where the truth lies.
+    OutputError
+        If the file cannot be written, or its ending is unknown.
+
+    Examples
+    --------
+    >>> simulate("histogram", "toy.csv", truth="poisson:mean=3", events=1000, seed=1)
+    ()
+    """
+    return write_toy(Options.of("simulate", given_to("simulate", locals())))
 
 
-def reproduce(folder: str | os.PathLike[str], *, toys: int = 3000, seed: int = 0) -> str:
-    """Write every table and figure of arXiv:1603.09057 into `folder`, and return the summary."""
+@documents_options("reproduce")
+def reproduce(folder: PathLike, *, toys: int = 3000, seed: int = 0) -> str:
+    """Write every table and figure of arXiv:1603.09057 into a folder.
+
+    Parameters
+    ----------
+    {options}
+
+    Returns
+    -------
+    str
+        The summary, which is also written as summary.txt.
+
+    Raises
+    ------
+    OptionError
+        If there are fewer than 10 toys.
+    OutputError
+        If the folder cannot be written.
+
+    Examples
+    --------
+    >>> "3.99" in reproduce("paper", toys=10)
+    True
+    """
+    Options.of("reproduce", given_to("reproduce", locals()))
+    if (toys or 0) < _FEWEST_TOYS:
+        raise OptionError(f"toys must be at least {_FEWEST_TOYS}, not {toys}.")
     from unthin.report import paper
 
-    check_whole("toys", toys or 0, 10)
-    check_whole("seed", seed, 0, 2**64)
     make_folder(folder)
-    for name, content in counted(paper.files(toys, seed), "the paper", 2 * paper.FIGURES + 2):
+    for name, content in with_progress(paper.files(toys, seed), "the paper", 2 * paper.FIGURES + 2):
         with atomically(Path(folder, name)) as temporary:
             temporary.write_bytes(content)
     return content.decode()

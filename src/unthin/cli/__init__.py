@@ -38,7 +38,7 @@ def _run(words: list[str]) -> None:
     elif words[0] not in COMMANDS:
         raise OptionError(unknown("command", words[0], COMMANDS))
     else:
-        COMMANDS[words[0]].run(parse(words[0], words[1:], COMMANDS))
+        COMMANDS[words[0]].run(parse(words[0], words[1:]))
     sys.stdout.flush()
 
 

@@ -25,7 +25,7 @@ def check_output(path: str | os.PathLike[str], inputs: Iterable[str] = ()) -> No
 
 
 def make_folder(path: str | os.PathLike[str]) -> Path:
-    """The folder, with its parents, whether or not it was there."""
+    """Make the folder, with its parents, whether or not it was there."""
     try:
         Path(path).mkdir(parents=True, exist_ok=True)
     except OSError as error:

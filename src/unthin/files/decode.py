@@ -37,7 +37,7 @@ def _encoding(head: bytes) -> str:
 
 @contextmanager
 def open_text(path: str) -> Iterator[tuple[TextIO, Callable[[], float]]]:
-    """The file as text with \\n line ends, and a function for the share of it that is read."""
+    """Open the file as text with \\n line ends, and a function for the share of it that is read."""
     with ExitStack() as stack:
         raw = stack.enter_context(open(path, "rb"))
         start, size = raw.peek(8), max(os.path.getsize(path), 1)
@@ -50,7 +50,7 @@ def open_text(path: str) -> Iterator[tuple[TextIO, Callable[[], float]]]:
 
 
 def read_document(path: str) -> str:
-    """All the text of a file that cannot be read in pieces."""
+    """Read all the text of a file that cannot be read in pieces."""
     with open_text(path) as (text, _):
         document = text.read(limits.DOCUMENT + 1)
     if len(document) > limits.DOCUMENT:
@@ -59,7 +59,7 @@ def read_document(path: str) -> str:
 
 
 def check_archive(path: str, limit: int) -> list[str]:
-    """The names in a zip file, unless it unpacks to more than `limit` bytes."""
+    """List the names in a zip file, unless it unpacks to more than `limit` bytes."""
     with zipfile.ZipFile(path) as archive:
         if sum(member.file_size for member in archive.infolist()) > limit:
             raise LimitError(f"it unpacks to more than the limit of {limit >> 20} MB.")
@@ -67,7 +67,7 @@ def check_archive(path: str, limit: int) -> list[str]:
 
 
 def load_json(text: str) -> Any:
-    """A JSON document."""
+    """Read a JSON document."""
     try:
         return json.loads(text)
     except RecursionError:
@@ -77,7 +77,10 @@ def load_json(text: str) -> Any:
 
 
 def load_yaml(text: str) -> list[Any]:
-    """The documents of a YAML file, as plain data. Its size is checked before anything is built."""
+    """Read the documents of a YAML file, as plain data.
+
+    Its size is checked before anything is built.
+    """
     import yaml
 
     loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)

@@ -17,15 +17,18 @@ _SAMPLE = 2**18
 
 
 def is_url(path: str) -> bool:
-    """Whether this has a scheme, such as root:// or https://."""
+    """Tell whether this has a scheme, such as root:// or https://."""
     return re.match(r"[a-zA-Z][\w+.-]+://", path) is not None
 
 
 def split(spec: str) -> tuple[str, str | None]:
-    """PATH:OBJECT as (path, object). A colon in the name of an existing file is no separator."""
+    """Split PATH:OBJECT as (path, object).
+
+    A colon in the name of an existing file is no separator.
+    """
     if is_url(spec):
-        found = re.fullmatch(r"(.*\.root(?:\?[^:]*)?):(.*)", spec)
-        return (found[1], found[2] or None) if found else (spec, None)
+        match = re.fullmatch(r"(.*\.root(?:\?[^:]*)?):(.*)", spec)
+        return (match[1], match[2] or None) if match else (spec, None)
     if os.path.exists(spec):
         return spec, None
     colons = [m.start() for m in re.finditer(":", spec) if os.name != "nt" or m.start() != 1]
@@ -36,35 +39,35 @@ def split(spec: str) -> tuple[str, str | None]:
 
 
 def joined(path: str, name: str | None) -> str:
-    """The inverse of `split`."""
+    """Join a path and an object's name, as the inverse of `split`."""
     return path if name is None else f"{path}:{name}"
 
 
 def absolute(spec: str) -> str:
-    """The same input, whatever the working directory."""
+    """Give the same input, whatever the working directory."""
     path, name = split(spec)
     return spec if is_url(path) or path == "-" else joined(os.path.realpath(path), name)
 
 
 def expand(specs: Iterable[str], depth: int = 0) -> list[str]:
     """Replace globs by their matches, and lists (@FILE or FILE.list) by their lines."""
-    found = []
+    inputs = []
     for spec in specs:
         path, name = split(os.path.expanduser(spec))
         if is_url(path):
-            found.append(spec)
+            inputs.append(spec)
         elif (path.startswith("@") and not os.path.exists(path)) or path.endswith(".list"):
             if depth > 3:
                 raise DataError(f"{path}: file lists nest too deeply.")
-            found += expand(_listed(path.removeprefix("@"), name), depth + 1)
+            inputs += expand(_listed(path.removeprefix("@"), name), depth + 1)
         elif re.search(r"[*?[]", path) and not os.path.exists(path):
             matches = sorted(glob.glob(path, recursive=True))
             if not matches:
                 raise DataError(f"no file matches {path}.{_neighbours(path)}")
-            found += [joined(match, name) for match in matches]
+            inputs += [joined(match, name) for match in matches]
         else:
-            found.append(joined(path, name))
-    return found
+            inputs.append(joined(path, name))
+    return inputs
 
 
 def _listed(path: str, name: str | None) -> Iterator[str]:
@@ -97,7 +100,7 @@ def require(path: str) -> None:
 
 
 def choose(name: str | None, objects: Sequence[str], fitting: Sequence[str] | None = None) -> str:
-    """The object that was named, or else the only one that fits."""
+    """Find the object that was named, or else the only one that fits."""
     if name is not None:
         for matches in (
             [each for each in objects if each == name],
@@ -116,7 +119,9 @@ def choose(name: str | None, objects: Sequence[str], fitting: Sequence[str] | No
 
 
 def fingerprint(path: str, name: str | None) -> str:
-    """A digest of the size, the start, the middle and the end of a file, and the object's name."""
+    """Compute a digest of the size, the start, the middle and the end of a file, and the
+    object's name.
+    """
     size = os.path.getsize(path)
     digest = hashlib.sha256(f"{size}:{name or ''}".encode())
     with open(path, "rb") as file:

@@ -31,7 +31,7 @@ class Axis:
 
     @classmethod
     def from_edges(cls, name: str, title: str, edges: Array, index: Array) -> Axis:
-        """`index` counts as ROOT does, with the underflow at 0."""
+        """Make an axis from its edges. `index` counts as ROOT does, with the underflow at 0."""
         padded = np.concatenate([[-np.inf], edges, [np.inf]])
         return cls(name, title, padded[index], padded[index + 1], np.asarray(edges, dtype=float))
 
@@ -61,7 +61,7 @@ class Binned:
 
 
 def filled_cells(values: Array, variances: Array | None) -> tuple[Any, Array, Array | None]:
-    """The indices, contents and variances of the cells of a dense array that hold anything."""
+    """Find the indices, contents and variances of the cells of a dense array that hold anything."""
     index = np.nonzero((values != 0) | (False if variances is None else variances > 0))
     return index, values[index], None if variances is None else variances[index]
 
@@ -123,17 +123,17 @@ class Table(ABC):
         """
 
     def jagged(self, name: str) -> bool:
-        """Whether the column holds a list in each row."""
+        """Tell whether the column holds a list in each row."""
         return False
 
     def is_text(self, name: str) -> bool:
-        """Whether the column is known to hold words, such as remarks."""
+        """Tell whether the column is known to hold words, such as remarks."""
         return False
 
     def read(
         self, names: Sequence[str], *, blank: Collection[str] = (), ids: Collection[str] = ()
     ) -> dict[str, Array]:
-        """Whole columns of plain numbers."""
+        """Read whole columns of plain numbers."""
         parts: dict[str, list[Array]] = {name: [] for name in names}
         cells = 0
         for chunk in self.chunks(list(parts), blank=blank, ids=ids):
@@ -145,21 +145,33 @@ class Table(ABC):
 
 
 def join(parts: Sequence[Array]) -> Array:
-    """Chunks of a column, end to end. Ids turn into text if some of them are."""
+    """Join chunks of a column, end to end. Ids turn into text if some of them are."""
     if any(part.dtype.kind == "U" for part in parts):
         parts = [part.astype(str) for part in parts]
     return np.concatenate(parts) if parts else np.empty(0)
 
 
+def join_columns(parts: Sequence[Column]) -> Column:
+    """Put chunks of a column end to end, whether they hold numbers or lists."""
+    if len(parts) == 1:
+        return parts[0]
+    lists = [part for part in parts if isinstance(part, Jagged)]
+    if not lists:
+        return join([np.asarray(part) for part in parts])
+    starts = np.cumsum([0, *(len(part.content) for part in lists)])
+    ends = [part.offsets[1:] + start for part, start in zip(lists, starts, strict=False)]
+    return Jagged(np.concatenate([[0], *ends]), np.concatenate([part.content for part in lists]))
+
+
 def flat(column: Column, name: str) -> Array:
-    """The column, which must have one number in each row."""
+    """Give the column, which must have one number in each row."""
     if isinstance(column, Jagged):
         raise DataError(f"{name!r} holds a list in each row, where one number is needed.")
     return column
 
 
 def as_column(data: Any, name: str, *, text: bool = False) -> Column:
-    """A column from an array, a series, a list, or an awkward array."""
+    """Make a column from an array, a series, a list, or an awkward array."""
     if type(data).__module__.startswith("awkward"):
         return _from_awkward(data, name, text)
     if np.ma.is_masked(data):
@@ -205,7 +217,7 @@ def _from_awkward(data: Any, name: str, text: bool) -> Column:
 
 
 def nested(records: Any, path: str) -> Any:
-    """The field at a dotted path of an awkward array; field names may hold dots themselves."""
+    """Give the field at a dotted path of an awkward array; field names may hold dots themselves."""
     if not records.fields:
         return records
     if path in records.fields:

@@ -19,7 +19,7 @@ from unthin.formats.text.table import TextTable
 
 
 def _pick(tables: list[tuple[str, str, Callable[[], Binned]]], name: str | None) -> Binned:
-    """From (table, variable, reader): by either name, by 'table/variable', or by number."""
+    """Pick one of (table, variable, reader): by either name, by 'table/variable', or by number."""
     labels = [f"{table}/{variable}" if table else variable for table, variable, _ in tables]
     numbered = [f"{i} ({label})" for i, label in enumerate(labels, 1)]
     wanted = (name or "").lower()
@@ -33,7 +33,7 @@ def _pick(tables: list[tuple[str, str, Callable[[], Binned]]], name: str | None)
 
 
 def read_yaml(text: str, name: str | None) -> Binned:
-    """A data file, or a submission in one file."""
+    """Read a data file, or a submission in one file."""
     tables: list[tuple[str, str, Callable[[], Binned]]] = []
     for document in load_yaml(text):
         if isinstance(document, dict) and "dependent_variables" in document:
@@ -83,12 +83,12 @@ def _from_yaml(independent: list[Any], variable: dict[str, Any]) -> Binned:
 
 
 def read_csv(text: str, name: str | None, decimal: str | None) -> Binned:
-    """Blocks of a header and rows, each under '#:' lines."""
+    """Read blocks of a header and rows, each under '#:' lines."""
     blocks: list[tuple[str, list[str]]] = []
     title, fresh = "", True
     for line in text.split("\n"):
-        if found := re.match(r'"?#: name: ([^,"]*)', line):
-            title = found[1].strip()
+        if match := re.match(r'"?#: name: ([^,"]*)', line):
+            title = match[1].strip()
         if line.startswith(("#:", '"#:')):
             fresh = True
         elif not is_skipped(line):

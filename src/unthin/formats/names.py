@@ -27,31 +27,35 @@ KNOWN = {*COUNT, *_ROLES, *EFFICIENCY, *ERROR, *_LOW, *_HIGH}.union(*ALIASES.val
 
 
 def plain(name: str) -> str:
-    """Lower-case letters and digits, without units: 'p_{T} [GeV/c]' is 'pt'."""
+    """Reduce a name to lower-case letters and digits: 'p_{T} [GeV/c]' is 'pt'."""
     return re.sub(r"[\W_]", "", re.sub(r"(?<=.)\[.*?\]|\s\(.*?\)", "", name.lower()))
 
 
 def named(names: Iterable[str], wanted: Collection[str]) -> str | None:
-    """The one name that means any of `wanted`."""
-    found = [name for name in names if plain(name) in wanted]
-    if len(found) > 1:
-        raise DataError(f"the columns {found[0]!r} and {found[1]!r} mean the same; name the one.")
-    return found[0] if found else None
+    """Find the one name that means any of `wanted`."""
+    matches = [name for name in names if plain(name) in wanted]
+    if len(matches) > 1:
+        raise DataError(
+            f"the columns {matches[0]!r} and {matches[1]!r} mean the same; name the one."
+        )
+    return matches[0] if matches else None
 
 
 def lookup(name: str, names: Sequence[str], *, positions: bool = True) -> str | None:
-    """The column that a user means: exactly, in another case or spelling, or x, y, z by place."""
+    """Find the column that a user means: exactly, in another case or spelling, or x, y, z by
+    place.
+    """
     if name in names:
         return name
     tests: list[Callable[[str], bool]] = [lambda each: each.lower() == name.strip().lower()]
     if re.fullmatch(r"[\w ]+", name):
         tests.append(lambda each: plain(each) == plain(name) != "")
     for test in tests:
-        found = [each for each in names if test(each)]
-        if len(found) > 1:
-            raise DataError(f"{name!r} could be the column {found[0]!r} or {found[1]!r}.")
-        if found:
-            return found[0]
+        matches = [each for each in names if test(each)]
+        if len(matches) > 1:
+            raise DataError(f"{name!r} could be the column {matches[0]!r} or {matches[1]!r}.")
+        if matches:
+            return matches[0]
     if positions and name in ("x", "y", "z"):
         real = [each for each in names if plain(each) not in INDEX or len(names) < 3]
         return dict(zip("xyz", real, strict=False)).get(name)
@@ -59,11 +63,11 @@ def lookup(name: str, names: Sequence[str], *, positions: bool = True) -> str | 
 
 
 def require(name: str, names: Sequence[str], *, positions: bool = True) -> str:
-    """The same, or an error that lists what there is."""
-    found = lookup(name, names, positions=positions)
-    if found is None:
+    """Find a column as `lookup` does, or raise an error that lists what there is."""
+    column = lookup(name, names, positions=positions)
+    if column is None:
         raise DataError(unknown("column", name, names))
-    return found
+    return column
 
 
 def _stem(name: str, words: Sequence[str]) -> str | None:
@@ -77,7 +81,9 @@ def _stem(name: str, words: Sequence[str]) -> str | None:
 
 
 def edge_pairs(names: Sequence[str]) -> dict[str, tuple[str, str]]:
-    """Columns of low and high edges, by the name of what they bin: 'pt_low', 'pt_high' is 'pt'."""
+    """Find columns of low and high edges, by the name of what they bin: 'pt_low', 'pt_high' is
+    'pt'.
+    """
     highs = {stem: name for name in names if (stem := _stem(name, _HIGH)) is not None}
     return {
         stem: (name, highs[stem])

@@ -23,16 +23,16 @@ from unthin.formats.parquet import ParquetTable
 from unthin.formats.root.objects import open_root
 from unthin.formats.text.table import TextTable
 
-DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
+DECIMALS = {"point": ".", "comma": ","}
 
 
 def is_path(source: Any) -> bool:
-    """Whether the source names a file, and is not data itself."""
+    """Tell whether the source names a file, and is not data itself."""
     return isinstance(source, str | os.PathLike)
 
 
 def label(source: Any) -> str:
-    """What messages call the source."""
+    """Give what messages call the source."""
     if is_path(source):
         return "standard input" if source == "-" else str(os.fspath(source))
     return f"the {type(source).__name__}"
@@ -47,7 +47,7 @@ def opened(
     columns: bool = False,
     table: str | None = None,
 ) -> Iterator[tuple[Contents, str]]:
-    """The contents of a file or an object, and a fingerprint (empty for an object).
+    """Open the contents of a file or an object, and a fingerprint (empty for an object).
 
     `purpose` narrows the choice among a ROOT file's objects. `columns` says that the user has
     named columns, so a bare array is a table. `table` picks a HEPData table if the path does not.
@@ -76,7 +76,7 @@ def _magic(path: str) -> bytes:
 
 
 def _as_file(path: str, stack: ExitStack) -> str:
-    """Readers go back and forth, so standard input and pipes are copied to a temporary file."""
+    """Give a real file. Readers go back and forth, so a pipe is copied to a temporary one."""
     if path != "-":
         locate.require(path)
         if os.path.isfile(path):

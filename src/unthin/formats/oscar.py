@@ -56,7 +56,10 @@ class OscarTable(Table):
             yield self._chunk(events, names)
 
     def _events(self) -> Iterator[tuple[list[str], float]]:
-        """Each event's lines and impact parameter. Of several output times, the last counts."""
+        """Yield each event's lines and impact parameter.
+
+        Of several output times, the last counts.
+        """
         lines: list[str] = []
         announced: int | None = None
         event, final = "", False

@@ -24,7 +24,10 @@ from unthin.formats.contents import (
 
 
 def from_object(data: Any, *, columns: bool = False) -> Contents:
-    """What an object holds. A bare array is a histogram, unless the user has named `columns`."""
+    """Read what an object holds.
+
+    A bare array is a histogram, unless the user has named `columns`.
+    """
     package = type(data).__module__.split(".")[0]
     if package == "uproot":
         from unthin.formats.root.objects import from_uproot
@@ -52,11 +55,11 @@ def from_object(data: Any, *, columns: bool = False) -> Contents:
 
 
 def _fields(records: Any, prefix: str = "") -> dict[str, Any]:
-    found: dict[str, Any] = {}
+    columns: dict[str, Any] = {}
     for name in records.fields:
         inner = records[name]
-        found |= _fields(inner, f"{prefix}{name}.") if inner.fields else {prefix + name: inner}
-    return found
+        columns |= _fields(inner, f"{prefix}{name}.") if inner.fields else {prefix + name: inner}
+    return columns
 
 
 def _numbers(values: Any, name: str) -> Array:
@@ -68,7 +71,7 @@ def _points(values: Any, contents: Any) -> Binned:
 
 
 def _from_mapping(arrays: dict[str, Any]) -> Contents:
-    """Columns, or contents and the edges of their bins, as numpy.histogram gives them."""
+    """Read columns, or contents and the edges of their bins, as numpy.histogram gives them."""
     if len(arrays) == 2:
         (short, contents), (long, edges) = sorted(arrays.items(), key=lambda item: len(item[1]))
         if len(edges) == len(contents) + 1 and long.lower() in (
@@ -133,7 +136,7 @@ def _resembles_table(first: Array) -> bool:
 
 
 def _resembles_events(values: Array) -> bool:
-    """A long histogram dies away at an end, and a list of events does not."""
+    """Tell a list of events from a long histogram, which dies away at one end."""
     if len(values) < 100 or not is_whole(values) or not np.ptp(values) > 0:
         return False
     tenth, mean = len(values) // 10, np.abs(values).mean()
@@ -142,7 +145,7 @@ def _resembles_events(values: Array) -> bool:
 
 
 def read_numpy(path: str, name: str | None, *, columns: bool) -> Contents:
-    """A .npy or .npz file. Pickled objects are refused, since loading them would run code."""
+    """Read a .npy or .npz file. Pickled objects are refused, since loading them would run code."""
     try:
         loaded = np.load(path, mmap_mode="r", allow_pickle=False)
         if isinstance(loaded, np.ndarray):

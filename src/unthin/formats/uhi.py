@@ -17,13 +17,13 @@ def _is_histogram(item: Any) -> bool:
 
 
 def read_json(document: Any, name: str | None) -> Binned:
-    """One histogram, or one of a mapping of them."""
+    """Read one histogram, or one of a mapping of them."""
     if not _is_histogram(document):
         items = document.items() if isinstance(document, dict) else []
-        found = {key: item for key, item in items if _is_histogram(item)}
-        if not found:
+        histograms = {key: item for key, item in items if _is_histogram(item)}
+        if not histograms:
             raise DataError("this JSON holds no UHI histogram (one with axes and storage).")
-        document = found[choose(name, list(found))]
+        document = histograms[choose(name, list(histograms))]
     storage = document["storage"]
     if "values" not in storage:
         raise DataError("the histogram is empty.")
@@ -65,7 +65,7 @@ def _axis(name: str, title: str, points: Array, whole: bool, under: bool, index:
 
 
 def from_object(histogram: Any) -> Binned:
-    """A hist or boost-histogram object, or any other PlottableHistogram."""
+    """Read a hist or boost-histogram object, or any other PlottableHistogram."""
     try:
         values, variances, flow = histogram.values(flow=True), histogram.variances(flow=True), True
     except TypeError:

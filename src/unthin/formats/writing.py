@@ -41,7 +41,7 @@ def write_table(path: str | os.PathLike[str], chunks: Iterable[Chunk]) -> None:
 
 
 def write_histogram(path: str | os.PathLike[str], counts: Array) -> None:
-    """counts[n] or a matrix [n, N]: a TH1 or TH2 in a ROOT file, and otherwise a long table."""
+    """Write counts[n] or a matrix [n, N]: as a TH1 or TH2 for ROOT, and else as a long table."""
     names = ["n"] if counts.ndim == 1 else ["true", "measured"]
     if not os.fspath(path).endswith(".root"):
         index = np.nonzero(counts.T)
@@ -54,7 +54,7 @@ def write_histogram(path: str | os.PathLike[str], counts: Array) -> None:
 
 
 def _flattened(chunk: Chunk, first: int) -> dict[str, Array]:
-    """One row a track. An event without tracks gets a row of zeros, so that it is counted."""
+    """Make one row for each track. An event without any gets a row of zeros, to be counted."""
     lists = [column for column in chunk.values() if isinstance(column, Jagged)]
     if not lists:
         return {name: np.asarray(column) for name, column in chunk.items()}

@@ -11,7 +11,7 @@ from unthin.formats.text.table import TextTable
 
 
 def read(path: str, name: str | None, decimal: str | None) -> TextTable:
-    """The named sheet, or the only one with numbers. Formulas give their stored values."""
+    """Read the named sheet, or the only one with numbers. Formulas give their stored values."""
     sheets = _sheets(path, values=True)
     fitting = [title for title, rows in sheets.items() if any(map(_has_number, rows))]
     title = choose(name, list(sheets), fitting)

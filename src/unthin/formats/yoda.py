@@ -17,7 +17,7 @@ _READABLE = r"SCATTER2D|(BINNED)?(HISTO|ESTIMATE)(<|[123]D)"
 
 
 def read(text: str, name: str | None) -> Binned:
-    """The object with this path, or the only one with several bins."""
+    """Read the object with this path, or the only one with several bins."""
     _, *pieces = _BEGIN.split(text)
     objects = {path: (kind, body) for kind, path, body in zip(*[iter(pieces)] * 3, strict=True)}
     fitting = [
@@ -52,7 +52,7 @@ def _numbers(words: list[str]) -> list[float]:
 
 
 def _binned(kind: str, body: str, table: Array) -> Binned:
-    """YODA 2 lists every bin with its flows, the first axis running fastest."""
+    """Read a YODA 2 object, which lists every bin with its flows, the first axis fastest."""
     edges = [
         np.array(_numbers(e.split(","))) for e in re.findall(r"Edges\(A\d\): *\[(.*?)\]", body)
     ]

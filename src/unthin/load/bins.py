@@ -14,7 +14,7 @@ TOLERANCE = 1e-6
 
 
 def finite(values: Array, name: str) -> Array:
-    """The values, unless one is NaN or infinite."""
+    """Give the values, unless one is NaN or infinite."""
     if values.dtype.kind == "f" and not np.isfinite(values).all():
         bad = values[~np.isfinite(values)]
         raise DataError(f"{name!r} has {len(bad)} value(s) that are not finite, such as {bad[0]}.")
@@ -54,7 +54,7 @@ class PointReader:
 
 
 def integers(axis: Axis, used: Array, bins: str | None, notes: list[Note]) -> Array:
-    """The integer that each of the `used` cells contains."""
+    """Find the integer that each of the `used` cells contains."""
     low, high = axis.low[used], None if axis.high is None else axis.high[used]
     if high is not None and len(low) and (high == low).all():  # from–to columns, both inclusive
         high = None

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import json
 import os
 import re
 from collections.abc import Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -16,7 +18,7 @@ from unthin.formats.contents import Table
 from unthin.formats.opener import is_path, opened
 from unthin.formats.text.numerals import BLANK, parse
 from unthin.load.roles import data_columns
-from unthin.options.analysis import Centrality, as_classes
+from unthin.options.classes import Centrality, as_classes
 
 _PLACEHOLDER = re.compile(r"\{(label|from|index)\}")
 _COLUMNS = {
@@ -40,14 +42,25 @@ _COLUMNS = {
 
 
 def read_classes(classes: Any, decimal: str | None = None) -> tuple[Centrality, ...] | None:
-    """From '300,390,400', a sequence of edges or classes, or a table."""
+    """Read '300,390,400', a sequence of edges or classes, the same as JSON, or a table."""
     if classes is None:
         return None
-    if isinstance(classes, int | float):
+    if isinstance(classes, Real):
         return as_classes([classes])
     if isinstance(classes, list | tuple | np.ndarray | range):
         return as_classes(classes)
-    listed = isinstance(classes, str) and ("," in classes or re.fullmatch(r"[-+\d.\s]*", classes))
+    if (
+        isinstance(classes, str)
+        and classes.lstrip().startswith("[")
+        and not os.path.isfile(classes)
+    ):
+        try:
+            return as_classes(json.loads(classes))
+        except json.JSONDecodeError as error:
+            raise OptionError(f"cannot read the classes {classes!r} as JSON: {error}.") from None
+    listed = isinstance(classes, str) and (
+        "," in classes or re.fullmatch(r"[-+\d.\s]*(e[-+]?\d+)?", classes)
+    )
     if listed and not os.path.isfile(split(classes)[0]):
         try:
             return as_classes([float(edge) for edge in classes.split(",")])
@@ -61,22 +74,22 @@ def read_classes(classes: Any, decimal: str | None = None) -> tuple[Centrality, 
 
 def _from_table(table: Table) -> tuple[Centrality, ...]:
     columns = data_columns(table, text=True)
-    found = {role: names.named(columns, wanted) for role, wanted in _COLUMNS.items()}
+    by_role = {role: names.named(columns, wanted) for role, wanted in _COLUMNS.items()}
     for low, high in names.edge_pairs(columns).values():
-        if found["low"] is None:
-            found["low"], found["last" if re.search("max|to", high.lower()) else "below"] = (
+        if by_role["low"] is None:
+            by_role["low"], by_role["last" if re.search("max|to", high.lower()) else "below"] = (
                 low,
                 high,
             )
-    free = [name for name in columns if name not in found.values() and not table.is_text(name)]
-    if found["low"] is None and len(free) == 1:
-        found["low"] = free.pop()
-    if found["low"] is None or any(names.plain(name) not in names.INDEX for name in free):
+    free = [name for name in columns if name not in by_role.values() and not table.is_text(name)]
+    if by_role["low"] is None and len(free) == 1:
+        by_role["low"] = free.pop()
+    if by_role["low"] is None or any(names.plain(name) not in names.INDEX for name in free):
         raise DataError(
             f"the columns are {listing(columns)}. A file of classes has a header with `from`, and "
             "any of `below`, `label` and `npart`."
         )
-    used = {role: name for role, name in found.items() if name is not None}
+    used = {role: name for role, name in by_role.items() if name is not None}
     optional = [name for role, name in used.items() if role != "low"]
     read = table.read(list(used.values()), ids=optional)
     rows = [
@@ -107,12 +120,12 @@ def _optional(cell: Any) -> float | None:
 
 
 def is_template(source: Any) -> bool:
-    """Whether this name has {label}, {from} or {index} in it."""
+    """Tell whether this name has {label}, {from} or {index} in it."""
     return is_path(source) and _PLACEHOLDER.search(os.fspath(source)) is not None
 
 
 def for_class(source: Any, classes: Sequence[Centrality] | None, index: int) -> Any:
-    """The name with its placeholders filled in for one class."""
+    """Make the name with its placeholders filled in for one class."""
     if not is_template(source):
         return source
     if not classes:
@@ -121,4 +134,4 @@ def for_class(source: Any, classes: Sequence[Centrality] | None, index: int) -> 
     if own.label is None and "{label}" in os.fspath(source):
         raise OptionError(f"{source} uses {{label}}, and the class from {own.low:g} has none.")
     values = {"label": own.label, "from": f"{own.low:g}", "index": index}
-    return _PLACEHOLDER.sub(lambda found: str(values[found[1]]), os.fspath(source))
+    return _PLACEHOLDER.sub(lambda match: str(values[match[1]]), os.fspath(source))

@@ -22,7 +22,7 @@ from unthin.samples.dataset import Dataset
 
 
 def squared_weights(binned: Binned, notes: list[Note]) -> Array | None:
-    """The sums of squared weights, if the histogram really is weighted."""
+    """Find the sums of squared weights, if the histogram really is weighted."""
     values, variances = binned.values, binned.variances
     if variances is None or np.allclose(variances, values, rtol=1e-6, atol=0):
         return None
@@ -40,12 +40,12 @@ def squared_weights(binned: Binned, notes: list[Note]) -> Array | None:
 
 
 def is_normalised(values: Array) -> bool:
-    """Probabilities, a density in bins at least 1 wide, or percentages."""
+    """Tell whether these are probabilities, a density in wide bins, or percentages."""
     return not is_whole(values) and (values.sum() < 1.5 or abs(values.sum() - 100) < 0.5)
 
 
 def to_dataset(binned: Binned, places: dict[str, int], reading: Reading) -> Dataset:
-    """`places` says which axis is n, anti and ref."""
+    """Turn a histogram into counted events. `places` says which axis is n, anti and ref."""
     if binned.ratio:
         raise DataError("this is an efficiency or a profile, not a histogram of events.")
     notes, values = list(binned.notes), bins.finite(binned.values, "the contents")
@@ -110,7 +110,7 @@ def _inside(
     tally: Counter[str],
     notes: list[Note],
 ) -> Array:
-    """The cells that pass the selection and lie in no flow bin of a used axis."""
+    """Find the cells that pass the selection and lie in no flow bin of a used axis."""
 
     def count(name: str, cells: Array) -> None:
         if cells.any():
@@ -118,17 +118,17 @@ def _inside(
 
     def column(name: str) -> Array:
         axis = binned.axes[place_of(name, binned.axes)]
-        found = np.where(axis.low == -np.inf, -np.inf, np.inf)
+        values = np.where(axis.low == -np.inf, -np.inf, np.inf)
         inner = used & ~axis.flow
         try:
-            found[inner] = bins.integers(axis, inner, reading.bins, notes)
+            values[inner] = bins.integers(axis, inner, reading.bins, notes)
         except DataError:  # a continuous axis, such as the vertex position
             if axis.high is not None:
                 notes.append(Note("selected-by-centre", f"{name!r} was selected by bin centres."))
-            found[inner] = (
+            values[inner] = (
                 axis.low[inner] if axis.high is None else (axis.low + axis.high)[inner] / 2
             )
-        return found
+        return values
 
     if reading.select is not None:
         passed = Expression.parse(reading.select)(column).astype(bool) & used
@@ -147,7 +147,7 @@ def _inside(
 def _weighted(
     counts: Counts, keys: dict[str, Array], values: Array, variances: Array, entries: Array
 ) -> Counts:
-    """Only Σu and Σu² are known. Higher powers are those of equal weights within each cell."""
+    """Add the powers of the weights. Those above Σu² assume equal weights within each cell."""
     zero = np.zeros(len(values))
     cells, index = group_rows([keys.get(role, zero) for role in ("ref", "n", "anti")])
     first, second, events = (

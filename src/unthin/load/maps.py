@@ -19,7 +19,7 @@ from unthin.load import bins
 from unthin.load.classes import for_class, is_template
 from unthin.load.roles import as_binned, axis_labels, data_columns
 from unthin.notes import Note
-from unthin.options.analysis import Centrality
+from unthin.options.classes import Centrality
 from unthin.options.reading import Reading
 from unthin.responses.curves import Tabulated
 from unthin.responses.maps import EfficiencyMap
@@ -40,7 +40,7 @@ class Maps:
 
 
 def _as_cells(contents: Binned | Table) -> Binned:
-    """A table's efficiency is the column named so, or else the last."""
+    """Give a table's efficiency is the column named so, or else the last."""
     if isinstance(contents, Binned):
         return contents
     columns = data_columns(contents)
@@ -55,7 +55,7 @@ def _as_cells(contents: Binned | Table) -> Binned:
 
 
 def read_curve(source: Any, decimal: str | None = None) -> tuple[Tabulated, list[Note]]:
-    """ε by one multiplicity: steps for bins, and straight lines between listed points."""
+    """Read ε by one multiplicity: steps for bins, and straight lines between listed points."""
     with opened(source, "curve", decimal=decimal) as (contents, _):
         binned = _as_cells(contents)
         if len(binned.axes) != 1:
@@ -77,7 +77,7 @@ def read_curve(source: Any, decimal: str | None = None) -> tuple[Tabulated, list
 
 
 def _grid(axis: Axis, convention: str | None, notes: list[Note]) -> tuple[Array, Array, Array]:
-    """The edges, and for each cell its first bin and the one after its last."""
+    """Find the edges, and for each cell its first bin and the one after its last."""
     low, high = axis.low, axis.high
     if high is None:
         points = np.unique(bins.finite(low, axis.label))
@@ -102,7 +102,7 @@ def _grid(axis: Axis, convention: str | None, notes: list[Note]) -> tuple[Array,
 
 
 def _variables(axes: Sequence[Axis], asked: list[str] | None, notes: list[Note]) -> list[str]:
-    """The variable of each axis: the user's, matched by name where the axes have names."""
+    """Find the variable of each axis: the user's, matched by name where the axes have names."""
     labels = axis_labels(axes)
     titles = [names.plain(axis.label) for axis in axes]
     if asked is None:
@@ -129,7 +129,7 @@ def _variables(axes: Sequence[Axis], asked: list[str] | None, notes: list[Note])
 def read_map(
     source: Any, asked: list[str] | None, reading: Reading, notes: list[Note]
 ) -> EfficiencyMap:
-    """One map. Cells that a table leaves out have efficiency 0, and flow bins are not used."""
+    """Read one map. Cells that a table leaves out have efficiency 0, and flow bins are not used."""
     with opened(source, "map", decimal=reading.decimal) as (contents, _):
         binned = _as_cells(contents)
         grids = [_grid(axis, reading.bins, notes) for axis in binned.axes]
@@ -154,11 +154,13 @@ def read_map(
 
 
 def read_maps(reading: Reading, classes: Sequence[Centrality] | None) -> Maps | None:
-    """All the maps that the options name."""
+    """Read all the maps that the options name."""
     if reading.efficiency_map is None:
         return None
     both = [reading.efficiency_map, reading.anti_efficiency_map]
-    sources = [list(s) if isinstance(s, list | tuple) else [s] for s in both if s is not None]
+    sources: list[list[Any]] = [
+        list(s) if isinstance(s, list | tuple) else [s] for s in both if s is not None
+    ]
     axes = [reading.map_axes] if isinstance(reading.map_axes, str) else list(reading.map_axes or [])
     if len(axes) > 1 and all(len(each) == 1 for each in sources):  # a list of names, for one map
         axes = [",".join(axes)]
@@ -168,17 +170,17 @@ def read_maps(reading: Reading, classes: Sequence[Centrality] | None) -> Maps | 
     if by_class and not classes:
         raise OptionError("an efficiency map for each class needs --classes.")
     asked = [[n.strip() for n in a.split(",")] for a in axes]
-    found = Maps([], classes if by_class else None, [], [])
-    for index in range(len(found.classes or [None])):
+    maps = Maps([], classes if by_class else None, [], [])
+    for index in range(len(maps.classes or [None])):
         pair = []
         for each in sources:
             each = [for_class(source, classes, index) for source in each]
-            found.files.extend(os.fspath(source) for source in each if is_path(source))
+            maps.files.extend(os.fspath(source) for source in each if is_path(source))
             pair.append(
                 [
-                    read_map(s, asked[i % len(asked)] if asked else None, reading, found.notes)
+                    read_map(s, asked[i % len(asked)] if asked else None, reading, maps.notes)
                     for i, s in enumerate(each)
                 ]
             )
-        found.sets.append((pair[0], pair[-1]))
-    return found
+        maps.sets.append((pair[0], pair[-1]))
+    return maps

@@ -20,8 +20,8 @@ from unthin.load.histograms import squared_weights
 from unthin.load.roles import as_binned, axis_labels, data_columns, place_of
 from unthin.notes import Note, distinct
 from unthin.options.expressions import Expression
-from unthin.responses.base import Response
-from unthin.responses.matrix import ByReference, ResponseMatrix
+from unthin.responses.base import ResponseLaw
+from unthin.responses.matrix import ByReference, MatrixLaw
 from unthin.samples.counts import ANTI, REF, Counts, CountsBuffer, N
 
 _TRUE = re.compile(r"true|truth|gen|prod|^n?mc|mc$|^n?sim|embed")
@@ -37,8 +37,10 @@ def read_matrix(
     true_axis: str | None = None,
     measured_axis: str | None = None,
     decimal: str | None = None,
-) -> Response:
-    """A `ResponseMatrix`, or one for each range of a third axis, the reference multiplicity."""
+) -> ResponseLaw:
+    """Read a `ResponseMatrix`, or one for each range of a third axis, the reference
+    multiplicity.
+    """
     with opened(source, "matrix", decimal=decimal) as (contents, _):
         if isinstance(contents, Table):
             contents, implied = _from_table(contents, true_axis, measured_axis)
@@ -85,7 +87,7 @@ def _by_name(labels: Sequence[str]) -> tuple[int | None, int | None]:
 def _from_table(
     table: Table, true_axis: str | None, measured_axis: str | None
 ) -> tuple[Binned, str | None]:
-    """The table's cells, and the kind of matrix that its header implies."""
+    """Read the table's cells, and the kind of matrix that its header implies."""
     if table.header != "yes" or all(re.fullmatch(r"\D*\d+|", name) for name in table.names[1:]):
         return _unnamed(table), None
     columns = data_columns(table)
@@ -115,7 +117,7 @@ def _from_table(
 
 
 def _pairs(table: Table, axes: list[str], weight: str | None) -> Binned:
-    """One simulated event a row, counted as the table streams past."""
+    """Count a table with one simulated event in each row, as it streams past."""
     buffer = CountsBuffer()
     buffer.add(Counts.of(np.empty(0)))
     for chunk in table.chunks([*axes, *filter(None, [weight])]):
@@ -125,15 +127,15 @@ def _pairs(table: Table, axes: list[str], weight: str | None) -> Binned:
                 raise DataError(f"{name!r} holds values that are not whole numbers.")
         buffer.add(Counts.of(*(columns[name] for name in axes), weight=columns.get(weight or "")))
     counts = buffer.total()
-    found = [
+    binned_axes = [
         Axis(name, "", counts.keys[:, i]) for name, i in zip(axes, (N, ANTI, REF), strict=False)
     ]
     squares = counts.weights[1] if counts.weighted else None
-    return Binned(found, counts.weights[0], squares, notes=table.notes)
+    return Binned(binned_axes, counts.weights[0], squares, notes=table.notes)
 
 
 def _unnamed(table: Table) -> Binned:
-    """A grid, with or without labels, or a long table without a header."""
+    """Read a grid, with or without labels, or a long table without a header."""
     if len(table.names) > limits.MATRIX + 2:
         raise LimitError(f"a matrix may reach N = {limits.MATRIX:,}; this has more columns.")
     grid = np.column_stack(list(table.read(table.names, blank=table.names).values())).astype(float)
@@ -149,7 +151,7 @@ def _unnamed(table: Table) -> Binned:
     rows, columns = np.arange(height), np.arange(width)
     if labelled:
         numbers = [re.search(r"\d+", name) for name in table.names]
-        columns = np.array([int(found[0]) for found in numbers if found])
+        columns = np.array([int(match[0]) for match in numbers if match])
         if len(columns) < width:
             rows, grid = grid[:, 0], grid[:, 1:]
     else:  # labels that look like data: 0, 1, 2, … cannot be a row or a column of a response
@@ -166,7 +168,7 @@ def _unnamed(table: Table) -> Binned:
 def _orientation(
     binned: Binned, true_axis: str | None, measured_axis: str | None, notes: list[Note]
 ) -> tuple[int, int]:
-    """The places of the true and the measured axis."""
+    """Find the places of the true and the measured axis."""
     axes, labels = binned.axes, axis_labels(binned.axes)
     grid = labels == list(_ROWS)
 
@@ -205,7 +207,7 @@ def _orientation(
 
 
 def _by_shape(binned: Binned, pair: list[int], grid: bool) -> tuple[int, str]:
-    """Probabilities add up to one for each N, and detectors lose far more than they invent."""
+    """Find the true axis: probabilities sum to one for each N, and n lies mostly below N."""
     axes = [binned.axes[i] for i in pair]
     inside = ~axes[0].flow & ~axes[1].flow
     weight = np.abs(binned.values[inside])
@@ -235,7 +237,7 @@ def _build(
     cells: Array,
     kind: str | None,
     notes: list[Note],
-) -> ResponseMatrix:
+) -> MatrixLaw:
     true, measured = (binned.axes[place] for place in places)
     notes = list(notes)
     if (cells & true.flow).any():
@@ -281,9 +283,9 @@ def _build(
         return table
 
     squares = None if variances is None else dense(variances)
-    matrix = ResponseMatrix(dense(binned.values), variances=squares, kind=kind)
-    if kind is None and matrix._noise is None:
+    matrix = MatrixLaw(dense(binned.values), variances=squares, kind=kind)
+    if kind is None and matrix.noise is None:
         message = "The matrix was read as exact probabilities, without errors (see --matrix)."
         notes.append(Note("matrix-kind", message))
-    matrix.notes, matrix._last_row = distinct([*notes, *matrix.notes]), last
+    matrix.notes, matrix.last_row = distinct([*notes, *matrix.notes]), last
     return matrix

@@ -1,75 +1,34 @@
-"""The 'name:key=value,key=value' notation of models and truths, and responses made from it."""
+"""Responses and detectors, from whatever the user gave for them."""
 
 from __future__ import annotations
 
-import math
 import os
 import re
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Sequence
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from unthin.errors import ResponseError, listing, unknown
-from unthin.files import locate
-from unthin.formats.opener import is_path
+from unthin.errors import OptionError, ResponseError
+from unthin.load.classes import for_class, is_template
 from unthin.load.maps import read_curve
 from unthin.load.matrices import read_matrix
+from unthin.load.notation import files_of, named_kind, number, parameters
 from unthin.notes import Note
-from unthin.responses.base import Response
+from unthin.options import Options
+from unthin.options.classes import Centrality
+from unthin.responses.base import ResponseLaw
+from unthin.responses.detector import Detector
 from unthin.responses.fit import fitted_response
-from unthin.responses.matrix import ByReference, ResponseMatrix
-from unthin.responses.models import MODELS, Binomial, Model
-
-
-def named_kind(text: str, known: Collection[str], what: str) -> str | None:
-    """The name at the start of `text`, or None if `text` is a file."""
-    name, _, rest = text.partition(":")
-    if name.strip().lower() in known and not os.path.isfile(text):
-        return name.strip().lower()
-    is_file = locate.is_url(text) or text == "-" or os.path.exists(locate.split(text)[0])
-    if not is_file and ("=" in rest or not re.search(r"[./\\]", name)):
-        raise ResponseError(unknown(what, name, known))
-    return None
-
-
-def parameters(
-    text: str, allowed: Collection[str], required: Collection[str] = ()
-) -> dict[str, str]:
-    """The key=value pairs after the colon."""
-    name, _, rest = text.partition(":")
-    found: dict[str, str] = {}
-    for item in filter(str.strip, rest.split(",")):
-        key, equals, value = (part.strip() for part in item.partition("="))
-        if not equals:
-            raise ResponseError(f"{item[:40]!r} in {text[:80]!r} is not of the form key=value.")
-        if key.lower() not in allowed:
-            raise ResponseError(unknown(f"parameter of {name}", key, allowed))
-        if key.lower() in found:
-            raise ResponseError(f"{key} is given twice in {text[:80]!r}.")
-        found[key.lower()] = value
-    if missing := [key for key in required if key not in found]:
-        raise ResponseError(f"{name} needs {listing(missing)}, as in {name}:{missing[0]}=…")
-    return found
-
-
-def number(key: str, text: str) -> float:
-    """A decimal number, or a fraction such as 2/3."""
-    top, slash, bottom = text.partition("/")
-    try:
-        value = float(top) / (float(bottom) if slash else 1)
-    except (ValueError, ZeroDivisionError):
-        value = math.nan
-    if not math.isfinite(value):
-        raise ResponseError(f"{key} must be a finite number, not {text[:40]!r}.")
-    return value
+from unthin.responses.matrix import ByReference, MatrixLaw
+from unthin.responses.models import MODELS, BinomialModel, Model
+from unthin.responses.public import Response, law_of
 
 
 def parse_model(text: str, name: str, decimal: str | None = None) -> Model:
-    """A response model; a value may carry an error, as in eff=0.7+-0.02."""
-    shape = [] if name == Binomial.name else ["alpha"]
+    """Read a response model; a value may carry an error, as in eff=0.7+-0.02."""
+    shape = [] if name == BinomialModel.name else ["alpha"]
     given = parameters(text, ["eff", "table", "slope", "at", "of", *shape], shape)
     if ("eff" in given) == ("table" in given):
         raise ResponseError(f"{name} needs either eff or table, as in {name}:eff=0.7.")
@@ -89,27 +48,10 @@ def parse_model(text: str, name: str, decimal: str | None = None) -> Model:
     return model
 
 
-@dataclass(frozen=True)
-class MatrixOptions:
-    """How to read a response that is a matrix, and what to fit to it."""
-
-    matrix: str | None = None
-    true_axis: str | None = None
-    measured_axis: str | None = None
-    fit: str | None = None
-    decimal: str | None = None
-
-
-def files_of(source: Any) -> list[str]:
-    """The files that a response or a truth is read from."""
-    if not is_path(source):
-        return []
-    table = re.search(r"[:,]\s*table\s*=([^,]*)", text := os.fspath(source))
-    return [table[1].strip()] if table else [text] if os.path.exists(locate.split(text)[0]) else []
-
-
-def as_response(source: Any, options: MatrixOptions) -> Response:
-    """A response from an efficiency, a model's text, a file, a histogram or an array."""
+def as_response(source: object, options: Options) -> ResponseLaw:
+    """Make a response from an efficiency, a model's text, a file, a histogram or an array."""
+    if isinstance(source, Response):
+        source = law_of(source)
     if (
         isinstance(source, str)
         and re.match(r"[-+]?\.?\d[\d.e/+±-]*$", source)
@@ -117,12 +59,12 @@ def as_response(source: Any, options: MatrixOptions) -> Response:
     ):
         source = f"binomial:eff={source}"
     if isinstance(source, Real):
-        source = Binomial(float(source))
+        source = BinomialModel(float(source))
     elif isinstance(source, str) and (name := named_kind(source, MODELS, "model")):
         source = parse_model(source, name, options.decimal)
     elif isinstance(source, np.ndarray | list) and options.true_axis is None:
-        source = ResponseMatrix(source, kind=options.matrix)
-    elif not isinstance(source, Response):
+        source = MatrixLaw(source, kind=options.matrix)
+    elif not isinstance(source, ResponseLaw):
         source = read_matrix(
             source,
             kind=options.matrix,
@@ -130,12 +72,54 @@ def as_response(source: Any, options: MatrixOptions) -> Response:
             measured_axis=options.measured_axis,
             decimal=options.decimal,
         )
-    assert isinstance(source, Response)
+    assert isinstance(source, ResponseLaw)
     if options.fit is None:
         return source
     if isinstance(source, ByReference):
-        fits = {id(m): as_response(m, options) for m in source._leaves()}
-        return source._swapped(fits)
-    if not isinstance(source, ResponseMatrix):
+        fits = {id(m): as_response(m, options) for m in source.uncertain_parts()}
+        return source.with_parts(fits)
+    if not isinstance(source, MatrixLaw):
         raise ResponseError("--fit replaces a matrix by a model, and this response is a model.")
     return fitted_response(source, options.fit)
+
+
+def _per_class(source: Any, classes: Sequence[Centrality] | None) -> list[Any]:
+    """List the response of each class. A list of rows is one matrix, and not several."""
+    if is_template(source):
+        return [for_class(source, classes, i) for i in range(len(classes or [None]))]
+    if isinstance(source, list | tuple) and source and not any(map(_is_row, source)):
+        return list(source)
+    return [source]
+
+
+def _is_row(item: Any) -> bool:
+    return isinstance(item, list | tuple) or (isinstance(item, np.ndarray) and item.ndim == 1)
+
+
+def detectors_of(
+    options: Options, classes: Sequence[Centrality] | None
+) -> tuple[list[Detector], list[str]]:
+    """Make one detector for all classes or one for each, and the files that they came from."""
+    response, anti = options.response, options.anti_response
+    if response is None and anti is not None:
+        raise OptionError("a response for antiparticles needs one for particles too.")
+    sources = [_per_class(each, classes) for each in (response, anti) if each is not None]
+    built = [[as_response(each, options) for each in own] for own in sources]
+    given = [name for name in ("matrix", "true_axis", "measured_axis") if getattr(options, name)]
+    matrices = any(isinstance(r, MatrixLaw | ByReference) for own in built for r in own)
+    if (given and not matrices and not options.fit) or (options.fit and not built):
+        raise OptionError(
+            f"{[*given, 'fit'][0].replace('_', '-')} needs a response that is a matrix."
+        )
+    if not built:
+        return [Detector()], []
+    size = len(classes or [None])
+    for own in built:
+        if len(own) not in (1, size):
+            raise OptionError(f"there are {len(own)} responses for {size} class(es).")
+    pairs = [
+        (built[0][i % len(built[0])], built[-1][i % len(built[-1])])
+        for i in range(max(map(len, built)))
+    ]
+    files = [file for own in sources for each in own for file in files_of(each)]
+    return [Detector(*pair) for pair in pairs], files

@@ -25,13 +25,13 @@ _FAMILIES = (("n", "anti", "counts"), ("event", *_TRACK_ROLES))
 class Roles:
     """The column or expression of each role that is filled."""
 
-    found: dict[str, Expression] = field(default_factory=dict)
+    columns: dict[str, Expression] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
     tracks: bool = False
 
     def settings(self, reading: Reading) -> dict[str, str]:
-        """What has to agree between merged inputs. A lone n or count may go by any name."""
-        names = {role: str(column).lower() for role, column in self.found.items()}
+        """List what has to agree between merged inputs. A lone n or count may go by any name."""
+        names = {role: str(column).lower() for role, column in self.columns.items()}
         return {
             role: name
             for role, name in names.items()
@@ -41,9 +41,9 @@ class Roles:
 
 
 def expression(text: str, names: Sequence[str], *, positions: bool = True) -> Expression:
-    """A column by its name, or an expression in columns."""
-    if (found := naming.lookup(text, names, positions=positions)) is not None:
-        return Expression.column(found)
+    """Read a column by its name, or an expression in columns."""
+    if (column := naming.lookup(text, names, positions=positions)) is not None:
+        return Expression.column(column)
     try:
         parsed = Expression.parse(text)
     except OptionError:
@@ -56,9 +56,9 @@ def expression(text: str, names: Sequence[str], *, positions: bool = True) -> Ex
 def _assign(
     names: Sequence[str], reading: Reading, wants_ref: bool, find: Callable[[str], Expression]
 ) -> Roles:
-    """The user's choices, then columns named like the options, then their usual other names."""
+    """Fill the roles: by the user's choice, by the options' names, then by their usual names."""
     roles = Roles({role: find(name) for role, name in reading.named.items()})
-    taken = [str(column) for column in roles.found.values()]
+    taken = [str(column) for column in roles.columns.values()]
     if len(set(taken)) < len(taken):
         raise OptionError(f"one column cannot have two roles: {reading.named}.")
     for role in ROLES:
@@ -79,7 +79,7 @@ def _assign(
                 message = f"{name!r} was taken as {option}. Use `{option} {NONE}` if it is not."
                 roles.notes.append(Note("column-chosen", message))
         if name is not None:
-            roles.found[role] = Expression.column(name)
+            roles.columns[role] = Expression.column(name)
             taken.append(name)
     return roles
 
@@ -87,7 +87,7 @@ def _assign(
 def of_axes(
     axes: Sequence[Axis], reading: Reading, wants_ref: bool
 ) -> tuple[Roles, dict[str, int]]:
-    """The roles of a histogram's axes, and the place of each."""
+    """Find the roles of a histogram's axes, and the place of each."""
     labels = axis_labels(axes)
     for role in ("event", "weight", *_TRACK_ROLES):
         if role in reading.named:
@@ -97,7 +97,9 @@ def of_axes(
     roles = _assign(
         labels, reading, wants_ref, lambda n: Expression.column(labels[place_of(n, axes)])
     )
-    places = {r: labels.index(str(c)) for r, c in roles.found.items() if r in ("n", "anti", "ref")}
+    places = {
+        r: labels.index(str(c)) for r, c in roles.columns.items() if r in ("n", "anti", "ref")
+    }
     free = [i for i in range(len(axes)) if i not in places.values()]
     if "n" not in places:
         if len(free) != 1:
@@ -106,7 +108,7 @@ def of_axes(
                 "--anti or --ref; they also take x, y and z."
             )
         places["n"] = free.pop()
-    roles.found = {role: Expression.column(labels[place]) for role, place in places.items()}
+    roles.columns = {role: Expression.column(labels[place]) for role, place in places.items()}
     if free and reading.select is None:
         summed = listing(labels[i] for i in free)
         roles.notes.append(Note("axes-summed", f"The histogram was summed over {summed}."))
@@ -114,7 +116,7 @@ def of_axes(
 
 
 def axis_labels(axes: Sequence[Axis]) -> list[str]:
-    """A distinct label for each axis. A name that is an option's beats the title."""
+    """Make a distinct label for each axis. A name that is an option's beats the title."""
     labels = [a.name if naming.plain(a.name) in naming.KNOWN else a.label for a in axes]
     fallback = ["xyz"[i] if i < 3 else f"axis{i + 1}" for i in range(len(axes))]
     return [
@@ -124,24 +126,24 @@ def axis_labels(axes: Sequence[Axis]) -> list[str]:
 
 
 def place_of(name: str, axes: Sequence[Axis]) -> int:
-    """The axis with this name or title, or x, y, z by place."""
+    """Find the axis with this name or title, or x, y, z by place."""
     for labels in ([a.name for a in axes], [a.title for a in axes], axis_labels(axes)):
-        if (found := naming.lookup(name, labels, positions=False)) is not None:
-            return labels.index(found)
+        if (label := naming.lookup(name, labels, positions=False)) is not None:
+            return labels.index(label)
     if name.lower() in ("x", "y", "z")[: len(axes)]:
         return "xyz".index(name.lower())
     raise DataError(unknown("axis", name, axis_labels(axes)))
 
 
 def data_columns(table: Table, *, text: bool = False) -> list[str]:
-    """The columns without a pandas index, and without those of words unless `text` is set."""
+    """List the columns without a pandas index, and without those of words unless `text` is set."""
     first = naming.plain(table.names[0]) if table.names else None
     names = table.names[1:] if first in naming.INDEX and len(table.names) > 2 else table.names
     return [name for name in names if text or not table.is_text(name)]
 
 
 def of_table(table: Table, reading: Reading, wants_ref: bool) -> Roles:
-    """The roles of a table's columns."""
+    """Find the roles of a table's columns."""
     names = data_columns(table, text=True)
     trusted = names if table.header == "yes" else []
 
@@ -153,9 +155,9 @@ def of_table(table: Table, reading: Reading, wants_ref: bool) -> Roles:
         return expression(text, table.names)
 
     roles = _assign(trusted, reading, wants_ref, find)
-    found = roles.found
-    per_track = [role for role in _TRACK_ROLES if role in found]
-    listed = any(table.jagged(name) for role in per_track for name in found[role].names)
+    by_role = roles.columns
+    per_track = [role for role in _TRACK_ROLES if role in by_role]
+    listed = any(table.jagged(name) for role in per_track for name in by_role[role].names)
     if "n" not in reading.named and "counts" not in reading.named:
         asked = any(role in reading.named for role in ("event", *_TRACK_ROLES))
         selected = Expression.parse(reading.select).names if reading.select else []
@@ -163,8 +165,8 @@ def of_table(table: Table, reading: Reading, wants_ref: bool) -> Roles:
         roles.tracks = (
             asked
             or reading.efficiency_map is not None
-            or (bool(per_track) and (listed or "n" not in found))
-            or ("n" not in found and any(name and table.jagged(name) for name in lists))
+            or (bool(per_track) and (listed or "n" not in by_role))
+            or ("n" not in by_role and any(name and table.jagged(name) for name in lists))
         )
     for role in ("n", "anti", "counts") if roles.tracks else _TRACK_ROLES:
         if role in reading.named:
@@ -172,13 +174,13 @@ def of_table(table: Table, reading: Reading, wants_ref: bool) -> Roles:
                 "--n, --anti and --counts are for counted events, and --charge and "
                 "--track-efficiency for tracks. Use one kind."
             )
-        found.pop(role, None)
+        by_role.pop(role, None)
     if not roles.tracks:
         if reading.efficiency_map is not None:
             raise OptionError("efficiency maps are for tracks, and --n is for counted events.")
         _complete(table, data_columns(table), roles, reading)
-        found.pop("event", None)
-    used = {name for column in found.values() for name in column.names}
+        by_role.pop("event", None)
+    used = {name for column in by_role.values() for name in column.names}
     hints = {*naming.EFFICIENCY, *naming.ALIASES["anti"], "refmult", "eventweight"}
     if unused := [n for n in trusted if n not in used and naming.plain(n) in hints]:
         roles.notes.append(
@@ -188,7 +190,7 @@ def of_table(table: Table, reading: Reading, wants_ref: bool) -> Roles:
 
 
 def _head(table: Table, names: Sequence[str]) -> dict[str, Array]:
-    """Enough of these columns to see whether they repeat."""
+    """Read enough of these columns to see whether they repeat."""
     chunk = next(iter(table.chunks(names, 20_000, blank=names)), None)
     if chunk is None:
         raise DataError("the table is empty.")
@@ -201,16 +203,16 @@ def _unique(values: Array) -> bool:
 
 def _complete(table: Table, names: list[str], roles: Roles, reading: Reading) -> None:
     """Find n and the count where no name gives them."""
-    found, pairs = roles.found, naming.edge_pairs(names)
-    used = {name for column in found.values() for name in column.names}
+    by_role, pairs = roles.columns, naming.edge_pairs(names)
+    used = {name for column in by_role.values() for name in column.names}
     used |= {name for pair in pairs.values() for name in pair}
     used |= {name for name in names if naming.plain(name) in (*naming.ERROR, *naming.VARIANCE)}
     free = [name for name in names if name not in used]
-    only = set(found) <= {"n"} and reading.counts != NONE
+    only = set(by_role) <= {"n"} and reading.counts != NONE
     if pairs and only and len(free) == 1:
-        found["counts"] = Expression.column(free.pop())
-    elif "n" in found and only and free and len(names) < 20 and not table.splittable:
-        own = found["n"].names[0]
+        by_role["counts"] = Expression.column(free.pop())
+    elif "n" in by_role and only and free and len(names) < 20 and not table.splittable:
+        own = by_role["n"].names[0]
         if naming.plain(free[0]) in naming.INDEX or not _unique(_head(table, [own])[own]):
             return
         if len(free) > 1:
@@ -222,8 +224,8 @@ def _complete(table: Table, names: list[str], roles: Roles, reading: Reading) ->
         elif names.index(free[0]) < names.index(own) and "n" not in reading.named:
             raise DataError(f"is {own!r} the value or the count? Say so with --n and --counts.")
         elif reading.select is None or free[0] not in reading.select:
-            found["counts"] = Expression.column(free[0])
-    if "n" in found or (pairs and "counts" in found):
+            by_role["counts"] = Expression.column(free[0])
+    if "n" in by_role or (pairs and "counts" in by_role):
         return
     if len(free) == 2 and only:
         head = _head(table, free)
@@ -233,15 +235,15 @@ def _complete(table: Table, names: list[str], roles: Roles, reading: Reading) ->
                 f"the columns {free[0]!r} and {free[1]!r} are not plainly a value and its count. "
                 "Name them with --n and --counts, or with --n and --anti if a row is an event."
             )
-        found["n"], found["counts"] = map(Expression.column, free)
+        by_role["n"], by_role["counts"] = map(Expression.column, free)
     elif len(free) == 1:
         if only and len(names) == 1 and _resembles_histogram(_head(table, free)[free[0]]):
             raise DataError(
                 "one column is read as one event a row, but this one looks like the contents of "
                 "a histogram. Say which with --n x (events) or --counts x (contents from n = 0)."
             )
-        found["n"] = Expression.column(free[0])
-    elif free or "counts" not in found:
+        by_role["n"] = Expression.column(free[0])
+    elif free or "counts" not in by_role:
         raise DataError(
             f"the columns are {listing(names)}. Say which is which with --n (and --counts, "
             "--anti, --ref), or with --charge for tracks."
@@ -249,7 +251,7 @@ def _complete(table: Table, names: list[str], roles: Roles, reading: Reading) ->
 
 
 def _resembles_histogram(values: Array) -> bool:
-    """One smooth peak, or a steep fall. Events jump up and down, and sorted ones repeat."""
+    """Tell a histogram's contents, which peak or fall smoothly, from a list of events."""
     if len(values) < 6 or values.min() < 0 or not 3 * len(values) <= values.max() < np.inf:
         return False
     steps = np.diff(values)
@@ -257,7 +259,7 @@ def _resembles_histogram(values: Array) -> bool:
 
 
 def as_binned(table: Table, content: str, axes: Sequence[Expression] | None = None) -> Binned:
-    """A table with one row a cell. By default, every other column is an axis."""
+    """Read a table with one row a cell. By default, every other column is an axis."""
     names = data_columns(table)
     pairs = naming.edge_pairs(names)
     edges = [name for pair in pairs.values() for name in pair]
@@ -270,11 +272,15 @@ def as_binned(table: Table, content: str, axes: Sequence[Expression] | None = No
         ]
     needed = [content, *extra, *edges, *(name for axis in axes for name in axis.names)]
     columns = table.read(needed, blank=[content, *extra])
-    found = [Axis(stem or "bin", "", columns[a], columns[b]) for stem, (a, b) in pairs.items()]
-    found += [
+    binned_axes = [
+        Axis(stem or "bin", "", columns[a], columns[b]) for stem, (a, b) in pairs.items()
+    ]
+    binned_axes += [
         Axis(str(axis), "", finite(axis(columns.__getitem__).astype(float), str(axis)))
         for axis in axes
     ]
-    found = found or [Axis("n", "", np.arange(len(columns[content])))]
+    binned_axes = binned_axes or [Axis("n", "", np.arange(len(columns[content])))]
     variances = columns[extra[0]] ** (1.0 if variance else 2.0) if extra else None
-    return Binned(found, columns[content].astype(float), variances, not variance, notes=table.notes)
+    return Binned(
+        binned_axes, columns[content].astype(float), variances, not variance, notes=table.notes
+    )

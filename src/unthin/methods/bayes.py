@@ -23,12 +23,12 @@ _RANK = 24
 
 
 def solve(problem: Problem) -> Weights:
-    """Weights for the moments."""
+    """Find weights for the moments."""
     return _weights(problem, problem.targets)
 
 
 def invert(problem: Problem) -> Weights:
-    """Weights for P(N)."""
+    """Find weights for P(N)."""
     return _weights(problem, np.eye(len(problem.window.produced)))
 
 
@@ -43,7 +43,7 @@ def _weights(problem: Problem, targets: Array) -> Weights:
 
 
 def _iterate(problem: Problem) -> tuple[Array, tuple[Note, ...]]:
-    """P before each step, as [step, N], and a warning if the last step is too early."""
+    """Find P before each step, as [step, N], and a warning if the last step is too early."""
     window = problem.window
     matrix, p = np.abs(window.matrix[window.p > 0]), window.p[window.p > 0]
     errors = np.sqrt(np.abs(problem.variance(stable.solve(problem).w)))
@@ -57,7 +57,7 @@ def _iterate(problem: Problem) -> tuple[Array, tuple[Note, ...]]:
     def moving(steps: int) -> Array:
         return np.flatnonzero(np.abs(cumulants(2 * steps) - cumulants(steps)) > TOLERANCE * errors)
 
-    steps = problem.tuning.iterations
+    steps = problem.options.iterations
     if steps is None:
         steps = 8
         while len(unsettled := moving(steps // 2)) and steps < MOST_STEPS:
@@ -80,7 +80,7 @@ def _iterate(problem: Problem) -> tuple[Array, tuple[Note, ...]]:
 def _backwards(
     problem: Problem, path: Array, targets: Array
 ) -> Iterator[tuple[int, Array, Array, Array]]:
-    """For each step, last first: its index, P · ∂/∂P′, its share of ∂/∂p, and p/q."""
+    """Yield for each step, last first: its index, P · ∂/∂P′, its share of ∂/∂p, and p/q."""
     matrix, p = np.abs(problem.window.matrix), np.maximum(problem.window.p, 0)
     seen, slope = p > 0, targets
     filled = matrix[seen]
@@ -94,7 +94,7 @@ def _backwards(
 
 
 def _from_matrix(problem: Problem, path: Array, targets: Array) -> Array:
-    """The covariance due to the simulation, through every step.
+    """Find the covariance due to the simulation, through every step.
 
     ∂/∂B(n, N) is a sum over the steps of two outer products. Stored whole it would take n·N·targets
     numbers. The iteration's path is smooth, so a few basis vectors in the step index carry it.

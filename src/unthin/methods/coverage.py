@@ -12,7 +12,7 @@ from unthin import limits
 from unthin.algebra.series import monomials
 from unthin.arrays import Array, divide
 from unthin.methods.problem import GUESS_STEPS, Problem, Weights, expectation_maximisation
-from unthin.responses.matrix import ResponseMatrix
+from unthin.responses.matrix import MatrixLaw
 
 #: With fewer simulated events than this, a column's own spread does not measure its error.
 THIN = 20
@@ -28,18 +28,21 @@ class Gap:
 
 
 def ranges(values: Array) -> str:
-    """Sorted integers as '3, 7–12'."""
+    """Write sorted integers as '3, 7–12'."""
     runs = np.split(values, np.flatnonzero(np.diff(values) > 1) + 1)
     shown = [f"{run[0]}–{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs]
     return ", ".join(shown if len(shown) <= 6 else [*shown[:3], "…", *shown[-2:]])
 
 
 def gaps(problem: Problem, weights: Weights, errors: Array) -> tuple[Gap | None, Gap | None]:
-    """The missing columns and the thin ones, where there are any. `errors` says what is small."""
+    """Find the missing columns and the thin ones, where there are any.
+
+    `errors` says what is small.
+    """
     window, response = problem.window, problem.response
     simulated = np.full(len(window.produced), np.inf)
-    if isinstance(response, ResponseMatrix):
-        simulated = response._simulated[window.produced]
+    if isinstance(response, MatrixLaw):
+        simulated = response.simulated[window.produced]
     stand_in = _StandIn(problem, simulated)
     thin = None
     if (sparse := simulated < THIN).any():
@@ -100,7 +103,7 @@ class _StandIn:
         return divide(shape, shape.sum(axis=0))
 
     def missing(self) -> Array:
-        """The N outside the window that could have given measured values."""
+        """Find the N outside the window that could have given measured values."""
         known = self._problem.window.produced
         top = min(2 * self._high / max(self._mean[-1], 0.01) + 20, 2 * limits.MATRIX)
         produced = np.arange(int(top))

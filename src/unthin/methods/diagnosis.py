@@ -12,7 +12,7 @@ from unthin.methods import stable
 from unthin.methods.coverage import Gap, gaps, ranges
 from unthin.methods.problem import Problem, Weights, smoothed
 from unthin.notes import Note
-from unthin.responses.matrix import ResponseMatrix
+from unthin.responses.matrix import MatrixLaw
 
 #: The root mean square of Bᵀw − g, in errors, beyond which the answer rests on the guess.
 RESIDUAL = 75.0
@@ -52,24 +52,24 @@ class Diagnosis:
 def diagnose(problem: Problem, weights: Weights, method: str) -> Diagnosis:
     """Check the weights for a blow-up, for bias, and against the response's coverage."""
     window = problem.window
-    found = Diagnosis(list(weights.notes))
+    diagnosis = Diagnosis(list(weights.notes))
     best = weights if method == "stable" else stable.solve(problem)
     errors = np.sqrt(np.abs(problem.variance(best.w)))
     with np.errstate(over="ignore", invalid="ignore"):
         condemned = any(note.spoils == 1 for note in weights.notes)
         if method != "stable" and not condemned:
-            found.notes.extend(_blow_up(problem, weights, best, method))
+            diagnosis.notes.extend(_blow_up(problem, weights, best, method))
         if not weights.exact and not condemned:
-            found.doubts.append(_bias(problem, weights, method))
+            diagnosis.doubts.append(_bias(problem, weights, method))
     missing, thin = gaps(problem, best, errors)
     if missing is not None:
-        found.doubts.append(_missing(problem, missing))
+        diagnosis.doubts.append(_missing(problem, missing))
     if thin is not None:
         message = f"The simulation has too few events at {_advice(problem, thin)}"
-        found.doubts.append(Doubt("thin-simulation", message, thin.effect / 0.3))
+        diagnosis.doubts.append(Doubt("thin-simulation", message, thin.effect / 0.3))
     if window.uncovered.any():
-        found.doubts.append(_uncovered(problem))
-    return found
+        diagnosis.doubts.append(_uncovered(problem))
+    return diagnosis
 
 
 def _blow_up(problem: Problem, weights: Weights, best: Weights, method: str) -> list[Note]:
@@ -123,7 +123,7 @@ def _needed(problem: Problem, gap: Gap) -> Array:
 
 
 def _advice(problem: Problem, gap: Gap) -> str:
-    """As many simulated events at an N as the data have there keeps its error below theirs."""
+    """Say what to simulate. As many events as the data have keep its error below theirs."""
     needed = _needed(problem, gap)
     total = np.maximum(gap.share[needed] * min(problem.events, 1e9), 1000).sum()
     return (
@@ -138,7 +138,7 @@ def _missing(problem: Problem, gap: Gap) -> Doubt:
         message = f"The simulation has no events at {_advice(problem, gap)}"
     else:
         cause = "the matrix has no column"
-        if not isinstance(problem.response, ResponseMatrix):
+        if not isinstance(problem.response, MatrixLaw):
             cause = "ε(N) is unknown, outside (0, 1], or past the peak of N·ε(N)"
         message = (
             f"The data reach N = {ranges(gap.produced[_needed(problem, gap)])} (about "

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from unthin.algebra.series import adder, monomials, stirling, with_unit
+from unthin.algebra.series import monomials, stirling, sum_moments_matrix, with_unit
 from unthin.arrays import Array
 from unthin.errors import ResponseError
 from unthin.methods.factorial import from_efficiency_line
@@ -17,9 +17,9 @@ _APPROXIMATE = Note(
 
 
 def solve(problem: Problem) -> Weights:
-    """ε₀ is the efficiency at the estimated ⟨N⟩, and ε′ its slope there."""
+    """Find the weights, with ε₀ the efficiency at the estimated ⟨N⟩ and ε′ its slope there."""
     i = np.arange(1, problem.order + 1)
-    recentre = adder(monomials(np.array(-problem.shift), problem.order))[1:]
+    recentre = sum_moments_matrix(monomials(np.array(-problem.shift), problem.order))[1:]
 
     def formula(n: Array, eff: float, slope: float) -> Array:
         if eff + problem.order * slope <= 0:

@@ -7,7 +7,7 @@ from unthin.methods.problem import Problem, Weights
 
 
 def orthonormal_polynomials(x: Array, weight: Array, degree: int) -> Array:
-    """Polynomials [x, degree], orthonormal under `weight`; fewer if it has too few points."""
+    """Build polynomials [x, degree], orthonormal under `weight`; fewer if it has too few points."""
     weight = weight / weight.sum()
     centred = x - weight @ x
     basis = np.ones((len(x), 1))
@@ -20,7 +20,9 @@ def orthonormal_polynomials(x: Array, weight: Array, degree: int) -> Array:
 
 
 def fit(expected: Array, weight: Array, targets: Array, ridge: float) -> Array:
-    """The c that minimises Σ weight (expected·c − targets)² + ridge |c|², sparing the constant."""
+    """Find the c that minimises Σ weight (expected·c − targets)² + ridge |c|², sparing the
+    constant.
+    """
     root = np.sqrt(weight)[:, None]
     penalty = np.sqrt(ridge) * np.eye(expected.shape[1])[1:]
     wanted = np.vstack([root * targets, np.zeros((len(penalty), targets.shape[1]))])
@@ -28,9 +30,9 @@ def fit(expected: Array, weight: Array, targets: Array, ridge: float) -> Array:
 
 
 def solve(problem: Problem) -> Weights:
-    """The degree is order + 2 unless the user sets it."""
+    """Fit the polynomials. Their degree is order + 2 unless the user sets it."""
     window = problem.window
-    degree = problem.tuning.degree or problem.order + 2
+    degree = problem.options.degree or problem.order + 2
     basis = orthonormal_polynomials(window.measured, window.folded, degree)
     coefficients = fit(window.matrix.T @ basis, window.guess, problem.targets, 1 / problem.events)
     return Weights(window.measured, basis @ coefficients)

@@ -12,7 +12,7 @@ from unthin.notes import Note
 
 
 def thinned(n: Array, eff: float, shift: float, order: int) -> Array:
-    """w[n, k] from the series of [1 + (eᵗ − 1)/ε]ⁿ e^(−shift·t).
+    """Compute w[n, k] from the series of [1 + (eᵗ − 1)/ε]ⁿ e^(−shift·t).
 
     This equals Fᵢ = fᵢ/εⁱ, without the cancellation between factorial moments at a large mean.
     """
@@ -24,7 +24,8 @@ def thinned(n: Array, eff: float, shift: float, order: int) -> Array:
 def from_efficiency_line(
     problem: Problem, formula: Callable[[Array, float, float], Array], note: Note
 ) -> Weights:
-    """Weights `formula(n, ε₀, ε′)`, with the straight line that fits ε(N) over the plausible N.
+    """Find weights `formula(n, ε₀, ε′)`, with the straight line that fits ε(N) over the
+    plausible N.
 
     ε₀ is that line at ⟨N⟩, which is the mean Σ P(N) ε(N). A simulation's statistics enter through
     these two numbers alone.
@@ -54,7 +55,7 @@ def from_efficiency_line(
 
 
 def solve(problem: Problem) -> Weights:
-    """The usual correction with the mean efficiency, for a response that it does not suit."""
+    """Find the usual weights with the mean efficiency, for a response that they do not suit."""
     note = Note(
         "mean-efficiency",
         "Method factorial assumes binomial losses at one efficiency, and used the mean of this "

@@ -15,7 +15,7 @@ from unthin.methods.diagnosis import LOST, RESIDUAL, Diagnosis, Doubt
 from unthin.methods.expansion import fit, orthonormal_polynomials
 from unthin.methods.problem import noise_floor
 from unthin.notes import Note
-from unthin.responses.base import Response
+from unthin.responses.base import ResponseLaw
 from unthin.responses.models import Model
 
 #: The fit is smooth, so this many values of N on each axis determine it.
@@ -33,7 +33,7 @@ class JointWeights:
     diagnoses: list[Diagnosis]
 
     def at(self, n: Array, anti: Array) -> list[Array]:
-        """w[cell, k] for each of the three species."""
+        """Give w[cell, k] for each of the three species."""
         plus, minus = self.bases
         w = np.zeros((len(n), self.coefficients.shape[2]))
         inside = (n < len(plus)) & (anti < len(minus))
@@ -43,7 +43,7 @@ class JointWeights:
 
 
 def solve(
-    responses: tuple[Response, Response], n: Array, p: Array, events: float, order: int
+    responses: tuple[ResponseLaw, ResponseLaw], n: Array, p: Array, events: float, order: int
 ) -> JointWeights:
     """Fit the weights over the (N₊, N₋) that the cells n[cell, 2] make plausible."""
     filled = p > noise_floor(events)
@@ -60,7 +60,7 @@ def solve(
     bases, expected = [], []
     for side, response in enumerate(responses):
         if isinstance(response, Model):
-            matrix = response._table(grid[side], eff[side])
+            matrix = response.table(grid[side], eff[side])
         else:
             matrix = response.matrix(grid[side])
         rows = max(len(matrix), n[:, side].max() + 1)
@@ -114,12 +114,12 @@ def _fit(expected: list[Array], guess: Array, targets: Array, events: float) -> 
     return best[1:]
 
 
-def _efficiency(response: Response, own: Array, total: Array) -> Array:
+def _efficiency(response: ResponseLaw, own: Array, total: Array) -> Array:
     eff = response.efficiency(total if response.of == "sum" else own)
     return np.where(own == 0, 1.0, eff)
 
 
-def _rising(responses: tuple[Response, Response], total: Array) -> Array:
+def _rising(responses: tuple[ResponseLaw, ResponseLaw], total: Array) -> Array:
     span = np.arange(total.max() + 1)
     peaks = [
         np.argmax(np.nan_to_num(span * r.efficiency(span))) for r in responses if r.of == "sum"
@@ -127,17 +127,21 @@ def _rising(responses: tuple[Response, Response], total: Array) -> Array:
     return np.asarray(total <= min(peaks))
 
 
-def _plausible(responses: tuple[Response, Response], n: Array, p: Array) -> tuple[Array, Array]:
-    """A grid [2, point] and its weights: the data, scaled by the mean efficiencies and blurred."""
+def _plausible(
+    responses: tuple[ResponseLaw, ResponseLaw], n: Array, p: Array
+) -> tuple[Array, Array]:
+    """Make a grid [2, point] and its weights: the data, scaled by the mean efficiencies and
+    blurred.
+    """
     measured, eff = p @ n / p.sum(), np.full(2, 0.7)
     for _ in range(30):
         own = np.maximum(np.rint(measured / eff), 1)
         if own.max() > limits.MATRIX:
             raise LimitError(f"the data imply N beyond the limit of {limits.MATRIX:,}.")
-        found = [
+        at_mean = [
             _efficiency(r, own[[i]], own.sum(keepdims=True))[0] for i, r in enumerate(responses)
         ]
-        eff = np.where(np.isnan(found), eff, found)
+        eff = np.where(np.isnan(at_mean), eff, at_mean)
     axes, kernels, places = [], [], []
     for side in range(2):
         values, place = np.unique(n[:, side], return_inverse=True)

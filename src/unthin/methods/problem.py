@@ -14,27 +14,23 @@ from unthin.algebra.series import monomials
 from unthin.arrays import Array, divide
 from unthin.errors import LimitError, ResponseError
 from unthin.notes import Note
-from unthin.responses.base import Response
-from unthin.responses.matrix import ResponseMatrix
+from unthin.options.analysis import AnalysisOptions
+from unthin.responses.base import ResponseLaw
+from unthin.responses.matrix import MatrixLaw
 
 #: The events that a histogram without an event count is taken to hold, when weights are chosen.
 NOMINAL_EVENTS = 1e12
+#: The steps of expectation maximisation that give a first estimate of P(N).
 GUESS_STEPS = 30
+#: A smaller probability cannot matter at any order or number of events.
 NEGLIGIBLE = 1e-18
+#: The width of the kernel that smooths that estimate, as a share of the estimate's own width.
+_KERNEL_WIDTH = 0.2
 
 
 def noise_floor(events: float) -> float:
-    """The probability up to which a cell counts as empty: far less than one event."""
+    """Compute the probability up to which a cell counts as empty: far less than one event."""
     return min(1e-6 / events, 1e-12)
-
-
-@dataclass(frozen=True)
-class Tuning:
-    """The user's overrides of what a method would choose."""
-
-    iterations: int | None = None
-    strength: float | None = None
-    degree: int | None = None
 
 
 @dataclass(frozen=True)
@@ -54,13 +50,13 @@ class Weights:
     produced: Array | None = None
 
     def at(self, n: Array) -> Array:
-        """The weights of these n, and zero for any that has none."""
+        """Give the weights of these n, and zero for any that has none."""
         row = np.minimum(np.searchsorted(self.n, n), len(self.n) - 1)
         return np.where((self.n[row] == n)[:, None], self.w[row], 0.0)
 
 
 def expectation_maximisation(matrix: Array, p: Array, start: Array, steps: int) -> Array:
-    """P ← P · Bᵀ(p / BP), for the rows of B that hold data."""
+    """Repeat P ← P · Bᵀ(p / BP), over the rows of B that hold data."""
     guess = start
     for _ in range(steps):
         guess = guess * ((p / (matrix @ guess + 1e-300)) @ matrix) + 1e-150  # no denormals
@@ -69,9 +65,11 @@ def expectation_maximisation(matrix: Array, p: Array, start: Array, steps: int) 
 
 
 def smoothed(distribution: Array, produced: Array) -> Array:
-    """The distribution under a Gaussian kernel a fifth as wide as itself, and at least one N."""
+    """Compute the distribution under a Gaussian kernel a fifth as wide as itself, and at least
+    one N.
+    """
     mean = distribution @ produced
-    width = max(1.0, 0.2 * np.sqrt(distribution @ (produced - mean) ** 2))
+    width = max(1.0, _KERNEL_WIDTH * np.sqrt(distribution @ (produced - mean) ** 2))
     reach = int(5 * width)
     kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / width) ** 2)
     places = produced - produced[0]
@@ -116,12 +114,15 @@ class Window:
 class Problem:
     """The shares p of the measured values n, the response, and the precision that is wanted."""
 
-    response: Response
+    response: ResponseLaw
     n: Array
     p: Array
     events: float
-    order: int
-    tuning: Tuning = Tuning()
+    options: AnalysisOptions
+
+    @property
+    def order(self) -> int:
+        return self.options.order
 
     @cached_property
     def significant(self) -> Array:
@@ -137,15 +138,15 @@ class Problem:
                 "Constant binomial losses (method factorial) have no such limit."
             )
         response = self.response
-        produced = response._window(int(seen[0]), int(seen[-1]))
+        produced = response.plausible_produced(int(seen[0]), int(seen[-1]))
         matrix = response.matrix(produced)
         known = matrix.any(axis=0)
         reach = np.maximum(matrix.max(axis=1), -matrix.min(axis=1))
         covered = self.n < len(matrix)
         covered[covered] = reach[self.n[covered]] > 1e-100
         noise = None
-        if isinstance(response, ResponseMatrix) and response._last_row is not None:
-            covered &= self.n <= response._last_row
+        if isinstance(response, MatrixLaw) and response.last_row is not None:
+            covered &= self.n <= response.last_row
         if not (covered & self.significant).any():
             raise ResponseError(
                 f"the response gives none of the measured n ({seen[0]} to {seen[-1]}) for any N "
@@ -155,8 +156,8 @@ class Problem:
         p[self.n[covered]] = self.p[covered]
         measured = np.flatnonzero((reach > NEGLIGIBLE) | (p != 0))
         produced, matrix, p = produced[known], matrix[np.ix_(measured, known)], p[measured]
-        if isinstance(response, ResponseMatrix) and response._noise is not None:
-            noise = response._noise[np.ix_(measured, produced)]
+        if isinstance(response, MatrixLaw) and response.noise is not None:
+            noise = response.noise[np.ix_(measured, produced)]
         size = np.abs(matrix)  # the continued hypergeometric has negative entries
         fitted = expectation_maximisation(size[p > 0], p[p > 0], np.ones(known.sum()), GUESS_STEPS)
         guess, uncovered = smoothed(fitted, produced), ~covered & self.significant
@@ -191,18 +192,20 @@ class Problem:
         return 1 / self.events + 4 * float(window.fitted @ window.noise.sum(axis=0))
 
     def variance(self, w: Array) -> Array:
-        """The variance that K₁…K_K would have under the guess, with weights w[measured, k]."""
+        """Compute the variance that K₁…K_K would have under the guess, with weights w[measured,
+        k].
+        """
         z = w @ self.jacobian.T
         return np.asarray(self.spread(z) / self.events + np.diag(self.matrix_covariance(z)))
 
     def spread(self, w: Array) -> Array:
-        """The variance of each column of w[measured, k] for one event."""
+        """Compute the variance of each column of w[measured, k] for one event."""
         q = self.window.folded / self.window.folded.sum()
         variance: Array = q @ (w - q @ w) ** 2
         return variance
 
     def matrix_covariance(self, w: Array) -> Array:
-        """Σ_N π(N)² Cov(w | N) / simulated(N), for w[measured, k]."""
+        """Compute Σ_N π(N)² Cov(w | N) / simulated(N), for w[measured, k]."""
         window = self.window
         if window.noise is None:
             return np.zeros((w.shape[1], w.shape[1]))
@@ -214,3 +217,10 @@ class Problem:
             (w.T * noise.sum(axis=1)) @ w - cross - cross.T + (mean.T * noise.sum(axis=0)) @ mean
         )
         return covariance
+
+
+def matrix_covariance(problem: Problem, weights: Weights) -> Array:
+    """Find the covariance of the weights' means that the simulation's statistics cause."""
+    if weights.matrix_covariance is not None:
+        return weights.matrix_covariance()
+    return problem.matrix_covariance(weights.at(problem.window.measured))

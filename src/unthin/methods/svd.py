@@ -6,11 +6,11 @@ from unthin.methods.problem import Problem, Weights
 
 
 def invert(problem: Problem) -> Weights:
-    """Singular values are cut at rounding level only, as the definition has it."""
+    """Find weights for P(N). Singular values are cut at rounding level only."""
     return Weights(problem.window.measured, np.linalg.pinv(problem.window.matrix).T)
 
 
 def solve(problem: Problem) -> Weights:
-    """Weights for the moments of that P."""
+    """Find weights for the moments of that P."""
     inverse = invert(problem)
     return Weights(inverse.n, inverse.w @ problem.targets)

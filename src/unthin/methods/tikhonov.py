@@ -27,7 +27,7 @@ def invert(problem: Problem) -> Weights:
     u, s, vt = np.linalg.svd(q[: len(a)], full_matrices=False)
     seen, unseen = s**2, np.maximum(1 - s**2, 0)
     modes = np.linalg.solve(r, vt.T).T * right  # [mode, N]
-    strength = problem.tuning.strength
+    strength = problem.options.strength
     if strength is None:
         grid = np.logspace(-4, 12, 161)
         kept = seen / (seen + grid[:, None] / events * unseen + 1e-300)
@@ -45,6 +45,6 @@ def invert(problem: Problem) -> Weights:
 
 
 def solve(problem: Problem) -> Weights:
-    """Weights for the moments of that P."""
+    """Find weights for the moments of that P."""
     inverse = invert(problem)
     return Weights(inverse.n, inverse.w @ problem.targets)

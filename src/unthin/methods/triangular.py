@@ -17,31 +17,31 @@ from unthin.errors import LimitError, ResponseError
 from unthin.methods.problem import Problem, Weights
 from unthin.notes import Note
 from unthin.responses.curves import Function, Line
-from unthin.responses.models import Binomial, constant_efficiency
+from unthin.responses.models import BinomialModel, constant_efficiency
 
 #: The largest n for which a whole inverse is found by substitution; the cost grows as n³.
 _INVERSE_LIMIT = 300
 
 
 def solve(problem: Problem) -> Weights:
-    """Weights for the moments."""
+    """Find weights for the moments."""
     shift, orders = int(problem.shift), range(1, problem.order + 1)
     return _substitute(problem, lambda n: [(n - shift) ** k for k in orders], limits.TRIANGULAR)
 
 
 def invert(problem: Problem) -> Weights:
-    """Weights for P(N): the columns of B⁻¹."""
+    """Find weights for P(N): the columns of B⁻¹."""
     eff = constant_efficiency(problem.response)
     top = _top(problem, limits.TRIANGULAR if eff else _INVERSE_LIMIT)
     span = np.arange(top + 1)
     if eff is not None:
         return Weights(span, binomial_inverse(eff, top).T, exact=True, produced=span)
-    found = _substitute(problem, lambda n: (span == n).astype(int).tolist(), _INVERSE_LIMIT)
-    return Weights(span, found.w, found.notes, exact=True, produced=span)
+    weights = _substitute(problem, lambda n: (span == n).astype(int).tolist(), _INVERSE_LIMIT)
+    return Weights(span, weights.w, weights.notes, exact=True, produced=span)
 
 
 def binomial_inverse(eff: float, top: int) -> Array:
-    """B⁻¹[N, n] = C(n, N) ε⁻ⁿ (ε − 1)ⁿ⁻ᴺ: the binomial matrix of efficiency 1/ε."""
+    """Compute B⁻¹[N, n] = C(n, N) ε⁻ⁿ (ε − 1)ⁿ⁻ᴺ: the binomial matrix of efficiency 1/ε."""
     inverse = np.zeros((top + 1, top + 1))
     inverse[0, 0] = 1
     with np.errstate(over="ignore", invalid="ignore"):
@@ -69,7 +69,7 @@ def _substitute(problem: Problem, target: Callable[[int], list[int]], limit: int
             "method triangular needs n ≤ N, and this response has ghosts. Use method stable."
         )
     matrix = np.pad(matrix, ((0, max(0, top + 1 - len(matrix))), (0, 0)))[: top + 1]
-    pivots = matrix.any(axis=0) if isinstance(response, Binomial) else np.diag(matrix)
+    pivots = matrix.any(axis=0) if isinstance(response, BinomialModel) else np.diag(matrix)
     if not pivots.all():
         first = int(np.argmin(pivots != 0))
         if first <= problem.n[problem.significant][-1]:
@@ -81,7 +81,7 @@ def _substitute(problem: Problem, target: Callable[[int], list[int]], limit: int
             return Weights(span, w, (Note("singular", message, 1),), exact=True)
         span = span[:first]
     w = np.zeros((top + 1, len(target(0))))
-    if isinstance(response, Binomial):
+    if isinstance(response, BinomialModel):
         w[span] = _extended(response, span, target)
     else:
         with np.errstate(over="ignore", invalid="ignore"):
@@ -90,8 +90,8 @@ def _substitute(problem: Problem, target: Callable[[int], list[int]], limit: int
     return Weights(np.arange(top + 1), w, exact=True)
 
 
-def _extended(response: Binomial, span: Array, target: Callable[[int], list[int]]) -> Array:
-    """Each step multiplies a rounding error by up to 2/ε, which sets the number of bits."""
+def _extended(response: BinomialModel, span: Array, target: Callable[[int], list[int]]) -> Array:
+    """Substitute with enough bits: each step multiplies a rounding error by up to 2/ε."""
     import gmpy2
 
     eff = np.nan_to_num(response.efficiency(span), nan=1.0)
@@ -110,9 +110,9 @@ def _extended(response: Binomial, span: Array, target: Callable[[int], list[int]
         return w.astype(float)
 
 
-def _precise(response: Binomial, n: int, rounded: Any) -> Any:
-    """ε(n) beyond float64, if the curve allows it. The solve would blow up its rounding."""
-    curve, kind = response._curve, type(rounded)
+def _precise(response: BinomialModel, n: int, rounded: Any) -> Any:
+    """Find ε(n) beyond float64, if the curve allows it. The solve would blow up its rounding."""
+    curve, kind = response.curve, type(rounded)
     if isinstance(curve, Line | Function):
         with suppress(TypeError, LookupError, AttributeError, ArithmeticError, ValueError):
             value = (curve.function if isinstance(curve, Function) else curve)(kind(n))

@@ -1,1 +1,91 @@
-"""Every option, declared once."""
+"""Every option, declared once as a field of a group. `Options` holds the values of all of them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from functools import cache
+from typing import Any
+
+from unthin.errors import OptionError, unknown
+from unthin.options.analysis import AnalysisOptions
+from unthin.options.declaration import Option
+from unthin.options.detector import DetectorOptions
+from unthin.options.output import OutputOptions
+from unthin.options.reading import Reading
+from unthin.options.running import OBJECT, Running
+from unthin.options.toys import ToyOptions
+
+#: In the order of `--help`.
+_GROUPS = (ToyOptions, Reading, DetectorOptions, AnalysisOptions, Running, OutputOptions)
+DECLARED: tuple[Option, ...] = tuple(
+    replace(
+        declared := field.metadata["option"],
+        name=declared.name or field.name.replace("_", "-"),
+        heading=group.HEADING,
+        attribute=field.name,
+    )
+    for group in _GROUPS
+    for field in fields(group)
+)
+
+
+def _taken_by(command: str) -> list[Option]:
+    """List a command's options. `unfold` takes every way to read data, even unlisted ones."""
+    return [
+        each
+        for each in DECLARED
+        if each.serves(command) or (command == "unfold" and each.heading == Reading.HEADING)
+    ]
+
+
+@cache
+def flags_of(command: str) -> dict[str, Option]:
+    """List what a command takes on the command line and in a config file, by Python name."""
+    return {each.key: each for each in _taken_by(command) if each.kind is not OBJECT}
+
+
+@cache
+def keywords_of(command: str) -> dict[str, Option]:
+    """List what a command's Python function takes."""
+    return {each.key: each for each in _taken_by(command) if each.keyword}
+
+
+def checked(declared: Mapping[str, Option], given: Mapping[str, Any]) -> dict[str, Any]:
+    """Check each given option, and that they go together. Returns the values by attribute."""
+    values = {}
+    for key, value in given.items():
+        if key not in declared:
+            message = unknown("option", key, declared).partition(" Available:")[0]
+            raise OptionError(f"{message} The options are {', '.join(declared)}.")
+        option = declared[key]
+        if value is None and option.default is None:
+            continue
+        values[option.attribute] = option.kind.check(option.name, value)
+        for rival in option.rivals:
+            if given.get(rival) is not None:
+                raise OptionError(f"give {declared[rival].name} or {option.name}, not both.")
+        if option.needs and given.get(option.needs) is None:
+            raise OptionError(f"{option.name} needs {declared[option.needs].name}.")
+        method = given.get("method", "auto")
+        if option.method and method not in (option.method, "all"):
+            raise OptionError(f"{option.name} belongs to method {option.method}, not to {method}.")
+    return values
+
+
+@dataclass(frozen=True)
+class Options(ToyOptions, Reading, DetectorOptions, AnalysisOptions, Running, OutputOptions):
+    """The value of every option. What was not given has its default."""
+
+    @classmethod
+    def of(cls, command: str, given: Mapping[str, Any]) -> Options:
+        """Check the arguments of a command's Python function, and hold them."""
+        options = cls(**checked(keywords_of(command), given))
+        if options.degree is not None and options.degree < options.order:
+            raise OptionError(f"degree must be at least the order, {options.order}.")
+        return options
+
+    @property
+    def reading(self) -> Reading:
+        """Only the options that say how to read the data."""
+        return Reading(**{field.name: getattr(self, field.name) for field in fields(Reading)})

@@ -1,105 +1,100 @@
-"""The options of an analysis, checked once."""
+"""The options of the analysis: orders, methods, classes and errors."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
-from numbers import Integral, Real
-from typing import Any
+from typing import ClassVar
 
 from unthin import limits
-from unthin.arrays import Array
-from unthin.errors import OptionError, unknown
-from unthin.methods import METHODS
-from unthin.methods.problem import Tuning
+from unthin.options.declaration import SWITCH, Kind, number, option, text, whole_number
+from unthin.options.types import ClassesLike
 
-
-def check_whole(name: str, value: Any, low: int, high: float = limits.REPEATS) -> None:
-    """Refuse an option that is neither None nor a whole number in this range."""
-    if value is not None and not (isinstance(value, Integral) and low <= int(value) <= high):
-        raise OptionError(
-            f"{name} must be a whole number from {low} to {high:,.0f}, not {value!r}."
-        )
+_SOLVING = "correct unfold closure"
 
 
 @dataclass(frozen=True)
-class Centrality:
-    """A class of events: low ≤ reference multiplicity < below. `below` is None at an open top."""
+class AnalysisOptions:
+    """What to compute from the reduced events, and how."""
 
-    low: float
-    below: float | None = None
-    label: str | None = None
-    npart: float | None = None
+    HEADING: ClassVar[str] = "the analysis"
 
-    def __str__(self) -> str:
-        if self.label:
-            return self.label
-        return (
-            f"ref ≥ {self.low:g}" if self.below is None else f"{self.low:g} ≤ ref < {self.below:g}"
-        )
-
-    def _holds(self, ref: Array) -> Array:
-        return (ref >= self.low) & (ref < (float("inf") if self.below is None else self.below))
-
-    def to_dict(self) -> dict[str, Any]:
-        low, below = (int(x) if x is not None and x % 1 == 0 else x for x in (self.low, self.below))
-        return {"from": low, "below": below, "label": self.label, "npart": self.npart}
-
-
-def as_classes(items: Iterable[Any]) -> tuple[Centrality, ...]:
-    """Classes in the order given, from lower edges or classes. Each ends where the next begins."""
-    given = []
-    for item in items:
-        if not isinstance(item, Centrality | Real):
-            raise OptionError(f"a class is a lower edge or a Centrality, not {item!r}.")
-        given.append(item if isinstance(item, Centrality) else Centrality(float(item)))
-    if not given or not all(abs(each.low) < float("inf") for each in given):
-        raise OptionError("classes need at least one lower edge, and finite ones.")
-    above: dict[float, float] = {}
-    for lower, upper in pairwise(sorted(given, key=lambda each: each.low)):
-        if lower.low == upper.low or (lower.below or lower.low) > upper.low:
-            raise OptionError(f"the classes from {lower.low:g} and from {upper.low:g} overlap.")
-        above[lower.low] = upper.low
-    for each in given:
-        if each.below is not None and not each.below > each.low:
-            raise OptionError(f"the class from {each.low:g} ends below it, at {each.below:g}.")
-    return tuple(
-        Centrality(c.low, above.get(c.low) if c.below is None else c.below, c.label, c.npart)
-        for c in given
+    order: int = option(
+        whole_number("K", 1, limits.ORDER),
+        "the highest order: 4 by default, 8 at most",
+        f"{_SOLVING} accumulate",
+        default=4,
+        help_for={"accumulate": "the highest order that track sums will allow (default: 6)"},
     )
-
-
-@dataclass(frozen=True)
-class Settings:
-    """See `unthin.correct` for the meaning of each."""
-
-    order: int = 4
-    method: str = "auto"
-    plug_in: bool = False
-    classes: Sequence[Centrality] | None = None
-    min_events: int | None = None
-    bin_width_correction: bool = True
-    bootstrap: int | None = None
-    subsamples: int | None = None
-    seed: int | None = None
-    tuning: Tuning = Tuning()  # noqa: RUF009 (it is frozen)
-
-    def __post_init__(self) -> None:
-        check_whole("order", self.order or 0, 1, limits.ORDER)
-        check_whole("min-events", self.min_events, 0, 1e15)
-        check_whole("bootstrap", self.bootstrap, 2)
-        check_whole("subsamples", self.subsamples, 2, 1000)
-        check_whole("seed", self.seed, 0, 2**64)
-        check_whole("iterations", self.tuning.iterations, 1)
-        check_whole("degree", self.tuning.degree, self.order, 20)
-        if self.tuning.strength is not None and not 0 < self.tuning.strength < float("inf"):
-            raise OptionError(f"strength must be above 0, not {self.tuning.strength}.")
-        if self.method not in (names := ("auto", *METHODS, "all")):
-            raise OptionError(unknown("method", str(self.method), names))
-        if self.bootstrap and self.subsamples:
-            raise OptionError("choose one of bootstrap and subsamples.")
-        owners = {"iterations": "bayes", "strength": "tikhonov", "degree": "expansion"}
-        for name, owner in owners.items():
-            if getattr(self.tuning, name) is not None and self.method not in (owner, "all"):
-                raise OptionError(f"{name} belongs to method {owner}, not to {self.method}.")
+    method: str = option(
+        text("M"),
+        "auto, which picks factorial or stable; or, for comparison, stable, factorial, "
+        "effective, triangular, svd, expansion, bayes, tikhonov, or all",
+        _SOLVING,
+        default="auto",
+        help_for={"unfold": "bayes (the default), tikhonov, svd, triangular, or all"},
+    )
+    plug_in: bool = option(
+        SWITCH,
+        "use the conventional sample cumulants in place of the unbiased estimators",
+        "correct closure",
+        default=False,
+    )
+    classes: ClassesLike | None = option(
+        Kind("EDGES|FILE"),
+        "centrality classes: lower edges in the reference multiplicity, such as 300,390,400; a "
+        "file; or a list of classes as the JSON has them",
+        "correct accumulate",
+        help_for={"accumulate": "centrality classes, for efficiency maps that differ by class"},
+        path=True,
+    )
+    min_events: int | None = option(
+        whole_number("M", 0, 1e15),
+        "leave out values of the reference multiplicity that have fewer events",
+        "correct",
+    )
+    bin_width_correction: bool = option(
+        SWITCH,
+        "compute cumulants for each value of the reference multiplicity, and average them "
+        "(default: on)",
+        "correct",
+        default=True,
+    )
+    bootstrap: int | None = option(
+        whole_number("R", 2),
+        "take the errors from this many replicas of the data and of the matrix",
+        "correct",
+        rivals=("subsamples",),
+    )
+    subsamples: int | None = option(
+        whole_number("S", 2, 1000), "take the errors from this many subsamples", "correct"
+    )
+    blocks: int = option(
+        whole_number("B", 1, 1000),
+        "keep track sums in this many blocks, for later subsamples or a bootstrap",
+        "accumulate",
+        default=1,
+    )
+    seed: int | None = option(
+        whole_number("S", 0, 2**64),
+        "the seed of anything random (default: 0)",
+        "correct closure simulate reproduce",
+        help_for={"simulate": "makes the toy repeatable; without it, every run gives other events"},
+    )
+    iterations: int | None = option(
+        whole_number("STEPS", 1),
+        "for method bayes: a fixed number of steps",
+        _SOLVING,
+        method="bayes",
+    )
+    strength: float | None = option(
+        number("TAU", "above 0", lambda value: value > 0),
+        "for method tikhonov: a fixed strength of the penalty",
+        _SOLVING,
+        method="tikhonov",
+    )
+    degree: int | None = option(
+        whole_number("D", 1, 20),
+        "for method expansion: the degree of the polynomials (default: order + 2)",
+        "correct closure",
+        method="expansion",
+    )

@@ -41,7 +41,7 @@ class Expression:
 
     @classmethod
     def parse(cls, text: str) -> Expression:
-        """Comparisons, arithmetic, logic and a few functions. `Odd names` go in backticks."""
+        """Parse comparisons, arithmetic, logic and a few functions. `Odd names` go in backticks."""
         if not isinstance(text, str) or len(text) > _LONGEST:
             raise OptionError(f"an expression is a text of {_LONGEST} characters at most.")
         pieces = text.split("`")
@@ -73,7 +73,7 @@ class Expression:
         return list(dict.fromkeys(node.id for node in self._variables()))
 
     def bound(self, resolve: Callable[[str], str]) -> Expression:
-        """With each name replaced by the column that it means."""
+        """Replace each name by the column that it means."""
 
         twin = Expression(copy.deepcopy(self.node))
         for node in twin._variables():
@@ -81,7 +81,7 @@ class Expression:
         return twin
 
     def conjuncts(self) -> list[Expression]:
-        """The conditions that must all hold."""
+        """List the conditions that must all hold."""
         if isinstance(self.node, ast.BoolOp) and isinstance(self.node.op, ast.And):
             return [part for node in self.node.values for part in Expression(node).conjuncts()]
         return [self]

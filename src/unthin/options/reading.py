@@ -1,104 +1,114 @@
-"""The options that say how to read the data."""
+"""The options that say how to read the data. Workers are sent these, and no others."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
-from numbers import Integral, Real
-from typing import Any
+from dataclasses import dataclass
+from typing import ClassVar
 
-from unthin.errors import OptionError, unknown
-from unthin.formats.opener import DECIMALS
-from unthin.options.analysis import Centrality
+from unthin.errors import OptionError
+from unthin.options.declaration import Kind, choice, number, option, whole_number
 from unthin.options.expressions import Expression
-from unthin.responses.models import Model
+from unthin.options.types import HistogramLike
 
 ROLES = ("n", "anti", "counts", "ref", "event", "charge", "track_efficiency", "weight")
 #: As the name of a column: the role is not filled, whatever the columns are called.
 NONE = "none"
+#: The commands that read tracks, and those that read any data.
+TRACKS = "correct accumulate"
+DATA = f"{TRACKS} unfold"
+
+
+def _check_column(name: str, value: object) -> str:
+    if not isinstance(value, str):
+        key = name.replace("-", "_")
+        raise OptionError(
+            f"{key} takes the name of a column. Put arrays in the data, as a mapping: "
+            f"{{'{key}': array, ...}}."
+        )
+    return value
+
+
+def _check_expression(name: str, value: str) -> str:
+    Expression.parse(value)
+    return value
+
+
+COLUMN = Kind("COLUMN", check=_check_column)
+_MAP = Kind("FILE:OBJECT")
+_Maps = str | os.PathLike[str] | HistogramLike | Sequence[str | os.PathLike[str] | HistogramLike]
 
 
 @dataclass(frozen=True)
 class Reading:
-    """docs/python.md and docs/cli.md give the meaning of each."""
+    """What the columns are, which rows count, and each track's efficiency."""
 
-    n: str | None = None
-    anti: str | None = None
-    counts: str | None = None
-    ref: str | None = None
-    event: str | None = None
-    charge: str | None = None
-    track_efficiency: str | None = None
-    weight: str | None = None
-    bins: str | None = None
-    events: float | None = None
-    decimal: str | None = None
-    select: str | None = None
-    efficiency_map: Any = None
-    anti_efficiency_map: Any = None
-    map_axes: str | Sequence[str] | None = None
-    chunk_size: int | None = None
+    HEADING: ClassVar[str] = "reading the data"
 
-    @classmethod
-    def of(cls, options: dict[str, Any]) -> Reading:
-        """From keyword arguments."""
-        known = [field.name for field in fields(cls)]
-        for name in options:
-            if name not in known:
-                raise OptionError(unknown("option", name, known))
-        return cls(**options)
-
-    def __post_init__(self) -> None:
-        for role in ROLES:
-            if not isinstance(getattr(self, role), str | None):
-                raise OptionError(
-                    f"{role} takes the name of a column. Put arrays in the data, as a mapping: "
-                    f"{{'{role}': array, ...}}."
-                )
-        if self.bins not in (None, "centre", "center", "low"):
-            raise OptionError(unknown("value of bins", str(self.bins), ("centre", "low")))
-        if self.bins == "center":
-            object.__setattr__(self, "bins", "centre")
-        if self.decimal not in (None, *DECIMALS):
-            raise OptionError(unknown("decimal mark", str(self.decimal), ("point", "comma")))
-        if self.events is not None and not (
-            isinstance(self.events, Real) and 1 <= self.events < 1e30
-        ):
-            raise OptionError(f"events must be a number of at least 1, not {self.events!r}.")
-        if self.chunk_size is not None and not (
-            isinstance(self.chunk_size, int) and self.chunk_size > 0
-        ):
-            raise OptionError(
-                f"chunk-size must be a whole number above 0, not {self.chunk_size!r}."
-            )
-        if self.select is not None:
-            Expression.parse(self.select)
-        if self.efficiency_map is None and (self.anti_efficiency_map is not None or self.map_axes):
-            raise OptionError("anti-efficiency-map and map-axes need an efficiency-map.")
+    n: str | None = option(
+        COLUMN, "the measured particles: a column, branch or axis; x, y, z; or an expression", DATA
+    )
+    anti: str | None = option(COLUMN, "the measured antiparticles", TRACKS)
+    counts: str | None = option(
+        COLUMN, "the number of events in each row; without it, a row is one event", DATA
+    )
+    ref: str | None = option(COLUMN, "the reference multiplicity", TRACKS)
+    event: str | None = option(
+        COLUMN, "the event id in a flat table of tracks; run,event names two columns", TRACKS
+    )
+    charge: str | None = option(
+        COLUMN, "a track's charge, whose sign tells particles from antiparticles", TRACKS
+    )
+    track_efficiency: str | None = option(COLUMN, "each track's efficiency", TRACKS)
+    weight: str | None = option(COLUMN, "the event weight", DATA)
+    bins: str | None = option(
+        choice("centre", "low", also={"center": "centre"}),
+        "whether a table's values are bin centres or lower edges; centre also accepts wide bins",
+        DATA,
+    )
+    events: float | None = option(
+        number("NUMBER", "a number of at least 1", lambda value: 1 <= value < 1e30),
+        "the number of events in a normalised histogram, or in flat tables of tracks",
+        f"{DATA} closure simulate",
+        help_for={
+            "closure": "the number of events in each toy",
+            "simulate": "the number of events",
+        },
+    )
+    decimal: str | None = option(
+        choice("point", "comma", also={".": "point", ",": "comma"}),
+        "the decimal mark, where the numbers leave doubt",
+        f"{DATA} response",
+    )
+    select: str | None = option(
+        Kind("EXPR", check=_check_expression),
+        "keep the tracks or events for which this holds, as in '0.4 < pt < 2'",
+        DATA,
+    )
+    efficiency_map: _Maps | None = option(
+        _MAP, "a map of track efficiencies; several multiply", TRACKS, repeats=True, path=True
+    )
+    anti_efficiency_map: _Maps | None = option(
+        _MAP,
+        "the maps for antiparticles (default: the same)",
+        TRACKS,
+        repeats=True,
+        path=True,
+        needs="efficiency_map",
+    )
+    map_axes: str | Sequence[str] | None = option(
+        Kind("A,B"),
+        "the variables on the maps' axes; give it once, or once for each map",
+        TRACKS,
+        repeats=True,
+        needs="efficiency_map",
+    )
+    chunk_size: int | None = option(
+        whole_number("ROWS", 1, 2**63), "the number of rows to hold in memory at a time", TRACKS
+    )
 
     @property
     def named(self) -> dict[str, str]:
         """The roles that the user has filled."""
         return {role: name for role in ROLES if (name := getattr(self, role)) not in (None, NONE)}
-
-    def record(self) -> dict[str, Any]:
-        """The options that were given, for the result's `inputs`."""
-        return {name: recorded(value) for name, value in vars(self).items() if value is not None}
-
-
-def recorded(value: Any) -> Any:
-    """An option as JSON can hold it. Objects in memory are only named."""
-    if isinstance(value, list | tuple):
-        return [recorded(each) for each in value]
-    if isinstance(value, Model):
-        return value._spec()
-    if isinstance(value, Centrality):
-        return value.to_dict()
-    if isinstance(value, Integral) and not isinstance(value, bool):
-        return int(value)
-    if isinstance(value, os.PathLike):
-        return os.fspath(value)
-    if isinstance(value, Real) and not isinstance(value, int):
-        return float(value)
-    return value if isinstance(value, str | int | None) else f"<{type(value).__name__}>"

@@ -15,35 +15,20 @@ from typing import Any
 from unthin.errors import DataError, OptionError, UnthinError
 from unthin.files import locate
 from unthin.formats.opener import is_path, label
-from unthin.options.analysis import check_whole
 from unthin.options.reading import NONE, ROLES
+from unthin.options.running import Running
 from unthin.progress import progress
 from unthin.reduce.checkpoints import Checkpoints
+from unthin.reduce.merger import Merger
 from unthin.reduce.one_input import reduce_input
 from unthin.reduce.plan import Plan
 from unthin.reduce.sums_file import is_sums, read_sums
-from unthin.samples.dataset import Dataset, Merger
+from unthin.samples.dataset import Dataset
 
 #: A ROOT file of at least this many bytes is split, when there are more workers than inputs.
 _SPLIT_BYTES = 2**24
 #: What an executor of unknown size is taken to have. Four inputs are in flight for each.
 _WORKERS = 128
-
-
-@dataclass(frozen=True)
-class Execution:
-    """Where the work runs, and what happens to inputs that are unreadable or done already."""
-
-    workers: int | None = None
-    scheduler: str | None = None
-    executor: Executor | None = None
-    skip_unreadable: bool = False
-    resume: str | os.PathLike[str] | None = None
-
-    def __post_init__(self) -> None:
-        check_whole("workers", self.workers, 1, 1024)
-        if sum(each is not None for each in (self.workers, self.scheduler, self.executor)) > 1:
-            raise OptionError("choose one of workers, scheduler and executor.")
 
 
 @dataclass
@@ -59,17 +44,35 @@ class _Job:
     reports: bool = False
 
 
-def run(sources: Sequence[Any], plan: Plan, execution: Execution) -> Dataset:
-    """All inputs as one data set. They are merged in the order given, wherever they ran."""
+def sources_of(data: object) -> list[Any]:
+    """List the inputs, one by one. A list of numbers is one histogram, and a list of paths many."""
+    if isinstance(data, list | tuple) and not len(data):
+        raise DataError("no data were given.")
+    several = isinstance(data, list | tuple) and (
+        is_path(data[0])
+        or isinstance(data[0], Dataset | dict)
+        or any(hasattr(data[0], name) for name in ("axes", "columns", "classname"))
+    )
+    items: Any = data if several else [data]
+    sources = [
+        s for item in items for s in (locate.expand([os.fspath(item)]) if is_path(item) else [item])
+    ]
+    if not sources:
+        raise DataError(f"the list of files {os.fspath(items[0])} is empty.")
+    return sources
+
+
+def reduce_all(sources: Sequence[Any], plan: Plan, running: Running) -> Dataset:
+    """Reduce all inputs to one data set. They are merged in the order given."""
     _check_distinct(sources)
     merger = Merger()
     with ExitStack() as stack:
-        executor = stack.enter_context(_executor(execution))
+        executor = stack.enter_context(_executor(running))
         advance = stack.enter_context(progress("reading", len(sources)))
-        runner = _Runner(plan, execution, executor, advance, len(sources))
+        runner = _Runner(plan, running, executor, advance, len(sources))
         waiting: deque[_Job] = deque()
         stack.callback(runner.stop, waiting)
-        window = 1 if executor is None else 4 * (execution.workers or _WORKERS)
+        window = 1 if executor is None else 4 * (running.workers or _WORKERS)
         for source in sources:
             waiting.append(runner.start(source))
             if len(waiting) >= window:
@@ -88,25 +91,23 @@ def _check_distinct(sources: Sequence[Any]) -> None:
 
 
 @contextmanager
-def _executor(execution: Execution) -> Iterator[Executor | None]:
-    if execution.scheduler is not None:
+def _executor(running: Running) -> Iterator[Executor | None]:
+    if running.scheduler is not None:
         try:
             from distributed import Client
         except ImportError:
             raise OptionError("--scheduler needs Dask: install unthin's extra `dask`.") from None
         try:
-            client = Client(execution.scheduler, set_as_default=False, timeout=20)
+            client = Client(running.scheduler, set_as_default=False, timeout=20)
         except (OSError, ValueError) as error:
-            raise OptionError(
-                f"cannot reach the scheduler {execution.scheduler}: {error}"
-            ) from None
+            raise OptionError(f"cannot reach the scheduler {running.scheduler}: {error}") from None
         with client:
             yield client.get_executor(pure=False)
-    elif (execution.workers or 1) > 1:  # decompression and the kernel release the GIL
-        with ThreadPoolExecutor(execution.workers) as pool:
+    elif (running.workers or 1) > 1:  # decompression and the kernel release the GIL
+        with ThreadPoolExecutor(running.workers) as pool:
             yield pool
     else:
-        yield execution.executor
+        yield running.executor
 
 
 class _Stopped(BaseException):
@@ -119,15 +120,15 @@ class _Runner:
     def __init__(
         self,
         plan: Plan,
-        execution: Execution,
+        running: Running,
         executor: Executor | None,
         advance: Callable[[float], None],
         inputs: int,
     ) -> None:
-        self._plan, self._execution, self._executor = plan, execution, executor
+        self._plan, self._running, self._executor = plan, running, executor
         self._advance, self._stopped = advance, False
-        self._parts = -(-(execution.workers or 1) // inputs)
-        resume = execution.resume
+        self._parts = -(-(running.workers or 1) // inputs)
+        resume = running.resume
         self._checkpoints = None if resume is None else Checkpoints(resume, plan)
 
     def stop(self, waiting: deque[_Job]) -> None:
@@ -161,7 +162,7 @@ class _Runner:
         on_disk = os.path.isfile(path)
         large = on_disk and path.endswith(".root") and os.path.getsize(path) >= _SPLIT_BYTES
         parts = self._parts if large else 1
-        local = self._execution.scheduler is None and self._execution.executor is None
+        local = self._running.scheduler is None and self._running.executor is None
         job.reports = local
         for i in range(parts):
             if not local and (on_disk or locate.is_url(path)):
@@ -180,7 +181,7 @@ class _Runner:
         try:
             parts = [part for get in job.parts if (part := get()) is not None]
         except DataError as error:
-            if not self._execution.skip_unreadable or not is_path(job.source):
+            if not self._running.skip_unreadable or not is_path(job.source):
                 raise
             merger.skipped[locate.absolute(os.fspath(job.source))] = str(error)
             return
@@ -206,7 +207,7 @@ class _Runner:
 
 
 def _check_stored(name: str, dataset: Dataset, plan: Plan) -> None:
-    """Options on how to read events cannot change sums, so they have to be those of the sums."""
+    """Refuse options on how to read events that differ from those of the stored sums."""
     # Sums do not name every column: see `Roles.settings`.
     present = {"anti": dataset.counts.has_anti, "ref": dataset.counts.has_ref}
     settings = {role: role for role, used in present.items() if used} | dataset.settings

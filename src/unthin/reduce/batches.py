@@ -36,7 +36,7 @@ class Batch:
         return np.diff(self.offsets)
 
     def event(self, name: str) -> Array:
-        """A column with one value for each event."""
+        """Give a column with one value for each event."""
         if name not in self.of_events:
             raise DataError(
                 f"{name!r} has a value for each track, where one for each event is needed. To "
@@ -45,19 +45,19 @@ class Batch:
         return self.of_events[name]
 
     def track(self, name: str) -> Array:
-        """A column with one value for each track; an event's value is repeated."""
+        """Give a column with one value for each track; an event's value is repeated."""
         if name not in self.of_tracks:
             return np.repeat(self.of_events[name], self.sizes)
         return self.of_tracks[name]
 
     def sum(self, flags: Array) -> Array:
-        """How many tracks of each event are flagged."""
+        """Count the flagged tracks of each event."""
         running = np.zeros(len(flags) + 1, dtype=np.int32)
         np.cumsum(flags, out=running[1:])
         return np.diff(running[self.offsets])
 
     def where(self, kept: Array) -> Batch:
-        """Only these events."""
+        """Keep only these events."""
         tracks = np.repeat(kept, self.sizes) if self.of_tracks else None
         return Batch(
             np.concatenate([[0], np.cumsum(self.sizes[kept])]),
@@ -67,7 +67,7 @@ class Batch:
 
 
 def by_row(chunks: Iterable[Chunk]) -> Iterator[Batch]:
-    """Each row is an event, and its lists are its tracks."""
+    """Yield batches from a table whose rows are events, and whose lists are their tracks."""
     for chunk in chunks:
         lists = {name: column for name, column in chunk.items() if isinstance(column, Jagged)}
         events = {name: column for name, column in chunk.items() if not isinstance(column, Jagged)}
@@ -98,7 +98,7 @@ def _sorted(columns: dict[str, Array], ids: Sequence[str]) -> dict[str, Array]:
 
 
 def _constant(values: Array, starts: Array) -> Array:
-    """For each row, whether it starts an event or repeats the row before."""
+    """Tell for each row whether it starts an event or repeats the row before."""
     same = np.ones(len(values), dtype=bool)
     same[1:] = (values[1:] == values[:-1]) | ((values != values)[1:] & (values != values)[:-1])
     same[starts] = True
@@ -106,7 +106,9 @@ def _constant(values: Array, starts: Array) -> Array:
 
 
 def event_columns(table: Table, ids: Sequence[str], names: Sequence[str]) -> list[str]:
-    """Those of `names` that never change within an event, in the first rows of a flat table."""
+    """Find those of `names` that never change within an event, in the first rows of a flat
+    table.
+    """
     if not names:
         return []
     wanted = list(dict.fromkeys([*ids, *names]))
@@ -129,7 +131,7 @@ def by_id(
     *,
     scattered: bool,
 ) -> Iterator[Batch]:
-    """Each row is a track, and rows with one id are an event, even across chunks."""
+    """Yield batches from a table of tracks. Rows with one id are an event, across chunks too."""
     if scattered:
         try:
             columns = _sorted(table.read(names, ids=ids), ids)
@@ -160,7 +162,7 @@ def by_id(
 
 
 def _ascending(keys: Sequence[Array]) -> bool:
-    """Whether each row comes after the one before, by the first key in which they differ."""
+    """Tell whether each row comes after the one before, by the first key in which they differ."""
     later = keys[-1][1:] > keys[-1][:-1]
     for key in reversed(keys[:-1]):
         later = np.where(key[1:] == key[:-1], later, key[1:] > key[:-1])
@@ -168,7 +170,7 @@ def _ascending(keys: Sequence[Array]) -> bool:
 
 
 def _check_adjacent(table: Table, ids: Sequence[str]) -> None:
-    """Ids that do not ascend may come back. One more pass, over the ids alone, finds out."""
+    """Raise `Scattered` if an id comes back. This takes one more pass, over the ids alone."""
     heads: dict[str, list[Array]] = {name: [] for name in ids}
     for chunk in table.chunks(ids, ids=ids):
         columns = {name: flat(chunk[name], name) for name in ids}

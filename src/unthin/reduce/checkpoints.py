@@ -13,6 +13,7 @@ from unthin.errors import DataError
 from unthin.files import locate
 from unthin.files.atomic import make_folder
 from unthin.formats.opener import is_path
+from unthin.options.record import recorded
 from unthin.reduce.plan import Plan
 from unthin.reduce.sums_file import read_sums, write_sums
 from unthin.samples.dataset import Dataset
@@ -24,7 +25,8 @@ class Checkpoints:
 
     def __init__(self, folder: str | os.PathLike[str], plan: Plan) -> None:
         self._folder = make_folder(folder)
-        reading = replace(plan.reading, chunk_size=None).record()
+        given = vars(replace(plan.reading, chunk_size=None))
+        reading = {name: recorded(value) for name, value in given.items() if value is not None}
         self._options = [
             __version__,
             reading,
@@ -35,7 +37,7 @@ class Checkpoints:
         ]
 
     def path(self, source: Any) -> Path | None:
-        """Where this input's checkpoint belongs. Objects and streams have none."""
+        """Find where this input's checkpoint belongs. Objects and streams have none."""
         if not is_path(source):
             return None
         spec = locate.absolute(os.fspath(source))
@@ -49,7 +51,9 @@ class Checkpoints:
 
     @staticmethod
     def load(path: Path | None) -> Dataset | None:
-        """The stored sums, or None if they are missing or damaged and have to be made again."""
+        """Read the stored sums, or None if they are missing or damaged and have to be made
+        again.
+        """
         try:
             return read_sums(str(path)) if path is not None and path.exists() else None
         except DataError:

@@ -118,7 +118,7 @@ def _track_sums(
 
 @_compiled
 def _logarithms(coefficients: Array, lanes: Array, size: int, log: Array) -> None:
-    """log[species, k, event]: the tᵏ coefficient of the logarithm's derivative."""
+    """Compute log[species, k, event]: the tᵏ coefficient of the logarithm's derivative."""
     order = len(coefficients)
     for k in range(order):
         for side in range(2):
@@ -135,7 +135,7 @@ def _logarithms(coefficients: Array, lanes: Array, size: int, log: Array) -> Non
 
 @_compiled
 def _exponentiate(log: Array, shift: float, size: int, series: Array) -> None:
-    """series[i, k, event]: the tᵏ coefficient of Wⁱ, for 1 ≤ i ≤ k."""
+    """Compute series[i, k, event]: the tᵏ coefficient of Wⁱ, for 1 ≤ i ≤ k."""
     order = len(log)
     for e in range(size):
         log[0, e] -= shift
@@ -178,7 +178,7 @@ def _add_block(series: Array, weight: Array, size: int, powers: Array, gram: Arr
 
 @_compiled
 def _dot(factor: Array, series: Array, i: int, k: int, size: int) -> float:
-    found = 0.0
+    total = 0.0
     for e in range(size):
-        found += factor[e] * series[i, k, e]
-    return found
+        total += factor[e] * series[i, k, e]
+    return total

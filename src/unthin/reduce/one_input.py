@@ -28,7 +28,7 @@ def reduce_input(
     part: tuple[int, int] = (0, 1),
     advance: Callable[[float], None] = lambda share: None,
 ) -> Dataset | None:
-    """Part i of m of the input. What cannot be split is all in part 0, and the others are None."""
+    """Reduce part i of m of an input. What cannot be split is all in part 0; others give None."""
     reading = plan.reading
     opening = opened(
         source, decimal=reading.decimal, columns=bool(reading.named), table=reading.counts
@@ -41,11 +41,11 @@ def reduce_input(
             dataset = None if part[0] else to_dataset(contents, places, reading)
         else:
             roles = of_table(contents, reading, plan.wants_ref)
-            whole = "counts" in roles.found or not contents.splittable
+            whole = "counts" in roles.columns or not contents.splittable
             contents.part = (0, 1) if whole else part
             if whole and part[0]:
                 dataset = None
-            elif "counts" in roles.found:
+            elif "counts" in roles.columns:
                 dataset = _from_rows(contents, roles, reading)
             else:
                 dataset = reduce_table(contents, roles, plan, fingerprint, advance)
@@ -64,24 +64,24 @@ def reduce_input(
 
 
 def _from_rows(table: Table, roles: Roles, reading: Reading) -> Dataset:
-    """A table with a count in each row is a histogram."""
-    found, columns = roles.found, data_columns(table)
-    if "weight" in found:
+    """Read a table with a count in each row, which is a histogram."""
+    by_role, columns = roles.columns, data_columns(table)
+    if "weight" in by_role:
         raise DataError("it has both counts and weights. Give sums of weights, and a column sumw2.")
     pairs = names.edge_pairs(columns)
     in_pair = {edge: stem for stem, pair in pairs.items() for edge in pair}
-    stems = {role: in_pair.get(str(c), names.plain(str(c))) for role, c in found.items()}
-    wanted = [role for role in ("n", "anti", "ref") if role in found]
-    axes = [found[role] for role in wanted if stems[role] not in pairs]
+    stems = {role: in_pair.get(str(c), names.plain(str(c))) for role, c in by_role.items()}
+    wanted = [role for role in ("n", "anti", "ref") if role in by_role]
+    axes = [by_role[role] for role in wanted if stems[role] not in pairs]
     selected = Expression.parse(reading.select).names if reading.select else []
     extra = [names.require(name, columns) for name in selected if names.plain(name) not in pairs]
     axes += [Expression.column(name) for name in extra if name not in map(str, axes)]
-    binned = as_binned(table, names.require(str(found["counts"]), table.names), axes)
+    binned = as_binned(table, names.require(str(by_role["counts"]), table.names), axes)
     labels = [axis.name for axis in binned.axes]
     places: dict[str, int] = {
         role: list(pairs).index(stems[role])
         if stems[role] in pairs
-        else labels.index(str(found[role]))
+        else labels.index(str(by_role[role]))
         for role in wanted
     }
     for place, stem in enumerate(pairs):

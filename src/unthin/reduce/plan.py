@@ -22,14 +22,14 @@ class Plan:
     wants_ref: bool = False
 
     def settings(self) -> dict[str, Any]:
-        """The options that shape the sums, apart from the columns' roles."""
+        """List the options that shape the sums, apart from the columns' roles."""
         reading = self.reading
-        found = {
+        settings = {
             "select": reading.select and str(Expression.parse(reading.select)),
             "bins": reading.bins,
             "efficiency maps": self.maps and _digest(self.maps),
         }
-        return {name: value for name, value in found.items() if value}
+        return {name: value for name, value in settings.items() if value}
 
 
 def _digest(maps: Maps) -> str:

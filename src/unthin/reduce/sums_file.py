@@ -32,7 +32,7 @@ _FLAGS = ("has_ref", "has_anti", "normalised")
 
 
 def is_sums(path: str) -> bool:
-    """By its ending, or by the first name in the archive."""
+    """Tell a file of sums by its ending, or by the first name in its archive."""
     if path.endswith(".sums"):
         return True
     if not os.path.isfile(path) or not os.access(path, os.R_OK):

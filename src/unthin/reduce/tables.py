@@ -17,18 +17,18 @@ from unthin.load.roles import Roles, expression
 from unthin.notes import Note, distinct
 from unthin.options.expressions import Expression
 from unthin.reduce import batches
+from unthin.reduce.accumulator import TrackAccumulator
 from unthin.reduce.batches import Batch
 from unthin.reduce.plan import Plan
 from unthin.reduce.track_efficiencies import MAP_VARIABLE, Efficiencies
 from unthin.samples.counts import Counts, CountsBuffer
 from unthin.samples.dataset import Dataset
-from unthin.samples.tracks import TrackAccumulator
 
 
 def reduce_table(
     table: Table, roles: Roles, plan: Plan, fingerprint: str, advance: Callable[[float], None]
 ) -> Dataset:
-    """`advance` is told the share of the table that is done."""
+    """Reduce a table of events or tracks. `advance` is told the share that is done."""
     try:
         return _Reduction(table, roles, plan, fingerprint).run(advance, scattered=False)
     except batches.Scattered:
@@ -40,7 +40,7 @@ class _Reduction:
 
     def __init__(self, table: Table, roles: Roles, plan: Plan, fingerprint: str) -> None:
         self.table, self.plan, self.tracks = table, plan, roles.tracks
-        self.roles = dict(roles.found)
+        self.roles = dict(roles.columns)
         self.notes: list[Note] = []
         self.tally: Counter[str] = Counter()
         self.counts = CountsBuffer()
@@ -167,7 +167,7 @@ class _Reduction:
         return self.points[role](self.roles[role](batch.event))
 
     def _signs(self, batch: Batch) -> tuple[Array, Array]:
-        """Each track's sign, and the places of the tracks with a charge beyond ±1."""
+        """Find each track's sign, and the places of the tracks with a charge beyond ±1."""
         beyond: Array = np.empty(0, dtype=int)
         if "charge" not in self.roles:
             return np.ones(batch.offsets[-1], dtype=np.int8), beyond

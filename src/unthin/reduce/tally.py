@@ -49,7 +49,10 @@ def with_empty_events(dataset: Dataset, total: float | None) -> Dataset:
     if total is None:
         return dataset
     if "listed-events" not in tally:
-        if abs(counts.events + tally.get("deselected-events", 0) + dataset._off_axis - total) > 1:
+        if (
+            abs(counts.events + tally.get("deselected-events", 0) + dataset.events_off_axis - total)
+            > 1
+        ):
             raise DataError(
                 f"the data hold {counts.events:.12g} events, and --events says {total:.12g}. That "
                 "option is for one normalised histogram, or for flat tables of tracks."

@@ -11,6 +11,7 @@ from unthin.arrays import Array
 from unthin.errors import ResponseError
 from unthin.load.maps import Maps
 from unthin.load.roles import expression
+from unthin.options.classes import in_class
 from unthin.options.expressions import Expression
 from unthin.reduce.batches import Batch
 from unthin.responses.maps import EfficiencyMap
@@ -41,12 +42,12 @@ class Efficiencies:
         return [name for axis in self._axes.values() for name in axis.names]
 
     def classes_of(self, ref: Array) -> Array:
-        """Which set of maps each event takes; −1 if it lies in no class."""
+        """Find which set of maps each event takes: −1 if it lies in no class."""
         classes = self._maps.classes if self._maps else None
-        found = np.full(len(ref), -1 if classes else 0, dtype=np.int16)
+        index = np.full(len(ref), -1 if classes else 0, dtype=np.int16)
         for i, each in enumerate(classes or []):
-            found[each._holds(ref)] = i
-        return found
+            index[in_class(each, ref)] = i
+        return index
 
     def look_up(self, batch: Batch, sign: Array, ref: Array) -> Callable[[Array], Array]:
         """Put the maps' product into the batch. Returns a function that gives the efficiencies.
@@ -76,16 +77,16 @@ class Efficiencies:
                 self._fault(each, t[selected[t] != 0], v[selected[t] != 0], coordinates)
                 for each, t, v in factors
             ]
-            found = batch.of_tracks.get(MAP_VARIABLE) if self._maps else None
+            efficiency = batch.of_tracks.get(MAP_VARIABLE) if self._maps else None
             if self._column is not None:
                 values = self._column(batch.track)
                 if len(values) and not (values.min() > 0 and values.max() <= 1):
                     tracks = np.flatnonzero(~((values > 0) & (values <= 1)) & (selected != 0))
                     bad.append(self._fault(None, tracks, values[tracks], {}))
-                found = values if found is None else values * found
+                efficiency = values if efficiency is None else values * efficiency
             self._bad += len(np.unique(np.concatenate(bad))) if bad else 0
-            assert found is not None
-            return found
+            assert efficiency is not None
+            return efficiency
 
         return checked
 
@@ -107,11 +108,11 @@ class Efficiencies:
         }
         self._faults.update({kind: int(n) for kind, at in kinds.items() if (n := at.sum())})
         places = {v: coordinates[v][tracks] for v in source.variables} if source else {}
-        for name, found in (places or {str(self._column): values}).items():
+        for name, coordinate in (places or {str(self._column): values}).items():
             low, high = self._where.get(name, (np.nan, np.nan))
             self._where[name] = (
-                np.fmin.reduce(found, initial=low),
-                np.fmax.reduce(found, initial=high),
+                np.fmin.reduce(coordinate, initial=low),
+                np.fmax.reduce(coordinate, initial=high),
             )
         if source is None:
             self._cures[f"0 < {self._column} <= 1"] = None

@@ -6,39 +6,52 @@ import io
 import warnings
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from unthin import limits
 from unthin.errors import OutputError
 from unthin.report import plots, response_plots
-from unthin.report.style import grid, styled
-from unthin.responses.matrix import ResponseMatrix
-from unthin.results.result import Results
-from unthin.studies.examine import Examination
+from unthin.report.style import axes_for, grid, styled
+from unthin.responses.matrix import MatrixLaw
+from unthin.results.collection import Results, response_of
+from unthin.results.examination import Examination
+
+#: The columns of a model that are drawn.
+_MOST_COLUMNS = 600
 
 
 def has_response(results: Results) -> bool:
-    """Whether one matrix describes the detector of these results."""
-    return results._response is not None and results._response.of == "N"
+    """Tell whether one matrix describes the detector of these results."""
+    response = response_of(results)
+    return response is not None and response.of == "N"
 
 
-def _response(results: Results) -> Figure:
-    if not has_response(results):
+def _draw_response(results: Results, ax: Axes) -> None:
+    response = response_of(results)
+    if response is None or not has_response(results):
         raise OutputError("these results have no single response matrix to draw.")
-    found, (ax,) = grid()
-    if isinstance(response := results._response, ResponseMatrix):
-        response_plots.draw_matrix(ax, response._probabilities)
-        return found
+    if isinstance(response, MatrixLaw):
+        response_plots.draw_matrix(ax, response.probabilities)
+        return
     own = [r["K1"] for r in results if r.species == "particle"]
     mean = max((k.value for k in own if k.value and abs(k.value) < limits.MULTIPLICITY), default=20)
     top = int(np.clip(mean + 7 * np.sqrt(abs(mean)) + 5, 10, limits.MATRIX))
-    first = max(0, top - 600)
+    first = max(0, top - _MOST_COLUMNS)
     response_plots.draw_matrix(ax, response.matrix(np.arange(first, top + 1)), first)
-    return found
+
+
+def plot(results: Results, quantity: str | None, ax: Axes | None) -> Axes:
+    """Draw one panel; see `Results.plot`."""
+    ax = axes_for(ax)
+    if quantity != "response":
+        return plots.panel(results, quantity, ax)
+    _draw_response(results, ax)
+    return ax
 
 
 def encoded(figure: Figure, kind: str) -> bytes:
-    """A PDF, PNG or SVG file. Call it inside `styled`."""
+    """Make a PDF, PNG or SVG file. Call it inside `styled`."""
     buffer = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a label in a script the font lacks
@@ -46,9 +59,13 @@ def encoded(figure: Figure, kind: str) -> bytes:
     return buffer.getvalue()
 
 
-def image(found: Results | Examination, name: str | None, kind: str) -> bytes:
-    """The named figure as a file."""
+def image(outcome: Results | Examination, name: str | None, kind: str) -> bytes:
+    """Make the named figure as a file."""
     with styled():
-        if isinstance(found, Examination):
-            return encoded(response_plots.figure(found, name), kind)
-        return encoded(_response(found) if name == "response" else plots.figure(found, name), kind)
+        if isinstance(outcome, Examination):
+            return encoded(response_plots.figure(outcome, name), kind)
+        if name != "response":
+            return encoded(plots.figure(outcome, name), kind)
+        figure, (ax,) = grid()
+        _draw_response(outcome, ax)
+        return encoded(figure, kind)

@@ -12,7 +12,10 @@ from typing import Any
 
 from unthin.errors import OutputError
 from unthin.report.layout import by_series
-from unthin.results.result import Result, Results, Value, number
+from unthin.results.collection import Results
+from unthin.results.plain import number
+from unthin.results.result import Result
+from unthin.results.value import Value
 
 
 def _entry(value: Value) -> dict[str, Any]:
@@ -31,10 +34,10 @@ def _variable(name: str, values: list[dict[str, Any]]) -> dict[str, Any]:
 
 def _classes(series: list[Result]) -> list[dict[str, Any]]:
     classes = [result.centrality for result in series]
-    found = [_variable("class", [{"value": f"({c or 'all events'})"} for c in classes])]
+    variables = [_variable("class", [{"value": f"({c or 'all events'})"} for c in classes])]
     if all(c is not None and c.npart is not None for c in classes):
-        found.append(_variable("Npart", [{"value": c and c.npart} for c in classes]))
-    return found
+        variables.append(_variable("Npart", [{"value": c and c.npart} for c in classes]))
+    return variables
 
 
 def _tables(results: Results) -> list[dict[str, Any]]:
@@ -51,11 +54,12 @@ def _tables(results: Results) -> list[dict[str, Any]]:
         text = f"Cumulants of the {species} number, {how}."
         text += " Values marked as not reliable should not be used." * doubtful
         tables.append(_table(f"{species} {method}", text, _classes(series), columns))
-        if (found := series[0].distribution) is not None:
+        if (unfolded := series[0].distribution) is not None:
             points = [
-                Value(number(p), number(e)) for p, e in zip(found.value, found.error, strict=True)
+                Value(number(p), number(e))
+                for p, e in zip(unfolded.value, unfolded.error, strict=True)
             ]
-            axis = _variable("N", [{"value": n} for n in found.N.tolist()])
+            axis = _variable("N", [{"value": n} for n in unfolded.N.tolist()])
             column = _variable("P(N)", list(map(_entry, points)))
             tables.append(_table(f"P(N) {method}", f"The distribution, {how}.", [axis], [column]))
     return tables
@@ -71,7 +75,7 @@ def _table(name: str, text: str, independent: list[Any], dependent: list[Any]) -
 
 
 def submission(results: Results, ending: str) -> bytes:
-    """The file's contents. With the extra `hepdata`, HEPData's own validator checks them."""
+    """Write the file's contents. With the extra `hepdata`, HEPData's own validator checks them."""
     import yaml
 
     comment = {"comment": f"Particle-number cumulants from unthin {results.version}."}
@@ -110,5 +114,7 @@ def _validate(files: dict[str, bytes]) -> None:
             Path(folder, name).write_bytes(content)
         validator = FullSubmissionValidator()
         if not validator.validate(directory=folder):
-            faults = [each.message for found in validator.get_messages().values() for each in found]
+            faults = [
+                each.message for messages in validator.get_messages().values() for each in messages
+            ]
             raise OutputError(f"HEPData's validator refuses the submission: {faults[0]}")

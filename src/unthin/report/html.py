@@ -8,9 +8,10 @@ from html import escape
 from unthin.notes import Note
 from unthin.report.layout import Block, Cell, blocks, budget, examination_blocks
 from unthin.report.rounding import with_error
-from unthin.report.text import placed_warnings
-from unthin.results.result import Results, Value
-from unthin.studies.examine import Examination
+from unthin.report.text import Shown, placed_warnings
+from unthin.results.collection import Results
+from unthin.results.examination import Examination
+from unthin.results.value import Value
 from unthin.version import __version__
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -69,15 +70,15 @@ def _warnings(placed: list[tuple[Note, str]]) -> str:
     return f"<ul>{''.join(items)}</ul>" if placed else ""
 
 
-def fragment(results: Results) -> str:
-    """What a notebook shows."""
+def fragment(results: Shown) -> str:
+    """Write what a notebook shows."""
     return _tables(blocks(results)) + _warnings(placed_warnings(results))
 
 
-def _figure(found: Results | Examination, name: str | None, caption: str) -> str:
+def _figure(outcome: Results | Examination, name: str | None, caption: str) -> str:
     from unthin.report.figures import image
 
-    data = base64.b64encode(image(found, name, "svg")).decode()
+    data = base64.b64encode(image(outcome, name, "svg")).decode()
     picture = f'<img alt="{caption}" src="data:image/svg+xml;base64,{data}">'
     return f"<figure>{picture}<figcaption>{caption}</figcaption></figure>\n"
 
@@ -104,20 +105,20 @@ def _of_results(results: Results) -> list[str]:
     ]
 
 
-def report(found: Results | Examination) -> str:
-    """The whole page."""
-    if isinstance(found, Results):
-        parts = _of_results(found)
+def report(outcome: Results | Examination) -> str:
+    """Write the whole page."""
+    if isinstance(outcome, Results):
+        parts = _of_results(outcome)
     else:
         parts = [
             "<h1>Detector response</h1><h2>Is it binomial?</h2>",
-            f'<p class="verdict">{escape(found.answer)}</p>',
-            _warnings([(note, "") for note in found.matrix.notes]),
-            _figure(found, None, "The matrix, and its columns against a binomial."),
-            _tables(examination_blocks(found)),
+            f'<p class="verdict">{escape(outcome.answer)}</p>',
+            _warnings([(note, "") for note in outcome.matrix.notes]),
+            _figure(outcome, None, "The matrix, and its columns against a binomial."),
+            _tables(examination_blocks(outcome)),
         ]
-    command = escape(str(found.inputs.get("command", "")))
-    version = escape(getattr(found, "version", __version__))
+    command = escape(str(outcome.inputs.get("command", "")))
+    version = escape(getattr(outcome, "version", __version__))
     parts.append(f"<h2>To repeat this run</h2><pre>{command}</pre><p>unthin {version}</p>")
     return (
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'

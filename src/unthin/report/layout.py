@@ -2,15 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TypeAlias
 
 from unthin.methods.coverage import THIN, ranges
 from unthin.report.rounding import short
-from unthin.results.result import ClosureValue, Result, Results, Value, number
-from unthin.studies.examine import Examination
+from unthin.results.collection import Results
+from unthin.results.examination import Examination
+from unthin.results.plain import number
+from unthin.results.result import Result
+from unthin.results.value import ClosureValue, Value
 
 Cell: TypeAlias = str | Value
+#: The kinds of plot, apart from those of one quantity; and the panels of an examined matrix.
+PLOTS = ("ratios", "cumulants", "correlation", "response", "distribution")
+MATRIX_PLOTS = ("matrix", "efficiency", "width", "skewness")
 
 
 @dataclass(frozen=True)
@@ -22,16 +29,16 @@ class Block:
     rows: list[list[Cell]]
 
 
-def groups(results: Results) -> list[list[Result]]:
-    """The results of each species and class; they differ in their method."""
-    found: dict[object, list[Result]] = {}
+def groups(results: Iterable[Result]) -> list[list[Result]]:
+    """List the results of each species and class; they differ in their method."""
+    grouped: dict[object, list[Result]] = {}
     for result in results:
-        found.setdefault((result.species, result.centrality), []).append(result)
-    return list(found.values())
+        grouped.setdefault((result.species, result.centrality), []).append(result)
+    return list(grouped.values())
 
 
 def title(result: Result, *, method: bool = True) -> str:
-    """Species, class, events and method."""
+    """Name the species, the class, the events and the method."""
     parts = [result.species, str(result.centrality or "")]
     if result.events is not None:
         parts.append(f"{result.events:,.0f} events")
@@ -42,16 +49,16 @@ def title(result: Result, *, method: bool = True) -> str:
     return ", ".join(filter(None, parts))
 
 
-def blocks(results: Results) -> list[Block]:
-    """The tables of these results."""
-    found = []
+def blocks(results: Iterable[Result]) -> list[Block]:
+    """List the tables of these results."""
+    tables = []
     for group in groups(results):
-        found += [_distribution(result) for result in group if result.distribution is not None]
+        tables += [_distribution(result) for result in group if result.distribution is not None]
         if isinstance(next(iter(group[0].values.values())), ClosureValue):
-            found += map(_closure, group)
+            tables += map(_closure, group)
         else:
-            found.append(_values(group))
-    return found
+            tables.append(_values(group))
+    return tables
 
 
 def _values(group: list[Result]) -> Block:
@@ -90,9 +97,9 @@ def _closure(result: Result) -> Block:
 
 
 def _distribution(result: Result) -> Block:
-    found = result.distribution
-    assert found is not None
-    cells = zip(found.N.tolist(), found.value.tolist(), found.error.tolist(), strict=True)
+    unfolded = result.distribution
+    assert unfolded is not None
+    cells = zip(unfolded.N.tolist(), unfolded.value.tolist(), unfolded.error.tolist(), strict=True)
     rows: list[list[Cell]] = [
         [str(n), Value(number(p), number(error))] for n, p, error in cells if not abs(p) < 1e-12
     ]
@@ -100,7 +107,7 @@ def _distribution(result: Result) -> Block:
 
 
 def budget(result: Result) -> Block:
-    """Where each error comes from."""
+    """Tabulate where each error comes from."""
     rows: list[list[Cell]] = [
         [
             name,
@@ -114,16 +121,16 @@ def budget(result: Result) -> Block:
 
 
 def by_series(results: Results) -> dict[tuple[str, str], list[Result]]:
-    """The classes of each species and method."""
-    found: dict[tuple[str, str], list[Result]] = {}
+    """List the classes of each species and method."""
+    series: dict[tuple[str, str], list[Result]] = {}
     for result in results:
-        found.setdefault((result.species, result.method), []).append(result)
-    return found
+        series.setdefault((result.species, result.method), []).append(result)
+    return series
 
 
-def examination_blocks(found: Examination) -> list[Block]:
-    """The summary, a dozen columns, and the fits."""
-    summary, columns = found.summary, found.columns
+def examination_blocks(examination: Examination) -> list[Block]:
+    """List the summary, a dozen columns, and the fits."""
+    summary, columns = examination.summary, examination.columns
     simulated = (
         f"{summary['simulated']:,.0f}" if summary["kind"] == "counts" else "none: it is exact"
     )
@@ -152,12 +159,12 @@ def examination_blocks(found: Examination) -> list[Block]:
         for i in reversed(shown)
     ]
     fits: list[list[Cell]] = []
-    for fit in found.fits:
+    for fit in examination.fits:
         given = fit.to_dict()["parameters"]
         cells = [Value(**given[key]) if key in given else "" for key in ("eff", "slope", "alpha")]
-        if fit.model.alpha > 1e8 and "alpha" in given:
+        if fit.law.alpha > 1e8 and "alpha" in given:
             cells[2] = "∞"
-        name = f"{fit.model.name}, " + (
+        name = f"{fit.law.name}, " + (
             f"linear at {given['at']['value']:g}" if fit.linear else "constant"
         )
         fits.append([name, *cells, f"{fit.chi2:.5g}/{fit.ndf}", short(number(fit.p_value))])

@@ -5,71 +5,94 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable
 
-from unthin.errors import OutputError
+from unthin.errors import OutputError, unknown
 from unthin.files.atomic import atomically, check_output
+from unthin.options import Options
 from unthin.report import html, layout, text
 from unthin.report.hepdata import submission
 from unthin.report.latex import latex_text
 from unthin.report.root import write_root
 from unthin.report.tables import csv_text
-from unthin.results.result import Results
-from unthin.studies.examine import Examination
+from unthin.results.collection import Results
+from unthin.results.examination import Examination
+from unthin.results.quantities import own_spelling, quantities
 
 _TEXTS = {".txt": "table", ".json": "json", ".csv": "csv", ".tex": "latex", ".html": "html"}
 _IMAGES = (".pdf", ".png", ".svg")
 ENDINGS = (*_TEXTS, *_IMAGES, ".root", ".zip", ".tar.gz", ".yaml")
 
 
-def warning_lines(found: Results | Examination) -> list[str]:
-    """The warnings, one a line."""
-    if isinstance(found, Results):
-        return text.warnings(found)
-    return [text.warning_line(note) for note in found.matrix.notes]
+def warning_lines(outcome: Results | Examination) -> list[str]:
+    """List the warnings, one a line."""
+    if isinstance(outcome, Results):
+        return text.warnings(outcome)
+    return [text.warning_line(note) for note in outcome.matrix.notes]
 
 
-def formatted(found: Results | Examination, name: str) -> str:
-    """The text of a "table", "json", "csv", "latex" or "html"."""
+def formatted(outcome: Results | Examination, name: str) -> str:
+    """Write the text of a "table", "json", "csv", "latex" or "html"."""
     if name == "json":
-        return found.to_json() + "\n"
+        return outcome.to_json() + "\n"
     if name == "latex":
         shown = (
-            layout.blocks(found) if isinstance(found, Results) else layout.examination_blocks(found)
+            layout.blocks(outcome)
+            if isinstance(outcome, Results)
+            else layout.examination_blocks(outcome)
         )
-        return latex_text(shown, warning_lines(found))
+        return latex_text(shown, warning_lines(outcome))
     if name == "table":
-        return text.table(found) if isinstance(found, Results) else text.examination(found)
-    return csv_text(found) if name == "csv" else html.report(found)
+        return text.table(outcome) if isinstance(outcome, Results) else text.examination(outcome)
+    return csv_text(outcome) if name == "csv" else html.report(outcome)
 
 
-def check_target(path: str | os.PathLike[str], inputs: Iterable[str]) -> str:
-    """The file's ending, unless that or the place is unusable."""
+def is_image(path: str) -> bool:
+    """Tell whether this file is to hold a plot."""
+    return path.lower().endswith(_IMAGES)
+
+
+def check_plot(name: str, command: str, options: Options) -> None:
+    """Refuse a plot that this command cannot give with these options, whatever the data are."""
+    if command == "response":
+        names = list(layout.MATRIX_PLOTS)
+    else:
+        absent = {"response": options.response is None, "distribution": command != "unfold"}
+        names = [kind for kind in layout.PLOTS if not absent.get(kind)]
+        names += quantities(options.order, skellam=command == "correct").names
+    if name not in names and own_spelling(name) not in names:
+        raise OutputError(unknown("plot", name, names))
+
+
+def check_target(path: str | os.PathLike[str], inputs: Iterable[str], *, of_matrix: bool) -> str:
+    """Find the file's ending, and refuse it if that or its place is unusable."""
     check_output(path, inputs)
     name = os.fspath(path)
     if (ending := next((each for each in ENDINGS if name.lower().endswith(each)), None)) is None:
         raise OutputError(
             f"cannot tell the format of {name}. The endings are {', '.join(ENDINGS)}."
         )
+    if of_matrix and ending not in (*_TEXTS, *_IMAGES):
+        raise OutputError(f"the examination of a matrix cannot be written as {ending}.")
     return ending
 
 
 def save(
-    found: Results | Examination, path: str | os.PathLike[str], plot: str | None = None
+    outcome: Results | Examination, path: str | os.PathLike[str], plot: str | None = None
 ) -> None:
     """Write the file whole or not at all, and never over an input."""
-    ending = check_target(path, found.inputs.get("files", []))
+    ending = check_target(
+        path, outcome.inputs.get("files", []), of_matrix=isinstance(outcome, Examination)
+    )
     with atomically(path) as temporary:
         if ending in _TEXTS:
-            content = formatted(found, _TEXTS[ending])
+            content = formatted(outcome, _TEXTS[ending])
             if ending == ".txt":
-                content += "".join(f"{line}\n" for line in warning_lines(found))
+                content += "".join(f"{line}\n" for line in warning_lines(outcome))
             temporary.write_text(content, encoding="utf-8", errors="replace")
         elif ending in _IMAGES:
             from unthin.report.figures import image
 
-            temporary.write_bytes(image(found, plot, ending[1:]))
-        elif isinstance(found, Examination):
-            raise OutputError(f"the examination of a matrix cannot be written as {ending}.")
-        elif ending == ".root":
-            write_root(found, temporary)
-        else:
-            temporary.write_bytes(submission(found, ending))
+            temporary.write_bytes(image(outcome, plot, ending[1:]))
+        elif isinstance(outcome, Results) and ending == ".root":
+            write_root(outcome, temporary)
+        elif isinstance(outcome, Results):
+            temporary.write_bytes(submission(outcome, ending))

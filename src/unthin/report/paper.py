@@ -14,18 +14,18 @@ from matplotlib.figure import Figure
 
 from unthin.arrays import Array
 from unthin.report.figures import encoded
-from unthin.report.latex import math_name
 from unthin.report.layout import Block, Cell
 from unthin.report.style import COLOURS, MARKERS, grid, styled
 from unthin.report.text import render
-from unthin.responses.models import Binomial
+from unthin.responses.models import BinomialModel, model_with_width
+from unthin.results.quantities import BY_NAME
 from unthin.studies import paper
 
 FIGURES = 8
 
 
 def files(toys: int, seed: int) -> Iterator[tuple[str, bytes]]:
-    """Each file's name and contents. summary.txt comes last."""
+    """Give each file's name and contents. summary.txt comes last."""
     rng, remarks = np.random.default_rng(seed), list[tuple[str, str]]()
     entries = [
         e for truth in (paper.POISSON, *paper.OTHER_TRUTHS) for e in paper.table_entries(truth)
@@ -110,7 +110,9 @@ def _slopes() -> Figure:
     slopes = np.linspace(-1e-3, 5e-4, 31)
     naive, effective = (paper.against_slope(slopes, m) for m in ("factorial", "effective"))
     for i, name in enumerate(paper.RATIOS[1:]):
-        ax.plot(1e3 * slopes, naive[:, i + 1], color=COLOURS[i], lw=2, label=f"${math_name(name)}$")
+        ax.plot(
+            1e3 * slopes, naive[:, i + 1], color=COLOURS[i], lw=2, label=f"${BY_NAME[name].label}$"
+        )
         ax.plot(1e3 * slopes, effective[:, i + 1], ":", color=COLOURS[i], lw=1.5)
     ax.plot(
         [], [], ":", color="black", label=r"with $\epsilon_0 + i\epsilon'$ in place of $\epsilon_0$"
@@ -127,11 +129,11 @@ def _slopes() -> Figure:
 def _shapes(name: str, eff: float, alphas: list[float]) -> Figure:
     figure, (ax,) = grid()
     for i, alpha in enumerate(alphas):
-        column = paper.model_of(name, eff, alpha).matrix([40])[:, 0]
+        column = model_with_width(name)(eff, alpha).matrix([40])[:, 0]
         ax.plot(
             column, color=COLOURS[i], marker=MARKERS[i + 1], ms=4, label=rf"$\alpha = {alpha:g}$"
         )
-    ax.plot(Binomial(eff).matrix([40])[:, 0], "o", color="black", ms=5, label="binomial")
+    ax.plot(BinomialModel(eff).matrix([40])[:, 0], "o", color="black", ms=5, label="binomial")
     ax.set(xlabel="$n$", ylabel="$B(n, N = 40)$", xlim=(15, 40), ylim=(0, None))
     ax.set_title(rf"{name.capitalize()} response, $\epsilon = {'2/3' if eff < 0.7 else eff}$")
     ax.legend()
@@ -140,15 +142,18 @@ def _shapes(name: str, eff: float, alphas: list[float]) -> Figure:
 
 def _erratic(rng: np.random.Generator) -> Figure:
     figure, (ax,) = grid()
-    truth, found = paper.noisy_inverse(rng)
+    truth, noisy = paper.noisy_inverse(rng)
     ax.plot(truth, color=COLOURS[1], lw=2, label="Poisson input")
-    ax.plot(np.where(found > 0, found, np.nan), "s", color="black", mfc="none", label="$P(N) > 0$")
+    ax.plot(np.where(noisy > 0, noisy, np.nan), "s", color="black", mfc="none", label="$P(N) > 0$")
     ax.plot(
-        np.where(found < 0, -found, np.nan), "x", color=COLOURS[0], label="$-P(N)$, for $P(N) < 0$"
+        np.where(noisy < 0, -noisy, np.nan),
+        "x",
+        color=COLOURS[0],
+        label="$-P(N)$, for $P(N) < 0$",
     )
     ax.set(xlabel="$N$", ylabel="$|P(N)|$", yscale="log", xlim=(0, 55), ylim=(1e-10, 1e3))
     ax.set_title(
-        rf"$\epsilon = 0.6$, noise of $10^{{-5}}$: still $K_4/K_2 = {paper.k4_over_k2(found):.3f}$"
+        rf"$\epsilon = 0.6$, noise of $10^{{-5}}$: still $K_4/K_2 = {paper.k4_over_k2(noisy):.3f}$"
     )
     ax.legend(loc="lower center")
     return figure

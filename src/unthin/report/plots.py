@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -13,29 +12,25 @@ from matplotlib.figure import Figure
 
 from unthin.arrays import divide
 from unthin.errors import NotFoundError, OutputError, unknown
-from unthin.report.latex import math_name
-from unthin.report.layout import by_series
-from unthin.report.style import COLOURS, GREY, MARKERS, axes_for, grid, literal
-from unthin.results.result import ClosureValue, Result, Results, Value
+from unthin.report.layout import PLOTS, by_series
+from unthin.report.style import COLOURS, GREY, MARKERS, grid, literal
+from unthin.results.collection import Results
+from unthin.results.quantities import BY_NAME
+from unthin.results.result import Result
+from unthin.results.value import ClosureValue, Value
 
 _RATIOS = ("K2/K1", "K2/Skellam", "K3/K2", "K4/K2", "K5/K1", "K6/K2", "K8/K2")
 
 
 def baseline(result: Result, name: str) -> float | None:
-    """The value for independent Poisson numbers of these means, or a closure's truth."""
+    """Compute the value for independent Poisson numbers of these means, or a closure's truth."""
     if isinstance(value := result[name], ClosureValue):
         return value.truth
-    if name.startswith("FC") or name == "K2/Skellam":
-        return float(name == "K2/Skellam")
     odd = even = result["K1"].value
     if result.species == "net":
         ratio = result.values.get("K2/Skellam", Value(None)).value
         even = (result["K2"].value or 0) / ratio if ratio else None
-    orders = [int(k) % 2 for k in re.findall(r"\d", name)]
-    if len(orders) == 2 and orders[0] == orders[1]:
-        return 1.0
-    top, bottom = [*(odd if parity else even for parity in orders), 1.0][:2]
-    return top / bottom if top is not None and bottom else None
+    return BY_NAME[name].baseline(odd, even)
 
 
 def _baseline_name(result: Result) -> str:
@@ -120,7 +115,7 @@ def _against_classes(ax: Axes, results: Results, name: str) -> None:
         ]
         _categories(ax, ticks, tilt=sum(map(len, ticks)) > 18)
         ax.set_xlabel("centrality" if classes[0].label else "reference multiplicity")
-    _finish(ax, reach, f"${math_name(name)}$")
+    _finish(ax, reach, f"${BY_NAME[name].label}$")
 
 
 def _categories(ax: Axes, names: Sequence[str], *, tilt: bool) -> None:
@@ -153,7 +148,7 @@ def _against_methods(ax: Axes, results: Results, name: str) -> None:
         ax.axhline(expected, ls="--", color="black", lw=1, label=_baseline_name(trusted))
         reach.append(expected)
     _categories(ax, ticks, tilt=len(ticks) > 2)
-    _finish(ax, reach, f"${math_name(name)}$")
+    _finish(ax, reach, f"${BY_NAME[name].label}$")
 
 
 def _quantity(ax: Axes, results: Results, name: str) -> None:
@@ -161,8 +156,9 @@ def _quantity(ax: Axes, results: Results, name: str) -> None:
     (_against_classes if len(classes) > 1 else _against_methods)(ax, results, name)
 
 
-def _all_ratios(ax: Axes, result: Result) -> None:
-    names = _panels(result, "ratios")
+def _side_by_side(ax: Axes, result: Result, kind: str) -> None:
+    """Draw all the "ratios" or all the "cumulants" of one result."""
+    names = _panels(result, kind)
     x, reach = np.arange(len(names)), []
     if result.measured:
         reach += _points(ax, x - 0.12, [result.measured[n] for n in names], "measured", **_MEASURED)
@@ -170,12 +166,12 @@ def _all_ratios(ax: Axes, result: Result) -> None:
     reach += _points(ax, x + 0.12, [result[n] for n in names], label, color=COLOURS[0], marker="o")
     expected = np.array([baseline(result, name) for name in names], dtype=float)
     ax.hlines(expected, x - 0.4, x + 0.4, "black", "--", lw=1, label=_baseline_name(result))
-    ax.set_xticks(x, [f"${math_name(name)}$" for name in names])
-    _finish(ax, [*reach, *expected[np.isfinite(expected)]], "ratio")
+    ax.set_xticks(x, [f"${BY_NAME[name].label}$" for name in names])
+    _finish(ax, [*reach, *expected[np.isfinite(expected)]], kind.removesuffix("s"))
 
 
 def correlation(ax: Axes, result: Result) -> None:
-    """The correlation matrix of K1…K<order>."""
+    """Draw the correlation matrix of K1…K<order>."""
     errors = np.sqrt(np.abs(np.diag(result.covariance)))
     with np.errstate(all="ignore"):
         matrix = divide(result.covariance, np.outer(errors, errors), np.nan)
@@ -198,18 +194,23 @@ def correlation(ax: Axes, result: Result) -> None:
 
 def _distribution(ax: Axes, results: Results) -> None:
     for i, result in enumerate(results):
-        found = result.distribution
-        assert found is not None
+        unfolded = result.distribution
+        assert unfolded is not None
         style: dict[str, Any] = {"color": COLOURS[i % 8], "ls": "", "ms": 4, "lw": 0.8}
-        above, below = found.value > 1e-12, found.value < -1e-12
-        error = np.nan_to_num(found.error[above], posinf=0)
+        above, below = unfolded.value > 1e-12, unfolded.value < -1e-12
+        error = np.nan_to_num(unfolded.error[above], posinf=0)
         ax.errorbar(
-            found.N[above], found.value[above], error, marker="o", label=result.method, **style
+            unfolded.N[above],
+            unfolded.value[above],
+            error,
+            marker="o",
+            label=result.method,
+            **style,
         )
         if below.any():
             ax.plot(
-                found.N[below],
-                -found.value[below],
+                unfolded.N[below],
+                -unfolded.value[below],
                 marker="x",
                 label=f"{result.method}, $-P(N)$",
                 **style,
@@ -225,13 +226,13 @@ def _distribution(ax: Axes, results: Results) -> None:
 
 def _panels(result: Result, kind: str) -> list[str]:
     if kind == "cumulants":
-        return [name for name in result.values if re.fullmatch(r"K\d", name)]
+        return [name for name in result.values if BY_NAME[name].is_cumulant]
     names = [name for name in _RATIOS if name in result.values]
     return [name for name in names if name != "K2/K1" or "K2/Skellam" not in names] or ["K1"]
 
 
 def _having(results: Results, name: str) -> tuple[Results, str]:
-    """The results that have this quantity, and its own spelling."""
+    """Find the results that have this quantity, and its own spelling."""
     for result in results:
         try:
             value = result[name]
@@ -239,21 +240,36 @@ def _having(results: Results, name: str) -> tuple[Results, str]:
             continue
         key = next(key for key, each in result.values.items() if each is value)
         return replace(results, results=tuple(r for r in results if key in r.values)), key
-    kinds = ["ratios", "cumulants", "correlation", "response", "distribution"]
-    raise OutputError(unknown("plot", name, [*kinds, *results[0].values]))
+    raise OutputError(unknown("plot", name, [*PLOTS, *results[0].values]))
 
 
-def plot(results: Results, quantity: str | None, ax: Axes | None) -> Axes:
-    """One panel; see `Results.plot`."""
-    ax = axes_for(ax)
+def _together(ax: Axes, results: Results, kind: str) -> None:
+    """Draw all the "ratios" or all the "cumulants" of several results, one colour for each."""
+    names, reach = list(dict.fromkeys(n for each in results for n in _panels(each, kind))), []
+    for i, result in enumerate(results):
+        values = [result.values.get(name, Value(None)) for name in names]
+        x = np.arange(len(names)) + 0.6 * (i / len(results) - 0.5)
+        label = ", ".join(
+            map(str, filter(None, [result.species, result.centrality, result.method]))
+        )
+        style = {"color": COLOURS[i % 8], "marker": MARKERS[i % 8]}
+        reach += _points(ax, x, values, literal(label, 45), **style)
+    ax.set_xticks(range(len(names)), [f"${BY_NAME[name].label}$" for name in names])
+    _finish(ax, reach, kind.removesuffix("s"))
+
+
+def panel(results: Results, quantity: str | None, ax: Axes) -> Axes:
+    """Draw one panel; see `Results.plot`."""
     if quantity == "correlation":
         correlation(ax, results.one())
         return ax
     if quantity in (None, "distribution") and results[0].distribution is not None:
         _distribution(ax, results)
         return ax
-    if quantity in (None, "ratios") and len(results) == 1:
-        _all_ratios(ax, results[0])
+    if quantity in (None, "ratios", "cumulants") and len(results) == 1:
+        _side_by_side(ax, results[0], quantity or "ratios")
+    elif quantity in ("ratios", "cumulants"):
+        _together(ax, results, quantity)
     else:
         default = "K4/K2" if "K4/K2" in results[0].values else _panels(results[0], "ratios")[-1]
         _quantity(ax, *_having(results, quantity or default))
@@ -262,25 +278,25 @@ def plot(results: Results, quantity: str | None, ax: Axes | None) -> Axes:
 
 
 def figure(results: Results, kind: str | None = None) -> Figure:
-    """A whole figure: "ratios", "cumulants", "correlation", "distribution" or one quantity."""
+    """Draw a whole figure: "ratios", "cumulants", "correlation", "distribution" or one quantity."""
     species = list(dict.fromkeys(result.species for result in results))
     if kind in (None, "distribution") and results[0].distribution is not None:
-        found, axes = grid(-(-len(results) // 2), min(len(results), 2))
+        drawn, axes = grid(-(-len(results) // 2), min(len(results), 2))
         for ax, result in zip(axes, results, strict=False):
             _distribution(ax, Results((result,)))
             ax.set_title(result.method)
         for ax in axes[len(results) :]:
             ax.remove()
-        return found
+        return drawn
     own = [replace(results, results=tuple(r for r in results if r.species == s)) for s in species]
     if kind == "correlation":
-        found, axes = grid(1, len(own), (5.4, 4.4))
+        drawn, axes = grid(1, len(own), (5.4, 4.4))
         for ax, each in zip(axes, own, strict=True):  # of the most central class
             correlation(
                 ax,
                 max(each, key=lambda r: (bool(r.events), r.centrality.low if r.centrality else 0)),
             )
-        return found
+        return drawn
     if kind in (None, "ratios", "cumulants"):
         panels = [(each, name) for each in own for name in _panels(each[0], kind or "ratios")]
         columns = len(panels)
@@ -294,7 +310,7 @@ def figure(results: Results, kind: str | None = None) -> Figure:
     columns = -(-columns // 2) if columns > 4 and len(own) == 1 else columns
     narrow = len(results) == len(own)
     size = (6.4, 4.6) if len(panels) == 1 else (3.2 if narrow else 4.4, 3.6)
-    found, axes = grid(-(-len(panels) // columns), columns, size)
+    drawn, axes = grid(-(-len(panels) // columns), columns, size)
     for ax, (each, name) in zip(axes, panels, strict=False):
         _quantity(ax, each, name)
         ax.set_title(each[0].species if len(own) > 1 else "")
@@ -308,7 +324,7 @@ def figure(results: Results, kind: str | None = None) -> Figure:
     if "Poisson" in entries and "Skellam" in entries:
         del entries["Skellam"]
         entries["Poisson or Skellam"] = entries.pop("Poisson")
-    found.legend(
+    drawn.legend(
         entries.values(), entries, loc="outside upper center", ncols=min(len(entries), 2 + columns)
     )
-    return found
+    return drawn

@@ -8,11 +8,11 @@ import numpy as np
 
 from unthin.formats.root.writing import histogram
 from unthin.report.layout import by_series
-from unthin.results.result import Results
+from unthin.results.collection import Results
 
 
 def write_root(results: Results, path: Path) -> None:
-    """Undefined values are NaN. `reliable/` holds 1 or 0 for each value, and `json` everything."""
+    """Write the file. Undefined values are NaN, and `reliable/` holds 1 or 0 for each value."""
     import uproot
 
     with uproot.recreate(path) as file:
@@ -36,13 +36,13 @@ def write_root(results: Results, path: Path) -> None:
                 file[f"{folder}/covariance_{i}"] = histogram(
                     result.covariance, ["order"] * 2, first=1
                 )
-                if (found := result.distribution) is not None:
-                    first = int(found.N[0])
+                if (unfolded := result.distribution) is not None:
+                    first = int(unfolded.N[0])
                     file[f"{folder}/P"] = histogram(
-                        found.value, ["N"], errors=found.error, first=first
+                        unfolded.value, ["N"], errors=unfolded.error, first=first
                     )
                     file[f"{folder}/P_covariance"] = histogram(
-                        found.covariance, ["N"] * 2, first=first
+                        unfolded.covariance, ["N"] * 2, first=first
                     )
         file["json"] = results.to_json()
 

@@ -6,7 +6,7 @@ import math
 
 
 def rounded(value: float | None, error: float | None) -> tuple[str, str, int]:
-    """The value, the error and a common power of ten.
+    """Give the value, the error and a common power of ten.
 
     An error whose first three digits are 100 to 354 keeps two, 355 to 949 one, and 950 to 999
     becomes 1.0. The value is rounded to the same place. A value without an error has 7 digits.
@@ -29,12 +29,12 @@ def rounded(value: float | None, error: float | None) -> tuple[str, str, int]:
 
 
 def with_error(value: float | None, error: float | None) -> str:
-    """As plain text: '1.02 ± 0.15'."""
+    """Write a value with its error as plain text: '1.02 ± 0.15'."""
     number, spread, scale = rounded(value, error)
     text = f"{number} ± {spread}" if spread else number
     return f"({text})e{scale}" if scale else text
 
 
 def short(value: float | None, digits: int = 2) -> str:
-    """A number on its own."""
+    """Write a number on its own."""
     return "–" if value is None else f"{float(f'{value:.{digits}g}'):g}"

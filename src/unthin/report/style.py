@@ -50,13 +50,13 @@ def styled() -> Iterator[None]:
 def grid(
     rows: int = 1, columns: int = 1, size: tuple[float, float] = (6.4, 4.6)
 ) -> tuple[Figure, list[Axes]]:
-    """A figure that pyplot does not know of, with panels of this size in inches."""
+    """Build a figure that pyplot does not know of, with panels of this size in inches."""
     figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
     return figure, list(figure.subplots(rows, columns, squeeze=False).ravel())
 
 
 def axes_for(ax: Axes | None) -> Axes:
-    """The user's axes, or new ones that a notebook shows."""
+    """Give the user's axes, or new ones that a notebook shows."""
     if ax is not None:
         return ax
     from matplotlib import pyplot
@@ -65,6 +65,6 @@ def axes_for(ax: Axes | None) -> Axes:
 
 
 def literal(text: str, longest: int = 20) -> str:
-    """A name from a user's file, cut to fit, and kept from being read as mathematics."""
+    """Cut a name from a user's file to fit, and keep it from being read as mathematics."""
     text = " ".join(text.split())
     return (text if len(text) <= longest else f"{text[: longest - 1]}…").replace("$", r"\$")

@@ -7,12 +7,14 @@ import io
 from typing import Any
 
 from unthin.errors import OutputError
-from unthin.results.result import Results, Value, number
-from unthin.studies.examine import Examination
+from unthin.results.collection import Results
+from unthin.results.examination import Examination
+from unthin.results.plain import number
+from unthin.results.value import Value
 
 
 def records(results: Results) -> list[dict[str, Any]]:
-    """The rows. An unfolded distribution comes as the quantities P(0), P(1), …"""
+    """List the rows. An unfolded distribution comes as the quantities P(0), P(1), …"""
     rows = []
     for result in results:
         entry = result.to_dict()
@@ -35,20 +37,20 @@ def records(results: Results) -> list[dict[str, Any]]:
 
 
 def _cell(value: Any) -> Any:
-    """A spreadsheet would run text that starts like a formula."""
+    """Prepare a cell. Text that starts like a formula is quoted, lest a spreadsheet run it."""
     if isinstance(value, bool):
         return str(value).lower()
     return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value
 
 
-def csv_text(found: Results | Examination) -> str:
-    """The CSV file."""
-    if isinstance(found, Results):
-        rows = records(found)
+def csv_text(outcome: Results | Examination) -> str:
+    """Write the CSV file."""
+    if isinstance(outcome, Results):
+        rows = records(outcome)
     else:
-        lines = zip(*(column.tolist() for column in found.columns.values()), strict=True)
+        lines = zip(*(column.tolist() for column in outcome.columns.values()), strict=True)
         rows = [
-            dict(zip(found.columns, (n, *map(number, rest)), strict=True)) for n, *rest in lines
+            dict(zip(outcome.columns, (n, *map(number, rest)), strict=True)) for n, *rest in lines
         ]
     text = io.StringIO()
     writer = csv.DictWriter(text, rows[0], lineterminator="\n")
@@ -58,7 +60,7 @@ def csv_text(found: Results | Examination) -> str:
 
 
 def frame(results: Results) -> Any:
-    """The same as a pandas data frame."""
+    """Make the same as a pandas data frame."""
     try:
         import pandas
     except ImportError:

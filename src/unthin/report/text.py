@@ -4,15 +4,19 @@ from __future__ import annotations
 
 import re
 
-from unthin.notes import Note
+from unthin.notes import Note, distinct
 from unthin.report.layout import Block, Cell, blocks, examination_blocks
 from unthin.report.rounding import with_error
-from unthin.results.result import Results, Value
-from unthin.studies.examine import Examination
+from unthin.results.collection import Results
+from unthin.results.examination import Examination
+from unthin.results.result import Result
+from unthin.results.value import Value
+
+Shown = Results | list[Result]
 
 
 def printable(text: str) -> str:
-    """Without the control characters that a name from a file could bring."""
+    """Remove the control characters that a name from a file could bring."""
     return re.sub(r"[\x00-\x08\x0a-\x1f\x7f-\x9f]", " ", text)
 
 
@@ -30,7 +34,7 @@ def _column(cells: list[Cell], heading: str, first: bool) -> list[str]:
 
 
 def render(block: Block) -> str:
-    """One table."""
+    """Write one table."""
     columns = [
         _column([row[i] for row in block.rows], h, i == 0) for i, h in enumerate(block.header)
     ]
@@ -39,8 +43,8 @@ def render(block: Block) -> str:
     return "\n".join([printable(block.title), rule, *filter(None, lines)]) + "\n"
 
 
-def table(results: Results) -> str:
-    """All the values."""
+def table(results: Shown) -> str:
+    """Write all the values."""
     shown = blocks(results)
     marked = any(
         isinstance(c, Value) and not c.reliable for b in shown for row in b.rows for c in row
@@ -48,33 +52,38 @@ def table(results: Results) -> str:
     return "\n".join(map(render, shown)) + "\n! UNRELIABLE: do not use these values.\n" * marked
 
 
-def placed_warnings(results: Results) -> list[tuple[Note, str]]:
-    """Each warning once, with the results that it is about if those are not all."""
-    found = []
-    for note in results.warnings:
+def placed_warnings(results: Shown) -> list[tuple[Note, str]]:
+    """List each warning once, with the results that it is about if those are not all."""
+    placed = []
+    for note in distinct(note for result in results for note in result.warnings):
         own = [result for result in results if note in result.warnings]
         parts = []
         for key in ("species", "centrality", "method"):
             some, every = ({str(getattr(r, key)): 0 for r in each} for each in (own, results))
             parts += [", ".join(some)] if len(some) < len(every) else []
-        found.append((note, "; ".join(parts)))
-    return found
+        placed.append((note, "; ".join(parts)))
+    return placed
 
 
 def warning_line(note: Note, place: str = "") -> str:
-    """One warning."""
+    """Write one warning."""
     spoils = f" Unreliable from order {note.spoils}." if note.spoils else ""
     return printable(
         f"warning [{note.code}]{f' ({place})' if place else ''}: {note.message}{spoils}"
     )
 
 
-def warnings(results: Results) -> list[str]:
-    """All the warnings."""
+def warnings(results: Shown) -> list[str]:
+    """List all the warnings."""
     return [warning_line(note, place) for note, place in placed_warnings(results)]
 
 
-def examination(found: Examination) -> str:
-    """What `unthin response` prints."""
-    tables = "\n".join(map(render, examination_blocks(found)))
-    return f"{tables}\nIs it binomial? {found.answer}\nBest fit: {found.fits[0].spec}\n"
+def with_warnings(results: Shown) -> str:
+    """Write the tables with the warnings below them."""
+    return (table(results) + "".join(f"\n{line}" for line in warnings(results))).rstrip()
+
+
+def examination(examined: Examination) -> str:
+    """Write what `unthin response` prints."""
+    tables = "\n".join(map(render, examination_blocks(examined)))
+    return f"{tables}\nIs it binomial? {examined.answer}\nBest fit: {examined.fits[0].spec}\n"

@@ -1,4 +1,4 @@
-"""What every response can do."""
+"""What every response can do inside the package. `public.py` has the classes that users hold."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from unthin.errors import ResponseError
 from unthin.notes import Note
 
 
-class Response(ABC):
+class ResponseLaw(ABC):
     """B(n, N): the probability to measure n particles when N were produced."""
 
     #: What the efficiency depends on: "N", "sum" (N₊ + N₋) or "ref".
@@ -24,14 +24,14 @@ class Response(ABC):
 
     @abstractmethod
     def matrix(self, produced: ArrayLike) -> Array:
-        """B[n, i] for n = 0, 1, … and each N = produced[i]. Unknown columns are zero."""
+        """Compute B[n, i] for n = 0, 1, … and each N = produced[i]. Unknown columns are zero."""
 
     @abstractmethod
     def efficiency(self, produced: ArrayLike) -> Array:
-        """⟨n⟩/N for each N, and NaN where the response does not say."""
+        """Compute ⟨n⟩/N for each N, and NaN where the response does not say."""
 
     def fold(self, distribution: ArrayLike) -> Array:
-        """p(n) = Σ B(n, N) P(N), for P given from N = 0 up."""
+        """Compute p(n) = Σ B(n, N) P(N), for P given from N = 0 up."""
         truth = np.asarray(distribution, dtype=float)
         if truth.ndim != 1 or not np.isfinite(truth).all() or not truth.any():
             raise ResponseError("fold takes P(N) as finite numbers for N = 0, 1, …, not all zero.")
@@ -47,21 +47,21 @@ class Response(ABC):
         return np.pad(folded, (0, max(0, len(truth) - len(folded))))
 
     @abstractmethod
-    def _window(self, low: int, high: int) -> Array:
-        """The N that could have been measured as low ≤ n ≤ high, known or not."""
+    def plausible_produced(self, low: int, high: int) -> Array:
+        """Find the N that could have been measured as low ≤ n ≤ high, known or not."""
 
     @abstractmethod
-    def _describe(self) -> dict[str, Any]:
-        """A record for the result's `inputs`."""
+    def describe(self) -> dict[str, Any]:
+        """Make a record for the result's `inputs`."""
 
-    def _at_ref(self, ref: float) -> Response:
-        """The response for one value of the reference multiplicity."""
+    def at_ref(self, ref: float) -> ResponseLaw:
+        """Give the response for one value of the reference multiplicity."""
         return self
 
-    def _leaves(self) -> list[Response]:
-        """The responses in here that carry an uncertainty of their own."""
+    def uncertain_parts(self) -> list[ResponseLaw]:
+        """List the responses in here that carry an uncertainty of their own."""
         return [self]
 
-    def _swapped(self, changes: Mapping[int, Response]) -> Response:
-        """This response, with leaves replaced by their `id`."""
+    def with_parts(self, changes: Mapping[int, ResponseLaw]) -> ResponseLaw:
+        """Copy this response, replacing each uncertain part whose `id` is in `changes`."""
         return changes.get(id(self), self)

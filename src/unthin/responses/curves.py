@@ -83,7 +83,7 @@ Curve: TypeAlias = Line | Tabulated | Function
 
 
 def as_curve(eff: Any, slope: float, at: float | None) -> Curve:
-    """The curve that a model's arguments describe."""
+    """Make the curve that a model's arguments describe."""
     if isinstance(eff, Real):
         check_efficiency(float(eff))
         if slope and at is None:

@@ -1,72 +1,83 @@
-"""The responses of both species, and the ways in which they are uncertain."""
+"""The responses of all counted numbers, and the ways in which they are uncertain."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
 from unthin.arrays import Array, divide
 from unthin.errors import ResponseError
-from unthin.responses.base import Response
-from unthin.responses.matrix import ResponseMatrix
+from unthin.responses.base import ResponseLaw
+from unthin.responses.matrix import MatrixLaw
 from unthin.responses.models import Model
 
 #: The step, in standard deviations, of the derivative by an uncertain parameter.
 _STEP = 0.1
 
 
-@dataclass(frozen=True)
 class Detector:
-    """One object given for both species has one uncertainty, shared between them."""
+    """The responses for particles and antiparticles. Without any, it is a perfect detector.
 
-    particle: Response | None = None
-    anti: Response | None = None
+    One response that serves several species or classes has one uncertainty, which they share.
+    """
 
-    @property
-    def responses(self) -> list[Response]:
-        return [response for response in (self.particle, self.anti) if response is not None]
+    def __init__(self, *responses: ResponseLaw) -> None:
+        self.responses = responses
 
-    def _leaves(self) -> list[Response]:
-        found = {id(leaf): leaf for response in self.responses for leaf in response._leaves()}
-        return list(found.values())
+    def with_parts(self, changes: Mapping[int, ResponseLaw]) -> Detector:
+        """Replace the uncertain parts whose `id` is in `changes`. With none, give this itself."""
+        if not any(id(part) in changes for part in uncertain_parts([self])):
+            return self
+        return Detector(*(response.with_parts(changes) for response in self.responses))
 
-    def _swapped(self, changes: Mapping[int, Response]) -> Detector:
-        return Detector(*(response._swapped(changes) for response in self.responses))
 
-    @property
-    def simulations(self) -> list[ResponseMatrix]:
-        return [m for m in self._leaves() if isinstance(m, ResponseMatrix) and m._noise is not None]
+def uncertain_parts(detectors: Sequence[Detector]) -> list[ResponseLaw]:
+    """List the responses that carry an uncertainty of their own, each once."""
+    responses = (response for detector in detectors for response in detector.responses)
+    parts = {id(part): part for response in responses for part in response.uncertain_parts()}
+    return list(parts.values())
 
-    def resampled(self, rng: np.random.Generator) -> Detector:
-        """The detector with a bootstrap replica of each simulated matrix."""
-        return self._swapped({id(matrix): matrix._resampled(rng) for matrix in self.simulations})
 
-    def parameter_shifts(self, estimate: Callable[[Detector], Array], centre: Array) -> list[Array]:
-        """How `estimate` moves for one standard deviation of each independent parameter."""
-        shifts = []
-        for model in self._leaves():
-            if not isinstance(model, Model) or not model._covariance.any():
-                continue
-            sigma = np.sqrt(np.diag(model._covariance))
-            sizes, directions = np.linalg.eigh(divide(model._covariance, np.outer(sigma, sigma)))
-            for size, direction in zip(sizes, directions.T, strict=True):
-                if size > 1e-12:
-                    step = sigma * direction * np.sqrt(size)
-                    shifts.append(self._derivative(model, step, estimate, centre))
-        return shifts
+def simulations(detectors: Sequence[Detector]) -> list[MatrixLaw]:
+    """List the matrices that have statistical errors."""
+    parts = uncertain_parts(detectors)
+    return [part for part in parts if isinstance(part, MatrixLaw) and part.noise is not None]
 
-    def _derivative(
-        self, model: Model, step: Array, estimate: Callable[[Detector], Array], centre: Array
-    ) -> Array:
+
+def resampled(detectors: Sequence[Detector], rng: np.random.Generator) -> list[Detector]:
+    """Replace each simulated matrix by a bootstrap replica."""
+    changes = {id(matrix): matrix.resampled(rng) for matrix in simulations(detectors)}
+    return [detector.with_parts(changes) for detector in detectors]
+
+
+def parameter_shifts(
+    detectors: Sequence[Detector], estimate: Callable[[list[Detector]], Array], centre: Array
+) -> list[Array]:
+    """Find how `estimate` moves for one standard deviation of each independent parameter."""
+
+    def derivative(model: Model, step: Array) -> Array:
         slopes = []
         for size in (_STEP, -_STEP):  # one-sided at a boundary, such as ε = 1
             try:
-                moved = estimate(self._swapped({id(model): model._moved(size * step)}))
+                changes = {id(model): model.moved(size * step)}
+                moved = estimate([detector.with_parts(changes) for detector in detectors])
             except ResponseError:
                 continue
             slopes.append((moved - centre) / size)
         if not slopes:
-            raise ResponseError(f"the uncertainty of {model!r} is larger than its valid range.")
+            raise ResponseError(
+                f"the uncertainty of {model.spec()} is larger than its valid range."
+            )
         return np.asarray(np.mean(slopes, axis=0))
+
+    shifts = []
+    for model in uncertain_parts(detectors):
+        if not isinstance(model, Model) or not model.covariance.any():
+            continue
+        sigma = np.sqrt(np.diag(model.covariance))
+        sizes, directions = np.linalg.eigh(divide(model.covariance, np.outer(sigma, sigma)))
+        for size, direction in zip(sizes, directions.T, strict=True):
+            if size > 1e-12:
+                shifts.append(derivative(model, sigma * direction * np.sqrt(size)))
+    return shifts

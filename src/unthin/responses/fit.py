@@ -10,8 +10,9 @@ import numpy as np
 from unthin.arrays import Array, divide
 from unthin.errors import ResponseError, unknown
 from unthin.notes import Note
-from unthin.responses.matrix import ResponseMatrix
-from unthin.responses.models import MODELS, Binomial, Gaussian, Hypergeometric, Model
+from unthin.responses.matrix import MatrixLaw
+from unthin.responses.models import MODELS, BinomialModel, GaussianModel, HypergeometricModel, Model
+from unthin.responses.public import Response, public_model
 
 #: The events in each column that a matrix of probabilities is taken to have, for χ².
 NOMINAL_SIMULATED = 1e8
@@ -28,7 +29,7 @@ class Fit:
     tails of each column pooled up to five expected events.
     """
 
-    model: Model
+    law: Model
     linear: bool
     deviance: float
     chi2: float
@@ -36,23 +37,28 @@ class Fit:
     p_value: float
 
     @property
+    def model(self) -> Response:
+        """The fitted model, ready to correct with."""
+        return public_model(self.law)
+
+    @property
     def parameters(self) -> int:
-        return 1 + self.linear + (not isinstance(self.model, Binomial))
+        return 1 + self.linear + (not isinstance(self.law, BinomialModel))
 
     @property
     def spec(self) -> str:
         """The fitted model, as --response takes it."""
-        return self.model._spec(digits=7, with_errors=False)
+        return self.law.spec(digits=7, with_errors=False)
 
     def to_dict(self) -> dict[str, Any]:
-        errors = self.model._errors()
+        errors = self.law.errors()
         return {
-            "model": self.model.name,
+            "model": self.law.name,
             "efficiency": "linear" if self.linear else "constant",
             "response": self.spec,
             "parameters": {
                 name: {"value": value, "error": errors.get(name)}
-                for name, value in self.model._parameters().items()
+                for name, value in self.law.parameters().items()
             },
             "deviance": self.deviance,
             "chi2": self.chi2,
@@ -64,32 +70,32 @@ class Fit:
 class _Likelihood:
     """The multinomial likelihood of a matrix's complete columns, in (eff, slope, 1/alpha)."""
 
-    def __init__(self, matrix: ResponseMatrix, kind: type[Model]) -> None:
-        table = matrix._probabilities
-        usable = (matrix._simulated > 0) & (np.arange(table.shape[1]) > 0)
-        if matrix._last_row is not None:
-            usable &= ~table[matrix._last_row + 1 :].any(axis=0)
+    def __init__(self, matrix: MatrixLaw, kind: type[Model]) -> None:
+        table = matrix.probabilities
+        usable = (matrix.simulated > 0) & (np.arange(table.shape[1]) > 0)
+        if matrix.last_row is not None:
+            usable &= ~table[matrix.last_row + 1 :].any(axis=0)
         self.kind, self.produced = kind, np.flatnonzero(usable)
-        if not matrix._mean[self.produced].any():
+        if not matrix.mean[self.produced].any():
             raise ResponseError("the matrix has no complete column with measured particles to fit.")
-        simulated = matrix._simulated[self.produced]
+        simulated = matrix.simulated[self.produced]
         self.events = np.where(np.isinf(simulated), NOMINAL_SIMULATED, simulated)
         rows = max(len(table), self.produced[-1] + 1)
         self.seen = np.pad(table[:, self.produced], ((0, rows - len(table)), (0, 0))) * self.events
         trials = self.events * self.produced
         self.at = float(np.rint(trials @ self.produced / trials.sum()))
-        eff = min(float(self.events @ matrix._mean[self.produced] / trials.sum()), 0.999)
-        width = self.events @ matrix._variance[self.produced] / (trials.sum() * eff * (1 - eff))
-        if kind is Gaussian:
+        eff = min(float(self.events @ matrix.mean[self.produced] / trials.sum()), 0.999)
+        width = self.events @ matrix.variance[self.produced] / (trials.sum() * eff * (1 - eff))
+        if kind is GaussianModel:
             inverse = max(width, 0.01)
-        elif kind is Hypergeometric:
+        elif kind is HypergeometricModel:
             inverse = np.clip(3 * (1 - width), 1e-3, 0.9)
         else:
             inverse = max((width - 1) / (eff * self.at), 1e-5)
         self.start = np.array([eff, 0.0, inverse])
 
     def model(self, x: Array) -> Model:
-        shape = () if self.kind is Binomial else (1 / x[2],)
+        shape = () if self.kind is BinomialModel else (1 / x[2],)
         return self.kind(float(x[0]), *shape, slope=float(x[1]), at=self.at)
 
     def expected(self, x: Array) -> Array:
@@ -108,7 +114,7 @@ class _Likelihood:
         return float(2 * self.seen[filled] @ np.log(self.seen[filled] / expected[filled]))
 
     def score(self, x: Array, free: list[int]) -> tuple[Array, Array]:
-        """The gradient of the log-likelihood and Fisher's information."""
+        """Compute the gradient of the log-likelihood and Fisher's information."""
         expected = self.expected(x)
         cells = expected > 1e-30
         steps = np.diag([1e-7, 1e-7 / self.at, 1e-7 / self.at + 1e-6 * x[2]])
@@ -127,14 +133,14 @@ class _Likelihood:
 
 
 def pearson(seen: Array, expected: Array) -> tuple[float, int]:
-    """χ² and its degrees of freedom, with each column's tails pooled up to five events."""
+    """Compute χ² and its degrees of freedom, with each column's tails pooled up to five events."""
     chi2, ndf = 0.0, 0
-    for found, wanted in zip(seen.T, np.maximum(expected, 0).T, strict=True):
+    for observed, wanted in zip(seen.T, np.maximum(expected, 0).T, strict=True):
         core = np.flatnonzero(wanted >= 5)
         if len(core):
             starts = np.concatenate([[0], core[1:]])
             pooled = np.add.reduceat(wanted, starts)
-            chi2 += float(np.sum((np.add.reduceat(found, starts) - pooled) ** 2 / pooled))
+            chi2 += float(np.sum((np.add.reduceat(observed, starts) - pooled) ** 2 / pooled))
             ndf += len(core) - 1
     return chi2, ndf
 
@@ -144,21 +150,21 @@ def _inverse(information: Array) -> Array:
     return divide(np.linalg.pinv(divide(information, scale)), scale)
 
 
-def fit_model(matrix: ResponseMatrix, name: str, *, linear: bool) -> Fit:
+def fit_model(matrix: MatrixLaw, name: str, *, linear: bool) -> Fit:
     """Fit one model by Fisher scoring, with a constant or a linear ε(N)."""
     from scipy.special import chdtrc
 
     if name not in MODELS:
         raise ResponseError(unknown("model", name, MODELS))
     likelihood = _Likelihood(matrix, MODELS[name])
-    free = [i for i, used in enumerate((True, linear, name != Binomial.name)) if used]
+    free = [i for i, used in enumerate((True, linear, name != BinomialModel.name)) if used]
     x = likelihood.start
     deviance = likelihood.deviance(x)
     for _ in range(100):
         gradient, information = likelihood.score(x, free)
         step = np.zeros(3)
         step[free] = _inverse(information) @ gradient
-        if x[2] + step[2] < _BINOMIAL_LIMIT and name != Gaussian.name:  # stop at the boundary
+        if x[2] + step[2] < _BINOMIAL_LIMIT and name != GaussianModel.name:  # stop at the boundary
             step[2] = _BINOMIAL_LIMIT - x[2]
             rest = gradient[:-1] - information[:-1, -1] * step[2]
             step[free[:-1]] = _inverse(information[:-1, :-1]) @ rest
@@ -170,15 +176,15 @@ def fit_model(matrix: ResponseMatrix, name: str, *, linear: bool) -> Fit:
         if gain < 1e-4 + 1e-9 * deviance:
             break
     model = likelihood.model(x)
-    if matrix._noise is not None:
-        model._covariance[np.ix_(free, free)] = _inverse(likelihood.score(x, free)[1])
+    if matrix.noise is not None:
+        model.covariance[np.ix_(free, free)] = _inverse(likelihood.score(x, free)[1])
     chi2, ndf = pearson(likelihood.seen, likelihood.expected(x))
     ndf -= len(free)
     return Fit(model, linear, deviance, chi2, ndf, float(chdtrc(ndf, chi2)) if ndf > 0 else np.nan)
 
 
-def fitted_response(matrix: ResponseMatrix, choice: str) -> Model:
-    """The model for --fit: 'NAME' or 'NAME:linear' for a linear ε(N), or 'NAME:constant'."""
+def fitted_response(matrix: MatrixLaw, choice: str) -> Model:
+    """Make the model for --fit: 'NAME' or 'NAME:linear' for a linear ε(N), or 'NAME:constant'."""
     name, _, form = choice.partition(":")
     if form not in ("", "linear", "constant"):
         raise ResponseError(unknown("form of ε(N)", form, ("linear", "constant")))
@@ -192,10 +198,10 @@ def fitted_response(matrix: ResponseMatrix, choice: str) -> Model:
             "or correct with the matrix itself."
         )
         note = Note("bad-fit", message, 1)
-    fit.model.notes = (*matrix.notes, note)
-    return fit.model
+    fit.law.notes = (*matrix.notes, note)
+    return fit.law
 
 
-def has_ghosts(matrix: ResponseMatrix) -> bool:
-    """Whether n ever exceeds N, which no model allows."""
-    return bool(np.tril(matrix._probabilities, -1).any())
+def has_ghosts(matrix: MatrixLaw) -> bool:
+    """Tell whether n ever exceeds N, which no model allows."""
+    return bool(np.tril(matrix.probabilities, -1).any())

@@ -25,11 +25,11 @@ class EfficiencyMap:
         return np.pad(self.values, 1, constant_values=np.nan)
 
     def __call__(self, coordinates: Sequence[Array]) -> Array:
-        """The efficiency of each track, and NaN outside the map."""
+        """Give the efficiency of each track, and NaN outside the map."""
         pairs = zip(self.edges, coordinates, strict=True)
         cells = tuple(np.searchsorted(edges, x, side="right") for edges, x in pairs)
-        found: Array = self._padded[cells]
-        return found
+        efficiency: Array = self._padded[cells]
+        return efficiency
 
     @property
     def coverage(self) -> str:

@@ -6,6 +6,7 @@ import copy
 import math
 from collections.abc import Callable, Mapping
 from functools import cache
+from numbers import Real
 from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
@@ -14,28 +15,18 @@ from numpy.typing import ArrayLike
 from unthin import limits
 from unthin.arrays import Array, divide, is_whole
 from unthin.errors import LimitError, ResponseError, unknown
-from unthin.responses.base import Response
+from unthin.responses.base import ResponseLaw
 from unthin.responses.curves import Line, Tabulated, as_curve
 
 Efficiency: TypeAlias = float | Callable[[Any], Any] | Mapping[int, float] | ArrayLike
+#: The columns that are computed at a time, which bounds the memory.
 _BLOCK = 128
+#: Smaller probabilities count as zero. Their products would be denormal numbers, which are slow.
+_SMALLEST_LOG = -345
 
 
-class Model(Response):
-    """A response given by a formula.
-
-    Parameters
-    ----------
-    eff
-        The efficiency: a number, a function of N, a sequence indexed by N, or a mapping from N
-        (interpolated linearly).
-    slope, at
-        ε(N) = eff + slope · (N − at).
-    of
-        What ε depends on: "N", "sum" for N₊ + N₋, or "ref" for the reference multiplicity.
-    errors
-        Independent uncertainties of "eff", "slope" and "alpha". They go into `response_error`.
-    """
+class Model(ResponseLaw):
+    """A response given by a formula. `unthin.Binomial` explains the parameters."""
 
     name: ClassVar[str]
     alpha: float = math.inf
@@ -51,10 +42,13 @@ class Model(Response):
     ) -> None:
         if of not in ("N", "sum", "ref"):
             raise ResponseError(unknown("value of `of`", of, ("N", "sum", "ref")))
-        self._curve, self.of = as_curve(eff, slope, at), of
         errors = dict(errors or {})
-        uncertain = ["eff", "slope"] if isinstance(self._curve, Line) else []
-        uncertain += [] if isinstance(self, Binomial) else ["alpha"]
+        numbers = {"slope": slope, "at": 0 if at is None else at}
+        for name, value in (numbers | {f"the error of {k}": v for k, v in errors.items()}).items():
+            _check_number(name, value)
+        self.curve, self.of = as_curve(eff, slope, at), of
+        uncertain = ["eff", "slope"] if isinstance(self.curve, Line) else []
+        uncertain += [] if isinstance(self, BinomialModel) else ["alpha"]
         for name, error in errors.items():
             if name not in uncertain:
                 raise ResponseError(unknown("uncertain parameter", name, uncertain))
@@ -64,16 +58,12 @@ class Model(Response):
             raise ResponseError("slope needs at, the multiplicity at which the efficiency is eff.")
         sigma = [errors.get("eff", 0), errors.get("slope", 0), errors.get("alpha", 0) / self.alpha]
         #: Of (eff, slope, 1/alpha). The last is linear near the binomial limit, unlike alpha.
-        self._covariance: Array = np.diag(np.square(np.divide(sigma, [1, 1, self.alpha])))
+        self.covariance: Array = np.diag(np.square(np.divide(sigma, [1, 1, self.alpha])))
         if self._constant and of == "sum":
             self.of = "N"
 
-    def __repr__(self) -> str:
-        shown = ", ".join(f"{key}={value!r}" for key, value in self._parameters().items())
-        return f"{type(self).__name__}({shown})"
-
     def efficiency(self, produced: ArrayLike) -> Array:
-        values = np.asarray(self._curve(np.asarray(produced, dtype=float)), dtype=float)
+        values = np.asarray(self.curve(np.asarray(produced, dtype=float)), dtype=float)
         return np.where((values > 0) & (values <= 1), values, np.nan)
 
     def matrix(self, produced: ArrayLike) -> Array:
@@ -83,10 +73,10 @@ class Model(Response):
                 + ("both species." if self.of == "sum" else "a reference multiplicity (--ref).")
             )
         produced = np.atleast_1d(produced)
-        return self._table(produced, self.efficiency(produced))
+        return self.table(produced, self.efficiency(produced))
 
-    def _table(self, produced: Array, eff: Array) -> Array:
-        """B[n, i] for produced[i] particles at efficiency eff[i]."""
+    def table(self, produced: Array, eff: Array) -> Array:
+        """Compute B[n, i] for produced[i] particles at efficiency eff[i]."""
         if not is_whole(produced) or produced.min(initial=0) < 0:
             raise ResponseError("the produced numbers must be whole and not negative.")
         if produced.max(initial=0) > limits.MATRIX:
@@ -103,12 +93,12 @@ class Model(Response):
             log, sign = self._log_shape(n, total, eff[block, None])
             log = np.where(n <= total, log, -np.inf)
             log -= log.max(axis=1, keepdims=True)
-            shape = sign * np.exp(log, where=log > -345, out=np.zeros_like(log))  # no denormals
+            shape = sign * np.exp(log, where=log > _SMALLEST_LOG, out=np.zeros_like(log))
             table[block, : len(n)] = shape / shape.sum(axis=1, keepdims=True)
         return table.T
 
     def _log_shape(self, n: Array, total: Array, eff: Array) -> tuple[Array, Any]:
-        """log |B| up to a constant for each N, and the sign of B, for Pólya's urn.
+        """Compute log |B| up to a constant for each N, and the sign of B, for Pólya's urn.
 
         B ∝ C(N, n) ∏_{i<n} (ε + i·s) ∏_{j<N−n} (1 − ε + j·s). Products, unlike Γ functions, stay
         accurate as the step s goes to 0, and for s < 0 they are the paper's continuation.
@@ -125,10 +115,10 @@ class Model(Response):
         return log, seen_sign * np.take_along_axis(missed_sign, lost, axis=1)
 
     def _step(self, total: Array, eff: Array) -> Any:
-        """How much each draw changes the urn, as a share of its balls."""
+        """Give how much each draw changes the urn, as a share of its balls."""
         return 0.0
 
-    def _variance(self, total: Array, eff: Array) -> Array:
+    def variance(self, total: Array, eff: Array) -> Array:
         step = self._step(np.maximum(total, 1), eff)
         variance: Array = total * eff * (1 - eff) * divide(1 + total * step, 1 + step)
         return variance
@@ -136,17 +126,17 @@ class Model(Response):
     @property
     def _constant(self) -> bool:
         """Whether ε is one number."""
-        line = self._curve
-        return isinstance(line, Line) and not line.slope and not self._covariance[1, 1]
+        line = self.curve
+        return isinstance(line, Line) and not line.slope and not self.covariance[1, 1]
 
-    def _window(self, low: int, high: int) -> Array:
+    def plausible_produced(self, low: int, high: int) -> Array:
         # More than a few events at an N whose mean lies beyond the data would have shown.
         reach = 2 * high + 64
         while True:
             produced = np.arange(min(reach, limits.MATRIX) + 1)
             eff = self._filled(produced)
             mean = produced * eff
-            width = np.sqrt(np.abs(self._variance(produced, eff)))
+            width = np.sqrt(np.abs(self.variance(produced, eff)))
             margin = np.minimum(4 * width, 0.2 * mean + 4 * np.sqrt(mean)) + 2
             beyond = np.flatnonzero(mean - margin > high)
             fallen = np.flatnonzero(mean < np.maximum.accumulate(mean) - 3 * np.sqrt(mean + 1))
@@ -166,11 +156,11 @@ class Model(Response):
         return produced[start : top + 1]
 
     def _filled(self, produced: Array) -> Array:
-        """ε, continued from its nearest valid values over the N where it has none."""
+        """Give ε, continued from its nearest valid values over the N where it has none."""
         eff = self.efficiency(produced)
         known = ~np.isnan(eff)
         if not known.any():
-            sample = float(np.ravel(self._curve(produced[-1:].astype(float)))[0])
+            sample = float(np.ravel(self.curve(produced[-1:].astype(float)))[0])
             raise ResponseError(
                 f"the efficiency is not above 0 and at most 1 for any N up to {produced[-1]}, "
                 f"where it is {sample:g}."
@@ -182,7 +172,7 @@ class Model(Response):
         vars(twin).update(changes)
         return twin
 
-    def _at_ref(self, ref: float) -> Response:
+    def at_ref(self, ref: float) -> ResponseLaw:
         if self.of != "ref":
             return self
         eff = float(self.efficiency([ref])[0])
@@ -191,65 +181,64 @@ class Model(Response):
                 f"the efficiency is unknown or outside (0, 1] at a reference multiplicity of "
                 f"{ref:g}. Extend it, or leave those events out with --classes or --select."
             )
-        return self._with(_curve=Line(eff), of="N", _covariance=np.zeros((3, 3)))
+        return self._with(curve=Line(eff), of="N", covariance=np.zeros((3, 3)))
 
-    def _moved(self, step: Array) -> Self:
-        """This model with (eff, slope, 1/alpha) moved. Raises ResponseError if that is invalid."""
-        curve = self._curve
+    def moved(self, step: Array) -> Self:
+        """Copy the model with (eff, slope, 1/alpha) moved.
+
+        Raises ResponseError if it is invalid.
+        """
+        curve = self.curve
         if isinstance(curve, Line):
             curve = as_curve(curve.eff + step[0], curve.slope + step[1], curve.at)
         if not step[2]:
-            return self._with(_curve=curve)
+            return self._with(curve=curve)
         inverse = float(1 / self.alpha + step[2])
-        return self._with(_curve=curve, alpha=self._checked(1 / inverse if inverse else -1))
+        return self._with(curve=curve, alpha=self._checked(1 / inverse if inverse else -1))
 
     def _checked(self, alpha: float) -> float:
         if not 0 < alpha < math.inf:
             raise ResponseError(f"alpha must be a finite number above 0, not {alpha:g}.")
         return float(alpha)
 
-    def _parameters(self) -> dict[str, Any]:
-        curve = self._curve
-        found: dict[str, Any]
+    def parameters(self) -> dict[str, Any]:
+        curve = self.curve
+        parameters: dict[str, Any]
         if isinstance(curve, Line):
-            found = {"eff": curve.eff}
-            found |= {} if self._constant else {"slope": curve.slope, "at": curve.at}
+            parameters = {"eff": curve.eff}
+            parameters |= {} if self._constant else {"slope": curve.slope, "at": curve.at}
         else:
-            found = {"eff": "table" if isinstance(curve, Tabulated) else "function"}
-        found |= {} if isinstance(self, Binomial) else {"alpha": self.alpha}
-        return found | ({} if self.of == "N" else {"of": self.of})
+            parameters = {"eff": "table" if isinstance(curve, Tabulated) else "function"}
+        parameters |= {} if isinstance(self, BinomialModel) else {"alpha": self.alpha}
+        return parameters | ({} if self.of == "N" else {"of": self.of})
 
-    def _errors(self) -> dict[str, float]:
-        eff, slope, inverse = np.sqrt(np.diag(self._covariance)).tolist()
+    def errors(self) -> dict[str, float]:
+        eff, slope, inverse = np.sqrt(np.diag(self.covariance)).tolist()
         errors = {"eff": eff, "slope": slope, "alpha": inverse and inverse * self.alpha**2}
         return {name: error for name, error in errors.items() if error}
 
-    def _spec(self, digits: int = 17, *, with_errors: bool = True) -> str:
-        """The model as --response takes it, with its errors but not their correlations."""
-        errors = self._errors() if with_errors else {}
+    def spec(self, digits: int = 17, *, with_errors: bool = True) -> str:
+        """Write the model as --response takes it, with its errors but not their correlations."""
+        errors = self.errors() if with_errors else {}
         items = [
             f"{key}={value if isinstance(value, str) else float(f'{value:.{digits}g}')}"
             + (f"+-{errors[key]}" if key in errors else "")
-            for key, value in self._parameters().items()
+            for key, value in self.parameters().items()
         ]
         return f"{self.name}:{','.join(items)}"
 
-    def _describe(self) -> dict[str, Any]:
-        errors = self._errors()
-        return {"model": self.name} | self._parameters() | ({"errors": errors} if errors else {})
+    def describe(self) -> dict[str, Any]:
+        errors = self.errors()
+        return {"model": self.name} | self.parameters() | ({"errors": errors} if errors else {})
 
 
-class Binomial(Model):
-    """Each particle is seen on its own, with probability ε(N).
-
-    >>> Binomial(0.5).fold([0, 0, 1]).round(2).tolist()
-    [0.25, 0.5, 0.25]
-    """
+class BinomialModel(Model):
+    """Each particle is seen on its own, with probability ε(N)."""
 
     name = "binomial"
 
 
-class _Shaped(Model):
+class ModelWithWidth(Model):
     """A model with a width parameter."""
 
     def __init__(
@@ -262,11 +251,12 @@ class _Shaped(Model):
         of: str = "N",
         errors: Mapping[str, float] | None = None,
     ) -> None:
+        _check_number("alpha", alpha)
         self.alpha = self._checked(alpha)
         super().__init__(eff, slope=slope, at=at, of=of, errors=errors)
 
 
-class Hypergeometric(_Shaped):
+class HypergeometricModel(ModelWithWidth):
     """Narrower than a binomial: N draws from an urn of 3·alpha·N balls, a share ε of them white.
 
     Where the numbers of balls are not whole, this is the paper's Γ-function continuation. That
@@ -286,7 +276,7 @@ class Hypergeometric(_Shaped):
         return -1 / (3 * self.alpha * total)
 
 
-class BetaBinomial(_Shaped):
+class BetaBinomialModel(ModelWithWidth):
     """Wider than a binomial: ε varies from event to event as Beta(alpha, alpha · (1 − ε)/ε)."""
 
     name = "beta-binomial"
@@ -295,7 +285,7 @@ class BetaBinomial(_Shaped):
         return eff / self.alpha
 
 
-class Gaussian(_Shaped):
+class GaussianModel(ModelWithWidth):
     """B ∝ exp[−alpha (n − Nε)² / (2Nε(1 − ε))] on 0 ≤ n ≤ N.
 
     `efficiency` gives the parameter ε, which differs from ⟨n⟩/N at small N.
@@ -304,21 +294,34 @@ class Gaussian(_Shaped):
     name = "gaussian"
 
     def _log_shape(self, n: Array, total: Array, eff: Array) -> tuple[Array, Any]:
-        return -((n - total * eff) ** 2) / (2 * self._variance(total, eff)), 1.0
+        return -((n - total * eff) ** 2) / (2 * self.variance(total, eff)), 1.0
 
-    def _variance(self, total: Array, eff: Array) -> Array:
+    def variance(self, total: Array, eff: Array) -> Array:
         variance: Array = total * eff * (1 - eff) / self.alpha
         return variance
 
 
 MODELS: dict[str, type[Model]] = {
-    model.name: model for model in (Binomial, Hypergeometric, BetaBinomial, Gaussian)
+    model.name: model
+    for model in (BinomialModel, HypergeometricModel, BetaBinomialModel, GaussianModel)
 }
 
 
-def constant_efficiency(response: Response) -> float | None:
-    """ε, if the losses are binomial and do not depend on N."""
-    if isinstance(response, Binomial) and isinstance(line := response._curve, Line):
+def model_with_width(name: str) -> type[ModelWithWidth]:
+    """Look up one of the models that take `alpha`."""
+    kind = MODELS[name]
+    assert issubclass(kind, ModelWithWidth)
+    return kind
+
+
+def _check_number(name: str, value: object) -> None:
+    if not isinstance(value, Real):
+        raise ResponseError(f"{name} must be a number, not {value!r}.")
+
+
+def constant_efficiency(response: ResponseLaw) -> float | None:
+    """Give ε, if the losses are binomial and do not depend on N."""
+    if isinstance(response, BinomialModel) and isinstance(line := response.curve, Line):
         return None if line.slope else line.eff
     return None
 
@@ -329,7 +332,7 @@ def _log_factorials() -> Array:
 
 
 def _rising(start: Array, step: Array, n: Array) -> tuple[Array, Array]:
-    """log |∏_{i<n} (start + i·step)| and the sign of that product."""
+    """Compute log |∏_{i<n} (start + i·step)| and the sign of that product."""
     factors = start + (n - 1) * step
     factors[np.abs(factors) < 1e-14 * start] = 0  # a whole number of balls, but for rounding
     factors[:, 0] = 1

@@ -1,29 +1,102 @@
-"""The reported quantities, as functions of x = (K₁…K_K, ⟨N₊ + N₋⟩)."""
+"""The quantities that are reported, and how they follow from the cumulants."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
+from typing import Literal
 
 import numpy as np
 
+from unthin import limits
 from unthin.algebra.series import stirling
 from unthin.arrays import Array, divide
 
 _RATIOS = ((2, 1), (3, 1), (3, 2), (4, 2), (5, 1), (5, 2), (6, 2), (7, 1), (8, 2))
 
 
-@dataclass(frozen=True, eq=False)
-class Quantities:
-    """Each is (top · x) / (bottom · x), or just top · x where its row of `bottom` is zero."""
+@dataclass(frozen=True)
+class Term:
+    """A cumulant "K", a factorial cumulant "FC", or ⟨N₊ + N₋⟩, which is K2 of a "Skellam"."""
 
-    names: tuple[str, ...]
-    orders: Array
-    top: Array
-    bottom: Array
+    kind: Literal["K", "FC", "Skellam"]
+    order: int
+
+    @property
+    def name(self) -> str:
+        return self.kind if self.kind == "Skellam" else f"{self.kind}{self.order}"
+
+    @property
+    def label(self) -> str:
+        """The name in LaTeX's mathematics."""
+        if self.kind == "Skellam":
+            return r"\mathrm{Skellam}"
+        symbol = "K" if self.kind == "K" else r"\mathrm{FC}"
+        return f"{symbol}_{{{self.order}}}"
+
+    def row(self, order: int) -> Array:
+        """Give the coefficients that make this term from x = (K₁…K_order, ⟨N₊ + N₋⟩)."""
+        row = np.zeros(order + 1)
+        if self.kind == "FC":
+            row[:-1] = stirling(order, 1)[self.order - 1]
+        else:
+            row[self.order - 1 if self.kind == "K" else -1] = 1
+        return row
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A term, or the ratio of two."""
+
+    top: Term
+    bottom: Term | None = None
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        return (self.top,) if self.bottom is None else (self.top, self.bottom)
+
+    @cached_property
+    def name(self) -> str:
+        return "/".join(term.name for term in self.terms)
+
+    @property
+    def label(self) -> str:
+        """The name in LaTeX's mathematics."""
+        return "/".join(term.label for term in self.terms)
+
+    @property
+    def is_cumulant(self) -> bool:
+        """Whether this is one of K1, K2, …"""
+        return self.top.kind == "K" and self.bottom is None
+
+    def baseline(self, odd: float | None, even: float | None) -> float | None:
+        """Give the value for independent Poisson numbers, from their odd and even cumulants."""
+        if self.top.kind == "FC":
+            return 0.0
+        sizes = [odd if term.order % 2 else even for term in self.terms]
+        if self.bottom is None:
+            return sizes[0]
+        if self.top.order % 2 == self.bottom.order % 2:
+            return 1.0
+        return sizes[0] / sizes[1] if sizes[0] is not None and sizes[1] else None
+
+
+class Quantities:
+    """A list of quantities, evaluated together.
+
+    Each is (top · x) / (bottom · x), or just top · x where its row of `bottom` is zero.
+    """
+
+    def __init__(self, items: list[Quantity], order: int) -> None:
+        self.items = tuple(items)
+        self.names = tuple(each.name for each in items)
+        self.orders = np.array([each.top.order for each in items])
+        self.top = np.array([each.top.row(order) for each in items])
+        none = np.zeros(self.top.shape[1])
+        self.bottom = np.array([each.bottom.row(order) if each.bottom else none for each in items])
 
     def evaluate(self, x: Array) -> tuple[Array, Array]:
-        """The values [..., quantity], NaN where undefined, and their gradients in x."""
+        """Compute the values [..., quantity], NaN where undefined, and their gradients in x."""
         broken = ~np.isfinite(x)
         x = np.where(broken, 0, x)
         bottom = np.where(self.bottom.any(axis=1), x @ self.bottom.T, 1.0)
@@ -33,24 +106,35 @@ class Quantities:
 
     @staticmethod
     def errors(gradient: Array, covariance: Array) -> Array:
-        """√(g C gᵀ) for each quantity; NaN if it touches an undefined variance."""
+        """Compute √(g C gᵀ) for each quantity. It is NaN if it touches an undefined variance."""
         finite = np.isfinite(covariance)
         variance = np.sum(gradient @ np.where(finite, covariance, 0) * gradient, axis=-1)
         broken = ((gradient != 0) & ~np.diagonal(finite, 0, -1, -2)[..., None, :]).any(axis=-1)
         return np.where(broken, np.nan, np.sqrt(np.maximum(variance, 0)))
 
 
-@cache
-def quantities(order: int, *, net: bool = False, skellam: bool = False) -> Quantities:
-    """What a species reports. Net numbers have no factorial cumulants."""
-    unit, none = np.eye(order + 1), np.zeros(order + 1)
-    factorial = stirling(order, 1) @ unit[:-1]
-    higher = range(2, 2 if net else order + 1)
-    rows = [(f"K{k}", k, unit[k - 1], none) for k in range(1, order + 1)]
-    rows += [(f"FC{k}", k, factorial[k - 1], none) for k in higher]
-    rows += [(f"K{a}/K{b}", a, unit[a - 1], unit[b - 1]) for a, b in _RATIOS if a <= order]
-    rows += [(f"FC{k}/FC1", k, factorial[k - 1], unit[0]) for k in higher]
+def _listed(order: int, factorial: bool, skellam: bool) -> list[Quantity]:
+    higher = range(2, order + 1) if factorial else ()
+    items = [Quantity(Term("K", k)) for k in range(1, order + 1)]
+    items += [Quantity(Term("FC", k)) for k in higher]
+    items += [Quantity(Term("K", a), Term("K", b)) for a, b in _RATIOS if a <= order]
+    items += [Quantity(Term("FC", k), Term("FC", 1)) for k in higher]
     if skellam and order > 1:
-        rows.append(("K2/Skellam", 2, unit[1], unit[-1]))
-    names, orders, top, bottom = zip(*rows, strict=True)
-    return Quantities(names, np.array(orders), np.array(top), np.array(bottom))
+        items.append(Quantity(Term("K", 2), Term("Skellam", 2)))
+    return items
+
+
+@cache
+def quantities(order: int, *, factorial: bool = True, skellam: bool = False) -> Quantities:
+    """List what a species reports. Only numbers that count have factorial cumulants."""
+    return Quantities(_listed(order, factorial, skellam), order)
+
+
+#: Every quantity that a result can have.
+BY_NAME = {each.name: each for each in _listed(limits.ORDER, factorial=True, skellam=True)}
+
+
+def own_spelling(name: str) -> str:
+    """Spell a quantity as unthin does: 'c4 / c2' is 'K4/K2'."""
+    parts = name.upper().replace(" ", "").replace("SKELLAM", "Skellam").split("/")
+    return "/".join(f"K{part[1:]}" if part.startswith("C") else part for part in parts)

@@ -14,10 +14,14 @@ from unthin.arrays import Array, divide, is_whole
 from unthin.errors import DataError, LimitError
 
 REF, N, ANTI = range(3)
+#: A buffer merges once this many cells wait, beyond twice those that it holds already.
+_CELLS_WAITING = 200_000
+#: The memory that a waiting histogram takes apart from its cells, counted in cells.
+_CELLS_PER_PART = 500
 
 
 def group_rows(columns: Sequence[Array]) -> tuple[Array, Array]:
-    """The distinct rows of these columns, sorted, and which of them each row is."""
+    """Find the distinct rows of these columns, sorted, and which of them each row is."""
     if len(columns[0]) and all(is_whole(column) for column in columns):
         low = [int(column.min()) for column in columns]
         shape = [int(column.max()) - start + 1 for column, start in zip(columns, low, strict=True)]
@@ -91,7 +95,7 @@ class Counts:
 
     @classmethod
     def merge(cls, parts: Sequence[Counts]) -> Counts:
-        """All the parts' events in one histogram."""
+        """Merge all the parts' events in one histogram."""
         first = parts[0]
         if len(parts) == 1:
             return first
@@ -127,27 +131,32 @@ class Counts:
         return float(divide(self.weights[0].sum() ** 2, self.weights[1].sum()))
 
     def bins(self) -> tuple[Array, Array]:
-        """The values of the reference multiplicity, and the cell at which each starts."""
+        """Find the values of the reference multiplicity, and the cell at which each starts."""
         starts = np.flatnonzero(np.diff(self.keys[:, REF], prepend=-np.inf))
         return self.keys[starts, REF], starts
 
     def projected(self, n: Array, *, keep_ref: bool = True) -> Counts:
-        """The histogram of one number `n` that is given for each cell."""
+        """Make the histogram of one number `n` that is given for each cell."""
         zero = np.zeros(len(self), dtype=np.int8)
         columns = [self.keys[:, REF] if keep_ref else zero, n, zero]
         summed = _summed(columns, self.entries, self.weights)
         return Counts(*summed, self.has_ref and keep_ref, False, self.normalised)
 
     def without_ref(self) -> Counts:
-        """All values of the reference multiplicity taken together."""
+        """Take all values of the reference multiplicity together."""
         if not self.has_ref:
             return self
         columns = [np.zeros(len(self), dtype=np.int8), self.keys[:, N], self.keys[:, ANTI]]
         summed = _summed(columns, self.entries, self.weights)
         return Counts(*summed, False, self.has_anti, self.normalised)
 
+    def with_ref(self, ref: Array) -> Counts:
+        """Move each cell to another value of the reference multiplicity."""
+        summed = _summed([ref, *self.keys[:, N:].T], self.entries, self.weights)
+        return Counts(*summed, self.has_ref, self.has_anti, self.normalised)
+
     def refilled(self, entries: Array, weight: Array | None = None) -> Counts:
-        """The same cells with other contents, of one weight in each cell."""
+        """Make the same cells with other contents, of one weight in each cell."""
         weights = entries[None] if weight is None else entries * monomials(weight, limits.ORDER).T
         return replace(self, entries=entries, weights=weights)[entries != 0]
 
@@ -175,8 +184,8 @@ class CountsBuffer:
 
     def add(self, counts: Counts) -> None:
         self._parts.append(counts)
-        self._waiting += len(counts) + 500
-        if self._waiting > 2 * len(self._parts[0]) + 200_000:
+        self._waiting += len(counts) + _CELLS_PER_PART
+        if self._waiting > 2 * len(self._parts[0]) + _CELLS_WAITING:
             self._parts, self._waiting = [self.total()], 0
 
     def total(self) -> Counts:

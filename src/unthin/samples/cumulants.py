@@ -1,4 +1,4 @@
-"""From sums to x = (K₁…K_K, ⟨N₊ + N₋⟩) and its covariance, by bin and averaged over bins."""
+"""From sums to x = (K₁…K_K, ⟨N₊ + N₋⟩) and its covariance, in each bin."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -20,27 +20,27 @@ def _in_blocks(function: Callable[[slice], Array], bins: int) -> Array:
 
 
 def cumulants(sums: Sums, plug_in: bool) -> Array:
-    """x for each bin."""
+    """Compute x for each bin."""
     means = sums.means
     if plug_in:
-        found = cumulants_from_moments(means[:, 1:-1])
+        values = cumulants_from_moments(means[:, 1:-1])
     elif sums.weighted:
-        found = _in_blocks(lambda bins: weighted_k_statistics(sums.powers[bins]), len(sums))
+        values = _in_blocks(lambda bins: weighted_k_statistics(sums.powers[bins]), len(sums))
     else:
-        found = k_statistics(sums.powers[:, 0])
-    found[:, 0] += sums.shift
-    return np.column_stack([found, means[:, -1]])
+        values = k_statistics(sums.powers[:, 0])
+    values[:, 0] += sums.shift
+    return np.column_stack([values, means[:, -1]])
 
 
 def jacobian(sums: Sums) -> Array:
-    """∂x / ∂(the means of w₁…w_K and total), for each bin."""
+    """Compute ∂x / ∂(the means of w₁…w_K and total), for each bin."""
     matrix = np.tile(np.eye(sums.order + 1), (len(sums), 1, 1))
     matrix[:, :-1, :-1] = cumulant_jacobian(cumulants_from_moments(sums.means[:, 1:-1]))
     return matrix
 
 
 def _single(sums: Sums) -> Array:
-    """The delta-method covariance of x, times the effective number of events."""
+    """Compute the delta-method covariance of x, times the effective number of events."""
     gram, means = sums.gram / sums.gram[:, :1, :1], sums.means[:, :, None]
     cross = means * gram[:, :1]
     central = gram - cross - cross.swapaxes(1, 2) + means * means.swapaxes(1, 2)
@@ -50,7 +50,10 @@ def _single(sums: Sums) -> Array:
 
 
 def covariances(sums: Sums, plug_in: bool, refs: Array | None = None) -> Array:
-    """The covariance of x for each bin. With their `refs`, thin bins borrow from neighbours."""
+    """Compute the covariance of x for each bin.
+
+    With their `refs`, thin bins borrow from neighbours.
+    """
     events = sums.effective
     if plug_in:
         return np.asarray(_single(sums) / events[:, None, None])
@@ -58,15 +61,15 @@ def covariances(sums: Sums, plug_in: bool, refs: Array | None = None) -> Array:
         single = _borrowed(sums, refs)
     else:
         single = _single(sums) * divide(events, events - 1, np.nan)[:, None, None]
-    found: Array = single / events[:, None, None]
-    found[:, :-1, :-1] += _in_blocks(
+    covariance: Array = single / events[:, None, None]
+    covariance[:, :-1, :-1] += _in_blocks(
         lambda bins: finite_sample_excess(single[bins, :-1, :-1], events[bins]), len(sums)
     )
-    return found
+    return covariance
 
 
 def _borrowed(sums: Sums, refs: Array) -> Array:
-    """`_single` from pools of neighbouring bins, laid on top of each other.
+    """Compute `_single` from pools of neighbouring bins, laid on top of each other.
 
     Centring each bin on its own mean would narrow the pool, and centring it on the trend of the
     means would widen it wherever the trend is wrong. So the bins keep their offsets from the
@@ -97,15 +100,5 @@ def _pools(events: Array) -> Array:
 
 
 def shares(sums: Sums) -> Array:
-    """Each bin's weight in the bin-width correction."""
+    """Compute each bin's weight in the bin-width correction."""
     return np.asarray(sums.weight / sums.weight.sum())
-
-
-def averaged(sums: Sums, plug_in: bool) -> Array:
-    """x, averaged over the bins by their numbers of events."""
-    return np.asarray(shares(sums) @ cumulants(sums, plug_in))
-
-
-def averaged_covariance(sums: Sums, plug_in: bool, refs: Array) -> Array:
-    """The covariance of that average."""
-    return np.tensordot(shares(sums) ** 2, covariances(sums, plug_in, refs), 1)

@@ -7,7 +7,14 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from unthin.algebra.series import adder, factorials, monomials, multiplier, pascal, powers
+from unthin.algebra.series import (
+    factorials,
+    monomials,
+    multiplier,
+    pascal,
+    powers,
+    sum_moments_matrix,
+)
 from unthin.arrays import Array
 
 _BLOCK = 8192
@@ -63,7 +70,9 @@ class Sums:
 
     @classmethod
     def concatenate(cls, parts: Sequence[Sums]) -> Sums:
-        """The bins of all parts, in order."""
+        """Put the bins of all parts into one list, in order."""
+        if len(parts) == 1:
+            return parts[0]
         return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
 
     def __len__(self) -> int:
@@ -99,17 +108,17 @@ class Sums:
         return means
 
     def up_to(self, order: int) -> Sums:
-        """The same sums for a lower order."""
+        """Give the same sums for a lower order."""
         keep = [*range(order + 1), self.order + 1]
         powers = self.powers[:, : max(order, 2), : order + 1, : order + 1]
         return Sums(self.shift, powers, self.gram[:, keep][:, :, keep], self.total)
 
     def about(self, shift: Array) -> Sums:
-        """The same sums about other shifts: 1 + W is multiplied by e^(−δt)."""
+        """Give the same sums about other shifts: 1 + W is multiplied by e^(−δt)."""
         size = self.order + 1
         moved = monomials(self.shift - shift, self.order)
         linear = np.zeros_like(self.gram)
-        linear[:, :size, :size], linear[:, -1, -1] = adder(moved), 1
+        linear[:, :size, :size], linear[:, -1, -1] = sum_moments_matrix(moved), 1
         growth = np.column_stack([np.zeros(len(self)), moved]) / factorials(self.order)
         offsets = multiplier(powers(growth)).swapaxes(-1, -2)  # (e^(−δt) − 1)ⁱ
         growth[:, 0] = 1

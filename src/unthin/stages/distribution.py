@@ -9,17 +9,17 @@ import numpy as np
 from unthin.arrays import Array
 from unthin.errors import LimitError, OptionError, ResponseError, listing
 from unthin.methods import METHODS
-from unthin.methods.problem import Problem, Weights
+from unthin.methods.problem import Problem, Weights, matrix_covariance
 from unthin.notes import Note
-from unthin.options.analysis import Settings
-from unthin.responses.base import Response
-from unthin.responses.detector import Detector
-from unthin.responses.matrix import ResponseMatrix
+from unthin.options import Options
+from unthin.responses.base import ResponseLaw
+from unthin.responses.detector import Detector, parameter_shifts, simulations
+from unthin.responses.matrix import MatrixLaw
 from unthin.results.result import Distribution, Result
 from unthin.samples.counts import Counts
 from unthin.samples.dataset import Dataset
-from unthin.stages.chain import analyse, check
-from unthin.stages.errors import matrix_covariance
+from unthin.stages.analyse import analyse
+from unthin.stages.analysis import check_data
 from unthin.stages.weighting import precision, problem_for
 
 UNFOLDERS = [name for name, method in METHODS.items() if method.invert]
@@ -27,32 +27,36 @@ UNFOLDERS = [name for name, method in METHODS.items() if method.invert]
 _LISTED_FROM_ZERO = 1000
 
 
-def unfold(dataset: Dataset, response: Response, settings: Settings) -> list[Result]:
-    """P(N) with its covariance, beside the cumulants that the same method gives."""
+def check_unfolder(options: Options) -> None:
+    """Refuse a method that gives no P(N)."""
+    if options.method not in (*UNFOLDERS, "all"):
+        raise OptionError(f"method {options.method} gives no P(N). Use {listing(UNFOLDERS)}.")
+
+
+def unfold(dataset: Dataset, response: ResponseLaw, options: Options) -> list[Result]:
+    """Find P(N) with its covariance, beside the cumulants that the same method gives."""
     if dataset.counts.has_anti or dataset.counts.has_ref or dataset.tracks is not None:
         raise OptionError(
             "unfold takes the counts of one species, without a reference multiplicity."
         )
-    if settings.method not in (*UNFOLDERS, "all"):
-        raise OptionError(f"method {settings.method} gives no P(N). Use {listing(UNFOLDERS)}.")
-    check(dataset, Detector(response), settings)
+    check_data(dataset, Detector(response), options)
     results, skipped = [], []
-    for name in UNFOLDERS if settings.method == "all" else [settings.method]:
+    for name in UNFOLDERS if options.method == "all" else [options.method]:
         try:
-            results.append(_one(dataset, response, name, settings))
+            results.append(_one(dataset, response, name, options))
         except (ResponseError, LimitError) as error:
-            if settings.method != "all" or name == "bayes":
+            if options.method != "all" or name == "bayes":
                 raise
             skipped.append(Note("method-skipped", f"Left out of `all`: {error}"))
     return [replace(result, warnings=(*result.warnings, *skipped)) for result in results]
 
 
-def _one(dataset: Dataset, response: Response, name: str, settings: Settings) -> Result:
+def _one(dataset: Dataset, response: ResponseLaw, name: str, options: Options) -> Result:
     counts, detector, invert = dataset.counts, Detector(response), METHODS[name].invert
     assert invert is not None
 
-    def solve(response: Response) -> tuple[Problem, Weights, Array]:
-        problem = problem_for(counts, response, settings, precision(counts))
+    def solve(response: ResponseLaw) -> tuple[Problem, Weights, Array]:
+        problem = problem_for(counts, response, options, precision(counts))
         weights = invert(problem)
         return (
             problem,
@@ -60,8 +64,8 @@ def _one(dataset: Dataset, response: Response, name: str, settings: Settings) ->
             problem.window.produced if weights.produced is None else weights.produced,
         )
 
-    def varied(other: Detector) -> Array:
-        problem, weights, own = solve(other.responses[0])
+    def varied(others: list[Detector]) -> Array:
+        problem, weights, own = solve(others[0].responses[0])
         return Weights(own, (problem.p @ weights.at(problem.n))[:, None]).at(produced)[:, 0]
 
     with np.errstate(over="ignore", invalid="ignore"):
@@ -69,22 +73,20 @@ def _one(dataset: Dataset, response: Response, name: str, settings: Settings) ->
         w = weights.at(problem.n)
         value = problem.p @ w
         covariance = _of_data(counts, w - value)
-        if detector.simulations:
+        if simulations([detector]):
             covariance += matrix_covariance(problem, weights)
-        for shift in detector.parameter_shifts(varied, value):
+        for shift in parameter_shifts([detector], varied, value):
             covariance += np.outer(shift, shift)
         top = produced[-1]
-        if isinstance(response, ResponseMatrix) and weights.produced is None:
-            top = max(top, min(response._probabilities.shape[1] - 1, _LISTED_FROM_ZERO))
+        if isinstance(response, MatrixLaw) and weights.produced is None:
+            top = max(top, min(response.probabilities.shape[1] - 1, _LISTED_FROM_ZERO))
         listed = np.arange(0 if top <= _LISTED_FROM_ZERO else produced[0], top + 1)
         places, size = produced - listed[0], len(listed)
-        found = Distribution(listed, np.zeros(size), np.zeros((size, size)))
-        found.value[places], found.covariance[np.ix_(places, places)] = value, covariance
-        notes = _unphysical(found)
-    owned = {"bayes": "iterations", "tikhonov": "strength"}.get(name, "")
-    tuning = replace(settings.tuning, **{k: None for k in vars(settings.tuning) if k != owned})
-    (result,) = analyse(dataset, [detector], replace(settings, method=name, tuning=tuning))
-    return replace(result, distribution=found, warnings=(*result.warnings, *notes))
+        unfolded = Distribution(listed, np.zeros(size), np.zeros((size, size)))
+        unfolded.value[places], unfolded.covariance[np.ix_(places, places)] = value, covariance
+        notes = _unphysical(unfolded)
+    (result,) = analyse(dataset, [detector], replace(options, method=name))
+    return replace(result, distribution=unfolded, warnings=(*result.warnings, *notes))
 
 
 def _of_data(counts: Counts, centred: Array) -> Array:
@@ -94,16 +96,16 @@ def _of_data(counts: Counts, centred: Array) -> Array:
     return np.asarray((centred.T * squares) @ centred / counts.weights[0].sum() ** 2)
 
 
-def _unphysical(found: Distribution) -> list[Note]:
-    negative = -found.value[found.value < 0].sum()
-    if np.isfinite(found.value).all() and negative < 1e-9:
+def _unphysical(unfolded: Distribution) -> list[Note]:
+    negative = -unfolded.value[unfolded.value < 0].sum()
+    if np.isfinite(unfolded.value).all() and negative < 1e-9:
         return []
     what = "it is not finite"
-    if np.isfinite(found.value).all():
-        worst = int(np.argmin(found.value))
+    if np.isfinite(unfolded.value).all():
+        worst = int(np.argmin(unfolded.value))
         what = (
-            f"{np.sum(found.value < 0)} values are negative, down to {found.value[worst]:.3g} at "
-            f"N = {found.N[worst]}"
+            f"{np.sum(unfolded.value < 0)} values are negative, down to "
+            f"{unfolded.value[worst]:.3g} at N = {unfolded.N[worst]}"
         )
     message = (
         f"P(N) is unphysical: {what}. Its cumulants may still be right, and have their own "

@@ -1,101 +1,135 @@
-"""The covariances that do not come from the sums: the response's, and those by resampling."""
+"""The covariances of a run: from the data, from simulated matrices and from parameters."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 
 from unthin.arrays import Array
 from unthin.errors import OptionError
-from unthin.methods.coverage import ranges
-from unthin.methods.problem import Problem, Weights
-from unthin.notes import Note
-from unthin.options.analysis import Settings
-from unthin.progress import counted
-from unthin.responses.detector import Detector
-from unthin.samples import cumulants as estimate
+from unthin.methods.problem import matrix_covariance
+from unthin.progress import with_progress
+from unthin.responses.detector import parameter_shifts, resampled, simulations
+from unthin.samples import cumulants
+from unthin.stages.chain import Run, run_chain
+from unthin.stages.estimate import Estimate
+from unthin.stages.resampling import replicas
 from unthin.stages.sample import Sample
-from unthin.stages.weighting import Corrected
 
 #: Replicas of a simulated matrix, where its error has no closed form. They fix it to 5%.
 MATRIX_REPLICAS = 200
+#: The random streams of a run, which are independent of each other.
+_DATA_STREAM, _MATRIX_STREAM = 0, 1
 
 
-def matrix_covariance(problem: Problem, weights: Weights) -> Array:
-    """The covariance of the weights' means that the simulation's statistics cause."""
-    if weights.matrix_covariance is not None:
-        return weights.matrix_covariance()
-    return problem.matrix_covariance(weights.at(problem.window.measured))
+@dataclass(frozen=True)
+class Covariances:
+    """The covariance of x from each cause, as [class, i, j]."""
+
+    data: Array
+    matrices: Array
+    parameters: Array
+
+    def __getitem__(self, index: int) -> Covariances:
+        return Covariances(self.data[index], self.matrices[index], self.parameters[index])
+
+    @property
+    def response(self) -> Array:
+        return np.asarray(self.matrices + self.parameters)
 
 
-def simulation_limited(
-    corrected: Corrected, species: str, data: Array, matrix: Array
-) -> list[Note]:
-    """Say how much more simulation would bring its error down to the data's."""
-    solves = [p for p, _ in corrected.solves.get(species, []) if p.window.noise is not None]
-    order = len(data) - 1
-    factor = matrix[-2, -2] / data[-2, -2] if data[-2, -2] > 0 else 0
-    if not solves or not 2 < factor < np.inf:
-        return []
-    needed = np.unique(np.concatenate([p.window.produced[p.window.fitted > 1e-5] for p in solves]))
-    message = (
-        f"The simulation's statistics dominate the error of K{order}. About {factor:.2g} times as "
-        f"many simulated events at N = {ranges(needed)} would bring its share down to the data's."
-    )
-    return [Note("simulation-limited", message)]
+def covariances(run: Run) -> dict[str, Covariances]:
+    """Find the covariances of each species."""
+    options = run.analysis.options
+    data = _by_resampling(run) if options.bootstrap or options.subsamples else of_data(run)
+    matrices, parameters = _of_matrices(run), _of_parameters(run)
+    return {name: Covariances(data[name], matrices[name], parameters[name]) for name in data}
 
 
-class Uncertainty:
-    """Repeats one class's correction with the data or the detector varied."""
+def of_data(run: Run) -> dict[str, Array]:
+    """Find the covariance that the finite number of events causes, from the sums."""
+    plug_in, classes = run.analysis.options.plug_in, [each for each in run.classes if each]
+    return {
+        name: run.estimate.covariance(
+            name,
+            np.concatenate([cumulants.covariances(c.sums[name], plug_in, c.refs) for c in classes]),
+        )
+        for name in run.estimate.values
+    }
 
-    def __init__(self, sample: Sample, detector: Detector, method: str, settings: Settings) -> None:
-        self._sample, self._detector, self._method = sample, detector, method
-        self._settings = settings
 
-    def _estimate(self, sample: Sample, detector: Detector) -> Array:
-        """x as [species, k]."""
-        sums = {}
-        if len(sample.counts):
-            sums = sample.corrected(detector, self._method, self._settings).sums
-        if not len(sums.get("particle", ())):
+def _side_by_side(estimate: Estimate) -> Array:
+    """Join the values of all species, as [class, k]."""
+    return np.hstack(list(estimate.values.values()))
+
+
+def _summed_squares(run: Run, shifts: Array) -> dict[str, Array]:
+    """Turn shifts [shift, class, k], with all species side by side, into covariances."""
+    values = run.estimate.values
+    ends = np.cumsum([each.shape[1] for each in values.values()])[:-1]
+    return {
+        name: np.einsum("rci,rcj->cij", own, own)
+        for name, own in zip(values, np.split(shifts, ends, axis=2), strict=True)
+    }
+
+
+def _spread(run: Run, estimates: Iterable[Estimate], label: str, total: int) -> dict[str, Array]:
+    values = np.array([_side_by_side(each) for each in with_progress(estimates, label, total)])
+    return _summed_squares(run, (values - values.mean(axis=0)) / np.sqrt(total - 1))
+
+
+def _rng(run: Run, stream: int) -> np.random.Generator:
+    return np.random.default_rng([run.analysis.options.seed or 0, stream])
+
+
+def _by_resampling(run: Run) -> dict[str, Array]:
+    options = run.analysis.options
+
+    def estimate(replica: Sample) -> Estimate:
+        again = run_chain(replica, run.analysis)
+        if again is None or ((again.estimate.weight == 0) & (run.estimate.weight != 0)).any():
             raise OptionError("there are too few events to resample; use fewer subsamples.")
-        return np.array([estimate.averaged(s, self._settings.plug_in) for s in sums.values()])
+        return again.estimate
 
-    def _spread(self, label: str, total: int, cases: Iterable[tuple[Sample, Detector]]) -> Array:
-        x = np.array([self._estimate(*case) for case in counted(cases, label, total)])
-        x -= x.mean(axis=0)
-        return np.asarray(np.einsum("rsi,rsj->sij", x, x) / (len(x) - 1))
+    estimates = map(estimate, replicas(run.sample, options, _rng(run, _DATA_STREAM)))
+    total = options.bootstrap or options.subsamples or 0
+    spread = _spread(run, estimates, "resampling the data", total)
+    return {name: each / (options.subsamples or 1) for name, each in spread.items()}
 
-    def _rng(self, stream: int) -> np.random.Generator:
-        return np.random.default_rng([self._settings.seed or 0, stream])
 
-    def resampled(self) -> Array:
-        """The data's covariance [species, i, j] by bootstrap or subsamples."""
-        settings = self._settings
-        cases = ((each, self._detector) for each in self._sample.replicas(settings, self._rng(0)))
-        total = settings.bootstrap or settings.subsamples or 0
-        return self._spread("resampling the data", total, cases) / (settings.subsamples or 1)
+def _of_matrices(run: Run) -> dict[str, Array]:
+    """Use the formula for a class of one bin and one species, and replicas for the others."""
+    estimate, options, detectors = run.estimate, run.analysis.options, run.analysis.detectors
+    by_species = _summed_squares(run, np.empty((0, *_side_by_side(estimate).shape)))
+    if not simulations(detectors):
+        return by_species
+    filled = {i: each for i, each in enumerate(run.classes) if each}
+    has_formula = len(estimate.values) == 1 and not options.bootstrap
+    simple = {i: each for i, each in filled.items() if has_formula and len(each.refs) == 1}
+    if len(simple) < len(filled):  # bins and species that share a matrix share its error
+        total, rng = options.bootstrap or MATRIX_REPLICAS, _rng(run, _MATRIX_STREAM)
+        estimates = (run.with_detectors(resampled(detectors, rng)) for _ in range(total))
+        by_species = _spread(run, estimates, "resampling the response", total)
+    if simple:
+        (name,) = estimate.values
+        of_bins = np.zeros((len(estimate.bins), *by_species[name].shape[1:]))
+        for i, each in simple.items():
+            for solve in each.solves[name]:
+                slope = cumulants.jacobian(each.sums[name])[0, :, :-1]
+                of_bins[estimate.bins.class_index == i] = (
+                    slope @ matrix_covariance(*solve) @ slope.T
+                )
+        by_species[name][list(simple)] = estimate.covariance(name, of_bins)[list(simple)]
+    return by_species
 
-    def of_matrices(self, corrected: Corrected) -> Array:
-        """The covariance [species, i, j] due to simulated matrices."""
-        size = self._settings.order + 1
-        found = np.zeros((len(corrected.sums), size, size))
-        if not self._detector.simulations:
-            return found
-        sums = corrected.sums["particle"]
-        if len(corrected.sums) == len(sums) == 1 and not self._settings.bootstrap:
-            if corrected.solves["particle"]:
-                slope = estimate.jacobian(sums)[0, :, :-1]
-                found[0] = slope @ matrix_covariance(*corrected.solves["particle"][0]) @ slope.T
-            return found
-        # Bins and species that share a matrix share its error, which replicas keep track of.
-        total, rng = self._settings.bootstrap or MATRIX_REPLICAS, self._rng(1)
-        cases = ((self._sample, self._detector.resampled(rng)) for _ in range(total))
-        return self._spread("resampling the response", total, cases)
 
-    def of_parameters(self, x: Array) -> Array:
-        """The covariance [species, i, j] due to uncertain or fitted parameters."""
-        shifts = self._detector.parameter_shifts(lambda d: self._estimate(self._sample, d), x)
-        moved = np.reshape(shifts, (len(shifts), *x.shape))
-        return np.asarray(np.einsum("rsi,rsj->sij", moved, moved))
+def _of_parameters(run: Run) -> dict[str, Array]:
+    centre = _side_by_side(run.estimate)
+    shifts = parameter_shifts(
+        run.analysis.detectors,
+        lambda detectors: _side_by_side(run.with_detectors(detectors)),
+        centre,
+    )
+    return _summed_squares(run, np.reshape(shifts, (len(shifts), *centre.shape)))

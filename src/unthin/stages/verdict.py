@@ -9,30 +9,48 @@ import numpy as np
 from unthin.algebra.series import factorials, multiplier, pascal
 from unthin.arrays import Array
 from unthin.errors import listing
+from unthin.methods.coverage import ranges
 from unthin.methods.diagnosis import Diagnosis, Doubt
 from unthin.notes import Note, distinct
 from unthin.results.quantities import Quantities
-from unthin.samples import cumulants as estimate
 from unthin.samples.counts import Counts
+from unthin.samples.cumulants import cumulants, shares
 from unthin.samples.sums import Sums
+from unthin.stages.weighting import Corrected
 
 #: The events that order k needs: E[Heₖ⁴]/k!², the kurtosis of what its error is estimated from.
 #: With that many, the error of a near-Gaussian number is itself known to 50%.
 EVENTS_NEEDED = (3, 15, 93, 639, 4653, 35169, 272835, 2157759)
+#: A number differs from zero if it is this many errors away.
+_SIGNIFICANT = 3
+#: The bias, in errors, from which a plug-in value is unreliable.
+_PLUG_IN_BIAS = 0.5
+#: A factorial cumulant of order k needs this many events with k particles or more.
+_FEWEST_REACHING = 5
+#: A simulation is said to dominate once its variance is this many times the data's.
+_SIMULATION_DOMINATES = 2
+#: More simulation is asked for at the N that hold this share of the data or more.
+_NEEDED_SHARE = 1e-5
 
 
 def _first(failed: Array) -> int | None:
     return int(np.argmax(failed)) + 1 if failed.any() else None
 
 
+def _first_spoiled(note: Note) -> float:
+    return note.spoils or np.inf
+
+
 def gather(checks: Sequence[tuple[float, Callable[[], Diagnosis]]]) -> Diagnosis:
-    """One diagnosis for a class: doubts add up by their shares, and the largest gives the words."""
+    """Make one diagnosis for a class: doubts add up by their shares, and the largest gives the
+    words.
+    """
     notes: dict[str, Note] = {}
     doubts: dict[str, list[Doubt]] = {}
     for share, check in checks:
         diagnosis = check()
         for note in diagnosis.notes:
-            if note.code not in notes or (note.spoils or 9) < (notes[note.code].spoils or 9):
+            if note.code not in notes or _first_spoiled(note) < _first_spoiled(notes[note.code]):
                 notes[note.code] = note
         for d in diagnosis.doubts:
             doubts.setdefault(d.code, []).append(Doubt(d.code, d.message, share * d.size, d.always))
@@ -49,7 +67,7 @@ def gather(checks: Sequence[tuple[float, Callable[[], Diagnosis]]]) -> Diagnosis
 
 
 def for_net(parts: Sequence[Diagnosis], variances: Sequence[float]) -> Diagnosis:
-    """A doubt in Kⱼ of one species enters Kₖ of the net as C(k, j) √(k − j)! σᵏ⁻ʲ of the other."""
+    """Carry doubts to the net: Kⱼ of one species enters Kₖ as C(k, j) √(k − j)! σᵏ⁻ʲ."""
     net = Diagnosis()
     for diagnosis, variance in zip(parts, reversed(variances), strict=True):
         net.notes.extend(diagnosis.notes)
@@ -62,7 +80,7 @@ def for_net(parts: Sequence[Diagnosis], variances: Sequence[float]) -> Diagnosis
     return net
 
 
-def settle(diagnosis: Diagnosis, errors: Array) -> list[Note]:
+def weigh_doubts(diagnosis: Diagnosis, errors: Array) -> list[Note]:
     """Weigh the doubts against the errors of K₁…K_K."""
     notes = list(diagnosis.notes)
     for doubt in diagnosis.doubts:
@@ -73,7 +91,7 @@ def settle(diagnosis: Diagnosis, errors: Array) -> list[Note]:
 
 
 def too_few_events(events: float, order: int) -> list[Note]:
-    """Errors estimated from too few events come out too small."""
+    """Warn where the events are too few to estimate an error, which then comes out too small."""
     first = _first(events < np.array(EVENTS_NEEDED[:order]))
     if first is None:
         return []
@@ -85,14 +103,14 @@ def too_few_events(events: float, order: int) -> list[Note]:
 
 
 def plug_in_bias(sums: Sums, errors: Array) -> list[Note]:
-    """The conventional estimators are off by about 1/events in every bin."""
+    """Warn where the conventional estimators, off by about 1/events in every bin, are biased."""
     usable = sums.effective >= sums.order
     shift = np.zeros(sums.order)
     if usable.any():
-        apart = estimate.cumulants(sums[usable], True) - estimate.cumulants(sums[usable], False)
-        shift = np.abs(estimate.shares(sums)[usable] @ apart)[:-1]
-    failed = shift > 0.5 * errors
-    failed[1:] |= estimate.shares(sums)[~usable].sum() > 1 / np.sqrt(sums.effective.sum())
+        difference = cumulants(sums[usable], True) - cumulants(sums[usable], False)
+        shift = np.abs(shares(sums)[usable] @ difference)[:-1]
+    failed = shift > _PLUG_IN_BIAS * errors
+    failed[1:] |= shares(sums)[~usable].sum() > 1 / np.sqrt(sums.effective.sum())
     if (order := _first(failed)) is None:
         return []
     message = (
@@ -103,10 +121,10 @@ def plug_in_bias(sums: Sums, errors: Array) -> list[Note]:
 
 
 def unphysical(x: Array, errors: Array, corrected: bool) -> list[Note]:
-    """A cumulant that is not a number, or a variance that is clearly negative."""
+    """Warn of a cumulant that is not a number, or a variance that is clearly negative."""
     if order := _first(~np.isfinite(x[:-1])):
         return [Note("undefined", f"K{order} cannot be computed from these data.", order)]
-    if corrected and len(errors) > 1 and x[1] < -3 * np.nan_to_num(errors[1]) - 1e-9:
+    if corrected and len(errors) > 1 and x[1] < -_SIGNIFICANT * np.nan_to_num(errors[1]) - 1e-9:
         message = (
             f"K2 = {x[1]:.3g} is negative: the data are narrower than this response allows for "
             "any P(N). Check the efficiency and the model."
@@ -116,17 +134,17 @@ def unphysical(x: Array, errors: Array, corrected: bool) -> list[Note]:
 
 
 def unreached(counts: Counts, column: int, order: int) -> int | None:
-    """The lowest order k for which fewer than five events have n ≥ k."""
+    """Find the lowest order k for which fewer than five events have n ≥ k."""
     n = np.clip(counts.keys[:, column], 0, order).astype(int)
     at_least = np.cumsum(np.bincount(n, counts.entries, order + 1)[::-1])[::-1]
-    first = _first(at_least[2:] < 5)
+    first = _first(at_least[2:] < _FEWEST_REACHING)
     return None if first is None or counts.normalised else first + 1
 
 
 def judge(
     table: Quantities, x: Array, covariance: Array, notes: Iterable[Note], rare: int | None
 ) -> tuple[Array, tuple[Note, ...]]:
-    """Whether each quantity is reliable, and all the warnings."""
+    """Tell whether each quantity is reliable, and all the warnings."""
     warnings = list(notes)
     spoiled = min((note.spoils for note in warnings if note.spoils), default=np.inf)
     reliable: Array = table.orders < spoiled
@@ -140,16 +158,35 @@ def judge(
     bottom = table.bottom @ np.nan_to_num(x)
     noise = np.nan_to_num(table.errors(table.bottom, covariance))
     condemn(
-        table.bottom.any(axis=1) & (np.abs(bottom) <= 3 * noise),
+        table.bottom.any(axis=1) & (np.abs(bottom) <= _SIGNIFICANT * noise),
         "zero-denominator",
         "the denominator is within three errors of zero, so the ratio has no usable error. "
         "Quote the cumulants themselves.",
     )
     if rare is not None:
         condemn(
-            np.char.startswith(table.names, "FC") & (table.orders >= rare),
+            np.array([each.top.kind == "FC" for each in table.items]) & (table.orders >= rare),
             "rare-multiplicity",
             f"fewer than five events have {rare} or more particles, so the error is too small. "
             "Use a lower order, or more events.",
         )
     return reliable, distinct(warnings)
+
+
+def simulation_limited(
+    corrected: Corrected, species: str, data: Array, matrix: Array
+) -> list[Note]:
+    """Say how much more simulation would bring its error down to the data's."""
+    solves = [p for p, _ in corrected.solves.get(species, []) if p.window.noise is not None]
+    order = len(data) - 1
+    factor = matrix[-2, -2] / data[-2, -2] if data[-2, -2] > 0 else 0
+    if not solves or not _SIMULATION_DOMINATES < factor < np.inf:
+        return []
+    needed = np.unique(
+        np.concatenate([p.window.produced[p.window.fitted > _NEEDED_SHARE] for p in solves])
+    )
+    message = (
+        f"The simulation's statistics dominate the error of K{order}. About {factor:.2g} times as "
+        f"many simulated events at N = {ranges(needed)} would bring its share down to the data's."
+    )
+    return [Note("simulation-limited", message)]

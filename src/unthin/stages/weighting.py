@@ -2,102 +2,109 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
 
-from unthin.algebra.series import adder, apply, with_unit
+from unthin.algebra.series import apply, sum_moments_matrix, with_unit
 from unthin.arrays import Array
 from unthin.errors import ResponseError
 from unthin.methods import METHODS, joint
 from unthin.methods.diagnosis import Diagnosis, diagnose
 from unthin.methods.factorial import thinned
 from unthin.methods.problem import NOMINAL_EVENTS, Problem, Weights
-from unthin.options.analysis import Settings
-from unthin.responses.base import Response
+from unthin.options import Options
+from unthin.responses.base import ResponseLaw
 from unthin.responses.detector import Detector
-from unthin.responses.models import Binomial, constant_efficiency
-from unthin.samples.counts import ANTI, Counts, N
+from unthin.responses.models import BinomialModel, constant_efficiency
+from unthin.samples.counts import Counts, N
+from unthin.samples.species import Species
 from unthin.samples.sums import Sums
-from unthin.samples.tracks import SPECIES
 
-_PERFECT = Binomial(1.0)
+_PERFECT = BinomialModel(1.0)
+#: A neighbourhood's centre follows its bins until they hold this many events.
+_EVENTS_FOR_CENTRE = 200
+#: The diagnosis of a solve, not yet run, with the share of the class's events that used it.
+Check = tuple[float, Callable[[], Diagnosis]]
 
 
 @dataclass
 class Corrected:
-    """Sums by species, with one bin for each value of the reference multiplicity.
+    """One class after the correction, with one bin for each value of the reference multiplicity.
 
-    `checks` holds, by species, the diagnosis of each solve (not yet run) with its share of the
-    events. `solves` holds the solves of each single species.
+    Attributes
+    ----------
+    counts
+        Its events, as they were measured.
+    sums, checks, solves
+        By species. Only a species that was solved for has checks and solves of its own.
     """
 
+    counts: Counts
+    refs: Array
     sums: dict[str, Sums]
-    checks: dict[str, list[tuple[float, Callable[[], Diagnosis]]]] = field(default_factory=dict)
-    solves: dict[str, list[tuple[Problem, Weights]]] = field(default_factory=dict)
+    checks: dict[str, list[Check]] = field(default_factory=lambda: defaultdict(list))
+    solves: dict[str, list[tuple[Problem, Weights]]] = field(
+        default_factory=lambda: defaultdict(list)
+    )
 
 
-def lone_species(counts: Counts) -> str:
-    """A single histogram with negative values is of a net number."""
-    return "net" if len(counts) and counts.keys[:, N].min() < 0 else "particle"
-
-
-def problem_for(counts: Counts, response: Response, settings: Settings, events: float) -> Problem:
-    """The problem of one species' histogram."""
+def problem_for(counts: Counts, response: ResponseLaw, options: Options, events: float) -> Problem:
+    """Set up the problem for the histogram of one counted number."""
     p = counts.weights[0] / counts.weights[0].sum()
-    n = counts.keys[:, N].astype(int)
-    return Problem(response, n, p, events, settings.order, settings.tuning)
+    return Problem(response, counts.keys[:, N].astype(int), p, events, options)
 
 
 def precision(counts: Counts) -> float:
-    """The number of events that the weights are chosen for."""
+    """Give the number of events that the weights are chosen for."""
     return NOMINAL_EVENTS if counts.normalised else min(counts.effective, NOMINAL_EVENTS)
 
 
 def apply_detector(
-    counts: Counts, detector: Detector, method: str, settings: Settings
+    counts: Counts, detector: Detector, species: Sequence[Species], options: Options
 ) -> Corrected:
-    """Correct one class of events."""
-    names = SPECIES if counts.has_anti else ("particle",)
-    found = Corrected({}, {name: [] for name in names}, {name: [] for name in names})
-    parts: dict[str, list[Sums]] = {name: [] for name in names}
+    """Correct one class of counted events."""
     refs, starts = counts.bins()
     ends = np.append(starts[1:], len(counts))
     responses = (detector.responses or [_PERFECT] * 2)[: 1 + counts.has_anti]
-    together = any(response.of == "sum" for response in responses)
-    if together and not counts.has_anti:
+    jointly = any(response.of == "sum" for response in responses)
+    if jointly and not counts.has_anti:
         raise ResponseError("a response with of=sum needs data with both species (--anti).")
-    if together and method not in ("auto", "stable", "expansion"):
-        raise ResponseError(f"method {method} cannot use a response with of=sum. Use stable.")
+    if jointly and options.method not in ("auto", "stable", "expansion"):
+        raise ResponseError(
+            f"method {options.method} cannot use a response with of=sum. Use stable."
+        )
+    corrected, by_bin = Corrected(counts, refs, {}), []
     for bins in _neighbourhoods(counts, starts):
-        pool = _Pool(counts[starts[bins[0]] : ends[bins[-1]]], precision(counts), method, settings)
+        pooled = counts[starts[bins[0]] : ends[bins[-1]]]
+        pool = _Pool(pooled, precision(counts), species, options)
+        sum_bin = pool.sum_jointly if jointly else pool.sum_separately
         for i in bins:
-            cells = counts[starts[i] : ends[i]]
-            local = [response._at_ref(refs[i]) for response in responses]
-            sums = pool.together(cells, local) if together else pool.apart(cells, local)
-            for name, each in zip(names, sums, strict=True):
-                parts[name].append(each)
-        pool.report(found, counts.weights[0].sum())
-    found.sums = {name: Sums.concatenate(each) for name, each in parts.items()}
-    return found
+            local = [response.at_ref(refs[i]) for response in responses]
+            by_bin.append(sum_bin(counts[starts[i] : ends[i]], local))
+        pool.add_solves_to(corrected)
+    for each, parts in zip(species, zip(*by_bin, strict=True), strict=True):
+        corrected.sums[each.name] = Sums.concatenate(parts)
+    return corrected
 
 
 def _neighbourhoods(counts: Counts, starts: Array) -> Iterator[range]:
-    """Runs of bins whose means lie within about a standard deviation of each other.
+    """Find runs of bins whose means lie within about a standard deviation of each other.
 
     They share their weights. A thin bin's own would depend on its few events, and so be biased;
     a wide class's would be accurate on the scale of the class, not on that of one bin.
     """
     first = 0
     if len(starts) > 1:
-        weight, values = np.abs(counts.weights[0]), counts.keys[:, [N, ANTI]]
+        weight, values = np.abs(counts.weights[0]), counts.keys[:, N:]
         total = np.add.reduceat(weight, starts)[:, None]
         means = np.add.reduceat(values * weight[:, None], starts) / total
         events, centre = np.add.reduceat(counts.entries, starts), means[0]
         for i in range(1, len(starts)):
-            if i - first > 1 and events[first:i].sum() < 200:  # still finding the centre
+            if i - first > 1 and events[first:i].sum() < _EVENTS_FOR_CENTRE:
                 centre = np.average(means[first:i], axis=0, weights=events[first:i])
             reach = np.sqrt(np.abs(centre) + 1) * (1 + 3 / np.sqrt(events[i]))
             if (np.abs(means[i] - centre) > reach).any():
@@ -118,76 +125,75 @@ class _Solve:
 class _Pool:
     """Neighbouring bins, and the weights that their events together call for."""
 
-    def __init__(self, counts: Counts, events: float, method: str, settings: Settings) -> None:
-        self._counts, self._events, self._settings = counts, events, settings
-        self._method = method
-        self._general = "stable" if method == "auto" else method
+    def __init__(
+        self, counts: Counts, events: float, species: Sequence[Species], options: Options
+    ) -> None:
+        self._counts, self._events, self._species, self._options = counts, events, species, options
+        self._method = "stable" if options.method == "auto" else options.method
         self._solves: dict[tuple[int, ...], _Solve] = {}
 
-    def _weights(self, side: int, cells: Counts, response: Response) -> tuple[Array, float]:
-        """w for each of one species' cells, and its shift."""
+    def _weights(self, column: int, cells: Counts, response: ResponseLaw) -> tuple[Array, float]:
+        """Find w for each cell of one counted number, and the shift that it is taken about."""
         n, eff = cells.keys[:, N], constant_efficiency(response)
-        if eff is not None and self._method in ("auto", "factorial"):
+        if eff is not None and self._options.method in ("auto", "factorial"):
             shift = float(np.rint(cells.weights[0] @ n / cells.weights[0].sum() / eff))
-            return thinned(n, eff, shift, self._settings.order), shift
-        key = (side, id(response))
+            return thinned(n, eff, shift, self._options.order), shift
+        key = (column, id(response))
         if key not in self._solves:
             pooled = self._counts
             if pooled.has_ref or pooled.has_anti:
-                pooled = pooled.projected(pooled.keys[:, N + side], keep_ref=False)
-            problem = problem_for(pooled, response, self._settings, self._events)
-            self._solves[key] = _Solve(response, (problem, METHODS[self._general].solve(problem)))
+                pooled = pooled.projected(pooled.keys[:, N + column], keep_ref=False)
+            problem = problem_for(pooled, response, self._options, self._events)
+            self._solves[key] = _Solve(response, (problem, METHODS[self._method].solve(problem)))
         solve = self._solves[key]
         solve.used += cells.weights[0].sum()
         assert isinstance(solve.solved, tuple)
         return solve.solved[1].at(n), solve.solved[0].shift
 
-    def apart(self, cells: Counts, responses: list[Response]) -> list[Sums]:
-        """Each species is thinned on its own, so their weights multiply."""
+    def sum_separately(self, cells: Counts, responses: list[ResponseLaw]) -> list[Sums]:
+        """Sum one bin, where each counted number has losses of its own.
+
+        The weights of a sum of those numbers are then the product of their series.
+        """
         if not cells.has_anti:
             return [Sums.of(*self._weights(0, cells, responses[0]), cells.weights[None])]
-        sums, w = [], []
-        for side, response in enumerate(responses):
-            own = cells.projected(cells.keys[:, N + side])
-            weights, shift = self._weights(side, own, response)
-            sums.append(Sums.of(weights, shift, own.weights[None]))
-            w.append(Weights(own.keys[:, N], weights).at(cells.keys[:, N + side]))
-        plus, minus = float(sums[0].shift[0]), float(sums[1].shift[0])
-        signs = (-1.0) ** np.arange(self._settings.order + 1)
-        net = apply(adder(w[0]), with_unit(w[1]) * signs)[:, 1:]
+        alone, w = [], []
+        for column, response in enumerate(responses):
+            own = cells.projected(cells.keys[:, N + column])
+            weights, shift = self._weights(column, own, response)
+            alone.append(Sums.of(weights, shift, own.weights[None]))
+            w.append(Weights(own.keys[:, N], weights).at(cells.keys[:, N + column]))
+        plus, minus = float(alone[0].shift[0]), float(alone[1].shift[0])
+        signs = (-1.0) ** np.arange(self._options.order + 1)
+        net = apply(sum_moments_matrix(w[0]), with_unit(w[1]) * signs)[:, 1:]
         total = w[0][:, 0] + w[1][:, 0] + plus + minus
-        return [*sums, Sums.of(net, plus - minus, cells.weights[None], total)]
+        return [*alone, Sums.of(net, plus - minus, cells.weights[None], total)]
 
-    def together(self, cells: Counts, responses: list[Response]) -> list[Sums]:
-        """The efficiencies depend on both species."""
+    def sum_jointly(self, cells: Counts, responses: list[ResponseLaw]) -> list[Sums]:
+        """Sum one bin, where the efficiencies depend on particles and antiparticles together."""
         key = (-1, *map(id, responses))
         if key not in self._solves:
-            pooled = self._counts.without_ref()
-            n, p = (
-                pooled.keys[:, [N, ANTI]].astype(int),
-                pooled.weights[0] / pooled.weights[0].sum(),
-            )
-            pair = (responses[0], responses[1])
-            self._solves[key] = _Solve(
-                pair, joint.solve(pair, n, p, self._events, self._settings.order)
-            )
+            pooled, pair = self._counts.without_ref(), (responses[0], responses[1])
+            n, p = pooled.keys[:, N:].astype(int), pooled.weights[0] / pooled.weights[0].sum()
+            solved = joint.solve(pair, n, p, self._events, self._options.order)
+            self._solves[key] = _Solve(pair, solved)
         solve = self._solves[key]
         solve.used += cells.weights[0].sum()
         assert isinstance(solve.solved, joint.JointWeights)
-        w, shifts = solve.solved.at(*cells.keys[:, [N, ANTI]].astype(int).T), solve.solved.shifts
+        w, shifts = solve.solved.at(*cells.keys[:, N:].astype(int).T), solve.solved.shifts
         totals = (None, None, w[0][:, 0] + w[1][:, 0] + shifts[0] + shifts[1])
         return [Sums.of(w[i], shifts[i], cells.weights[None], totals[i]) for i in range(3)]
 
-    def report(self, found: Corrected, total: float) -> None:
-        """Add this pool's solves to the class's."""
+    def add_solves_to(self, corrected: Corrected) -> None:
+        """Add this pool's solves and their checks to those of its class."""
         for key, solve in self._solves.items():
-            share = solve.used / total
+            share = solve.used / corrected.counts.weights[0].sum()
             if isinstance(solve.solved, tuple):
-                name = SPECIES[key[0]]
-                found.checks[name].append((share, partial(diagnose, *solve.solved, self._general)))
-                found.solves[name].append(solve.solved)
+                name = self._species[key[0]].name
+                check = partial(diagnose, *solve.solved, self._method)
+                corrected.checks[name].append((share, check))
+                corrected.solves[name].append(solve.solved)
             else:
-                for i, name in enumerate(SPECIES):
-                    found.checks[name].append(
-                        (share, partial(solve.solved.diagnoses.__getitem__, i))
-                    )
+                for i, each in enumerate(self._species):
+                    check = partial(solve.solved.diagnoses.__getitem__, i)
+                    corrected.checks[each.name].append((share, check))

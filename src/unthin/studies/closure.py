@@ -12,28 +12,37 @@ import numpy as np
 from unthin.algebra.moments import cumulants_from_moments
 from unthin.algebra.series import monomials
 from unthin.arrays import Array
+from unthin.errors import OptionError
 from unthin.formats.contents import check_size
+from unthin.load.responses import as_response
 from unthin.methods import triangular
 from unthin.methods.factorial import thinned
 from unthin.notes import Note, distinct
-from unthin.options.analysis import Settings
-from unthin.progress import counted
-from unthin.responses.base import Response
+from unthin.options import Options
+from unthin.progress import with_progress
+from unthin.responses.base import ResponseLaw
 from unthin.responses.detector import Detector
+from unthin.responses.matrix import MatrixLaw
 from unthin.responses.models import Model, constant_efficiency
+from unthin.results.plain import number
 from unthin.results.quantities import quantities
-from unthin.results.result import ClosureValue, Result, number
-from unthin.samples import cumulants as estimate
+from unthin.results.result import Result
+from unthin.results.value import ClosureValue
 from unthin.samples.counts import Counts
+from unthin.samples.cumulants import covariances
 from unthin.samples.dataset import Dataset
 from unthin.samples.sums import Sums
-from unthin.stages.chain import analyse
+from unthin.stages.analyse import analyse
+from unthin.stages.analysis import Analysis
+from unthin.stages.chain import through_stages
+from unthin.stages.estimate import Bins
 from unthin.stages.weighting import problem_for
-from unthin.studies.toys import multinomial
+from unthin.studies.toys import MatrixSimulator, drawable, event_count, flat_over, multinomial
+from unthin.studies.truths import as_truth
 
 
 def true_values(truth: Array, order: int) -> Array:
-    """Every quantity of this P(N)."""
+    """Compute every quantity of this P(N)."""
     mean = truth @ np.arange(len(truth))
     cumulants = cumulants_from_moments(truth @ monomials(np.arange(len(truth)) - mean, order))
     cumulants[0] += mean
@@ -41,20 +50,50 @@ def true_values(truth: Array, order: int) -> Array:
     return quantities(order).evaluate(np.append(cumulants, 0))[0]
 
 
+def closure_test(options: Options) -> tuple[list[Result], ResponseLaw]:
+    """Run the test that the options describe. Returns its results and the true response."""
+    if options.toys and options.events is None:
+        raise OptionError("toys need events, the size of each.")
+    truth, detector = as_truth(options.truth), as_response(options.response, Options())
+    fitting = Options(fit=options.fit)
+    assumed = as_response(
+        detector if options.assume is None else options.assume,
+        fitting if options.simulated is None else Options(),
+    )
+    folded, notes = detector.fold(truth), list[Note]()
+    events = None if options.events is None else event_count("events", options.events)
+    if options.toys is None or events is None:
+        results = exact(truth, folded, assumed, options, events)
+    else:
+        told: Callable[[np.random.Generator], ResponseLaw] | ResponseLaw = assumed
+        if options.simulated is not None:
+            shaped = options.simulated_truth
+            shape = flat_over(truth) if shaped is None else as_truth(shaped)
+            size = event_count("simulated", options.simulated)
+            simulate = MatrixSimulator(assumed, shape, size, notes)
+
+            def told(rng: np.random.Generator) -> ResponseLaw:
+                return as_response(MatrixLaw(simulate(rng), kind="counts"), fitting)
+
+        toys = ensembles(drawable(folded, notes), told, options, events, options.toys)
+        results = [each.summary(truth) for each in toys]
+    return [replace(r, warnings=distinct([*notes, *r.warnings])) for r in results], detector
+
+
 def _correct(
-    counts: Array, assumed: Response | None, settings: Settings, normalised: bool = False
+    counts: Array, assumed: ResponseLaw, options: Options, normalised: bool = False
 ) -> list[Result]:
     sample = replace(Counts.of(np.arange(len(counts)), entries=counts), normalised=normalised)
-    return analyse(Dataset(sample), [Detector(assumed)], settings, measured=False)
+    return analyse(Dataset(sample), [Detector(assumed)], options, measured=False)
 
 
 def exact(
-    truth: Array, folded: Array, assumed: Response | None, settings: Settings, events: float | None
+    truth: Array, folded: Array, assumed: ResponseLaw, options: Options, events: float | None
 ) -> list[Result]:
-    """The noise-free histogram. With `events` it has errors, but still nothing is sampled."""
-    settings = replace(settings, plug_in=True)
-    results = _correct(folded * (events or 1), assumed, settings, normalised=events is None)
-    truths = true_values(truth, settings.order)
+    """Correct the noise-free histogram. With `events` it has errors, but nothing is sampled."""
+    options = replace(options, plug_in=True)
+    results = _correct(folded * (events or 1), assumed, options, normalised=events is None)
+    truths = true_values(truth, options.order)
     return [
         replace(
             result,
@@ -78,11 +117,11 @@ class Ensemble:
     notes: tuple[Note, ...]
 
     def column(self, name: str) -> Array:
-        """One quantity's values."""
+        """Give one quantity's values."""
         return self.table[:, list(self.example.values).index(name), 0]
 
     def summary(self, truth: Array) -> Result:
-        """Means, spreads and coverage. A value is reliable if it was in most toys."""
+        """Find means, spreads and coverage. A value is reliable if it was in most toys."""
         truths = true_values(truth, len(self.covariance))
         values, errors = self.table[..., 0], self.table[..., 1]
         with (
@@ -98,7 +137,7 @@ class Ensemble:
                 "pull_width": np.nanstd(pulls, axis=0, ddof=1),
                 "reliable_share": means[:, 4],
             }
-        found = {
+        collected = {
             name: ClosureValue(
                 number(means[i, 0]),
                 number(means[i, 1]),
@@ -110,31 +149,31 @@ class Ensemble:
             for i, name in enumerate(self.example.values)
         }
         return replace(
-            self.example, values=dict(found), covariance=self.covariance, warnings=self.notes
+            self.example, values=dict(collected), covariance=self.covariance, warnings=self.notes
         )
 
 
 def ensembles(
     folded: Array,
-    assumed: Callable[[np.random.Generator], Response] | Response | None,
-    settings: Settings,
+    assumed: Callable[[np.random.Generator], ResponseLaw] | ResponseLaw,
+    options: Options,
     events: int,
     toys: int,
 ) -> list[Ensemble]:
-    """Toy histograms through every method asked for. A function gives each toy its own response."""
+    """Correct toy histograms by every method asked for. A function gives each toy a response."""
     check_size([toys, len(folded)], "the ensemble")
-    rng = np.random.default_rng(settings.seed or 0)
+    rng = np.random.default_rng(options.seed or 0)
     histograms = multinomial(np.full(toys, events), folded, rng).astype(float)
-    if isinstance(assumed, Model) and not assumed._covariance.any():
-        constant = constant_efficiency(assumed) and settings.method in ("auto", "factorial")
-        if constant or settings.method == "triangular":
-            return [_at_once(histograms, assumed, settings)]
-    found: dict[str, list[Result]] = {}
-    for counts in counted(histograms, "toys", toys):
+    if isinstance(assumed, Model) and not assumed.covariance.any():
+        constant = constant_efficiency(assumed) and options.method in ("auto", "factorial")
+        if constant or options.method == "triangular":
+            return [_at_once(histograms, assumed, options)]
+    collected: dict[str, list[Result]] = {}
+    for counts in with_progress(histograms, "toys", toys):
         response = assumed(rng) if callable(assumed) else assumed
-        for result in _correct(counts, response, settings):
-            found.setdefault(result.method, []).append(result)
-    return [_collected(results) for results in found.values()]
+        for result in _correct(counts, response, options):
+            collected.setdefault(result.method, []).append(result)
+    return [_collected(results) for results in collected.values()]
 
 
 def _collected(results: list[Result]) -> Ensemble:
@@ -150,25 +189,30 @@ def _collected(results: list[Result]) -> Ensemble:
     return Ensemble(results[0], np.array(table, dtype=float), covariance, distinct(notes))
 
 
-def _at_once(histograms: Array, assumed: Model, settings: Settings) -> Ensemble:
-    """Weights that do not depend on the data serve all toys in one matrix product.
+def _at_once(histograms: Array, assumed: Model, options: Options) -> Ensemble:
+    """Correct all toys together, with weights that do not depend on the data.
+
+    Each toy goes through the stages as a class of its own.
 
     The verdict is that of the toy with the largest n, where such weights are at their worst.
     """
     n = np.flatnonzero(histograms.any(axis=0))
-    (example,) = _correct(histograms[np.argmax(histograms[:, n[-1]])], assumed, settings)
+    (example,) = _correct(histograms[np.argmax(histograms[:, n[-1]])], assumed, options)
     histograms, eff = histograms[:, n], constant_efficiency(assumed)
-    if eff is not None and settings.method != "triangular":
+    if eff is not None and options.method != "triangular":
         shift = float(np.rint(histograms[0] @ n / histograms[0].sum() / eff))
-        w = thinned(n, eff, shift, settings.order)
+        w = thinned(n, eff, shift, options.order)
     else:
         pooled = Counts.of(n, entries=histograms.sum(axis=0))
-        problem = problem_for(pooled, assumed, settings, histograms[0].sum())
+        problem = problem_for(pooled, assumed, options, histograms[0].sum())
         shift, w = problem.shift, triangular.solve(problem).at(n)
     with np.errstate(all="ignore"):
-        sums, table = Sums.of(w, shift, histograms[:, None]), quantities(settings.order)
-        covariance = estimate.covariances(sums, settings.plug_in)
-        values, gradient = table.evaluate(estimate.cumulants(sums, settings.plug_in))
+        sums, table = Sums.of(w, shift, histograms[:, None]), quantities(options.order)
+        toys, name = np.arange(len(sums)), example.species
+        analysis = Analysis(options, [None] * len(toys), [], [])
+        estimate = through_stages(Bins(toys, toys, {name: sums}), analysis)
+        covariance = estimate.covariance(name, covariances(sums, options.plug_in))
+        values, gradient = table.evaluate(estimate.values[name])
         errors, mean = table.errors(gradient, covariance), covariance.mean(axis=0)[:-1, :-1]
     reliable = np.broadcast_to([value.reliable for value in example.values.values()], values.shape)
     stacked = np.stack([values, errors, errors, np.zeros_like(errors), reliable], axis=-1)

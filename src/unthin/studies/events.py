@@ -13,7 +13,7 @@ from unthin.errors import ResponseError
 from unthin.formats.contents import Chunk, Jagged
 from unthin.notes import Note
 from unthin.progress import progress
-from unthin.responses.base import Response
+from unthin.responses.base import ResponseLaw
 from unthin.responses.models import Model
 from unthin.samples.counts import group_rows
 from unthin.studies.toys import drawable
@@ -25,7 +25,7 @@ PT_EDGES = np.arange(2, 17) / 8
 
 
 def toy_map(plateau: float) -> Array:
-    """The efficiency in each bin of `PT_EDGES`: it rises with pt to the plateau."""
+    """Compute the efficiency in each bin of `PT_EDGES`: it rises with pt to the plateau."""
     rising = plateau * (1 - 0.6 * np.exp(-2.5 * PT_EDGES[:-1]))
     return np.asarray(np.maximum(np.rint(rising * 1024), 1) / 1024)
 
@@ -45,7 +45,7 @@ class Generator:
     _known: dict[tuple[int, int], Array] = field(default_factory=dict)
 
     def _produced(self, events: int) -> Iterator[tuple[Array, Array]]:
-        """The reference multiplicity and N[species, event]."""
+        """Draw the reference multiplicity and N[species, event]."""
         low, high = self.refs or (1, 1)
         mean = sum(p @ np.arange(len(p)) for p in map(as_truth, self.truths))
         step = int(min(_CHUNK, 50 * _CHUNK / max(mean, 1)))
@@ -63,8 +63,8 @@ class Generator:
                 yield ref, produced
                 advance(len(ref))
 
-    def events(self, events: int, responses: list[Response]) -> Iterator[Chunk]:
-        """The columns n, and anti and ref where they apply."""
+    def events(self, events: int, responses: list[ResponseLaw]) -> Iterator[Chunk]:
+        """Draw the columns n, and anti and ref where they apply."""
         for ref, produced in self._produced(events):
             chunk: Chunk = {"ref": ref.astype(np.int32)} if self.refs else {}
             total = produced.sum(axis=0)
@@ -72,16 +72,16 @@ class Generator:
                 measured = np.zeros(len(ref), dtype=np.int32)
                 for value in np.unique(ref) if response.of == "ref" else [None]:
                     chosen = np.flatnonzero(ref == value) if value is not None else slice(None)
-                    local = response if value is None else response._at_ref(value)
+                    local = response if value is None else response.at_ref(value)
                     measured[chosen] = self._thin(local, own[chosen], total[chosen])
                 chunk[name] = measured
             yield chunk
 
-    def _thin(self, response: Response, own: Array, total: Array) -> Array:
+    def _thin(self, response: ResponseLaw, own: Array, total: Array) -> Array:
         """Draw n by inverting the cumulative distribution of each event's column."""
         keys, column = group_rows([own, total if response.of == "sum" else own])
         if isinstance(response, Model):
-            table = response._table(keys[:, 0], response.efficiency(keys[:, 1]))
+            table = response.table(keys[:, 0], response.efficiency(keys[:, 1]))
         else:
             table = response.matrix(keys[:, 0])
         if not table.any(axis=0).all():
@@ -91,11 +91,11 @@ class Generator:
         ladder = np.minimum(np.cumsum(drawable(table, self.notes), axis=0), 1) + np.arange(
             len(keys)
         )
-        found = np.searchsorted(ladder.T.ravel(), column + self.rng.random(len(own)), side="right")
-        return np.asarray(np.minimum(found - column * len(table), len(table) - 1))
+        rung = np.searchsorted(ladder.T.ravel(), column + self.rng.random(len(own)), side="right")
+        return np.asarray(np.minimum(rung - column * len(table), len(table) - 1))
 
     def tracks(self, events: int, plateau: float) -> Iterator[Chunk]:
-        """The tracks that survive `toy_map`, with an exponential pt and a flat rapidity."""
+        """Draw the tracks that survive `toy_map`, with an exponential pt and a flat rapidity."""
         efficiencies, rng = toy_map(plateau).astype(np.float32), self.rng
         low, high = PT_EDGES[0], PT_EDGES[-1] - 1e-5
         for ref, produced in self._produced(events):

@@ -10,10 +10,10 @@ import numpy as np
 
 from unthin.arrays import Array
 from unthin.methods.triangular import binomial_inverse
-from unthin.options.analysis import Settings
-from unthin.responses.base import Response
-from unthin.responses.matrix import ResponseMatrix
-from unthin.responses.models import MODELS, Binomial, Model
+from unthin.options import Options
+from unthin.responses.base import ResponseLaw
+from unthin.responses.matrix import MatrixLaw
+from unthin.responses.models import BinomialModel, model_with_width
 from unthin.studies.closure import Ensemble, ensembles, exact
 from unthin.studies.toys import MatrixSimulator, flat_over, multinomial
 from unthin.studies.truths import as_truth
@@ -59,44 +59,43 @@ class Entry:
     true: float
 
 
-def model_of(name: str, eff: float, alpha: float) -> Model:
-    """One of the tables' responses."""
-    return MODELS[name](eff, alpha)  # type: ignore[call-arg]
-
-
-def ratios(truth: str, response: Response, assumed: Response, method: str = "auto") -> Array:
-    """[ratio, (computed, true)] for a noise-free histogram."""
+def ratios(truth: str, response: ResponseLaw, assumed: ResponseLaw, method: str = "auto") -> Array:
+    """Correct a noise-free histogram, and give [ratio, (computed, true)]."""
     p = as_truth(truth)
-    (result,) = exact(p, response.fold(p), assumed, Settings(order=6, method=method), None)
+    (result,) = exact(p, response.fold(p), assumed, Options(order=6, method=method), None)
     return np.array([[vars(result[name])[key] for key in ("value", "truth")] for name in RATIOS])
 
 
 def table_entries(truth: str) -> Iterator[Entry]:
-    """The three tables for one truth. The paper prints those of the Poisson."""
+    """List the three tables for one truth. The paper prints those of the Poisson."""
     for (name, eff), columns in PRINTED.items():
         for alpha, printed in columns.items():
-            found = ratios(truth, model_of(name, eff, alpha), Binomial(eff))
-            for quantity, text, (value, true) in zip(RATIOS, printed.split(), found, strict=True):
+            computed = ratios(truth, model_with_width(name)(eff, alpha), BinomialModel(eff))
+            for quantity, text, (value, true) in zip(
+                RATIOS, printed.split(), computed, strict=True
+            ):
                 yield Entry(truth, name, alpha, quantity, text * (truth == POISSON), value, true)
 
 
 def against_slope(slopes: Array, method: str) -> Array:
-    """[slope, ratio] at ε₀ = 0.65 and ⟨N⟩ = 40, corrected by `factorial` or `effective`."""
-    detectors = [Binomial(0.65, slope=slope, at=40) for slope in slopes.tolist()]
+    """Compute [slope, ratio] at ε₀ = 0.65 and ⟨N⟩ = 40, corrected by `factorial` or `effective`."""
+    detectors = [BinomialModel(0.65, slope=slope, at=40) for slope in slopes.tolist()]
     return np.array([ratios(POISSON, each, each, method)[:, 0] for each in detectors])
 
 
 def k4_over_k2(p: Array) -> float:
-    """Of a distribution that may be negative in places."""
+    """Compute K4/K2 of a distribution that may be negative in places."""
     offset = np.arange(len(p)) - p @ np.arange(len(p)) / p.sum()
     second, fourth = (p @ offset**k / p.sum() for k in (2, 4))
     return float((fourth - 3 * second**2) / second)
 
 
 def noisy_inverse(rng: np.random.Generator) -> tuple[Array, Array]:
-    """Poisson(20), and the analytic inverse at ε = 0.6 after a relative noise of 10⁻⁵ on p(n)."""
+    """Compute Poisson(20), and the analytic inverse at ε = 0.6 after a relative noise of 10⁻⁵ on
+    p(n).
+    """
     truth = as_truth("poisson:mean=20")
-    folded = Binomial(0.6).fold(truth)
+    folded = BinomialModel(0.6).fold(truth)
     noisy = folded * (1 + 1e-5 * rng.standard_normal(len(folded)))
     return truth, binomial_inverse(0.6, len(truth) - 1) @ noisy
 
@@ -109,41 +108,45 @@ def toys(
     *,
     naive: bool = False,
 ) -> Ensemble:
-    """The triangular solve on toys, or, if `naive`, the usual correction with the mean ε₀."""
+    """Correct toys by the triangular solve or, if `naive`, with the mean efficiency ε₀."""
     mean, eff, slope = parameters
-    detector = Binomial(eff, slope=slope, at=mean)
+    detector = BinomialModel(eff, slope=slope, at=mean)
     folded = detector.fold(as_truth(f"poisson:mean={mean}"))
-    settings = Settings(method="factorial" if naive else "triangular", seed=seed)
-    return ensembles(folded, Binomial(eff) if naive else detector, settings, int(events), count)[0]
-
-
-def with_simulated_matrix(method: str, count: int, seed: int) -> Ensemble:
-    """Toys of 10⁷ events, each with a fresh matrix from 10⁷ simulated events."""
-    detector, truth = Binomial(0.7, slope=-5e-4, at=40), as_truth(POISSON)
-    draw = MatrixSimulator(detector, flat_over(truth), 10**7, [])
-    settings = Settings(method=method, seed=seed)
+    options = Options(method="factorial" if naive else "triangular", seed=seed)
     return ensembles(
-        detector.fold(truth), lambda rng: ResponseMatrix(draw(rng)), settings, 10**7, count
+        folded, BinomialModel(eff) if naive else detector, options, int(events), count
     )[0]
 
 
+def with_simulated_matrix(method: str, count: int, seed: int) -> Ensemble:
+    """Correct toys of 10⁷ events, each with a fresh matrix from 10⁷ simulated events."""
+    detector, truth = BinomialModel(0.7, slope=-5e-4, at=40), as_truth(POISSON)
+    draw = MatrixSimulator(detector, flat_over(truth), 10**7, [])
+    options = Options(method=method, seed=seed)
+    return ensembles(detector.fold(truth), lambda rng: MatrixLaw(draw(rng)), options, 10**7, count)[
+        0
+    ]
+
+
 def side_remarks(rng: np.random.Generator) -> list[tuple[str, str]]:
-    """The paper's remarks on the arithmetic, each as a heading and what comes out."""
-    detector, truth = Binomial(0.7, slope=-5e-4, at=40), as_truth(POISSON)
-    determinant = np.log10(np.diag(Binomial(0.7).matrix(np.arange(101)))).sum()
+    """List the paper's remarks on the arithmetic, each as a heading and what comes out."""
+    detector, truth = BinomialModel(0.7, slope=-5e-4, at=40), as_truth(POISSON)
+    determinant = np.log10(np.diag(BinomialModel(0.7).matrix(np.arange(101)))).sum()
     counts = multinomial(10**7, detector.fold(truth), rng)
     inverted = []
     for eff in (0.7, 0.5, 0.3):
-        sloped = Binomial(eff, slope=-5e-4, at=40)
+        sloped = BinomialModel(eff, slope=-5e-4, at=40)
         toy = multinomial(10**7, sloped.fold(truth), rng)[:101]
         inverse = np.linalg.inv(sloped.matrix(np.arange(101)))
-        (solved,) = exact(truth, toy / 1e7, sloped, Settings(method="triangular"), 1e7)
+        (solved,) = exact(truth, toy / 1e7, sloped, Options(method="triangular"), 1e7)
         inverted.append(f"ε₀ = {eff}: {k4_over_k2(inverse @ toy):.4g} against {solved['K4/K2']}")
     exact_input = []
     for mean, eff in ((20, 0.6), (20, 0.1), (40, 0.7), (40, 0.5), (40, 0.1)):
         p = as_truth(f"poisson:mean={mean}")
-        plain = k4_over_k2(binomial_inverse(eff, len(p) - 1) @ Binomial(eff).fold(p))
-        wide = ratios(f"poisson:mean={mean}", Binomial(eff), Binomial(eff), "triangular")[1, 0]
+        plain = k4_over_k2(binomial_inverse(eff, len(p) - 1) @ BinomialModel(eff).fold(p))
+        wide = ratios(f"poisson:mean={mean}", BinomialModel(eff), BinomialModel(eff), "triangular")[
+            1, 0
+        ]
         exact_input.append(f"⟨N⟩ = {mean}, ε = {eff}: {plain:.4g} against {wide:.6f}")
     simulated = MatrixSimulator(detector, np.full(101, 1 / 101), 10**8, [])(rng)
     size = int(np.argmin(np.diag(simulated) > 0))

@@ -7,7 +7,7 @@ import numpy as np
 from unthin.arrays import Array, divide
 from unthin.errors import OptionError, ResponseError
 from unthin.notes import Note
-from unthin.responses.base import Response
+from unthin.responses.base import ResponseLaw
 
 #: A flat simulation covers the N that have at least this probability.
 REACH = 1e-12
@@ -18,14 +18,14 @@ CLIPPED = Note(
 
 
 def event_count(name: str, value: float) -> int:
-    """A whole number of events, such as 1e7."""
+    """Check a number of events, such as 1e7, and make it an integer."""
     if not 1 <= value <= 1e18 or value % 1:
         raise OptionError(f"{name} must be a whole number from 1 to 1e18, not {value:g}.")
     return int(value)
 
 
 def drawable(probabilities: Array, notes: list[Note]) -> Array:
-    """Columns that sum to one, without the negative entries of the continued hypergeometric."""
+    """Make columns sum to one, without the negative entries of the continued hypergeometric."""
     if probabilities.min() < -1e-12:
         notes.append(CLIPPED)
     kept = np.maximum(probabilities, 0)
@@ -33,14 +33,14 @@ def drawable(probabilities: Array, notes: list[Note]) -> Array:
 
 
 def multinomial(events: int | Array, p: Array, rng: np.random.Generator) -> Array:
-    """Draws along the last axis. NumPy gives the last cell what rounding leaves, so sort first."""
+    """Draw along the last axis. NumPy gives the last cell what rounding leaves, so sort first."""
     order = np.argsort(p, axis=-1, kind="stable")
     drawn = rng.multinomial(events, np.take_along_axis(p, order, -1))
     return np.take_along_axis(drawn, np.broadcast_to(np.argsort(order, axis=-1), drawn.shape), -1)
 
 
 def flat_over(truth: Array) -> Array:
-    """A flat distribution over the range that the truth reaches."""
+    """Make a flat distribution over the range that the truth reaches."""
     reached = np.flatnonzero(truth > REACH)
     flat = np.zeros(reached[-1] + 1)
     flat[reached[0] :] = 1 / (reached[-1] + 1 - reached[0])
@@ -50,7 +50,7 @@ def flat_over(truth: Array) -> Array:
 class MatrixSimulator:
     """Draws the counts [n, N] of a simulation whose N follow `shape`."""
 
-    def __init__(self, response: Response, shape: Array, events: int, notes: list[Note]) -> None:
+    def __init__(self, response: ResponseLaw, shape: Array, events: int, notes: list[Note]) -> None:
         self._shape, self._events = shape, events
         self._columns = drawable(response.matrix(np.arange(len(shape))), notes).T
         unknown = ~self._columns.any(axis=1)

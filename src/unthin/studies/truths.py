@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
 from unthin import limits
 from unthin.arrays import Array, is_whole
 from unthin.errors import DataError, LimitError, OptionError
-from unthin.load import responses as specs
+from unthin.load import notation
 from unthin.options.reading import Reading
+from unthin.options.types import TruthLike
 from unthin.reduce.one_input import reduce_input
 from unthin.reduce.plan import Plan
 from unthin.samples.counts import N
@@ -25,15 +25,18 @@ PARAMETERS = {
 _TAIL = 1e-24
 
 
-def as_truth(truth: Any, scale: float = 1.0) -> Array:
-    """P(N) from N = 0, from a name with parameters, a file or an array. `scale` scales the mean."""
-    name = specs.named_kind(truth, PARAMETERS, "truth") if isinstance(truth, str) else None
-    if name is None:
+def as_truth(truth: TruthLike | None, scale: float = 1.0) -> Array:
+    """Make P(N) from N = 0, from a name with parameters, a file or an array.
+
+    `scale` scales the mean.
+    """
+    name = notation.named_kind(truth, PARAMETERS, "truth") if isinstance(truth, str) else None
+    if name is None or not isinstance(truth, str):
         if scale != 1:
             raise OptionError("only a named truth, such as poisson:mean=40, can scale with --ref.")
         return _from_data(truth)
-    given = specs.parameters(truth, PARAMETERS[name], PARAMETERS[name])
-    values = {key: specs.number(key, text) for key, text in given.items()}
+    given = notation.parameters(truth, PARAMETERS[name], PARAMETERS[name])
+    values = {key: notation.number(key, text) for key, text in given.items()}
     for key, value in values.items():
         if value <= 0 or (key in ("p", "share") and value > 1) or (key == "trials" and value % 1):
             wanted = {"p": "at most 1", "share": "at most 1", "trials": "whole"}.get(key, "finite")
@@ -45,26 +48,26 @@ def as_truth(truth: Any, scale: float = 1.0) -> Array:
     mean = values["mean"] * scale
     if name == "nbd":
         return _from_ratios((n + values["k"]) / (n + 1) * mean / (mean + values["k"]))
-    found = _from_ratios(mean / (n + 1))
+    first = _from_ratios(mean / (n + 1))
     if name == "poisson":
-        return found
+        return first
     second, share = _from_ratios(values["mean2"] * scale / (n + 1)), values["share"]
-    return np.polynomial.polynomial.polyadd((1 - share) * found, share * second)
+    return np.polynomial.polynomial.polyadd((1 - share) * first, share * second)
 
 
 def _from_ratios(ratios: Array) -> Array:
-    """From P(N + 1)/P(N), out to where the tail cannot matter at order 8."""
+    """Build P(N) from P(N + 1)/P(N), out to where the tail cannot matter at order 8."""
     with np.errstate(divide="ignore"):
         log = np.concatenate([[0], np.cumsum(np.log(ratios))])
     log -= log.max()
     kept = log > math.log(_TAIL)
     if (top := np.flatnonzero(kept)[-1]) > limits.MATRIX:
         raise LimitError(f"the truth reaches beyond N = {limits.MATRIX:,}, which is the limit.")
-    found = np.exp(np.where(kept, log, -np.inf))[: top + 1]
-    return np.asarray(found / found.sum())
+    probabilities = np.exp(np.where(kept, log, -np.inf))[: top + 1]
+    return np.asarray(probabilities / probabilities.sum())
 
 
-def _from_data(source: Any) -> Array:
+def _from_data(source: TruthLike | None) -> Array:
     dataset = reduce_input(source, Plan(Reading(), order=1))
     assert dataset is not None
     counts = dataset.counts

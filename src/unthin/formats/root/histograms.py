@@ -13,7 +13,7 @@ from unthin.notes import Note
 
 
 def read(item: Any) -> Binned:
-    """Any of these classes, as uproot gives it."""
+    """Read any of these classes, as uproot gives it."""
     kind = item.classname
     if kind == "TEfficiency":
         passed, total = (item.member(f"f{n}Histogram") for n in ("Passed", "Total"))
@@ -37,7 +37,7 @@ def read(item: Any) -> Binned:
 
 
 def _sparse(item: Any) -> Binned:
-    """Each cell's bin numbers are packed into bits, lowest first, as many as nbins + 2 takes."""
+    """Read a THnSparse. Its bin numbers are packed into as many bits as nbins + 2 takes."""
     axes = list(item.member("fAxes"))
     packed, contents, squares = [], [], []
     for chunk in item.member("fBinContent"):
@@ -65,15 +65,17 @@ def _sparse(item: Any) -> Binned:
 def _binned(
     axes: Any, index: Any, values: Array, variances: Array | None, *, ratio: bool = False
 ) -> Binned:
-    found = [
+    binned_axes = [
         Axis.from_edges(str(a.member("fName")), str(a.member("fTitle")).strip(), a.edges(), i)
         for a, i in zip(axes, index, strict=True)
     ]
-    return Binned(found, values.astype(float), variances, ratio=ratio, notes=_saturation(values))
+    return Binned(
+        binned_axes, values.astype(float), variances, ratio=ratio, notes=_saturation(values)
+    )
 
 
 def _saturation(values: Array) -> list[Note]:
-    """Adding 1 to a float32 stops working at 2²⁴, and integer bins stop at their largest value."""
+    """Warn of bins that stopped counting: float32 at 2²⁴, and integers at their largest."""
     single = values.dtype.kind == "f" and values.dtype.itemsize == 4
     if not single and values.dtype.kind != "i":
         return []

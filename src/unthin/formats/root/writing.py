@@ -19,7 +19,7 @@ def histogram(
     first: int = 0,
     title: str = "",
 ) -> Any:
-    """A TH1D or TH2D of values[x, y], with bins centred on first, first + 1, …"""
+    """Build a TH1D or TH2D of values[x, y], with bins centred on first, first + 1, …"""
     from uproot.writing import identify
 
     def stored(array: Array) -> Array:

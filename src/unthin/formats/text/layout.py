@@ -31,7 +31,7 @@ class Layout:
 
 
 def is_skipped(line: str) -> bool:
-    """Whether this is a comment or an empty row. A spreadsheet's #DIV/0! is neither."""
+    """Tell whether this is a comment or an empty row. A spreadsheet's #DIV/0! is neither."""
     if "#" in line and _SPREADSHEET_ERROR.match(line):
         return False
     return not line.strip(' \t,;"\x1a\ufeff\u00a0') or line.lstrip().startswith(COMMENTS)
@@ -55,7 +55,7 @@ def cells_of(line: str, delimiter: str | None) -> list[str]:
 
 
 def _score(lines: list[str], delimiter: str | None) -> tuple[float, int]:
-    """How many lines split cleanly into the commonest number of cells, and that number."""
+    """Find how many lines split cleanly into the commonest number of cells, and that number."""
     widths: Counter[int] = Counter()
     for line in lines:
         cells = cells_of(line, delimiter)
@@ -89,17 +89,17 @@ def sniff(lines: list[str]) -> Layout:
         if sum(map(is_number, cells)) > sum(not is_number(c) and c not in BLANK for c in cells)
     ]
     names, header, start = _header(lines, content, delimiter, width, numeric)
-    found: dict[str, int] = {}
+    places: dict[str, int] = {}
     for i, name in enumerate(names):
         if (header != "no" and name) or any(columns[i]):
-            name = name if header != "no" else f"column{len(found) + 1}"
-            found[name if name not in found else f"{name}({i + 1})"] = i
+            name = name if header != "no" else f"column{len(places) + 1}"
+            places[name if name not in places else f"{name}({i + 1})"] = i
     words = (i for i, c in enumerate(columns) if not any(map(is_number, c)) and set(c) - BLANK)
-    return Layout(delimiter, width, found, header, start, frozenset(words))
+    return Layout(delimiter, width, places, header, start, frozenset(words))
 
 
 def _is_labels(cells: list[str]) -> bool:
-    """The header of a grid or of a pandas frame: 0, 1, 2, … after an optional corner."""
+    """Tell whether the cells are 0, 1, 2, …, as in the header of a grid or a pandas frame."""
     if not cells or not all(re.fullmatch(r"[0-9]{1,9}(\.0*)?", cell) for cell in cells):
         return False
     first = int(float(cells[0]))
@@ -148,7 +148,7 @@ def _header(
 
 
 def _fitted(line: str, delimiter: str | None, width: int) -> list[str] | None:
-    """The line as `width` names, if it can be."""
+    """Split the line into `width` names, if it can be."""
     cells = cells_of(line, delimiter)
     if delimiter is None and len(cells) != width:
         wide = re.split(r"\s{2,}|\t", line.strip())

@@ -18,12 +18,12 @@ def _tidy(cell: str) -> str:
 
 
 def is_number(cell: str) -> bool:
-    """Whether the cell is a number in some convention."""
+    """Tell whether the cell is a number in some convention."""
     return len(cell) < 400 and _NUMBER.fullmatch(_tidy(cell)) is not None
 
 
 def parse(cell: str, decimal: str) -> float:
-    """The cell's value under this decimal mark. Raises ValueError."""
+    """Read the cell's value under this decimal mark. Raises ValueError."""
     if not is_number(cell):
         raise ValueError(cell)
     text = _tidy(cell)
@@ -36,7 +36,10 @@ def parse(cell: str, decimal: str) -> float:
 
 
 def evidence(cells: Sequence[str]) -> str | None:
-    """The decimal mark that the first unambiguous cell shows. '1,234' and '1.234' show none."""
+    """Find the decimal mark that the first unambiguous cell shows.
+
+    '1,234' and '1.234' show none.
+    """
     for cell in cells:
         if ("," in cell or "." in cell) and is_number(cell):
             text = _tidy(cell)
@@ -52,7 +55,7 @@ def evidence(cells: Sequence[str]) -> str | None:
 
 
 def weigh(cells: Sequence[str], delimiter: str | None) -> tuple[str | None, str]:
-    """For a column whose marks all look like '1,234': its decimal mark or None, and an example.
+    """Decide the decimal mark of a column of numbers like '1,234'. Also returns an example.
 
     Beside whole numbers in the hundreds, many such cells are thousands. With no whole number, a
     point is a decimal point, except between semicolons, which go with decimal commas.

@@ -47,7 +47,7 @@ class TextTable(Table):
 
     @classmethod
     def from_text(cls, text: str, decimal: str | None = None) -> TextTable:
-        """A table that is in memory."""
+        """Read a table that is in memory."""
         return cls(lambda: nullcontext((io.StringIO(text), lambda: 1.0)), decimal)
 
     def is_text(self, name: str) -> bool:
@@ -76,7 +76,10 @@ class TextTable(Table):
     def _by_arrow(
         self, block: str, names: Sequence[str], ids: Collection[str]
     ) -> dict[str, Array] | None:
-        """The block, if it is perfectly regular. Python's reading decides about anything else."""
+        """Read the block, if it is perfectly regular.
+
+        Python's reading decides about anything else.
+        """
         marks = {self._marks[name] for name in names} - {None}
         if len(marks) > 1 or any(sign in block for sign in ("#", "%", "//")):
             return None
@@ -128,18 +131,20 @@ class TextTable(Table):
             rows.append(cells[:needed])
             numbers.append(number)
         table = list(zip(*rows, strict=True)) or [()] * needed
-        found = {}
+        columns = {}
         for name in names:
             column = table[layout.columns[name]]
             if name in ids:
-                found[name] = _ids(column)
+                columns[name] = _ids(column)
             else:
                 mark = self._mark(name, column, table)
-                found[name] = self._numbers(name, column, numbers, mark, name in blank)
-        return found
+                columns[name] = self._numbers(name, column, numbers, mark, name in blank)
+        return columns
 
     def _mark(self, name: str, cells: Sequence[str], table: Sequence[Sequence[str]]) -> str:
-        """The column's decimal mark: from its own cells, the other columns', or its pattern."""
+        """Find the column's decimal mark: from its own cells, the other columns', or its
+        pattern.
+        """
         joined = "".join(cells) if self._marks[name] is None else ""
         if ("," in joined or "." in joined) and any(
             numerals.is_number(cell) for cell in cells if "," in cell or "." in cell
@@ -186,13 +191,13 @@ class TextTable(Table):
 
 
 def _is_plain(cells: Sequence[str]) -> bool:
-    """Whether `int` and `float` can be trusted: they also take '1_23' and foreign digits."""
+    """Tell whether `int` and `float` can be trusted: they also take '1_23' and foreign digits."""
     joined = "".join(cells)
     return "_" not in joined and joined.isascii()
 
 
 def _ids(cells: Sequence[str]) -> Array:
-    """Integers with all their digits where the cells are such, and otherwise the text."""
+    """Read integers with all their digits where the cells are such, and otherwise the text."""
     if not _is_plain(cells):
         return np.array(cells, dtype=str)
     try:

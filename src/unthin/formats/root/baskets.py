@@ -1,0 +1,177 @@
+"""Reading a branch of a TTree from front to back, so that no byte is inflated twice.
+
+uproot inflates a whole basket for each range of entries that touches it, and chooses its zlib
+for the whole process. So baskets of plain numbers are inflated here, with libdeflate and one block
+at a time. uproot reads all others, and each of those is kept until the reader has passed it.
+"""
+
+from __future__ import annotations
+
+import struct
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from unthin.arrays import Array
+from unthin.errors import DataError
+from unthin.files.locate import is_url
+from unthin.formats.contents import Column, Jagged, as_column, join_columns
+
+#: A key starts with its size on disk, a version, its inflated size, a date and its own length.
+_KEY = struct.Struct(">ihiIh")
+#: A basket's key ends with its number of entries, the end of their data, and one byte.
+_BASKET = struct.Struct(">iiB")
+#: A compressed block starts with its codec (2 bytes), a version (1), and both sizes (3 each).
+_BLOCK_HEADER = 9
+#: Gives the entries from `start` to `stop`, counted from the first that it holds.
+Rows = Callable[[int, int], Column]
+
+
+class BranchReader:
+    """Reads consecutive ranges of entries. With `text`, the branch may hold strings."""
+
+    def __init__(self, branch: Any, name: str, *, text: bool = False) -> None:
+        self._branch, self._name, self._text = branch, name, text
+        self._edges: list[int] = list(branch.entry_offsets)
+        self._layout = _plain_layout(branch)
+        self._first = self._last = 0
+        self._rows: Rows | None = None
+
+    def read(self, start: int, stop: int) -> Column:
+        """Read the entries from `start` up to `stop`."""
+        if stop > self._edges[-1]:
+            raise DataError(f"the branch {self._name!r} ends at entry {self._edges[-1]}.")
+        parts = []
+        while start < stop:
+            if self._rows is None or not self._first <= start < self._last:
+                self._rows = self._load(start, stop)
+            end = min(stop, self._last)
+            parts.append(self._rows(start - self._first, end - self._first))
+            start = end
+        return join_columns(parts)
+
+    def _load(self, start: int, stop: int) -> Rows:
+        number = bisect_right(self._edges, start) - 1
+        self._first, self._last = self._edges[number : number + 2]
+        if self._layout is not None:
+            basket = _Basket(self._branch, number, *self._layout)
+            if basket.holds(self._last - self._first):
+                return basket.rows
+        self._last = self._edges[bisect_left(self._edges, stop)]
+        array = self._branch.array(entry_start=self._first, entry_stop=self._last)
+        column = as_column(array, self._name, text=self._text)
+        return lambda first, last: column[first:last]
+
+
+def _plain_layout(branch: Any) -> tuple[np.dtype[Any], int | None] | None:
+    """Give the type of a branch of plain numbers, and the bytes before each list if it has any."""
+    import uproot
+
+    layout, header = branch.interpretation, None
+    if type(layout) is uproot.AsJagged:
+        layout, header = layout.content, layout.header_bytes
+    local = not is_url(str(branch.file.file_path))
+    if type(layout) is not uproot.AsDtype or not local or branch.embedded_baskets:
+        return None
+    return (layout.from_dtype, header) if layout.from_dtype.kind in "biuf" else None
+
+
+class _Basket:
+    """A basket of numbers: their bytes, and then, for lists, the byte at which each one starts."""
+
+    def __init__(self, branch: Any, number: int, dtype: np.dtype[Any], header: int | None) -> None:
+        self._source, self._dtype, self._header = branch.file.source, dtype, header
+        seek = int(branch.member("fBasketSeek")[number])
+        stored = int(branch.member("fBasketBytes")[number])
+        self._front = self._source.chunk(seek, seek + min(stored, 2**16))
+        _, _, self._size, _, self._key = _KEY.unpack_from(self._front.raw_data)
+        self._entries, end, _ = _BASKET.unpack_from(self._front.raw_data, self._key - _BASKET.size)
+        self._data_size = end - self._key
+        self._start = seek + self._key
+        self._blocks = (
+            None if stored - self._key == self._size else self._find_blocks(seek + stored)
+        )
+        self._inflated: dict[int, Any] = {}
+
+    def holds(self, entries: int) -> bool:
+        """Tell whether the basket has this many entries, laid out as `rows` expects."""
+        if self._header is None:
+            return bool(self._entries == entries == self._data_size / self._dtype.itemsize)
+        return bool(self._entries == entries and self._size - self._data_size == 4 * (entries + 2))
+
+    def rows(self, start: int, stop: int) -> Column:
+        """Read a range of the basket's entries."""
+        width = self._dtype.itemsize
+        if self._header is None:
+            return self._native(self._bytes(start * width, stop * width))
+        table = self._data_size + 4  # it starts with its own length
+        marks = self._bytes(table + 4 * start, table + 4 * (stop + 1)).view(">i4")
+        marks = marks.astype(np.int64) - self._key
+        if stop == self._entries:
+            marks[-1] = self._data_size
+        data = self._bytes(int(marks[0]), int(marks[-1]))
+        marks -= marks[0]
+        if self._header:  # a std::vector writes its size and version before its numbers
+            kept = np.ones(len(data), dtype=bool)
+            kept[marks[:-1, None] + np.arange(self._header)] = False
+            data, marks = data[kept], marks - self._header * np.arange(len(marks))
+        if marks[-1] != len(data) or (marks[1:] < marks[:-1]).any():
+            raise DataError("it is damaged: the lists in a basket overlap.")
+        return Jagged(marks // width, self._native(data))
+
+    def _native(self, data: Array) -> Array:
+        return data.view(self._dtype).astype(self._dtype.newbyteorder("="))
+
+    def _stored(self, start: int, stop: int) -> Any:
+        if stop <= self._front.stop:
+            return self._front.raw_data[start - self._front.start : stop - self._front.start]
+        return self._source.chunk(start, stop).raw_data
+
+    def _find_blocks(self, end: int) -> list[tuple[int, int, int, int]]:
+        """List where each compressed block lies: in the file, and in the inflated bytes."""
+        blocks, place, inflated = [], self._start, 0
+        while place < end:
+            header = self._stored(place, place + _BLOCK_HEADER).tobytes()
+            stored, size = (int.from_bytes(header[i : i + 3], "little") for i in (3, 6))
+            blocks.append((place, place + _BLOCK_HEADER + stored, inflated, inflated + size))
+            place, inflated = blocks[-1][1], blocks[-1][3]
+        if (place, inflated) != (end, self._size):
+            raise DataError("it is damaged: the blocks of a basket do not add up to its size.")
+        return blocks
+
+    def _bytes(self, start: int, stop: int) -> Any:
+        if self._blocks is None or start == stop:
+            return self._stored(self._start + start, self._start + stop)
+        parts = [
+            self._block(i)[max(start - low, 0) : stop - low]
+            for i, (_, _, low, high) in enumerate(self._blocks)
+            if low < stop and start < high
+        ]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    def _block(self, index: int) -> Any:
+        """Inflate a block. The latest ones are kept: one of the numbers, and those of the marks."""
+        import deflate
+        import uproot
+
+        assert self._blocks is not None
+        if index not in self._inflated:
+            first, last, low, high = self._blocks[index]
+            self._inflated = {
+                i: data
+                for i, data in self._inflated.items()
+                if self._blocks[i][3] > self._data_size
+            }
+            stored = self._stored(first, last)
+            if stored[:2].tobytes() == b"ZL":
+                data = deflate.zlib_decompress(stored[_BLOCK_HEADER:], high - low)
+            else:
+                chunk = uproot.source.chunk.Chunk.wrap(self._source, stored)
+                sizes = (last - first, high - low)
+                data = uproot.compression.decompress(chunk, uproot.Cursor(0), {}, *sizes).raw_data
+            if len(data) != high - low:
+                raise DataError("it is damaged: a block of a basket is shorter than it says.")
+            self._inflated[index] = np.frombuffer(data, np.uint8)
+        return self._inflated[index]

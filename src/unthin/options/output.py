@@ -1,0 +1,54 @@
+"""The options that say where results go."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from unthin.options.declaration import Kind, choice, option, text
+from unthin.options.types import PathLike
+
+_REPORTING = "correct unfold closure response"
+
+
+@dataclass(frozen=True)
+class OutputOptions:
+    """What is printed, and which files are written. In Python, `save` does the same."""
+
+    HEADING: ClassVar[str] = "output"
+
+    format: str = option(
+        choice("table", "json", "csv", "latex"),
+        "the format of standard output",
+        _REPORTING,
+        default="table",
+        keyword=False,
+    )
+    outputs: list[str] | None = option(
+        Kind("FILE"),
+        "also write .json .csv .tex .txt .root .html, a plot (.pdf .png .svg) or a HEPData "
+        "submission (.zip .tar.gz .yaml); may be repeated",
+        _REPORTING,
+        help_for={"response": "also write .json .csv .tex .txt .html .pdf .png .svg"},
+        name="output",
+        repeats=True,
+        keyword=False,
+    )
+    plot: str | None = option(
+        text("WHAT"),
+        "what plots show: ratios, cumulants, correlation, response, or a quantity such as K4/K2",
+        _REPORTING,
+        help_for={"response": "what plots show: matrix, efficiency, width or skewness"},
+        keyword=False,
+    )
+    output: PathLike | None = option(
+        Kind("FILE"),
+        "the file to write, whose name ends in .sums",
+        "accumulate simulate",
+        help_for={
+            "simulate": "the file to write: .csv, .csv.gz, .root or .parquet; - is standard output"
+        },
+    )
+    folder: PathLike | None = option(
+        Kind("DIR"), "the folder to write into", "reproduce", positional=True
+    )

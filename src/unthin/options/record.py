@@ -1,0 +1,69 @@
+"""The record of a run: its options as JSON holds them, and the command that repeats it."""
+
+from __future__ import annotations
+
+import json
+import os
+import shlex
+from collections.abc import Mapping, Sequence
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from unthin.options import keywords_of
+from unthin.options.classes import Centrality
+from unthin.options.declaration import Option
+
+
+def recorded(value: object) -> Any:
+    """Turn an option's value into plain data. Arrays and histograms in memory are only named."""
+    if isinstance(value, list | tuple):
+        return [recorded(each) for each in value]
+    if isinstance(value, Centrality):
+        return value.to_dict()
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if isinstance(value, Integral):
+        return int(value)
+    if isinstance(value, Real):
+        return float(value)
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value if isinstance(value, str | None) else f"<{type(value).__name__}>"
+
+
+def recorded_options(command: str, given: Mapping[str, object]) -> dict[str, Any]:
+    """Record those of the given options that can change the result."""
+    declared = keywords_of(command)
+    return {
+        key: recorded(value)
+        for key, value in given.items()
+        if value is not None and declared[key].recorded and not declared[key].positional
+    }
+
+
+def command_line(command: str, inputs: Sequence[object], options: Mapping[str, Any]) -> str:
+    """Write the shell command with these inputs and recorded options."""
+    words = ["unthin", command, *(str(recorded(each)) for each in inputs)]
+    for key, value in options.items():
+        words += _words(keywords_of(command)[key], value)
+    return shlex.join(words)
+
+
+def _words(option: Option, value: Any) -> list[str]:
+    if option.kind.placeholder is None:
+        return [] if bool(value) == option.default else [f"--{'' if value else 'no-'}{option.name}"]
+    if isinstance(value, list) and not option.repeats:
+        value = _one_word(value)
+    words = []
+    for each in map(str, value if isinstance(value, list) else [value]):
+        words += [f"--{option.name}={each}"] if each.startswith("-") else [f"--{option.name}", each]
+    return words
+
+
+def _one_word(items: list[Any]) -> str:
+    """Join numbers by commas, with all their digits. Anything else is written as JSON."""
+    if all(isinstance(item, int | float) for item in items):
+        return ",".join(repr(item).removesuffix(".0") for item in items)
+    return json.dumps(items)

@@ -1,0 +1,56 @@
+"""The options that say which inputs are read, and where that work runs."""
+
+from __future__ import annotations
+
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import ClassVar
+
+from unthin.options.declaration import SWITCH, Kind, option, text, whole_number
+from unthin.options.reading import DATA, TRACKS
+from unthin.options.types import DataLike, PathLike
+
+#: Only Python can give an object of this kind, so the option has no flag.
+OBJECT = Kind("OBJECT")
+
+
+@dataclass(frozen=True)
+class Running:
+    """The inputs, the workers, and what happens to inputs that are unreadable or done already."""
+
+    HEADING: ClassVar[str] = "large inputs"
+
+    data: DataLike | None = option(
+        Kind("DATA"),
+        "PATH, PATH:OBJECT, a glob, @LIST, a URL, or - for standard input",
+        DATA,
+        repeats=True,
+        path=True,
+        positional=True,
+    )
+    workers: int | None = option(
+        whole_number("W", 1, 1024),
+        "read with this many local cores",
+        TRACKS,
+        recorded=False,
+        rivals=("scheduler", "executor"),
+    )
+    scheduler: str | None = option(
+        text("ADDRESS"),
+        "read on the Dask cluster with this scheduler",
+        TRACKS,
+        recorded=False,
+        rivals=("executor",),
+    )
+    executor: Executor | None = option(
+        OBJECT, "any `concurrent.futures.Executor`, to read the files on", TRACKS, recorded=False
+    )
+    skip_unreadable: bool = option(
+        SWITCH, "pass over unreadable inputs, and list them in the result", TRACKS, default=False
+    )
+    resume: PathLike | None = option(
+        Kind("DIR"),
+        "keep the sums of each finished input in this folder, and start from them",
+        TRACKS,
+        recorded=False,
+    )

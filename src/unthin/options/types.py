@@ -1,0 +1,50 @@
+"""The kinds of object that the public functions accept."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol, TypeAlias
+
+from numpy.typing import ArrayLike
+
+from unthin.options.classes import Centrality
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+
+class HistogramLike(Protocol):
+    """A histogram of hist, boost-histogram or uproot."""
+
+    @property
+    def axes(self) -> Any: ...
+    def values(self) -> Any: ...
+    def variances(self) -> Any: ...
+
+
+class TableLike(Protocol):
+    """Columns by name: a data frame, an awkward array, an uproot tree or a mapping."""
+
+    def __getitem__(self, name: Any, /) -> Any: ...
+
+
+class StoredSums(Protocol):
+    """What `accumulate` returns."""
+
+    def layout(self) -> dict[str, Any]: ...
+
+
+class ResponseObject(Protocol):
+    """An `unthin.Response`."""
+
+    def fold(self, distribution: ArrayLike) -> Any: ...
+
+
+InputLike: TypeAlias = PathLike | ArrayLike | HistogramLike | TableLike | StoredSums
+DataLike: TypeAlias = InputLike | Sequence[InputLike]
+ResponseLike: TypeAlias = ResponseObject | float | PathLike | ArrayLike | HistogramLike | TableLike
+ResponsesLike: TypeAlias = ResponseLike | Sequence[ResponseLike]
+TruthLike: TypeAlias = PathLike | ArrayLike | HistogramLike | TableLike
+ClassesLike: TypeAlias = (
+    PathLike | ArrayLike | TableLike | Sequence[float | Centrality | Mapping[str, Any]]
+)

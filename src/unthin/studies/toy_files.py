@@ -1,0 +1,75 @@
+"""Write the toy files of `simulate`."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from unthin.errors import OptionError
+from unthin.files.atomic import check_output
+from unthin.formats.writing import write_histogram, write_table
+from unthin.load.notation import files_of
+from unthin.load.responses import as_response
+from unthin.notes import Note, distinct
+from unthin.options import DECLARED, Options
+from unthin.responses.models import constant_efficiency
+from unthin.studies.events import PT_EDGES, Generator, toy_map
+from unthin.studies.toys import MatrixSimulator, drawable, event_count, flat_over, multinomial
+from unthin.studies.truths import as_truth
+
+_TRUTH, _EFFICIENCY, _HIGHEST = "poisson:mean=40", 0.7, 100
+#: The options that apply to some kinds of toy only.
+_KINDS = {
+    "anti_truth": ("events", "tracks"),
+    "anti_response": ("events",),
+    "ref_range": ("events", "tracks"),
+    "highest": ("matrix",),
+    "map_output": ("tracks",),
+}
+
+
+def _check(options: Options) -> None:
+    for option in DECLARED:
+        kinds = _KINDS.get(option.attribute, (options.kind,))
+        if options.kind not in kinds and getattr(options, option.attribute) is not None:
+            raise OptionError(f"{option.name} is for {' and '.join(kinds)}, not {options.kind}.")
+    if options.anti_response is not None and options.anti_truth is None:
+        raise OptionError("anti-response needs anti-truth.")
+    if options.highest and options.truth is not None:
+        raise OptionError("highest is for a matrix without a truth.")
+    inputs = (options.truth, options.anti_truth, options.response, options.anti_response)
+    for path in (options.output, options.map_output):
+        if path is not None and path != "-":
+            check_output(path, [file for each in inputs for file in files_of(each)])
+
+
+def write_toy(options: Options) -> tuple[Note, ...]:
+    """Draw the toy that the options describe, write it, and return any warnings."""
+    _check(options)
+    output, events = options.output or "-", event_count("events", options.events or 0)
+    rng, notes = np.random.default_rng(options.seed), list[Note]()
+    detector = as_response(_EFFICIENCY if options.response is None else options.response, Options())
+    truths = [_TRUTH if options.truth is None else options.truth]
+    truths += [] if options.anti_truth is None else [options.anti_truth]
+    refs = (options.ref_range[0], options.ref_range[1]) if options.ref_range else None
+    generator = Generator(truths, refs, rng, notes)
+    if options.kind == "histogram":
+        folded = drawable(detector.fold(as_truth(truths[0])), notes)
+        write_histogram(output, multinomial(events, folded, rng))
+    elif options.kind == "matrix":
+        flat = flat_over(np.ones((options.highest or _HIGHEST) + 1))
+        shape = flat if options.truth is None else as_truth(options.truth)
+        write_histogram(output, MatrixSimulator(detector, shape, events, notes)(rng))
+    elif options.kind == "events":
+        anti = options.anti_response
+        responses = [detector, detector if anti is None else as_response(anti, Options())]
+        write_table(output, generator.events(events, responses))
+    else:
+        if (plateau := constant_efficiency(detector)) is None:
+            raise OptionError("toy tracks take one efficiency, not a response that depends on N.")
+        write_table(output, generator.tracks(events, plateau))
+        if options.map_output is not None:
+            low, high, efficiency = PT_EDGES[:-1], PT_EDGES[1:], toy_map(plateau)
+            write_table(
+                options.map_output, [{"pt_low": low, "pt_high": high, "efficiency": efficiency}]
+            )
+    return distinct(notes)
