@@ -15,12 +15,18 @@ class Note:
     message
         The cause and the remedy, in words.
     spoils
-        The lowest order that this makes unreliable, or None if it only informs.
+        The lowest order that this makes unreliable, or None if it spoils no whole order.
+    values
+        In a result, the quantities that this makes unreliable.
     """
 
     code: str
     message: str
     spoils: int | None = None
+    values: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "values", tuple(self.values))  # JSON gives a list
 
 
 def distinct(notes: Iterable[Note]) -> tuple[Note, ...]:

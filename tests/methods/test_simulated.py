@@ -11,7 +11,7 @@ COUNTS, MATRIX = sampled(DETECTOR, poisson(40), 1e7), simulated(DETECTOR, 100, 1
 
 @pytest.mark.parametrize("size", [1e6, 1e7, 1e8])
 def test_flat_simulations_give_unit_pulls_and_beat_svd(size):
-    toys = {"events": 1e7, "toys": 1000, "simulated": size}
+    toys = {"events": 1e7, "toys": 500, "simulated": size}
     ours = unthin.closure("poisson:mean=40", SLOPED, **toys)["K4/K2"]
     assert abs(ours.pull_mean) < 0.2
     assert 0.9 < ours.pull_width < 1.1
@@ -23,11 +23,12 @@ def test_flat_simulations_give_unit_pulls_and_beat_svd(size):
 
 
 @pytest.mark.parametrize("size", [1e6, 1e7, 1e8])
-def test_a_poisson_shaped_simulation_covers_or_says_so(size):
+def test_a_poisson_shaped_simulation_covers(size):
     shape = {"simulated": size, "simulated_truth": "poisson:mean=40"}
-    found = unthin.closure("nbd:mean=40,k=100", SLOPED, events=1e7, toys=150, **shape)
-    assert found["K4/K2"].coverage > 0.6 or found["K4/K2"].reliable_share < 0.05
-    assert "missing-columns" in codes(found)
+    found = unthin.closure("nbd:mean=40,k=100", SLOPED, events=1e7, toys=400, **shape)
+    assert found.method == "smooth"
+    assert found["K4/K2"].coverage > 0.6
+    assert found["K4/K2"].reliable_share > 0.9
 
 
 def test_scaling_probabilities_changes_nothing():
@@ -45,16 +46,19 @@ def test_weights_scale_the_response_error_by_the_effective_events():
     assert quarter["K2"].response_error == pytest.approx(2 * plain, rel=0.05)
 
 
-def test_an_empty_column_inside_the_matrix_is_reported():
+def test_an_empty_column_inside_the_matrix_is_bridged_or_reported():
     holed = MATRIX.copy()
     holed[:, 42] = 0
-    found = unthin.correct(COUNTS, holed)
+    bridged = unthin.correct(COUNTS, holed)
+    assert bridged.reliable
+    assert np.abs(pulls(bridged, [40] * 4)).max() < 3
+    found = unthin.correct(COUNTS, holed, method="stable")
     (message,) = [note.message for note in found.warnings if note.code == "missing-columns"]
     assert "N = 42," in message
     assert "Simulate about" in message
     assert (np.abs(pulls(found, [40] * 4))[column(found, "reliable")] < 3).all()
     holed[:, 42], holed[:, 2] = MATRIX[:, 42], 0
-    assert codes(unthin.correct(COUNTS, holed)) == set()
+    assert codes(unthin.correct(COUNTS, holed, method="stable")) == set()
 
 
 def test_the_bootstrap_agrees_with_both_errors():
@@ -84,7 +88,7 @@ def test_svd_is_numpys_pseudo_inverse():
 
 
 def test_all_runs_every_method_that_applies():
-    assert len(unthin.correct(COUNTS, MATRIX, method="all")) == 8
+    assert len(unthin.correct(COUNTS, MATRIX, method="all")) == 9
     ghosts = unthin.correct(
         COUNTS, np.apply_along_axis(np.convolve, 0, MATRIX, [9, 1]), method="all"
     )

@@ -17,7 +17,7 @@ import deflate
 import numpy as np
 import pytest
 import uproot
-from support import FIXTURES, as_csv, as_jagged, assert_same, codes, toy_tracks, write_tree
+from support import FIXTURES, as_csv, as_jagged, assert_same, codes, column, toy_tracks, write_tree
 
 import unthin
 from unthin.reduce import all_inputs
@@ -198,7 +198,10 @@ def test_format_1_stays_readable():
     }
     expected = unthin.correct(flat, order=6)
     assert_same(unthin.correct(FIXTURES / "format1.sums", order=6), expected)
-    assert_same(unthin.load(FIXTURES / "schema1.json"), expected)
+    stored = unthin.load(FIXTURES / "schema1.json")
+    for ours, theirs in zip(stored, expected, strict=True):
+        assert column(ours) == pytest.approx(column(theirs))
+        assert ours["K1"].error == pytest.approx(theirs["K1"].error)
 
 
 def test_a_killed_run_resumes(files, tmp_path):

@@ -25,7 +25,18 @@ INTERFACE = json.loads((HERE / "interface.json").read_text())
 TOLERANCE = 1e-9
 #: A fit stops when it gains little, so rounding moves its results by more.
 FIT_TOLERANCE = 1e-5
-CORRECTED = {}
+_FLOOR = (
+    "Errors that had collapsed for lack of rare events are raised, or marked if they cannot be."
+)
+CORRECTED = {
+    "measured": _FLOOR,
+    "classes": _FLOOR,
+    "config": _FLOOR,
+    "plug_in": "Plug-in errors that rest on too few events are marked.",
+    "stored_sums": "Plug-in errors that rest on too few events are marked.",
+    "fitted": "The error counts what the simulation leaves open.",
+    "response": "The answer no longer recommends --fit.",
+}
 
 
 def member(path):
@@ -98,6 +109,15 @@ def test_the_json_is_that_of_the_release(cli, monkeypatch, name):
     folder = HERE / ("corrected" if name in CORRECTED else "expected")
     promised = json.loads((folder / f"{name}.json").read_text())
     assert_holds(found, promised, FIT_TOLERANCE if name in ("fitted", "response") else TOLERANCE)
+
+
+@pytest.mark.parametrize("name", [name for name in CORRECTED if name != "response"])
+def test_no_correction_changed_a_value(name):
+    old, new = (unthin.load(HERE / folder / f"{name}.json") for folder in ("expected", "corrected"))
+    for before, after in zip(old, new, strict=True):
+        for quantity, value in before.values.items():
+            allowed = FIT_TOLERANCE * (value.error or 0)
+            assert after[quantity].value == pytest.approx(value.value, rel=1e-12, abs=allowed)
 
 
 def test_a_stored_result_opens_whole():

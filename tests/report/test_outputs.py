@@ -133,7 +133,7 @@ def test_plot_files(tmp_path):
 
 def test_plots_draw_the_values_on_the_users_axes():
     results = unthin.correct(
-        toy_tracks(3000), classes=[Centrality(100, npart=250), Centrality(102, npart=350)]
+        toy_tracks(30_000), classes=[Centrality(100, npart=250), Centrality(102, npart=350)]
     )
     ax = Figure().subplots()
     assert results.plot("K3/K2", ax=ax) is ax

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import codes, poisson, pulls, sampled, simulated
+from support import codes, column, poisson, pulls, sampled, simulated
 
 import unthin
 from unthin import BetaBinomial, Binomial, Gaussian, Hypergeometric
@@ -43,15 +43,44 @@ def test_ghosts_gaps_and_singularity_are_reported():
     assert found.columns["ghosts"][0] == pytest.approx(0.1)
 
 
-def test_the_fits_covariance_becomes_the_response_error():
+def test_a_fits_error_counts_what_the_simulation_leaves_open():
     detector = Binomial(0.7, slope=-5e-4, at=40)
     counts = 1e10 * detector.fold(poisson(40))
+    matrix = simulated(detector, 80, 500)
+    fitted, plain = (unthin.correct(counts, matrix, fit=fit) for fit in ("binomial", None))
+    assert (column(fitted, "error") > 0.99 * column(plain, "error")).all()
+    assert not fitted["K4/K2"].reliable
+    assert "fit-untested" in codes(fitted)
+
+
+def test_a_fit_is_reliable_where_the_simulation_is_ample():
+    detector = Binomial(0.7, slope=-5e-4, at=40)
     found = [
-        unthin.correct(counts, simulated(detector, 80, 500, seed), fit="binomial")
+        unthin.correct(
+            sampled(detector, poisson(40), 1e5, seed),
+            simulated(detector, 90, 50_000, seed),
+            fit="binomial",
+        )
         for seed in range(120)
     ]
     widths = np.std([pulls(each, [40] * 4) for each in found], axis=0)
-    assert widths[:3] == pytest.approx([1, 1, 1], abs=0.2)
+    assert widths == pytest.approx([1, 1, 1, 1], abs=0.2)
+    assert np.mean([each["K4/K2"].reliable for each in found]) > 0.85
+
+
+@pytest.mark.parametrize(
+    "detector",
+    [BetaBinomial(0.5, 3000), Binomial(lambda n: 0.5 - 1e-3 * (n - 40) + 1e-5 * (n - 40) ** 2)],
+    ids=["slightly wide", "slightly curved"],
+)
+def test_the_examination_sees_what_a_chi2_over_all_cells_misses(detector):
+    rng, table = np.random.default_rng(0), detector.matrix(np.arange(90))
+    matrix = rng.multinomial(rng.poisson(3e6 * stats.poisson.pmf(np.arange(90), 40)), table.T).T
+    examined = unthin.examine(matrix)
+    (line,) = [fit for fit in examined.fits if fit.model.name == "binomial" and fit.linear]
+    assert line.p_value > 1e-3 > line.moments_p_value
+    assert "--fit" not in examined.answer
+    assert examined.binomial is isinstance(detector, Binomial)
 
 
 def test_a_model_that_does_not_fit_is_unreliable():

@@ -92,3 +92,21 @@ def sum_moments_matrix(moments: Array) -> Array:
 def monomials(values: Array, order: int) -> Array:
     """Compute x¹…x^order along a new last axis."""
     return np.cumprod(np.repeat(np.asarray(values, dtype=float)[..., None], order, -1), axis=-1)
+
+
+def substitution(inner: Array) -> Array:
+    """Build the matrix that takes the derivatives 1…K of f(x) at 0 to those of f(x(y)).
+
+    `inner` is the series x(y), which starts with 0.
+    """
+    scale = factorials(inner.shape[-1] - 1)[1:]
+    return np.asarray(powers(inner)[..., 1:, 1:].swapaxes(-1, -2) * scale[:, None] / scale)
+
+
+def product2(first: Array, second: Array) -> Array:
+    """Multiply two series in two variables."""
+    size, out = first.shape[-1], np.zeros_like(first)
+    times = multiplier(second).swapaxes(-1, -2)
+    for i in range(size):
+        out[..., i:, :] += (first[..., i, None, None, :] @ times[..., : size - i, :, :])[..., 0, :]
+    return out

@@ -73,6 +73,10 @@ def as_response(source: object, options: Options) -> ResponseLaw:
             decimal=options.decimal,
         )
     assert isinstance(source, ResponseLaw)
+    if options.lost_events:
+        if not isinstance(source, MatrixLaw) or options.fit:
+            raise ResponseError("--lost-events is for one matrix of probabilities, without --fit.")
+        return source.with_lost_events()
     if options.fit is None:
         return source
     if isinstance(source, ByReference):
@@ -105,7 +109,11 @@ def detectors_of(
         raise OptionError("a response for antiparticles needs one for particles too.")
     sources = [_per_class(each, classes) for each in (response, anti) if each is not None]
     built = [[as_response(each, options) for each in own] for own in sources]
-    given = [name for name in ("matrix", "true_axis", "measured_axis") if getattr(options, name)]
+    given = [
+        name
+        for name in ("matrix", "true_axis", "measured_axis", "lost_events")
+        if getattr(options, name)
+    ]
     matrices = any(isinstance(r, MatrixLaw | ByReference) for own in built for r in own)
     if (given and not matrices and not options.fit) or (options.fit and not built):
         raise OptionError(

@@ -3,7 +3,17 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from unthin.methods import bayes, effective, expansion, factorial, stable, svd, tikhonov, triangular
+from unthin.methods import (
+    bayes,
+    effective,
+    expansion,
+    factorial,
+    smooth,
+    stable,
+    svd,
+    tikhonov,
+    triangular,
+)
 from unthin.methods.problem import Problem, Weights
 
 
@@ -24,4 +34,5 @@ METHODS = {
     "expansion": Method(expansion.solve),
     "bayes": Method(bayes.solve, bayes.invert),
     "tikhonov": Method(tikhonov.solve, tikhonov.invert),
+    "smooth": Method(smooth.solve),
 }

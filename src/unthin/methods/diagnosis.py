@@ -6,13 +6,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from unthin.algebra.series import monomials
+from unthin.algebra.series import monomials, stirling
 from unthin.arrays import Array, divide
 from unthin.methods import stable
 from unthin.methods.coverage import Gap, gaps, ranges
 from unthin.methods.problem import Problem, Weights, smoothed
 from unthin.notes import Note
 from unthin.responses.matrix import MatrixLaw
+from unthin.responses.smoothing import SmoothedMatrix
 
 #: The root mean square of Bᵀw − g, in errors, beyond which the answer rests on the guess.
 RESIDUAL = 75.0
@@ -20,6 +21,20 @@ RESIDUAL = 75.0
 BIAS = {"stable": 0.04, "other": 0.3}
 #: How many times the errors of `stable` another method may have before it counts as blown up.
 BLOW_UP = 5.0
+#: How many errors a value may owe to columns that are missing or thin, or to impossible events.
+_GAP = 0.3
+#: The same for N at which `smooth` continues its fit. Its quoted error holds part of that.
+_EXTRAPOLATION = 0.5
+#: In toys, `stable` is off by up to this many of its response errors, times √(Σ P(N)/simulated(N)).
+_NOISE_BIAS = 15
+#: An error may be this share of the spread that single events have with a perfect detector.
+_DROWNED = 0.2
+#: A simulation's error needs this many events to carry it, once it is this share of the total.
+_CARRIERS, _DOMINATES = 2, 0.6
+#: The relative error up to which the simulation's share of a factorial moment acts linearly.
+_LINEAR = 0.15
+#: The narrowest kernel that makes the second plausible truth for `smooth`.
+_NARROW_KERNEL = 0.3
 
 LOST = (
     "The response has lost this information: it sends different N to the same n (it is too "
@@ -51,6 +66,8 @@ class Diagnosis:
 
 def diagnose(problem: Problem, weights: Weights, method: str) -> Diagnosis:
     """Check the weights for a blow-up, for bias, and against the response's coverage."""
+    if isinstance(problem.response, SmoothedMatrix):
+        return _of_smooth(problem, weights, problem.response)
     window = problem.window
     diagnosis = Diagnosis(list(weights.notes))
     best = weights if method == "stable" else stable.solve(problem)
@@ -61,15 +78,73 @@ def diagnose(problem: Problem, weights: Weights, method: str) -> Diagnosis:
             diagnosis.notes.extend(_blow_up(problem, weights, best, method))
         if not weights.exact and not condemned:
             diagnosis.doubts.append(_bias(problem, weights, method))
+    if method == "stable":
+        diagnosis.notes.extend(_drowned(problem, errors))
+    if method == "stable" and window.noise is not None:
+        diagnosis.doubts.append(_noisy(problem, weights))
     missing, thin = gaps(problem, best, errors)
     if missing is not None:
         diagnosis.doubts.append(_missing(problem, missing))
     if thin is not None:
         message = f"The simulation has too few events at {_advice(problem, thin)}"
-        diagnosis.doubts.append(Doubt("thin-simulation", message, thin.effect / 0.3))
+        diagnosis.doubts.append(Doubt("thin-simulation", message, thin.effect / _GAP))
     if window.uncovered.any():
         diagnosis.doubts.append(_uncovered(problem))
     return diagnosis
+
+
+def _of_smooth(problem: Problem, weights: Weights, law: SmoothedMatrix) -> Diagnosis:
+    """Check polynomial weights for bias, and for data beyond the simulated N."""
+    window = problem.window
+    assert weights.residual is not None
+    residual = weights.residual @ problem.jacobian.T
+    other = smoothed(window.fitted, window.produced, _NARROW_KERNEL)
+    bias = np.abs(other @ residual) / BIAS["other"]
+    rough = np.sqrt(window.fitted @ residual**2) / RESIDUAL
+    doubts = [Doubt("information-lost", LOST, np.maximum(bias, rough))]
+    low, high = law.simulated_range
+    distance = np.maximum(low - window.produced, window.produced - high).clip(0)
+    if window.fitted @ distance > 0:
+        # The true N may bend away from the continued fit, by one standard deviation of the data
+        # at two such deviations beyond the last column.
+        offset = window.produced - problem.shift
+        width = np.sqrt(window.fitted @ offset**2 + 1)
+        moved = monomials(offset + np.sign(offset) * distance**2 / (4 * width), problem.order)
+        change = np.abs((moved - monomials(offset, problem.order)) @ problem.jacobian.T)
+        gap = Gap(
+            window.produced[distance > 0], window.fitted[distance > 0], window.fitted @ change
+        )
+        message = f"The simulation has no events at {_advice(problem, gap)}"
+        doubts.append(Doubt("missing-columns", message, gap.effect / _EXTRAPOLATION))
+    assert weights.matrix_covariance is not None
+    covariance = problem.jacobian @ weights.matrix_covariance() @ problem.jacobian.T
+    variances, factorial = np.diag(covariance), stirling(problem.order, 1)
+    # A factorial moment is divided by what the simulation gives for it, which is linear only if
+    # that is known well.
+    scale = _LINEAR * monomials(window.fitted @ window.produced, problem.order)
+    nonlinear = np.diag(factorial @ covariance @ factorial.T) > scale**2
+    errors, sparse = np.sqrt(np.abs(variances)), law.carriers[: problem.order] < _CARRIERS
+    message = (
+        "The simulation's error comes from events so rare that it holds too few of them. Simulate "
+        "more events at the highest N that the data reach."
+    )
+    doubts.append(Doubt("thin-simulation", message, errors * (sparse | nonlinear) / _DOMINATES))
+    return Diagnosis([*weights.notes, *_drowned(problem, errors)], doubts)
+
+
+def _drowned(problem: Problem, errors: Array) -> list[Note]:
+    """Warn where an error nears the spread of single events. The weights then follow the guess."""
+    window = problem.window
+    influence = problem.targets @ problem.jacobian.T
+    spread = np.sqrt(window.guess @ (influence - window.guess @ influence) ** 2)
+    failed = np.flatnonzero(errors > _DROWNED * spread)
+    if not len(failed):
+        return []
+    message = (
+        f"So little of K{failed[0] + 1} gets through the detector that these data, or this "
+        "simulation, leave it to a guess. Use a lower order, or more events."
+    )
+    return [Note("too-little-signal", message, int(failed[0]) + 1)]
 
 
 def _blow_up(problem: Problem, weights: Weights, best: Weights, method: str) -> list[Note]:
@@ -117,6 +192,20 @@ def _bias(problem: Problem, weights: Weights, method: str) -> Doubt:
     return Doubt("biased", message, np.maximum(bias / BIAS["other"], rough))
 
 
+def _noisy(problem: Problem, weights: Weights) -> Doubt:
+    """Estimate the bias of weights that follow the simulation's noise. It spares K1."""
+    window = problem.window
+    assert window.noise is not None
+    errors = np.sqrt(np.abs(np.diag(problem.matrix_covariance(weights.w @ problem.jacobian.T))))
+    bias = _NOISE_BIAS * np.sqrt(window.fitted @ window.noise.sum(axis=0)) * errors
+    bias[0] = 0
+    message = (
+        "The simulation has too few events at each N for method stable, whose weights follow its "
+        "noise. Simulate more events, or use method smooth if the matrix allows it."
+    )
+    return Doubt("noisy-simulation", message, bias / _GAP)
+
+
 def _needed(problem: Problem, gap: Gap) -> Array:
     expected = gap.share * problem.events
     return np.asarray(expected >= min(0.1, expected.max()))
@@ -129,7 +218,7 @@ def _advice(problem: Problem, gap: Gap) -> str:
     return (
         f"N = {ranges(gap.produced[needed])}, where about {gap.share.sum():.2g} of the data lie. "
         f"Simulate about {total:.2g} more events there (at each N as many as the data have, and "
-        "at least 1000), or fit a model (--fit)."
+        "at least 1000)."
     )
 
 
@@ -145,7 +234,7 @@ def _missing(problem: Problem, gap: Gap) -> Doubt:
             f"{gap.share.sum():.2g} of them), where {cause}. Extend the response there."
         )
     always = gap.share.sum() * min(problem.events, 1e9) >= 1
-    return Doubt("missing-columns", message, gap.effect / 0.3, always)
+    return Doubt("missing-columns", message, gap.effect / _GAP, always)
 
 
 def _uncovered(problem: Problem) -> Doubt:
@@ -156,7 +245,9 @@ def _uncovered(problem: Problem) -> Doubt:
         "have. Extend or check the response, or remove those events (--select)."
     )
     gain = (window.p @ window.measured + 0.1) / (window.fitted @ window.produced + 0.1)
-    size = p @ np.abs(monomials(n / gain - problem.shift, problem.order) @ problem.jacobian.T) / 0.3
+    size = (
+        p @ np.abs(monomials(n / gain - problem.shift, problem.order) @ problem.jacobian.T) / _GAP
+    )
     if window.noise is None and p.sum() * problem.events > 0.5:  # impossible, not just unsimulated
         size = np.full(problem.order, np.inf)
     return Doubt("beyond-response", message, size, always=True)

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from unthin import limits
+from unthin.algebra import katz
 from unthin.algebra.moments import cumulant_jacobian, cumulants_from_moments
 from unthin.algebra.series import monomials
 from unthin.arrays import Array, divide
@@ -17,6 +18,7 @@ from unthin.notes import Note
 from unthin.options.analysis import AnalysisOptions
 from unthin.responses.base import ResponseLaw
 from unthin.responses.matrix import MatrixLaw
+from unthin.responses.smoothing import SmoothedMatrix
 
 #: The events that a histogram without an event count is taken to hold, when weights are chosen.
 NOMINAL_EVENTS = 1e12
@@ -26,6 +28,11 @@ GUESS_STEPS = 30
 NEGLIGIBLE = 1e-18
 #: The width of the kernel that smooths that estimate, as a share of the estimate's own width.
 _KERNEL_WIDTH = 0.2
+#: Below this efficiency, those steps do not get from a flat start to the right width.
+_SLOW_BELOW = 0.5
+#: A start from two moments has at least this variance over its mean, and this share of a wider
+#: tail, which the steps can raise if the data have one.
+_NARROWEST, _WIDE_SHARE = 0.5, 1e-4
 
 
 def noise_floor(events: float) -> float:
@@ -40,6 +47,7 @@ class Weights:
     `exact` weights meet that by construction. `matrix_covariance`, where a method has one, gives
     the covariance due to the simulation's statistics in place of the linear formula. `produced`
     names the N of each column, where the targets are P(N) and not those of the window.
+    `residual[N, k]` is what they miss the targets by, where the window's matrix cannot tell that.
     """
 
     n: Array
@@ -48,6 +56,7 @@ class Weights:
     exact: bool = False
     matrix_covariance: Callable[[], Array] | None = None
     produced: Array | None = None
+    residual: Array | None = None
 
     def at(self, n: Array) -> Array:
         """Give the weights of these n, and zero for any that has none."""
@@ -64,13 +73,31 @@ def expectation_maximisation(matrix: Array, p: Array, start: Array, steps: int) 
     return normalised
 
 
-def smoothed(distribution: Array, produced: Array) -> Array:
+def _from_two_moments(matrix: Array, measured: Array, produced: Array, p: Array) -> Array:
+    """Find a P(N) of the Katz family that gives the data's mean and variance."""
+    means = measured @ matrix
+    variances = np.maximum(measured**2 @ matrix - means**2, 0)
+    p = np.maximum(p, 0) / np.maximum(p, 0).sum()
+    centre = p @ measured
+    spread, rising = p @ (measured - centre) ** 2, np.maximum.accumulate(means)
+    mean = max(float(np.interp(centre, rising, produced)), 1e-9)
+    ends = np.clip(mean + np.array([-1, 1]) * np.sqrt(mean + 1), produced[0], produced[-1])
+    gain = float(divide(np.ptp(np.interp(ends, produced, rising)), np.ptp(ends)))
+    variance = float(divide(spread - np.interp(mean, produced, variances), gain**2))
+    variance = max(variance, mean * max(_NARROWEST, 1 - mean / 3))
+    shapes = katz.probabilities(
+        np.full(2, mean), np.array([variance, 2 * max(variance, mean)]), produced[-1]
+    )
+    return np.asarray([1, _WIDE_SHARE] @ shapes[:, produced] + 1e-100)
+
+
+def smoothed(distribution: Array, produced: Array, narrowest: float = 1.0) -> Array:
     """Compute the distribution under a Gaussian kernel a fifth as wide as itself, and at least
     one N.
     """
     mean = distribution @ produced
-    width = max(1.0, _KERNEL_WIDTH * np.sqrt(distribution @ (produced - mean) ** 2))
-    reach = int(5 * width)
+    width = max(narrowest, _KERNEL_WIDTH * np.sqrt(distribution @ (produced - mean) ** 2))
+    reach = max(int(5 * width), 1)
     kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / width) ** 2)
     places = produced - produced[0]
 
@@ -119,6 +146,8 @@ class Problem:
     p: Array
     events: float
     options: AnalysisOptions
+    #: With lost events: the best estimate so far of the moments about `shift`.
+    moments: Array | None = None
 
     @property
     def order(self) -> int:
@@ -159,7 +188,13 @@ class Problem:
         if isinstance(response, MatrixLaw) and response.noise is not None:
             noise = response.noise[np.ix_(measured, produced)]
         size = np.abs(matrix)  # the continued hypergeometric has negative entries
-        fitted = expectation_maximisation(size[p > 0], p[p > 0], np.ones(known.sum()), GUESS_STEPS)
+        start = np.ones(len(produced))
+        if isinstance(response, SmoothedMatrix) or noise is not None:
+            # The simulation's error grows with the width of this estimate, so that must be right.
+            lossy = measured @ size.sum(axis=1) < _SLOW_BELOW * produced.sum()
+            if lossy or noise is None:
+                start = _from_two_moments(size, measured, produced, p)
+        fitted = expectation_maximisation(size[p > 0], p[p > 0], start, GUESS_STEPS)
         guess, uncovered = smoothed(fitted, produced), ~covered & self.significant
         return Window(produced, measured, matrix, noise, p, fitted, guess, size @ guess, uncovered)
 
@@ -170,8 +205,24 @@ class Problem:
 
     @cached_property
     def targets(self) -> Array:
-        """(N − shift)ᵏ as [N, k]."""
-        return monomials(self.window.produced - self.shift, self.order)
+        """What the weights have to give at each N, as [N, k]: (N − shift)ᵏ.
+
+        Where events are lost, each recorded one stands for 1/chance of them. The moments are then
+        a ratio of two means, and the targets are that ratio, made linear about its estimate.
+        """
+        powers = monomials(self.window.produced - self.shift, self.order)
+        if self.recorded is None:
+            return powers
+        times = 1 / self.recorded / (self.window.fitted @ (1 / self.recorded))
+        moments = (self.window.fitted * times) @ powers if self.moments is None else self.moments
+        return np.asarray(moments + times[:, None] * (powers - moments))
+
+    @property
+    def recorded(self) -> Array | None:
+        """The chance that an event is recorded at all, for each N of the window."""
+        if not isinstance(self.response, MatrixLaw) or self.response.recorded is None:
+            return None
+        return np.asarray(self.response.recorded[self.window.produced])
 
     @cached_property
     def jacobian(self) -> Array:

@@ -75,7 +75,7 @@ def _substitute(problem: Problem, target: Callable[[int], list[int]], limit: int
         if first <= problem.n[problem.significant][-1]:
             message = (
                 f"The response is singular: B(N, N) is zero or unknown at N = {first}, so the "
-                "triangular solve does not exist. Use method stable, or fit a model (--fit)."
+                "triangular solve does not exist. Use the default method."
             )
             w = np.full((top + 1, len(target(0))), np.nan)
             return Weights(span, w, (Note("singular", message, 1),), exact=True)

@@ -27,7 +27,7 @@ class AnalysisOptions:
     )
     method: str = option(
         text("M"),
-        "auto, which picks factorial or stable; or, for comparison, stable, factorial, "
+        "auto, which picks factorial, smooth or stable; one of those; or, for comparison, "
         "effective, triangular, svd, expansion, bayes, tikhonov, or all",
         _SOLVING,
         default="auto",

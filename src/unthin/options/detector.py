@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import ClassVar
 
-from unthin.options.declaration import Kind, choice, option, text
+from unthin.options.declaration import SWITCH, Kind, choice, option, text
 from unthin.options.types import ResponseLike, ResponsesLike
 
 RESPONSE = Kind("MODEL|FILE")
@@ -73,6 +73,12 @@ class DetectorOptions:
     )
     measured_axis: str | None = option(
         text("AXIS"), "the matrix's axis of n, where it has more than two", _WITH_MATRIX
+    )
+    lost_events: bool = option(
+        SWITCH,
+        "the columns of a matrix of probabilities sum to the chance that the event is recorded",
+        "correct unfold",
+        default=False,
     )
     fit: str | None = option(
         text("MODEL"),

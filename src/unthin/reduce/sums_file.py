@@ -56,7 +56,9 @@ def write_sums(dataset: Dataset, path: str | os.PathLike[str]) -> None:
         "sources": [vars(source) for source in dataset.sources],
         "skipped": dataset.skipped,
         "tally": dataset.tally,
-        "notes": [vars(note) for note in dataset.notes],
+        "notes": [
+            {"code": n.code, "message": n.message, "spoils": n.spoils} for n in dataset.notes
+        ],
         "counts": {name: bool(getattr(dataset.counts, name)) for name in _FLAGS},
         "species": [] if dataset.tracks is None else list(dataset.tracks.sums),
         "sha256": {name: hashlib.sha256(data).hexdigest() for name, data in members.items()},

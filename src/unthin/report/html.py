@@ -5,10 +5,10 @@ from __future__ import annotations
 import base64
 from html import escape
 
-from unthin.notes import Note
 from unthin.report.layout import Block, Cell, blocks, budget, examination_blocks
 from unthin.report.rounding import with_error
-from unthin.report.text import Shown, placed_warnings
+from unthin.report.text import Shown
+from unthin.report.warnings import Gathered, gathered
 from unthin.results.collection import Results
 from unthin.results.examination import Examination
 from unthin.results.value import Value
@@ -61,18 +61,18 @@ def _tables(shown: list[Block]) -> str:
     return f'<div class="tables">{"".join(tables)}</div>'
 
 
-def _warnings(placed: list[tuple[Note, str]]) -> str:
+def _warnings(warnings: list[Gathered]) -> str:
     items = (
-        f"<li><b>{escape(note.code)}</b>{f' ({escape(place)})' if place else ''}: "
-        f"{escape(note.message)}</li>"
-        for note, place in placed
+        f"<li><b>{escape(each.code)}</b>{f' ({escape(each.place)})' if each.place else ''}: "
+        f"{escape(each.text)}</li>"
+        for each in warnings
     )
-    return f"<ul>{''.join(items)}</ul>" if placed else ""
+    return f"<ul>{''.join(items)}</ul>" if warnings else ""
 
 
 def fragment(results: Shown) -> str:
     """Write what a notebook shows."""
-    return _tables(blocks(results)) + _warnings(placed_warnings(results))
+    return _tables(blocks(results)) + _warnings(gathered(results))
 
 
 def _figure(outcome: Results | Examination, name: str | None, caption: str) -> str:
@@ -97,7 +97,7 @@ def _of_results(results: Results) -> list[str]:
     return [
         "<h1>Particle-number cumulants</h1><h2>Verdict</h2>",
         f'<p class="verdict{"" if all(flags) else " bad"}">{verdict}</p>',
-        _warnings(placed_warnings(results)),
+        _warnings(gathered(results)),
         "<h2>Plots</h2>",
         *(_figure(results, name, text) for name, text in _CAPTIONS.items() if not absent.get(name)),
         f"<h2>Values</h2>{_tables(blocks(results))}",
@@ -113,7 +113,7 @@ def report(outcome: Results | Examination) -> str:
         parts = [
             "<h1>Detector response</h1><h2>Is it binomial?</h2>",
             f'<p class="verdict">{escape(outcome.answer)}</p>',
-            _warnings([(note, "") for note in outcome.matrix.notes]),
+            _warnings([Gathered(note.code, "", note.message) for note in outcome.matrix.notes]),
             _figure(outcome, None, "The matrix, and its columns against a binomial."),
             _tables(examination_blocks(outcome)),
         ]

@@ -123,8 +123,14 @@ def budget(result: Result) -> Block:
 def by_series(results: Results) -> dict[tuple[str, str], list[Result]]:
     """List the classes of each species and method."""
     series: dict[tuple[str, str], list[Result]] = {}
+    # `auto` may take smooth in some classes and stable in others. They are one series.
+    chosen = len(groups(results)) == len(results) and {r.method for r in results} == {
+        "smooth",
+        "stable",
+    }
     for result in results:
-        series.setdefault((result.species, result.method), []).append(result)
+        method = "smooth or stable" if chosen else result.method
+        series.setdefault((result.species, method), []).append(result)
     return series
 
 
@@ -167,9 +173,18 @@ def examination_blocks(examination: Examination) -> list[Block]:
         name = f"{fit.law.name}, " + (
             f"linear at {given['at']['value']:g}" if fit.linear else "constant"
         )
-        fits.append([name, *cells, f"{fit.chi2:.5g}/{fit.ndf}", short(number(fit.p_value))])
+        fits.append(
+            [
+                name,
+                *cells,
+                f"{fit.chi2:.5g}/{fit.ndf}",
+                *(short(number(p)) for p in (fit.p_value, fit.moments_p_value)),
+            ]
+        )
     return [
         Block("The matrix", ["", ""], [[key, value] for key, value in facts.items()]),
         Block("By N", ["N", "efficiency", "variance/binomial's", "skewness", "binomial's"], rows),
-        Block("Fits, best first", ["", "eff", "slope", "alpha", "χ²/ndf", "p"], fits),
+        Block(
+            "Fits, best first", ["", "eff", "slope", "alpha", "χ²/ndf", "p", "p of moments"], fits
+        ),
     ]

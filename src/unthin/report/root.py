@@ -9,6 +9,7 @@ import numpy as np
 from unthin.formats.root.writing import histogram
 from unthin.report.layout import by_series
 from unthin.results.collection import Results
+from unthin.results.result import Result
 
 
 def write_root(results: Results, path: Path) -> None:
@@ -16,8 +17,7 @@ def write_root(results: Results, path: Path) -> None:
     import uproot
 
     with uproot.recreate(path) as file:
-        for (species, method), series in by_series(results).items():
-            folder = f"{species}/{method}"
+        for folder, series in _folders(results).items():
             labels = [_ascii(str(result.centrality or "all")) for result in series]
             for name in series[0].values:
                 cells = [
@@ -45,6 +45,17 @@ def write_root(results: Results, path: Path) -> None:
                         unfolded.covariance, ["N"] * 2, first=first
                     )
         file["json"] = results.to_json()
+
+
+def _folders(results: Results) -> dict[str, list[Result]]:
+    """Name each series. One that `auto` smoothed also stands under stable, its earlier name."""
+    every = by_series(results)
+    folders = {}
+    for (species, method), series in every.items():
+        smoothed = method.startswith("smooth") and (species, "stable") not in every
+        for name in ("smooth", "stable") if smoothed else (method,):
+            folders[f"{species}/{name}"] = series
+    return folders
 
 
 def _ascii(label: str) -> str:

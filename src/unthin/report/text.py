@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import re
 
-from unthin.notes import Note, distinct
+from unthin.notes import Note
 from unthin.report.layout import Block, Cell, blocks, examination_blocks
 from unthin.report.rounding import with_error
+from unthin.report.warnings import gathered
 from unthin.results.collection import Results
 from unthin.results.examination import Examination
 from unthin.results.result import Result
@@ -52,30 +53,15 @@ def table(results: Shown) -> str:
     return "\n".join(map(render, shown)) + "\n! UNRELIABLE: do not use these values.\n" * marked
 
 
-def placed_warnings(results: Shown) -> list[tuple[Note, str]]:
-    """List each warning once, with the results that it is about if those are not all."""
-    placed = []
-    for note in distinct(note for result in results for note in result.warnings):
-        own = [result for result in results if note in result.warnings]
-        parts = []
-        for key in ("species", "centrality", "method"):
-            some, every = ({str(getattr(r, key)): 0 for r in each} for each in (own, results))
-            parts += [", ".join(some)] if len(some) < len(every) else []
-        placed.append((note, "; ".join(parts)))
-    return placed
-
-
-def warning_line(note: Note, place: str = "") -> str:
-    """Write one warning."""
-    spoils = f" Unreliable from order {note.spoils}." if note.spoils else ""
-    return printable(
-        f"warning [{note.code}]{f' ({place})' if place else ''}: {note.message}{spoils}"
-    )
-
-
 def warnings(results: Shown) -> list[str]:
-    """List all the warnings."""
-    return [warning_line(note, place) for note, place in placed_warnings(results)]
+    """List the warnings, one line for each."""
+    return [printable(f"warning {each}") for each in gathered(results)]
+
+
+def warning_line(note: Note) -> str:
+    """Write one warning that belongs to no result."""
+    spoils = f" Unreliable from order {note.spoils}." if note.spoils else ""
+    return printable(f"warning [{note.code}]: {note.message}{spoils}")
 
 
 def with_warnings(results: Shown) -> str:

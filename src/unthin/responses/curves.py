@@ -105,3 +105,13 @@ def as_curve(eff: Any, slope: float, at: float | None) -> Curve:
             f"an efficiency is a number, a function of N, or a table by N; not {eff!r}."
         ) from None
     return Tabulated(low, values)
+
+
+def fallen_from(produced: Array, mean: Array) -> int | None:
+    """Find the N at which ⟨n⟩ peaks, if it clearly falls afterwards.
+
+    It does so once it is three standard deviations below its peak, or at half of it.
+    """
+    peak = np.maximum.accumulate(mean)
+    fallen = np.flatnonzero((mean < peak - 3 * np.sqrt(np.abs(mean) + 1)) | (mean < peak / 2))
+    return int(produced[np.argmax(mean[: fallen[0]])]) if len(fallen) else None

@@ -11,6 +11,7 @@ from unthin.errors import ResponseError
 from unthin.responses.base import ResponseLaw
 from unthin.responses.matrix import MatrixLaw
 from unthin.responses.models import Model
+from unthin.responses.smoothing import SmoothedMatrix
 
 #: The step, in standard deviations, of the derivative by an uncertain parameter.
 _STEP = 0.1
@@ -45,6 +46,13 @@ def simulations(detectors: Sequence[Detector]) -> list[MatrixLaw]:
     return [part for part in parts if isinstance(part, MatrixLaw) and part.noise is not None]
 
 
+def before_fit(detectors: Sequence[Detector]) -> list[Detector] | None:
+    """Put back the matrix of each fitted model. If no model was fitted, give None."""
+    models = [part for part in uncertain_parts(detectors) if isinstance(part, Model)]
+    changes = {id(model): model.fitted_to for model in models if model.fitted_to is not None}
+    return [detector.with_parts(changes) for detector in detectors] if changes else None
+
+
 def resampled(detectors: Sequence[Detector], rng: np.random.Generator) -> list[Detector]:
     """Replace each simulated matrix by a bootstrap replica."""
     changes = {id(matrix): matrix.resampled(rng) for matrix in simulations(detectors)}
@@ -52,32 +60,36 @@ def resampled(detectors: Sequence[Detector], rng: np.random.Generator) -> list[D
 
 
 def parameter_shifts(
-    detectors: Sequence[Detector], estimate: Callable[[list[Detector]], Array], centre: Array
+    detectors: Sequence[Detector],
+    estimate: Callable[[list[Detector]], Array],
+    centre: Array,
+    kind: type[Model | SmoothedMatrix] = Model,
 ) -> list[Array]:
-    """Find how `estimate` moves for one standard deviation of each independent parameter."""
+    """Find how `estimate` moves for one standard deviation of each independent parameter.
 
-    def derivative(model: Model, step: Array) -> Array:
+    The parameters are those of the models, or of the smoothed matrices, as `kind` says.
+    """
+
+    def derivative(law: Model | SmoothedMatrix, step: Array) -> Array:
         slopes = []
-        for size in (_STEP, -_STEP):  # one-sided at a boundary, such as ε = 1
+        for size in (_STEP, -_STEP) if isinstance(law, Model) else (_STEP,):
             try:
-                changes = {id(model): model.moved(size * step)}
+                changes = {id(law): law.moved(size * step)}
                 moved = estimate([detector.with_parts(changes) for detector in detectors])
-            except ResponseError:
+            except ResponseError:  # one side is enough at a boundary, such as ε = 1
                 continue
             slopes.append((moved - centre) / size)
         if not slopes:
-            raise ResponseError(
-                f"the uncertainty of {model.spec()} is larger than its valid range."
-            )
+            raise ResponseError(f"the uncertainty of {law.describe()} is beyond its valid range.")
         return np.asarray(np.mean(slopes, axis=0))
 
     shifts = []
-    for model in uncertain_parts(detectors):
-        if not isinstance(model, Model) or not model.covariance.any():
+    for law in uncertain_parts(detectors):
+        if not isinstance(law, kind) or not law.covariance.any():
             continue
-        sigma = np.sqrt(np.diag(model.covariance))
-        sizes, directions = np.linalg.eigh(divide(model.covariance, np.outer(sigma, sigma)))
+        sigma = np.sqrt(np.diag(law.covariance))
+        sizes, directions = np.linalg.eigh(divide(law.covariance, np.outer(sigma, sigma)))
         for size, direction in zip(sizes, directions.T, strict=True):
             if size > 1e-12:
-                shifts.append(derivative(model, sigma * direction * np.sqrt(size)))
+                shifts.append(derivative(law, sigma * direction * np.sqrt(size)))
     return shifts

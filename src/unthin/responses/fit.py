@@ -10,14 +10,17 @@ import numpy as np
 from unthin.arrays import Array, divide
 from unthin.errors import ResponseError, unknown
 from unthin.notes import Note
+from unthin.responses.base import ResponseLaw
 from unthin.responses.matrix import MatrixLaw
 from unthin.responses.models import MODELS, BinomialModel, GaussianModel, HypergeometricModel, Model
 from unthin.responses.public import Response, public_model
+from unthin.responses.smoothing import NotSmoothable, SmoothedMatrix
 
 #: The events in each column that a matrix of probabilities is taken to have, for χ².
 NOMINAL_SIMULATED = 1e8
 #: A fit with a smaller p-value is rejected.
 REJECT = 1e-3
+_TESTED_ORDERS = 4
 _BINOMIAL_LIMIT = 1e-9  # of 1/alpha
 
 
@@ -26,7 +29,8 @@ class Fit:
     """A model with the fit's covariance, and how well it describes the matrix.
 
     `deviance` is −2 log of the likelihood ratio to a perfect fit. `chi2` is Pearson's, with the
-    tails of each column pooled up to five expected events.
+    tails of each column pooled up to five expected events. `moments_p_value` tests only what
+    moves cumulants: the smooth trends of the columns' first four cumulants.
     """
 
     law: Model
@@ -35,6 +39,12 @@ class Fit:
     chi2: float
     ndf: int
     p_value: float
+    moments_p_value: float = np.nan
+
+    @property
+    def rejected(self) -> bool:
+        """Whether either test fails, or the matrix is too small for a χ²."""
+        return not self.p_value >= REJECT or self.moments_p_value < REJECT
 
     @property
     def model(self) -> Response:
@@ -64,6 +74,7 @@ class Fit:
             "chi2": self.chi2,
             "ndf": self.ndf,
             "p_value": self.p_value,
+            "moments_p_value": self.moments_p_value,
         }
 
 
@@ -72,9 +83,7 @@ class _Likelihood:
 
     def __init__(self, matrix: MatrixLaw, kind: type[Model]) -> None:
         table = matrix.probabilities
-        usable = (matrix.simulated > 0) & (np.arange(table.shape[1]) > 0)
-        if matrix.last_row is not None:
-            usable &= ~table[matrix.last_row + 1 :].any(axis=0)
+        usable = matrix.complete & (np.arange(table.shape[1]) > 0)
         self.kind, self.produced = kind, np.flatnonzero(usable)
         if not matrix.mean[self.produced].any():
             raise ResponseError("the matrix has no complete column with measured particles to fit.")
@@ -150,7 +159,29 @@ def _inverse(information: Array) -> Array:
     return divide(np.linalg.pinv(divide(information, scale)), scale)
 
 
-def fit_model(matrix: MatrixLaw, name: str, *, linear: bool) -> Fit:
+def trends_of(matrix: MatrixLaw) -> SmoothedMatrix | None:
+    """Smooth all complete columns of a simulation, if that can be done."""
+    if matrix.noise is None:
+        return None
+    try:
+        return SmoothedMatrix(matrix, np.flatnonzero(matrix.complete), _TESTED_ORDERS)
+    except NotSmoothable:
+        return None
+
+
+def moments_p_value(trends: SmoothedMatrix | None, law: ResponseLaw, parameters: int) -> float:
+    """Test a response with that many fitted parameters against the trends."""
+    from scipy.special import chdtrc
+
+    if trends is None:
+        return np.nan
+    chi2, ndf = trends.chi2_against(law, _TESTED_ORDERS)
+    return float(chdtrc(ndf - parameters, chi2)) if ndf > parameters else np.nan
+
+
+def fit_model(
+    matrix: MatrixLaw, name: str, *, linear: bool, trends: SmoothedMatrix | None = None
+) -> Fit:
     """Fit one model by Fisher scoring, with a constant or a linear ε(N)."""
     from scipy.special import chdtrc
 
@@ -180,7 +211,10 @@ def fit_model(matrix: MatrixLaw, name: str, *, linear: bool) -> Fit:
         model.covariance[np.ix_(free, free)] = _inverse(likelihood.score(x, free)[1])
     chi2, ndf = pearson(likelihood.seen, likelihood.expected(x))
     ndf -= len(free)
-    return Fit(model, linear, deviance, chi2, ndf, float(chdtrc(ndf, chi2)) if ndf > 0 else np.nan)
+    p_value = float(chdtrc(ndf, chi2)) if ndf > 0 else np.nan
+    return Fit(
+        model, linear, deviance, chi2, ndf, p_value, moments_p_value(trends, model, len(free))
+    )
 
 
 def fitted_response(matrix: MatrixLaw, choice: str) -> Model:
@@ -198,7 +232,7 @@ def fitted_response(matrix: MatrixLaw, choice: str) -> Model:
             "or correct with the matrix itself."
         )
         note = Note("bad-fit", message, 1)
-    fit.law.notes = (*matrix.notes, note)
+    fit.law.notes, fit.law.fitted_to = (*matrix.notes, note), matrix
     return fit.law
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import hashlib
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -10,16 +11,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from unthin import limits
+from unthin.algebra import katz
 from unthin.arrays import Array, divide, is_whole
 from unthin.errors import LimitError, ResponseError, unknown
 from unthin.notes import Note, distinct
 from unthin.responses.base import ResponseLaw
+from unthin.responses.curves import fallen_from
 
 KINDS = ("counts", "probabilities")
 #: A response that gives more particles than this for each produced one may have swapped axes.
 _SUSPICIOUS_GAIN = 1.05
 #: The continued hypergeometric has no entry below minus this share of its column.
 _MOST_NEGATIVE = 0.05
+#: Probabilities that were rounded may miss a sum of 1 by this much.
+_ROUNDED = 0.005
+#: A column with fewer simulated events is filled up to this many.
+TOPPED_UP_TO = 50
+#: A column shows where ⟨n⟩ falls if it would hold this many particles at the peak.
+_SOLID_PARTICLES = 200
 
 
 class MatrixLaw(ResponseLaw):
@@ -27,6 +36,8 @@ class MatrixLaw(ResponseLaw):
 
     #: The highest n with a row of its own, if the row above it is an overflow bin.
     last_row: int | None = None
+    #: The chance that an event is recorded at all, for each N. None if every event is.
+    recorded: Array | None = None
 
     def __init__(
         self, array: ArrayLike, *, variances: ArrayLike | None = None, kind: str | None = None
@@ -56,10 +67,28 @@ class MatrixLaw(ResponseLaw):
                 raise ResponseError("variances must have the matrix's shape, and not be negative.")
             self.noise = divide(squares, totals**2)
             self.simulated = divide(1, self.noise.sum(axis=0))
-        n = np.arange(len(values))
+        self._totals = totals
+        self._find_moments()
+        self._check_orientation(values)
+        if kind == "probabilities":
+            self._check_sums()
+
+    def _find_moments(self) -> None:
+        n = np.arange(len(self.probabilities))
         self.mean = n @ self.probabilities
         self.variance = np.maximum(n**2 @ self.probabilities - self.mean**2, 0)
-        self._check_orientation(values)
+
+    def _check_sums(self) -> None:
+        """Warn of columns that sum to under 1, unless the whole matrix is one distribution."""
+        totals = self._totals[self._totals > 0]
+        lost = totals.max() < 1 + _ROUNDED and totals.min() < (1 - _ROUNDED) * totals.max()
+        if lost and abs(totals.sum() - 1) > _ROUNDED:
+            message = (
+                f"The matrix's columns sum to as little as {totals.min():.3g}, and were each "
+                "normalised to 1. If a sum is the chance that the event is recorded at all, give "
+                "--lost-events."
+            )
+            self.notes += (Note("columns-normalised", message),)
 
     def _allow_negative(self, values: Array, totals: Array, kind: str) -> None:
         """Accept the small negative entries of a continued hypergeometric, and refuse others."""
@@ -101,7 +130,56 @@ class MatrixLaw(ResponseLaw):
                 f"the data (n = {low} to {high}) lie outside the response matrix, which covers "
                 f"n = {rows[0]} to {rows[-1]}."
             )
-        return np.arange(touching[0], touching[-1] + 1)
+        # Past the peak of ⟨n⟩ a huge N mimics a small one, so only the rising branch is kept.
+        solid = self.simulated * self.mean.max() >= _SOLID_PARTICLES
+        peak = fallen_from(np.flatnonzero(solid), self.mean[solid])
+        top = touching[-1] if peak is None or peak < touching[0] else min(touching[-1], peak)
+        return np.arange(touching[0], top + 1)
+
+    @property
+    def complete(self) -> Array:
+        """Whether each column is known, with none of its events in an overflow bin."""
+        known: Array = self.simulated > 0
+        if self.last_row is None:
+            return known
+        return known & ~self.probabilities[self.last_row + 1 :].any(axis=0)
+
+    def topped_up(self) -> MatrixLaw:
+        """Fill the thin columns of a simulation up from the mean and width of their neighbours.
+
+        A column of a few events can look like one of quite another N, and then takes the data of
+        that N for its own. `simulated` keeps the true counts, so that the verdict still sees them.
+        """
+        assert self.noise is not None
+        thin = np.flatnonzero((self.simulated > 0) & (self.simulated < TOPPED_UP_TO))
+        solid = np.flatnonzero(self.complete & (self.simulated >= TOPPED_UP_TO))
+        solid = solid[solid > 0]
+        if not len(thin) or not len(solid):
+            return self
+        mean, variance = (
+            thin * np.interp(thin, solid, each[solid] / solid)
+            for each in (self.mean, self.variance)
+        )
+        added = katz.probabilities(mean, variance, len(self.probabilities) - 1).T
+        own = self.simulated[thin] / TOPPED_UP_TO
+        twin = copy.copy(self)
+        twin.probabilities, twin.noise = self.probabilities.copy(), self.noise.copy()
+        twin.probabilities[:, thin] = own * self.probabilities[:, thin] + (1 - own) * added
+        twin.noise[:, thin] = twin.probabilities[:, thin].clip(0) / TOPPED_UP_TO
+        twin._find_moments()
+        return twin
+
+    def with_lost_events(self) -> MatrixLaw:
+        """Take each column's sum for the chance that an event of that N is recorded at all."""
+        if self.noise is not None or self._totals.max() > 1 + _ROUNDED:
+            raise ResponseError(
+                "--lost-events needs a matrix of probabilities whose columns sum to 1 at most. "
+                "Divide each column by all the events that were simulated at that N."
+            )
+        twin = copy.copy(self)
+        twin.recorded = self._totals
+        twin.notes = tuple(note for note in self.notes if note.code != "columns-normalised")
+        return twin
 
     def resampled(self, rng: np.random.Generator) -> MatrixLaw:
         """Draw a bootstrap replica, with as many events at each N."""
@@ -119,7 +197,7 @@ class MatrixLaw(ResponseLaw):
             "matrix": "probabilities" if self.noise is None else "counts",
             "shape": list(self.probabilities.shape),
             "sha256": hashlib.sha256(self.probabilities.tobytes()).hexdigest(),
-        }
+        } | ({} if self.recorded is None else {"lost_events": True})
 
 
 class ByReference(ResponseLaw):
@@ -147,6 +225,11 @@ class ByReference(ResponseLaw):
                 "there, or leave those events out with --classes or --select."
             )
         return self._members[int(holding[0])]
+
+    def split(self, refs: Array) -> list[tuple[float, float, ResponseLaw]]:
+        """List the ranges that hold any of these reference multiplicities, with their responses."""
+        ranges = zip(self._low.tolist(), self._high.tolist(), self._members, strict=True)
+        return [each for each in ranges if ((each[0] <= refs) & (refs < each[1])).any()]
 
     def uncertain_parts(self) -> list[ResponseLaw]:
         return self._members

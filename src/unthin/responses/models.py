@@ -16,7 +16,7 @@ from unthin import limits
 from unthin.arrays import Array, divide, is_whole
 from unthin.errors import LimitError, ResponseError, unknown
 from unthin.responses.base import ResponseLaw
-from unthin.responses.curves import Line, Tabulated, as_curve
+from unthin.responses.curves import Line, Tabulated, as_curve, fallen_from
 
 Efficiency: TypeAlias = float | Callable[[Any], Any] | Mapping[int, float] | ArrayLike
 #: The columns that are computed at a time, which bounds the memory.
@@ -30,6 +30,8 @@ class Model(ResponseLaw):
 
     name: ClassVar[str]
     alpha: float = math.inf
+    #: The matrix that this model was fitted to, and stands in for.
+    fitted_to: ResponseLaw | None = None
 
     def __init__(
         self,
@@ -139,14 +141,15 @@ class Model(ResponseLaw):
             width = np.sqrt(np.abs(self.variance(produced, eff)))
             margin = np.minimum(4 * width, 0.2 * mean + 4 * np.sqrt(mean)) + 2
             beyond = np.flatnonzero(mean - margin > high)
-            fallen = np.flatnonzero(mean < np.maximum.accumulate(mean) - 3 * np.sqrt(mean + 1))
-            if len(beyond) or len(fallen) or reach >= limits.MATRIX:
+            end = beyond[0] + 1 if len(beyond) else None
+            peak = fallen_from(produced[:end], mean[:end])
+            if len(beyond) or peak is not None or reach >= limits.MATRIX:
                 break
             reach *= 2
-        if len(beyond) and not (len(fallen) and fallen[0] < beyond[0]):
+        if len(beyond) and peak is None:
             top = int(beyond[0])
         else:  # past the peak of N·ε(N) a huge N mimics a small one: keep the rising branch
-            top = int(np.argmax(mean[: fallen[0] if len(fallen) else None]))
+            top = int(np.argmax(mean)) if peak is None else peak
             if top == limits.MATRIX and mean[top] < high:
                 raise LimitError(
                     f"n = {high} implies N beyond {limits.MATRIX:,}, the limit of the matrix "

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, overload
 
 from unthin.arrays import Array
@@ -87,7 +87,7 @@ class Results:
         centrality
             The lower edge or the label of a class.
         method
-            Such as "stable".
+            Such as "stable", which also finds a result for which `auto` took "smooth".
 
         Returns
         -------
@@ -112,6 +112,8 @@ class Results:
             and method in (None, result.method)
             and centrality in (None, *((c.low, c.label) if (c := result.centrality) else ()))
         ]
+        if not fitting and method == "stable" and any(r.method == "smooth" for r in self):
+            return self.one(species, centrality=centrality, method="smooth")
         if len(fitting) != 1:
             held = listing(f"({r.species}, {r.centrality}, {r.method})" for r in fitting or self)
             raise NotFoundError(
@@ -177,8 +179,11 @@ class Results:
 
     @property
     def warnings(self) -> tuple[Note, ...]:
-        """Those of all results, each once."""
-        return tuple(dict.fromkeys(note for result in self for note in result.warnings))
+        """Those of all results, each once, with all the quantities that it concerns in any."""
+        values: dict[Note, dict[str, None]] = {}
+        for note in (note for result in self for note in result.warnings):
+            values.setdefault(replace(note, values=()), {}).update(dict.fromkeys(note.values))
+        return tuple(replace(note, values=tuple(names)) for note, names in values.items())
 
     def to_dict(self) -> dict[str, Any]:
         """Describe the results as the JSON does.

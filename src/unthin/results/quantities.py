@@ -11,6 +11,7 @@ import numpy as np
 from unthin import limits
 from unthin.algebra.series import stirling
 from unthin.arrays import Array, divide
+from unthin.samples.species import Species
 
 _RATIOS = ((2, 1), (3, 1), (3, 2), (4, 2), (5, 1), (5, 2), (6, 2), (7, 1), (8, 2))
 
@@ -55,6 +56,10 @@ class Quantity:
     def terms(self) -> tuple[Term, ...]:
         return (self.top,) if self.bottom is None else (self.top, self.bottom)
 
+    @property
+    def order(self) -> int:
+        return self.top.order
+
     @cached_property
     def name(self) -> str:
         return "/".join(term.name for term in self.terms)
@@ -90,7 +95,7 @@ class Quantities:
     def __init__(self, items: list[Quantity], order: int) -> None:
         self.items = tuple(items)
         self.names = tuple(each.name for each in items)
-        self.orders = np.array([each.top.order for each in items])
+        self.orders = np.array([each.order for each in items])
         self.top = np.array([each.top.row(order) for each in items])
         none = np.zeros(self.top.shape[1])
         self.bottom = np.array([each.bottom.row(order) if each.bottom else none for each in items])
@@ -128,6 +133,11 @@ def _listed(order: int, factorial: bool, skellam: bool) -> list[Quantity]:
 def quantities(order: int, *, factorial: bool = True, skellam: bool = False) -> Quantities:
     """List what a species reports. Only numbers that count have factorial cumulants."""
     return Quantities(_listed(order, factorial, skellam), order)
+
+
+def quantities_of(species: Species, order: int) -> Quantities:
+    """List what this species reports."""
+    return quantities(order, factorial=not species.signed, skellam=species.has_skellam)
 
 
 #: Every quantity that a result can have.

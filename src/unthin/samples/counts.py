@@ -130,6 +130,13 @@ class Counts:
             return self.events
         return float(divide(self.weights[0].sum() ** 2, self.weights[1].sum()))
 
+    @property
+    def carrying(self) -> float:
+        """(Σ u²)² / Σ u⁴: the events that carry a variance, as far as the weights decide."""
+        if not self.weighted:
+            return self.events
+        return float(divide(self.weights[1].sum() ** 2, self.weights[3].sum()))
+
     def bins(self) -> tuple[Array, Array]:
         """Find the values of the reference multiplicity, and the cell at which each starts."""
         starts = np.flatnonzero(np.diff(self.keys[:, REF], prepend=-np.inf))

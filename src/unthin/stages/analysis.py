@@ -20,6 +20,8 @@ from unthin.samples.species import Species, species_of
 
 #: The class index of a reference multiplicity that lies in no class.
 NO_CLASS = -1
+#: The methods whose weights come from a formula, which knows of no lost events.
+WITHOUT_LOST_EVENTS = ("factorial", "effective", "triangular")
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ class Analysis:
 
     def uncorrected(self) -> Analysis:
         """Copy the analysis with a perfect detector, which gives the values as measured."""
-        plain = self.with_options(method="auto")
+        plain = self.with_options(method="auto", bootstrap=None, subsamples=None)
         return replace(plain, detectors=[Detector()] * len(self.classes))
 
 
@@ -59,6 +61,8 @@ def check_method(options: Options) -> None:
     """Refuse a method that does not exist, or that has no response to work with."""
     if options.method not in (names := ("auto", *METHODS, "all")):
         raise OptionError(unknown("method", options.method, names))
+    if options.lost_events and options.method in WITHOUT_LOST_EVENTS:
+        raise OptionError(f"method {options.method} cannot use --lost-events. Use the default.")
     if options.response is None and options.method not in ("auto", "factorial", "all"):
         raise OptionError(
             f"method {options.method} needs --response or --efficiency. It cannot use "
@@ -106,6 +110,12 @@ def _check_response(dataset: Dataset, detector: Detector, options: Options) -> N
     if not is_whole(counts.keys[:, [N, ANTI]]):
         raise DataError(
             "a response needs whole numbers of particles, and these bin centres are not."
+        )
+    by_bin = counts.has_ref and options.bin_width_correction
+    if options.lost_events and (counts.has_anti or by_bin):
+        raise OptionError(
+            "--lost-events needs the chance of a lost event to depend on N alone. So it takes one "
+            "species, and classes only with --no-bin-width-correction."
         )
     if any(response.of == "ref" for response in detector.responses):
         if not counts.has_ref:

@@ -9,7 +9,7 @@ from unthin.progress import with_progress
 from unthin.responses.detector import Detector
 from unthin.stages.analysis import Analysis
 from unthin.stages.classes import average_classes
-from unthin.stages.efficiency import bins_of, correct_class, first_estimate
+from unthin.stages.efficiency import bins_of, correct_class
 from unthin.stages.estimate import Bins, Estimate
 from unthin.stages.sample import Sample
 from unthin.stages.weighting import Corrected
@@ -21,7 +21,7 @@ STAGES: tuple[Stage, ...] = (average_classes,)
 
 def through_stages(bins: Bins, analysis: Analysis) -> Estimate:
     """Take corrected bins through every later stage."""
-    estimate = first_estimate(bins, analysis.options.plug_in)
+    estimate = Estimate(bins, next(iter(bins.sums.values())).weight, bins.values)
     for stage in STAGES:
         estimate = stage(estimate, analysis)
     return estimate
@@ -43,7 +43,7 @@ class Run:
             self.classes[i] if new is old else correct_class(self.sample, analysis, i)
             for i, (old, new) in enumerate(zip(self.analysis.detectors, detectors, strict=True))
         ]
-        return through_stages(bins_of(classes), analysis)
+        return through_stages(bins_of(classes, analysis.options.plug_in), analysis)
 
 
 def run_chain(sample: Sample, analysis: Analysis) -> Run | None:
@@ -53,4 +53,9 @@ def run_chain(sample: Sample, analysis: Analysis) -> Run | None:
     classes = [correct_class(sample, analysis, index) for index in indices]
     if not any(classes):
         return None
-    return Run(sample, analysis, classes, through_stages(bins_of(classes), analysis))
+    return Run(
+        sample,
+        analysis,
+        classes,
+        through_stages(bins_of(classes, analysis.options.plug_in), analysis),
+    )

@@ -19,7 +19,7 @@ from unthin.results.result import Distribution, Result
 from unthin.samples.counts import Counts
 from unthin.samples.dataset import Dataset
 from unthin.stages.analyse import analyse
-from unthin.stages.analysis import check_data
+from unthin.stages.analysis import WITHOUT_LOST_EVENTS, check_data
 from unthin.stages.weighting import precision, problem_for
 
 UNFOLDERS = [name for name, method in METHODS.items() if method.invert]
@@ -41,7 +41,8 @@ def unfold(dataset: Dataset, response: ResponseLaw, options: Options) -> list[Re
         )
     check_data(dataset, Detector(response), options)
     results, skipped = [], []
-    for name in UNFOLDERS if options.method == "all" else [options.method]:
+    usable = [m for m in UNFOLDERS if not (options.lost_events and m in WITHOUT_LOST_EVENTS)]
+    for name in usable if options.method == "all" else [options.method]:
         try:
             results.append(_one(dataset, response, name, options))
         except (ResponseError, LimitError) as error:
@@ -57,7 +58,7 @@ def _one(dataset: Dataset, response: ResponseLaw, name: str, options: Options) -
 
     def solve(response: ResponseLaw) -> tuple[Problem, Weights, Array]:
         problem = problem_for(counts, response, options, precision(counts))
-        weights = invert(problem)
+        weights = _for_lost_events(problem, invert(problem))
         return (
             problem,
             weights,
@@ -87,6 +88,16 @@ def _one(dataset: Dataset, response: ResponseLaw, name: str, options: Options) -
         notes = _unphysical(unfolded)
     (result,) = analyse(dataset, [detector], replace(options, method=name))
     return replace(result, distribution=unfolded, warnings=(*result.warnings, *notes))
+
+
+def _for_lost_events(problem: Problem, weights: Weights) -> Weights:
+    """Divide P(N) by the chance of being recorded and normalise it, to first order in the noise."""
+    if problem.recorded is None:
+        return weights
+    w = weights.w / problem.recorded
+    means = problem.p @ Weights(weights.n, w).at(problem.n)
+    value = means / means.sum()
+    return replace(weights, w=value + (w - np.outer(w.sum(axis=1), value)) / means.sum())
 
 
 def _of_data(counts: Counts, centred: Array) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from unthin.samples.cumulants import cumulants
 from unthin.samples.sums import Sums
 from unthin.stages.analysis import Analysis
-from unthin.stages.estimate import Bins, Estimate
+from unthin.stages.estimate import Bins
 from unthin.stages.sample import Sample
 from unthin.stages.weighting import Corrected, apply_detector
 
@@ -32,18 +32,14 @@ def correct_class(sample: Sample, analysis: Analysis, index: int) -> Corrected |
     return Corrected(own.counts, refs, sums) if len(refs) else None
 
 
-def bins_of(classes: list[Corrected | None]) -> Bins:
+def bins_of(classes: list[Corrected | None], plug_in: bool) -> Bins:
     """Put the bins of all classes into one list. At least one class has to have events."""
     filled = {index: each for index, each in enumerate(classes) if each is not None}
     parts = list(filled.values())
+    sums = {name: Sums.concatenate([each.sums[name] for each in parts]) for name in parts[0].sums}
     return Bins(
         np.concatenate([each.refs for each in parts]),
         np.repeat(list(filled), [len(each.refs) for each in parts]),
-        {name: Sums.concatenate([each.sums[name] for each in parts]) for name in parts[0].sums},
+        sums,
+        {name: cumulants(each, plug_in) for name, each in sums.items()},
     )
-
-
-def first_estimate(bins: Bins, plug_in: bool) -> Estimate:
-    """Estimate the cumulants in each bin."""
-    values = {name: cumulants(sums, plug_in) for name, sums in bins.sums.items()}
-    return Estimate(bins, next(iter(bins.sums.values())).weight, values)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,10 +11,15 @@ from unthin.arrays import Array
 from unthin.errors import OptionError
 from unthin.methods.problem import matrix_covariance
 from unthin.progress import with_progress
-from unthin.responses.detector import parameter_shifts, resampled, simulations
+from unthin.responses.detector import Detector, parameter_shifts, resampled, simulations
+from unthin.responses.models import Model
+from unthin.responses.smoothing import SmoothedMatrix
 from unthin.samples import cumulants
+from unthin.samples.counts import N
+from unthin.samples.species import Species
 from unthin.stages.chain import Run, run_chain
 from unthin.stages.estimate import Estimate
+from unthin.stages.rare_events import Seen, Support, with_support
 from unthin.stages.resampling import replicas
 from unthin.stages.sample import Sample
 
@@ -26,14 +31,16 @@ _DATA_STREAM, _MATRIX_STREAM = 0, 1
 
 @dataclass(frozen=True)
 class Covariances:
-    """The covariance of x from each cause, as [class, i, j]."""
+    """The covariance of x from each cause, as [class, i, j], and what carries the data's."""
 
     data: Array
     matrices: Array
     parameters: Array
+    support: Support
 
     def __getitem__(self, index: int) -> Covariances:
-        return Covariances(self.data[index], self.matrices[index], self.parameters[index])
+        parts = (self.data[index], self.matrices[index], self.parameters[index])
+        return Covariances(*parts, self.support[index])
 
     @property
     def response(self) -> Array:
@@ -42,22 +49,37 @@ class Covariances:
 
 def covariances(run: Run) -> dict[str, Covariances]:
     """Find the covariances of each species."""
-    options = run.analysis.options
-    data = _by_resampling(run) if options.bootstrap or options.subsamples else of_data(run)
-    matrices, parameters = _of_matrices(run), _of_parameters(run)
-    return {name: Covariances(data[name], matrices[name], parameters[name]) for name in data}
-
-
-def of_data(run: Run) -> dict[str, Array]:
-    """Find the covariance that the finite number of events causes, from the sums."""
-    plug_in, classes = run.analysis.options.plug_in, [each for each in run.classes if each]
-    return {
-        name: run.estimate.covariance(
-            name,
-            np.concatenate([cumulants.covariances(c.sums[name], plug_in, c.refs) for c in classes]),
+    options, classes = run.analysis.options, [each for each in run.classes if each]
+    spread = _by_resampling(run) if options.bootstrap or options.subsamples else {}
+    matrices, parameters = _of_matrices(run), _of_parameters(run, Model, run.analysis.detectors)
+    by_species = {}
+    for species in run.analysis.species:
+        name = species.name
+        of_bins = [cumulants.covariances(c.sums[name], options.plug_in, c.refs) for c in classes]
+        data, support = with_support(
+            run.estimate,
+            species,
+            np.concatenate(of_bins),
+            _seen(run, species),
+            options,
+            spread.get(name),
         )
-        for name in run.estimate.values
-    }
+        by_species[name] = Covariances(data, matrices[name], parameters[name], support)
+    return by_species
+
+
+def _seen(run: Run, species: Species) -> Seen:
+    seen = Seen(
+        np.zeros(len(run.classes)), np.zeros(len(run.classes)), run.sample.tracks is not None
+    )
+    for row, corrected in enumerate(run.classes):
+        if corrected is not None:
+            counts = corrected.counts
+            numbers = counts.keys[:, N:][:, species.columns]
+            seen.events[row] = counts.carrying
+            if numbers.min() >= 0:
+                seen.particles[row] = np.average(numbers.sum(axis=1), weights=counts.weights[0])
+    return seen
 
 
 def _side_by_side(estimate: Estimate) -> Array:
@@ -100,20 +122,25 @@ def _by_resampling(run: Run) -> dict[str, Array]:
 
 
 def _of_matrices(run: Run) -> dict[str, Array]:
-    """Use the formula for a class of one bin and one species, and replicas for the others."""
-    estimate, options, detectors = run.estimate, run.analysis.options, run.analysis.detectors
-    by_species = _summed_squares(run, np.empty((0, *_side_by_side(estimate).shape)))
-    if not simulations(detectors):
-        return by_species
+    """Use the formula for a class of one bin and one species.
+
+    Other bins and species share a matrix, and so its error. For those the chain is repeated: with
+    replicas of a plain matrix, and with each coefficient of a smoothed one moved.
+    """
+    estimate, options = run.estimate, run.analysis.options
     filled = {i: each for i, each in enumerate(run.classes) if each}
     has_formula = len(estimate.values) == 1 and not options.bootstrap
     simple = {i: each for i, each in filled.items() if has_formula and len(each.refs) == 1}
-    if len(simple) < len(filled):  # bins and species that share a matrix share its error
+    detectors = run.analysis.detectors
+    shared = [detectors[i] for i in filled if i not in simple]
+    by_species = _of_parameters(run, SmoothedMatrix, shared)
+    if simulations(shared):
         total, rng = options.bootstrap or MATRIX_REPLICAS, _rng(run, _MATRIX_STREAM)
         estimates = (run.with_detectors(resampled(detectors, rng)) for _ in range(total))
-        by_species = _spread(run, estimates, "resampling the response", total)
-    if simple:
-        (name,) = estimate.values
+        spread = _spread(run, estimates, "resampling the response", total)
+        by_species = {name: each + spread[name] for name, each in by_species.items()}
+    name = next(iter(estimate.values))
+    if any(each.solves[name] for each in simple.values()):
         of_bins = np.zeros((len(estimate.bins), *by_species[name].shape[1:]))
         for i, each in simple.items():
             for solve in each.solves[name]:
@@ -125,11 +152,16 @@ def _of_matrices(run: Run) -> dict[str, Array]:
     return by_species
 
 
-def _of_parameters(run: Run) -> dict[str, Array]:
+def _of_parameters(
+    run: Run, kind: type[Model | SmoothedMatrix], among: Sequence[Detector]
+) -> dict[str, Array]:
+    """Move each parameter of this kind in the detectors `among`, and sum the squared shifts."""
+
+    def estimate(moved: list[Detector]) -> Array:
+        changes = {id(old): new for old, new in zip(among, moved, strict=True)}
+        detectors = [changes.get(id(each), each) for each in run.analysis.detectors]
+        return _side_by_side(run.with_detectors(detectors))
+
     centre = _side_by_side(run.estimate)
-    shifts = parameter_shifts(
-        run.analysis.detectors,
-        lambda detectors: _side_by_side(run.with_detectors(detectors)),
-        centre,
-    )
+    shifts = parameter_shifts(among, estimate, centre, kind)
     return _summed_squares(run, np.reshape(shifts, (len(shifts), *centre.shape)))

@@ -21,6 +21,8 @@ class Bins:
     refs: Array
     class_index: Array
     sums: dict[str, Sums]
+    #: For each species, the x that those sums give, as [bin, k].
+    values: dict[str, Array]
 
     def __len__(self) -> int:
         return len(self.refs)

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
+from unthin import limits
 from unthin.algebra.series import factorials, multiplier, pascal
 from unthin.arrays import Array
 from unthin.errors import listing
@@ -13,14 +16,19 @@ from unthin.methods.coverage import ranges
 from unthin.methods.diagnosis import Diagnosis, Doubt
 from unthin.notes import Note, distinct
 from unthin.results.quantities import Quantities
-from unthin.samples.counts import Counts
+from unthin.samples.counts import Counts, N
 from unthin.samples.cumulants import cumulants, shares
+from unthin.samples.species import Species
 from unthin.samples.sums import Sums
+from unthin.stages.outliers import outliers_in_class
+from unthin.stages.rare_events import Support
 from unthin.stages.weighting import Corrected
 
 #: The events that order k needs: E[Heₖ⁴]/k!², the kurtosis of what its error is estimated from.
 #: With that many, the error of a near-Gaussian number is itself known to 50%.
 EVENTS_NEEDED = (3, 15, 93, 639, 4653, 35169, 272835, 2157759)
+#: The events that have to carry an error. Plug-in errors have no floor, and so need more.
+_CARRIERS, _CARRIERS_FOR_PLUG_IN = 0.3, 10
 #: A number differs from zero if it is this many errors away.
 _SIGNIFICANT = 3
 #: The bias, in errors, from which a plug-in value is unreliable.
@@ -133,51 +141,98 @@ def unphysical(x: Array, errors: Array, corrected: bool) -> list[Note]:
     return []
 
 
-def unreached(counts: Counts, column: int, order: int) -> int | None:
-    """Find the lowest order k for which fewer than five events have n ≥ k."""
-    n = np.clip(counts.keys[:, column], 0, order).astype(int)
-    at_least = np.cumsum(np.bincount(n, counts.entries, order + 1)[::-1])[::-1]
-    first = _first(at_least[2:] < _FEWEST_REACHING)
-    return None if first is None or counts.normalised else first + 1
+def unreached(table: Quantities, n: Array, entries: Array) -> Array:
+    """Tell which factorial cumulants have an order that under five events reach.
+
+    `entries[..., cell]` are the events that have n[cell] particles.
+    """
+    factorial = np.array([each.top.kind == "FC" for each in table.items])
+    return np.asarray(factorial & (entries @ (n[:, None] >= table.orders) < _FEWEST_REACHING))
 
 
-def judge(
-    table: Quantities, x: Array, covariance: Array, notes: Iterable[Note], rare: int | None
-) -> tuple[Array, tuple[Note, ...]]:
-    """Tell whether each quantity is reliable, and all the warnings."""
-    warnings = list(notes)
-    spoiled = min((note.spoils for note in warnings if note.spoils), default=np.inf)
-    reliable: Array = table.orders < spoiled
-
-    def condemn(which: Array, code: str, why: str) -> None:
-        if (which & reliable).any():
-            names = listing(np.array(table.names)[which & reliable])
-            warnings.append(Note(code, f"{names}: {why}"))
-            reliable[which] = False
-
-    bottom = table.bottom @ np.nan_to_num(x)
+def unusable_ratios(table: Quantities, x: Array, covariance: Array) -> Array:
+    """Tell which quantities have a denominator near zero, as [..., quantity]."""
+    bottom = np.nan_to_num(x) @ table.bottom.T
     noise = np.nan_to_num(table.errors(table.bottom, covariance))
-    condemn(
-        table.bottom.any(axis=1) & (np.abs(bottom) <= _SIGNIFICANT * noise),
-        "zero-denominator",
-        "the denominator is within three errors of zero, so the ratio has no usable error. "
-        "Quote the cumulants themselves.",
-    )
-    if rare is not None:
-        condemn(
-            np.array([each.top.kind == "FC" for each in table.items]) & (table.orders >= rare),
+    return np.asarray(table.bottom.any(axis=1) & (np.abs(bottom) <= _SIGNIFICANT * noise))
+
+
+def too_few_carriers(support: Support, plug_in: bool) -> Array:
+    """Tell which errors rest on too few events to be used, as [..., quantity]."""
+    return ~(support.carriers >= (_CARRIERS_FOR_PLUG_IN if plug_in else _CARRIERS))
+
+
+class Verdict:
+    """Collects the warnings of one result, and marks the values that each concerns."""
+
+    def __init__(self, table: Quantities, notes: Iterable[Note]) -> None:
+        self._table, self._warnings = table, list[Note]()
+        self.reliable = np.ones(len(table.names), dtype=bool)
+        for note in distinct(notes):
+            spoiled = table.orders >= (note.spoils or np.inf)
+            self._warnings.append(replace(note, values=self._names(spoiled)))
+            self.reliable &= ~spoiled
+
+    def _names(self, which: Array) -> tuple[str, ...]:
+        return tuple(compress(self._table.names, which))
+
+    @property
+    def warnings(self) -> tuple[Note, ...]:
+        return tuple(self._warnings)
+
+    def condemn(self, which: Array, code: str, why: str) -> None:
+        """Mark these quantities, and warn of those that were still reliable."""
+        if names := self._names(which & self.reliable):
+            self._warnings.append(Note(code, f"{listing(names)}: {why}", None, names))
+            self.reliable &= ~which
+
+    def check_ratios(self, x: Array, covariance: Array) -> None:
+        """Mark the ratios whose denominator is near zero."""
+        self.condemn(
+            unusable_ratios(self._table, x, covariance),
+            "zero-denominator",
+            "the denominator is within three errors of zero, so the ratio has no usable error. "
+            "Quote the cumulants themselves.",
+        )
+
+    def check_reach(self, counts: Counts, species: Species) -> None:
+        """Mark the factorial cumulants of an order that hardly any event reaches."""
+        if species.signed or counts.normalised:
+            return
+        failed = unreached(self._table, counts.keys[:, N + species.columns[0]], counts.entries)
+        rare = self._table.orders[failed].min(initial=limits.ORDER)
+        self.condemn(
+            failed,
             "rare-multiplicity",
             f"fewer than five events have {rare} or more particles, so the error is too small. "
             "Use a lower order, or more events.",
         )
-    return reliable, distinct(warnings)
+
+    def check_support(
+        self, counts: Counts, species: Species, support: Support, plug_in: bool
+    ) -> None:
+        """Mark the values whose errors rest on a few events, whether expected or not."""
+        self.condemn(
+            too_few_carriers(support, plug_in),
+            "rare-events",
+            "the error comes from events so rare that this sample holds too few of them, or none. "
+            "Use a lower order, wider classes, or more events.",
+        )
+        if self.reliable.any():
+            self.condemn(
+                outliers_in_class(counts, species, support.coefficients),
+                "outliers",
+                "a few events beyond the expected tail carry the error, and others like them may "
+                "be missing by chance. If they are pile-up or noise, remove them. Otherwise, use "
+                "more events.",
+            )
 
 
 def simulation_limited(
     corrected: Corrected, species: str, data: Array, matrix: Array
 ) -> list[Note]:
     """Say how much more simulation would bring its error down to the data's."""
-    solves = [p for p, _ in corrected.solves.get(species, []) if p.window.noise is not None]
+    solves = [p for p, _ in corrected.solves.get(species, [])]
     order = len(data) - 1
     factor = matrix[-2, -2] / data[-2, -2] if data[-2, -2] > 0 else 0
     if not solves or not _SIMULATION_DOMINATES < factor < np.inf:

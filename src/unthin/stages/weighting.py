@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -20,6 +20,7 @@ from unthin.options import Options
 from unthin.responses.base import ResponseLaw
 from unthin.responses.detector import Detector
 from unthin.responses.models import BinomialModel, constant_efficiency
+from unthin.responses.smoothing import SmoothedMatrix
 from unthin.samples.counts import Counts, N
 from unthin.samples.species import Species
 from unthin.samples.sums import Sums
@@ -27,6 +28,8 @@ from unthin.samples.sums import Sums
 _PERFECT = BinomialModel(1.0)
 #: A neighbourhood's centre follows its bins until they hold this many events.
 _EVENTS_FOR_CENTRE = 200
+#: With lost events, each refinement gains several digits of the moments.
+_REFINEMENTS = 3
 #: The diagnosis of a solve, not yet run, with the share of the class's events that used it.
 Check = tuple[float, Callable[[], Diagnosis]]
 
@@ -56,6 +59,24 @@ def problem_for(counts: Counts, response: ResponseLaw, options: Options, events:
     """Set up the problem for the histogram of one counted number."""
     p = counts.weights[0] / counts.weights[0].sum()
     return Problem(response, counts.keys[:, N].astype(int), p, events, options)
+
+
+def _method_for(problem: Problem) -> str:
+    """`auto` and `smooth` solve a response that is not a smoothed matrix by `stable`."""
+    if isinstance(problem.response, SmoothedMatrix):
+        return "smooth"
+    method = problem.options.method
+    return "stable" if method in ("auto", "smooth") else method
+
+
+def solve_problem(problem: Problem) -> tuple[Problem, Weights]:
+    """Find the weights. Where events are lost, the problem is refined, and so is returned too."""
+    solve = METHODS[_method_for(problem)].solve
+    weights = solve(problem)
+    for _ in range(_REFINEMENTS if problem.recorded is not None else 0):
+        problem = replace(problem, moments=problem.p @ weights.at(problem.n))
+        weights = solve(problem)
+    return problem, weights
 
 
 def precision(counts: Counts) -> float:
@@ -129,13 +150,12 @@ class _Pool:
         self, counts: Counts, events: float, species: Sequence[Species], options: Options
     ) -> None:
         self._counts, self._events, self._species, self._options = counts, events, species, options
-        self._method = "stable" if options.method == "auto" else options.method
         self._solves: dict[tuple[int, ...], _Solve] = {}
 
     def _weights(self, column: int, cells: Counts, response: ResponseLaw) -> tuple[Array, float]:
         """Find w for each cell of one counted number, and the shift that it is taken about."""
         n, eff = cells.keys[:, N], constant_efficiency(response)
-        if eff is not None and self._options.method in ("auto", "factorial"):
+        if eff is not None and self._options.method in ("auto", "factorial", "smooth"):
             shift = float(np.rint(cells.weights[0] @ n / cells.weights[0].sum() / eff))
             return thinned(n, eff, shift, self._options.order), shift
         key = (column, id(response))
@@ -144,7 +164,7 @@ class _Pool:
             if pooled.has_ref or pooled.has_anti:
                 pooled = pooled.projected(pooled.keys[:, N + column], keep_ref=False)
             problem = problem_for(pooled, response, self._options, self._events)
-            self._solves[key] = _Solve(response, (problem, METHODS[self._method].solve(problem)))
+            self._solves[key] = _Solve(response, solve_problem(problem))
         solve = self._solves[key]
         solve.used += cells.weights[0].sum()
         assert isinstance(solve.solved, tuple)
@@ -190,7 +210,7 @@ class _Pool:
             share = solve.used / corrected.counts.weights[0].sum()
             if isinstance(solve.solved, tuple):
                 name = self._species[key[0]].name
-                check = partial(diagnose, *solve.solved, self._method)
+                check = partial(diagnose, *solve.solved, _method_for(solve.solved[0]))
                 corrected.checks[name].append((share, check))
                 corrected.solves[name].append(solve.solved)
             else:

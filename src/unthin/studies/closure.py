@@ -29,13 +29,17 @@ from unthin.results.quantities import quantities
 from unthin.results.result import Result
 from unthin.results.value import ClosureValue
 from unthin.samples.counts import Counts
-from unthin.samples.cumulants import covariances
+from unthin.samples.cumulants import covariances, cumulants
 from unthin.samples.dataset import Dataset
+from unthin.samples.species import Species
 from unthin.samples.sums import Sums
 from unthin.stages.analyse import analyse
 from unthin.stages.analysis import Analysis
 from unthin.stages.chain import through_stages
 from unthin.stages.estimate import Bins
+from unthin.stages.outliers import outliers_in_toys
+from unthin.stages.rare_events import Seen, with_support
+from unthin.stages.verdict import too_few_carriers, unreached, unusable_ratios
 from unthin.stages.weighting import problem_for
 from unthin.studies.toys import MatrixSimulator, drawable, event_count, flat_over, multinomial
 from unthin.studies.truths import as_truth
@@ -168,12 +172,14 @@ def ensembles(
         constant = constant_efficiency(assumed) and options.method in ("auto", "factorial")
         if constant or options.method == "triangular":
             return [_at_once(histograms, assumed, options)]
-    collected: dict[str, list[Result]] = {}
+    by_method: dict[str, list[Result]] = {}
     for counts in with_progress(histograms, "toys", toys):
         response = assumed(rng) if callable(assumed) else assumed
         for result in _correct(counts, response, options):
-            collected.setdefault(result.method, []).append(result)
-    return [_collected(results) for results in collected.values()]
+            # `auto` may choose differently from toy to toy, and is still one method.
+            key = result.method if options.method == "all" else options.method
+            by_method.setdefault(key, []).append(result)
+    return [_collected(results) for results in by_method.values()]
 
 
 def _collected(results: list[Result]) -> Ensemble:
@@ -186,15 +192,17 @@ def _collected(results: list[Result]) -> Ensemble:
     )
     with np.errstate(all="ignore"):
         covariance = np.mean([result.covariance for result in results], axis=0)
-    return Ensemble(results[0], np.array(table, dtype=float), covariance, distinct(notes))
+    usual = Counter(result.method for result in results).most_common(1)[0][0]
+    return Ensemble(
+        replace(results[0], method=usual), np.array(table, dtype=float), covariance, distinct(notes)
+    )
 
 
 def _at_once(histograms: Array, assumed: Model, options: Options) -> Ensemble:
     """Correct all toys together, with weights that do not depend on the data.
 
-    Each toy goes through the stages as a class of its own.
-
-    The verdict is that of the toy with the largest n, where such weights are at their worst.
+    Each toy goes through the stages as a class of its own, and has its own verdict on its errors.
+    That on the method is the one of the toy with the largest n, where such weights are worst.
     """
     n = np.flatnonzero(histograms.any(axis=0))
     (example,) = _correct(histograms[np.argmax(histograms[:, n[-1]])], assumed, options)
@@ -206,14 +214,24 @@ def _at_once(histograms: Array, assumed: Model, options: Options) -> Ensemble:
         pooled = Counts.of(n, entries=histograms.sum(axis=0))
         problem = problem_for(pooled, assumed, options, histograms[0].sum())
         shift, w = problem.shift, triangular.solve(problem).at(n)
+    species = Species(example.species, (1,))
+    name, table, toys = species.name, quantities(options.order), np.arange(len(histograms))
     with np.errstate(all="ignore"):
-        sums, table = Sums.of(w, shift, histograms[:, None]), quantities(options.order)
-        toys, name = np.arange(len(sums)), example.species
-        analysis = Analysis(options, [None] * len(toys), [], [])
-        estimate = through_stages(Bins(toys, toys, {name: sums}), analysis)
-        covariance = estimate.covariance(name, covariances(sums, options.plug_in))
-        values, gradient = table.evaluate(estimate.values[name])
+        sums = Sums.of(w, shift, histograms[:, None])
+        bins = Bins(toys, toys, {name: sums}, {name: cumulants(sums, options.plug_in)})
+        estimate = through_stages(bins, Analysis(options, [None] * len(toys), [], [species]))
+        own, x = covariances(sums, options.plug_in), estimate.values[name]
+        seen = Seen(sums.weight, histograms @ n / sums.weight)
+        covariance, support = with_support(estimate, species, own, seen, options)
+        values, gradient = table.evaluate(x)
         errors, mean = table.errors(gradient, covariance), covariance.mean(axis=0)[:-1, :-1]
-    reliable = np.broadcast_to([value.reliable for value in example.values.values()], values.shape)
+        failed = unusable_ratios(table, x, covariance) | too_few_carriers(support, options.plug_in)
+        failed |= unreached(table, n, histograms) | outliers_in_toys(
+            n, histograms, support.coefficients
+        )
+    failed |= table.orders >= min(
+        (note.spoils or np.inf for note in example.warnings), default=np.inf
+    )
+    reliable = ~failed & np.isfinite(values)
     stacked = np.stack([values, errors, errors, np.zeros_like(errors), reliable], axis=-1)
     return Ensemble(example, stacked, mean, example.warnings)

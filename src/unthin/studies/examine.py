@@ -7,10 +7,19 @@ import numpy as np
 from unthin.arrays import Array, divide
 from unthin.methods.coverage import THIN, ranges
 from unthin.progress import with_progress
-from unthin.responses.fit import NOMINAL_SIMULATED, REJECT, Fit, fit_model, has_ghosts, pearson
+from unthin.responses.fit import (
+    NOMINAL_SIMULATED,
+    REJECT,
+    Fit,
+    fit_model,
+    has_ghosts,
+    pearson,
+    trends_of,
+)
 from unthin.responses.matrix import MatrixLaw
 from unthin.responses.models import MODELS, BinomialModel
 from unthin.responses.public import public_matrix
+from unthin.responses.smoothing import SmoothedMatrix
 from unthin.results.examination import Examination
 
 #: A parameter has to lower the deviance by this much, three standard deviations, to rank higher.
@@ -21,9 +30,10 @@ _WIDTH_PULL = 3.3
 
 def examine_matrix(matrix: MatrixLaw) -> Examination:
     """Describe the matrix, fit every model, and test it against a binomial."""
+    trends = trends_of(matrix)
     cases = [(name, linear) for name in MODELS for linear in (False, True)]
     fits = [
-        fit_model(matrix, n, linear=linear)
+        fit_model(matrix, n, linear=linear, trends=trends)
         for n, linear in with_progress(cases, "fits", len(cases))
     ]
     fits.sort(key=lambda fit: fit.deviance + PENALTY * fit.parameters)
@@ -43,7 +53,7 @@ def examine_matrix(matrix: MatrixLaw) -> Examination:
         "zero_diagonal": produced[diagonal == 0],
         "singular": bool((diagonal == 0).any() or len(missing)),
     }
-    binomial, answer = _is_binomial(matrix, fits, columns)
+    binomial, answer = _is_binomial(matrix, fits, columns, trends)
     return Examination(public_matrix(matrix), binomial, answer, tuple(fits), columns, summary)
 
 
@@ -71,28 +81,43 @@ def describe_columns(matrix: MatrixLaw) -> dict[str, Array]:
 
 
 def _is_binomial(
-    matrix: MatrixLaw, fits: list[Fit], columns: dict[str, Array]
+    matrix: MatrixLaw, fits: list[Fit], columns: dict[str, Array], trends: SmoothedMatrix | None
 ) -> tuple[bool | None, str]:
     if has_ghosts(matrix):
         return False, "No: it has ghosts (n > N), which no model has. Correct with the matrix."
     best = fits[0]
     if best.ndf <= 0:
         return None, "It cannot be told: the simulation has too few events."
-    if best.p_value >= REJECT and best.law.name == "binomial":
+    if not best.rejected and best.law.name == "binomial":
         if best.linear:
             slope = best.law.parameters()["slope"]
             advice = f"but its efficiency depends on N (slope {slope:.3g}), so the usual correction"
-            return True, f"Yes, {advice} is biased. Use the matrix, or --fit binomial."
-        return True, "Yes, with a constant efficiency: the usual correction holds."
+            return True, f"Yes, {advice} is biased. {_left_open(trends)}Correct with the matrix."
+        if trends is None:
+            return True, "Yes, with a constant efficiency: the usual correction holds."
+        advice = "Correct with the matrix, whose errors count that."
+        return True, f"Yes, with a constant efficiency. {_left_open(trends)}{advice}"
     if _binomial_with_any_curve(matrix, columns):
         return True, "Yes, but its efficiency is not linear in N. Correct with the matrix."
     usable = np.isfinite(columns["width"]) & (columns["N"] > 1)
-    weight = np.minimum(columns["simulated"][usable], 1e8)
+    weight = np.minimum(columns["simulated"][usable], NOMINAL_SIMULATED)
     width = float(divide(weight @ columns["width"][usable], weight.sum(), np.nan))
-    answer = f"No: its variance is {width:.3g} times a binomial's, on average. "
-    if best.p_value >= REJECT:
-        return False, answer + f"The {best.law.name} model fits: use it (--fit), or the matrix."
+    answer = f"No: its variance is {width:.4g} times a binomial's, on average. "
+    if not best.rejected:
+        fitting = f"The {best.law.name} model fits. {_left_open(trends)}"
+        return False, f"{answer}{fitting}Correct with the matrix."
     return False, answer + "No model fits, so correct with the matrix."
+
+
+def _left_open(trends: SmoothedMatrix | None) -> str:
+    """Say how closely a simulation has tested any model."""
+    if trends is None:
+        return ""
+    typical, mean, variance = trends.precision()
+    return (
+        f"At N = {typical}, the simulation fixes the mean of n to {100 * mean:.2g}% and its "
+        f"variance to {100 * variance:.2g}%; smaller departures can still move cumulants. "
+    )
 
 
 def _binomial_with_any_curve(matrix: MatrixLaw, columns: dict[str, Array]) -> bool:

@@ -1,0 +1,109 @@
+"""The warnings of many results, gathered so that each is said once."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from unthin.errors import listing
+from unthin.notes import Note
+from unthin.results.quantities import BY_NAME
+from unthin.results.result import Result
+
+_NUMBERS = re.compile(r"[-+]?\d[\d.,e+–… -]*")
+
+
+@dataclass(frozen=True)
+class Gathered:
+    """One warning: its code, the results that it is about, its text and the values it spoils."""
+
+    code: str
+    place: str
+    text: str
+
+    def __str__(self) -> str:
+        return f"[{self.code}]{f' ({self.place})' if self.place else ''}: {self.text}"
+
+
+def gathered(results: Iterable[Result]) -> list[Gathered]:
+    """Gather the warnings that differ only in their numbers and in the values that they name."""
+    every = list(results)
+    alike: dict[tuple[str, str], list[tuple[Note, Result]]] = {}
+    for result in every:
+        for note in result.warnings:
+            # A warning that spoils nothing may name columns or files, whose digits matter.
+            words = _NUMBERS.sub("", _reason(note)) if len(every) > 1 else note.message
+            key = (note.code, words if note.values or note.code in _COUNTING else note.message)
+            alike.setdefault(key, []).append((note, result))
+    return [_as_one(cases, every) for cases in alike.values()]
+
+
+#: Warnings that spoil nothing, and whose numbers differ from class to class.
+_COUNTING = (
+    "events-left-out",
+    "simulation-limited",
+    "iterations",
+    "beyond-response",
+    "missing-columns",
+)
+
+
+def _reason(note: Note) -> str:
+    return note.message.removeprefix(f"{listing(note.values)}: ")
+
+
+def _as_one(cases: list[tuple[Note, Result]], every: list[Result]) -> Gathered:
+    first, example = cases[0]
+    text = _reason(first)
+    text = text[0].upper() + text[1:] if text != first.message else text
+    if len({_reason(note) for note, _ in cases}) > 1:
+        text += f" (The figures are those of {_place([example], every)}.)"
+    by_values: dict[str, list[Result]] = {}
+    for note, result in cases:
+        if names := _names(note, result):
+            by_values.setdefault(names, []).append(result)
+    place = _place([result for _, result in cases], every)
+    if len(by_values) == 1 and len(*by_values.values()) == len(cases):
+        text += f" Unreliable: {next(iter(by_values))}."
+    elif by_values:
+        parts = (f"{names} for {_place(own, every) or 'all'}" for names, own in by_values.items())
+        text += f" Unreliable: {'. Also '.join(parts)}."
+        place = "" if sum(map(len, by_values.values())) == len(cases) else place
+    return Gathered(first.code, place, text)
+
+
+def _names(note: Note, result: Result) -> str:
+    """Name the values that a warning spoils, as briefly as is exact."""
+    if not note.values:
+        return f"order {note.spoils} and above" if note.spoils else ""
+    orders = {name: BY_NAME[name].order for name in result.values if name in BY_NAME}
+    lowest = min(orders.get(name, 0) for name in note.values)
+    if len(note.values) > 1 and set(note.values) == {n for n, k in orders.items() if k >= lowest}:
+        return "every value" if lowest == 1 else f"order {lowest} and above"
+    return ", ".join(note.values)
+
+
+def _place(own: list[Result], every: list[Result]) -> str:
+    """Name exactly these results, leaving out whatever does not narrow them down."""
+    several_methods = len({(r.species, r.centrality) for r in every}) < len(every)
+    by_method: dict[str, dict[str, list[str]]] = {}
+    for result in dict.fromkeys(own):
+        by_species = by_method.setdefault(result.method if several_methods else "", {})
+        by_species.setdefault(result.species, []).append(str(result.centrality))
+    species, classes = {r.species for r in every}, {str(r.centrality) for r in every}
+    by_text: dict[str, list[str]] = {}
+    for method, by_species in by_method.items():
+        by_classes: dict[str, list[str]] = {}
+        for name, labels in by_species.items():
+            by_classes.setdefault("" if set(labels) == classes else ", ".join(labels), []).append(
+                name
+            )
+        for where, names in by_classes.items():
+            who = "" if set(names) == species else ", ".join(names)
+            by_text.setdefault(" in ".join(filter(None, [who, where])), []).append(method)
+    methods = {r.method for r in every} if several_methods else {""}
+    return "; ".join(
+        " by ".join(filter(None, [text, "" if set(names) == methods else ", ".join(names)]))
+        for text, names in by_text.items()
+    )

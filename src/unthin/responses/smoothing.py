@@ -1,0 +1,402 @@
+"""A simulated matrix, smoothed in N without a model.
+
+A column of a few events says little on its own, but the cumulants of the columns change slowly
+with N, and each is fitted by a polynomial. They are taken in a form in which their estimates are
+nearly independent: as the derivatives cⱼ(N), at s = 0, of
+
+    log E[(1 + qs)ⁿ (1 − ps)^(N − n) | N],   with p the mean efficiency and q = 1 − p.
+
+That is an exact change of variables. All cⱼ vanish for binomial losses at the efficiency p.
+"""
+
+from __future__ import annotations
+
+import copy
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import legendre
+from numpy.typing import ArrayLike
+
+from unthin import limits
+from unthin.algebra import katz
+from unthin.algebra.moments import cumulants_from_moments, moments_from_cumulants
+from unthin.algebra.series import apply, factorials, substitution, sum_moments_matrix, with_unit
+from unthin.arrays import Array, divide
+from unthin.responses.base import ResponseLaw
+from unthin.responses.matrix import MatrixLaw
+
+#: The weights are polynomials of this many degrees above the order, and need as many more cⱼ.
+EXTRA_ORDERS = 2
+#: A degree is raised for a term that is this many errors from zero, but never beyond the highest.
+_SIGNIFICANT, _HIGHEST_DEGREE = 3.3, 10
+#: The degrees rise by one for each of these factors by which the simulation is wider than the data.
+_WIDER = (1.4, 2.2)
+#: The polynomials end where this many simulated events lie beyond, and go on as straight lines.
+#: In a small simulation, it is this share of its events.
+_EVENTS_BEYOND, _SHARE_BEYOND = 50, 0.002
+#: Each coefficient needs a column of this many events.
+_SOLID = 10
+#: A column's residual is near enough to Gaussian for a χ² once this many events carry its error.
+_CARRIERS = 10
+#: In tests, a column is taken to scatter by at least this share of what is typical.
+_LEAST_SCATTER = 0.2
+#: The fit is rejected if a χ² lies this many standard deviations too high: p = 3·10⁻⁵.
+_REJECTED = 4.0
+#: A detector saturates where ⟨n⟩ grows at under this share of its greatest rate.
+_SATURATED = 0.2
+
+
+class NotSmoothable(Exception):
+    """The matrix has too little to fit. The argument says what is missing."""
+
+
+@dataclass(frozen=True)
+class _Basis:
+    """Legendre polynomials between `low` and `high`, continued by their tangents."""
+
+    low: float
+    high: float
+    degree: int
+
+    def __call__(self, produced: Array) -> Array:
+        x = (2 * produced - self.low - self.high) / (self.high - self.low)
+        inside, k = np.clip(x, -1, 1), np.arange(self.degree + 1)
+        values = legendre.legvander(inside, self.degree)
+        return np.asarray(values * (1 + np.abs(x - inside)[:, None] * k * (k + 1) / 2))
+
+
+@dataclass(frozen=True)
+class _Scatter:
+    """The covariance [column, i, j] of the residuals.
+
+    `observed[j, column]` is its diagonal from the simulated events alone, which is the larger if
+    the columns have long tails. `carriers[j, column]` are the events that carry it.
+    """
+
+    covariance: Array
+    observed: Array
+    carriers: Array
+
+    @property
+    def larger(self) -> Array:
+        return np.asarray(np.maximum(np.einsum("cjj->jc", self.covariance), self.observed))
+
+
+class _Columns:
+    """The simulated columns that are fitted, each as a band of n around its own mean."""
+
+    def __init__(self, matrix: MatrixLaw, produced: Array, orders: int) -> None:
+        assert matrix.noise is not None
+        self.produced, self.events = produced, matrix.simulated[produced]
+        self.mean, self.variance = matrix.mean[produced], matrix.variance[produced]
+        self.p = float(np.clip(self.events @ self.mean / (self.events @ produced), 0.01, 0.99))
+        j = np.arange(1, orders + 1)
+        #: The derivatives of −log(1 − ps), and of log[(1 + qs)/(1 − ps)].
+        self.per_particle = factorials(orders)[:-1] * self.p**j
+        self._per_measured = self.per_particle - factorials(orders)[:-1] * (self.p - 1) ** j
+        self._centre = np.rint(self.mean).astype(int)
+        rows, columns = np.nonzero(matrix.noise[:, produced])
+        offsets = rows - self._centre[columns]
+        margin = orders + int(2 * np.sqrt(self.variance.max()))  # for events that did not occur
+        self._offsets = np.arange(offsets.min() - margin, offsets.max() + margin + 1)
+        self._shares, self._noise = np.zeros((2, len(produced), len(self._offsets)))
+        cells = (columns, offsets - self._offsets[0])
+        self._shares[cells] = matrix.probabilities[rows, produced[columns]]
+        self._noise[cells] = matrix.noise[rows, produced[columns]]
+        self._series = with_unit(
+            moments_from_cumulants(np.outer(self._offsets, self._per_measured))
+        )
+
+    def _removing(self, fitted: Array) -> Array:
+        """Build the matrices that turn a column's series into Appell polynomials about the fit."""
+        log = np.outer(self._centre, self._per_measured) - np.outer(
+            self.produced, self.per_particle
+        )
+        return sum_moments_matrix(moments_from_cumulants(log - fitted))[:, 1:]
+
+    def residuals(self, fitted: Array) -> Array:
+        """Estimate cⱼ − fitted for each column. A column of one event counts without bias."""
+        return apply(self._removing(fitted), self._shares @ self._series)
+
+    def exact(self, probabilities: Array) -> Array:
+        """Compute the cⱼ of a response that is known exactly, from its B[n, column]."""
+        moments = self._band(probabilities.T) @ self._series
+        log = np.outer(self._centre, self._per_measured) - np.outer(
+            self.produced, self.per_particle
+        )
+        return np.asarray(cumulants_from_moments(moments[:, 1:] / moments[:, :1]) + log)
+
+    def _band(self, table: Array) -> Array:
+        n = self._centre[:, None] + self._offsets
+        inside = (n >= 0) & (n < table.shape[1])
+        return np.asarray(np.take_along_axis(table, n * inside, axis=1) * inside)
+
+    def scatter(self, fitted: Array, mean: Array, variance: Array) -> _Scatter:
+        """Find how the residuals scatter.
+
+        A cell that expects under one event counts as expected, whether or not it was hit. Only an
+        event where none should be counts as it is.
+        """
+        highest = int(self._centre.max() + self._offsets[-1])
+        expected = self._band(katz.probabilities(mean, variance, highest)) * self.events[:, None]
+        surprising = (self._noise > 0) & (expected < 0.01)
+        rare = (expected < 1) & ~surprising
+        noise = np.where(rare, expected / self.events[:, None] ** 2, self._noise)
+        appell = self._series @ self._removing(fitted).swapaxes(1, 2)
+        weighted = appell * noise[..., None]
+        covariance = weighted.swapaxes(1, 2) @ appell
+        fourth = np.einsum("cnj,cnj->cj", weighted * appell, appell * appell)
+        carriers = divide(np.einsum("cjj->cj", covariance) ** 2, fourth) * self.events[:, None] ** 2
+        observed = np.einsum("cn,cnj->jc", self._noise, appell * appell)
+        return _Scatter(covariance, observed, carriers.T)
+
+
+class SmoothedMatrix(ResponseLaw):
+    """The fit of a simulated matrix, over the columns `produced`, for cumulants up to `order`.
+
+    `finer` raises every degree by that much.
+
+    `matrix` and `efficiency` give stand-ins with the fitted mean and variance. Those shape the
+    weights. What the weights have to undo comes from `factorial_cumulants`.
+
+    Attributes
+    ----------
+    covariance
+        That of the fitted coefficients.
+    carriers
+        The simulated events that carry the error of each cⱼ.
+    fault
+        Why the matrix is not smooth in this sense, or None if it is.
+    simulated_range
+        The lowest and the highest N that were simulated and fitted.
+    """
+
+    def __init__(self, source: MatrixLaw, produced: Array, order: int, finer: int = 0) -> None:
+        self.source, self.notes = source, source.notes
+        events = source.simulated[produced]
+        solid = int(np.count_nonzero(events >= _SOLID))
+        if solid < 2 or not source.mean[produced].any():
+            raise NotSmoothable(f"under two of its columns have {_SOLID} events or more")
+        beyond = min(_EVENTS_BEYOND, _SHARE_BEYOND * events.sum())
+        low = produced[np.argmax(np.cumsum(events) >= beyond)]
+        high = produced[::-1][np.argmax(np.cumsum(events[::-1]) >= beyond)]
+        self.simulated_range = (int(produced[0]), int(produced[-1]))
+        self._columns = _Columns(source, produced, order + EXTRA_ORDERS)
+        high = max(high, low + 1)
+        self._basis = _Basis(float(low), float(high), min(_HIGHEST_DEGREE, solid - 1, high - low))
+        self._fit(order, finer)
+
+    def _fit(self, order: int, finer: int) -> None:
+        columns, basis = self._columns, self._basis(self._columns.produced)
+        orders, terms = order + EXTRA_ORDERS, np.arange(basis.shape[1])
+        degrees = np.maximum(max(order, 2) + 1 - np.arange(1, orders + 1), 1) + finer
+        fitted, mean, variance = _first_fit(columns, basis, orders)
+        # For each cⱼ, polynomials that are orthonormal under its own weights.
+        typical = _typical_variances(variance, columns.p, orders) / columns.events
+        root = np.sqrt(typical.min(axis=1, keepdims=True) / typical)
+        q, r = np.linalg.qr(root[..., None] * basis)
+        self._project, self._to_basis = q.swapaxes(1, 2) * root[:, None], np.linalg.inv(r)
+
+        def sweep(fitted: Array, kept: Array) -> tuple[Array, Array]:
+            estimates = apply(self._project, (fitted + columns.residuals(fitted)).T)
+            return estimates, basis @ apply(self._to_basis, estimates * kept).T
+
+        self._kept = terms <= degrees[:, None]
+        _, fitted = sweep(fitted, self._kept)
+        estimates, fitted = sweep(fitted, self._kept)
+        scatter = columns.scatter(fitted, mean, variance)
+        pulls = np.abs(estimates) / np.sqrt(apply(self._project**2, _for_tests(scatter, typical)))
+        needed = np.max(terms * (pulls > _SIGNIFICANT), axis=1)
+        # One term beyond the last significant one leaves out only what is far below the noise.
+        raised = terms <= np.where(needed > degrees, needed + 1, degrees)[:, None]
+        if (raised != self._kept).any():
+            self._kept = raised
+            estimates, fitted = sweep(sweep(fitted, raised)[1], raised)
+            scatter = columns.scatter(fitted, mean, variance)
+        self._coefficients = estimates[self._kept]
+        self._order_of = np.nonzero(self._kept)[0]
+        self._least_variance = apply(self._project**2, _LEAST_SCATTER**2 * typical)[self._kept]
+        lever = self._project[self._kept].T
+        pairs = scatter.covariance[:, self._order_of[:, None], self._order_of]
+        covariance = np.einsum("ca,cab,cb->ab", lever, pairs, lever)
+        observed = apply(self._project**2, scatter.observed)[self._kept]
+        sums = [np.bincount(self._order_of, each) for each in (observed, np.diag(covariance))]
+        scale = np.sqrt(divide(sums[0], sums[1]).clip(1))[self._order_of]
+        self.covariance: Array = covariance * np.outer(scale, scale)
+        shares = np.einsum("jac,ja,cjj->jc", self._project**2, self._kept, scatter.covariance)
+        self.carriers = divide(
+            shares.sum(axis=1) ** 2, divide(shares**2, scatter.carriers).sum(axis=1)
+        )
+        self.fault = _roughness(
+            columns.residuals(fitted).T ** 2 / _for_tests(scatter, typical), scatter.carriers, order
+        )
+
+    @cached_property
+    def _to_factorial(self) -> Array:
+        """The change from the variable s to u = s/(1 − ps), that of factorial cumulants."""
+        p, orders = self._columns.p, len(self._kept)
+        return substitution(np.append(0, (-p) ** np.arange(orders)))
+
+    def slopes(self, produced: Array) -> Array:
+        """Differentiate the factorial cumulants by the coefficients, as [N, j, coefficient]."""
+        values = (self._basis(produced) @ self._to_basis).swapaxes(1, 2)[self._kept].T
+        return np.asarray(values[:, None] * self._to_factorial[:, self._order_of])
+
+    def factorial_cumulants(self, produced: Array) -> Array:
+        """Compute the fitted factorial cumulants of n, as [N, j]."""
+        binomial = np.outer(produced, self._to_factorial @ self._columns.per_particle)
+        return np.asarray(binomial + self.slopes(produced) @ self._coefficients)
+
+    def chi2_against(self, law: ResponseLaw, orders: int) -> tuple[float, int]:
+        """Compare an exact response with the fit of c₁…c_orders. Returns χ² and its dimension."""
+        theirs = self._columns.exact(law.matrix(self._columns.produced))
+        used = self._order_of < orders
+        difference = (apply(self._project, theirs.T)[self._kept] - self._coefficients)[used]
+        covariance = self.covariance[np.ix_(used, used)]
+        covariance = covariance + np.diag(self._least_variance[used])
+        scale = np.sqrt(np.diag(covariance))
+        sizes, directions = np.linalg.eigh(divide(covariance, np.outer(scale, scale)))
+        pulls = (divide(difference, scale) @ directions)[sizes > 1e-6] ** 2 / sizes[sizes > 1e-6]
+        return float(pulls.sum()), len(pulls)
+
+    def precision(self) -> tuple[int, float, float]:
+        """Give the typical simulated N, and the relative errors of the mean and variance there."""
+        columns = self._columns
+        typical = np.rint([columns.events @ columns.produced / columns.events.sum()]).clip(1)
+        slopes = np.cumsum(self.slopes(typical)[0, :2], axis=0)
+        values = np.cumsum(self.factorial_cumulants(typical)[0, :2])
+        errors = divide(
+            np.sqrt(np.diag(slopes @ self.covariance @ slopes.T)), np.abs(values), np.nan
+        )
+        return int(typical[0]), float(errors[0]), float(errors[1])
+
+    def moved(self, step: Array) -> SmoothedMatrix:
+        """Copy the fit with its coefficients moved."""
+        twin = copy.copy(self)
+        twin._coefficients = self._coefficients + step
+        return twin
+
+    @cached_property
+    def _stand_in(self) -> tuple[Array, Array]:
+        """The mean and the variance at every N. Beyond the fit, they are proportional to N."""
+        low, high = int(self._basis.low), int(self._basis.high)
+        first, second = self.factorial_cumulants(np.arange(low, high + 1))[:, :2].T
+        produced, p = np.arange(limits.MATRIX + 1), self._columns.p
+        nearest = np.clip(produced, low, high)
+        mean = np.maximum(first, 0.1 * p * np.arange(low, high + 1))[nearest - low]
+        variance = np.maximum((first + second)[nearest - low], 0.1 * (1 - p) * mean)
+        scale = divide(produced, nearest, 1)
+        return mean * scale, variance * scale
+
+    def matrix(self, produced: ArrayLike) -> Array:
+        mean, variance = (each[np.atleast_1d(produced)] for each in self._stand_in)
+        highest = int(np.max(mean + 12 * np.sqrt(variance))) + len(self._kept) + 4
+        return katz.probabilities(mean, variance, highest).T
+
+    def efficiency(self, produced: ArrayLike) -> Array:
+        return divide(self._stand_in[0][np.asarray(produced)], np.asarray(produced), np.nan)
+
+    def plausible_produced(self, low: int, high: int) -> Array:
+        mean, variance = self._stand_in
+        margin = 3 * np.sqrt(variance) + 1
+        beyond = np.append(mean - margin > high, True)
+        top = min(int(np.argmax(beyond)), len(mean) - 1)
+        return np.arange(min(int(np.argmax(mean + margin >= low)), top), top + 1)
+
+    def describe(self) -> dict[str, Any]:
+        return self.source.describe()
+
+
+def _first_fit(columns: _Columns, basis: Array, orders: int) -> tuple[Array, Array, Array]:
+    """Fit the mean and the variance roughly. Returns the cⱼ that they imply, and those two."""
+    produced, p = columns.produced, columns.p
+
+    def fit(values: Array, weight: Array, degree: int) -> Array:
+        root, own = np.sqrt(weight), basis[:, : degree + 1]
+        return np.asarray(own @ np.linalg.lstsq(root[:, None] * own, root * values)[0])
+
+    scale = produced + 1e-3
+    mean = np.maximum(fit(columns.mean, columns.events / scale, 3), 0.1 * p * produced)
+    squares = columns.variance + (columns.mean - mean) ** 2
+    variance = np.maximum(fit(squares, columns.events / scale**2, 2), 0.1 * (1 - p) * mean)
+    fitted = np.zeros((len(produced), orders))
+    fitted[:, 0] = mean - p * produced
+    return fitted, mean, variance
+
+
+def _typical_variances(variance: Array, p: float, orders: int) -> Array:
+    """Estimate roughly how one event's estimate of cⱼ scatters: [j, column]."""
+    j, one = np.arange(orders)[:, None], p * (1 - p)
+    relative = np.maximum(variance, 1e-3 * one) * (variance + (j + 1) * one / 2) ** j
+    return np.asarray(relative * factorials(orders)[1:, None])
+
+
+def _for_tests(scatter: _Scatter, typical: Array) -> Array:
+    """Give the variances [j, column] that a misfit is measured against.
+
+    Without ghosts, cⱼ has no scatter at all where N < j. A misfit there must not count for more
+    than it does in the fit.
+    """
+    return np.asarray(np.maximum(scatter.larger, _LEAST_SCATTER * typical))
+
+
+def _roughness(squared_pulls: Array, carriers: Array, order: int) -> str | None:
+    """Test the columns against the fit by χ², one cⱼ at a time."""
+    for j in range(max(order, 2)):
+        squares = squared_pulls[j, carriers[j] >= _CARRIERS]
+        if len(squares) and normal_deviate(float(squares.sum()), len(squares)) > _REJECTED:
+            return f"cumulant {j + 1} of its columns does not change smoothly with N"
+    return None
+
+
+def normal_deviate(chi2: float, ndf: int) -> float:
+    """Express a χ² in standard deviations, by the approximation of Wilson and Hilferty."""
+    spread = 2 / (9 * ndf)
+    return float(((chi2 / ndf) ** (1 / 3) - 1 + spread) / math.sqrt(spread))
+
+
+def smoothed(matrix: MatrixLaw, n: Array, p: Array, order: int) -> SmoothedMatrix:
+    """Fit the columns that the data need, whose shares at the measured values `n` are `p`.
+
+    Raises NotSmoothable if there is too little to fit.
+    """
+    produced = matrix.plausible_produced(int(n.min()), int(n.max()))
+    cut_off = produced[(matrix.simulated > 0)[produced] & ~matrix.complete[produced]]
+    produced = produced[matrix.complete[produced]]
+    events, mean = matrix.simulated[produced], matrix.mean[produced]
+    if not events @ (produced * mean) > 0:
+        raise NotSmoothable("it has no complete column with measured particles")
+    # Columns far beyond the data would only ask the polynomials to follow more.
+    eff, centre = events @ mean / (events @ produced), p @ n
+    width = np.sqrt(max(p @ (n - centre) ** 2 - (1 - eff) * centre, eff * centre)) / eff
+    reach = max(
+        centre / eff + 10 * width + 10, (n.max() - 3 * np.sqrt(n.max() * max(1 - eff, 0))) / eff
+    )
+    near = produced[produced <= reach]
+    near = near if len(near) > _HIGHEST_DEGREE else produced
+    # A simulation much wider than the data needs more degrees, and can afford them.
+    simulated_width = np.sqrt(np.cov(near, aweights=matrix.simulated[near], ddof=0))
+    finer = int(np.sum(simulated_width / np.hypot(width, 1) > np.array(_WIDER)))
+    law = SmoothedMatrix(matrix, near, order, finer)
+    if _saturates(produced, mean, events):
+        law.fault = "the detector saturates"
+    elif len(cut_off) and cut_off[0] < n.max() / eff + width:
+        law.fault = "columns that the data need reach into its overflow bin"
+    return law
+
+
+def _saturates(produced: Array, mean: Array, events: Array) -> bool:
+    """Compare the growth of ⟨n⟩ in the top third of the well simulated columns with ⟨n⟩/N."""
+    solid = (events >= 10 * _SOLID) & (produced > 0)
+    produced, mean = produced[solid], mean[solid]
+    if len(produced) < 9:
+        return False
+    third = len(produced) // 3
+    x = produced[-third:] - produced[-third:].mean()
+    growth = x @ mean[-third:] / (x @ x)
+    error = np.sqrt(mean[-1] / events[solid][-third:].min() / (x @ x))
+    return bool(growth + 2 * error < _SATURATED * mean[:third].sum() / produced[:third].sum())

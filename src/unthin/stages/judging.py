@@ -1,0 +1,114 @@
+"""From the end of the chain to the values of one class and species, each with its verdict."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from unthin.arrays import Array
+from unthin.methods.diagnosis import Diagnosis
+from unthin.notes import Note
+from unthin.results.plain import number
+from unthin.results.quantities import Quantities, quantities_of
+from unthin.results.value import Value
+from unthin.samples.species import Species
+from unthin.stages import errors, verdict
+from unthin.stages.chain import Run
+from unthin.stages.fit_check import FitCheck
+from unthin.stages.weighting import Corrected
+
+#: Without an event count, a bias is weighed against the errors of this many events.
+REFERENCE_EVENTS = 1e8
+
+
+@dataclass(frozen=True)
+class Judged:
+    """The values of one class and species, the covariance of its cumulants, and its warnings."""
+
+    values: dict[str, Value]
+    covariance: Array
+    warnings: tuple[Note, ...]
+
+
+class Judge:
+    """Finds the errors of a run, and then judges its classes and species one at a time.
+
+    The values as measured only stand beside the corrected ones `as_reference`, with no warnings.
+    """
+
+    def __init__(self, run: Run, *, corrected: bool, as_reference: bool = False) -> None:
+        self.run, self._corrected, self._as_reference = run, corrected, as_reference
+        self.covariances = errors.covariances(run)
+        self._diagnoses = {
+            row: _diagnoses(run, each, row) for row, each in enumerate(run.classes) if each
+        }
+
+    def as_check(self, row: int, species: Species) -> FitCheck:
+        """Describe a result that was corrected with a matrix, as the check on that matrix's fit."""
+        name, order = species.name, self.run.analysis.options.order
+        covariances = self.covariances[name][row]
+        errors = np.sqrt(np.abs(np.diag(covariances.data + covariances.matrices)))[:-1]
+        doubts = verdict.weigh_doubts(self._diagnoses[row][name], errors)
+        sound = verdict.Verdict(quantities_of(species, order), doubts).reliable
+        return FitCheck(self.run.estimate.values[name][row], covariances.response, sound)
+
+    def __call__(
+        self, row: int, species: Species, known: Sequence[Note], check: FitCheck | None = None
+    ) -> Judged:
+        """Judge one result. `known` are the warnings from before the chain."""
+        corrected, options, name = self.run.classes[row], self.run.analysis.options, species.name
+        assert corrected is not None
+        counts, x = corrected.counts, self.run.estimate.values[name][row]
+        covariances, table = self.covariances[name][row], quantities_of(species, options.order)
+        data, response = covariances.data, covariances.response
+        if counts.normalised:
+            data = data * counts.effective / REFERENCE_EVENTS
+        statistical = np.sqrt(np.abs(np.diag(data + covariances.matrices)))[:-1]
+        notes = [*known, *verdict.weigh_doubts(self._diagnoses[row][name], statistical)]
+        spoiled = min((note.spoils for note in notes if note.spoils), default=np.inf)
+        unphysical = verdict.unphysical(x, statistical, self._corrected)
+        notes += [note for note in unphysical if (note.spoils or 0) < spoiled]
+        if not counts.normalised:
+            notes += verdict.too_few_events(counts.effective, options.order)
+            notes += verdict.simulation_limited(corrected, name, data, covariances.matrices)
+            if options.plug_in and not self._as_reference:
+                notes += verdict.plug_in_bias(corrected.sums[name], np.sqrt(np.diag(data))[:-1])
+        marks = verdict.Verdict(table, notes)
+        if check is not None:
+            response = check.apply(marks, table, x, data, response)
+        marks.check_ratios(x, data + response)
+        if self._corrected:
+            marks.check_reach(counts, species)
+        if counts.normalised:  # the errors of the reference events served the verdict only
+            data = np.full_like(data, np.nan)
+        else:
+            marks.check_support(counts, species, covariances.support, options.plug_in)
+        values = _values(table, x, data, response, marks.reliable)
+        return Judged(values, (data + response)[:-1, :-1], marks.warnings)
+
+
+def _values(
+    table: Quantities, x: Array, data: Array, response: Array, reliable: Array
+) -> dict[str, Value]:
+    """Compute every quantity with its errors, from x and its two covariances."""
+    values, gradient = table.evaluate(x)
+    ours, theirs = table.errors(gradient, data), table.errors(gradient, response)
+    rows = np.column_stack([values, np.hypot(ours, theirs), ours, theirs]).tolist()
+    return {
+        name: Value(number(a), number(b), number(c), number(d), good and number(a) is not None)
+        for name, (a, b, c, d), good in zip(table.names, rows, reliable.tolist(), strict=True)
+    }
+
+
+def _diagnoses(run: Run, corrected: Corrected, row: int) -> dict[str, Diagnosis]:
+    """Check the solves of each species. A difference inherits the doubts about its parts."""
+    every, order = run.analysis.species, run.analysis.options.order
+    diagnoses = {each.name: verdict.gather(corrected.checks[each.name]) for each in every}
+    for species in every:
+        if len(species.columns) > 1 and not corrected.checks[species.name]:
+            parts = [every[column].name for column in species.columns]
+            variances = [run.estimate.values[name][row, min(1, order - 1)] for name in parts]
+            diagnoses[species.name] = verdict.for_net([diagnoses[n] for n in parts], variances)
+    return diagnoses
