@@ -15,6 +15,8 @@ def is_whole(values: Array) -> bool:
 
 def divide(top: Any, bottom: Any, otherwise: float = 0.0) -> Array:
     """Give top / bottom, and `otherwise` where bottom is zero."""
+    if np.ndim(bottom) and bottom.all():
+        return np.asarray(top / bottom)
     out = np.full(np.broadcast(top, bottom).shape, otherwise, dtype=float)
     np.divide(top, bottom, out=out, where=bottom != 0)
     return out

@@ -1,3 +1,6 @@
+import copy
+import pickle
+
 import numpy as np
 import pytest
 from numpy.polynomial import hermite_e
@@ -73,3 +76,9 @@ def test_values_are_found_under_the_experiments_names():
     assert {"K5/K1", "K5/K2", "K6/K2", "K7/K1", "K8/K2", "FC8/FC1"} < found.values.keys()
     with pytest.raises(unthin.UnthinError, match="Did you mean"):
         found["K9"]
+
+
+def test_results_can_be_pickled_and_copied_with_their_measured_values():
+    found = unthin.correct(COUNTS, 0.7)
+    for twin in (pickle.loads(pickle.dumps(found)), copy.deepcopy(found)):
+        assert twin.measured == unthin.correct(COUNTS).values

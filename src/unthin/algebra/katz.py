@@ -10,7 +10,9 @@ from unthin.arrays import Array
 #: Means and variances are kept above this, so that a certain value needs no case of its own.
 _TINY = 1e-12
 #: Smaller probabilities count as zero. Their products would be denormal numbers, which are slow.
-_SMALLEST_LOG = -230
+_SMALLEST = 1e-100
+#: P(n)/P(0) stays below e to the power mean²/variance. Beyond this, logarithms avoid an overflow.
+_LARGEST_START = 600
 #: With more trials, it does not matter whether their number is whole.
 _FEW_TRIALS = 15
 
@@ -31,21 +33,27 @@ def probabilities(mean: Array, variance: Array, highest: int) -> Array:
         share = np.where(trials >= mean, (wide - variance) / (wide - narrow + _TINY), 0).clip(0, 1)[
             :, None
         ]
-        both = _from_ratios(np.tile(mean, 2), np.append(narrow, wide), highest)
-        table[few] = share * both[: len(few)] + (1 - share) * both[len(few) :]
+        top = min(highest, _FEW_TRIALS + 1)
+        both = _from_ratios(np.append(mean, mean), np.append(narrow, wide), top)
+        table[few, : top + 1] = share * both[: len(few)] + (1 - share) * both[len(few) :]
     return table
 
 
 def _from_ratios(mean: Array, variance: Array, highest: int) -> Array:
     """Use P(n + 1)/P(n) = (a + b n)/(n + 1), which defines the family."""
-    mean, variance = mean[:, None], variance[:, None]
     n = np.arange(highest)
-    ratios = (mean**2 + (variance - mean) * n) / (variance * (n + 1))
-    log = np.zeros((*ratios.shape[:-1], highest + 1))
-    np.cumsum(np.log(np.maximum(ratios, 1e-300)), axis=-1, out=log[..., 1:])
-    log -= log.max(axis=-1, keepdims=True)
-    shape = np.exp(np.maximum(log, _SMALLEST_LOG)) * (log > _SMALLEST_LOG)
-    return np.asarray(shape / shape.sum(axis=-1, keepdims=True))
+    terms = np.array([1 / (n + 1), n / (n + 1)])
+    shape = np.ones((len(mean), highest + 1))
+    shape[:, 1:] = np.array([mean**2 / variance, 1 - mean / variance]).T @ terms
+    np.maximum(shape, 0, out=shape)
+    if (mean**2 / np.minimum(mean, variance)).max() < _LARGEST_START:
+        np.cumprod(shape, axis=1, out=shape)
+    else:
+        log = np.cumsum(np.log(shape + 1e-300), axis=1)
+        shape = np.exp(log - log.max(axis=1, keepdims=True))
+    shape *= 1 / shape.sum(axis=1, keepdims=True)
+    shape *= shape > _SMALLEST
+    return shape
 
 
 def recurrence(mean: Array, fano: Array, degree: int) -> tuple[Array, Array]:

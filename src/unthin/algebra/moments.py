@@ -24,11 +24,12 @@ def cumulants_from_moments(moments: Array) -> Array:
 
 def moments_from_cumulants(cumulants: Array) -> Array:
     """Compute mₙ = Kₙ + Σⱼ C(n−1, j−1) Kⱼ mₙ₋ⱼ."""
-    out = np.array(cumulants, dtype=float)
-    choose = pascal(out.shape[-1])
-    for n in range(1, out.shape[-1]):
-        out[..., n] += (cumulants[..., :n] * out[..., n - 1 :: -1]) @ choose[n, :n]
-    return out
+    order = cumulants.shape[-1]
+    given = np.array(cumulants.reshape(-1, order).T, dtype=float, order="C")  # orders are rows
+    out, choose = given.copy(), pascal(order)
+    for n in range(1, order):
+        out[n] += choose[n, :n] @ (given[:n] * out[n - 1 :: -1])
+    return out.T.reshape(cumulants.shape)
 
 
 def cumulant_jacobian(cumulants: Array) -> Array:

@@ -188,13 +188,14 @@ class Problem:
         if isinstance(response, MatrixLaw) and response.noise is not None:
             noise = response.noise[np.ix_(measured, produced)]
         size = np.abs(matrix)  # the continued hypergeometric has negative entries
-        start = np.ones(len(produced))
+        start, steps = np.ones(len(produced)), GUESS_STEPS
         if isinstance(response, SmoothedMatrix) or noise is not None:
             # The simulation's error grows with the width of this estimate, so that must be right.
             lossy = measured @ size.sum(axis=1) < _SLOW_BELOW * produced.sum()
             if lossy or noise is None:
                 start = _from_two_moments(size, measured, produced, p)
-        fitted = expectation_maximisation(size[p > 0], p[p > 0], start, GUESS_STEPS)
+                steps //= 2
+        fitted = expectation_maximisation(size[p > 0], p[p > 0], start, steps)
         guess, uncovered = smoothed(fitted, produced), ~covered & self.significant
         return Window(produced, measured, matrix, noise, p, fitted, guess, size @ guess, uncovered)
 

@@ -53,8 +53,7 @@ def solve(problem: Problem) -> Weights:
         measured = problem.p @ charlier(problem.n)
         truth = _refined(share, expected[:, 1:, 0], measured, _SHRINKAGE * noise)
         by_cumulant = coefficients.T @ expected[..., 1:] * truth[:, None, None]
-        slope = np.tensordot(by_cumulant, law.slopes(produced), ([0, 2], [0, 1]))
-        return np.asarray(slope @ law.covariance @ slope.T)
+        return law.covariance_of(by_cumulant.transpose(1, 2, 0), produced)
 
     residual = np.zeros_like(problem.targets)
     residual[used] = expected[..., 0] @ coefficients - targets

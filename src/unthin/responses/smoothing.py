@@ -18,7 +18,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import legendre
 from numpy.typing import ArrayLike
 
 from unthin import limits
@@ -56,7 +55,7 @@ class NotSmoothable(Exception):
 
 @dataclass(frozen=True)
 class _Basis:
-    """Legendre polynomials between `low` and `high`, continued by their tangents."""
+    """Chebyshev polynomials between `low` and `high`, continued by their tangents."""
 
     low: float
     high: float
@@ -65,8 +64,8 @@ class _Basis:
     def __call__(self, produced: Array) -> Array:
         x = (2 * produced - self.low - self.high) / (self.high - self.low)
         inside, k = np.clip(x, -1, 1), np.arange(self.degree + 1)
-        values = legendre.legvander(inside, self.degree)
-        return np.asarray(values * (1 + np.abs(x - inside)[:, None] * k * (k + 1) / 2))
+        values = np.cos(np.arccos(inside)[:, None] * k)
+        return np.asarray(values * (1 + np.abs(x - inside)[:, None] * k**2))
 
 
 @dataclass(frozen=True)
@@ -99,9 +98,12 @@ class _Columns:
         self.per_particle = factorials(orders)[:-1] * self.p**j
         self._per_measured = self.per_particle - factorials(orders)[:-1] * (self.p - 1) ** j
         self._centre = np.rint(self.mean).astype(int)
+        self._at_centre = (
+            self._centre[:, None] * self._per_measured - produced[:, None] * self.per_particle
+        )
         rows, columns = np.nonzero(matrix.noise[:, produced])
         offsets = rows - self._centre[columns]
-        margin = orders + int(2 * np.sqrt(self.variance.max()))  # for events that did not occur
+        margin = orders // 2 + int(np.sqrt(self.variance.max()))  # for events that did not occur
         self._offsets = np.arange(offsets.min() - margin, offsets.max() + margin + 1)
         self._shares, self._noise = np.zeros((2, len(produced), len(self._offsets)))
         cells = (columns, offsets - self._offsets[0])
@@ -113,10 +115,7 @@ class _Columns:
 
     def _removing(self, fitted: Array) -> Array:
         """Build the matrices that turn a column's series into Appell polynomials about the fit."""
-        log = np.outer(self._centre, self._per_measured) - np.outer(
-            self.produced, self.per_particle
-        )
-        return sum_moments_matrix(moments_from_cumulants(log - fitted))[:, 1:]
+        return sum_moments_matrix(moments_from_cumulants(self._at_centre - fitted))[:, 1:]
 
     def residuals(self, fitted: Array) -> Array:
         """Estimate cⱼ − fitted for each column. A column of one event counts without bias."""
@@ -125,10 +124,7 @@ class _Columns:
     def exact(self, probabilities: Array) -> Array:
         """Compute the cⱼ of a response that is known exactly, from its B[n, column]."""
         moments = self._band(probabilities.T) @ self._series
-        log = np.outer(self._centre, self._per_measured) - np.outer(
-            self.produced, self.per_particle
-        )
-        return np.asarray(cumulants_from_moments(moments[:, 1:] / moments[:, :1]) + log)
+        return np.asarray(cumulants_from_moments(moments[:, 1:] / moments[:, :1]) + self._at_centre)
 
     def _band(self, table: Array) -> Array:
         n = self._centre[:, None] + self._offsets
@@ -146,19 +142,21 @@ class _Columns:
         surprising = (self._noise > 0) & (expected < 0.01)
         rare = (expected < 1) & ~surprising
         noise = np.where(rare, expected / self.events[:, None] ** 2, self._noise)
-        appell = self._series @ self._removing(fitted).swapaxes(1, 2)
-        weighted = appell * noise[..., None]
-        covariance = weighted.swapaxes(1, 2) @ appell
-        fourth = np.einsum("cnj,cnj->cj", weighted * appell, appell * appell)
+        appell = (
+            self._removing(fitted).reshape(-1, self._series.shape[1]) @ self._series.T
+        ).reshape(len(noise), -1, len(self._offsets))
+        covariance = appell * noise[:, None] @ appell.swapaxes(1, 2)
+        squares = np.square(appell, out=appell)
+        observed = apply(squares, self._noise)
+        fourth = apply(np.square(squares, out=squares), noise)
         carriers = divide(np.einsum("cjj->cj", covariance) ** 2, fourth) * self.events[:, None] ** 2
-        observed = np.einsum("cn,cnj->jc", self._noise, appell * appell)
-        return _Scatter(covariance, observed, carriers.T)
+        return _Scatter(covariance, observed.T, carriers.T)
 
 
 class SmoothedMatrix(ResponseLaw):
     """The fit of a simulated matrix, over the columns `produced`, for cumulants up to `order`.
 
-    `finer` raises every degree by that much.
+    `finer` raises every degree by that much, and the stand-ins go up to N = `reach`.
 
     `matrix` and `efficiency` give stand-ins with the fitted mean and variance. Those shape the
     weights. What the weights have to undo comes from `factorial_cumulants`.
@@ -175,7 +173,15 @@ class SmoothedMatrix(ResponseLaw):
         The lowest and the highest N that were simulated and fitted.
     """
 
-    def __init__(self, source: MatrixLaw, produced: Array, order: int, finer: int = 0) -> None:
+    def __init__(
+        self,
+        source: MatrixLaw,
+        produced: Array,
+        order: int,
+        finer: int = 0,
+        reach: int = limits.MATRIX,
+    ) -> None:
+        self._reach = reach
         self.source, self.notes = source, source.notes
         events = source.simulated[produced]
         solid = int(np.count_nonzero(events >= _SOLID))
@@ -220,14 +226,17 @@ class SmoothedMatrix(ResponseLaw):
         self._coefficients = estimates[self._kept]
         self._order_of = np.nonzero(self._kept)[0]
         self._least_variance = apply(self._project**2, _LEAST_SCATTER**2 * typical)[self._kept]
-        lever = self._project[self._kept].T
-        pairs = scatter.covariance[:, self._order_of[:, None], self._order_of]
-        covariance = np.einsum("ca,cab,cb->ab", lever, pairs, lever)
+        levers = self._project[:, self._kept.any(axis=0)]
+        blocks = levers[:, None] * scatter.covariance.T[:, :, None] @ levers.swapaxes(1, 2)
+        j, term = np.nonzero(self._kept)
+        covariance = blocks[j[:, None], j, term[:, None], term]
         observed = apply(self._project**2, scatter.observed)[self._kept]
         sums = [np.bincount(self._order_of, each) for each in (observed, np.diag(covariance))]
         scale = np.sqrt(divide(sums[0], sums[1]).clip(1))[self._order_of]
         self.covariance: Array = covariance * np.outer(scale, scale)
-        shares = np.einsum("jac,ja,cjj->jc", self._project**2, self._kept, scatter.covariance)
+        shares = (self._kept[:, None] @ self._project**2)[:, 0] * np.einsum(
+            "cjj->jc", scatter.covariance
+        )
         self.carriers = divide(
             shares.sum(axis=1) ** 2, divide(shares**2, scatter.carriers).sum(axis=1)
         )
@@ -241,15 +250,19 @@ class SmoothedMatrix(ResponseLaw):
         p, orders = self._columns.p, len(self._kept)
         return substitution(np.append(0, (-p) ** np.arange(orders)))
 
-    def slopes(self, produced: Array) -> Array:
-        """Differentiate the factorial cumulants by the coefficients, as [N, j, coefficient]."""
-        values = (self._basis(produced) @ self._to_basis).swapaxes(1, 2)[self._kept].T
-        return np.asarray(values[:, None] * self._to_factorial[:, self._order_of])
+    def covariance_of(self, slopes: Array, produced: Array) -> Array:
+        """Find the covariance of results with slopes[result, j, N] in the factorial cumulants."""
+        by_term = self._to_factorial.T @ (slopes @ self._basis(produced))
+        by_coefficient = (by_term[:, :, None] @ self._to_basis)[:, :, 0][:, self._kept]
+        return np.asarray(by_coefficient @ self.covariance @ by_coefficient.T)
 
     def factorial_cumulants(self, produced: Array) -> Array:
         """Compute the fitted factorial cumulants of n, as [N, j]."""
         binomial = np.outer(produced, self._to_factorial @ self._columns.per_particle)
-        return np.asarray(binomial + self.slopes(produced) @ self._coefficients)
+        coefficients = np.zeros(self._kept.shape)
+        coefficients[self._kept] = self._coefficients
+        polynomials = self._to_factorial @ apply(self._to_basis, coefficients)
+        return np.asarray(binomial + self._basis(produced) @ polynomials.T)
 
     def chi2_against(self, law: ResponseLaw, orders: int) -> tuple[float, int]:
         """Compare an exact response with the fit of c₁…c_orders. Returns χ² and its dimension."""
@@ -267,11 +280,9 @@ class SmoothedMatrix(ResponseLaw):
         """Give the typical simulated N, and the relative errors of the mean and variance there."""
         columns = self._columns
         typical = np.rint([columns.events @ columns.produced / columns.events.sum()]).clip(1)
-        slopes = np.cumsum(self.slopes(typical)[0, :2], axis=0)
+        covariance = self.covariance_of(np.tri(2, len(self._kept))[..., None], typical)
         values = np.cumsum(self.factorial_cumulants(typical)[0, :2])
-        errors = divide(
-            np.sqrt(np.diag(slopes @ self.covariance @ slopes.T)), np.abs(values), np.nan
-        )
+        errors = divide(np.sqrt(np.diag(covariance)), np.abs(values), np.nan)
         return int(typical[0]), float(errors[0]), float(errors[1])
 
     def moved(self, step: Array) -> SmoothedMatrix:
@@ -285,7 +296,7 @@ class SmoothedMatrix(ResponseLaw):
         """The mean and the variance at every N. Beyond the fit, they are proportional to N."""
         low, high = int(self._basis.low), int(self._basis.high)
         first, second = self.factorial_cumulants(np.arange(low, high + 1))[:, :2].T
-        produced, p = np.arange(limits.MATRIX + 1), self._columns.p
+        produced, p = np.arange(min(self._reach, limits.MATRIX) + 1), self._columns.p
         nearest = np.clip(produced, low, high)
         mean = np.maximum(first, 0.1 * p * np.arange(low, high + 1))[nearest - low]
         variance = np.maximum((first + second)[nearest - low], 0.1 * (1 - p) * mean)
@@ -294,7 +305,7 @@ class SmoothedMatrix(ResponseLaw):
 
     def matrix(self, produced: ArrayLike) -> Array:
         mean, variance = (each[np.atleast_1d(produced)] for each in self._stand_in)
-        highest = int(np.max(mean + 12 * np.sqrt(variance))) + len(self._kept) + 4
+        highest = int(np.max(mean + 8 * np.sqrt(variance))) + len(self._kept)
         return katz.probabilities(mean, variance, highest).T
 
     def efficiency(self, produced: ArrayLike) -> Array:
@@ -316,10 +327,10 @@ def _first_fit(columns: _Columns, basis: Array, orders: int) -> tuple[Array, Arr
     produced, p = columns.produced, columns.p
 
     def fit(values: Array, weight: Array, degree: int) -> Array:
-        root, own = np.sqrt(weight), basis[:, : degree + 1]
-        return np.asarray(own @ np.linalg.lstsq(root[:, None] * own, root * values)[0])
+        own = basis[:, : degree + 1]
+        return np.asarray(own @ np.linalg.solve(own.T * weight @ own, own.T @ (weight * values)))
 
-    scale = produced + 1e-3
+    scale = produced + 0.03
     mean = np.maximum(fit(columns.mean, columns.events / scale, 3), 0.1 * p * produced)
     squares = columns.variance + (columns.mean - mean) ** 2
     variance = np.maximum(fit(squares, columns.events / scale**2, 2), 0.1 * (1 - p) * mean)
@@ -374,14 +385,15 @@ def smoothed(matrix: MatrixLaw, n: Array, p: Array, order: int) -> SmoothedMatri
     eff, centre = events @ mean / (events @ produced), p @ n
     width = np.sqrt(max(p @ (n - centre) ** 2 - (1 - eff) * centre, eff * centre)) / eff
     reach = max(
-        centre / eff + 10 * width + 10, (n.max() - 3 * np.sqrt(n.max() * max(1 - eff, 0))) / eff
+        centre / eff + 7 * width + 8, (n.max() - 3 * np.sqrt(n.max() * max(1 - eff, 0))) / eff
     )
     near = produced[produced <= reach]
     near = near if len(near) > _HIGHEST_DEGREE else produced
     # A simulation much wider than the data needs more degrees, and can afford them.
-    simulated_width = np.sqrt(np.cov(near, aweights=matrix.simulated[near], ddof=0))
+    shares = matrix.simulated[near] / matrix.simulated[near].sum()
+    simulated_width = np.sqrt(shares @ (near - shares @ near) ** 2)
     finer = int(np.sum(simulated_width / np.hypot(width, 1) > np.array(_WIDER)))
-    law = SmoothedMatrix(matrix, near, order, finer)
+    law = SmoothedMatrix(matrix, near, order, finer, int(2 * reach))
     if _saturates(produced, mean, events):
         law.fault = "the detector saturates"
     elif len(cut_off) and cut_off[0] < n.max() / eff + width:

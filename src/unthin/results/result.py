@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from unthin.options.classes import Centrality, class_from_dict
 from unthin.results.plain import from_known_keys, plain
 from unthin.results.quantities import own_spelling
 from unthin.results.value import Value, value_from_dict
+
+_PENDING = "_find_measured"
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +96,17 @@ class Result:
             raise NotFoundError(unknown("quantity", str(name), self.values))
         return self.values[key]
 
+    if not TYPE_CHECKING:  # so that type checkers still refuse unknown attributes
+
+        def __getattr__(self, name: str) -> Any:
+            if name != "measured" or _PENDING not in vars(self):
+                raise AttributeError(f"'Result' object has no attribute {name!r}")
+            vars(self)["measured"] = vars(self)[_PENDING]()
+            return vars(self)["measured"]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
     def __repr__(self) -> str:
         from unthin.report.text import with_warnings
 
@@ -138,6 +152,13 @@ class Result:
             entry["distribution"] = [{"N": n, "value": p, "error": error} for n, p, error in rows]
             entry["distribution_covariance"] = unfolded.covariance
         return dict(plain(entry))
+
+
+def measured_on_demand(result: Result, find: Callable[[], dict[str, Value]]) -> Result:
+    """Leave `result.measured` to be found when it is first used. Loops over toys never use it."""
+    del vars(result)["measured"]
+    vars(result)[_PENDING] = find
+    return result
 
 
 def result_from_dict(entry: dict[str, Any]) -> Result:

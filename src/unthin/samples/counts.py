@@ -139,8 +139,10 @@ class Counts:
 
     def bins(self) -> tuple[Array, Array]:
         """Find the values of the reference multiplicity, and the cell at which each starts."""
-        starts = np.flatnonzero(np.diff(self.keys[:, REF], prepend=-np.inf))
-        return self.keys[starts, REF], starts
+        ref, first = self.keys[:, REF], np.ones(len(self), dtype=bool)
+        np.not_equal(ref[1:], ref[:-1], out=first[1:])
+        starts = np.flatnonzero(first)
+        return ref[starts], starts
 
     def projected(self, n: Array, *, keep_ref: bool = True) -> Counts:
         """Make the histogram of one number `n` that is given for each cell."""

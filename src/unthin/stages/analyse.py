@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +16,7 @@ from unthin.options import Options
 from unthin.options.classes import Centrality
 from unthin.responses.detector import Detector, before_fit, simulations
 from unthin.results.quantities import quantities_of
-from unthin.results.result import Result
+from unthin.results.result import Result, measured_on_demand
 from unthin.results.value import Value
 from unthin.samples.counts import REF
 from unthin.samples.dataset import Dataset
@@ -27,6 +29,8 @@ from unthin.stages.sample import Sample, fewest_events, usable
 
 #: Sums of fractional events agree up to this share, which is rounding.
 _ROUNDING = 1e-12
+#: What is undefined becomes NaN without a word from NumPy, since the verdict reports it.
+_QUIET: dict[str, Any] = {"over": "ignore", "invalid": "ignore", "divide": "ignore"}
 
 
 def analyse(
@@ -34,12 +38,10 @@ def analyse(
     detectors: Sequence[Detector],
     options: Options,
     classes: Sequence[Centrality] | None = None,
-    *,
-    measured: bool = True,
 ) -> list[Result]:
     """Correct every class, with one detector for all or one for each.
 
-    The results are ordered by class, then method, then species. Toys need no `measured` values.
+    The results are ordered by class, then method, then species.
     """
     counts = dataset.counts
     for detector in detectors:
@@ -51,8 +53,8 @@ def analyse(
         raise OptionError(f"there are {len(detectors)} responses for {len(every)} class(es).")
     own = [detectors[i % len(detectors)] for i in range(len(every))]
     analysis = Analysis(options, every, own, species_of(counts))
-    with np.errstate(over="ignore", invalid="ignore", divide="ignore"):  # the verdict sees those
-        return _Assembly(dataset, analysis).results(measured)
+    with np.errstate(**_QUIET):
+        return _Assembly(dataset, analysis).results()
 
 
 class _Assembly:
@@ -86,7 +88,7 @@ class _Assembly:
             notes.append(Note("uncorrected", message))
         return notes
 
-    def results(self, with_measured: bool) -> list[Result]:
+    def results(self) -> list[Result]:
         """Give the results of every class, method and species."""
         analysis, indices = self._analysis, range(len(self._analysis.classes))
         methods = [analysis.options.method if analysis.detectors[0].responses else "auto"]
@@ -104,29 +106,26 @@ class _Assembly:
                     by_class[i] += self._by_class(single.of_class(i), [i])[0]
                 except (ResponseError, LimitError) as error:
                     skipped[i].append(Note("method-skipped", f"Left out of `all`: {error}"))
-        measured = self._measured() if with_measured and self._corrects else {}
-        return [
-            replace(
-                result,
-                warnings=(*result.warnings, *skipped[i]),
-                measured=measured.get((i, result.species), {}),
-            )
-            for i in indices
-            for result in by_class[i]
-        ]
+        return [self._completed(result, i, skipped[i]) for i in indices for result in by_class[i]]
 
+    def _completed(self, result: Result, index: int, skipped: list[Note]) -> Result:
+        result = replace(result, warnings=(*result.warnings, *skipped))
+        return measured_on_demand(result, lambda: self._measured.get((index, result.species), {}))
+
+    @cached_property
     def _measured(self) -> dict[tuple[int, str], dict[str, Value]]:
-        """Find the values before the correction, by class and species."""
+        """The values before the correction, by class and species."""
         analysis = self._analysis.uncorrected()
-        run = run_chain(Sample(self._sample.counts), analysis)
-        if run is None:
-            return {}
-        judge = Judge(run, corrected=False, as_reference=True)
-        return {
-            (row, species.name): judge(row, species, []).values
-            for row, corrected in enumerate(run.classes)
-            for species in (analysis.species if corrected else ())
-        }
+        with np.errstate(**_QUIET):
+            run = run_chain(Sample(self._sample.counts), analysis) if self._corrects else None
+            if run is None:
+                return {}
+            judge = Judge(run, corrected=False, as_reference=True)
+            return {
+                (row, species.name): judge(row, species, []).values
+                for row, corrected in enumerate(run.classes)
+                for species in (analysis.species if corrected else ())
+            }
 
     def _judge(self, analysis: Analysis) -> tuple[Analysis, Judge | None]:
         """Run the chain. Returns the analysis with its matrices prepared, and its judge."""

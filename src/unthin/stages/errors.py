@@ -11,7 +11,13 @@ from unthin.arrays import Array
 from unthin.errors import OptionError
 from unthin.methods.problem import matrix_covariance
 from unthin.progress import with_progress
-from unthin.responses.detector import Detector, parameter_shifts, resampled, simulations
+from unthin.responses.detector import (
+    Detector,
+    parameter_shifts,
+    resampled,
+    simulations,
+    uncertain_parts,
+)
 from unthin.responses.models import Model
 from unthin.responses.smoothing import SmoothedMatrix
 from unthin.samples import cumulants
@@ -162,6 +168,8 @@ def _of_parameters(
         detectors = [changes.get(id(each), each) for each in run.analysis.detectors]
         return _side_by_side(run.with_detectors(detectors))
 
+    if not any(isinstance(part, kind) for part in uncertain_parts(among)):
+        return {name: np.zeros(x.shape + x.shape[1:]) for name, x in run.estimate.values.items()}
     centre = _side_by_side(run.estimate)
     shifts = parameter_shifts(among, estimate, centre, kind)
     return _summed_squares(run, np.reshape(shifts, (len(shifts), *centre.shape)))

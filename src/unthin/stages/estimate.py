@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -61,6 +61,7 @@ class Estimate:
     weight: Array
     values: dict[str, Array]
     trace: Callable[[Gradient], Gradient] = lambda gradient: gradient
+    _gradients: dict[str, Gradient] = field(default_factory=dict, init=False)
 
     def followed_by(
         self, weight: Array, values: dict[str, Array], step_back: Callable[[Gradient], Gradient]
@@ -72,11 +73,13 @@ class Estimate:
         """Find how each row's values of this species depend on the bins."""
         count, size = self.values[species].shape
         rows = np.arange(count)
-        return self.trace(Gradient(rows, rows, {species: np.tile(np.eye(size), (count, 1, 1))}))
+        return self.trace(Gradient(rows, rows, {species: np.eye(size) + np.zeros((count, 1, 1))}))
 
     def covariance(self, species: str, of_bins: Array) -> Array:
         """Carry the covariance [bin, i, j] of this species' bins to each row."""
-        gradient = self.gradient(species)
+        if species not in self._gradients:
+            self._gradients[species] = self.gradient(species)
+        gradient = self._gradients[species]
         slopes, blocks = gradient.slopes[species], of_bins[gradient.row]
         undefined = ~np.isfinite(blocks)
         parts = slopes @ np.where(undefined, 0, blocks) @ slopes.swapaxes(1, 2)

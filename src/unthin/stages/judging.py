@@ -10,7 +10,6 @@ import numpy as np
 from unthin.arrays import Array
 from unthin.methods.diagnosis import Diagnosis
 from unthin.notes import Note
-from unthin.results.plain import number
 from unthin.results.quantities import Quantities, quantities_of
 from unthin.results.value import Value
 from unthin.samples.species import Species
@@ -95,10 +94,13 @@ def _values(
     """Compute every quantity with its errors, from x and its two covariances."""
     values, gradient = table.evaluate(x)
     ours, theirs = table.errors(gradient, data), table.errors(gradient, response)
-    rows = np.column_stack([values, np.hypot(ours, theirs), ours, theirs]).tolist()
+    numbers = np.column_stack([values, np.hypot(ours, theirs), ours, theirs])
+    defined, rows = np.isfinite(numbers), numbers.astype(object)
+    rows[~defined] = None
+    marks = (reliable & defined[:, 0]).tolist()
     return {
-        name: Value(number(a), number(b), number(c), number(d), good and number(a) is not None)
-        for name, (a, b, c, d), good in zip(table.names, rows, reliable.tolist(), strict=True)
+        name: Value(a, b, c, d, mark)
+        for name, (a, b, c, d), mark in zip(table.names, rows.tolist(), marks, strict=True)
     }
 
 

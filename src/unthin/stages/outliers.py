@@ -39,7 +39,8 @@ def outliers_in_class(counts: Counts, species: Species, coefficients: Array) -> 
     """
     numbers, entries = counts.keys[:, N:][:, species.columns], counts.entries.clip(0)
     values = numbers @ np.array(species.amounts)[species.columns]
-    refs, row = np.unique(counts.keys[:, REF], return_inverse=True)
+    refs, _ = counts.bins()
+    row = np.searchsorted(refs, counts.keys[:, REF])
     centre = _trend(values, refs, row, entries)
     size = _trend(numbers.sum(axis=1), refs, row, entries) if numbers.min() >= 0 else 1 + 0 * refs
     size = size.clip(1 / entries.sum())
@@ -83,6 +84,8 @@ def outliers_in_toys(n: Array, entries: Array, coefficients: Array) -> Array:
 def _trend(values: Array, refs: Array, row: Array, entries: Array) -> Array:
     """Find the mean at each reference multiplicity, from straight lines through pools of them."""
     events = np.bincount(row, entries)
+    if len(refs) == 1:
+        return np.asarray(entries @ values / events)
     pool = np.unique((np.cumsum(events) - events) // _POOL, return_inverse=True)[1]
 
     def pooled(each: Array) -> Array:
@@ -113,6 +116,8 @@ def _unexpected(entries: Array, tails: Array, events: Array) -> Array:
     ratio = divide(most - _OUTERMOST, np.max(expected * inner, axis=1, keepdims=True, initial=0))
     expected = expected * np.where(most > _ANCHOR / 3, ratio, 1).clip(1) ** 2
     outer = (entries > 0) & (seen - entries < _OUTERMOST) & (expected < _OUTERMOST)
+    if not (outer & (expected < seen)).any():
+        return np.zeros(outer.shape, dtype=bool)
     chance = np.ones(entries.shape)
     chance[outer] = _poisson_tail(np.floor(seen[outer] + 1e-9), expected[outer])
     return np.asarray(outer & (chance.min(axis=1, keepdims=True, initial=1) < limit))

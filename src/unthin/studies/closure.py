@@ -6,6 +6,7 @@ import warnings
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -84,11 +85,16 @@ def closure_test(options: Options) -> tuple[list[Result], ResponseLaw]:
     return [replace(r, warnings=distinct([*notes, *r.warnings])) for r in results], detector
 
 
+def _unmeasured(result: Result, **changes: Any) -> Result:
+    """Copy a result without its measured values, in whose place a closure test shows the truth."""
+    return replace(result, measured={}, **changes)
+
+
 def _correct(
     counts: Array, assumed: ResponseLaw, options: Options, normalised: bool = False
 ) -> list[Result]:
     sample = replace(Counts.of(np.arange(len(counts)), entries=counts), normalised=normalised)
-    return analyse(Dataset(sample), [Detector(assumed)], options, measured=False)
+    return analyse(Dataset(sample), [Detector(assumed)], options)
 
 
 def exact(
@@ -99,7 +105,7 @@ def exact(
     results = _correct(folded * (events or 1), assumed, options, normalised=events is None)
     truths = true_values(truth, options.order)
     return [
-        replace(
+        _unmeasured(
             result,
             values={
                 name: ClosureValue(**vars(value), truth=number(true))
@@ -152,7 +158,7 @@ class Ensemble:
             )
             for i, name in enumerate(self.example.values)
         }
-        return replace(
+        return _unmeasured(
             self.example, values=dict(collected), covariance=self.covariance, warnings=self.notes
         )
 
@@ -194,7 +200,10 @@ def _collected(results: list[Result]) -> Ensemble:
         covariance = np.mean([result.covariance for result in results], axis=0)
     usual = Counter(result.method for result in results).most_common(1)[0][0]
     return Ensemble(
-        replace(results[0], method=usual), np.array(table, dtype=float), covariance, distinct(notes)
+        _unmeasured(results[0], method=usual),
+        np.array(table, dtype=float),
+        covariance,
+        distinct(notes),
     )
 
 
