@@ -26,5 +26,5 @@ lint: .venv/.development
 	touch $@
 
 .venv/.development: .venv/.package
-	$(BIN)/python -m pip install -q -e ".[dask,hepdata,pandas]" --group dev
+	$(BIN)/python -m pip install -q -e ".[dask,hepdata,hepmc,pandas]" --group dev
 	touch $@

@@ -117,7 +117,7 @@ def test_no_correction_changed_a_value(name):
     for before, after in zip(old, new, strict=True):
         for quantity, value in before.values.items():
             allowed = FIT_TOLERANCE * (value.error or 0)
-            assert after[quantity].value == pytest.approx(value.value, rel=1e-12, abs=allowed)
+            assert after[quantity].value == pytest.approx(value.value, abs=allowed + 1e-12)
 
 
 def test_a_stored_result_opens_whole():

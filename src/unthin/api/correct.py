@@ -13,6 +13,7 @@ from unthin.api.arguments import documents_options, given_to, record
 from unthin.errors import OptionError, OutputError
 from unthin.files import locate
 from unthin.files.atomic import check_output
+from unthin.files.blame import naming
 from unthin.files.decode import open_text
 from unthin.formats.opener import is_path
 from unthin.load.classes import read_classes
@@ -264,7 +265,7 @@ def load(path: PathLike) -> Results:
     >>> print(load("result.json")["K1"])
     2.00 ± 0.04
     """
-    with locate.naming(os.fspath(path)):
+    with naming(os.fspath(path)):
         locate.require(os.fspath(path))
         with open_text(os.fspath(path)) as (text, _):
             return Results.from_json(text.read())

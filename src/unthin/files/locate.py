@@ -7,10 +7,10 @@ import hashlib
 import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
 from pathlib import Path
 
-from unthin.errors import DataError, LimitError, UnthinError, listing, unknown
+from unthin.errors import DataError, listing, unknown
+from unthin.files.blame import naming
 from unthin.files.decode import read_document
 
 _SAMPLE = 2**18
@@ -129,21 +129,3 @@ def fingerprint(path: str, name: str | None) -> str:
             file.seek(start)
             digest.update(file.read(_SAMPLE))
     return digest.hexdigest()
-
-
-@contextmanager
-def naming(label: str) -> Iterator[None]:
-    """Put the input's name on every error. Parsers raise all kinds on a damaged file."""
-    try:
-        yield
-    except UnthinError as error:
-        if str(error).startswith(f"{label}: "):
-            raise
-        raise type(error)(f"{label}: {error}") from None
-    except MemoryError:
-        raise LimitError(f"{label}: reading it needs more memory than there is.") from None
-    except Exception as error:
-        cause = " ".join(str(error).split())[:300]
-        raise DataError(
-            f"{label}: it is damaged or cannot be read ({type(error).__name__}: {cause})."
-        ) from error

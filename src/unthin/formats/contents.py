@@ -21,6 +21,7 @@ class Axis:
     """For each filled cell, its bin low ≤ x < high; flow bins have an infinite edge.
 
     Without `high`, `low` holds plain values. `edges` is the whole axis, where the source has one.
+    `words` are the bins' labels, if those are not numbers.
     """
 
     name: str
@@ -28,6 +29,7 @@ class Axis:
     low: Array
     high: Array | None = None
     edges: Array | None = None
+    words: tuple[str, ...] = ()
 
     @classmethod
     def from_edges(cls, name: str, title: str, edges: Array, index: Array) -> Axis:
@@ -74,7 +76,10 @@ def check_size(shape: Sequence[int], what: str) -> None:
 
 @dataclass(frozen=True)
 class Jagged:
-    """A list of numbers in each row: content[offsets[i] : offsets[i + 1]], from offsets[0] = 0."""
+    """A list of numbers in each row: content[offsets[i] : offsets[i + 1]], from offsets[0] = 0.
+
+    `content` has a second axis where each item is an array of fixed size.
+    """
 
     offsets: Array
     content: Array
@@ -105,6 +110,14 @@ class Table(ABC):
     part: tuple[int, int] = (0, 1)
     #: The number of the first row of that part.
     first: int = 0
+    #: A weight that the source gives to all its rows, as a TTree can.
+    weight: float = 1.0
+    #: The tracks that it has left out, because they belong to no event.
+    unassigned: int = 0
+    #: The columns that identify an event, where the format is known to write events repeatedly.
+    event_ids: tuple[str, ...] = ()
+    #: An expression that holds for events in which nothing collided, if the format records that.
+    no_collision: str | None = None
     notes: list[Note]
 
     @abstractmethod
@@ -125,6 +138,10 @@ class Table(ABC):
     def jagged(self, name: str) -> bool:
         """Tell whether the column holds a list in each row."""
         return False
+
+    def same_lists(self, names: Sequence[str]) -> bool:
+        """Tell whether these columns of lists are known to have equal lengths in every row."""
+        return len(names) < 2
 
     def is_text(self, name: str) -> bool:
         """Tell whether the column is known to hold words, such as remarks."""
@@ -206,6 +223,13 @@ def _from_awkward(data: Any, name: str, text: bool) -> Column:
     plain = isinstance(layout, ak.contents.ListOffsetArray) and not layout.parameters
     if plain and layout.content.is_numpy and layout.content.data.ndim == 1:  # no copy
         return Jagged(layout.offsets.data, layout.content.data)[:]
+    if (
+        data.ndim == 3
+        and not data.fields
+        and isinstance(data.type.content.content, ak.types.RegularType)
+    ):
+        offsets = np.concatenate([[0], np.cumsum(ak.to_numpy(ak.num(data)))])
+        return Jagged(offsets, ak.to_numpy(ak.flatten(data), allow_missing=False))
     if data.fields or data.ndim > 2:
         raise DataError(f"{name!r} is a {data.type.content}, not a number or a list of numbers.")
     if any(ak.any(ak.is_none(data, axis=axis)) for axis in range(data.ndim)):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,10 @@ from unthin.errors import DataError
 from unthin.files.decode import load_yaml
 from unthin.files.locate import choose
 from unthin.formats.contents import Axis, Binned
+from unthin.formats.labels import axis_of_ranges, categories
+from unthin.formats.quoted_errors import one_size, statistical
 from unthin.formats.text.layout import is_skipped
-from unthin.formats.text.numerals import BLANK
+from unthin.formats.text.numerals import BLANK, is_number
 from unthin.formats.text.table import TextTable
 
 
@@ -54,18 +57,24 @@ def _number(value: Any) -> float:
         raise DataError(f"{str(value)[:40]!r} is not a number.") from None
 
 
+def _size(side: object, value: float) -> float:
+    """Read one side of an error, which may be a percentage of the value, or missing."""
+    text = "" if side is None else str(side).strip()
+    return _number(text[:-1]) * value / 100 if text.endswith("%") else _number(text or 0)
+
+
 def _error(entry: dict[str, Any], value: float) -> float:
     errors = entry.get("errors") or []
-    statistical = [each for each in errors if "stat" in str(each.get("label", "")).lower()]
-    if not value or not (statistical or len(errors) == 1):
+    place = statistical([str(each.get("label") or "") for each in errors])
+    if not value or place is None:
         return np.nan if value else 0.0
-    error = (statistical or errors)[0]
+    error = errors[place]
     sides = error["asymerror"].values() if "asymerror" in error else [error["symerror"]]
-    sizes = [
-        _number(side[:-1]) * value / 100 if side.endswith("%") else _number(side or 0)
-        for side in map(str, sides)
-    ]
-    return float(np.mean(np.abs(sizes)))
+    return float(one_size(np.array([_size(side, value) for side in sides])))
+
+
+def _axis(name: str, labels: list[str]) -> Axis:
+    return categories(name, "", labels, np.arange(len(labels)))
 
 
 def _from_yaml(independent: list[Any], variable: dict[str, Any]) -> Binned:
@@ -77,46 +86,75 @@ def _from_yaml(independent: list[Any], variable: dict[str, Any]) -> Binned:
         name, rows = str(axis["header"]["name"]), axis["values"]
         if len(rows) != len(entries):
             raise DataError(f"{name} has {len(rows)} values, and the table {len(entries)}.")
-        keys = ["low", "high"] if all("low" in row for row in rows) else ["value"]
-        axes.append(Axis(name, "", *(np.array([_number(row[k]) for row in rows]) for k in keys)))
+        if any("low" in row for row in rows):
+            ends = [
+                [_number(row.get(k, row.get("value"))) for row in rows] for k in ("low", "high")
+            ]
+            axes.append(axis_of_ranges(name, "", *np.array(ends)))
+        else:
+            axes.append(_axis(name, [str(row["value"]) for row in rows]))
     return Binned(axes, values, None if np.isnan(errors).any() else errors**2, quoted=True)
 
 
 def read_csv(text: str, name: str | None, decimal: str | None) -> Binned:
-    """Read blocks of a header and rows, each under '#:' lines."""
+    """Read blocks of a header and rows. Before each stand '#:' lines, whose text may run on."""
     blocks: list[tuple[str, list[str]]] = []
-    title, fresh = "", True
+    title, header = "", None
     for line in text.split("\n"):
-        if match := re.match(r'"?#: name: ([^,"]*)', line):
+        if match := re.match(r'"?#: name: ([^,;"]*)', line):
             title = match[1].strip()
-        if line.startswith(("#:", '"#:')):
-            fresh = True
-        elif not is_skipped(line):
-            if fresh:
-                blocks.append((title, []))
+        if is_skipped(line):
+            continue
+        cells = [
+            cell.strip('" ') for cell in re.split(r"[,;\t|]", line.strip()) if cell.strip('" ')
+        ]
+        cells = cells if len(cells) > 1 else line.split()
+        if 2 * sum(is_number(cell) or cell in BLANK for cell in cells) < len(cells):
+            header = line
+        elif header is not None:
+            blocks.append((title, [header, line]))
+            header = None
+        elif blocks:
             blocks[-1][1].append(line)
-            fresh = False
     tables: list[tuple[str, str, Callable[[], Binned]]] = []
     for title, lines in blocks:
         table = TextTable.from_text("\n".join(lines), decimal)
-        errors = [i for i, column in enumerate(table.names) if column.endswith("+")]
+        pairs = enumerate(pairwise(table.names))
+        errors = [
+            i for i, (up, down) in pairs if up.endswith("+") and down == f"{up[:-1]}-" and i > 1
+        ]
         place = errors[0] - 1 if errors else len(table.names) - 1
-        tables.append((title, table.names[place], partial(_from_csv, table, place)))
+        tables.append((title, table.names[place], partial(_from_csv, table, place, errors)))
     return _pick(tables, name)
 
 
-def _from_csv(table: TextTable, place: int) -> Binned:
+def _from_csv(table: TextTable, place: int, errors: list[int]) -> Binned:
+    """`place` is the column of the contents, and `errors` are the first of each pair of errors."""
     content, axes = table.names[place], []
-    errors = [name for name in table.names[place:] if name.endswith("+")]
-    error = [name for name in errors if "stat" in name.lower() or len(errors) == 1][:1]
     for name in table.names[:place]:
         if f"{name} LOW" in table.names:
-            axes.append(Axis(name, "", *table.read([f"{name} LOW", f"{name} HIGH"]).values()))
+            axes.append(_with_edges(table, name))
         elif not name.endswith((" LOW", " HIGH")):
-            axes.append(Axis(name, "", table.read([name])[name]))
-    values = table.read([content], blank=[content])[content]
-    variances = None
-    for name in error:
-        relative = any("%" in str(cell) for cell in table.read([name], ids=[name])[name])
-        variances = (table.read([name], blank=[name])[name] * (values if relative else 1)) ** 2
+            texts = table.read([name], ids=[name])[name].astype(str).tolist()
+            numbers = all(map(is_number, texts))
+            axes.append(Axis(name, "", table.read([name])[name]) if numbers else _axis(name, texts))
+    values, variances = table.read([content], blank=[content])[content], None
+    if (chosen := statistical([table.names[i][:-1] for i in errors])) is not None:
+        names = table.names[errors[chosen] : errors[chosen] + 2]
+        sizes = np.column_stack(list(table.read(names, blank=names).values()))
+        texts = np.column_stack(
+            [each.astype(str) for each in table.read(names, ids=names).values()]
+        )
+        relative = np.char.find(texts, "%") >= 0
+        variances = one_size(np.where(relative, sizes * values[:, None], sizes)) ** 2
     return Binned(axes, values, variances, quoted=True, notes=table.notes)
+
+
+def _with_edges(table: TextTable, name: str) -> Axis:
+    """Read an axis from its columns LOW and HIGH, which a single value leaves empty."""
+    names = [f"{name} LOW", f"{name} HIGH"]
+    single = table.read(names[:1], ids=names[:1])[names[0]].astype(str) == ""
+    known, ends = len(table.notes), table.read(names, blank=names if single.any() else ())
+    del table.notes[known:]  # these blank cells are no empty bins
+    centre = table.read([name])[name] if single.any() else 0
+    return axis_of_ranges(name, "", *(np.where(single, centre, each) for each in ends.values()))

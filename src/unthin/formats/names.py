@@ -24,11 +24,17 @@ _LOW = ("low", "lo", "lower", "min", "from", "left", "start")
 _HIGH = ("high", "hi", "upper", "max", "to", "right", "end", "up", "below")
 _ROLES = ("n", "anti", "ref", "event", "charge", "weight", "true", "measured", "label")
 KNOWN = {*COUNT, *_ROLES, *EFFICIENCY, *ERROR, *_LOW, *_HIGH}.union(*ALIASES.values())
+#: Commands of ROOT's TLatex and of LaTeX that only change how a name looks, and Greek letters.
+_STYLES = re.compile(
+    r"[#\\](it|bf|rm|mathrm|mathit|mathbf|textrm|text|(font|scale|color)\[.*?\])(?![a-z])"
+)
+_GREEK = re.compile(r"[#\\](?:var)?([a-z]+)")
 
 
 def plain(name: str) -> str:
     """Reduce a name to lower-case letters and digits: 'p_{T} [GeV/c]' is 'pt'."""
-    return re.sub(r"[\W_]", "", re.sub(r"(?<=.)\[.*?\]|\s\(.*?\)", "", name.lower()))
+    text = _GREEK.sub(r"\1", _STYLES.sub("", name.lower()))
+    return re.sub(r"[\W_]", "", re.sub(r"(?<=.)\[.*?\]|\s\(.*?\)|(?<=.)\([gm]ev.*?\)", "", text))
 
 
 def named(names: Iterable[str], wanted: Collection[str]) -> str | None:

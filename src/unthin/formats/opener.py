@@ -13,14 +13,15 @@ from functools import partial
 from typing import Any
 
 from unthin import limits
-from unthin.errors import DataError
+from unthin.errors import DataError, UnthinError
 from unthin.files import locate
+from unthin.files.blame import naming
 from unthin.files.decode import check_archive, load_json, open_text, read_document
 from unthin.formats import hepdata, python_objects, uhi, xlsx, yoda
 from unthin.formats.contents import Contents
-from unthin.formats.oscar import OscarTable
+from unthin.formats.generators import open_generator
 from unthin.formats.parquet import ParquetTable
-from unthin.formats.root.objects import open_root
+from unthin.formats.root.objects import has_wildcard, matching, open_file, open_root
 from unthin.formats.text.table import TextTable
 
 DECIMALS = {"point": ".", "comma": ","}
@@ -53,7 +54,7 @@ def opened(
     named columns, so a bare array is a table. `table` picks a HEPData table if the path does not.
     Every error raised inside names the source.
     """
-    with locate.naming(label(source)), ExitStack() as stack:
+    with naming(label(source)), ExitStack() as stack:
         if not is_path(source):
             yield python_objects.from_object(source, columns=columns), ""
             return
@@ -69,6 +70,21 @@ def opened(
             yield contents, locate.fingerprint(path, name)
 
 
+def with_objects(spec: str) -> list[str]:
+    """Replace a wildcard in the name of a ROOT object by the objects that match it.
+
+    A file that cannot be opened is left as it is, for its reader to report or skip.
+    """
+    path, name = locate.split(spec)
+    if name is None or not has_wildcard(name):
+        return [spec]
+    try:
+        with naming(spec), open_file(path) as file:
+            return [locate.joined(path, each) for each in matching(file, name, "data")]
+    except DataError:
+        return [spec]
+
+
 def _magic(path: str) -> bytes:
     with open(path, "rb") as file:
         head = file.read(5)
@@ -81,7 +97,10 @@ def _as_file(path: str, stack: ExitStack) -> str:
         locate.require(path)
         if os.path.isfile(path):
             return path
-    copy = os.path.join(stack.enter_context(tempfile.TemporaryDirectory()), "input")
+    try:
+        copy = os.path.join(stack.enter_context(tempfile.TemporaryDirectory()), "input")
+    except OSError as error:
+        raise UnthinError(f"there is no room for a temporary copy of it: {error}.") from None
     with open(copy, "wb") as file, ExitStack() as inner:
         stream = sys.stdin.buffer if path == "-" else inner.enter_context(open(path, "rb"))
         shutil.copyfileobj(stream, file)
@@ -110,7 +129,7 @@ def _read(
     if magic != b"PAR1":
         if path.endswith((".root", ".parquet", ".npy", ".npz", ".xlsx", ".sums")):
             raise DataError(
-                f"it is empty or damaged: it does not start as a {path.rsplit('.')[-1]} file."
+                f"it is empty, damaged or misnamed: it is no {path.rsplit('.')[-1]} file."
             )
         with open_text(path) as (text, _):
             head = text.read(2**16).lstrip()
@@ -128,6 +147,4 @@ def _read(
         raise DataError(f"it holds one table, and no object {name!r}. Name columns with --n.")
     if magic == b"PAR1":
         return ParquetTable(stack.enter_context(open(path, "rb")))
-    if head.startswith("#!"):
-        return OscarTable(partial(open_text, path))
-    return TextTable(partial(open_text, path), decimal)
+    return open_generator(path, head) or TextTable(partial(open_text, path), decimal)

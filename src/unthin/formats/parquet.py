@@ -5,10 +5,33 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
+import numpy as np
+
 from unthin.errors import DataError
 from unthin.formats.contents import Chunk, Table, as_column, nested
 
 _CHUNK_VALUES = 2**21
+
+
+def pandas_index(
+    schema: Any, stored: list[str], rows: int
+) -> tuple[dict[str, str], dict[str, range]]:
+    """Find the columns of a table that pandas wrote, whose index may be in the metadata alone.
+
+    Returns the stored name of each column, and the columns that are ranges. An index without a
+    name only numbers the rows, unless there is just one column besides.
+    """
+    names = {name: name for name in stored if not name.startswith("__index_level_")}
+    lone, ranges = len(names) == 1, {}
+    for index in (schema.pandas_metadata or {}).get("index_columns", []):
+        if not isinstance(index, dict):
+            names = {"": index} | names if lone and index not in names else names
+            continue
+        values = range(index["start"], index["stop"], index["step"])
+        name = str(index["name"] or "")
+        if len(values) == rows and name not in names and (name or (lone and values != range(rows))):
+            ranges[name] = values
+    return names, ranges
 
 
 class ParquetTable(Table):
@@ -26,8 +49,9 @@ class ParquetTable(Table):
             self._paths[name] = column.path
             if column.max_repetition_level:
                 self._lists.add(name)
-        self.names = [name for name in self._paths if not name.startswith("__index_level_")]
-        self.notes = []
+        schema, rows = self._file.schema_arrow, self._file.metadata.num_rows
+        self._stored, self._ranges = pandas_index(schema, list(self._paths), rows)
+        self.names, self.notes = [*self._ranges, *self._stored], []
 
     def jagged(self, name: str) -> bool:
         return name in self._lists
@@ -43,15 +67,26 @@ class ParquetTable(Table):
         meta, seen = self._file.metadata, 0
         if not meta.num_rows:
             return
-        paths, first = [self._paths[name] for name in names], meta.row_group(0)
-        stored = (first.column(i) for i in range(first.num_columns))
-        values = sum(column.num_values for column in stored if column.path_in_schema in paths)
-        rows = rows or max(1, _CHUNK_VALUES * first.num_rows // max(values, 1))
+        stored = {name: self._stored[name] for name in names if name in self._stored}
+        paths = [self._paths[name] for name in stored.values()]
         for group in range(meta.num_row_groups):  # one reader over all groups keeps their buffers
-            for batch in self._file.iter_batches(rows, [group], paths, use_threads=False):
+            own = meta.row_group(group)
+            if not own.num_rows:
+                continue
+            columns = (own.column(i) for i in range(own.num_columns))
+            values = sum(each.num_values for each in columns if each.path_in_schema in paths)
+            step = rows or max(1, _CHUNK_VALUES * own.num_rows // max(values, 1))
+            for batch in self._file.iter_batches(step, [group], paths, use_threads=False):
+                chunk = {
+                    n: as_column(self._column(batch, s), n, text=n in ids)
+                    for n, s in stored.items()
+                }
+                for name in self._ranges.keys() & set(names):
+                    part = self._ranges[name][seen : seen + len(batch)]
+                    chunk[name] = np.arange(part.start, part.stop, part.step)
                 seen += len(batch)
                 self.done = seen / meta.num_rows
-                yield {n: as_column(self._column(batch, n), n, text=n in ids) for n in names}
+                yield {name: chunk[name] for name in names}
 
     def _column(self, batch: Any, name: str) -> Any:
         if name in batch.schema.names and name not in self._lists:

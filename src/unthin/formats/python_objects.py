@@ -21,6 +21,8 @@ from unthin.formats.contents import (
     filled_cells,
     flat,
 )
+from unthin.formats.names import COUNT, plain
+from unthin.formats.parquet import pandas_index
 
 
 def from_object(data: Any, *, columns: bool = False) -> Contents:
@@ -40,7 +42,12 @@ def from_object(data: Any, *, columns: bool = False) -> Contents:
     if package == "pandas":
         return _from_pandas(data, columns)
     if package == "pyarrow" and hasattr(data, "column_names"):
-        return ArrayTable({name: data[name] for name in data.column_names})
+        stored = {name: data[name] for name in data.column_names}
+        renamed, ranges = pandas_index(data.schema, data.column_names, len(data))
+        indices = {
+            name: np.arange(each.start, each.stop, each.step) for name, each in ranges.items()
+        }
+        return ArrayTable(indices | {new: stored[old] for new, old in renamed.items()})
     if package == "polars" and hasattr(data, "columns"):
         frame = data.collect() if hasattr(data, "collect") else data
         return ArrayTable({name: frame[name] for name in frame.columns})
@@ -86,17 +93,31 @@ def _from_mapping(arrays: dict[str, Any]) -> Contents:
 
 
 def _from_pandas(data: Any, columns: bool) -> Contents:
-    if not hasattr(data, "columns"):  # a series, such as value_counts gives
-        if columns or (type(data.index).__name__ == "RangeIndex" and data.index.start == 0):
+    index = data.index
+    from_zero = type(index).__name__ == "RangeIndex" and (index.start, index.step) == (0, 1)
+    if not hasattr(data, "columns"):
+        if columns or (from_zero and index.name is None) or _is_column_of_events(data):
             return _from_array(data.to_numpy(), columns)
-        return _points(data.index, data)
-    if any(name is not None for name in data.index.names):
-        data = data.reset_index()
+        return _points(index, data)  # such as value_counts gives
+    if any(name is not None for name in index.names):
+        data, from_zero = data.reset_index(), True
     names = [str(name) for name in data.columns]
     header = "labels" if all(isinstance(name, int) for name in data.columns) else "yes"
     table = {name: data.iloc[:, i] for i, name in enumerate(names)}
-    indexed = header == "labels" or (len(names) == 1 and type(data.index).__name__ != "RangeIndex")
+    indexed = header == "labels" or (len(names) == 1 and not from_zero)
     return ArrayTable(({"": data.index} if indexed else {}) | table, header)
+
+
+def _is_column_of_events(series: Any) -> bool:
+    """Tell whether a series was cut from a table of events, so that its index numbers rows."""
+    name = None if series.name is None else plain(str(series.name))
+    if name in (*COUNT, "proportion") or series.dtype.kind not in "iuf":
+        return False
+    if _resembles_events(series.to_numpy(dtype=float)):
+        return True
+    if series.index.name is not None or name is None:
+        return False
+    return name in ("n", "anti") or len(series) > 2 * series.nunique()
 
 
 def _from_array(data: Any, columns: bool) -> Contents:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,8 @@ from unthin.arrays import Array
 from unthin.errors import DataError
 from unthin.files.locate import choose
 from unthin.formats.contents import Axis, Binned, check_size, filled_cells
+from unthin.formats.labels import categories
+from unthin.formats.names import KNOWN, plain
 
 
 def _is_histogram(item: Any) -> bool:
@@ -25,43 +29,71 @@ def read_json(document: Any, name: str | None) -> Binned:
             raise DataError("this JSON holds no UHI histogram (one with axes and storage).")
         document = histograms[choose(name, list(histograms))]
     storage = document["storage"]
-    if "values" not in storage:
-        raise DataError("the histogram is empty.")
-    values = np.array(storage["values"], dtype=float)
-    variances = np.array(storage["variances"], float) if storage["type"] == "weighted" else None
     specs = [_json_axis(axis) for axis in document["axes"]]
-    if "index" in storage:
-        index = np.array(storage["index"], dtype=int).reshape(len(specs), -1)
+    shape = [spec.size for spec in specs]
+    check_size(shape if "index" not in storage else [], "the histogram")
+    values = np.array(storage.get("values", []), dtype=float)
+    variances = (
+        np.array(storage.get("variances", []), float) if storage["type"] == "weighted" else None
+    )
+    if "index" in storage or "values" not in storage:
+        index = np.array(storage.get("index", []), dtype=int).reshape(len(specs), -1)
     else:
-        shape = [
-            len(points) - (not whole) + under + over for *_, points, whole, under, over in specs
-        ]
         if list(values.shape) != shape:
             raise DataError(f"the values have shape {values.shape}, and the axes make {shape}.")
         index, values, variances = filled_cells(values, variances)
-    axes = [_axis(*spec[:-1], i) for spec, i in zip(specs, index, strict=True)]
+    axes = [spec.at(i) for spec, i in zip(specs, index, strict=True)]
     return Binned(axes, values, variances, ratio="mean" in storage["type"])
 
 
-def _json_axis(axis: dict[str, Any]) -> tuple[str, str, Array, bool, bool, bool]:
+@dataclass(frozen=True)
+class _Spec:
+    """An axis: its `edges`, or else its `labels`, and which flow bins it has."""
+
+    name: str
+    title: str
+    edges: Array | None
+    labels: Sequence[object] = ()
+    underflow: bool = False
+    overflow: bool = False
+
+    @property
+    def size(self) -> int:
+        inner = len(self.labels) if self.edges is None else len(self.edges) - 1
+        return inner + self.underflow + self.overflow
+
+    def at(self, index: Array) -> Axis:
+        if self.edges is not None:
+            return Axis.from_edges(self.name, self.title, self.edges, index + (not self.underflow))
+        labels = [
+            str(int(each) if isinstance(each, bool | np.bool_) else each) for each in self.labels
+        ]
+        return categories(self.name, self.title, labels, index)
+
+
+def _json_axis(axis: dict[str, Any]) -> _Spec:
     meta = axis.get("metadata") or {}
-    names = str(meta.get("name") or ""), str(meta.get("label") or "")
-    if axis["type"] == "category_int":
-        return *names, np.array(axis["categories"], float), True, False, axis["flow"]
+    name, title = str(meta.get("name") or ""), str(meta.get("label") or "")
+    if axis["type"] in ("category_int", "category_str"):
+        return _Spec(name, title, None, axis["categories"], overflow=axis["flow"])
+    if axis["type"] == "boolean":
+        return _Spec(name, title, None, (False, True))
     if axis["type"] == "regular":
         check_size([axis["bins"]], "an axis")
         edges = np.linspace(axis["lower"], axis["upper"], axis["bins"] + 1)
     elif axis["type"] == "variable":
         edges = np.array(axis["edges"], dtype=float)
     else:
-        raise DataError(f"an axis of type {axis['type']} holds no numbers.")
-    return *names, edges, False, axis["underflow"], axis["overflow"]
+        raise DataError(f"an axis has the unknown type {axis['type']}.")
+    _check_not_circular(name, axis.get("circular"))
+    return _Spec(name, title, edges, (), axis["underflow"], axis["overflow"])
 
 
-def _axis(name: str, title: str, points: Array, whole: bool, under: bool, index: Array) -> Axis:
-    if whole:
-        return Axis(name, title, np.append(points, np.inf)[index])
-    return Axis.from_edges(name, title, points, index + (not under))
+def _check_not_circular(name: str, circular: object) -> None:
+    if circular and plain(name) in KNOWN:
+        raise DataError(
+            f"the axis {name!r} is circular, so large values were filled as small ones."
+        )
 
 
 def from_object(histogram: Any) -> Binned:
@@ -73,15 +105,13 @@ def from_object(histogram: Any) -> Binned:
     index, values, variances = filled_cells(np.asarray(values, dtype=float), variances)
     axes = []
     for axis, i in zip(histogram.axes, index, strict=True):
-        points = np.array(list(axis))
-        if points.dtype.kind not in "iuf":
-            raise DataError("an axis of the histogram holds no numbers.")
-        whole = points.ndim == 1
-        under = flow and bool(getattr(axis.traits, "underflow", False))
-        if whole and under:  # an integer axis: the bins are n ≤ x < n + 1
-            points, whole = np.append(points, points[-1] + 1), False
-        elif not whole:
-            points = np.append(points[:, 0], points[-1, 1])
-        names = str(getattr(axis, "name", "") or ""), str(getattr(axis, "label", "") or "")
-        axes.append(_axis(*names, points.astype(float), whole, under, i))
+        name, title = (str(getattr(axis, key, "") or "") for key in ("name", "label"))
+        _check_not_circular(name, getattr(axis.traits, "circular", False))
+        bins, under = list(axis), flow and bool(getattr(axis.traits, "underflow", False))
+        edges = None
+        if bins and isinstance(bins[0], tuple | list | np.ndarray):
+            edges = np.array([*(low for low, _ in bins), bins[-1][1]], dtype=float)
+        elif under:  # an integer axis: the bins are n ≤ x < n + 1
+            edges = np.array([*bins, bins[-1] + 1], dtype=float)
+        axes.append(_Spec(name, title, edges, bins, under).at(i))
     return Binned(axes, values, variances, ratio=getattr(histogram, "kind", "COUNT") != "COUNT")

@@ -1,6 +1,8 @@
 """Excel workbooks. A sheet goes through the text reader, and so may have a title and a header."""
 
+import re
 import warnings
+import zipfile
 from typing import Any
 
 from unthin import limits
@@ -16,19 +18,36 @@ def read(path: str, name: str | None, decimal: str | None) -> TextTable:
     fitting = [title for title, rows in sheets.items() if any(map(_has_number, rows))]
     title = choose(name, list(sheets), fitting)
     rows = sheets[title]
-    for number, (row, written) in enumerate(
-        zip(rows, _sheets(path, values=False)[title], strict=True), 1
-    ):
-        if any(
-            value is None and cell is not None for value, cell in zip(row, written, strict=True)
-        ):
-            raise DataError(
-                f"row {number} has a formula with no stored value; recalculate and save."
-            )
+    # Programs that cannot calculate store nothing for a formula, or 0 and a request to recalculate.
+    with zipfile.ZipFile(path) as archive:
+        stale = (
+            re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml")) is not None
+        )
+    formulas = _sheets(path, values=False)[title]
+    for number, (row, written) in enumerate(zip(rows, formulas, strict=True), 1):
+        for value, cell in zip(row, written, strict=True):
+            uncalculated = cell != value and (value is None or (stale and value == 0))
+            uncalculated &= stale or '""' not in str(cell)  # a calculated "" is stored as nothing
+            if uncalculated and not _gives_text(cell):
+                raise DataError(
+                    f"row {number} has a formula with no stored value; recalculate and save."
+                )
+    rows = [
+        tuple(
+            None if _gives_text(cell) and value == 0 else value
+            for value, cell in zip(*pair, strict=True)
+        )
+        for pair in zip(rows, formulas, strict=True)
+    ]
     width = max(map(len, rows), default=0)
     check_size([len(rows), width], "the sheet")
     lines = ("\t".join(map(_cell, row)) + "\t" * (width - len(row)) for row in rows)
     return TextTable.from_text("\n".join(lines), decimal)
+
+
+def _gives_text(formula: object) -> bool:
+    """Tell a formula that can only give a remark: an IF whose outcomes are all texts."""
+    return re.fullmatch(r'=IF\([^"]*(,"[^"]*"){2}\)', str(formula), re.I) is not None
 
 
 def _sheets(path: str, *, values: bool) -> dict[str, list[tuple[Any, ...]]]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from unthin.arrays import Array, is_whole
-from unthin.errors import DataError
+from unthin.errors import DataError, listing
 from unthin.formats.contents import Axis
 from unthin.notes import Note
 
@@ -53,6 +53,16 @@ class PointReader:
         return np.asarray(np.floor(doubled / 2))
 
 
+def counted_numbers(axis: Axis, used: Array, bins: str | None, notes: list[Note]) -> Array:
+    """Do as `integers` for an axis of particle numbers, whose bins cannot be labelled by words."""
+    if axis.words:
+        raise DataError(
+            f"the bins of {axis.label!r} are labelled {listing(axis.words, 5)}, which are not "
+            "numbers of particles. Label every filled bin with its number, or none."
+        )
+    return integers(axis, used, bins, notes)
+
+
 def integers(axis: Axis, used: Array, bins: str | None, notes: list[Note]) -> Array:
     """Find the integer that each of the `used` cells contains."""
     low, high = axis.low[used], None if axis.high is None else axis.high[used]
@@ -87,8 +97,8 @@ def integers(axis: Axis, used: Array, bins: str | None, notes: list[Note]) -> Ar
                 "of width 1, or take the centres with --bins centre."
             )
         message = (
-            f"Bins that hold several integers, such as {where}, were taken at their centres, and "
-            "their contents as events. Unless only the centres occur, K2 and above are off."
+            f"Bins that hold several integers, such as {where}, were taken at their centres. "
+            "Unless only the centres occur, K2 and above are off."
         )
         notes.append(Note("wide-bins", message))
         return np.where(wide, (low + high) / 2, first)

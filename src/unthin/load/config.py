@@ -12,6 +12,7 @@ from typing import Any
 
 from unthin.errors import OptionError, unknown
 from unthin.files import locate
+from unthin.files.blame import naming
 from unthin.files.decode import read_document
 from unthin.options import DECLARED, flags_of
 from unthin.options.declaration import Option
@@ -21,7 +22,7 @@ _COMMANDS = sorted({command for option in DECLARED for command in option.command
 
 def with_config(path: str, command: str, given: Mapping[str, Any]) -> dict[str, Any]:
     """Add the file's options to those given, which win over the same ones and their rivals."""
-    with locate.naming(path):
+    with naming(path):
         stored = _read(path, command)
     declared = flags_of(command)
 

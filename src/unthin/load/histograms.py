@@ -20,6 +20,9 @@ from unthin.options.reading import Reading
 from unthin.samples.counts import Counts, group_rows
 from unthin.samples.dataset import Dataset
 
+#: Published probabilities are rounded, and may miss a sum of 1 by this much.
+_SUMS_TO_ONE = 0.03
+
 
 def squared_weights(binned: Binned, notes: list[Note]) -> Array | None:
     """Find the sums of squared weights, if the histogram really is weighted."""
@@ -48,17 +51,27 @@ def to_dataset(binned: Binned, places: dict[str, int], reading: Reading) -> Data
     """Turn a histogram into counted events. `places` says which axis is n, anti and ref."""
     if binned.ratio:
         raise DataError("this is an efficiency or a profile, not a histogram of events.")
-    notes, values = list(binned.notes), bins.finite(binned.values, "the contents")
+    notes = list(binned.notes)
+    bins.finite(binned.values, "the contents")
+    binned = _without_density(binned, notes)
+    values = binned.values
     variances = squared_weights(binned, notes)
     normalised = is_normalised(values) and (variances is None or binned.quoted)
     variances = None if normalised else variances
     _check_sign(values, variances, notes)
     used = (values != 0) | (False if variances is None else variances > 0)
-    if not used.any():
-        raise DataError("the histogram is empty.")
+    if not used.any():  # a job that saw no event adds nothing
+        none = {role: np.empty(0) for role in places}
+        return Dataset(Counts.of(none["n"], none.get("anti"), none.get("ref")))
     entries = values if variances is None else divide(values**2, variances)
     if variances is not None:  # the effective events of the whole, shared among the cells
         entries = entries * divide(values.sum() ** 2 / variances.sum(), entries.sum())
+        if binned.quoted and reading.events is None:
+            message = (
+                f"The quoted errors were taken as statistical, and amount to {entries.sum():.6g} "
+                "events. If they hold more than that, give the number of events with --events."
+            )
+            notes.append(Note("events-from-errors", message))
     elif reading.events is not None or normalised:
         entries = values = _scaled(values, reading.events)
     elif not is_whole(values):
@@ -72,7 +85,12 @@ def to_dataset(binned: Binned, places: dict[str, int], reading: Reading) -> Data
         values = entries
     tally: Counter[str] = Counter()
     used = _inside(binned, places, reading, used, entries, tally, notes)
-    keys = {r: bins.integers(binned.axes[i], used, reading.bins, notes) for r, i in places.items()}
+    keys = {
+        role: (bins.integers if role == "ref" else bins.counted_numbers)(
+            binned.axes[place], used, reading.bins, notes
+        )
+        for role, place in places.items()
+    }
     counts = Counts.of(keys["n"], keys.get("anti"), keys.get("ref"), entries=entries[used])
     if variances is not None:
         counts = _weighted(counts, keys, values[used], variances[used], entries[used])
@@ -80,6 +98,32 @@ def to_dataset(binned: Binned, places: dict[str, int], reading: Reading) -> Data
         notes.append(Note("repeated-rows", "Rows with the same value were added up."))
     counts = replace(counts, normalised=normalised and reading.events is None)
     return Dataset(counts, notes=tuple(notes), tally=dict(tally))
+
+
+def _without_density(binned: Binned, notes: list[Note]) -> Binned:
+    """Multiply by the bins' widths, if that makes the contents sum to 1 and they do not as is."""
+    values, widths = binned.values, np.ones(len(binned.values))
+    for axis in binned.axes:
+        if axis.high is not None:
+            width = np.where(axis.flow, 1, axis.high) - np.where(axis.flow, 0, axis.low)
+            widths *= np.where(width > 0, width, 1)
+    if is_whole(values) or np.allclose(widths, 1):
+        return binned
+    plain, integral = (
+        min(abs(total - 1), abs(total / 100 - 1)) for total in (values.sum(), values @ widths)
+    )
+    if integral < min(plain, _SUMS_TO_ONE):
+        message = "The contents times the bins' widths sum to one, so they were read as a density."
+        notes.append(Note("density", message))
+        variances = None if binned.variances is None else binned.variances * widths**2
+        return replace(binned, values=values * widths, variances=variances)
+    if binned.quoted and plain >= _SUMS_TO_ONE and not np.allclose(widths, widths[0]):
+        message = (
+            "The bins differ in width, and nothing shows whether the contents are divided by it. "
+            "They were taken as events. Normalise them, or give whole numbers of events."
+        )
+        notes.append(Note("density-unknown", message, 1))
+    return binned
 
 
 def _check_sign(values: Array, variances: Array | None, notes: list[Note]) -> None:

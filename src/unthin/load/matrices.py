@@ -250,8 +250,8 @@ def _build(
     )
     inner = cells & ~measured.flow
     n, produced = np.zeros(len(cells)), np.zeros(len(cells))
-    n[inner] = bins.integers(measured, inner, None, notes)
-    produced[cells] = bins.integers(true, cells, None, notes)
+    n[inner] = bins.counted_numbers(measured, inner, None, notes)
+    produced[cells] = bins.counted_numbers(true, cells, None, notes)
     if under.any():
         spoiled = np.unique(produced[under])
         message = (

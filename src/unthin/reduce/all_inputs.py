@@ -14,7 +14,7 @@ from typing import Any
 
 from unthin.errors import DataError, OptionError, UnthinError
 from unthin.files import locate
-from unthin.formats.opener import is_path, label
+from unthin.formats.opener import is_path, label, with_objects
 from unthin.options.reading import NONE, ROLES
 from unthin.options.running import Running
 from unthin.progress import progress
@@ -55,11 +55,15 @@ def sources_of(data: object) -> list[Any]:
     )
     items: Any = data if several else [data]
     sources = [
-        s for item in items for s in (locate.expand([os.fspath(item)]) if is_path(item) else [item])
+        s for item in items for s in (_inputs_named(os.fspath(item)) if is_path(item) else [item])
     ]
     if not sources:
         raise DataError(f"the list of files {os.fspath(items[0])} is empty.")
     return sources
+
+
+def _inputs_named(spec: str) -> list[str]:
+    return [each for path in locate.expand([spec]) for each in with_objects(path)]
 
 
 def reduce_all(sources: Sequence[Any], plan: Plan, running: Running) -> Dataset:

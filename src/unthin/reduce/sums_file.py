@@ -16,8 +16,9 @@ from unthin import limits
 from unthin.arrays import Array
 from unthin.errors import DataError
 from unthin.files.atomic import atomically
+from unthin.files.blame import naming
 from unthin.files.decode import check_archive
-from unthin.files.locate import naming, require
+from unthin.files.locate import require
 from unthin.notes import Note
 from unthin.samples.counts import Counts
 from unthin.samples.dataset import Dataset, Source

@@ -18,6 +18,7 @@ from unthin.arrays import Array
 from unthin.errors import DataError
 from unthin.files.locate import is_url
 from unthin.formats.contents import Column, Jagged, as_column, join_columns
+from unthin.formats.root.packed import interpretation_of
 
 #: A key starts with its size on disk, a version, its inflated size, a date and its own length.
 _KEY = struct.Struct(">ihiIh")
@@ -30,12 +31,15 @@ Rows = Callable[[int, int], Column]
 
 
 class BranchReader:
-    """Reads consecutive ranges of entries. With `text`, the branch may hold strings."""
+    """Reads consecutive ranges of entries. `leaf` picks one of a leaf list; `text` allows text."""
 
-    def __init__(self, branch: Any, name: str, *, text: bool = False) -> None:
-        self._branch, self._name, self._text = branch, name, text
+    def __init__(
+        self, branch: Any, name: str, *, leaf: str | None = None, text: bool = False
+    ) -> None:
+        self._branch, self._name, self._leaf, self._text = branch, name, leaf, text
+        self._interpretation = interpretation_of(branch)
         self._edges: list[int] = list(branch.entry_offsets)
-        self._layout = _plain_layout(branch)
+        self._layout = _plain_layout(branch, self._interpretation)
         self._first = self._last = 0
         self._rows: Rows | None = None
 
@@ -60,16 +64,20 @@ class BranchReader:
             if basket.holds(self._last - self._first):
                 return basket.rows
         self._last = self._edges[bisect_left(self._edges, stop)]
-        array = self._branch.array(entry_start=self._first, entry_stop=self._last)
-        column = as_column(array, self._name, text=self._text)
+        array = self._branch.array(
+            self._interpretation, entry_start=self._first, entry_stop=self._last
+        )
+        column = as_column(
+            array if self._leaf is None else array[self._leaf], self._name, text=self._text
+        )
         return lambda first, last: column[first:last]
 
 
-def _plain_layout(branch: Any) -> tuple[np.dtype[Any], int | None] | None:
+def _plain_layout(branch: Any, layout: Any) -> tuple[np.dtype[Any], int | None] | None:
     """Give the type of a branch of plain numbers, and the bytes before each list if it has any."""
     import uproot
 
-    layout, header = branch.interpretation, None
+    header = None
     if type(layout) is uproot.AsJagged:
         layout, header = layout.content, layout.header_bytes
     local = not is_url(str(branch.file.file_path))

@@ -9,25 +9,28 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from unthin.errors import DataError
+from unthin.errors import DataError, listing
 from unthin.files import locate
 from unthin.formats.contents import Contents
 from unthin.formats.root import histograms
+from unthin.formats.root.ao2d import with_collisions
 from unthin.formats.root.trees import NTupleTable, TreeTable
 
 #: The classes that fit each purpose, when the user names no object.
 _FITTING = {
     "data": r"TH[123][A-Z]$|THn|TTree|TNtuple|ROOT::.*RNTuple",
-    "matrix": r"TH[23][A-Z]$|THn|TTree|TNtuple|ROOT::.*RNTuple",
+    "matrix": r"TH[23][A-Z]$|THn|TTree|TNtuple|ROOT::.*RNTuple|RooUnfoldResponse",
     "curve": r"TH1[A-Z]$|TEfficiency|TProfile$",
     "map": r"TH[123][A-Z]$|THn|TEfficiency|TProfile",
+    "lookup": r"TH[123][A-Z]$|THn|TEfficiency|TProfile|TF[12]$|TGraph(Errors|AsymmErrors)?$",
 }
+_WILDCARDS = {"**": ".*", "*": "[^/]*", "?": "[^/]"}
 _LISTS = ("TList", "THashList", "TObjArray")
 
 
 @contextmanager
-def open_root(path: str, name: str | None, purpose: str) -> Iterator[tuple[Contents, str]]:
-    """Open the object, and a fingerprint made of the file's own unique id and the object's name."""
+def open_file(path: str) -> Iterator[Any]:
+    """Open a ROOT file with uproot, without caches."""
     import uproot
 
     options: dict[str, Any] = {"array_cache": None, "object_cache": None}
@@ -36,26 +39,84 @@ def open_root(path: str, name: str | None, purpose: str) -> Iterator[tuple[Conte
     elif path.startswith("http") and importlib.util.find_spec("aiohttp") is None:
         options["handler"] = uproot.HTTPSource
     with uproot.open({path: None}, **options) as file:
-        classes = file.classnames(cycle=False)
-        if name is None or not re.search(r";\d+$", name):
-            fitting = [key for key, kind in classes.items() if re.match(_FITTING[purpose], kind)]
-            head = (name or "").split("/")[0]
-            if not classes.get(head, "").startswith(_LISTS):
-                name = locate.choose(name, list(classes), fitting)
-        assert name is not None
+        yield file
+
+
+@contextmanager
+def open_root(path: str, name: str | None, purpose: str) -> Iterator[tuple[Contents, str]]:
+    """Open the object. Its fingerprint comes from the file's unique id and the object's name."""
+    with open_file(path) as file:
+        name, item = find(file, name, purpose)
         identity = f"{file.file.hex_uuid}:{file.file.fEND}:{name.split(';')[0]}"
-        yield from_uproot(_fetch(file, name)), hashlib.sha256(identity.encode()).hexdigest()
+        contents = with_collisions(file, name, item) or from_uproot(item)
+        yield contents, hashlib.sha256(identity.encode()).hexdigest()
 
 
-def _fetch(file: Any, name: str) -> Any:
-    """Find the object, which may lie in nested TLists, as ALICE's do."""
-    head, *rest = name.split("/")
-    if not rest or file.classname_of(head).startswith("TDirectory"):
-        return file[name]
-    holder = file[head]
-    for step in rest:
-        members = {item.member("fName"): item for item in holder if item.has_member("fName")}
-        holder = members[locate.choose(step, list(members))]
+def has_wildcard(name: str | None) -> bool:
+    """Tell whether an object's name is a pattern."""
+    return re.search(r"[*?]", name or "") is not None
+
+
+def matching(file: Any, pattern: str, purpose: str) -> list[str]:
+    """List the objects that fit the purpose and match a pattern, in which * stops at a slash."""
+    pieces = re.split(r"(\*\*|[*?])", pattern.lstrip("/"))
+    wanted = re.compile("".join(_WILDCARDS.get(each) or re.escape(each) for each in pieces))
+    classes = classes_in(file, through_lists=True)
+    names = [name for name in fitting(classes, purpose) if wanted.fullmatch(name)]
+    if not names:
+        raise DataError(f"no object matches {pattern}. It holds {listing(classes)}.")
+    return names
+
+
+def fitting(classes: dict[str, str], purpose: str) -> list[str]:
+    """List the objects whose class fits the purpose."""
+    return [name for name, kind in classes.items() if re.match(_FITTING[purpose], kind)]
+
+
+def classes_in(file: Any, *, through_lists: bool) -> dict[str, str]:
+    """Give the class of every object by its path, and if asked of the members of lists too."""
+    classes: dict[str, str] = file.classnames(cycle=False)
+
+    def add(path: str, holder: Any) -> None:
+        for name, item in _members(holder).items():
+            classes[f"{path}/{name}"] = getattr(item, "classname", "")
+            if classes[f"{path}/{name}"] in _LISTS:
+                add(f"{path}/{name}", item)
+
+    for path in [path for path, kind in classes.items() if through_lists and kind in _LISTS]:
+        add(path, file[path])
+    return classes
+
+
+def _members(holder: Any) -> dict[str, Any]:
+    named = (each for each in holder if hasattr(each, "has_member") and each.has_member("fName"))
+    return {str(each.member("fName")): each for each in named}
+
+
+def find(file: Any, name: str | None, purpose: str) -> tuple[str, Any]:
+    """Find the object that is named, or else the only one that fits. Returns its path too."""
+    if name is not None and has_wildcard(name):
+        name = locate.choose(None, matching(file, name, purpose))
+    elif name is not None and (item := fetch(file, name)) is not None:
+        return name.strip("/"), item
+    else:
+        classes = classes_in(file, through_lists=False)
+        if name is not None or not fitting(classes, purpose):
+            classes = classes_in(file, through_lists=True)
+        name = locate.choose(name, list(classes), fitting(classes, purpose))
+    return name, fetch(file, name)
+
+
+def fetch(file: Any, path: str) -> Any:
+    """Follow a path through directories and lists, as ALICE nests them. A dead end gives None."""
+    holder = file
+    for step in filter(None, path.split("/")):
+        if getattr(holder, "classname", "") in _LISTS:
+            holder = _members(holder).get(step)
+        elif hasattr(holder, "classnames") and step in holder:
+            holder = holder[step]
+        else:
+            return None
     return holder
 
 
@@ -64,9 +125,12 @@ def from_uproot(item: Any) -> Contents:
     kind = getattr(item, "classname", type(item).__name__)
     if hasattr(item, "num_entries"):
         return NTupleTable(item) if "RNTuple" in kind else TreeTable(item)
+    if kind == "RooUnfoldResponse":
+        return histograms.from_roounfold(item)
     if re.match(_FITTING["map"], kind):
         return histograms.read(item)
     if kind in _LISTS:
-        names = [each.member("fName") for each in item if each.has_member("fName")]
-        raise DataError(f"this is a {kind}; name a member with LIST/NAME: {', '.join(names[:20])}.")
+        raise DataError(
+            f"this is a {kind}; name a member with LIST/NAME: {listing(_members(item))}."
+        )
     raise DataError(f"this is a {kind}, not a histogram, an efficiency or a tree.")

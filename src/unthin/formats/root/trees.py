@@ -7,11 +7,15 @@ from collections.abc import Collection, Iterator, Sequence
 from itertools import pairwise
 from typing import Any
 
-from unthin.formats.contents import Chunk, Table, as_column, nested
+import numpy as np
+
+from unthin.formats.contents import Chunk, Column, Jagged, Table, as_column, nested
 from unthin.formats.root.baskets import BranchReader
 
 #: A chunk of a tree holds about this many bytes, and this many entries at most.
 _CHUNK_BYTES, _CHUNK_ENTRIES = 12 * 2**20, 2**19
+#: The structural role of an RNTuple's field that is a collection.
+_COLLECTION = 1
 
 
 class _Entries(Table):
@@ -39,17 +43,37 @@ class _Entries(Table):
 
 
 class TreeTable(_Entries):
-    """A TTree."""
+    """A TTree. The leaves of a leaf list are the columns BRANCH.LEAF."""
 
     def __init__(self, tree: Any) -> None:
         self._tree, self.notes = tree, []
-        self._branches: dict[str, Any] = {}
+        self.weight = float(tree.all_members.get("fWeight", 1.0))
+        self._columns: dict[str, tuple[Any, str | None]] = {}
         for path, branch in tree.iteritems(recursive=True):
-            self._branches[path if branch.name in self._branches else branch.name] = branch
-        self.names = list(self._branches)
+            name = path if branch.name in self._columns else branch.name
+            leaves = [str(leaf.member("fName")) for leaf in branch.member("fLeaves")]
+            if len(leaves) > 1:
+                self._columns |= {f"{name}.{leaf}": (branch, leaf) for leaf in leaves}
+            else:
+                self._columns[name] = (branch, None)
+                # A member that is an array has its size in its name, which would read as an index.
+                self._columns.setdefault(re.sub(r"\[\d+\]$", "", name), (branch, None))
+        self.names = list(self._columns)
+        if {"ev", "tcounter"} <= self._columns.keys():  # SMASH writes an entry for each output time
+            self.event_ids = ("ev", "ens") if "ens" in self._columns else ("ev",)
+            self.no_collision = "empty_event != 0" if "empty_event" in self._columns else None
 
     def jagged(self, name: str) -> bool:
-        return re.search(r"\[|vector|RVec", self._branches[name].typename) is not None
+        branch, leaf = self._columns[name]
+        if leaf is None:
+            return re.search(r"\[|vector|RVec", branch.typename) is not None
+        return re.search(rf"\b{re.escape(leaf)}\[", branch.title) is not None
+
+    def same_lists(self, names: Sequence[str]) -> bool:
+        counters = {
+            getattr(self._columns[name][0].count_branch, "name", i) for i, name in enumerate(names)
+        }
+        return len(counters) < 2
 
     def chunks(
         self,
@@ -59,11 +83,13 @@ class TreeTable(_Entries):
         blank: Collection[str] = (),
         ids: Collection[str] = (),
     ) -> Iterator[Chunk]:
-        branches = {name: self._branches[name] for name in names}
-        total = self._tree.num_entries
-        size = sum(branch.uncompressed_bytes for branch in branches.values())
+        columns, total = {name: self._columns[name] for name in names}, self._tree.num_entries
+        size = sum(branch.uncompressed_bytes for branch, _ in columns.values())
         step = rows or max(1, min(_CHUNK_ENTRIES, _CHUNK_BYTES * total // max(size, 1)))
-        readers = {name: BranchReader(b, name, text=name in ids) for name, b in branches.items()}
+        readers = {
+            name: BranchReader(branch, name, leaf=leaf, text=name in ids)
+            for name, (branch, leaf) in columns.items()
+        }
         for start, stop in self._ranges([0, total], step, exact=True):
             yield {name: reader.read(start, stop) for name, reader in readers.items()}
 
@@ -77,7 +103,31 @@ class NTupleTable(_Entries):
         self.names = list(self._types)
 
     def jagged(self, name: str) -> bool:
-        return "." in name or re.search(r"vector|RVec|array", self._types[name]) is not None
+        """A member of a record is a list only if it, or something that holds it, is one."""
+        steps, parent = name.split("."), None
+        records = list(enumerate(self._ntuple.field_records))
+        for step in steps:
+            fields = (
+                (i, each)
+                for i, each in records
+                if each.field_name == step
+                and each.parent_field_id == (i if parent is None else parent)
+            )
+            parent, field = next(fields, (None, None))
+            if field is None:  # a name with a dot in it
+                return re.search(r"vector|RVec|array", self._types[name]) is not None
+            optional = re.match(r"std::(optional|unique_ptr)", field.type_name)
+            if (field.struct_role == _COLLECTION and not optional) or field.repetition:
+                return True
+        return False
+
+    def _signed(self, column: Column, name: str) -> Column:
+        """uproot reads a `char` as unsigned, and ROOT's Char_t is signed."""
+        if not re.search(r"(^|<)char\b", self._types[name]):
+            return column
+        if isinstance(column, Jagged):
+            return Jagged(column.offsets, column.content.astype(np.int8))
+        return column.astype(np.int8)
 
     def chunks(
         self,
@@ -94,4 +144,7 @@ class NTupleTable(_Entries):
             arrays = ntuple.arrays(
                 filter_name=list(names), entry_start=start, entry_stop=stop, array_cache=None
             )
-            yield {name: as_column(nested(arrays, name), name, text=name in ids) for name in names}
+            yield {
+                name: self._signed(as_column(nested(arrays, name), name, text=name in ids), name)
+                for name in names
+            }
