@@ -4,7 +4,8 @@ Start with `correct`. The names below, and `unthin.algebra`, are the whole publi
 """
 
 from unthin import algebra
-from unthin.api.correct import accumulate, correct, load, unfold
+from unthin.api.correct import accumulate, correct, unfold
+from unthin.api.show import load, show
 from unthin.api.studies import closure, examine, reproduce, simulate
 from unthin.errors import (
     DataError,
@@ -57,6 +58,7 @@ __all__ = [
     "examine",
     "load",
     "reproduce",
+    "show",
     "simulate",
     "unfold",
 ]

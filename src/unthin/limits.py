@@ -21,3 +21,11 @@ CELLS = 100_000_000
 LINE = 2**20
 #: Toys, bootstrap replicas or iterations.
 REPEATS = 1_000_000
+#: Points of a scan, times the default and its variations.
+VARIANTS = 500
+#: Operations in one expression, once its defined names are written out.
+OPERATIONS = 20_000
+#: The highest reference multiplicity with which pile-up can be corrected.
+PILEUP_REFERENCE = 10_000
+#: The total order of joint cumulants, and the order of a response beside track efficiencies.
+MIXED_ORDER = 4

@@ -10,7 +10,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from unthin.algebra.series import apply, factorials, multiplier, multiplier2, pascal
+from unthin.algebra.series import apply, factorials, multiplier2, pascal
+from unthin.algebra.terms import Terms, terms_of
 from unthin.arrays import Array, divide
 
 
@@ -38,16 +39,21 @@ def _tuples(events: Array, order: int) -> Array:
     return np.cumprod(np.where(left > 0.999, left, np.nan) / np.arange(1, order + 1), axis=-1)
 
 
+def _terms(sums: Array) -> Terms:
+    return terms_of(sums.shape[-2] - 1, 1 if sums.shape[-1] == sums.shape[-2] else 2)
+
+
 def k_statistics(sums: Array) -> Array:
-    """Compute unbiased K₁…K_K from sums[..., i, k], the tᵏ coefficient of Σ W(t)ⁱ.
+    """Compute unbiased cumulants from sums[..., i, k], the k-th coefficient of Σ W(t)ⁱ.
 
     An order that exceeds the number of events is NaN.
     """
-    order = sums.shape[-1] - 1
-    times = multiplier(sums)
+    terms = _terms(sums)
+    order, times = terms.order, terms.multiplier(sums)
     products = _elementary([times[..., i, :, :] for i in range(1, order + 1)])[..., 1:]
-    terms = np.triu(products / _tuples(sums[..., 0, 0], order)[..., None])
-    cumulants: Array = _log_coefficients(order) @ terms * factorials(order)[1:]
+    reached = terms.degrees[1:] > np.arange(order)[:, None]
+    parts = np.where(reached, products / _tuples(sums[..., 0, 0], order)[..., None], 0)
+    cumulants: Array = _log_coefficients(order) @ parts * terms.factorials[1:]
     return cumulants
 
 
@@ -58,19 +64,43 @@ def weighted_k_statistics(sums: Array) -> Array:
     weights. Using n-tuples for every term keeps the estimate independent of the shift. The
     z^r coefficient of eₙ(u(1 + zW)) holds the tuples in which r events contribute a W.
     """
-    order = sums.shape[-1] - 1
-    choose, scale = pascal(order), sums[..., 0, :1, :1]
-    times = [
-        multiplier2(sums[..., j, :, :] * choose[j + 1, :, None] / scale ** (j + 1))
+    terms = _terms(sums)
+    order, choose, batch = terms.order, pascal(terms.order), sums.shape[:-3]
+    given = np.moveaxis(sums.reshape(-1, *sums.shape[-3:]), 0, -1)  # the bins run fastest
+    tuples = [np.zeros((1, *given.shape[2:]))]
+    tuples[0][0, 0] = 1
+    power_sums = [
+        (-1) ** j
+        * given[j, : j + 2]
+        * choose[j + 1, : j + 2, None, None]
+        / given[0, 0, 0] ** (j + 1)
         for j in range(order)
     ]
-    tuples = _elementary(times).reshape(*sums.shape[:-3], order, order + 1, order + 1)
-    out = np.empty((*sums.shape[:-3], order))
+    out = np.empty((terms.size - 1, given.shape[-1]))
     for n in range(1, order + 1):
-        top = tuples[..., n - 1, 1 : n + 1, n] @ (_log_coefficients(n) / choose[n, 1 : n + 1])
-        out[..., n - 1] = divide(top, tuples[..., n - 1, 0, 0], np.nan)
-    cumulants: Array = out * factorials(order)[1:]
-    return cumulants
+        total = np.zeros((n + 1, *given.shape[2:]))
+        for j in range(n):
+            _add_product(total, power_sums[j], tuples[n - 1 - j], terms)
+        tuples.append(total / n)
+        own = np.flatnonzero(terms.degrees == n)
+        top = np.tensordot(_log_coefficients(n) / choose[n, 1 : n + 1], total[1:, own], 1)
+        out[own - 1] = divide(top, total[0, 0], np.nan)
+    return np.asarray(out.T * terms.factorials[1:]).reshape(*batch, -1)
+
+
+def _add_product(total: Array, first: Array, second: Array, terms: Terms) -> None:
+    """Add the product of two polynomials [power of z, term, bin]. z^i starts at the order i."""
+    first, second = sorted((first, second), key=len)
+    total[: len(second)] += first[0, 0] * second
+    for term in range(1, terms.size):
+        whole: Array | slice = slice(term, None)
+        rest: Array | slice = slice(terms.size - term)
+        if terms.variables > 1:
+            whole = np.flatnonzero(terms.lags[:, term] < terms.size)
+            rest = terms.lags[whole, term]
+        factor = second[: terms.order - terms.degrees[term] + 1, rest]
+        for i in range(1, min(len(first), terms.degrees[term] + 1)):
+            total[i : i + len(factor), whole] += first[i, term] * factor
 
 
 def finite_sample_excess(single: Array, events: Array) -> Array:
@@ -91,3 +121,18 @@ def finite_sample_excess(single: Array, events: Array) -> Array:
         excess[..., r:, r:] += term / ((r + 1) ** 2 * tuples[..., r, None, None])
     scaled: Array = excess * scale
     return scaled
+
+
+def finite_sample_excess_of_pair(single: Array, events: Array, terms: Terms) -> Array:
+    """Do as `finite_sample_excess` for the joint cumulants of two numbers, as [bin, i, j]."""
+    scale = np.outer(terms.factorials[1:], terms.factorials[1:])
+    first, second, whole = terms.products.T - 1
+    gather = np.eye(terms.size - 1)[whole]
+    series = power = single / scale
+    factor = series[:, first][:, :, first]
+    tuples = np.nan_to_num(_tuples(np.maximum(events, terms.order), terms.order), nan=np.inf)
+    excess = np.zeros_like(single)
+    for r in range(1, terms.order):
+        power = gather.T @ (factor * power[:, second][:, :, second]) @ gather
+        excess += power / ((r + 1) ** 2 * tuples[:, r, None, None])
+    return np.asarray(excess * scale)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import os
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
@@ -10,7 +11,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from unthin.files import locate
-from unthin.options import keywords_of
+from unthin.load.config import with_config
+from unthin.options import flags_of, keywords_of, with_responses
 from unthin.options.record import command_line, recorded_options
 from unthin.responses.models import Model
 from unthin.responses.public import Response, law_of
@@ -52,6 +54,24 @@ def given_to(command: str, arguments: Mapping[str, Any]) -> dict[str, Any]:
     return named | {key: further[key] for key in keywords_of(command) if key in further} | further
 
 
+def with_config_file(function: Callable[..., Any], given: dict[str, Any]) -> dict[str, Any]:
+    """Add the options of the file `config`. Those about printing have no meaning in Python."""
+    if given.get("config") is None:
+        return given
+    command, parameters = function.__name__, inspect.signature(function).parameters
+    defaults = {key: each.default for key, each in parameters.items()}
+    chosen = {
+        key: value
+        for key, value in given.items()
+        if value is not None and not (isinstance(value, int | str) and value == defaults.get(key))
+    }
+    merged = with_responses(with_config(os.fspath(chosen.pop("config")), command, chosen))
+    flags, keywords = flags_of(command), keywords_of(command)
+    return given | {
+        key: value for key, value in merged.items() if key in keywords or key not in flags
+    }
+
+
 def record(
     command: str, inputs: Sequence[object], given: Mapping[str, Any], files: Sequence[str]
 ) -> dict[str, Any]:
@@ -65,6 +85,8 @@ def _writable(key: str, value: object) -> object:
     """Replace an object by what the command line takes for it, where there is such a thing."""
     if isinstance(value, Response) and isinstance(law := law_of(value), Model):
         return law.spec()
+    if key == "response" and isinstance(value, dict):
+        return {name: _writable(key, each) for name, each in value.items()}
     if key == "classes" and isinstance(value, np.ndarray | range):
         value = list(value)
     return [_writable(key, each) for each in value] if isinstance(value, list | tuple) else value

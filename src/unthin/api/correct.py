@@ -1,45 +1,40 @@
-"""The functions that read data: `correct`, `unfold`, `accumulate` and `load`."""
+"""The functions that read data: `correct`, `unfold` and `accumulate`."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from unthin.api.arguments import documents_options, given_to, record
+from unthin.api.arguments import documents_options, given_to, record, with_config_file
+from unthin.api.preparation import Preparation, Setup
+from unthin.api.provenance import what_shaped
 from unthin.errors import OptionError, OutputError
-from unthin.files import locate
 from unthin.files.atomic import check_output
-from unthin.files.blame import naming
-from unthin.files.decode import open_text
 from unthin.formats.opener import is_path
-from unthin.load.classes import read_classes
-from unthin.load.maps import read_maps
-from unthin.load.notation import files_of
-from unthin.load.responses import detectors_of
+from unthin.load.overlays import overlay_files, read_overlay
 from unthin.options import Options
-from unthin.options.classes import Centrality
+from unthin.options.record import recorded
 from unthin.options.types import ClassesLike, DataLike, PathLike, ResponseLike, ResponsesLike
-from unthin.reduce.all_inputs import reduce_all, sources_of
-from unthin.reduce.plan import Plan
+from unthin.progress import progress
+from unthin.reduce.all_inputs import sources_of
 from unthin.reduce.sums_file import write_sums
-from unthin.reduce.tally import with_empty_events, with_warnings
-from unthin.responses.detector import Detector
-from unthin.results.collection import Results
-from unthin.results.result import Result
+from unthin.reduce.tally import with_warnings
+from unthin.results.collection import Results, with_view
+from unthin.results.result import Result, changed
 from unthin.samples.dataset import Dataset
 from unthin.stages import distribution
-from unthin.stages.analyse import analyse
+from unthin.stages.analyse import Assembly
 from unthin.stages.analysis import check_method
-from unthin.stages.resampling import BOOTSTRAP_BLOCKS
+from unthin.stages.systematics import Comparison
 
 
 @documents_options("correct")
 def correct(
-    data: DataLike,
+    data: DataLike | None = None,
     response: ResponsesLike | None = None,
     *,
     anti_response: ResponsesLike | None = None,
@@ -81,8 +76,8 @@ def correct(
     Returns
     -------
     Results
-        One result for each species, class and method. Nothing is raised for a value that cannot
-        be trusted, so check its `reliable`.
+        One for each species, class, method and scan point. Nothing is raised for a value that
+        cannot be trusted, so check its `reliable`.
 
     Raises
     ------
@@ -103,23 +98,44 @@ def correct(
     >>> print(correct(counts, Binomial(0.5), order=2)["K2"])
     0.5000 ± 0.0015
     """
-    given = given_to("correct", locals())
-    chosen = Options.of("correct", given)
-    check_method(chosen)
-    centralities = read_classes(classes, chosen.decimal)
-    detectors, response_files = detectors_of(chosen, centralities)
-    by_ref = any(each.of == "ref" for detector in detectors for each in detector.responses)
-    dataset, files = _read(
-        chosen,
-        centralities,
-        blocks=subsamples or (BOOTSTRAP_BLOCKS if bootstrap else 1),
-        wants_ref=by_ref or min_events is not None or not bin_width_correction,
-    )
-    if anti_response is not None and not dataset.counts.has_anti:
+    given = with_config_file(correct, given_to("correct", locals()))
+    preparation = Preparation(Options.of("correct", given), "correct")
+    labels = dict(preparation.options.label or {})
+    for path in overlay_files(preparation.options):
+        read_overlay(path)  # so that a bad file is refused before the work
+    whole, results, pileup = preparation.read(), list[Result](), None
+    with progress("variants", len(preparation.setups)) as advance:
+        for default, *variations in preparation.points:
+            assembly = _assembly(default, whole)
+            pileup = pileup or assembly.analysis.pileup
+            comparison = Comparison(assembly, preparation.options.systematics or "paired")
+            for setup in variations:
+                comparison.add(setup.variant, _assembly(setup, whole))
+                advance(1)
+            scan = recorded(default.variant.scan)
+            results += [
+                changed(result, scan=scan, labels=labels) for result in comparison.results()
+            ]
+            advance(1)
+    chosen = preparation.options
+    further = {
+        "labels": labels,
+        "systematics": (chosen.systematics or "paired") if chosen.vary else None,
+        "pileup": pileup and {"value": pileup.share, "error": pileup.error},
+        "volume": "proxy" if "volume proxy" in whole.settings else chosen.volume,
+    }
+    everything = _with_record(results, "correct", given, preparation, whole, further)
+    return with_view(everything, chosen.view)
+
+
+def _assembly(setup: Setup, whole: Dataset) -> Assembly:
+    """Give one variant its own data set, with what it shares with the others."""
+    own = replace(whole.ways[setup.plan.key], shared=whole.shared, skipped=whole.skipped)
+    options = setup.variant.options
+    if options.anti_response is not None and not (own.counts.has_anti or own.by_species):
         raise OptionError("there is a response for antiparticles, and the data have none (--anti).")
-    results = analyse(with_warnings(dataset), detectors, chosen, centralities)
-    files += response_files + files_of(classes)
-    return _with_record(results, "correct", given, files, dataset, detectors)
+    setup.find_edges(own)
+    return Assembly(with_warnings(own), setup.detectors, options, setup.classes)
 
 
 @documents_options("unfold")
@@ -177,15 +193,15 @@ def unfold(
         raise OptionError("unfolding needs a response (--response or --efficiency).")
     check_method(chosen)
     distribution.check_unfolder(chosen)
-    detectors, response_files = detectors_of(chosen, None)
-    dataset, files = _read(chosen, None)
-    results = distribution.unfold(with_warnings(dataset), detectors[0].responses[0], chosen)
-    return _with_record(results, "unfold", given, files + response_files, dataset, detectors)
+    preparation = Preparation(chosen, "unfold")
+    dataset, law = preparation.read(), preparation.setups[0].detectors[0].responses[0]
+    results = distribution.unfold(with_warnings(dataset), law, chosen)
+    return _with_record(results, "unfold", given, preparation, dataset, {})
 
 
 @documents_options("accumulate")
 def accumulate(
-    data: DataLike,
+    data: DataLike | None = None,
     output: PathLike | None = None,
     *,
     order: int = 6,
@@ -231,82 +247,41 @@ def accumulate(
     >>> correct(parts, order=1)["K1"].value
     2.0
     """
-    chosen = Options.of("accumulate", given_to("accumulate", locals()))
+    chosen = Options.of(
+        "accumulate", with_config_file(accumulate, given_to("accumulate", locals()))
+    )
+    data, output = chosen.data, chosen.output
     if output is not None:
         check_output(output, [os.fspath(each) for each in sources_of(data) if is_path(each)])
         if not os.fspath(output).endswith(".sums"):
             raise OutputError(f"the name of a file of sums ends in .sums, and {output} does not.")
-    dataset, _ = _read(chosen, read_classes(classes, chosen.decimal), blocks=blocks)
+    dataset = Preparation(chosen, "accumulate").read()
     if output is not None:
         write_sums(dataset, output)
     return dataset
-
-
-def load(path: PathLike) -> Results:
-    """Read results back from a JSON file.
-
-    Parameters
-    ----------
-    path
-        A file that `Results.save` or `-o FILE.json` wrote, with this or an earlier release.
-
-    Returns
-    -------
-    Results
-
-    Raises
-    ------
-    DataError
-        If the file is missing, is not a result of unthin, or has a newer schema.
-
-    Examples
-    --------
-    >>> correct([250, 500, 250], 0.5).save("result.json")
-    >>> print(load("result.json")["K1"])
-    2.00 ± 0.04
-    """
-    with naming(os.fspath(path)):
-        locate.require(os.fspath(path))
-        with open_text(os.fspath(path)) as (text, _):
-            return Results.from_json(text.read())
-
-
-def _read(
-    options: Options,
-    classes: Sequence[Centrality] | None,
-    *,
-    blocks: int = 1,
-    wants_ref: bool = False,
-) -> tuple[Dataset, list[str]]:
-    """Reduce all inputs to one data set, and list the files that were read."""
-    sources, maps = sources_of(options.data), read_maps(options.reading, classes)
-    plan = Plan(options.reading, options.order, blocks, maps, wants_ref or bool(classes))
-    dataset = with_empty_events(reduce_all(sources, plan, options), options.events)
-    return dataset, [os.fspath(s) for s in sources if is_path(s)] + (maps.files if maps else [])
 
 
 def _with_record(
     results: list[Result],
     command: str,
     given: dict[str, Any],
-    files: list[str],
-    dataset: Dataset,
-    detectors: list[Detector],
+    preparation: Preparation,
+    whole: Dataset,
+    further: dict[str, Any],
 ) -> Results:
     """Put the results together with the record of what made them."""
-    data = given["data"]
+    data, first = given["data"], preparation.setups[0]
     several = isinstance(data, list | tuple) and is_path(data[0])
     named = data if several else [data if is_path(data) else np.empty(0)]
-    species = ("particle", "antiparticle")[: 1 + dataset.counts.has_anti]
-    described = [
-        {name: each.describe() for name, each in zip(species, detector.responses, strict=False)}
-        for detector in detectors
-    ]
-    inputs = record(command, named, given, files) | {
-        "response": described if any(described) else None,
-        "reading": dataset.settings,
-        "sources": [vars(source) for source in dataset.sources],
-        "skipped": dataset.skipped,
-        "tally": dataset.tally,
-    }
-    return Results(tuple(results), inputs, _response=next(iter(detectors[0].responses), None))
+    inputs = record(command, named, given, preparation.every_file)
+    inputs |= what_shaped(first, whole.ways[first.plan.key], whole) | further
+    if len(preparation.points) > 1:
+        defaults = [point[0] for point in preparation.points]
+        inputs["cut_flows"] = [
+            {
+                "scan": recorded(s.variant.scan),
+                "cut_flow": what_shaped(s, whole.ways[s.plan.key], whole)["cut_flow"],
+            }
+            for s in defaults
+        ]
+    return Results(tuple(results), inputs, _response=next(iter(first.detectors[0].responses), None))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import unthin
@@ -12,12 +12,13 @@ from unthin.errors import OptionError, OutputError
 from unthin.files import locate
 from unthin.load.notation import files_of
 from unthin.notes import Note
-from unthin.options import Options, checked, flags_of
+from unthin.options import Options, checked, flags_of, with_responses
 from unthin.reduce.tally import with_warnings
 from unthin.report import output
 from unthin.report.text import warning_line
 from unthin.results.collection import Results
 from unthin.results.examination import Examination
+from unthin.results.result import changed
 
 Given = dict[str, Any]
 
@@ -40,18 +41,17 @@ def _required(given: Given, name: str, what: str) -> Any:
 def _keywords(command: str, given: Given) -> tuple[Given, Options]:
     """Split off and check the options that only the command line has."""
     declared = flags_of(command)
-    given = {key: value for key, value in given.items() if key != "config"}
+    given = {key: value for key, value in given.items() if key not in ("config", "notes")}
     keywords = {key: value for key, value in given.items() if declared[key].keyword}
     responses = {key: given[key] for key in ("response", "anti_response") if key in given}
     others = {key: value for key, value in given.items() if key not in keywords}
     own = Options(**checked(declared, others | responses))
-    for name, short in (("response", own.efficiency), ("anti_response", own.anti_efficiency)):
-        if short is not None:
-            keywords[name] = [f"binomial:eff={e}" for each in short for e in each.split(",")]
-        if len(keywords.get(name, ())) == 1:
-            (keywords[name],) = keywords[name]
-        elif name in keywords and command != "correct":
-            raise OptionError("this command takes one response.")
+    short = {key: given[key] for key in ("efficiency", "anti_efficiency") if key in given}
+    keywords = with_responses(keywords | short)
+    if command != "correct" and any(
+        isinstance(keywords.get(k), list) for k in ("response", "anti_response")
+    ):
+        raise OptionError("this command takes one response.")
     return keywords, own
 
 
@@ -60,19 +60,22 @@ def _report(command: str, given: Given, call: Callable[[Given], Results | Examin
     keywords, own = _keywords(command, given)
     paths = own.outputs or []
     if paths:
-        values = [value for key, value in given.items() if key != "output"]
+        values = [value for key, value in given.items() if key not in ("output", "notes")]
         words = [word for each in values for word in (each if isinstance(each, list) else [each])]
-        inputs = [file for word in words for file in files_of(word)]
-        inputs += locate.expand(given.get("data", []))
+        inputs = [file for word in words if isinstance(word, str) for file in files_of(word)]
+        inputs += locate.expand([*given.get("data", []), *given.get("results", [])])
         for path in paths:
             output.check_target(path, inputs, of_matrix=command == "response")
     if own.plot is not None and not any(map(output.is_image, paths)):
         message = "--plot has no effect without an output that is a plot, such as -o plot.pdf."
         print(warning_line(Note("option-unused", message)), file=sys.stderr)
-    elif own.plot is not None:
+    elif own.plot is not None and command != "show":
         shaping: Given = {key: keywords[key] for key in ("order", "response") if key in keywords}
         output.check_plot(own.plot, command, Options(**checked(flags_of(command), shaping)))
     outcome = call(keywords)
+    if isinstance(outcome, Results) and given.get("notes"):
+        results = (changed(r, warnings=(*r.warnings, *given["notes"])) for r in outcome)
+        outcome = replace(outcome, results=tuple(results))
     try:
         sys.stdout.write(output.formatted(outcome, own.format))
         sys.stdout.flush()
@@ -124,6 +127,13 @@ def _closure(given: Given) -> None:
     _report("closure", given, call)
 
 
+def _show(given: Given) -> None:
+    def call(keywords: Given) -> Results:
+        return unthin.show(_required(given, "results", "a JSON file of results"), **keywords)
+
+    _report("show", given, call)
+
+
 def _simulate(given: Given) -> None:
     keywords, _ = _keywords("simulate", given)
     kind, path = keywords.pop("kind", "histogram"), keywords.pop("output", "-")
@@ -136,7 +146,7 @@ def _accumulate(given: Given) -> None:
     data = _required(keywords, "data", "a file of data")
     path = _required(keywords, "output", "-o FILE.sums")
     dataset = unthin.accumulate(data, path, **keywords)
-    for note in with_warnings(dataset).notes:
+    for note in (*given.get("notes", ()), *with_warnings(dataset).notes):
         print(warning_line(note), file=sys.stderr)
     print(f"{path}: {dataset.counts.events:,.0f} events from {len(dataset.sources)} input(s)")
 
@@ -153,6 +163,12 @@ COMMANDS = {
         "unthin correct protons.csv --response matrix.root:response --order 6 --format json\n"
         "unthin correct tracks.root --classes 300,350,380 -o report.html",
         _correct,
+    ),
+    "show": Command(
+        "Tables, plots and every other output, from results that were stored as JSON.",
+        "unthin show result.json --only net --notation C --format latex\n"
+        "unthin show *GeV.json --only net --class 0-5% --against energy --plot C4/C2 -o energy.pdf",
+        _show,
     ),
     "unfold": Command(
         "The distribution P(N) itself, with its covariance.",

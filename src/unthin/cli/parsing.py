@@ -6,8 +6,9 @@ import argparse
 from typing import Any, NoReturn
 
 from unthin.cli.commands import COMMANDS
-from unthin.errors import OptionError, unknown
+from unthin.errors import OptionError, listing, unknown
 from unthin.load.config import with_config
+from unthin.notes import Note
 from unthin.options import flags_of
 
 
@@ -40,7 +41,8 @@ def _parser(name: str) -> _Parser:
             groups[option.heading] = parser.add_argument_group(option.heading)
         group, flags = (
             groups[option.heading],
-            ["-o"] * (option.name == "output") + [f"--{option.name}"],
+            ["-o"] * (option.name == "output")
+            + [f"--{n}" for n in (option.flag, option.name) if n],
         )
         if option.kind.placeholder is None:
             group.add_argument(*flags, action=argparse.BooleanOptionalAction, help=text)
@@ -50,6 +52,7 @@ def _parser(name: str) -> _Parser:
                 action="append" if option.repeats else "store",
                 type=option.kind.parse,
                 metavar=option.kind.placeholder,
+                dest=option.key,
                 help=text,
             )
     return parser
@@ -59,7 +62,7 @@ def parse(name: str, words: list[str]) -> dict[str, Any]:
     """Find the options that were given, here or in a config file, by their names in Python."""
     parsed, extra = _parser(name).parse_known_intermixed_args(words)
     if extra:
-        flags = ["--config", *(f"--{option.name}" for option in flags_of(name).values())]
+        flags = ["--config", *(f"--{each.flag or each.name}" for each in flags_of(name).values())]
         stray = next((word for word in extra if word.startswith("-")), None)
         if stray is None:
             raise OptionError(f"unexpected argument {extra[0]!r}. See `unthin {name} --help`.")
@@ -67,4 +70,16 @@ def parse(name: str, words: list[str]) -> dict[str, Any]:
         raise OptionError(f"{message} See `unthin {name} --help`.")
     given = {key: value for key, value in vars(parsed).items() if value not in (None, [])}
     config = given.pop("config", None)
-    return given if config is None else with_config(config, name, given) | {"config": config}
+    stored = {} if config is None else with_config(config, name, {})
+    replaced = [*stored.get("select", ()), *given["select"][:-1]] if "select" in given else []
+    if "select" in given:
+        given["select"] = given["select"][-1]
+    if config is not None:
+        given = with_config(config, name, given) | {"config": config}
+    if replaced:
+        message = (
+            f'--select "{given["select"]}" replaces the earlier selection, {listing(replaced)}. To '
+            "add a condition, use --cut."
+        )
+        given["notes"] = [Note("selection-replaced", message)]
+    return given

@@ -18,7 +18,7 @@ from unthin.formats.contents import Table
 from unthin.formats.opener import is_path, opened
 from unthin.formats.text.numerals import BLANK, parse
 from unthin.load.roles import data_columns
-from unthin.options.classes import Centrality, as_classes
+from unthin.options.classes import NPART_KEYS, Centrality, as_classes, class_from_dict
 
 _PLACEHOLDER = re.compile(r"\{(label|from|index)\}")
 _COLUMNS = {
@@ -38,6 +38,7 @@ _COLUMNS = {
     "last": ("to", "max"),
     "label": ("label", "name", "class", "centrality"),
     "npart": ("npart",),
+    **{key: (key.replace("_", ""),) for key in NPART_KEYS},
 }
 
 
@@ -87,7 +88,7 @@ def _from_table(table: Table) -> tuple[Centrality, ...]:
     if by_role["low"] is None or any(names.plain(name) not in names.INDEX for name in free):
         raise DataError(
             f"the columns are {listing(columns)}. A file of classes has a header with `from`, and "
-            "any of `below`, `label` and `npart`."
+            "any of `below`, `label`, `npart`, `npart_k2`, `npart_k3` and so on."
         )
     used = {role: name for role, name in by_role.items() if name is not None}
     optional = [name for role, name in used.items() if role != "low"]
@@ -105,7 +106,9 @@ def _from_table(table: Table) -> tuple[Centrality, ...]:
         below, last = _optional(row.get("below")), _optional(row.get("last"))
         below = below if last is None else last + inclusive
         label = str(row.get("label", "")) or None
-        classes.append(Centrality(float(row["low"]), below, label, _optional(row.get("npart"))))
+        entry: dict[str, Any] = {"from": float(row["low"]), "below": below, "label": label}
+        entry |= {key: _optional(row.get(key)) for key in ("npart", *NPART_KEYS)}
+        classes.append(class_from_dict(entry))
     return as_classes(classes)
 
 

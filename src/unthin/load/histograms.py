@@ -15,8 +15,8 @@ from unthin.formats.contents import Binned
 from unthin.load import bins
 from unthin.load.roles import place_of
 from unthin.notes import Note
-from unthin.options.expressions import Expression
-from unthin.options.reading import Reading
+from unthin.options.expressions import Evaluator, plain_number_notes
+from unthin.options.reading import FURTHER, Reading
 from unthin.samples.counts import Counts, group_rows
 from unthin.samples.dataset import Dataset
 
@@ -62,7 +62,7 @@ def to_dataset(binned: Binned, places: dict[str, int], reading: Reading) -> Data
     used = (values != 0) | (False if variances is None else variances > 0)
     if not used.any():  # a job that saw no event adds nothing
         none = {role: np.empty(0) for role in places}
-        return Dataset(Counts.of(none["n"], none.get("anti"), none.get("ref")))
+        return Dataset(counts_by_role(none))
     entries = values if variances is None else divide(values**2, variances)
     if variances is not None:  # the effective events of the whole, shared among the cells
         entries = entries * divide(values.sum() ** 2 / variances.sum(), entries.sum())
@@ -91,13 +91,28 @@ def to_dataset(binned: Binned, places: dict[str, int], reading: Reading) -> Data
         )
         for role, place in places.items()
     }
-    counts = Counts.of(keys["n"], keys.get("anti"), keys.get("ref"), entries=entries[used])
+    counts = counts_by_role(keys, entries=entries[used])
     if variances is not None:
         counts = _weighted(counts, keys, values[used], variances[used], entries[used])
     elif len(places) == len(binned.axes) and len(counts) < used.sum():
         notes.append(Note("repeated-rows", "Rows with the same value were added up."))
     counts = replace(counts, normalised=normalised and reading.events is None)
-    return Dataset(counts, notes=tuple(notes), tally=dict(tally))
+    read = round(float(np.nansum(entries)))
+    flow = {"read": read, str(reading.selection): read - tally["deselected-events"]}
+    controls = {"events": flow} if reading.selection and not counts.normalised else {}
+    return Dataset(counts, notes=tuple(notes), tally=dict(tally), controls=controls)
+
+
+def _further(columns: dict[str, Array]) -> list[Array]:
+    return [values for role, values in columns.items() if role.startswith(FURTHER)]
+
+
+def counts_by_role(
+    columns: dict[str, Array], *, entries: Array | None = None, weight: Array | None = None
+) -> Counts:
+    """Count rows from the values of n, and of anti, ref and further numbers if there are any."""
+    n, anti, ref = columns["n"], columns.get("anti"), columns.get("ref")
+    return Counts.of(n, anti, ref, entries=entries, weight=weight, more=_further(columns))
 
 
 def _without_density(binned: Binned, notes: list[Note]) -> Binned:
@@ -174,8 +189,10 @@ def _inside(
             )
         return values
 
-    if reading.select is not None:
-        passed = Expression.parse(reading.select)(column).astype(bool) & used
+    if reading.selected is not None:
+        cells = Evaluator(column)
+        passed = cells.truth(reading.selected) & used
+        notes += plain_number_notes(cells)
         count("deselected-events", used & ~passed)
         used = passed
     for role, place in places.items():
@@ -193,7 +210,7 @@ def _weighted(
 ) -> Counts:
     """Add the powers of the weights. Those above Σu² assume equal weights within each cell."""
     zero = np.zeros(len(values))
-    cells, index = group_rows([keys.get(role, zero) for role in ("ref", "n", "anti")])
+    cells, index = group_rows([*(keys.get(r, zero) for r in ("ref", "n", "anti")), *_further(keys)])
     first, second, events = (
         np.bincount(index, x, len(cells)) for x in (values, variances, entries)
     )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -126,31 +126,38 @@ def _variables(axes: Sequence[Axis], asked: list[str] | None, notes: list[Note])
     return asked
 
 
+def map_from(
+    contents: Binned | Table, name: str, reading: Reading, notes: list[Note]
+) -> tuple[EfficiencyMap, list[Axis]]:
+    """Make a map. Cells that a table leaves out have efficiency 0, and flow bins are not used."""
+    binned = _as_cells(contents)
+    grids = [_grid(axis, reading.bins, notes) for axis in binned.axes]
+    shape = [len(edges) - 1 for edges, _, _ in grids]
+    check_size(shape, "the map")
+    inside = ~np.any([axis.flow for axis in binned.axes], axis=0)
+    first, after = (np.array([grid[i][inside] for grid in grids]) for i in (1, 2))
+    values, times = np.zeros(shape), np.zeros(shape, dtype=np.int32)
+    if (after - first == 1).all():
+        values[tuple(first)] = binned.values[inside]
+        np.add.at(times, tuple(first), 1)
+    else:
+        for start, stop, value in zip(first.T, after.T, binned.values[inside], strict=True):
+            cells = tuple(map(slice, start, stop))
+            values[cells], times[cells] = value, times[cells] + 1
+    if times.max(initial=0) > 1 or not inside.any():
+        raise DataError("the map is empty, or its rows overlap.")
+    notes += [note for note in binned.notes if not note.spoils]
+    edges, labels = tuple(edges for edges, _, _ in grids), tuple(axis_labels(binned.axes))
+    return EfficiencyMap(name, labels, edges, np.nan_to_num(values, posinf=np.inf)), binned.axes
+
+
 def read_map(
     source: Any, asked: list[str] | None, reading: Reading, notes: list[Note]
 ) -> EfficiencyMap:
-    """Read one map. Cells that a table leaves out have efficiency 0, and flow bins are not used."""
+    """Read one map, and find the variable of each of its axes."""
     with opened(source, "map", decimal=reading.decimal) as (contents, _):
-        binned = _as_cells(contents)
-        grids = [_grid(axis, reading.bins, notes) for axis in binned.axes]
-        shape = [len(edges) - 1 for edges, _, _ in grids]
-        check_size(shape, "the map")
-        inside = ~np.any([axis.flow for axis in binned.axes], axis=0)
-        first, after = (np.array([grid[i][inside] for grid in grids]) for i in (1, 2))
-        values, times = np.zeros(shape), np.zeros(shape, dtype=np.int32)
-        if (after - first == 1).all():
-            values[tuple(first)] = binned.values[inside]
-            np.add.at(times, tuple(first), 1)
-        else:
-            for start, stop, value in zip(first.T, after.T, binned.values[inside], strict=True):
-                cells = tuple(map(slice, start, stop))
-                values[cells], times[cells] = value, times[cells] + 1
-        if times.max(initial=0) > 1 or not inside.any():
-            raise DataError("the map is empty, or its rows overlap.")
-        variables = tuple(_variables(binned.axes, asked, notes))
-        notes += [note for note in binned.notes if not note.spoils]
-        edges = tuple(edges for edges, _, _ in grids)
-        return EfficiencyMap(label(source), variables, edges, np.nan_to_num(values, posinf=np.inf))
+        table, axes = map_from(contents, label(source), reading, notes)
+        return replace(table, variables=tuple(_variables(axes, asked, notes)))
 
 
 def read_maps(reading: Reading, classes: Sequence[Centrality] | None) -> Maps | None:

@@ -130,8 +130,10 @@ def _pairs(table: Table, axes: list[str], weight: str | None) -> Binned:
     binned_axes = [
         Axis(name, "", counts.keys[:, i]) for name, i in zip(axes, (N, ANTI, REF), strict=False)
     ]
-    squares = counts.weights[1] if counts.weighted else None
-    return Binned(binned_axes, counts.weights[0], squares, notes=table.notes)
+    squares = (
+        counts.squared_weights * table.weight**2 if counts.weighted or table.weight != 1 else None
+    )
+    return Binned(binned_axes, counts.weights[0] * table.weight, squares, notes=table.notes)
 
 
 def _unnamed(table: Table) -> Binned:

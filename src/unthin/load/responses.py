@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -12,12 +13,17 @@ import numpy as np
 
 from unthin.errors import OptionError, ResponseError
 from unthin.load.classes import for_class, is_template
+from unthin.load.definitions import Definitions
+from unthin.load.lookups import Library
 from unthin.load.maps import read_curve
 from unthin.load.matrices import read_matrix
 from unthin.load.notation import files_of, named_kind, number, parameters
+from unthin.load.species import number_of, with_counted_numbers
 from unthin.notes import Note
 from unthin.options import Options
 from unthin.options.classes import Centrality
+from unthin.options.expressions import Expression
+from unthin.options.named import as_mapping
 from unthin.responses.base import ResponseLaw
 from unthin.responses.detector import Detector
 from unthin.responses.fit import fitted_response
@@ -100,6 +106,56 @@ def _is_row(item: Any) -> bool:
     return isinstance(item, list | tuple) or (isinstance(item, np.ndarray) and item.ndim == 1)
 
 
+def has_names(response: object) -> bool:
+    """Tell whether responses are given by name: as a mapping, or as NAME=RESPONSE."""
+    if isinstance(
+        response, dict
+    ):  # a table of a simulation is a mapping too, of columns of numbers
+        return all(not _is_column(each) for each in response.values())
+    items = response if isinstance(response, list | tuple) else [response]
+    return bool(items) and all(
+        isinstance(each, str) and re.match(r"[\w +-]+=", each) and not os.path.exists(each)
+        for each in items
+    )
+
+
+def _is_column(values: Any) -> bool:
+    if isinstance(values, list | tuple):
+        return bool(values) and all(isinstance(each, Real) and each % 1 == 0 for each in values)
+    return (getattr(values, "ndim", None) == 1 and not hasattr(values, "axes")) or hasattr(
+        values, "iloc"
+    )
+
+
+def _by_counted_number(options: Options) -> list[Any]:
+    """Put named responses into the order of the counted numbers. Others give an empty list."""
+    if not has_names(options.response):
+        return []
+    if options.anti_response is not None:
+        raise OptionError("give every response a name, or use --anti-response; not both.")
+    with Library(options.reading) as library:
+        definitions = Definitions(options.define or {}, None, library)
+        texts = (options.species or {}).values()
+        formulas = {text: definitions.written_out(Expression.parse(text)) for text in texts}
+    reading, amounts = with_counted_numbers(replace(options.reading, formulas=formulas))
+    by_number: dict[int, Any] = {}
+    for name, response in as_mapping("response", options.response).items():
+        if by_number.setdefault(number_of(name, reading, amounts), response) is not response:
+            raise OptionError(
+                f"{name} shares its particles with another species that has a response."
+            )
+    needed = {i for own in amounts.values() for i, amount in enumerate(own) if amount} or {
+        0,
+        max(by_number),
+    }
+    for place in needed - by_number.keys():
+        name = [reading.n, reading.anti, *reading.further][place] or "particle"
+        raise OptionError(
+            f"there is no response for {name}. Give one, or {name}=1 if nothing is lost."
+        )
+    return [by_number.get(place, 1.0) for place in range(max(1, *by_number) + 1)]
+
+
 def detectors_of(
     options: Options, classes: Sequence[Centrality] | None
 ) -> tuple[list[Detector], list[str]]:
@@ -107,7 +163,10 @@ def detectors_of(
     response, anti = options.response, options.anti_response
     if response is None and anti is not None:
         raise OptionError("a response for antiparticles needs one for particles too.")
-    sources = [_per_class(each, classes) for each in (response, anti) if each is not None]
+    given_ones = _by_counted_number(options) or [
+        each for each in (response, anti) if each is not None
+    ]
+    sources = [_per_class(each, classes) for each in given_ones]
     built = [[as_response(each, options) for each in own] for own in sources]
     given = [
         name
@@ -125,9 +184,7 @@ def detectors_of(
     for own in built:
         if len(own) not in (1, size):
             raise OptionError(f"there are {len(own)} responses for {size} class(es).")
-    pairs = [
-        (built[0][i % len(built[0])], built[-1][i % len(built[-1])])
-        for i in range(max(map(len, built)))
-    ]
+    built = built * 2 if len(built) == 1 else built
+    pairs = [[own[i % len(own)] for own in built] for i in range(max(map(len, built)))]
     files = [file for own in sources for each in own for file in files_of(each)]
     return [Detector(*pair) for pair in pairs], files

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -12,9 +14,10 @@ from unthin.errors import DataError, OptionError, listing, unknown
 from unthin.formats import names as naming
 from unthin.formats.contents import Axis, Binned, Table, flat
 from unthin.load.bins import finite
+from unthin.load.species import with_counted_numbers
 from unthin.notes import Note
 from unthin.options.expressions import Expression
-from unthin.options.reading import NONE, ROLES, Reading
+from unthin.options.reading import CLASS_INDEX, FURTHER, NONE, ROLES, Reading
 
 _TRACK_ROLES = ("charge", "track_efficiency")
 #: A user who names one role of a family is taken to have named all that are wanted.
@@ -28,11 +31,21 @@ class Roles:
     columns: dict[str, Expression] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
     tracks: bool = False
+    #: For counted events with given species: each one's amount of each counted number.
+    amounts: dict[str, list[float]] = field(default_factory=dict)
+    #: The columns of an event's id, where a row is an event and so no id may come twice.
+    distinct_ids: list[str] = field(default_factory=list)
 
-    def settings(self, reading: Reading) -> dict[str, str]:
+    @property
+    def counted(self) -> list[str]:
+        """The roles that make up the joint histogram."""
+        return [r for r in self.columns if r in ("n", "anti", "ref") or r.startswith(FURTHER)]
+
+    def settings(self, reading: Reading) -> dict[str, Any]:
         """List what has to agree between merged inputs. A lone n or count may go by any name."""
         names = {role: str(column).lower() for role, column in self.columns.items()}
-        return {
+        amounts: dict[str, Any] = {"amounts": self.amounts} if self.amounts else {}
+        return amounts | {
             role: name
             for role, name in names.items()
             if role in ("weight", *_TRACK_ROLES)
@@ -40,17 +53,32 @@ class Roles:
         }
 
 
-def expression(text: str, names: Sequence[str], *, positions: bool = True) -> Expression:
-    """Read a column by its name, or an expression in columns."""
-    if (column := naming.lookup(text, names, positions=positions)) is not None:
+def column_named(name: str, names: Sequence[str]) -> str:
+    """Find the column that a name in an expression means. `x[0]` is an item of the column x."""
+    if name == CLASS_INDEX:
+        return name
+    stem, bracket, index = name.rpartition("[")
+    if bracket and naming.lookup(name, names, positions=False) is None:
+        return f"{naming.require(stem, names, positions=False)}[{index}"
+    return naming.require(name, names, positions=False)
+
+
+def expression(
+    text: str, names: Sequence[str], reading: Reading, *, positions: bool = True
+) -> Expression:
+    """Read a defined name, a column by its name, or an expression in those."""
+    column = naming.lookup(text, names, positions=positions)
+    if column is not None and text not in (reading.define or {}):
         return Expression.column(column)
     try:
-        parsed = Expression.parse(text)
+        written = reading.written(text)
     except OptionError:
+        if re.search(r"[-+*/<>(&|]", text):
+            raise
         raise DataError(unknown("column", text, names)) from None
-    if not parsed.names:
+    if not written.names and text not in (reading.track_efficiency, reading.weight, reading.charge):
         raise DataError(unknown("column", text, names))
-    return parsed.bound(lambda name: naming.require(name, names, positions=False))
+    return written.bound(lambda name: column_named(name, names))
 
 
 def _assign(
@@ -58,7 +86,7 @@ def _assign(
 ) -> Roles:
     """Fill the roles: by the user's choice, by the options' names, then by their usual names."""
     roles = Roles({role: find(name) for role, name in reading.named.items()})
-    taken = [str(column) for column in roles.columns.values()]
+    taken = [str(column) for column in roles.columns.values() if column.names]
     if len(set(taken)) < len(taken):
         raise OptionError(f"one column cannot have two roles: {reading.named}.")
     for role in ROLES:
@@ -94,12 +122,15 @@ def of_axes(
             raise OptionError(f"--{role.replace('_', '-')} is for events; this is a histogram.")
     if reading.efficiency_map is not None:
         raise OptionError("efficiency maps are for tracks; this is a histogram.")
-    roles = _assign(
-        labels, reading, wants_ref, lambda n: Expression.column(labels[place_of(n, axes)])
-    )
-    places = {
-        r: labels.index(str(c)) for r, c in roles.columns.items() if r in ("n", "anti", "ref")
-    }
+    reading, amounts = with_counted_numbers(reading)
+
+    def find(text: str) -> Expression:
+        name = str(reading.written(text)) if text in (reading.define or {}) else text
+        return Expression.column(labels[place_of(name, axes)])
+
+    roles = _assign(labels, reading, wants_ref, find)
+    roles.amounts = amounts
+    places = {role: labels.index(str(roles.columns[role])) for role in roles.counted}
     free = [i for i in range(len(axes)) if i not in places.values()]
     if "n" not in places:
         if len(free) != 1:
@@ -109,7 +140,7 @@ def of_axes(
             )
         places["n"] = free.pop()
     roles.columns = {role: Expression.column(labels[place]) for role, place in places.items()}
-    if free and reading.select is None:
+    if free and reading.selection is None:
         summed = listing(labels[i] for i in free)
         roles.notes.append(Note("axes-summed", f"The histogram was summed over {summed}."))
     return roles, places
@@ -152,22 +183,16 @@ def of_table(table: Table, reading: Reading, wants_ref: bool) -> Roles:
             text = "+".join(f"`{part.strip()}`" for part in text.split(","))  # only its names count
         if pair := naming.edge_pairs(names).get(naming.plain(text) or "?"):
             text = pair[0]
-        return expression(text, table.names)
+        return expression(text, table.names, reading)
 
     roles = _assign(trusted, reading, wants_ref, find)
+    if _holds_tracks(table, roles, reading):
+        roles.tracks = True
+    elif reading.species or reading.volume_proxy:
+        reading, amounts = with_counted_numbers(reading)
+        roles = _assign(trusted, reading, wants_ref, find)
+        roles.amounts = amounts
     by_role = roles.columns
-    per_track = [role for role in _TRACK_ROLES if role in by_role]
-    listed = any(table.jagged(name) for role in per_track for name in by_role[role].names)
-    if "n" not in reading.named and "counts" not in reading.named:
-        asked = any(role in reading.named for role in ("event", *_TRACK_ROLES))
-        selected = Expression.parse(reading.select).names if reading.select else []
-        lists = (naming.lookup(name, names, positions=False) for name in selected)
-        roles.tracks = (
-            asked
-            or reading.efficiency_map is not None
-            or (bool(per_track) and (listed or "n" not in by_role))
-            or ("n" not in by_role and any(name and table.jagged(name) for name in lists))
-        )
     for role in ("n", "anti", "counts") if roles.tracks else _TRACK_ROLES:
         if role in reading.named:
             raise OptionError(
@@ -175,18 +200,41 @@ def of_table(table: Table, reading: Reading, wants_ref: bool) -> Roles:
                 "--track-efficiency for tracks. Use one kind."
             )
         by_role.pop(role, None)
+    checked = "event" in reading.named or (reading.species and "event" in by_role)
+    roles.distinct_ids = by_role["event"].names if checked else list(table.event_ids)
     if not roles.tracks:
         if reading.efficiency_map is not None:
             raise OptionError("efficiency maps are for tracks, and --n is for counted events.")
         _complete(table, data_columns(table), roles, reading)
         by_role.pop("event", None)
-    used = {name for column in by_role.values() for name in column.names}
+    used = {n for each in (*by_role.values(), *reading.formulas.values()) for n in each.names}
     hints = {*naming.EFFICIENCY, *naming.ALIASES["anti"], "refmult", "eventweight"}
     if unused := [n for n in trusted if n not in used and naming.plain(n) in hints]:
         roles.notes.append(
             Note("columns-unused", f"These columns were not used: {listing(unused)}.")
         )
     return roles
+
+
+def _holds_tracks(table: Table, roles: Roles, reading: Reading) -> bool:
+    """Tell whether tracks are to be counted, or whether the table has counted them already."""
+    if "n" in reading.named or "counts" in reading.named:
+        return False
+    if reading.efficiency_map is not None or any(r in reading.named for r in _FAMILIES[1]):
+        return True
+
+    def has_list(expressions: Iterable[Expression | None]) -> bool:
+        names = (name for each in expressions if each for name in each.names)
+        columns = (naming.lookup(name, table.names, positions=False) for name in names)
+        return any(column and table.jagged(column) for column in columns)
+
+    per_track = [roles.columns[role] for role in _TRACK_ROLES if role in roles.columns]
+    if reading.species:
+        flat_tracks = bool(per_track) and "event" in roles.columns
+        return flat_tracks or has_list(map(reading.written, reading.species.values()))
+    if "n" in roles.columns:
+        return has_list(per_track)
+    return bool(per_track) or has_list([reading.selected])
 
 
 def _head(table: Table, names: Sequence[str]) -> dict[str, Array]:
@@ -208,7 +256,7 @@ def _complete(table: Table, names: list[str], roles: Roles, reading: Reading) ->
     used |= {name for pair in pairs.values() for name in pair}
     used |= {name for name in names if naming.plain(name) in (*naming.ERROR, *naming.VARIANCE)}
     free = [name for name in names if name not in used]
-    only = set(by_role) <= {"n"} and reading.counts != NONE
+    only = set(by_role) <= {"n"} and not reading.species and reading.counts != NONE
     if pairs and only and len(free) == 1:
         by_role["counts"] = Expression.column(free.pop())
     elif "n" in by_role and only and free and len(names) < 20 and not table.splittable:
@@ -223,7 +271,7 @@ def _complete(table: Table, names: list[str], roles: Roles, reading: Reading) ->
             roles.notes.append(Note("rows-as-events", message, 1))
         elif names.index(free[0]) < names.index(own) and "n" not in reading.named:
             raise DataError(f"is {own!r} the value or the count? Say so with --n and --counts.")
-        elif reading.select is None or free[0] not in reading.select:
+        elif free[0] not in str(reading.selected or ""):
             by_role["counts"] = Expression.column(free[0])
     if "n" in by_role or (pairs and "counts" in by_role):
         return

@@ -2,22 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cache
 from typing import Any
 
 from unthin.errors import OptionError, unknown
 from unthin.options.analysis import AnalysisOptions
+from unthin.options.collision import CollisionOptions
 from unthin.options.declaration import Option
 from unthin.options.detector import DetectorOptions
 from unthin.options.output import OutputOptions
 from unthin.options.reading import Reading
 from unthin.options.running import OBJECT, Running
 from unthin.options.toys import ToyOptions
+from unthin.options.variations import VariationOptions
+from unthin.options.view import View
 
 #: In the order of `--help`.
-_GROUPS = (ToyOptions, Reading, DetectorOptions, AnalysisOptions, Running, OutputOptions)
+_GROUPS = (
+    ToyOptions,
+    Reading,
+    DetectorOptions,
+    CollisionOptions,
+    AnalysisOptions,
+    VariationOptions,
+    Running,
+    OutputOptions,
+    View,
+)
 DECLARED: tuple[Option, ...] = tuple(
     replace(
         declared := field.metadata["option"],
@@ -27,6 +40,7 @@ DECLARED: tuple[Option, ...] = tuple(
     )
     for group in _GROUPS
     for field in fields(group)
+    if field.metadata
 )
 
 
@@ -63,7 +77,7 @@ def checked(declared: Mapping[str, Option], given: Mapping[str, Any]) -> dict[st
             continue
         values[option.attribute] = option.kind.check(option.name, value)
         for rival in option.rivals:
-            if given.get(rival) is not None:
+            if rival in declared and given.get(rival) is not None:
                 raise OptionError(f"give {declared[rival].name} or {option.name}, not both.")
         if option.needs and given.get(option.needs) is None:
             raise OptionError(f"{option.name} needs {declared[option.needs].name}.")
@@ -73,8 +87,36 @@ def checked(declared: Mapping[str, Option], given: Mapping[str, Any]) -> dict[st
     return values
 
 
+def as_responses(efficiencies: Sequence[object]) -> list[str]:
+    """Spell `--efficiency` as responses. Each may be a list with commas, or NAME=VALUE."""
+    parts = (each.rpartition("=") for item in efficiencies for each in str(item).split(","))
+    return [f"{name}{sign}binomial:eff={value}" for name, sign, value in parts]
+
+
+def with_responses(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Replace efficiencies by the responses that they are short for, and a list of one by that."""
+    spelt = dict(given)
+    for name in ("response", "anti_response"):
+        if (short := spelt.pop(name.replace("response", "efficiency"), None)) is not None:
+            spelt[name] = as_responses(short)
+        texts = spelt.get(name)
+        if isinstance(texts, list) and len(texts) == 1 and isinstance(texts[0], str):
+            spelt[name] = texts[0]
+    return spelt
+
+
 @dataclass(frozen=True)
-class Options(ToyOptions, Reading, DetectorOptions, AnalysisOptions, Running, OutputOptions):
+class Options(
+    ToyOptions,
+    Reading,
+    DetectorOptions,
+    CollisionOptions,
+    AnalysisOptions,
+    VariationOptions,
+    Running,
+    OutputOptions,
+    View,
+):
     """The value of every option. What was not given has its default."""
 
     @classmethod
@@ -89,3 +131,8 @@ class Options(ToyOptions, Reading, DetectorOptions, AnalysisOptions, Running, Ou
     def reading(self) -> Reading:
         """Only the options that say how to read the data."""
         return Reading(**{field.name: getattr(self, field.name) for field in fields(Reading)})
+
+    @property
+    def view(self) -> View:
+        """Only the options that say how to show the results."""
+        return View(**{field.name: getattr(self, field.name) for field in fields(View)})

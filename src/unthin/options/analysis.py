@@ -40,9 +40,9 @@ class AnalysisOptions:
         default=False,
     )
     classes: ClassesLike | None = option(
-        Kind("EDGES|FILE"),
-        "centrality classes: lower edges in the reference multiplicity, such as 300,390,400; a "
-        "file; or a list of classes as the JSON has them",
+        Kind("EDGES|PERCENTILES|FILE"),
+        "centrality classes: lower edges in the reference multiplicity, such as 300,390,400; "
+        "percentiles, such as 5%,10%,20%; a file; or a list of classes as the JSON has them",
         "correct accumulate",
         help_for={"accumulate": "centrality classes, for efficiency maps that differ by class"},
         path=True,

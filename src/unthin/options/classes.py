@@ -3,14 +3,20 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
+import numpy as np
+
+from unthin import limits
 from unthin.arrays import Array
 from unthin.errors import OptionError
+
+#: The names of the participants' cumulants in a file of classes.
+NPART_KEYS = tuple(f"npart_k{order}" for order in range(2, limits.ORDER + 1))
 
 
 @dataclass(frozen=True)
@@ -28,6 +34,10 @@ class Centrality:
         The name in tables and plots, such as "0-5%".
     npart
         The mean number of participants, for the axis of plots.
+    npart_cumulants
+        The cumulants of the number of participants from the second on, for `volume="sources"`.
+    share
+        For a class that was given as percentiles: the share of the events that it holds.
 
     Notes
     -----
@@ -43,6 +53,8 @@ class Centrality:
     below: float | None = None
     label: str | None = None
     npart: float | None = None
+    npart_cumulants: tuple[float, ...] = ()
+    share: float | None = None
 
     def __str__(self) -> str:
         if self.label:
@@ -57,7 +69,8 @@ class Centrality:
         Returns
         -------
         dict
-            The keys `from`, `below`, `label` and `npart`.
+            The keys `from`, `below`, `label` and `npart`. Where the class has them, also
+            `npart_k2`, `npart_k3`, … and `share`.
 
         Examples
         --------
@@ -68,12 +81,22 @@ class Centrality:
             None if x is None else float(x) for x in (self.low, self.below, self.npart)
         )
         low, below = (int(x) if x is not None and x % 1 == 0 else x for x in (low, below))
-        return {"from": low, "below": below, "label": self.label, "npart": npart}
+        entry = {"from": low, "below": below, "label": self.label, "npart": npart}
+        entry |= {key: float(k) for key, k in zip(NPART_KEYS, self.npart_cumulants, strict=False)}
+        return entry | ({} if self.share is None else {"share": self.share})
 
 
 def class_from_dict(entry: Mapping[str, Any]) -> Centrality:
     """Make a class from what `Centrality.to_dict` gave."""
-    return Centrality(entry["from"], entry.get("below"), entry.get("label"), entry.get("npart"))
+    cumulants = takewhile(lambda value: value is not None, map(entry.get, NPART_KEYS))
+    return Centrality(
+        entry["from"],
+        entry.get("below"),
+        entry.get("label"),
+        entry.get("npart"),
+        tuple(cast(Iterable[float], cumulants)),
+        entry.get("share"),
+    )
 
 
 def in_class(centrality: Centrality, ref: Array) -> Array:
@@ -82,16 +105,28 @@ def in_class(centrality: Centrality, ref: Array) -> Array:
     return (ref >= centrality.low) & (ref < below)
 
 
+def class_index(classes: Sequence[Centrality], ref: Array, *, nearest: bool = False) -> Array:
+    """Find the class of each reference multiplicity. One in no class gets −1, or the nearest."""
+    ranked = np.argsort([each.low for each in classes])
+    low = np.array([classes[i].low for i in ranked])
+    below = np.array([math.inf if classes[i].below is None else classes[i].below for i in ranked])
+    place = np.searchsorted(low, ref, side="right") - 1
+    if nearest:
+        return np.asarray(ranked[place.clip(0)])
+    return np.where((place >= 0) & (ref < below[place]), ranked[place], -1)
+
+
 def _as_class(item: object) -> Centrality:
     if isinstance(item, Real):
         return Centrality(float(item))
     if isinstance(item, Mapping) and "from" in item:
-        known = Centrality(0).to_dict()
-        item = class_from_dict(item) if item.keys() <= known.keys() else item
+        known = {*Centrality(0).to_dict(), *NPART_KEYS, "share"}
+        item = class_from_dict(item) if item.keys() <= known else item
     if not (
         isinstance(item, Centrality)
         and isinstance(item.low, Real)
         and all(isinstance(number, Real | None) for number in (item.below, item.npart))
+        and all(isinstance(number, Real) for number in item.npart_cumulants)
     ):
         raise OptionError(
             "a class is a lower edge, a Centrality of numbers, or a table with `from` and any of "

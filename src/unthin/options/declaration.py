@@ -26,11 +26,14 @@ class Kind:
         Turns a word of the command line into a value, or raises ValueError.
     check
         Takes the option's name and a value. Returns the value to use, or raises OptionError.
+    named
+        Its value maps names to values. The command line gives one NAME=VALUE at a time.
     """
 
     placeholder: str | None
     parse: Callable[[str], Any] = str
     check: Callable[[str, Any], Any] = lambda name, value: value
+    named: bool = False
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,8 @@ class Option:
         Other help for some of the commands.
     name
         Its flag and config key, without dashes in front. By default the field's name.
+    flag
+        Another flag and config key for it, which Python cannot have as a keyword.
     repeats
         It may be given several times, and is then a list.
     path
@@ -69,6 +74,7 @@ class Option:
     default: Any = None
     help_for: Mapping[str, str] = field(default_factory=dict)
     name: str = ""
+    flag: str = ""
     repeats: bool = False
     path: bool = False
     positional: bool = False

@@ -33,7 +33,8 @@ class DetectorOptions:
         _WITH_RESPONSE,
         help_for={
             "correct": "the detector: a model such as binomial:eff=0.7, an efficiency, or a "
-            "matrix; or one for each class. Without one, the cumulants are those as measured",
+            "matrix; one for each class; or NAME=... for each species. Without one, the "
+            "cumulants are those as measured",
             "simulate": "the detector (default: an efficiency of 0.7). For tracks it is one "
             "number, the plateau of an efficiency that rises with pt",
         },

@@ -8,7 +8,7 @@ from typing import ClassVar
 from unthin.options.declaration import Kind, choice, option, text
 from unthin.options.types import PathLike
 
-_REPORTING = "correct unfold closure response"
+_REPORTING = "correct unfold closure response show"
 
 
 @dataclass(frozen=True)
@@ -17,9 +17,18 @@ class OutputOptions:
 
     HEADING: ClassVar[str] = "output"
 
+    results: list[str] | None = option(
+        Kind("RESULT.json"),
+        "results that -o FILE.json wrote",
+        "show",
+        repeats=True,
+        path=True,
+        positional=True,
+        keyword=False,
+    )
     format: str = option(
-        choice("table", "json", "csv", "latex"),
-        "the format of standard output",
+        choice("table", "full", "json", "csv", "latex"),
+        "the format of standard output. `full` has a table of every quantity for each class",
         _REPORTING,
         default="table",
         keyword=False,
@@ -36,7 +45,9 @@ class OutputOptions:
     )
     plot: str | None = option(
         text("WHAT"),
-        "what plots show: ratios, cumulants, correlation, response, or a quantity such as K4/K2",
+        "what plots show: a quantity such as K4/K2, ratios, cumulants, correlation, response, "
+        "reference, efficiencies, systematics or stages. The last two take a quantity too, as in "
+        "systematics:K2",
         _REPORTING,
         help_for={"response": "what plots show: matrix, efficiency, width or skewness"},
         keyword=False,

@@ -2,25 +2,38 @@
 
 from __future__ import annotations
 
+import keyword
+import math
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import ClassVar
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
 
 from unthin.errors import OptionError
 from unthin.options.declaration import Kind, choice, number, option, whole_number
 from unthin.options.expressions import Expression
+from unthin.options.named import named as with_names
+from unthin.options.named import number_or_text
 from unthin.options.types import HistogramLike
 
 ROLES = ("n", "anti", "counts", "ref", "event", "charge", "track_efficiency", "weight")
 #: As the name of a column: the role is not filled, whatever the columns are called.
 NONE = "none"
+#: The roles of `Reading.further` are this word with a number.
+FURTHER = "further"
+#: In a selection: the product of the efficiency maps, 0 outside them, above 1 if any of them is.
+MAP_VARIABLE = "map_efficiency"
+#: The column that holds the index of each event's class. No file has one of this name.
+CLASS_INDEX = "{index}"
 #: The commands that read tracks, and those that read any data.
 TRACKS = "correct accumulate"
 DATA = f"{TRACKS} unfold"
 
 
 def _check_column(name: str, value: object) -> str:
+    if isinstance(value, float | int) and name in ("track-efficiency", "weight", "charge"):
+        return str(value)
     if not isinstance(value, str):
         key = name.replace("-", "_")
         raise OptionError(
@@ -30,11 +43,55 @@ def _check_column(name: str, value: object) -> str:
     return value
 
 
-def _check_expression(name: str, value: str) -> str:
-    Expression.parse(value)
+def _check_conditions(name: str, value: object) -> str | None:
+    """Check a condition, or join a list of them with `and`."""
+    texts: list[Any] = list(value) if isinstance(value, list | tuple) else [value]
+    for text in texts:
+        Expression.parse(text)
+    return texts[0] if len(texts) == 1 else " and ".join(f"({text})" for text in texts) or None
+
+
+def defined_text(value: object) -> str | None:
+    """Give the text of a definition such as `'default'`, or None if it is an expression."""
+    quoted = re.fullmatch(r"""\s*(['"])([^'"]*)\1\s*""", str(value))
+    return quoted[2] if quoted else None
+
+
+def _check_definition(option: str, name: str, value: object) -> str | float:
+    if not re.fullmatch(r"[^\W\d]\w*", name) or keyword.iskeyword(name):
+        raise OptionError(f"{option} cannot take the name {name!r}: use letters, digits and _.")
+    value = number_or_text(value)
+    if isinstance(value, int | float) and math.isfinite(value):
+        return value + 0
+    if not isinstance(value, str):
+        raise OptionError(f"{option} {name} takes a number or an expression, not {value!r}.")
+    if defined_text(value) is None:
+        Expression.parse(value)
     return value
 
 
+def _check_species(option: str, name: str, value: object) -> str:
+    if not re.fullmatch(r"[\w+-]+( [\w+-]+)*", name):
+        raise OptionError(
+            f"{option} cannot take the name {name!r}: use letters, digits, _, + and -."
+        )
+    Expression.parse(str(value))
+    return str(value)
+
+
+def _check_pairs(option: str, value: object) -> list[str]:
+    """Read pairs: "A,B", a list of those or of two names each, or just two names."""
+    items = list(value) if isinstance(value, list | tuple) else [value]
+    if len(items) == 2 and all(isinstance(item, str) and "," not in item for item in items):
+        items = [items]
+    pairs = [item if isinstance(item, list | tuple) else str(item).split(",") for item in items]
+    for pair in pairs:
+        if len(pair) != 2 or str(pair[0]).strip() == str(pair[1]).strip():
+            raise OptionError(f"{option} takes two different species, as in A,B; not {pair!r}.")
+    return list(dict.fromkeys(",".join(str(name).strip() for name in pair) for pair in pairs))
+
+
+_CONDITIONS = Kind("EXPR", check=_check_conditions)
 COLUMN = Kind("COLUMN", check=_check_column)
 _MAP = Kind("FILE:OBJECT")
 _Maps = str | os.PathLike[str] | HistogramLike | Sequence[str | os.PathLike[str] | HistogramLike]
@@ -82,9 +139,36 @@ class Reading:
         f"{DATA} response",
     )
     select: str | None = option(
-        Kind("EXPR", check=_check_expression),
-        "keep the tracks or events for which this holds, as in '0.4 < pt < 2'",
+        _CONDITIONS,
+        "keep the tracks or events for which this holds, as in '0.4 < pt < 2'. In a config file "
+        "or in Python, a list of conditions that must all hold",
         DATA,
+        repeats=True,
+    )
+    cut: str | None = option(
+        _CONDITIONS, "a further condition, on top of the selection", DATA, repeats=True
+    )
+    define: Mapping[str, str | float] | None = option(
+        with_names("NAME=EXPR", _check_definition),
+        "a named expression, number or quoted text, for use in other expressions",
+        DATA,
+        repeats=True,
+    )
+    species: Mapping[str, str] | None = option(
+        with_names("NAME=EXPR", _check_species),
+        "a species: what each track adds to it, or its value in each event. These replace "
+        "particle, antiparticle and net",
+        TRACKS,
+        repeats=True,
+    )
+    mixed: Sequence[str] | None = option(
+        Kind("A,B", check=_check_pairs), "joint cumulants of two species", TRACKS, repeats=True
+    )
+    volume_proxy: str | None = option(
+        COLUMN,
+        "remove volume fluctuations, as the factorial cumulants of this total multiplicity show "
+        "them",
+        TRACKS,
     )
     efficiency_map: _Maps | None = option(
         _MAP, "a map of track efficiencies; several multiply", TRACKS, repeats=True, path=True
@@ -107,8 +191,28 @@ class Reading:
     chunk_size: int | None = option(
         whole_number("ROWS", 1, 2**63), "the number of rows to hold in memory at a time", TRACKS
     )
+    # These two are no options. They are worked out from the others before anything is read.
+    #: For the text of each expression: that expression with its definitions written out.
+    formulas: Mapping[str, Expression] = field(default_factory=dict)
+    #: The counted numbers beyond `n` and `anti`, of which species are made.
+    further: tuple[str, ...] = ()
+
+    def written(self, text: str) -> Expression:
+        """Give an option's expression, with its definitions written out."""
+        return self.formulas.get(text) or Expression.parse(text)
+
+    @property
+    def selected(self) -> Expression | None:
+        """The whole selection, written out."""
+        return self.written(self.selection) if self.selection else None
+
+    @property
+    def selection(self) -> str | None:
+        """The selection together with the further cuts."""
+        return _check_conditions("select", [each for each in (self.select, self.cut) if each])
 
     @property
     def named(self) -> dict[str, str]:
         """The roles that the user has filled."""
-        return {role: name for role in ROLES if (name := getattr(self, role)) not in (None, NONE)}
+        given = {role: name for role in ROLES if (name := getattr(self, role)) not in (None, NONE)}
+        return given | {f"{FURTHER}{i}": text for i, text in enumerate(self.further)}

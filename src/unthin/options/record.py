@@ -20,6 +20,8 @@ def recorded(value: object) -> Any:
     """Turn an option's value into plain data. Arrays and histograms in memory are only named."""
     if isinstance(value, list | tuple):
         return [recorded(each) for each in value]
+    if isinstance(value, dict) and not any(isinstance(v, np.ndarray) for v in value.values()):
+        return {str(key): recorded(each) for key, each in value.items()}
     if isinstance(value, Centrality):
         return value.to_dict()
     if isinstance(value, bool | np.bool_):
@@ -37,10 +39,17 @@ def recorded_options(command: str, given: Mapping[str, object]) -> dict[str, Any
     """Record those of the given options that can change the result."""
     declared = keywords_of(command)
     return {
-        key: recorded(value)
+        key: recorded(
+            declared[key].kind.check(key, value) if _is_normalised(declared[key]) else value
+        )
         for key, value in given.items()
         if value is not None and declared[key].recorded and not declared[key].positional
     }
+
+
+def _is_normalised(option: Option) -> bool:
+    """Tell whether the option has several spellings, of which the record takes the checked one."""
+    return option.kind.named or option.name in ("select", "mixed")
 
 
 def command_line(command: str, inputs: Sequence[object], options: Mapping[str, Any]) -> str:
@@ -54,7 +63,9 @@ def command_line(command: str, inputs: Sequence[object], options: Mapping[str, A
 def _words(option: Option, value: Any) -> list[str]:
     if option.kind.placeholder is None:
         return [] if bool(value) == option.default else [f"--{'' if value else 'no-'}{option.name}"]
-    if isinstance(value, list) and not option.repeats:
+    if isinstance(value, dict):
+        value = [f"{k}={_one_word(v) if isinstance(v, list) else v}" for k, v in value.items()]
+    elif isinstance(value, list) and not option.repeats:
         value = _one_word(value)
     words = []
     for each in map(str, value if isinstance(value, list) else [value]):

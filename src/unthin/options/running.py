@@ -28,6 +28,13 @@ class Running:
         path=True,
         positional=True,
     )
+    config: PathLike | None = option(
+        OBJECT,
+        "a TOML file of options, as for --config. Keywords that are not at their default win "
+        "over it",
+        TRACKS,
+        recorded=False,
+    )
     workers: int | None = option(
         whole_number("W", 1, 1024),
         "read with this many local cores",

@@ -36,8 +36,9 @@ class ToyOptions:
     HEADING: ClassVar[str] = "the toys"
 
     kind: str = option(
-        choice("histogram", "matrix", "events", "tracks"),
-        "what to write: histogram (the default), matrix, events or tracks",
+        choice("histogram", "matrix", "events", "tracks", "collisions"),
+        "what to write: histogram (the default), matrix, events, tracks, or collisions, which is a "
+        "minimum-bias tree with all that a real analysis cuts on",
         "simulate",
         default="histogram",
         positional=True,
@@ -91,5 +92,17 @@ class ToyOptions:
         "simulate",
     )
     map_output: PathLike | None = option(
-        Kind("FILE"), "for tracks: also write their efficiency map to this file", "simulate"
+        Kind("FILE"), "for tracks and collisions: also write their efficiency maps here", "simulate"
+    )
+    sources: int | None = option(
+        whole_number("S", 10, 2000),
+        "make the events minimum-bias, with up to this many sources (for collisions: 380). The "
+        "truths are then Poisson, with their means at that number",
+        "simulate",
+        rivals=("ref",),
+    )
+    class_output: PathLike | None = option(
+        Kind("FILE"),
+        "for minimum-bias events: also write classes, with the cumulants of their sources",
+        "simulate",
     )

@@ -43,7 +43,7 @@ class ResponseObject(Protocol):
 InputLike: TypeAlias = PathLike | ArrayLike | HistogramLike | TableLike | StoredSums
 DataLike: TypeAlias = InputLike | Sequence[InputLike]
 ResponseLike: TypeAlias = ResponseObject | float | PathLike | ArrayLike | HistogramLike | TableLike
-ResponsesLike: TypeAlias = ResponseLike | Sequence[ResponseLike]
+ResponsesLike: TypeAlias = ResponseLike | Sequence[ResponseLike] | Mapping[str, ResponseLike]
 TruthLike: TypeAlias = PathLike | ArrayLike | HistogramLike | TableLike
 ClassesLike: TypeAlias = (
     PathLike | ArrayLike | TableLike | Sequence[float | Centrality | Mapping[str, Any]]

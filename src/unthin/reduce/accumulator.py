@@ -1,100 +1,196 @@
-"""The running sums of tracks that have efficiencies of their own."""
+"""The running sums of tracks that have efficiencies of their own, or that make up given species."""
 
 from __future__ import annotations
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from unthin import limits
 from unthin.algebra.moments import thinning_coefficients
-from unthin.algebra.series import factorials
+from unthin.algebra.terms import Terms
 from unthin.arrays import Array
 from unthin.errors import LimitError
-from unthin.samples.counts import group_rows
-from unthin.samples.species import USUAL
+from unthin.reduce import general_kernel, kernel
+from unthin.reduce.compiling import frozen
+from unthin.samples.counts import Counts
 from unthin.samples.sums import Sums
-from unthin.samples.tracks import TrackSums
 
 
-class TrackAccumulator:
-    """Feeds batches of tracks to the kernel, and keeps the running sums."""
+class Cells:
+    """Numbers the distinct triples of whole numbers, in the order in which they first come."""
 
-    def __init__(self, order: int, *, signed: bool, weighted: bool, blocks: int = 1) -> None:
-        self._order, self._blocks = order, blocks
-        self._rows: dict[tuple[float, ...], int] = {}
-        species, size = 3 if signed else 1, order + 1
-        self._state = [
-            np.zeros((0, species)),
-            np.zeros((0, species, max(order, 2) if weighted else 1, size, size)),
-            np.zeros((0, species, size + 1, size + 1)),
-            np.zeros((0, species)),
-        ]
+    def __init__(self) -> None:
+        self._keys, self._slots = np.empty((0, 3), dtype=np.int64), np.full(1, -1, dtype=np.int32)
+        self.used = 0
 
-    def add(
-        self,
-        offsets: Array,
-        sign: Array,
-        efficiency: Array,
-        ref: Array,
-        weight: Array | None,
-        first: int = 0,
-    ) -> Array:
-        """Add events, numbered from `first`. Returns their measured (n₊, n₋)."""
-        from unthin.reduce.kernel import add_events
+    @property
+    def keys(self) -> Array:
+        return self._keys[: self.used]
 
-        block: Array = np.zeros(len(ref), dtype=np.int8)
-        if self._blocks > 1:
-            block = (first + np.arange(len(ref))) % self._blocks
-        keys, index = group_rows([ref, block])
-        rows = np.array([self._rows.setdefault(tuple(k), len(self._rows)) for k in keys.tolist()])
-        self._grow()
-        precision = np.float32 if efficiency.dtype == np.float32 else np.float64
-        measured = np.empty((2, len(ref)), dtype=np.int64)
-        shift, powers, gram, total = self._state
-        add_events(
-            thinning_coefficients(self._order) / factorials(self._order)[:-1, None],
-            _frozen(offsets, np.int64),
-            _frozen(sign, np.int8),
-            _frozen(efficiency, precision),
-            _frozen(rows[index] if len(ref) else index, np.int64),
-            _frozen(np.empty(0) if weight is None else weight, np.float64),
-            shift,
-            powers,
-            gram,
-            total,
-            measured,
-        )
-        return measured
+    def find(self, *columns: Array) -> Array:
+        """Give the number of each row of up to three columns."""
+        wanted = np.zeros((3, len(columns[0])), dtype=np.int64)
+        for row, column in zip(wanted, columns, strict=False):
+            row[:] = column
+        if self.used + wanted.shape[1] > len(self._keys):
+            old, room = self.keys.T.copy(), 1 << (self.used + wanted.shape[1]).bit_length()
+            self._keys, self._slots = np.empty((room, 3), np.int64), np.full(2 * room, -1, np.int32)
+            self.used = 0
+            self._find(old)
+        return self._find(wanted)
 
-    def _grow(self) -> None:
-        missing = len(self._rows) - len(self._state[0])
-        if len(self._rows) > limits.REFERENCES * min(self._blocks, 4):
+    def _find(self, wanted: Array) -> Array:
+        found = np.empty(wanted.shape[1], dtype=np.int64)
+        self.used = general_kernel.find_cells(wanted, self._keys, self._slots, self.used, found)
+        return found
+
+
+def grown(array: Array, rows: int, fill: float = 0) -> Array:
+    """Make room for this many rows, with a little to spare."""
+    if rows <= len(array):
+        return array
+    return np.concatenate([array, np.full((rows + rows // 8 - len(array), *array.shape[1:]), fill)])
+
+
+class CellCounter:
+    """The joint histogram of (ref, n₊, n₋). It holds nothing but its cells."""
+
+    def __init__(self, *, has_ref: bool, has_anti: bool, weighted: bool) -> None:
+        self._cells, self._flags = Cells(), (has_ref, has_anti)
+        self._sums = np.zeros((0, 1 + limits.ORDER * weighted))
+
+    def add(self, ref: Array, plus: Array, minus: Array, weight: Array) -> None:
+        cells = self._cells.find(ref, plus, minus)
+        self._sums = grown(self._sums, self._cells.used)
+        general_kernel.add_weights(cells, frozen(weight, np.float64), self._sums)
+
+    def total(self) -> Counts:
+        keys = self._cells.keys
+        order = np.lexsort(keys.T[::-1])
+        order = order[self._sums[order, 0] != 0]
+        sums = np.ascontiguousarray(self._sums[order].T)
+        return Counts(keys[order].astype(float), sums[0], sums[len(sums) > 1 :], *self._flags)
+
+
+@dataclass(frozen=True)
+class Events:
+    """A batch as the loops take it. An event's row of sums is −1 if it is not selected."""
+
+    offsets: Array
+    rows: Array
+    weight: Array
+    #: How many rows there are so far.
+    known_rows: int
+
+
+class SumRows:
+    """Gives each reference multiplicity, in each block of events, a row of the sums."""
+
+    def __init__(self, blocks: int) -> None:
+        self._blocks, self.cells = blocks, Cells()
+
+    def of(self, ref: Array, first: int) -> Array:
+        """Find the rows of events that are numbered from `first`."""
+        blocks = [(first + np.arange(len(ref))) % self._blocks] if self._blocks > 1 else []
+        rows = self.cells.find(ref, *blocks)
+        if self.cells.used > limits.REFERENCES * min(self._blocks, 4):
             raise LimitError(
                 f"the reference multiplicity takes over {limits.REFERENCES:,} values (fewer with "
                 "resampling), which is the limit. Is --ref the right column?"
             )
-        if missing:
-            self._state = [
-                np.concatenate([old, np.full((missing, *old.shape[1:]), fill)])
-                for old, fill in zip(self._state, (np.nan, 0, 0, 0), strict=True)
-            ]
-
-    def total(self) -> TrackSums:
-        """Give the sums so far."""
-        keys = np.array(list(self._rows)).reshape(-1, 2)
-        rows = np.lexsort(keys.T[::-1])
-        rows = rows[~np.isnan(self._state[0][rows, 0])]
-        shift, powers, gram, total = (array[rows] for array in self._state)
-        scale = np.append(factorials(self._order), 1)
-        gram = (gram + np.triu(gram, 1).swapaxes(-1, -2)) * np.outer(scale, scale)
-        sums = {
-            species.name: Sums(shift[:, i], powers[:, i], gram[:, i], total[:, i])
-            for i, species in enumerate(USUAL[: shift.shape[1]])
-        }
-        return TrackSums(keys[rows], sums)
+        return rows
 
 
-def _frozen(values: Array, dtype: type) -> Array:
-    """Give every caller's array one layout and mutability, so that the kernel compiles once."""
-    view: Array = np.ascontiguousarray(values, dtype=dtype).view()
-    view.flags.writeable = False
-    return view
+class Accumulator:
+    """The sums of some species that have the same terms, as [row, species, ...].
+
+    Until the end, they hold the coefficients of series, and not yet their derivatives.
+    """
+
+    def __init__(self, terms: Terms, species: int, *, weighted: bool) -> None:
+        self.terms, self._weighted = terms, weighted
+        depth, size = max(terms.order, 2) if weighted else 1, terms.size
+        self.shift = np.zeros((0, species, *[2][: terms.variables - 1]))
+        self._powers = np.zeros((0, species, depth, terms.order + 1, size))
+        self._gram = np.zeros((0, species, size + 1, size + 1))
+        self._total = np.zeros((0, species))
+
+    @property
+    def scale(self) -> Array:
+        """What turns an event's vector of coefficients into v."""
+        return np.append(self.terms.factorials, 1)
+
+    def _grow(self, rows: int) -> None:
+        self.shift, self._powers = grown(self.shift, rows, np.nan), grown(self._powers, rows)
+        self._gram, self._total = grown(self._gram, rows), grown(self._total, rows)
+
+    def add_signed(
+        self, events: Events, sign: Array, efficiency: Array, *, with_vectors: bool
+    ) -> tuple[Array, Array]:
+        """Add the usual species. Gives the measured (n₊, n₋), and vectors[species, event]."""
+        self._grow(events.known_rows)
+        order, count = self.terms.order, len(events.rows)
+        measured = np.zeros((2, count), dtype=np.int64)
+        vectors = np.zeros((self.shift.shape[1] * with_vectors, count, order + 2))
+        kernel.add_events(
+            thinning_coefficients(order) / self.terms.factorials[:-1, None],
+            frozen(events.offsets, np.int64),
+            frozen(sign, np.int8),
+            frozen(efficiency, np.float32 if efficiency.dtype == np.float32 else np.float64),
+            events.rows,
+            frozen(events.weight if self._weighted else np.empty(0), np.float64),
+            self.shift,
+            self._powers,
+            self._gram,
+            self._total,
+            measured,
+            vectors,
+        )
+        return measured, vectors
+
+    def add_amounts(self, events: Events, amounts: list[Array], efficiency: Array) -> Array:
+        """Add one species or pair, from what each track adds to it. Gives vectors[event]."""
+        indices = np.zeros((self.terms.size - 1, 2), dtype=np.int64)
+        indices[:, : self.terms.variables] = self.terms.indices[1:]
+        cumulants = np.zeros((len(events.rows), self.terms.size))
+        general_kernel.event_cumulants(
+            thinning_coefficients(self.terms.order),
+            indices,
+            frozen(events.offsets, np.int64),
+            frozen(amounts[0], np.float64),
+            frozen(amounts[-1], np.float64),
+            frozen(efficiency, np.float64),
+            cumulants,
+        )
+        return self.add_cumulants(events, cumulants)
+
+    def add_cumulants(self, events: Events, cumulants: Array) -> Array:
+        """Add one species or pair, from each event's logarithm and total. Gives vectors[event]."""
+        self._grow(events.known_rows)
+        terms, selected = self.terms, events.rows >= 0
+        rows, own, weight = events.rows[selected], cumulants[selected], events.weight[selected]
+        shift, count = self.shift.reshape(len(self.shift), terms.variables), len(self.shift)
+        number = np.bincount(rows, minlength=count)
+        new = np.isnan(shift[:, 0]) & (number > 0)
+        for variable in range(terms.variables):
+            shift[new, variable] = np.rint(
+                np.bincount(rows, own[:, variable], count)[new] / number[new]
+            )
+        own[:, : terms.variables] -= shift[rows]
+        vectors = np.zeros((len(selected), terms.size + 1))
+        vectors[selected] = np.column_stack(
+            [terms.series(terms.moments(own[:, :-1]), 1), own[:, -1]]
+        )
+        every = frozen(events.weight, np.float64)
+        general_kernel.add_powers(terms.products, events.rows, every, vectors, self._powers[:, 0])
+        general_kernel.add_products(events.rows, every**2, vectors, vectors, self._gram[:, 0])
+        self._total[:, 0] += np.bincount(rows, weight * own[:, -1], count)
+        return vectors
+
+    def total(self, rows: Array, species: int) -> Sums:
+        """Give the sums of these rows."""
+        gram = np.triu(self._gram[rows, species])
+        gram = (gram + np.triu(gram, 1).swapaxes(-1, -2)) * np.outer(self.scale, self.scale)
+        parts = (self.shift[rows, species], self._powers[rows, species])
+        return Sums(*parts, gram, self._total[rows, species])

@@ -4,24 +4,25 @@ from __future__ import annotations
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor, Future
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from unthin.errors import DataError, OptionError, UnthinError
+from unthin.errors import DataError, UnthinError
 from unthin.files import locate
 from unthin.formats.opener import is_path, label, with_objects
-from unthin.options.reading import NONE, ROLES
 from unthin.options.running import Running
 from unthin.progress import progress
 from unthin.reduce.checkpoints import Checkpoints
+from unthin.reduce.executors import executor_for
 from unthin.reduce.merger import Merger
 from unthin.reduce.one_input import reduce_input
 from unthin.reduce.plan import Plan
+from unthin.reduce.stored import as_planned
 from unthin.reduce.sums_file import is_sums, read_sums
 from unthin.samples.dataset import Dataset
 
@@ -46,7 +47,7 @@ class _Job:
 
 def sources_of(data: object) -> list[Any]:
     """List the inputs, one by one. A list of numbers is one histogram, and a list of paths many."""
-    if isinstance(data, list | tuple) and not len(data):
+    if data is None or (isinstance(data, list | tuple) and not len(data)):
         raise DataError("no data were given.")
     several = isinstance(data, list | tuple) and (
         is_path(data[0])
@@ -66,14 +67,14 @@ def _inputs_named(spec: str) -> list[str]:
     return [each for path in locate.expand([spec]) for each in with_objects(path)]
 
 
-def reduce_all(sources: Sequence[Any], plan: Plan, running: Running) -> Dataset:
+def reduce_all(sources: Sequence[Any], plans: Sequence[Plan], running: Running) -> Dataset:
     """Reduce all inputs to one data set. They are merged in the order given."""
     _check_distinct(sources)
     merger = Merger()
     with ExitStack() as stack:
-        executor = stack.enter_context(_executor(running))
+        executor = stack.enter_context(executor_for(running))
         advance = stack.enter_context(progress("reading", len(sources)))
-        runner = _Runner(plan, running, executor, advance, len(sources))
+        runner = _Runner(plans, running, executor, advance, len(sources))
         waiting: deque[_Job] = deque()
         stack.callback(runner.stop, waiting)
         window = 1 if executor is None else 4 * (running.workers or _WORKERS)
@@ -94,26 +95,6 @@ def _check_distinct(sources: Sequence[Any]) -> None:
         seen.add(name)
 
 
-@contextmanager
-def _executor(running: Running) -> Iterator[Executor | None]:
-    if running.scheduler is not None:
-        try:
-            from distributed import Client
-        except ImportError:
-            raise OptionError("--scheduler needs Dask: install unthin's extra `dask`.") from None
-        try:
-            client = Client(running.scheduler, set_as_default=False, timeout=20)
-        except (OSError, ValueError) as error:
-            raise OptionError(f"cannot reach the scheduler {running.scheduler}: {error}") from None
-        with client:
-            yield client.get_executor(pure=False)
-    elif (running.workers or 1) > 1:  # decompression and the kernel release the GIL
-        with ThreadPoolExecutor(running.workers) as pool:
-            yield pool
-    else:
-        yield running.executor
-
-
 class _Stopped(BaseException):
     """Ends a worker thread early, once the run has failed or been interrupted."""
 
@@ -123,17 +104,17 @@ class _Runner:
 
     def __init__(
         self,
-        plan: Plan,
+        plans: Sequence[Plan],
         running: Running,
         executor: Executor | None,
         advance: Callable[[float], None],
         inputs: int,
     ) -> None:
-        self._plan, self._running, self._executor = plan, running, executor
+        self._plans, self._running, self._executor = plans, running, executor
         self._advance, self._stopped = advance, False
         self._parts = -(-(running.workers or 1) // inputs)
         resume = running.resume
-        self._checkpoints = None if resume is None else Checkpoints(resume, plan)
+        self._checkpoints = None if resume is None else Checkpoints(resume, plans)
 
     def stop(self, waiting: deque[_Job]) -> None:
         self._stopped = True
@@ -171,10 +152,10 @@ class _Runner:
         for i in range(parts):
             if not local and (on_disk or locate.is_url(path)):
                 task = partial(
-                    reduce_input, locate.absolute(os.fspath(source)), self._plan, (i, parts)
+                    reduce_input, locate.absolute(os.fspath(source)), self._plans, (i, parts)
                 )
             else:
-                task = partial(reduce_input, source, self._plan, (i, parts), self._reporter(parts))
+                task = partial(reduce_input, source, self._plans, (i, parts), self._reporter(parts))
                 job.reports = True
             if self._executor is not None and (local or not job.reports):
                 job.futures.append(self._executor.submit(task))
@@ -205,23 +186,6 @@ class _Runner:
                 pieces.add(job.name, part)
             whole = pieces.total()
         if job.stored:
-            _check_stored(job.name, whole, self._plan)
+            whole = as_planned(job.name, whole, self._plans)
         Checkpoints.store(job.checkpoint, whole)
         merger.add(job.name, whole, stored=job.stored)
-
-
-def _check_stored(name: str, dataset: Dataset, plan: Plan) -> None:
-    """Refuse options on how to read events that differ from those of the stored sums."""
-    # Sums do not name every column: see `Roles.settings`.
-    present = {"anti": dataset.counts.has_anti, "ref": dataset.counts.has_ref}
-    settings = {role: role for role, used in present.items() if used} | dataset.settings
-    roles = {role: name for role in ROLES if (name := getattr(plan.reading, role)) is not None}
-    for key, asked in (plan.settings() | roles).items():
-        stored = settings.get(key)
-        if stored is None and (asked == NONE or key in ("n", "counts", "event")):
-            continue
-        if str(stored).lower().replace(" ", "") != str(asked).lower().replace(" ", ""):
-            raise OptionError(
-                f"{name} was accumulated with {key} = {stored!r}, so {asked!r} cannot apply to it. "
-                "Accumulate again, or leave the option out."
-            )

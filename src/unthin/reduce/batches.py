@@ -12,6 +12,7 @@ from unthin import limits
 from unthin.arrays import Array
 from unthin.errors import DataError, LimitError
 from unthin.formats.contents import Chunk, Jagged, Table, flat, join
+from unthin.reduce.event_ids import check_not_wrapped
 
 _PEEK = 50_000
 
@@ -43,27 +44,6 @@ class Batch:
                 "count tracks, use --charge or --select in place of --n."
             )
         return self.of_events[name]
-
-    def track(self, name: str) -> Array:
-        """Give a column with one value for each track; an event's value is repeated."""
-        if name not in self.of_tracks:
-            return np.repeat(self.of_events[name], self.sizes)
-        return self.of_tracks[name]
-
-    def sum(self, flags: Array) -> Array:
-        """Count the flagged tracks of each event."""
-        running = np.zeros(len(flags) + 1, dtype=np.int32)
-        np.cumsum(flags, out=running[1:])
-        return np.diff(running[self.offsets])
-
-    def where(self, kept: Array) -> Batch:
-        """Keep only these events."""
-        tracks = np.repeat(kept, self.sizes) if self.of_tracks else None
-        return Batch(
-            np.concatenate([[0], np.cumsum(self.sizes[kept])]),
-            {name: values[kept] for name, values in self.of_events.items()},
-            {name: values[tracks] for name, values in self.of_tracks.items()},
-        )
 
 
 def by_row(chunks: Iterable[Chunk]) -> Iterator[Batch]:
@@ -179,6 +159,8 @@ def _check_adjacent(table: Table, ids: Sequence[str]) -> None:
             heads[name].append(columns[name][starts])
     runs = {name: join(parts) for name, parts in heads.items()}
     if len(_starts(_sorted(runs, ids), ids)) < len(_starts(runs, ids)):
+        if len(ids) == 1:
+            check_not_wrapped(runs[ids[0]], ids[0])
         raise Scattered
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -20,21 +21,22 @@ from unthin.samples.dataset import Dataset
 from unthin.version import __version__
 
 
+def _described(plan: Plan) -> list[Any]:
+    given = vars(replace(plan.reading, chunk_size=None, formulas={}))
+    reading = {name: recorded(value) for name, value in given.items() if value is not None}
+    formulas = {text: str(written) for text, written in plan.reading.formulas.items()}
+    rest = {
+        name: repr(value) for name, value in vars(plan).items() if name not in ("reading", "maps")
+    }
+    return [reading, formulas, plan.settings(), rest]
+
+
 class Checkpoints:
     """A checkpoint's name is a digest of the input and the options, so none is ever stale."""
 
-    def __init__(self, folder: str | os.PathLike[str], plan: Plan) -> None:
+    def __init__(self, folder: str | os.PathLike[str], plans: Sequence[Plan]) -> None:
         self._folder = make_folder(folder)
-        given = vars(replace(plan.reading, chunk_size=None))
-        reading = {name: recorded(value) for name, value in given.items() if value is not None}
-        self._options = [
-            __version__,
-            reading,
-            plan.settings(),
-            plan.order,
-            plan.blocks,
-            plan.wants_ref,
-        ]
+        self._options = [__version__, *map(_described, plans)]
 
     def path(self, source: Any) -> Path | None:
         """Find where this input's checkpoint belongs. Objects and streams have none."""

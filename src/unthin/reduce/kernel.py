@@ -1,4 +1,4 @@
-"""The compiled loop over events and tracks.
+"""The compiled loop over events and tracks, for particles, antiparticles and their difference.
 
 For tracks of sign a and efficiency ε, ∏ [1 + (e^(at) − 1)/ε] is unbiased for e^(Qt). Its
 logarithm is linear in Σ ε⁻ˢ, and the series is exponentiated by the usual recurrence. Events
@@ -6,28 +6,15 @@ that share a row of sums are taken in blocks, with the event as the innermost in
 series arithmetic runs on vector registers.
 """
 
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
-
-import numba
 import numpy as np
 
 from unthin.arrays import Array
+from unthin.reduce.compiling import compiled, inner_loop
 
-F = TypeVar("F", bound=Callable[..., Any])
 _BLOCK, _LANES = 128, 32
 
 
-def _compiled(function: F) -> F:
-    # Sums may be reordered, but NaN has to stay: it marks a shift that is not yet chosen.
-    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc"}}
-    try:
-        return cast(F, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # a read-only installation and home leave no place for the cache
-        return cast(F, numba.njit(**options)(function))
-
-
-@_compiled
+@compiled
 def add_events(
     coefficients: Array,
     offsets: Array,
@@ -40,29 +27,35 @@ def add_events(
     gram: Array,
     total: Array,
     measured: Array,
+    vectors: Array,
 ) -> None:
     """Add each event to its row of shift, powers, gram and total: [row, species, ...].
 
     The series are in powers of t without factorials, and only the upper triangle of `gram` is
-    filled. Tracks of sign 0 count for neither species. `measured` receives n₊ and n₋.
+    filled. Tracks of sign 0 count for neither species. `measured` receives n₊ and n₋, and
+    `vectors[species, event]` each event's v, unless it is empty. Events of row −1 are passed over.
     """
     order = len(coefficients)
     left = np.zeros(len(shift), dtype=np.int64)
     for row in rows:
-        left[row] += 1
+        if row >= 0:
+            left[row] += 1
     # Each row collects events in a queue of its own. Together the queues stay in the cache.
     first = np.cumsum(np.minimum(left, _BLOCK)) - np.minimum(left, _BLOCK)
-    queues = np.empty((np.minimum(left, _BLOCK).sum(), 2 * order + 1))
+    queues = np.empty((np.minimum(left, _BLOCK).sum(), 2 * order + 2))
     queued = np.zeros(len(shift), dtype=np.int64)
     lanes = np.empty((2 * order + 1, _BLOCK))
     log = np.empty((3, order, _BLOCK))
     series = np.ones((order + 1, order + 2, _BLOCK))
     for event, row in enumerate(rows):
+        if row < 0:
+            continue
         place = first[row] + queued[row]
         measured[0, event], measured[1, event] = _track_sums(
             sign, efficiency, offsets[event], offsets[event + 1], order, queues, place
         )
         queues[place, 2 * order] = weight[event] if len(weight) else 1.0
+        queues[place, 2 * order + 1] = event
         queued[row] += 1
         left[row] -= 1
         if queued[row] < _BLOCK and left[row]:
@@ -79,12 +72,16 @@ def add_events(
             _exponentiate(log[species], shift[row, species], size, series)
             for e in range(size):
                 series[1, order + 1, e] = lanes[0, e] + lanes[order, e] if species == 2 else 0.0
+            for e in range(events if len(vectors) else 0):
+                own = int(queues[first[row] + e, 2 * order + 1])
+                for k in range(order + 2):
+                    vectors[species, own, k] = series[1, k, e]
             total[row, species] += _add_block(
                 series, lanes[2 * order], size, powers[row, species], gram[row, species]
             )
 
 
-@_compiled
+@inner_loop
 def _track_sums(
     sign: Array, efficiency: Array, start: int, stop: int, order: int, out: Array, place: int
 ) -> tuple[int, int]:
@@ -116,7 +113,7 @@ def _track_sums(
     return plus, minus
 
 
-@_compiled
+@inner_loop
 def _logarithms(coefficients: Array, lanes: Array, size: int, log: Array) -> None:
     """Compute log[species, k, event]: the tᵏ coefficient of the logarithm's derivative."""
     order = len(coefficients)
@@ -133,7 +130,7 @@ def _logarithms(coefficients: Array, lanes: Array, size: int, log: Array) -> Non
             log[2, k, e] = log[0, k, e] + parity * log[1, k, e]
 
 
-@_compiled
+@inner_loop
 def _exponentiate(log: Array, shift: float, size: int, series: Array) -> None:
     """Compute series[i, k, event]: the tᵏ coefficient of Wⁱ, for 1 ≤ i ≤ k."""
     order = len(log)
@@ -155,7 +152,7 @@ def _exponentiate(log: Array, shift: float, size: int, series: Array) -> None:
                     series[i, k, e] += series[1, j, e] * series[i - 1, k - j, e]
 
 
-@_compiled
+@inner_loop
 def _add_block(series: Array, weight: Array, size: int, powers: Array, gram: Array) -> float:
     """Add a block's events to one row and species, and return their Σ u · total."""
     order = len(series) - 1
@@ -176,7 +173,7 @@ def _add_block(series: Array, weight: Array, size: int, powers: Array, gram: Arr
     return total
 
 
-@_compiled
+@inner_loop
 def _dot(factor: Array, series: Array, i: int, k: int, size: int) -> float:
     total = 0.0
     for e in range(size):

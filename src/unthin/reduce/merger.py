@@ -2,14 +2,52 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import replace
+from typing import Any
 
 from unthin.errors import DataError
 from unthin.notes import Note, distinct
-from unthin.samples.counts import CountsBuffer
-from unthin.samples.dataset import Dataset, Source
+from unthin.samples.counts import Counts, CountsBuffer
+from unthin.samples.dataset import Dataset, SharedKey, Source
+from unthin.samples.shared import CrossSums
 from unthin.samples.tracks import TrackSums
+
+
+class _Way:
+    """The running total of one way of reading."""
+
+    def __init__(self) -> None:
+        self._counts = CountsBuffer()
+        self._by_species: dict[str, CountsBuffer] = defaultdict(CountsBuffer)
+        self._tracks: TrackSums | None = None
+        self._notes: tuple[Note, ...] = ()
+        self._tally: Counter[str] = Counter()
+        self._controls: dict[str, Counter[str]] = defaultdict(Counter)
+
+    def add(self, part: Dataset) -> None:
+        self._counts.add(part.counts)
+        for name, counts in part.by_species.items():
+            self._by_species[name].add(counts)
+        if part.tracks is not None:
+            self._tracks = (
+                TrackSums.merge([self._tracks, part.tracks]) if self._tracks else part.tracks
+            )
+        self._notes = distinct([*self._notes, *part.notes])
+        self._tally.update(part.tally)
+        for name, table in part.controls.items():
+            self._controls[name].update(table)
+
+    def total(self, first: Dataset, notes: list[Note]) -> Dataset:
+        return replace(
+            first,
+            counts=self._counts.total(),
+            tracks=self._tracks,
+            notes=distinct([*self._notes, *notes]),
+            tally=dict(self._tally),
+            by_species={name: buffer.total() for name, buffer in self._by_species.items()},
+            controls={name: dict(table) for name, table in self._controls.items()},
+        )
 
 
 class Merger:
@@ -17,39 +55,38 @@ class Merger:
 
     def __init__(self) -> None:
         self._first: tuple[str, Dataset] | None = None
-        self._counts = CountsBuffer()
-        self._tracks: TrackSums | None = None
+        self._ways: dict[str, _Way] = defaultdict(_Way)
+        self._shared: dict[SharedKey, CrossSums | Counts] = {}
         self._sources: list[Source] = []
         self._notes: list[Note] = []
         self._seen: dict[str, tuple[str, Source]] = {}
         self._names: set[str] = set()
         self._stored = False
-        self._tally: Counter[str] = Counter()
         self.skipped: dict[str, str] = {}
 
     def add(self, name: str, part: Dataset, *, stored: bool = False) -> None:
         """Add `part`, called `name` in messages. `stored` says that it was reduced earlier."""
         self._first = self._first or (name, part)
-        ours, theirs = self._first[1].layout(), part.layout()
-        for key in sorted(ours.keys() | theirs.keys()):
-            if ours.get(key) != theirs.get(key):
-                raise DataError(
-                    f"{self._first[0]} and {name} have different settings, so they cannot be "
-                    f"merged: {key} is {ours.get(key)!r} in one and {theirs.get(key)!r} in the "
-                    "other."
-                )
+        for way in part.ways.values():
+            ours, theirs = self._first[1].ways.get(way.key, self._first[1]).layout(), way.layout()
+            for key in sorted(ours.keys() | theirs.keys()):
+                if ours.get(key) != theirs.get(key):
+                    raise DataError(
+                        f"{self._first[0]} and {name} have different settings, so they cannot be "
+                        f"merged: {key} is {ours.get(key)!r} in one and {theirs.get(key)!r} in the "
+                        "other."
+                    )
         for source in part.sources:
             self._check_new(name, source, stored)
         self._seen.update((source.fingerprint, (name, source)) for source in part.sources)
         self._names.update(source.name for source in part.sources)
         self._stored |= stored
-        self._counts.add(part.counts)
-        if part.tracks is not None:
-            parts = [part.tracks] if self._tracks is None else [self._tracks, part.tracks]
-            self._tracks = TrackSums.merge(parts)
+        for way in part.ways.values():
+            self._ways[way.key].add(way)
+        for pair, sums in part.shared.items():
+            both: Any = [self._shared[pair], sums] if pair in self._shared else None
+            self._shared[pair] = type(sums).merge(both) if both else sums
         self._sources += part.sources
-        self._notes = list(distinct([*self._notes, *part.notes]))
-        self._tally.update(part.tally)
         self.skipped.update(part.skipped)
 
     def _check_new(self, name: str, source: Source, stored: bool) -> None:
@@ -78,12 +115,12 @@ class Merger:
         if self._first is None:
             reasons = "".join(f" {reason}" for reason in list(self.skipped.values())[:3])
             raise DataError(f"there is no readable input.{reasons}")
+        ways = self._first[1].ways.items()
+        first, *others = (self._ways[key].total(way, self._notes) for key, way in ways)
         return replace(
-            self._first[1],
-            counts=self._counts.total(),
-            tracks=self._tracks,
+            first,
+            others=tuple(others),
+            shared=self._shared,
             sources=tuple(self._sources),
-            notes=distinct(self._notes),
-            tally=dict(self._tally),
             skipped={k: v for k, v in self.skipped.items() if k not in self._names},
         )

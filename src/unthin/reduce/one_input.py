@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -15,52 +15,82 @@ from unthin.formats.opener import is_path, label, opened
 from unthin.load.histograms import to_dataset
 from unthin.load.roles import Roles, as_binned, data_columns, of_axes, of_table
 from unthin.notes import distinct
-from unthin.options.expressions import Expression
+from unthin.options.expressions import Expression, formula
 from unthin.options.reading import Reading
 from unthin.reduce.plan import Plan
 from unthin.reduce.tables import reduce_table
 from unthin.samples.dataset import Dataset, Source
+from unthin.samples.shared import with_itself
 
 
 def reduce_input(
     source: Any,
-    plan: Plan,
+    plans: Sequence[Plan],
     part: tuple[int, int] = (0, 1),
     advance: Callable[[float], None] = lambda share: None,
 ) -> Dataset | None:
     """Reduce part i of m of an input. What cannot be split is all in part 0; others give None."""
-    reading = plan.reading
-    opening = opened(
-        source, decimal=reading.decimal, columns=bool(reading.named), table=reading.counts
-    )
+    reading = plans[0].reading
+    columns = bool(reading.named or reading.species)
+    opening = opened(source, decimal=reading.decimal, columns=columns, table=reading.counts)
     with opening as (contents, fingerprint):
         if isinstance(contents, Binned):
-            if "counts" in reading.named and not contents.quoted:
-                raise OptionError("--counts names a column; this is a histogram.")
-            roles, places = of_axes(contents.axes, replace(reading, counts=None), plan.wants_ref)
-            dataset = None if part[0] else to_dataset(contents, places, reading)
+            roles = [_of_histogram(contents, plan)[0] for plan in plans]
         else:
-            roles = of_table(contents, reading, plan.wants_ref)
-            whole = "counts" in roles.columns or not contents.splittable
-            contents.part = (0, 1) if whole else part
-            if whole and part[0]:
-                dataset = None
-            elif "counts" in roles.columns:
-                dataset = _from_rows(contents, roles, reading)
-            else:
-                dataset = reduce_table(contents, roles, plan, fingerprint, advance)
-    if dataset is None:
+            roles = [of_table(contents, plan.reading, plan.wants_ref) for plan in plans]
+        if isinstance(contents, Binned) or "counts" in roles[0].columns:
+            datasets = [] if part[0] else _from_histogram(contents, plans)
+        elif contents.splittable or not part[0]:
+            contents.part = part if contents.splittable else (0, 1)
+            datasets = reduce_table(contents, roles, plans, fingerprint, advance)
+        else:
+            datasets = []
+    if not datasets:
         return None
-    settings: dict[str, Any] = plan.settings() | roles.settings(reading)
-    if dataset.tracks is not None:
-        settings |= {"order": plan.order, "blocks": plan.blocks}
+    first, *others = map(_described, datasets, roles, plans)
     name = locate.absolute(os.fspath(source)) if is_path(source) else label(source)
     return replace(
-        dataset,
-        settings=settings,
-        sources=() if part[0] else (Source(name, fingerprint),),
-        notes=distinct([*roles.notes, *dataset.notes, *(plan.maps.notes if plan.maps else [])]),
+        first, others=tuple(others), sources=() if part[0] else (Source(name, fingerprint),)
     )
+
+
+def _described(dataset: Dataset, roles: Roles, plan: Plan) -> Dataset:
+    """Add the key, the settings and the notes from before the reading."""
+    settings: dict[str, Any] = plan.settings() | roles.settings(plan.reading)
+    if dataset.tracks is not None:
+        settings |= {"order": plan.order, "blocks": plan.blocks}
+    notes = distinct([*roles.notes, *dataset.notes, *(plan.maps.notes if plan.maps else [])])
+    return replace(dataset, key=plan.key, settings=settings, notes=notes)
+
+
+def _of_histogram(binned: Binned, plan: Plan) -> tuple[Roles, dict[str, int]]:
+    if "counts" in plan.reading.named and not binned.quoted:
+        raise OptionError("--counts names a column; this is a histogram.")
+    return of_axes(binned.axes, replace(plan.reading, counts=None), plan.wants_ref)
+
+
+def _from_histogram(contents: Binned | Table, plans: Sequence[Plan]) -> list[Dataset]:
+    """Read a histogram in each way. Two ways share the cells that pass both their selections."""
+
+    def read(plan: Plan) -> Dataset:
+        if isinstance(contents, Binned):
+            return to_dataset(contents, _of_histogram(contents, plan)[1], plan.reading)
+        return _from_rows(contents, of_table(contents, plan.reading, plan.wants_ref), plan.reading)
+
+    datasets, by_key = [read(plan) for plan in plans], {plan.key: plan for plan in plans}
+    for plan in plans:
+        for default in map(by_key.__getitem__, plan.compared_with):
+            ours, theirs = default.reading, plan.reading
+            roles = [[str(r.formulas.get(t, t)) for t in r.named.values()] for r in (ours, theirs)]
+            if roles[0] == roles[1] and not ours.species and ours.events == theirs.events:
+                always = Expression.constant(True)
+                both = formula("a and b", a=ours.selected or always, b=theirs.selected or always)
+                reading = replace(
+                    ours, select="both", cut=None, formulas={**ours.formulas, "both": both}
+                )
+                shared = with_itself(read(replace(default, reading=reading)).counts)
+                datasets[0].shared[default.key, "", plan.key, ""] = shared
+    return datasets
 
 
 def _from_rows(table: Table, roles: Roles, reading: Reading) -> Dataset:
@@ -71,9 +101,9 @@ def _from_rows(table: Table, roles: Roles, reading: Reading) -> Dataset:
     pairs = names.edge_pairs(columns)
     in_pair = {edge: stem for stem, pair in pairs.items() for edge in pair}
     stems = {role: in_pair.get(str(c), names.plain(str(c))) for role, c in by_role.items()}
-    wanted = [role for role in ("n", "anti", "ref") if role in by_role]
+    wanted = roles.counted
     axes = [by_role[role] for role in wanted if stems[role] not in pairs]
-    selected = Expression.parse(reading.select).names if reading.select else []
+    selected = reading.selected.names if reading.selected else []
     extra = [names.require(name, columns) for name in selected if names.plain(name) not in pairs]
     axes += [Expression.column(name) for name in extra if name not in map(str, axes)]
     binned = as_binned(table, names.require(str(by_role["counts"]), table.names), axes)

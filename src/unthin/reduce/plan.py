@@ -1,35 +1,123 @@
-"""Everything that a worker needs to reduce one input."""
+"""Everything that a worker needs to read one input, in one way."""
 
 from __future__ import annotations
 
 import hashlib
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
-from unthin.load.maps import Maps
+from unthin.errors import OptionError
+from unthin.load.definitions import Definitions
+from unthin.load.lookups import Library
+from unthin.load.maps import Maps, read_maps
+from unthin.options import Options
+from unthin.options.classes import Centrality
 from unthin.options.expressions import Expression
-from unthin.options.reading import Reading
+from unthin.options.reading import CLASS_INDEX, NONE, Reading
+
+#: A bootstrap of track sums draws from this many blocks of events.
+BOOTSTRAP_BLOCKS = 100
 
 
 @dataclass(frozen=True)
 class Plan:
-    """`order` and `blocks` shape track sums. `wants_ref` says that the analysis has classes."""
+    """One way to read the events.
+
+    Attributes
+    ----------
+    order, blocks
+        The shape of track sums.
+    wants_ref
+        The analysis needs a reference multiplicity.
+    classes
+        The classes, if the efficiencies depend on them.
+    keeps_all
+        Events outside those classes are kept, with the efficiencies of the nearest class.
+    for_response
+        A response will follow, so track sums are kept jointly for both signs.
+    key, compared_with
+        The name of this way, and those of the ways of which it is a variation.
+    events_only
+        Only the reference multiplicity of the selected events is wanted.
+    """
 
     reading: Reading
     order: int
     blocks: int = 1
     maps: Maps | None = None
     wants_ref: bool = False
+    classes: Sequence[Centrality] | None = None
+    keeps_all: bool = False
+    for_response: bool = False
+    key: str = ""
+    compared_with: tuple[str, ...] = ()
+    events_only: bool = False
 
     def settings(self) -> dict[str, Any]:
         """List the options that shape the sums, apart from the columns' roles."""
         reading = self.reading
-        settings = {
-            "select": reading.select and str(Expression.parse(reading.select)),
+        by_lookup = self.classes and not (self.maps and self.maps.classes)
+        settings: dict[str, Any] = {
+            "select": reading.selected and str(reading.selected),
             "bins": reading.bins,
             "efficiency maps": self.maps and _digest(self.maps),
+            "class edges": by_lookup and [[c.low, c.below] for c in self.classes or ()],
+            "species": {
+                name: str(reading.written(t)) for name, t in (reading.species or {}).items()
+            },
+            "mixed": list(reading.mixed or ()),
+            "volume proxy": reading.volume_proxy,
         }
         return {name: value for name, value in settings.items() if value}
+
+
+def plan_for(
+    options: Options, classes: Sequence[Centrality] | None, library: Library
+) -> tuple[Plan, set[str]]:
+    """Read every table and list that the options name. Also gives the defined names in use."""
+    reading = _with_usual_species(options.reading)
+    definitions = Definitions(reading.define or {}, classes, library)
+    maps = read_maps(reading, classes)
+    texts = [*reading.named.values(), reading.volume_proxy, reading.selection]
+    texts += [*(reading.species or {}).values()]
+    texts += [variable for each in (maps.every if maps else []) for variable in each.variables]
+    formulas = {}
+    for text in filter(None, texts):
+        try:
+            parsed = Expression.parse(text)
+        except OptionError:  # the name of a column, which may be any text
+            continue
+        formulas[text] = definitions.written_out(parsed)
+    by_class = any(CLASS_INDEX in each.names for each in formulas.values())
+    plan = Plan(
+        replace(reading, formulas=formulas),
+        options.order,
+        options.subsamples or (BOOTSTRAP_BLOCKS if options.bootstrap else options.blocks),
+        maps,
+        classes=classes if by_class or (maps and maps.classes) else None,
+        keeps_all=options.pileup is not None,
+    )
+    return plan, definitions.used
+
+
+def _with_usual_species(reading: Reading) -> Reading:
+    """Add those of the usual species that a pair names beside the given ones."""
+    if not reading.species:
+        return reading
+    charge = reading.charge if reading.charge not in (None, NONE) else "charge"
+    usual = {
+        "particle": f"({charge}) > 0",
+        "antiparticle": f"({charge}) < 0",
+        "net": f"sign({charge})",
+    }
+    if reading.n:
+        usual = {"particle": reading.n}
+    if reading.n and reading.anti:
+        usual |= {"antiparticle": reading.anti, "net": f"({reading.n}) - ({reading.anti})"}
+    paired = [name for pair in reading.mixed or () for name in pair.split(",")]
+    added = {name: usual[name] for name in paired if name in usual and name not in reading.species}
+    return replace(reading, species={**reading.species, **added})
 
 
 def _digest(maps: Maps) -> str:

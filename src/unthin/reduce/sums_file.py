@@ -7,7 +7,9 @@ import io
 import json
 import os
 import zipfile
-from dataclasses import fields
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -22,11 +24,12 @@ from unthin.files.locate import require
 from unthin.notes import Note
 from unthin.samples.counts import Counts
 from unthin.samples.dataset import Dataset, Source
+from unthin.samples.shared import CrossSums
 from unthin.samples.sums import Sums
 from unthin.samples.tracks import TrackSums
 from unthin.version import __version__
 
-FORMAT = 1
+FORMAT = 2
 _INDEX = "unthin.json"
 _COUNTS = ("keys", "entries", "weights")
 _FLAGS = ("has_ref", "has_anti", "normalised")
@@ -42,28 +45,56 @@ def is_sums(path: str) -> bool:
         return file.read(30 + len(_INDEX))[30:] == _INDEX.encode()
 
 
+def _put_counts(arrays: dict[str, Array], folder: str, counts: Counts) -> dict[str, bool]:
+    arrays |= {f"{folder}/{name}": getattr(counts, name) for name in _COUNTS}
+    return {name: bool(getattr(counts, name)) for name in _FLAGS}
+
+
+def _put_fields(arrays: dict[str, Array], folder: str, sums: Sums | CrossSums) -> None:
+    arrays |= {f"{folder}/{each.name}": getattr(sums, each.name) for each in fields(sums)}
+
+
+def _put_way(arrays: dict[str, Array], folder: str, way: Dataset) -> dict[str, Any]:
+    """Add the arrays of one way of reading, and give its part of the index."""
+    if way.tracks is not None:
+        arrays[f"{folder}tracks/keys"] = way.tracks.keys
+        for species, sums in way.tracks.sums.items():
+            _put_fields(arrays, f"{folder}tracks/{species}", sums)
+    return {
+        "key": way.key,
+        "settings": way.settings,
+        "tally": way.tally,
+        "controls": way.controls,
+        "notes": [{"code": n.code, "message": n.message, "spoils": n.spoils} for n in way.notes],
+        "counts": _put_counts(arrays, f"{folder}counts", way.counts),
+        "species": [] if way.tracks is None else list(way.tracks.sums),
+        "by_species": {
+            name: _put_counts(arrays, f"{folder}by_species/{name}", counts)
+            for name, counts in way.by_species.items()
+        },
+    }
+
+
 def write_sums(dataset: Dataset, path: str | os.PathLike[str]) -> None:
     """Write the file whole or not at all."""
-    arrays = {f"counts/{name}": getattr(dataset.counts, name) for name in _COUNTS}
-    if dataset.tracks is not None:
-        arrays["tracks/keys"] = dataset.tracks.keys
-        for species, sums in dataset.tracks.sums.items():
-            arrays |= {f"tracks/{species}/{f.name}": getattr(sums, f.name) for f in fields(Sums)}
-    members = {f"{name}.npy": _encoded(array) for name, array in arrays.items()}
+    arrays: dict[str, Array] = {}
     index = {
         "format": FORMAT,
         "version": __version__,
-        "settings": dataset.settings,
+        **_put_way(arrays, "", dataset),
         "sources": [vars(source) for source in dataset.sources],
         "skipped": dataset.skipped,
-        "tally": dataset.tally,
-        "notes": [
-            {"code": n.code, "message": n.message, "spoils": n.spoils} for n in dataset.notes
-        ],
-        "counts": {name: bool(getattr(dataset.counts, name)) for name in _FLAGS},
-        "species": [] if dataset.tracks is None else list(dataset.tracks.sums),
-        "sha256": {name: hashlib.sha256(data).hexdigest() for name, data in members.items()},
+        "recipe": dataset.recipe,
+        "others": [_put_way(arrays, f"others/{i}/", way) for i, way in enumerate(dataset.others)],
+        "shared": list(dataset.shared),
     }
+    for i, sums in enumerate(dataset.shared.values()):
+        if isinstance(sums, Counts):
+            _put_counts(arrays, f"shared/{i}", sums)
+        else:
+            _put_fields(arrays, f"shared/{i}", sums)
+    members = {f"{name}.npy": _encoded(array) for name, array in arrays.items()}
+    index["sha256"] = {name: hashlib.sha256(data).hexdigest() for name, data in members.items()}
     with (
         atomically(path) as temporary,
         zipfile.ZipFile(temporary, "w", zipfile.ZIP_DEFLATED) as file,
@@ -79,8 +110,8 @@ def _encoded(array: Array) -> bytes:
     return buffer.getvalue()
 
 
-def read_sums(path: str) -> Dataset:
-    """Read the file, and check every part against its digest."""
+@contextmanager
+def _opened(path: str) -> Iterator[tuple[zipfile.ZipFile, dict[str, Any]]]:
     with naming(path):
         require(path)
         check_archive(path, 32 * limits.CELLS)
@@ -91,9 +122,34 @@ def read_sums(path: str) -> Dataset:
                     f"it has the newer format {index['format']}, and this unthin reads up to "
                     f"format {FORMAT}. Upgrade unthin."
                 )
-            return _dataset(
-                index, {name: _decoded(file, name, d) for name, d in index["sha256"].items()}
-            )
+            yield file, index
+
+
+def read_recipe(path: str) -> dict[str, Any]:
+    """Read only the definitions, scans and variations."""
+    with _opened(path) as (_, index):
+        return dict(index.get("recipe", {}))
+
+
+def read_sums(path: str) -> Dataset:
+    """Read the file, and check every part against its digest. Format 1 lacks some keys."""
+    with _opened(path) as (file, index):
+        arrays = {name: _decoded(file, name, digest) for name, digest in index["sha256"].items()}
+        shared = {
+            (first, a, second, b): CrossSums(*_fields(arrays, f"shared/{i}", CrossSums))
+            if a
+            else _counts(arrays, f"shared/{i}", dict.fromkeys(_FLAGS, False))
+            for i, (first, a, second, b) in enumerate(index.get("shared", ()))
+        }
+        others = enumerate(index.get("others", ()))
+        return replace(
+            _way(arrays, "", index),
+            sources=tuple(Source(each["name"], each["fingerprint"]) for each in index["sources"]),
+            skipped=index["skipped"],
+            recipe=index.get("recipe", {}),
+            others=tuple(_way(arrays, f"others/{i}/", entry) for i, entry in others),
+            shared=shared,
+        )
 
 
 def _decoded(file: zipfile.ZipFile, name: str, digest: str) -> Array:
@@ -103,20 +159,31 @@ def _decoded(file: zipfile.ZipFile, name: str, digest: str) -> Array:
     return np.asarray(np.load(io.BytesIO(data), allow_pickle=False), dtype=float)
 
 
-def _dataset(index: dict[str, Any], arrays: dict[str, Array]) -> Dataset:
-    keys, entries, weights = (arrays[f"counts/{name}.npy"] for name in _COUNTS)
-    if keys.shape != (len(entries), 3) or weights.shape[1:] != entries.shape:
+def _fields(arrays: dict[str, Array], folder: str, kind: type[Sums | CrossSums]) -> list[Array]:
+    return [arrays[f"{folder}/{each.name}.npy"] for each in fields(kind)]
+
+
+def _counts(arrays: dict[str, Array], folder: str, flags: dict[str, bool]) -> Counts:
+    keys, entries, weights = (arrays[f"{folder}/{name}.npy"] for name in _COUNTS)
+    if len(keys) != len(entries) or keys.shape[1] < 3 or weights.shape[1:] != entries.shape:
         raise DataError("it is damaged: its arrays do not fit together.")
+    return Counts(keys, entries, weights, *(flags[name] for name in _FLAGS))
+
+
+def _way(arrays: dict[str, Array], folder: str, index: dict[str, Any]) -> Dataset:
     sums = {
-        species: Sums(*(arrays[f"tracks/{species}/{f.name}.npy"] for f in fields(Sums)))
-        for species in index["species"]
+        name: Sums(*_fields(arrays, f"{folder}tracks/{name}", Sums)) for name in index["species"]
     }
     return Dataset(
-        Counts(keys, entries, weights, *(index["counts"][name] for name in _FLAGS)),
-        TrackSums(arrays["tracks/keys.npy"], sums) if sums else None,
+        _counts(arrays, f"{folder}counts", index["counts"]),
+        TrackSums(arrays[f"{folder}tracks/keys.npy"], sums) if sums else None,
         index["settings"],
-        tuple(Source(each["name"], each["fingerprint"]) for each in index["sources"]),
-        tuple(Note(each["code"], each["message"], each["spoils"]) for each in index["notes"]),
-        index["tally"],
-        index["skipped"],
+        notes=tuple(Note(each["code"], each["message"], each["spoils"]) for each in index["notes"]),
+        tally=index["tally"],
+        by_species={
+            name: _counts(arrays, f"{folder}by_species/{name}", flags)
+            for name, flags in index.get("by_species", {}).items()
+        },
+        controls=index.get("controls", {}),
+        key=index.get("key", ""),
     )

@@ -39,6 +39,17 @@ _WARNINGS = {
         "{} tracks or events have NaN in a variable of the selection, for which <, > and == fail.",
         None,
     ),
+    "unassigned-tracks": (
+        "unassigned-tracks",
+        "{} tracks have a negative event id, so they belong to no event and were left out.",
+        None,
+    ),
+    "no-collision": (
+        "no-collision",
+        "In {} events nothing collided, and they count like any other. To leave them out, add "
+        '--cut "collision != 0", or for a ROOT file of SMASH --cut "empty_event == 0".',
+        None,
+    ),
     "zero-weight-events": ("zero-weight", "{} events have weight 0, and do not count.", None),
 }
 
@@ -69,15 +80,26 @@ def with_empty_events(dataset: Dataset, total: float | None) -> Dataset:
             f"{missing:.0f} events have no track, so their reference multiplicity, weight or "
             "selection is not known. Give each such event one row with charge 0."
         )
+    if "volume proxy" in dataset.settings:
+        raise DataError(f"{missing:.0f} events have no track, so their volume proxy is not known.")
     zero, tracks = np.zeros(1), dataset.tracks
     empty = Counts.of(zero, zero if counts.has_anti else None, entries=np.array([missing]))
     if tracks is not None:
         blocks = np.arange(dataset.settings["blocks"])
         each = missing // len(blocks) + (blocks < missing % len(blocks))
-        sums = Sums.of(np.zeros((1, tracks.order)), 0, each[:, None, None])
-        added = TrackSums(np.column_stack([0 * blocks, blocks]), dict.fromkeys(tracks.sums, sums))
-        tracks = TrackSums.merge([tracks, added])
-    return replace(dataset, counts=Counts.merge([counts, empty]), tracks=tracks, tally=tally)
+        sums = {
+            name: Sums.of(
+                np.zeros((1, own.terms.size - 1)),
+                np.zeros(own.shift.shape[1:]),
+                each[:, None, None],
+            )
+            for name, own in tracks.sums.items()
+        }
+        tracks = TrackSums.merge([tracks, TrackSums(np.column_stack([0 * blocks, blocks]), sums)])
+    by_species = {name: Counts.merge([own, empty]) for name, own in dataset.by_species.items()}
+    tally["added-events"] = int(missing)
+    counts = Counts.merge([counts, empty])
+    return replace(dataset, counts=counts, tracks=tracks, tally=tally, by_species=by_species)
 
 
 def with_warnings(dataset: Dataset) -> Dataset:

@@ -12,10 +12,16 @@ from typing import Any
 
 from unthin.errors import OutputError
 from unthin.report.layout import by_series
-from unthin.results.collection import Results
+from unthin.report.naming import species_name, spelt
+from unthin.report.provenance import facts, lines, runs_of
+from unthin.results.choosing import coordinates
+from unthin.results.collection import Results, view_of
 from unthin.results.plain import number
 from unthin.results.result import Result
 from unthin.results.value import Value
+
+#: HEPData refuses a longer name of a table.
+_LONGEST_NAME = 64
 
 
 def _entry(value: Value) -> dict[str, Any]:
@@ -23,13 +29,38 @@ def _entry(value: Value) -> dict[str, Any]:
     if value.data_error is None:
         parts = {"total": value.error}
     errors = [{"symerror": size, "label": label} for label, size in parts.items() if size]
+    if value.systematic_error is not None and errors:
+        errors.append({"symerror": value.systematic_error, "label": "sys"})
     if value.value is None:
         return {"value": "-"}
     return {"value": value.value} | ({"errors": errors} if errors else {})
 
 
-def _variable(name: str, values: list[dict[str, Any]]) -> dict[str, Any]:
-    return {"header": {"name": name}, "values": values}
+def _variable(
+    name: str, values: list[dict[str, Any]], qualifiers: list[Any] | None = None
+) -> dict[str, Any]:
+    described = {"qualifiers": [dict(each) for each in qualifiers]} if qualifiers else {}
+    return {"header": {"name": name}, **described, "values": values}
+
+
+def _qualifiers(result: Result, results: Results) -> list[dict[str, Any]]:
+    """List what holds for a whole table: its labels, its point of a scan, and its selection."""
+    runs = runs_of(results)
+    shaped = facts(runs[0]) if len(runs) == 1 else {}
+    said = {"species": species_name(result), **coordinates(result)}
+    said |= {
+        key: shaped[key] for key in ("selection", "event weight", "pile-up share") if key in shaped
+    }
+    return [
+        {"name": "SQRT(S)/NUCLEON", "units": "GeV", "value": value}
+        if name == "energy"
+        else {
+            "name": "RE" if name == "system" else name,
+            "value": value if isinstance(value, int | float) else str(value),
+        }
+        for name, value in said.items()
+        if name != "particle"
+    ]
 
 
 def _classes(series: list[Result]) -> list[dict[str, Any]]:
@@ -41,19 +72,35 @@ def _classes(series: list[Result]) -> list[dict[str, Any]]:
 
 
 def _tables(results: Results) -> list[dict[str, Any]]:
-    tables = []
-    for (species, method), series in by_series(results).items():
-        columns, doubtful = [], False
+    tables: list[dict[str, Any]] = []
+    every, notation = by_series(results), view_of(results).notation
+    several_methods = len({(species, place) for species, _, place in every}) < len(every)
+    for (_, method, place), series in every.items():
+        columns, doubtful, species = [], False, species_name(series[0])
+        qualifiers = _qualifiers(series[0], results)
         for name in series[0].values:
-            columns.append(_variable(name, [_entry(result[name]) for result in series]))
+            columns.append(
+                _variable(
+                    spelt(name, notation), [_entry(result[name]) for result in series], qualifiers
+                )
+            )
             if not all(result[name].reliable for result in series):
                 flags = [{"value": "yes" if result[name].reliable else "no"} for result in series]
-                columns.append(_variable(f"{name} is reliable", flags))
+                columns.append(_variable(f"{spelt(name, notation)} is reliable", flags))
                 doubtful = True
         how = "as measured" if method == "measured" else f"corrected by method {method}"
         text = f"Cumulants of the {species} number, {how}."
         text += " Values marked as not reliable should not be used." * doubtful
-        tables.append(_table(f"{species} {method}", text, _classes(series), columns))
+        text += "".join(f" {line[0].upper()}{line[1:]}." for line in lines(results))
+        parts = [f"{species[0].upper()}{species[1:]} cumulants", place, method * several_methods]
+        heading = ", ".join(filter(None, parts))
+        if len(heading) > _LONGEST_NAME:
+            heading = f"{heading[: _LONGEST_NAME - 8]}… ({len(tables) + 1})"
+        tables.append(_table(heading, text, _classes(series), columns))
+        if "energy" in series[0].labels:
+            tables[-1]["keywords"].append(
+                {"name": "cmenergies", "values": [series[0].labels["energy"]]}
+            )
         if (unfolded := series[0].distribution) is not None:
             points = [
                 Value(number(p), number(e))

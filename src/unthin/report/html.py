@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import base64
+from dataclasses import replace
 from html import escape
 
-from unthin.report.layout import Block, Cell, blocks, budget, examination_blocks
+from unthin.report import provenance
+from unthin.report.layout import Block, Cell, blocks, budget, systematic_budget
+from unthin.report.matrix_tables import examination_blocks
+from unthin.report.naming import headline, place_of, species_name, spelt, varying
 from unthin.report.rounding import with_error
 from unthin.report.text import Shown
 from unthin.report.warnings import Gathered, gathered
-from unthin.results.collection import Results
+from unthin.results.collection import Results, view_of, with_view
 from unthin.results.examination import Examination
 from unthin.results.value import Value
 from unthin.version import __version__
@@ -18,7 +22,13 @@ _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1b1b1b; background: white;
        max-width: 68rem; margin: 2rem auto; padding: 0 1rem }
-h2 { margin-top: 2rem; border-bottom: 1px solid #ccc }
+nav { position: sticky; top: 0; background: white; padding: .6rem 0; border-bottom: 1px solid #ccc }
+nav a { margin-right: 1.2rem; color: #005a8c; text-decoration: none; white-space: nowrap }
+summary { cursor: pointer; color: #005a8c; margin: .8rem 0 } .pair { display: flex; flex-wrap:
+wrap }
+.pair figure { flex: 1 1 22rem } dt { font-weight: 600 } dd { overflow-wrap: anywhere; margin: 0 }
+dl { display: grid; grid-template-columns: max-content auto; gap: .1rem 1rem; font-size: 13px }
+h2 { scroll-margin-top: 3rem; margin-top: 2rem; border-bottom: 1px solid #ccc }
 .verdict { padding: .7rem 1rem; border-left: 5px solid #00795a; background: #e8f5f0 }
 .verdict.bad { border-color: #b3261e; background: #fdecea }
 .tables { display: flex; flex-wrap: wrap; gap: 1.5rem; align-items: start; overflow-x: auto }
@@ -31,34 +41,33 @@ tbody tr:nth-child(even) { background: #f5f5f5 }
 figure { margin: 1.5rem 0 } figcaption { color: #555 } img { max-width: 100% }
 pre { white-space: pre-wrap; overflow-wrap: anywhere; background: #f5f5f5; padding: .8rem }
 """
-_CAPTIONS = {
-    "distribution": "The unfolded distribution.",
-    "ratios": "Ratios of cumulants.",
-    "cumulants": "Cumulants.",
-    "correlation": "Correlations between the cumulants.",
-    "response": "The response (of particles, in the first class).",
-}
 
 
-def _cell(cell: Cell) -> str:
+def _cell(cell: Cell, notation: str) -> str:
     if not isinstance(cell, Value):
-        return f"<td>{escape(cell)}</td>"
-    text = with_error(cell.value, cell.error)
+        return f"<td>{escape(spelt(cell, notation))}</td>"
+    text = with_error(cell.value, cell.error, cell.systematic_error)
     if cell.reliable:
         return f"<td>{text}</td>"
-    return f'<td class="unreliable" style="color:#b3261e">{text} <b>unreliable</b></td>'
+    return f'<td class="unreliable" style="color:#b3261e" title="unreliable">{text} <b>!</b></td>'
 
 
-def _tables(shown: list[Block]) -> str:
+def _tables(shown: list[Block], notation: str = "K") -> str:
     tables = (
         f"<table><caption>{escape(block.title)}</caption><thead><tr>"
-        + "".join(f"<th>{escape(heading)}</th>" for heading in block.header)
+        + "".join(f"<th>{escape(spelt(heading, notation))}</th>" for heading in block.header)
         + "</tr></thead><tbody>"
-        + "".join(f"<tr>{''.join(map(_cell, row))}</tr>" for row in block.rows)
+        + "".join(
+            f"<tr>{''.join(_cell(cell, notation) for cell in row)}</tr>" for row in block.rows
+        )
         + "</tbody></table>\n"
         for block in shown
     )
-    return f'<div class="tables">{"".join(tables)}</div>'
+    marked = any(
+        isinstance(c, Value) and not c.reliable for b in shown for row in b.rows for c in row
+    )
+    key = '<p style="color:#b3261e"><b>!</b> unreliable: do not use these values.</p>' * marked
+    return f'<div class="tables">{"".join(tables)}</div>{key}'
 
 
 def _warnings(warnings: list[Gathered]) -> str:
@@ -72,36 +81,122 @@ def _warnings(warnings: list[Gathered]) -> str:
 
 def fragment(results: Shown) -> str:
     """Write what a notebook shows."""
-    return _tables(blocks(results)) + _warnings(gathered(results))
+    return (
+        _facts(results)
+        + _tables(blocks(results), view_of(results).notation)
+        + _warnings(gathered(results))
+    )
+
+
+def _facts(results: Shown) -> str:
+    entries = (line.split(": ", 1) for line in provenance.lines(results))
+    items = "".join(
+        f"<dt>{escape(subject)}</dt><dd>{escape(text)}</dd>" for subject, text in entries
+    )
+    return f"<dl>{items}</dl>" if items else ""
 
 
 def _figure(outcome: Results | Examination, name: str | None, caption: str) -> str:
     from unthin.report.figures import image
 
     data = base64.b64encode(image(outcome, name, "svg")).decode()
+    caption = escape(caption)
     picture = f'<img alt="{caption}" src="data:image/svg+xml;base64,{data}">'
     return f"<figure>{picture}<figcaption>{caption}</figcaption></figure>\n"
 
 
-def _of_results(results: Results) -> list[str]:
-    from unthin.report.figures import has_response
+def _folded(summary: str, content: str) -> str:
+    return f"<details><summary>{summary}</summary>{content}</details>"
 
+
+def _opening(results: Results) -> str:
+    """Show the main figure, which is the net number's if there is one, and a short verdict."""
+    main = [r for r in results if r.species == "net"] or [
+        r for r in results if r.species == results[0].species
+    ]
+    name, notation = headline(main[0]), view_of(results).notation
+    if main[0].distribution is not None:
+        picture = _figure(results, "distribution", "The unfolded distribution.")
+    else:
+        caption = (
+            f"{spelt(name, notation)} of {species_name(main[0])}. Bars are statistical errors."
+        )
+        picture = _figure(replace(results, results=tuple(main)), name, caption)
     flags = [value.reliable for result in results for value in result.values.values()]
-    verdict = f"All {len(flags)} values are reliable."
+    verdict, doubtful = (
+        f"All {len(flags)} values are reliable.",
+        sum(not r[name].reliable for r in main),
+    )
     if not all(flags):
         verdict = f"{flags.count(False)} of {len(flags)} values are unreliable. Do not use those."
-    absent = {
-        "distribution": results[0].distribution is None,
-        "response": not has_response(results),
+        shown = escape(spelt(name, notation))
+        verdict += f" Of the {len(main)} values of {shown} above, {doubtful or 'none'} "
+        verdict += "is among them." if doubtful < 2 else "are among them."
+    return f'{picture}<p class="verdict{"" if all(flags) else " bad"}">{verdict}</p>'
+
+
+def _sections(results: Results) -> dict[str, str]:
+    from unthin.report.controls import stored
+    from unthin.report.figures import has_response
+
+    notation, plain = (
+        view_of(results).notation,
+        with_view(results, replace(view_of(results), overlay=None)),
+    )
+    varied, staged = any(r.variations for r in results), any(r.stages for r in results)
+    last = with_view(
+        plain, replace(view_of(plain), only=[results[-1].species], at=results[-1].scan)
+    )
+
+    def figures(among: Results, *entries: tuple[str, str, object]) -> str:
+        return "".join(_figure(among, name, caption) for name, caption, wanted in entries if wanted)
+
+    summary, full = blocks(results), blocks(results, full=True)
+    values = _tables(summary, notation)
+    values += _folded("Every quantity of every class", _tables(full, notation)) * (full != summary)
+    budgets = [block for r in results for block in (systematic_budget(r), budget(r)) if block]
+    errors = figures(last, ("systematics", "The systematic error by its sources.", varied))
+    errors += _folded("The budget of every value", _tables(budgets, notation)) if budgets else ""
+    flows = list(filter(None, map(provenance.cut_flow, provenance.runs_of(results))))
+    checks = figures(
+        plain,
+        (
+            "reference",
+            "The reference multiplicity, with its classes.",
+            stored(results, "reference"),
+        ),
+        (
+            "efficiencies",
+            "The efficiencies that the tracks were given.",
+            stored(results, "efficiencies"),
+        ),
+        ("response", "The response (of particles, in the first class).", has_response(results)),
+    )
+    return {
+        "Verdict": _opening(results),
+        "Values": values,
+        "Plots": figures(
+            plain, ("ratios", "Ratios of cumulants.", True), ("cumulants", "Cumulants.", True)
+        )
+        + figures(last, ("stages", "The effect of each correction.", staged))
+        + figures(plain, ("correlation", "Correlations between the cumulants.", True)),
+        "Error budget": errors,
+        "Selection": _facts(results) + (_tables(flows) if flows else ""),
+        "Control plots": checks and f'<div class="pair">{checks}</div>',
+        "Warnings": _warnings(gathered(results)),
     }
+
+
+def _of_results(results: Results) -> list[str]:
+    sections = {name: content for name, content in _sections(results).items() if content}
+    anchors = {name: name.lower().replace(" ", "-") for name in sections}
+    links = "".join(f'<a href="#{anchor}">{name}</a> ' for name, anchor in anchors.items())
+    labels = place_of(
+        results[0], (n for n in ("experiment", "system", "energy") if n not in varying(results))
+    )
     return [
-        "<h1>Particle-number cumulants</h1><h2>Verdict</h2>",
-        f'<p class="verdict{"" if all(flags) else " bad"}">{verdict}</p>',
-        _warnings(gathered(results)),
-        "<h2>Plots</h2>",
-        *(_figure(results, name, text) for name, text in _CAPTIONS.items() if not absent.get(name)),
-        f"<h2>Values</h2>{_tables(blocks(results))}",
-        f"<h2>Error budget</h2>{_tables([budget(result) for result in results])}",
+        f"<nav>{links}</nav><h1>Particle-number cumulants{escape(labels and ': ' + labels)}</h1>",
+        *(f'<h2 id="{anchors[name]}">{name}</h2>{content}' for name, content in sections.items()),
     ]
 
 

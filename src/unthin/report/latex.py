@@ -5,7 +5,8 @@ from __future__ import annotations
 import re
 
 from unthin.report.layout import Block, Cell
-from unthin.report.rounding import rounded
+from unthin.report.naming import as_math
+from unthin.report.rounding import rounded_with
 from unthin.report.text import printable
 from unthin.results.quantities import BY_NAME
 from unthin.results.value import Value
@@ -15,36 +16,44 @@ _ESCAPES = str.maketrans(
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
     | {"<": "$<$", ">": "$>$", "|": "$|$", "[": "{[}", "*": "{*}", "–": "--"}
     | {"≤": r"$\le$", "≥": r"$\ge$", "±": r"$\pm$", "χ": r"$\chi$", "²": "$^2$", "∞": r"$\infty$"}
+    | {"κ": r"$\kappa$", "η": r"$\eta$", "√": r"$\surd$", "−": "$-$"}
 )
 
 
 def escape(text: str) -> str:
-    """Escape what LaTeX would take for a command."""
-    return printable(text).translate(_ESCAPES)
+    """Escape what LaTeX would take for a command. Simple mathematics between $ signs stays."""
+    pieces = re.split(
+        r"(\$[\w {}^<>|=+.,/()-]*(?:\\(?:mathrm|eta|sqrt|leq?|geq?)\b[\w {}^<>|=+.,/()-]*)*\$)",
+        printable(text),
+    )
+    return "".join(
+        p if i % 2 and p.count("{") == p.count("}") else p.translate(_ESCAPES)
+        for i, p in enumerate(pieces)
+    )
 
 
-def _cell(cell: Cell) -> str:
+def _cell(cell: Cell, notation: str) -> str:
     if not isinstance(cell, Value):
-        return f"${BY_NAME[cell].label}$" if cell in BY_NAME else escape(cell)
+        return as_math(cell, notation) if cell in BY_NAME else escape(cell)
     if cell.value is None:
         return "--"
-    value, error, scale = rounded(cell.value, cell.error)
+    value, errors, scale = rounded_with(cell.value, cell.error, cell.systematic_error)
     value = re.sub(r"e([-+]\d+)", lambda match: rf" \times 10^{{{int(match[1])}}}", value)
-    text = rf"{value} \pm {error}" if error else value
+    text = r" \pm ".join([value, *errors])
     text = rf"({text}) \times 10^{{{scale}}}" if scale else text
     return f"${text}$" + ("" if cell.reliable else r"\textsuperscript{\dag}")
 
 
-def latex_text(blocks: list[Block], warnings: list[str]) -> str:
-    """Write one tabular for each table, with the warnings as comments."""
+def latex_text(blocks: list[Block], warnings: list[str], notation: str = "K") -> str:
+    """Write one tabular for each table, with the facts and warnings as comments."""
     lines = [f"% {printable(warning)}" for warning in warnings]
     for block in blocks:
         width = len(block.header)
         lines += [
             rf"\begin{{tabular}}{{l{'r' * (width - 1)}}}",
             rf"\multicolumn{{{width}}}{{l}}{{{escape(block.title)}}} \\ \hline",
-            " & ".join(map(escape, block.header)) + r" \\ \hline",
-            *(" & ".join(map(_cell, row)) + r" \\" for row in block.rows),
+            " & ".join(_cell(heading, notation) for heading in block.header) + r" \\ \hline",
+            *(" & ".join(_cell(cell, notation) for cell in row) + r" \\" for row in block.rows),
             r"\hline",
         ]
         if any(isinstance(cell, Value) and not cell.reliable for row in block.rows for cell in row):

@@ -6,17 +6,28 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from unthin.methods.coverage import THIN, ranges
+from unthin.options.view import View
+from unthin.report.naming import headline, main_quantities, place_of, species_name, spelt, varying
 from unthin.report.rounding import short
-from unthin.results.collection import Results
-from unthin.results.examination import Examination
+from unthin.results.choosing import coordinates
+from unthin.results.collection import Results, view_of
 from unthin.results.plain import number
 from unthin.results.result import Result
 from unthin.results.value import ClosureValue, Value
 
 Cell: TypeAlias = str | Value
 #: The kinds of plot, apart from those of one quantity; and the panels of an examined matrix.
-PLOTS = ("ratios", "cumulants", "correlation", "response", "distribution")
+PLOTS = (
+    "ratios",
+    "cumulants",
+    "correlation",
+    "response",
+    "distribution",
+    "reference",
+    "efficiencies",
+    "systematics",
+    "stages",
+)
 MATRIX_PLOTS = ("matrix", "efficiency", "width", "skewness")
 
 
@@ -33,13 +44,16 @@ def groups(results: Iterable[Result]) -> list[list[Result]]:
     """List the results of each species and class; they differ in their method."""
     grouped: dict[object, list[Result]] = {}
     for result in results:
-        grouped.setdefault((result.species, result.centrality), []).append(result)
+        grouped.setdefault(
+            (result.species, result.centrality, repr(coordinates(result))), []
+        ).append(result)
     return list(grouped.values())
 
 
 def title(result: Result, *, method: bool = True) -> str:
     """Name the species, the class, the events and the method."""
-    parts = [result.species, str(result.centrality or "")]
+    parts = [species_name(result), str(result.centrality or "")]
+    parts.append(place_of(result, [*(result.scan or ()), "energy", "run"]))
     if result.events is not None:
         parts.append(f"{result.events:,.0f} events")
     if result.events_left_out:
@@ -49,26 +63,109 @@ def title(result: Result, *, method: bool = True) -> str:
     return ", ".join(filter(None, parts))
 
 
-def blocks(results: Iterable[Result]) -> list[Block]:
-    """List the tables of these results."""
-    tables = []
-    for group in groups(results):
+def blocks(
+    results: Iterable[Result], *, full: bool = False, for_paper: bool = False
+) -> list[Block]:
+    """List one table for each species. With `full`, or one class, each has every quantity."""
+    tables, every = [], groups(results)
+    if not full and len(every) > len({group[0].species for group in every}):
+        return summaries(results, for_paper=for_paper)
+    for group in every:
         tables += [_distribution(result) for result in group if result.distribution is not None]
         if isinstance(next(iter(group[0].values.values())), ClosureValue):
             tables += map(_closure, group)
         else:
-            tables.append(_values(group))
+            tables.append(_values(group, view_of(results)))
+            tables += filter(None, map(systematic_budget, group))
     return tables
 
 
-def _values(group: list[Result]) -> Block:
+def summaries(results: Iterable[Result], *, for_paper: bool = False) -> list[Block]:
+    """Make one table for each species, with a row for each class, scan point and run.
+
+    A table `for_paper` leaves out the numbers of events and the sources of systematic error.
+    """
+    by_species: dict[str, list[Result]] = {}
+    for result in results:
+        by_species.setdefault(result.species, []).append(result)
+    return [_summary(own, view_of(results).notation, for_paper) for own in by_species.values()]
+
+
+def _summary(results: list[Result], notation: str, for_paper: bool) -> Block:
+    names = list(
+        dict.fromkeys(
+            n for kind in ("cumulants", "ratios") for r in results for n in main_quantities(r, kind)
+        )
+    )
+    places, methods = varying(results), list(dict.fromkeys(result.method for result in results))
+    by_method, main = len(groups(results)) < len(results), headline(results[0])
+    with_sources = any(result.variations for result in results)
+    rows: list[list[Cell]] = []
+    for result in results:
+        own = coordinates(result)
+        rows.append([str(result.centrality or "all"), *(str(own.get(name, "")) for name in places)])
+        rows[-1] += [result.method] * by_method + [
+            "–" if result.events is None else f"{result.events:,.0f}"
+        ] * (not for_paper)
+        rows[-1] += [result.values.get(name, Value(None)) for name in names]
+        rows[-1] += [_shares(result.values.get(main, Value(None)))] * (
+            with_sources and not for_paper
+        )
+    header = ["class", *places, *["method"] * by_method, *["events"] * (not for_paper), *names]
+    header += [f"sources of {spelt(main, notation)}'s sys"] * (with_sources and not for_paper)
+    how = "as measured" if methods == ["measured"] else f"method {' or '.join(methods)}"
+    shared = place_of(results[0], [n for n in results[0].labels if n not in (*places, "particle")])
+    parts = [species_name(results[0]), shared, "" if by_method else how]
+    return Block(", ".join(filter(None, parts)) + " (± stat ± sys)" * with_sources, header, rows)
+
+
+def source_shares(value: Value) -> dict[str, float]:
+    """Give each source's share of the systematic variance."""
+    total = value.systematic_error
+    return {
+        source: ((size or 0) / total) ** 2 if total else 0.0
+        for source, size in value.systematics.items()
+    }
+
+
+def _shares(value: Value) -> str:
+    largest = sorted(source_shares(value).items(), key=lambda item: -item[1])[:3]
+    return ", ".join(f"{source} {share:.0%}" for source, share in largest if share >= 0.005) or "–"
+
+
+def systematic_budget(result: Result) -> Block | None:
+    """Tabulate each source's error and share. A result without variations has no such table."""
+    sources = list(dict.fromkeys(each.source for each in result.variations))
+    rows: list[list[Cell]] = [
+        [
+            name,
+            *(
+                f"{short(value.systematics.get(s))} ({source_shares(value).get(s, 0):.0%})"
+                for s in sources
+            ),
+            short(value.systematic_error),
+        ]
+        for name, value in result.values.items()
+    ]
+    return (
+        Block(f"Systematic errors: {title(result, method=False)}", ["", *sources, "total"], rows)
+        if sources
+        else None
+    )
+
+
+def _values(group: list[Result], view: View) -> Block:
     first, alone = group[0], len(group) == 1
-    header = ["", *(["measured"] if first.measured else [])]
-    header += ["corrected" if alone and r.method != "measured" else r.method for r in group]
+    earlier = {"measured": first.measured} if first.measured and view.measured else {}
+    earlier |= {f"after {step}": values for step, values in first.stages.items()}
+    header = ["", *earlier]
+    header += [
+        "corrected" if alone and (r.method != "measured" or r.stages) else r.method for r in group
+    ]
     split = alone and any(value.response_error for value in first.values.values())
     rows: list[list[Cell]] = []
     for name, value in first.values.items():
-        rows.append([name, *([first.measured[name]] if first.measured else [])])
+        rows.append([name, *(values.get(name, Value(None)) for values in earlier.values())])
         rows[-1] += [result[name] for result in group]
         rows[-1] += [short(value.data_error), short(value.response_error)] if split else []
     return Block(
@@ -106,8 +203,10 @@ def _distribution(result: Result) -> Block:
     return Block(f"P(N) where it is above 1e-12: {title(result)}", ["N", "P(N)"], rows)
 
 
-def budget(result: Result) -> Block:
-    """Tabulate where each error comes from."""
+def budget(result: Result) -> Block | None:
+    """Tabulate where each statistical error comes from, unless it is all the data's."""
+    if not any(value.response_error for value in result.values.values()):
+        return None
     rows: list[list[Cell]] = [
         [
             name,
@@ -120,9 +219,10 @@ def budget(result: Result) -> Block:
     return Block(title(result), header, rows)
 
 
-def by_series(results: Results) -> dict[tuple[str, str], list[Result]]:
-    """List the classes of each species and method."""
-    series: dict[tuple[str, str], list[Result]] = {}
+def by_series(results: Results) -> dict[tuple[str, str, str], list[Result]]:
+    """List the classes of each species, method, and place in a scan or among several runs."""
+    series: dict[tuple[str, str, str], list[Result]] = {}
+    names = varying(results)
     # `auto` may take smooth in some classes and stable in others. They are one series.
     chosen = len(groups(results)) == len(results) and {r.method for r in results} == {
         "smooth",
@@ -130,61 +230,5 @@ def by_series(results: Results) -> dict[tuple[str, str], list[Result]]:
     }
     for result in results:
         method = "smooth or stable" if chosen else result.method
-        series.setdefault((result.species, method), []).append(result)
+        series.setdefault((result.species, method, place_of(result, names)), []).append(result)
     return series
-
-
-def examination_blocks(examination: Examination) -> list[Block]:
-    """List the summary, a dozen columns, and the fits."""
-    summary, columns = examination.summary, examination.columns
-    simulated = (
-        f"{summary['simulated']:,.0f}" if summary["kind"] == "counts" else "none: it is exact"
-    )
-    facts = {
-        "simulated events": simulated,
-        "N covered": summary["covered"],
-        "empty columns": ranges(summary["missing"]) if len(summary["missing"]) else "none",
-        f"columns under {THIN} events": ranges(summary["thin"]) if len(summary["thin"]) else "none",
-        "events with ghosts (n > N)": f"{summary['ghosts']:.3g}",
-        "rank": f"{summary['rank']} of {len(columns['N'])}",
-        "singular": "yes" if summary["singular"] else "no",
-        "B(N, N) = 0 at N": ranges(summary["zero_diagonal"])
-        if len(summary["zero_diagonal"])
-        else "none",
-    }
-    shown = range(len(columns["N"]) - 1, -1, -max(1, len(columns["N"]) // 10))
-    rows: list[list[Cell]] = [
-        [
-            str(columns["N"][i]),
-            *(
-                Value(number(columns[k][i]), number(columns[f"{k}_error"][i]) or None)
-                for k in ("efficiency", "width")
-            ),
-            *(short(number(columns[key][i]), 3) for key in ("skewness", "binomial_skewness")),
-        ]
-        for i in reversed(shown)
-    ]
-    fits: list[list[Cell]] = []
-    for fit in examination.fits:
-        given = fit.to_dict()["parameters"]
-        cells = [Value(**given[key]) if key in given else "" for key in ("eff", "slope", "alpha")]
-        if fit.law.alpha > 1e8 and "alpha" in given:
-            cells[2] = "∞"
-        name = f"{fit.law.name}, " + (
-            f"linear at {given['at']['value']:g}" if fit.linear else "constant"
-        )
-        fits.append(
-            [
-                name,
-                *cells,
-                f"{fit.chi2:.5g}/{fit.ndf}",
-                *(short(number(p)) for p in (fit.p_value, fit.moments_p_value)),
-            ]
-        )
-    return [
-        Block("The matrix", ["", ""], [[key, value] for key, value in facts.items()]),
-        Block("By N", ["N", "efficiency", "variance/binomial's", "skewness", "binomial's"], rows),
-        Block(
-            "Fits, best first", ["", "eff", "slope", "alpha", "χ²/ndf", "p", "p of moments"], fits
-        ),
-    ]

@@ -8,13 +8,15 @@ from collections.abc import Iterable
 from unthin.errors import OutputError, unknown
 from unthin.files.atomic import atomically, check_output
 from unthin.options import Options
-from unthin.report import html, layout, text
+from unthin.report import html, layout, provenance, text
 from unthin.report.hepdata import submission
 from unthin.report.latex import latex_text
+from unthin.report.matrix_tables import examination_blocks
 from unthin.report.root import write_root
 from unthin.report.tables import csv_text
-from unthin.results.collection import Results
+from unthin.results.collection import Results, view_of
 from unthin.results.examination import Examination
+from unthin.results.joint_quantities import JOINT
 from unthin.results.quantities import own_spelling, quantities
 
 _TEXTS = {".txt": "table", ".json": "json", ".csv": "csv", ".tex": "latex", ".html": "html"}
@@ -30,18 +32,22 @@ def warning_lines(outcome: Results | Examination) -> list[str]:
 
 
 def formatted(outcome: Results | Examination, name: str) -> str:
-    """Write the text of a "table", "json", "csv", "latex" or "html"."""
+    """Write the text of a "table", a "full" one, "json", "csv", "latex" or "html"."""
     if name == "json":
         return outcome.to_json() + "\n"
     if name == "latex":
         shown = (
-            layout.blocks(outcome)
+            layout.blocks(outcome, for_paper=True)
             if isinstance(outcome, Results)
-            else layout.examination_blocks(outcome)
+            else examination_blocks(outcome)
         )
-        return latex_text(shown, warning_lines(outcome))
-    if name == "table":
-        return text.table(outcome) if isinstance(outcome, Results) else text.examination(outcome)
+        return latex_text(
+            shown, [*provenance.lines(outcome), *warning_lines(outcome)], view_of(outcome).notation
+        )
+    if name in ("table", "full") and isinstance(outcome, Results):
+        return text.table(outcome, full=name == "full")
+    if name in ("table", "full") and isinstance(outcome, Examination):
+        return text.examination(outcome)
     return csv_text(outcome) if name == "csv" else html.report(outcome)
 
 
@@ -56,10 +62,17 @@ def check_plot(name: str, command: str, options: Options) -> None:
         names = list(layout.MATRIX_PLOTS)
     else:
         absent = {"response": options.response is None, "distribution": command != "unfold"}
+        absent |= dict.fromkeys(
+            ("reference", "efficiencies", "systematics", "stages"), command != "correct"
+        )
         names = [kind for kind in layout.PLOTS if not absent.get(kind)]
         names += quantities(options.order, skellam=command == "correct").names
-    if name not in names and own_spelling(name) not in names:
-        raise OutputError(unknown("plot", name, names))
+        names += [
+            each.name for each in JOINT if command == "correct" and each.order <= options.order
+        ]
+    for part in name.split(":", 1) if name.startswith(("systematics:", "stages:")) else [name]:
+        if part not in names and own_spelling(part) not in names:
+            raise OutputError(unknown("plot", part, names))
 
 
 def check_target(path: str | os.PathLike[str], inputs: Iterable[str], *, of_matrix: bool) -> str:

@@ -1,330 +1,262 @@
-"""Plots of results. Unreliable values are drawn as crosses, and never set the scale."""
+"""The panels and the whole figures of results, by the name of what they show."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from unthin.arrays import divide
-from unthin.errors import NotFoundError, OutputError, unknown
-from unthin.report.layout import PLOTS, by_series
-from unthin.report.style import COLOURS, GREY, MARKERS, grid, literal
-from unthin.results.collection import Results
-from unthin.results.quantities import BY_NAME
+from unthin.errors import OutputError, unknown
+from unthin.report import controls, marks, one_class
+from unthin.report.abscissa import default_axis
+from unthin.report.layout import PLOTS
+from unthin.report.naming import as_math, headline, main_quantities, species_name, with_value
+from unthin.report.style import grid, literal, with_mathematics
+from unthin.report.trends import Trends
+from unthin.results.choosing import coordinates
+from unthin.results.collection import Results, view_of
+from unthin.results.quantities import own_spelling
 from unthin.results.result import Result
-from unthin.results.value import ClosureValue, Value
 
-_RATIOS = ("K2/K1", "K2/Skellam", "K3/K2", "K4/K2", "K5/K1", "K6/K2", "K8/K2")
-
-
-def baseline(result: Result, name: str) -> float | None:
-    """Compute the value for independent Poisson numbers of these means, or a closure's truth."""
-    if isinstance(value := result[name], ClosureValue):
-        return value.truth
-    odd = even = result["K1"].value
-    if result.species == "net":
-        ratio = result.values.get("K2/Skellam", Value(None)).value
-        even = (result["K2"].value or 0) / ratio if ratio else None
-    return BY_NAME[name].baseline(odd, even)
-
-
-def _baseline_name(result: Result) -> str:
-    if isinstance(result["K1"], ClosureValue):
-        return "truth"
-    return "Skellam" if result.species == "net" else "Poisson"
-
-
-def _points(ax: Axes, x: Any, values: Sequence[Value], label: str, **style: Any) -> list[float]:
-    """Draw values, and return the range that the reliable ones take."""
-    y, error, good = np.array([(v.value, v.error or 0, v.reliable) for v in values], dtype=float).T
-    x, shown = np.asarray(x, dtype=float), np.isfinite(y)
-    good, bad = shown & (good == 1), shown & (good == 0)
-    if good.any():
-        ax.errorbar(x[good], y[good], error[good], ls="", capsize=3, label=label, **style)
-    if bad.any():
-        style = {"color": style["color"], "marker": "x", "alpha": 0.6, "ls": "", "elinewidth": 1}
-        drawn = ax.errorbar(x[bad], y[bad], error[bad], label=f"{label}, unreliable", **style)
-        drawn.lines[0].set_gid("unreliable")
-    return [*(y - error)[good], *(y + error)[good]]
-
-
-def _finish(ax: Axes, reach: list[float], name: str) -> None:
-    """Scale to the reliable values, and point at the unreliable ones that lie beyond."""
-    ax.set_ylabel(name)
-    crosses = [line for line in ax.lines if line.get_gid() == "unreliable"]
-    if not crosses or len(reach) < 2 or not np.ptp(reach) > 0:
-        return
-    low, high = min(reach), max(reach)
-    near = [
-        y
-        for line in crosses
-        for y in np.ravel(line.get_ydata())
-        if abs(y - low) + abs(y - high) < 4 * (high - low)
-    ]
-    low, high = min([low, *near]), max([high, *near])
-    low, high = low - 0.12 * (high - low), high + 0.12 * (high - low)
-    ax.set_ylim(low, high)
-    for line in crosses:
-        for x, y in np.asarray(line.get_xydata()):
-            if not low <= y <= high:
-                edge = np.clip(y, low + 0.03 * (high - low), high - 0.03 * (high - low))
-                ax.plot(x, edge, "^" if y > high else "v", color=line.get_color(), mfc="none")
-
-
-_MEASURED: dict[str, Any] = {"color": GREY, "marker": "o", "mfc": "white"}
-
-
-def _against_classes(ax: Axes, results: Results, name: str) -> None:
-    every, reach = by_series(results), []
-    classes = sorted({r.centrality for r in results if r.centrality}, key=lambda c: c.low)
-    by_npart = all(each.npart is not None for each in classes)
-    places = {c: float(c.npart or 0) if by_npart else float(i) for i, c in enumerate(classes)}
-    step = 0.015 * np.ptp(list(places.values()))
-    several = len({result.species for result in results}) > 1
-    for i, ((species, method), series) in enumerate(every.items()):
-        series = sorted(series, key=lambda r: places[r.centrality] if r.centrality else 0)
-        x = np.array([places[r.centrality] for r in series if r.centrality])
-        label = (
-            species
-            if several
-            else "corrected"
-            if len(every) == 1 and series[0].measured
-            else method
-        )
-        style = {"color": COLOURS[i % 8], "marker": MARKERS[i % 8]}
-        reach += _points(ax, x + i * step, [result[name] for result in series], label, **style)
-        if i == 0 and not several and any(result.measured for result in series):
-            before = [result.measured.get(name, Value(None)) for result in series]
-            reach += _points(ax, x - step, before, "measured", **_MEASURED)
-        expected = np.array([baseline(result, name) for result in series], dtype=float)
-        if (i == 0 or several) and name != "K1" and np.isfinite(expected).any():
-            colour = style["color"] if several else "black"
-            ax.plot(x, expected, "--", color=colour, lw=1, label=_baseline_name(series[0]))
-            reach += expected[np.isfinite(expected)].tolist()
-    if by_npart:
-        ax.set_xlabel(r"$\langle N_\mathrm{part} \rangle$")
-    else:
-        ticks = [
-            c.label or (f"≥ {c.low:g}" if c.below is None else f"{c.low:g}–{c.below - 1:g}")
-            for c in classes
-        ]
-        _categories(ax, ticks, tilt=sum(map(len, ticks)) > 18)
-        ax.set_xlabel("centrality" if classes[0].label else "reference multiplicity")
-    _finish(ax, reach, f"${BY_NAME[name].label}$")
-
-
-def _categories(ax: Axes, names: Sequence[str], *, tilt: bool) -> None:
-    turned: dict[str, Any] = (
-        {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if tilt else {}
-    )
-    ax.set_xticks(range(len(names)), [literal(name) for name in names], **turned)
-    ax.set_xlim(-0.6, len(names) - 0.4)
-
-
-def _against_methods(ax: Axes, results: Results, name: str) -> None:
-    several = len({result.species for result in results}) > 1
-    ticks, reach = [], []
-    if results[0].measured and not several:
-        reach += _points(ax, [0], [results[0].measured[name]], "measured", **_MEASURED)
-        ticks.append("measured")
-    x = np.arange(len(results)) + len(ticks)
-    label = "measured" if results[0].method == "measured" else "corrected"
-    reach += _points(
-        ax, x, [result[name] for result in results], label, color=COLOURS[0], marker="o"
-    )
-    ticks += [f"{r.species}, {r.method}" if several else r.method for r in results]
-    for place, result in zip(x.tolist(), results, strict=True):
-        if result[name].value is None:
-            along = ax.get_xaxis_transform()
-            ax.text(place, 0.04, "undefined", transform=along, rotation=90, ha="center", color=GREY)
-    trusted = next((result for result in results if result["K1"].reliable), results[0])
-    expected = None if several else baseline(trusted, name)
-    if expected is not None and (name != "K1" or _baseline_name(trusted) == "truth"):
-        ax.axhline(expected, ls="--", color="black", lw=1, label=_baseline_name(trusted))
-        reach.append(expected)
-    _categories(ax, ticks, tilt=len(ticks) > 2)
-    _finish(ax, reach, f"${BY_NAME[name].label}$")
-
-
-def _quantity(ax: Axes, results: Results, name: str) -> None:
-    classes = {result.centrality for result in results}
-    (_against_classes if len(classes) > 1 else _against_methods)(ax, results, name)
-
-
-def _side_by_side(ax: Axes, result: Result, kind: str) -> None:
-    """Draw all the "ratios" or all the "cumulants" of one result."""
-    names = _panels(result, kind)
-    x, reach = np.arange(len(names)), []
-    if result.measured:
-        reach += _points(ax, x - 0.12, [result.measured[n] for n in names], "measured", **_MEASURED)
-    label = "measured" if result.method == "measured" else "corrected"
-    reach += _points(ax, x + 0.12, [result[n] for n in names], label, color=COLOURS[0], marker="o")
-    expected = np.array([baseline(result, name) for name in names], dtype=float)
-    ax.hlines(expected, x - 0.4, x + 0.4, "black", "--", lw=1, label=_baseline_name(result))
-    ax.set_xticks(x, [f"${BY_NAME[name].label}$" for name in names])
-    _finish(ax, [*reach, *expected[np.isfinite(expected)]], kind.removesuffix("s"))
-
-
-def correlation(ax: Axes, result: Result) -> None:
-    """Draw the correlation matrix of K1…K<order>."""
-    errors = np.sqrt(np.abs(np.diag(result.covariance)))
-    with np.errstate(all="ignore"):
-        matrix = divide(result.covariance, np.outer(errors, errors), np.nan)
-    image = ax.imshow(matrix, vmin=-1, vmax=1, cmap="RdBu_r")
-    for (i, j), value in np.ndenumerate(matrix):
-        colour, text = "white" if abs(value) > 0.6 else "black", f"{round(value, 2) + 0.0:.2f}"
-        ax.text(j, i, text.replace("nan", "–"), ha="center", va="center", color=colour, size=10)
-    names = [f"$K_{k + 1}$" for k in range(len(matrix))]
-    ax.set_xticks(range(len(names)), names)
-    ax.set_yticks(range(len(names)), names)
-    ax.tick_params(length=0)
-    ax.set_title(
-        literal(
-            ", ".join(map(str, filter(None, [result.species, result.centrality, result.method]))),
-            45,
-        )
-    )
-    ax.figure.colorbar(image, ax=ax, label="correlation")
-
-
-def _distribution(ax: Axes, results: Results) -> None:
-    for i, result in enumerate(results):
-        unfolded = result.distribution
-        assert unfolded is not None
-        style: dict[str, Any] = {"color": COLOURS[i % 8], "ls": "", "ms": 4, "lw": 0.8}
-        above, below = unfolded.value > 1e-12, unfolded.value < -1e-12
-        error = np.nan_to_num(unfolded.error[above], posinf=0)
-        ax.errorbar(
-            unfolded.N[above],
-            unfolded.value[above],
-            error,
-            marker="o",
-            label=result.method,
-            **style,
-        )
-        if below.any():
-            ax.plot(
-                unfolded.N[below],
-                -unfolded.value[below],
-                marker="x",
-                label=f"{result.method}, $-P(N)$",
-                **style,
-            )
-    ax.set(xlabel="$N$", ylabel="$P(N)$", yscale="log")
-    ax.set_ylim(bottom=max(ax.get_ylim()[0], 1e-12))
-    if any(np.isfinite(line.get_xydata()).any() for line in ax.lines):
-        ax.legend(loc="lower center", frameon=True, framealpha=0.9)
-    else:
-        ax.set_axis_off()
-        ax.text(0.5, 0.5, "$P(N)$ is undefined", transform=ax.transAxes, ha="center")
-
-
-def _panels(result: Result, kind: str) -> list[str]:
-    if kind == "cumulants":
-        return [name for name in result.values if BY_NAME[name].is_cumulant]
-    names = [name for name in _RATIOS if name in result.values]
-    return [name for name in names if name != "K2/K1" or "K2/Skellam" not in names] or ["K1"]
+_OF_INPUTS = {"reference": controls.draw_reference, "efficiencies": controls.draw_efficiencies}
+_OF_ONE_QUANTITY = ("systematics", "stages")
 
 
 def _having(results: Results, name: str) -> tuple[Results, str]:
     """Find the results that have this quantity, and its own spelling."""
-    for result in results:
-        try:
-            value = result[name]
-        except NotFoundError:
-            continue
-        key = next(key for key, each in result.values.items() if each is value)
-        return replace(results, results=tuple(r for r in results if key in r.values)), key
-    raise OutputError(unknown("plot", name, [*PLOTS, *results[0].values]))
+    key = own_spelling(name)
+    if not (kept := tuple(result for result in results if key in result.values)):
+        raise OutputError(unknown("plot", name, [*PLOTS, *results[0].values]))
+    return replace(results, results=kept), key
 
 
-def _together(ax: Axes, results: Results, kind: str) -> None:
-    """Draw all the "ratios" or all the "cumulants" of several results, one colour for each."""
-    names, reach = list(dict.fromkeys(n for each in results for n in _panels(each, kind))), []
-    for i, result in enumerate(results):
-        values = [result.values.get(name, Value(None)) for name in names]
-        x = np.arange(len(names)) + 0.6 * (i / len(results) - 0.5)
-        label = ", ".join(
-            map(str, filter(None, [result.species, result.centrality, result.method]))
-        )
-        style = {"color": COLOURS[i % 8], "marker": MARKERS[i % 8]}
-        reach += _points(ax, x, values, literal(label, 45), **style)
-    ax.set_xticks(range(len(names)), [f"${BY_NAME[name].label}$" for name in names])
-    _finish(ax, reach, kind.removesuffix("s"))
+def _axis(results: Results) -> str | None:
+    view = view_of(results)
+    axis = view.against or default_axis(results.results)
+    if axis is None and view.overlay:
+        raise OutputError("an overlay needs an axis. Choose one with --against.")
+    return axis
+
+
+class _Panels:
+    """Draws one quantity at a time, as its "values", its "systematics" or its "stages"."""
+
+    def __init__(self, results: Results, kind: str, panels: int, *, by_species: bool) -> None:
+        self._kind, self._view, axis = kind, view_of(results), _axis(results)
+        self._trends = Trends(results, axis, by_species=by_species, panels=panels) if axis else None
+
+    @property
+    def shares_x(self) -> bool:
+        return self._trends is not None
+
+    def columns(self, results: Sequence[Result]) -> dict[str, list[Result]]:
+        """Split one species into as many panels as it needs, each with the words for its title."""
+        if self._kind == "values" or self._trends is None:
+            return {"": list(results)}
+        series = self._trends.series(results)
+        return series if len(series) > 1 else {"": next(iter(series.values()))}
+
+    def draw(self, ax: Axes, results: Sequence[Result], name: str) -> list[float]:
+        """Draw a panel, and return the range that it needs."""
+        view, axis = self._view, self._trends.axis if self._trends else None
+        ax.set_ylabel(as_math(name, view.notation))
+        if self._kind == "systematics":
+            by_class = axis is None or axis.name in ("centrality", "npart")
+            ticks = [
+                str(r.centrality or r.species)
+                if by_class
+                else str(coordinates(r)[axis.name if axis else ""])
+                for r in results
+            ]
+            controls.draw_budget(ax, results, ticks, name, view.notation)
+            ax.set_xlabel("" if by_class or not axis else literal(axis.name))
+            return []
+        if self._kind == "stages":
+            x = [axis.of(result) if axis else i for i, result in enumerate(results)]
+            if not axis:
+                marks.categories(ax, [species_name(result) for result in results], tilt=False)
+            return controls.draw_stages(ax, results, x, name, measured=view.measured)
+        if self._trends is None:
+            return one_class.against_methods(ax, results, name, view)
+        return self._trends.draw(ax, results, name)
+
+    def finish(self, axes: Sequence[Axes]) -> None:
+        """Draw the horizontal axes, once every point is in place."""
+        if self._trends is not None and self._kind != "systematics":
+            for ax in axes:
+                self._trends.axis.draw(ax)
+        if self._trends is not None and self._kind == "values":
+            self._trends.check_overlays()
+
+
+def _caption(results: Results, *, with_species: bool) -> str:
+    """Write what all the results have in common: their labels, species and class."""
+    first = results[0]
+    common = {
+        n: v
+        for n, v in coordinates(first).items()
+        if all(coordinates(r).get(n) == v for r in results)
+    }
+    words = {name: with_mathematics(with_value(name, value)) for name, value in common.items()}
+    if "energy" in words:
+        words["energy"] = r"$\sqrt{s_\mathrm{NN}}$ = " + words["energy"]
+    words.pop("particle", None)
+    head = [words.pop(name, "") for name in ("experiment", "system", "energy")]
+    same_class = first.centrality and all(
+        str(r.centrality) == str(first.centrality) for r in results
+    )
+    rest = [
+        literal(species_name(first), 30) * with_species,
+        literal(str(first.centrality)) if same_class else "",
+        *words.values(),
+    ]
+    return "\n".join(filter(None, (", ".join(filter(None, line)) for line in (head, rest))))
+
+
+def _split(quantity: str | None, results: Results) -> tuple[str, str]:
+    """Read "systematics:K2" as its kind and its quantity. A lone quantity is "values"."""
+    kind, _, name = (quantity or "").partition(":")
+    if kind in _OF_ONE_QUANTITY:
+        return kind, name or headline(results[0])
+    return "values", quantity or headline(results[0])
 
 
 def panel(results: Results, quantity: str | None, ax: Axes) -> Axes:
     """Draw one panel; see `Results.plot`."""
+    view = view_of(results)
     if quantity == "correlation":
-        correlation(ax, results.one())
-        return ax
-    if quantity in (None, "distribution") and results[0].distribution is not None:
-        _distribution(ax, results)
-        return ax
-    if quantity in (None, "ratios", "cumulants") and len(results) == 1:
-        _side_by_side(ax, results[0], quantity or "ratios")
-    elif quantity in ("ratios", "cumulants"):
-        _together(ax, results, quantity)
+        one_class.correlation(ax, results.one(), view)
+    elif quantity in _OF_INPUTS:
+        _OF_INPUTS[str(quantity)](ax, results)
+    elif quantity in (None, "distribution") and results[0].distribution is not None:
+        one_class.distribution(ax, results.results, view)
+    elif quantity in ("ratios", "cumulants") or (quantity is None and len(results) == 1):
+        one_class.side_by_side(ax, results.results, quantity or "ratios", view)
     else:
-        default = "K4/K2" if "K4/K2" in results[0].values else _panels(results[0], "ratios")[-1]
-        _quantity(ax, *_having(results, quantity or default))
-    ax.legend()
+        kind, name = _split(quantity, results)
+        results, name = _having(results, name)
+        several = len({result.species for result in results}) > 1
+        panels = _Panels(results, kind, 1, by_species=several)
+        if len(columns := panels.columns(results.results)) > 1:
+            raise OutputError(
+                f"one panel of {kind} takes one series. Choose it with only=, centrality= or at=."
+            )
+        marks.scale_to([ax], panels.draw(ax, columns[""], name))
+        panels.finish([ax])
+        ax.set_title(_caption(results, with_species=not several), loc="left", size=12)
+    if entries := marks.legend_entries([ax]):
+        ax.legend(entries.values(), entries)
     return ax
 
 
 def figure(results: Results, kind: str | None = None) -> Figure:
-    """Draw a whole figure: "ratios", "cumulants", "correlation", "distribution" or one quantity."""
-    species = list(dict.fromkeys(result.species for result in results))
+    """Draw a whole figure, with a column for each species and a row for each quantity."""
+    view = view_of(results)
+    if kind in _OF_INPUTS:
+        drawn, (ax,) = grid()
+        panel(results, kind, ax)
+        return drawn
     if kind in (None, "distribution") and results[0].distribution is not None:
         drawn, axes = grid(-(-len(results) // 2), min(len(results), 2))
         for ax, result in zip(axes, results, strict=False):
-            _distribution(ax, Results((result,)))
-            ax.set_title(result.method)
+            one_class.distribution(ax, [result], view)
+            ax.legend(loc="lower center")
         for ax in axes[len(results) :]:
             ax.remove()
         return drawn
-    own = [replace(results, results=tuple(r for r in results if r.species == s)) for s in species]
     if kind == "correlation":
-        drawn, axes = grid(1, len(own), (5.4, 4.4))
-        for ax, each in zip(axes, own, strict=True):  # of the most central class
-            correlation(
-                ax,
-                max(each, key=lambda r: (bool(r.events), r.centrality.low if r.centrality else 0)),
+        every = _by_species(results)
+        drawn, axes = grid(1, len(every), (5.4, 4.4))
+        for ax, own in zip(axes, every, strict=True):  # of the most central class
+            central = max(
+                own, key=lambda r: (bool(r.events), r.centrality.low if r.centrality else 0)
             )
+            one_class.correlation(ax, central, view)
         return drawn
     if kind in (None, "ratios", "cumulants"):
-        panels = [(each, name) for each in own for name in _panels(each[0], kind or "ratios")]
-        columns = len(panels)
-        if len(own) > 1:  # one column for each species
-            each_has = len(panels) // len(own)
-            panels, columns = [p for i in range(each_has) for p in panels[i::each_has]], len(own)
-    else:
-        having, name = _having(results, kind or "")
-        panels = [(each, name) for each in own if each[0] in having.results]
-        columns = len(panels)
-    columns = -(-columns // 2) if columns > 4 and len(own) == 1 else columns
-    narrow = len(results) == len(own)
-    size = (6.4, 4.6) if len(panels) == 1 else (3.2 if narrow else 4.4, 3.6)
-    drawn, axes = grid(-(-len(panels) // columns), columns, size)
-    for ax, (each, name) in zip(axes, panels, strict=False):
-        _quantity(ax, each, name)
-        ax.set_title(each[0].species if len(own) > 1 else "")
-    for ax in axes[len(panels) :]:
-        ax.remove()
-    entries = {
-        k: h
-        for ax in axes[: len(panels)]
-        for h, k in zip(*ax.get_legend_handles_labels(), strict=True)
-    }
-    if "Poisson" in entries and "Skellam" in entries:
-        del entries["Skellam"]
-        entries["Poisson or Skellam"] = entries.pop("Poisson")
-    drawn.legend(
-        entries.values(), entries, loc="outside upper center", ncols=min(len(entries), 2 + columns)
+        return _grid_of(
+            results,
+            "values",
+            [main_quantities(own[0], kind or "ratios") for own in _by_species(results)],
+        )
+    what, name = _split(kind, results)
+    results, name = _having(results, name)
+    return _grid_of(results, what, [[name] for _ in _by_species(results)])
+
+
+def _by_species(results: Results) -> list[list[Result]]:
+    names = dict.fromkeys(result.species for result in results)
+    return [[result for result in results if result.species == name] for name in names]
+
+
+def _grid_of(results: Results, kind: str, quantities: list[list[str]]) -> Figure:
+    """`quantities` has those of each species. A lone species has its panels side by side."""
+    every = _by_species(results)
+    panels = _Panels(results, kind, sum(map(len, quantities)), by_species=False)
+    columns = [
+        [
+            (
+                ", ".join(filter(None, [species_name(own[0]) * (len(every) > 1), words])),
+                series,
+                name,
+            )
+            for name in names
+        ]
+        for own, names in zip(every, quantities, strict=True)
+        for words, series in panels.columns(own).items()
+    ]
+    if len(columns) == 1 or max(map(len, columns)) == 1:
+        cells = [cell for column in columns for cell in column]
+        width = len(cells) if len(cells) <= 3 else 2 if len(cells) == 4 else 3
+        columns = [cells[i::width] for i in range(width)]
+    rows, count = max(map(len, columns)), sum(map(len, columns))
+    size = (
+        (6.4, 5.0) if count == 1 else (4.3 if panels.shares_x else 3.2, 4.0 if rows == 1 else 3.0)
     )
+    drawn, axes = grid(rows, len(columns), size)
+    used: dict[tuple[int, int], Axes] = {}
+    scales: dict[object, tuple[list[Axes], list[float]]] = {}
+    for j, column in enumerate(columns):
+        for i, (title, series, name) in enumerate(column):
+            ax = used[i, j] = axes[i * len(columns) + j]
+            if panels.shares_x and len(used) > 1:
+                ax.sharex(axes[0])
+            ax.set_title(literal(title, 40) if i == 0 or title != column[0][0] else "")
+            # Ratios of one row share their scale. The cumulants of two species are too different.
+            together, reach = scales.setdefault(
+                (i, name) if "/" in name and kind != "systematics" else (i, j), ([], [])
+            )
+            reach += panels.draw(ax, [result for result in series if name in result.values], name)
+            if together:
+                ax.sharey(together[0])
+            if together and together[-1] is used.get((i, j - 1)):
+                ax.set_ylabel("")
+                ax.tick_params(labelleft=False)
+            together.append(ax)
+    for together, reach in scales.values():
+        marks.scale_to(together, reach)
+    panels.finish(list(used.values()))
+    for (i, j), ax in used.items():
+        if panels.shares_x and (i + 1, j) in used:
+            ax.set_xlabel("")
+            ax.tick_params(labelbottom=False)
+    for ax in set(axes) - set(used.values()):
+        ax.remove()
+    _add_words(drawn, list(used.values()), _caption(results, with_species=len(every) == 1))
     return drawn
+
+
+def _add_words(drawn: Figure, axes: list[Axes], caption: str) -> None:
+    """Put the caption above the panels and the legend below, where neither can hide a point."""
+    entries = marks.legend_entries(axes)
+    if len(axes) == 1:
+        axes[0].set_title(caption, loc="left", size=12)
+    elif caption:
+        drawn.suptitle(caption.replace("\n", ", "), size=13)
+    room = drawn.get_figwidth() / (0.65 + 0.085 * max(map(len, entries), default=1))
+    columns = -(-len(entries) // -(-len(entries) // max(1, int(room)))) if entries else 1
+    drawn.legend(
+        entries.values(), entries, loc="outside lower center", ncols=columns, columnspacing=1.2
+    )

@@ -1,8 +1,10 @@
-"""Results as ROOT histograms: SPECIES/METHOD/QUANTITY, with one bin for each class."""
+"""Results as ROOT histograms: SPECIES/METHOD/[SCAN/]QUANTITY, with one bin for each class."""
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from unthin.formats.root.writing import histogram
 from unthin.report.layout import by_series
 from unthin.results.collection import Results
 from unthin.results.result import Result
+from unthin.results.value import Value
 
 
 def write_root(results: Results, path: Path) -> None:
@@ -32,6 +35,10 @@ def write_root(results: Results, path: Path) -> None:
                     values, ["class"], errors=errors, labels=labels, title=title
                 )
                 file[f"{folder}/reliable/{key}"] = histogram(reliable, ["class"], labels=labels)
+                if series[0].variations:
+                    _write_systematics(
+                        file, f"{folder}/systematic/{key}", [r[name] for r in series], labels
+                    )
             for i, result in enumerate(series):
                 file[f"{folder}/covariance_{i}"] = histogram(
                     result.covariance, ["order"] * 2, first=1
@@ -47,14 +54,31 @@ def write_root(results: Results, path: Path) -> None:
         file["json"] = results.to_json()
 
 
+def _write_systematics(file: Any, path: str, values: list[Value], labels: list[str]) -> None:
+    """Write the values with their systematic errors, and each source's error on its own."""
+    centres, errors = np.array([(v.value, v.systematic_error) for v in values], dtype=float).T
+    file[path] = histogram(
+        centres, ["class"], errors=errors, labels=labels, title="systematic errors"
+    )
+    for source in values[0].systematics:
+        sizes = np.array([value.systematics[source] for value in values], dtype=float)
+        file[f"{path}_from_{_as_key(source)}"] = histogram(
+            sizes, ["class"], labels=labels, title=source
+        )
+
+
+def _as_key(text: str) -> str:
+    return re.sub(r"[^\w.,+-]+", "_", text.replace(" = ", "_").replace(", ", ","))
+
+
 def _folders(results: Results) -> dict[str, list[Result]]:
     """Name each series. One that `auto` smoothed also stands under stable, its earlier name."""
     every = by_series(results)
     folders = {}
-    for (species, method), series in every.items():
-        smoothed = method.startswith("smooth") and (species, "stable") not in every
+    for (species, method, place), series in every.items():
+        smoothed = method.startswith("smooth") and (species, "stable", place) not in every
         for name in ("smooth", "stable") if smoothed else (method,):
-            folders[f"{species}/{name}"] = series
+            folders["/".join(map(_as_key, filter(None, [species, name, place])))] = series
     return folders
 
 

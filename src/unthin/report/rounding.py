@@ -28,10 +28,24 @@ def rounded(value: float | None, error: float | None) -> tuple[str, str, int]:
     return value_text, error_text, scale
 
 
-def with_error(value: float | None, error: float | None) -> str:
-    """Write a value with its error as plain text: '1.02 ± 0.15'."""
-    number, spread, scale = rounded(value, error)
-    text = f"{number} ± {spread}" if spread else number
+def rounded_with(value: float | None, *errors: float | None) -> tuple[str, list[str], int]:
+    """Round a value and several errors to the place that the smallest of those errors needs.
+
+    An error that is under a tenth of the largest does not set the place.
+    """
+    given = [each for each in errors if each is not None]
+    lead = min((each for each in given if each >= max(given) / 10), default=None)
+    number, spread, scale = rounded(value, lead)
+    if spread in ("", "0"):
+        return number, [spread] * len(given) if spread else [], scale
+    places = len(spread.partition(".")[2])
+    return number, [spread if e == lead else f"{e / 10.0**scale:.{places}f}" for e in given], scale
+
+
+def with_error(value: float | None, *errors: float | None) -> str:
+    """Write a value with its errors as plain text: '1.02 ± 0.15'."""
+    number, spreads, scale = rounded_with(value, *errors)
+    text = " ± ".join([number, *spreads])
     return f"({text})e{scale}" if scale else text
 
 

@@ -10,6 +10,7 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.mathtext import MathTextParser
 
 #: Okabe and Ito's palette, which stays distinct with colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C6D31")
@@ -68,3 +69,12 @@ def literal(text: str, longest: int = 20) -> str:
     """Cut a name from a user's file to fit, and keep it from being read as mathematics."""
     text = " ".join(text.split())
     return (text if len(text) <= longest else f"{text[: longest - 1]}…").replace("$", r"\$")
+
+
+def with_mathematics(text: str) -> str:
+    """Keep a label's mathematics, such as $|y| < 0.5$, if matplotlib can draw it."""
+    try:
+        MathTextParser("path").parse(text)
+    except ValueError:
+        return literal(text, 80)
+    return text if len(text) < 200 else literal(text, 80)

@@ -7,19 +7,28 @@ import io
 from typing import Any
 
 from unthin.errors import OutputError
+from unthin.report.layout import source_shares
+from unthin.report.provenance import facts, runs_of
 from unthin.results.collection import Results
 from unthin.results.examination import Examination
 from unthin.results.plain import number
 from unthin.results.value import Value
 
+_EDGES = ("from", "below", "label", "npart")
+#: What every row repeats of what shaped it, if that applies.
+_FACTS = ("selection", "event weight", "track efficiency")
+
 
 def records(results: Results) -> list[dict[str, Any]]:
     """List the rows. An unfolded distribution comes as the quantities P(0), P(1), …"""
-    rows = []
+    rows, runs = [], runs_of(results)
+    shaped = {
+        k.replace(" ", "_"): v for k, v in facts(runs[0]).items() if k in _FACTS and len(runs) == 1
+    }
     for result in results:
         entry = result.to_dict()
-        edges = entry["class"] or dict.fromkeys(("from", "below", "label", "npart"))
-        head = {"species": result.species} | {f"class_{key}": edge for key, edge in edges.items()}
+        edges = entry["class"] or {}
+        head = {"species": result.species} | {f"class_{key}": edges.get(key) for key in _EDGES}
         head |= {key: entry[key] for key in ("method", "events", "events_left_out")}
         physical = all(note.code != "unphysical" for note in result.warnings)
         values = {
@@ -29,11 +38,37 @@ def records(results: Results) -> list[dict[str, Any]]:
             for row in entry.get("distribution", [])
         }
         codes = " ".join(dict.fromkeys(note.code for note in result.warnings))
+        place = {f"scan_{name}": value for name, value in (result.scan or {}).items()}
+        place |= {f"class_{key}": value for key, value in edges.items() if key not in _EDGES}
         for name, value in (values | result.values).items():
             before = result.measured.get(name, Value(None))
+            own = {
+                key: item for key, item in vars(value).items() if not key.startswith("systematic")
+            }
             tail = {"measured": before.value, "measured_error": before.error, "warnings": codes}
-            rows.append(head | {"quantity": name} | vars(value) | tail)
-    return rows
+            tail |= {
+                f"after_{step}": earlier[name].value for step, earlier in result.stages.items()
+            }
+            rows.append(
+                head
+                | {"quantity": name}
+                | own
+                | tail
+                | _systematics(value)
+                | place
+                | result.labels
+                | shaped
+            )
+    columns = dict.fromkeys(key for row in rows for key in row)
+    return [columns | row for row in rows]
+
+
+def _systematics(value: Value) -> dict[str, float | None]:
+    if not value.systematics:
+        return {}
+    sizes = {f"systematic_{source}": size for source, size in value.systematics.items()}
+    shares = {f"share_{source}": share for source, share in source_shares(value).items()}
+    return sizes | {"systematic_error": value.systematic_error} | shares
 
 
 def _cell(value: Any) -> Any:

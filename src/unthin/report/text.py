@@ -5,10 +5,13 @@ from __future__ import annotations
 import re
 
 from unthin.notes import Note
-from unthin.report.layout import Block, Cell, blocks, examination_blocks
+from unthin.report import provenance
+from unthin.report.layout import Block, Cell, blocks
+from unthin.report.matrix_tables import examination_blocks
+from unthin.report.naming import spelt
 from unthin.report.rounding import with_error
 from unthin.report.warnings import gathered
-from unthin.results.collection import Results
+from unthin.results.collection import Results, view_of
 from unthin.results.examination import Examination
 from unthin.results.result import Result
 from unthin.results.value import Value
@@ -21,8 +24,14 @@ def printable(text: str) -> str:
     return re.sub(r"[\x00-\x08\x0a-\x1f\x7f-\x9f]", " ", text)
 
 
-def _column(cells: list[Cell], heading: str, first: bool) -> list[str]:
-    texts = [with_error(c.value, c.error) if isinstance(c, Value) else printable(c) for c in cells]
+def _column(cells: list[Cell], heading: str, first: bool, notation: str) -> list[str]:
+    heading = printable(spelt(heading, notation))
+    texts = [
+        with_error(c.value, c.error, c.systematic_error)
+        if isinstance(c, Value)
+        else printable(spelt(c, notation))
+        for c in cells
+    ]
     if any(" ± " in text for text in texts):  # line up the ± signs
         pieces = [text.partition(" ± ") for text in texts]
         left, right = (max(len(piece[i]) for piece in pieces) for i in (0, 2))
@@ -34,23 +43,29 @@ def _column(cells: list[Cell], heading: str, first: bool) -> list[str]:
     return [text.ljust(width) if first else text.rjust(width) for text in texts]
 
 
-def render(block: Block) -> str:
+def render(block: Block, notation: str = "K") -> str:
     """Write one table."""
     columns = [
-        _column([row[i] for row in block.rows], h, i == 0) for i, h in enumerate(block.header)
+        _column([row[i] for row in block.rows], h, i == 0, notation)
+        for i, h in enumerate(block.header)
     ]
     lines = ["   ".join(row).rstrip() for row in zip(*columns, strict=True)]
     rule = "─" * max(len(block.title), *map(len, lines))
     return "\n".join([printable(block.title), rule, *filter(None, lines)]) + "\n"
 
 
-def table(results: Shown) -> str:
-    """Write all the values."""
-    shown = blocks(results)
+def table(results: Shown, *, full: bool = False) -> str:
+    """Write what shaped the results, and then their values."""
+    facts = "".join(f"{printable(line)}\n" for line in provenance.lines(results))
+    shown = [
+        *filter(None, map(provenance.cut_flow, provenance.runs_of(results))),
+        *blocks(results, full=full),
+    ]
     marked = any(
         isinstance(c, Value) and not c.reliable for b in shown for row in b.rows for c in row
     )
-    return "\n".join(map(render, shown)) + "\n! UNRELIABLE: do not use these values.\n" * marked
+    parts = [facts] * bool(facts) + [render(block, view_of(results).notation) for block in shown]
+    return "\n".join(parts) + "\n! UNRELIABLE: do not use these values.\n" * marked
 
 
 def warnings(results: Shown) -> list[str]:

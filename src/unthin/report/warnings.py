@@ -8,10 +8,14 @@ from dataclasses import dataclass
 
 from unthin.errors import listing
 from unthin.notes import Note
+from unthin.report.naming import place_of, varying
+from unthin.results.choosing import coordinates
 from unthin.results.quantities import BY_NAME
 from unthin.results.result import Result
 
 _NUMBERS = re.compile(r"[-+]?\d[\d.,e+–… -]*")
+#: A longer list of where a warning applies is replaced by a count.
+_LONGEST = 300
 
 
 @dataclass(frozen=True)
@@ -35,7 +39,9 @@ def gathered(results: Iterable[Result]) -> list[Gathered]:
             # A warning that spoils nothing may name columns or files, whose digits matter.
             words = _NUMBERS.sub("", _reason(note)) if len(every) > 1 else note.message
             key = (note.code, words if note.values or note.code in _COUNTING else note.message)
-            alike.setdefault(key, []).append((note, result))
+            alike.setdefault(
+                (note.code, "") if note.code == "variation-unreliable" else key, []
+            ).append((note, result))
     return [_as_one(cases, every) for cases in alike.values()]
 
 
@@ -44,6 +50,11 @@ _COUNTING = (
     "events-left-out",
     "simulation-limited",
     "iterations",
+    "outside-classes",
+    "pileup-suspected",
+    "neutral-tracks",
+    "charge-sign",
+    "nan-in-selection",
     "beyond-response",
     "missing-columns",
 )
@@ -68,9 +79,13 @@ def _as_one(cases: list[tuple[Note, Result]], every: list[Result]) -> Gathered:
         text += f" Unreliable: {next(iter(by_values))}."
     elif by_values:
         parts = (f"{names} for {_place(own, every) or 'all'}" for names, own in by_values.items())
-        text += f" Unreliable: {'. Also '.join(parts)}."
+        listed = f"{'. Also '.join(parts)}"
+        if len(listed) > _LONGEST:
+            count = sum(len(note.values) for note, _ in cases)
+            listed, place = f"{count} values, which the tables mark; the JSON names each", ""
+        text += f" Unreliable: {listed}."
         place = "" if sum(map(len, by_values.values())) == len(cases) else place
-    return Gathered(first.code, place, text)
+    return Gathered(first.code, place if len(place) <= _LONGEST else f"{len(cases)} results", text)
 
 
 def _names(note: Note, result: Result) -> str:
@@ -86,7 +101,23 @@ def _names(note: Note, result: Result) -> str:
 
 def _place(own: list[Result], every: list[Result]) -> str:
     """Name exactly these results, leaving out whatever does not narrow them down."""
-    several_methods = len({(r.species, r.centrality) for r in every}) < len(every)
+    names = varying(every)
+    by_text: dict[str, list[str]] = {}
+    for place in dict.fromkeys(place_of(result, names) for result in own):
+        here = [[r for r in results if place_of(r, names) == place] for results in (own, every)]
+        by_text.setdefault(_within(*here), []).append(place)
+    places = {place_of(result, names) for result in every}
+    return "; ".join(
+        " at ".join(filter(None, [text, "" if set(where) == places else " and ".join(where)]))
+        for text, where in by_text.items()
+    )
+
+
+def _within(own: list[Result], every: list[Result]) -> str:
+    """Do the same among the results at one point of a scan."""
+    several_methods = len(
+        {(r.species, str(r.centrality), repr(coordinates(r))) for r in every}
+    ) < len(every)
     by_method: dict[str, dict[str, list[str]]] = {}
     for result in dict.fromkeys(own):
         by_species = by_method.setdefault(result.method if several_methods else "", {})

@@ -1,14 +1,17 @@
-"""Efficiency maps: a track's efficiency from its own variables and its event's."""
+"""Tables of efficiency: a track's efficiency from its own variables and its event's."""
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 
 from unthin.arrays import Array
+from unthin.options.expressions import Evaluator, Expression
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,24 +23,166 @@ class EfficiencyMap:
     edges: tuple[Array, ...]
     values: Array
 
-    @cached_property
-    def _padded(self) -> Array:
-        return np.pad(self.values, 1, constant_values=np.nan)
+    @property
+    def ranges(self) -> list[tuple[float, float]]:
+        return [(edges[0], edges[-1]) for edges in self.edges]
 
-    def __call__(self, coordinates: Sequence[Array]) -> Array:
-        """Give the efficiency of each track, and NaN outside the map."""
-        pairs = zip(self.edges, coordinates, strict=True)
-        cells = tuple(np.searchsorted(edges, x, side="right") for edges, x in pairs)
-        efficiency: Array = self._padded[cells]
-        return efficiency
+    @cached_property
+    def form(self) -> str:
+        """What tables have in common if they differ only in their `values`."""
+        return repr([edges.tolist() for edges in self.edges])
+
+    def evaluate(
+        self, stack: Array, which: Array, rows: Evaluator, axes: Sequence[Expression]
+    ) -> Array:
+        """Read the table stack[which] for each row. Outside the edges that gives NaN."""
+        cell = which
+        for edges, axis in zip(self.edges, axes, strict=True):
+            key = f"bin of {axis.key} in {edges.tobytes()!r}"
+            if key not in rows.known:
+                rows.known[key] = _bins(edges, rows(axis))
+            cell = cell * (len(edges) + 1) + rows.known[key]
+        return np.asarray(stack.take(cell))
+
+    def stacked(self, tables: Sequence[EfficiencyTable]) -> Array:
+        """Join the values of tables of this form, with NaN around each."""
+        return np.stack([np.pad(each.values, 1, constant_values=np.nan) for each in tables])
+
+
+def _bins(edges: Array, x: Array) -> Array:
+    """Count the edges at or below each x. With few edges, comparing beats a search."""
+    if len(edges) > 60 or not x.ndim:
+        return np.asarray(np.searchsorted(edges, x, side="right"))
+    x, count = x.astype(float, copy=False), np.zeros(len(x), dtype=np.int8)
+    for edge in edges:
+        count += (x >= edge).view(np.int8)
+    return count
+
+
+@dataclass(frozen=True, eq=False)
+class Formula:
+    """A TF1 or TF2: an expression in x, y and the parameters p0, p1, …, which are `values`."""
+
+    label: str
+    expression: Expression
+    values: Array
+    ranges: list[tuple[float, float]]
+
+    @cached_property
+    def form(self) -> str:
+        return f"{self.expression} in {self.ranges} with {len(self.values)}"
+
+    def evaluate(
+        self, stack: Array, which: Array, rows: Evaluator, axes: Sequence[Expression]
+    ) -> Array:
+        """Evaluate with the parameters stack[which] for each row, and NaN outside the range."""
+        points = dict(zip("xy", map(rows.real, axes), strict=False))
+        values = self.expression(lambda n: points[n] if n in points else stack[which, int(n[1:])])
+        for x, (low, high) in zip(points.values(), self.ranges, strict=True):
+            values = np.where((x >= low) & (x <= high), values, np.nan)
+        return values
+
+    def stacked(self, tables: Sequence[EfficiencyTable]) -> Array:
+        return np.stack([each.values for each in tables])
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """A TGraph: straight lines between its points."""
+
+    label: str
+    points: Array
+    values: Array
 
     @property
-    def coverage(self) -> str:
-        """Its range, as a selection."""
-        return " and ".join(
-            f"{_exact(edges[0])} <= {variable} < {_exact(edges[-1])}"
-            for variable, edges in zip(self.variables, self.edges, strict=True)
-        )
+    def ranges(self) -> list[tuple[float, float]]:
+        return [(self.points[0], self.points[-1])]
+
+    @cached_property
+    def form(self) -> str:
+        return f"graph at {self.points.tolist()}"
+
+    def evaluate(
+        self, stack: Array, which: Array, rows: Evaluator, axes: Sequence[Expression]
+    ) -> Array:
+        """Interpolate in stack[which] for each row, and give NaN beyond the outer points."""
+        place = np.interp(rows.real(axes[0]), self.points, range(len(self.points)), np.nan, np.nan)
+        left = np.nan_to_num(place).astype(int).clip(0, len(self.points) - 2)
+        low, high = stack[which, left], stack[which, left + 1]
+        return np.asarray(low + (place - left) * (high - low))
+
+    def stacked(self, tables: Sequence[EfficiencyTable]) -> Array:
+        return np.stack([each.values for each in tables])
+
+
+EfficiencyTable: TypeAlias = EfficiencyMap | Formula | Graph
+
+
+class Lookup:
+    """The tables that one `lookup` chooses among, each under the whole numbers that pick it."""
+
+    def __init__(self, name: str, tables: dict[tuple[int, ...], EfficiencyTable]) -> None:
+        self.name, self.tables = name, tables
+        self.choices = len(next(iter(tables)))
+        digest = hashlib.sha256()
+        for key, table in sorted(tables.items()):
+            digest.update(f"{key}{table.form}".encode() + table.values.astype("<f8").tobytes())
+        self._digest = digest.hexdigest()[:12]
+        self._keys = [np.unique(column) for column in zip(*tables, strict=True)]
+        self._place = np.full([len(each) + 1 for each in self._keys], -1)
+        forms: dict[str, list[EfficiencyTable]] = {}
+        for table in tables.values():
+            forms.setdefault(table.form, []).append(table)
+        self._ordered = [table for alike in forms.values() for table in alike]
+        self._stacks = [(alike[0], alike[0].stacked(alike)) for alike in forms.values()]
+        for key, table in tables.items():
+            cell = tuple(np.searchsorted(a, b) for a, b in zip(self._keys, key, strict=True))
+            self._place[cell] = self._ordered.index(table)
+
+    def __repr__(self) -> str:
+        return repr(f"{self.name}#{self._digest}")
+
+    def axes(self, arguments: Sequence[Expression]) -> Sequence[Expression]:
+        """Give the arguments that are coordinates. The ones after those pick the table."""
+        return arguments[: len(arguments) - self.choices]
+
+    def chosen(self, rows: Evaluator, arguments: Sequence[Expression]) -> Array:
+        """Find the number of each row's table, and −1 where there is none."""
+        picks = arguments[len(arguments) - self.choices :]
+        key = f"choice by {[each.key for each in picks]} in {self._keys} {self._place.tobytes()!r}"
+        if key not in rows.known:
+            cells = []
+            for keys, values in zip(self._keys, map(rows, picks), strict=True):
+                place = _bins(keys, values).astype(np.intp) - 1
+                cells.append(np.where(keys[place] == values, place, -1))
+            rows.known[key] = np.asarray(self._place[tuple(cells)])
+        return np.asarray(rows.known[key])
+
+    def table(self, number: int) -> EfficiencyTable:
+        """Give the table with a number that `chosen` found."""
+        return self._ordered[number]
+
+    def at(self, rows: Evaluator, arguments: Sequence[Expression]) -> Array:
+        """Give each row's value. It is NaN outside its table, or if it has no table."""
+        chosen, axes = self.chosen(rows, arguments), self.axes(arguments)
+        if len(self._stacks) == 1 and chosen.min(initial=0) >= 0:
+            table, stack = self._stacks[0]
+            return table.evaluate(stack, chosen, rows, axes)
+        values, first = np.asarray(np.nan), 0
+        for table, stack in self._stacks:
+            which = chosen - first
+            own = table.evaluate(stack, which.clip(0, len(stack) - 1), rows, axes)
+            values, first = np.where(which >= 0, own, values), first + len(stack)
+        return values
+
+
+def coverage(table: EfficiencyTable, variables: Sequence[object]) -> str:
+    """Write the range of a table as a selection."""
+    last = "<" if isinstance(table, EfficiencyMap) else "<="
+    return " and ".join(
+        f"{_exact(low)} <= {variable} {last} {_exact(high)}"
+        for variable, (low, high) in zip(variables, table.ranges, strict=True)
+    )
 
 
 def _exact(edge: float) -> str:

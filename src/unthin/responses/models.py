@@ -329,6 +329,12 @@ def constant_efficiency(response: ResponseLaw) -> float | None:
     return None
 
 
+def is_plain_binomial(response: ResponseLaw) -> bool:
+    """Tell whether the losses are binomial, and depend on the reference multiplicity at most."""
+    by_ref = isinstance(response, BinomialModel) and response.of == "ref"
+    return by_ref or bool(constant_efficiency(response))
+
+
 @cache
 def _log_factorials() -> Array:
     return np.array([math.lgamma(n + 1) for n in range(limits.MATRIX + 1)])

@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, overload
 
 from unthin.arrays import Array
 from unthin.errors import DataError, NotFoundError, listing
 from unthin.notes import Note
+from unthin.options import checked, keywords_of
 from unthin.options.classes import Centrality
+from unthin.options.view import View
 from unthin.responses.base import ResponseLaw
+from unthin.results.choosing import chosen_by
 from unthin.results.plain import SCHEMA, plain
-from unthin.results.result import Distribution, Result, result_from_dict
+from unthin.results.result import Distribution, Result, Variation, result_from_dict
 from unthin.results.value import Value
 from unthin.version import __version__
 
@@ -25,7 +28,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Results:
-    """One `Result` for each species, class and method.
+    """One `Result` for each species, class, method and point of a scan.
 
     Where there is just one, this stands in for it: `results["K4/K2"]`, `results.covariance`.
     Otherwise pick one with `one`, or iterate.
@@ -57,6 +60,8 @@ class Results:
     version: str = __version__
     #: The response that was used, for the report's plot. It is not stored.
     _response: ResponseLaw | None = None
+    #: How tables and plots show them. It is not stored either.
+    _view: View = field(default_factory=View)
 
     def __len__(self) -> int:
         return len(self.results)
@@ -77,6 +82,7 @@ class Results:
         *,
         centrality: float | str | None = None,
         method: str | None = None,
+        scan: Mapping[str, Any] | float | str | None = None,
     ) -> Result:
         """Pick the only result that fits.
 
@@ -88,6 +94,8 @@ class Results:
             The lower edge or the label of a class.
         method
             Such as "stable", which also finds a result for which `auto` took "smooth".
+        scan
+            A point of the scan, such as `{"y_max": 0.3}`. Just the value will do for one name.
 
         Returns
         -------
@@ -111,14 +119,18 @@ class Results:
             if species in (None, result.species)
             and method in (None, result.method)
             and centrality in (None, *((c.low, c.label) if (c := result.centrality) else ()))
+            and _is_at(result, scan)
         ]
         if not fitting and method == "stable" and any(r.method == "smooth" for r in self):
-            return self.one(species, centrality=centrality, method="smooth")
+            return self.one(species, centrality=centrality, method="smooth", scan=scan)
         if len(fitting) != 1:
-            held = listing(f"({r.species}, {r.centrality}, {r.method})" for r in fitting or self)
+            held = listing(
+                f"({r.species}, {r.centrality}, {r.method}{f', {r.scan}' if r.scan else ''})"
+                for r in fitting or self
+            )
             raise NotFoundError(
                 f"{len(fitting)} results fit, not one. Choose with "
-                f".one(species, centrality=, method=) among {held}."
+                f".one(species, centrality=, method=, scan=) among {held}."
             )
         return fitting[0]
 
@@ -171,6 +183,21 @@ class Results:
     def distribution(self) -> Distribution | None:
         """The `distribution` of the only result."""
         return self.one().distribution
+
+    @property
+    def scan(self) -> dict[str, Any] | None:
+        """The `scan` of the only result."""
+        return self.one().scan
+
+    @property
+    def variations(self) -> tuple[Variation, ...]:
+        """The `variations` of the only result."""
+        return self.one().variations
+
+    @property
+    def stages(self) -> dict[str, dict[str, Value]]:
+        """The `stages` of the only result."""
+        return self.one().stages
 
     @property
     def reliable(self) -> bool:
@@ -280,7 +307,7 @@ class Results:
 
         return frame(self)
 
-    def save(self, path: str | os.PathLike[str], *, plot: str | None = None) -> None:
+    def save(self, path: str | os.PathLike[str], *, plot: str | None = None, **view: Any) -> None:
         """Write the results to a file, whole or not at all.
 
         Parameters
@@ -289,7 +316,9 @@ class Results:
             Its ending picks the format: .json, .csv, .tex, .txt, .root, .html, .pdf, .png, .svg, or
             .zip, .tar.gz and .yaml for HEPData.
         plot
-            What a plot shows: "ratios", "cumulants", "correlation", "response" or a quantity.
+            What a plot shows: a quantity, or a kind of plot as for `plot`.
+        **view
+            The keywords of `unthin.show`, such as `only="net"`.
 
         Raises
         ------
@@ -304,18 +333,22 @@ class Results:
         """
         from unthin.report.output import save
 
-        save(self, path, plot)
+        save(viewed(self, view), path, plot)
 
-    def plot(self, quantity: str | None = None, *, ax: Axes | None = None) -> Axes:
+    def plot(self, quantity: str | None = None, *, ax: Axes | None = None, **view: Any) -> Axes:
         """Draw one panel.
 
         Parameters
         ----------
         quantity
             A quantity such as "K4/K2", which is drawn against centrality or by method; or
-            "ratios" (the default), "cumulants", "correlation", "response" or "distribution".
+            "ratios" (the default), "cumulants", "correlation", "response", "distribution",
+            "reference", "efficiencies", "systematics" or "stages". The last two may name a
+            quantity, as in "systematics:K2".
         ax
             The axes to draw on. By default a new figure is made.
+        **view
+            The keywords of `unthin.show`, such as `only="net"` or `against="energy"`.
 
         Returns
         -------
@@ -335,7 +368,7 @@ class Results:
         """
         from unthin.report.figures import plot
 
-        return plot(self, quantity, ax)
+        return plot(viewed(self, view), quantity, ax)
 
     def __repr__(self) -> str:
         from unthin.report.text import with_warnings
@@ -348,6 +381,28 @@ class Results:
         return fragment(self)
 
 
+def _is_at(result: Result, scan: Mapping[str, Any] | float | str | None) -> bool:
+    point = result.scan or {}
+    if isinstance(scan, Mapping):
+        return all(name in point and point[name] == value for name, value in scan.items())
+    return scan is None or list(point.values()) == [scan]
+
+
 def response_of(results: Results) -> ResponseLaw | None:
     """Give the response that made these results. It is not stored, so loaded ones have none."""
     return results._response
+
+
+def view_of(results: object) -> View:
+    """Give the way in which these results are to be shown."""
+    return results._view if isinstance(results, Results) else View()
+
+
+def with_view(results: Results, view: View) -> Results:
+    """Keep the results that a view asks for, to be shown in its way."""
+    return replace(results, results=chosen_by(view, results.results), _view=view)
+
+
+def viewed(results: Results, keywords: Mapping[str, Any]) -> Results:
+    """Check the keywords of `unthin.show`, and apply them on top of those given earlier."""
+    return with_view(results, replace(results._view, **checked(keywords_of("show"), keywords)))

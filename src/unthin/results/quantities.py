@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import numpy as np
 
 from unthin import limits
 from unthin.algebra.series import stirling
 from unthin.arrays import Array, divide
-from unthin.samples.species import Species
+from unthin.results.joint_quantities import JOINT, JointQuantities, JointQuantity
+from unthin.samples.species import Pair, Reported
 
 _RATIOS = ((2, 1), (3, 1), (3, 2), (4, 2), (5, 1), (5, 2), (6, 2), (7, 1), (8, 2))
 
@@ -27,12 +28,11 @@ class Term:
     def name(self) -> str:
         return self.kind if self.kind == "Skellam" else f"{self.kind}{self.order}"
 
-    @property
-    def label(self) -> str:
+    def label(self, symbol: str = "K") -> str:
         """The name in LaTeX's mathematics."""
         if self.kind == "Skellam":
             return r"\mathrm{Skellam}"
-        symbol = "K" if self.kind == "K" else r"\mathrm{FC}"
+        symbol = symbol if self.kind == "K" else r"\mathrm{FC}"
         return f"{symbol}_{{{self.order}}}"
 
     def row(self, order: int) -> Array:
@@ -64,10 +64,9 @@ class Quantity:
     def name(self) -> str:
         return "/".join(term.name for term in self.terms)
 
-    @property
-    def label(self) -> str:
+    def label(self, symbol: str = "K") -> str:
         """The name in LaTeX's mathematics."""
-        return "/".join(term.label for term in self.terms)
+        return "/".join(term.label(symbol) for term in self.terms)
 
     @property
     def is_cumulant(self) -> bool:
@@ -99,6 +98,12 @@ class Quantities:
         self.top = np.array([each.top.row(order) for each in items])
         none = np.zeros(self.top.shape[1])
         self.bottom = np.array([each.bottom.row(order) if each.bottom else none for each in items])
+        #: The places in x of the cumulants whose covariance a result holds.
+        self.cumulants = list(range(order))
+
+    def denominators(self, x: Array) -> tuple[Array, Array]:
+        """Compute each quantity's denominator, which is 1 if it has none, and its gradient."""
+        return np.where(self.bottom.any(axis=1), np.nan_to_num(x) @ self.bottom.T, 1.0), self.bottom
 
     def evaluate(self, x: Array) -> tuple[Array, Array]:
         """Compute the values [..., quantity], NaN where undefined, and their gradients in x."""
@@ -135,16 +140,27 @@ def quantities(order: int, *, factorial: bool = True, skellam: bool = False) -> 
     return Quantities(_listed(order, factorial, skellam), order)
 
 
-def quantities_of(species: Species, order: int) -> Quantities:
-    """List what this species reports."""
-    return quantities(order, factorial=not species.signed, skellam=species.has_skellam)
+Table: TypeAlias = Quantities | JointQuantities
+
+
+@cache
+def quantities_of(species: Reported, order: int) -> Table:
+    """List what this species, or this pair, reports."""
+    if isinstance(species, Pair):
+        counting = all(each.only_counts for each in species.members)
+        return JointQuantities(min(order, limits.MIXED_ORDER), counting=counting)
+    return quantities(order, factorial=species.only_counts, skellam=species.has_skellam)
 
 
 #: Every quantity that a result can have.
-BY_NAME = {each.name: each for each in _listed(limits.ORDER, factorial=True, skellam=True)}
+BY_NAME: dict[str, Quantity | JointQuantity] = {
+    **{each.name: each for each in _listed(limits.ORDER, factorial=True, skellam=True)},
+    **{each.name: each for each in JOINT},
+}
 
 
 def own_spelling(name: str) -> str:
-    """Spell a quantity as unthin does: 'c4 / c2' is 'K4/K2'."""
-    parts = name.upper().replace(" ", "").replace("SKELLAM", "Skellam").split("/")
-    return "/".join(f"K{part[1:]}" if part.startswith("C") else part for part in parts)
+    """Spell a quantity as unthin does: 'c4 / c2' and 'kappa4/kappa2' are 'K4/K2'."""
+    parts = name.upper().replace(" ", "").replace("KAPPA", "K").replace("Κ", "K").split("/")
+    upper = "/".join(f"K{part[1:]}" if part.startswith("C") else part for part in parts)
+    return next((known for known in BY_NAME if known.upper() == upper), upper)

@@ -21,15 +21,39 @@ _PENDING = "_find_measured"
 
 @dataclass(frozen=True, eq=False)
 class Distribution:
-    """An unfolded P(N)."""
+    """An unfolded P(N). `measured` has a row (n, P(n), its error) for each n of the data."""
 
     N: Array
     value: Array
     covariance: Array
+    measured: Array = field(default_factory=lambda: np.empty((0, 3)))
 
     @property
     def error(self) -> Array:
         return np.asarray(np.sqrt(np.abs(np.diag(self.covariance))))
+
+
+@dataclass(frozen=True, eq=False)
+class Variation:
+    """One variation of a source of systematic error: what it set, and the values that it gave."""
+
+    source: str
+    settings: dict[str, Any]
+    values: dict[str, Value]
+
+    def __getitem__(self, name: str) -> Value:
+        return _value_named(name, self.values)
+
+
+def _value_named(name: str, values: dict[str, Value]) -> Value:
+    key = own_spelling(str(name))
+    if key not in values:
+        raise NotFoundError(unknown("quantity", str(name), values))
+    return values[key]
+
+
+def _as_dicts(values: dict[str, Value]) -> dict[str, dict[str, Any]]:
+    return {name: vars(value) for name, value in values.items()}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,7 +63,7 @@ class Result:
     Parameters
     ----------
     species
-        "particle", "antiparticle" or "net".
+        "particle", "antiparticle", "net", a given species, or a pair "A,B".
     centrality
         The class, or None if the data have no reference multiplicity.
     method
@@ -52,13 +76,23 @@ class Result:
     values
         Each quantity by its name.
     covariance
-        The covariance matrix of K1…K<order>, with NaN for what is undefined.
+        The covariance matrix of K1…K<order>, with NaN for what is undefined. For a pair, that of
+        K11, K21, K12, K31, K22 and K13.
     warnings
         What went wrong or was decided on the way. Each has a `code` and a `message`.
     measured
         The same quantities before the correction.
     distribution
         From `unfold`: P(N), with `N`, `value`, `error` and `covariance`.
+    scan
+        The scanned names with their values here, or None if nothing was scanned.
+    variations
+        One for each variation, with its `source`, `settings` and `values`. Those values have a
+        `shift_error` too.
+    stages
+        With pile-up or volume corrections: the values after "efficiency" and after "pileup".
+    labels
+        The run's `label`: its experiment, system, energy, particle and acceptance.
 
     Raises
     ------
@@ -84,6 +118,10 @@ class Result:
     warnings: tuple[Note, ...] = ()
     measured: dict[str, Value] = field(default_factory=dict)
     distribution: Distribution | None = None
+    scan: dict[str, Any] | None = None
+    variations: tuple[Variation, ...] = ()
+    stages: dict[str, dict[str, Value]] = field(default_factory=dict)
+    labels: dict[str, Any] = field(default_factory=dict)
 
     @property
     def reliable(self) -> bool:
@@ -91,10 +129,7 @@ class Result:
         return all(value.reliable for value in self.values.values())
 
     def __getitem__(self, name: str) -> Value:
-        key = own_spelling(str(name))
-        if key not in self.values:
-            raise NotFoundError(unknown("quantity", str(name), self.values))
-        return self.values[key]
+        return _value_named(name, self.values)
 
     if not TYPE_CHECKING:  # so that type checkers still refuse unknown attributes
 
@@ -141,16 +176,23 @@ class Result:
             "class": self.centrality and self.centrality.to_dict(),
             "method": self.method,
             **counts,
-            "values": {name: vars(value) for name, value in self.values.items()},
-            "measured": {name: vars(value) for name, value in self.measured.items()},
+            "values": _as_dicts(self.values),
+            "measured": _as_dicts(self.measured),
             "covariance": self.covariance,
             "reliable": self.reliable,
             "warnings": [vars(note) for note in self.warnings],
+            "scan": self.scan,
+            "labels": self.labels,
+            "variations": [
+                vars(each) | {"values": _as_dicts(each.values)} for each in self.variations
+            ],
+            "stages": {name: _as_dicts(values) for name, values in self.stages.items()},
         }
         if (unfolded := self.distribution) is not None:
             rows = zip(unfolded.N, unfolded.value, unfolded.error, strict=True)
             entry["distribution"] = [{"N": n, "value": p, "error": error} for n, p, error in rows]
             entry["distribution_covariance"] = unfolded.covariance
+            entry["measured_distribution"] = unfolded.measured
         return dict(plain(entry))
 
 
@@ -161,11 +203,18 @@ def measured_on_demand(result: Result, find: Callable[[], dict[str, Value]]) -> 
     return result
 
 
+def changed(result: Result, **changes: Any) -> Result:
+    """Copy a result with some fields changed, and leave `measured` to be found if it is not yet."""
+    twin = object.__new__(Result)
+    vars(twin).update(vars(result), **changes)
+    return twin
+
+
 def result_from_dict(entry: dict[str, Any]) -> Result:
     """Read one entry of the JSON's `results`."""
 
-    def values(key: str) -> dict[str, Value]:
-        return {name: value_from_dict(value) for name, value in entry.get(key, {}).items()}
+    def values(key: str, holder: dict[str, Any] = entry) -> dict[str, Value]:
+        return {name: value_from_dict(value) for name, value in holder.get(key, {}).items()}
 
     distribution = None
     if rows := entry.get("distribution"):
@@ -173,6 +222,7 @@ def result_from_dict(entry: dict[str, Any]) -> Result:
             np.array([row["N"] for row in rows]),
             np.array([row["value"] for row in rows], dtype=float),
             np.array(entry["distribution_covariance"], dtype=float),
+            np.array(entry.get("measured_distribution", []), dtype=float).reshape(-1, 3),
         )
     return Result(
         entry["species"],
@@ -186,4 +236,11 @@ def result_from_dict(entry: dict[str, Any]) -> Result:
         tuple(from_known_keys(Note, note) for note in entry["warnings"]),
         values("measured"),
         distribution,
+        entry.get("scan"),
+        tuple(
+            Variation(each["source"], each["settings"], values("values", each))
+            for each in entry.get("variations", ())
+        ),
+        {name: values(name, entry["stages"]) for name in entry.get("stages", ())},
+        entry.get("labels", {}),
     )

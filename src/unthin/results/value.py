@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from unthin.results.plain import from_known_keys
@@ -26,6 +26,10 @@ class Value:
         The part that comes from a simulated matrix, or from uncertain parameters.
     reliable
         False if the value or its error should not be used. A warning of the result says why.
+    systematic_error
+        The sources of `vary` in quadrature, or None if nothing was varied.
+    systematics
+        The error from each of those sources.
 
     Examples
     --------
@@ -38,11 +42,14 @@ class Value:
     data_error: float | None = None
     response_error: float | None = None
     reliable: bool = True
+    systematic_error: float | None = field(default=None, kw_only=True)
+    systematics: dict[str, float | None] = field(default_factory=dict, kw_only=True, hash=False)
 
     def __str__(self) -> str:
         from unthin.report.rounding import with_error
 
-        return with_error(self.value, self.error) + ("" if self.reliable else " (unreliable)")
+        text = with_error(self.value, self.error, self.systematic_error)
+        return text + ("" if self.reliable else " (unreliable)")
 
 
 @dataclass(frozen=True)
@@ -57,10 +64,18 @@ class ClosureValue(Value):
     reliable_share: float | None = None
 
 
+@dataclass(frozen=True)
+class VariedValue(Value):
+    """A quantity in one variation. `shift_error` is the statistical error of its shift."""
+
+    shift_error: float | None = None
+
+
 def value_from_dict(entry: Mapping[str, Any]) -> Value:
     """Read a value from its JSON form. Raises ValueError for a number that is not finite."""
-    value = from_known_keys(ClosureValue if "truth" in entry else Value, entry)
-    for name, item in vars(value).items():
-        if item is not None and not math.isfinite(item):
+    kind = ClosureValue if "truth" in entry else VariedValue if "shift_error" in entry else Value
+    value = from_known_keys(kind, entry)
+    for name, item in (vars(value) | value.systematics).items():
+        if item is not None and item is not value.systematics and not math.isfinite(item):
             raise ValueError(f"{name} is {item}")
     return value

@@ -49,7 +49,8 @@ class Counts:
     Attributes
     ----------
     keys
-        [cell, (ref, n, anti)]; zero where the data lack that column.
+        [cell, (ref, n, anti, …)]; zero where the data lack that column. Further columns hold
+        the other numbers that species are made of, and the volume proxy.
     entries
         Events in each cell, whatever their weights.
     weights
@@ -74,9 +75,10 @@ class Counts:
         *,
         entries: Array | None = None,
         weight: Array | None = None,
+        more: Sequence[Array] = (),
     ) -> Counts:
         """Count rows that stand for `entries` events each (default: one) of weight `weight`."""
-        for column in (n, anti):
+        for column in (n, anti, *more):
             if column is not None and len(column):
                 extreme = max(-float(column.min()), float(column.max()))
                 if extreme > limits.MULTIPLICITY:
@@ -89,8 +91,11 @@ class Counts:
         if weight is None:
             weights = entries[None]
         else:
-            weights, entries = entries * monomials(weight, limits.ORDER).T, entries * (weight != 0)
-        columns = [zero if ref is None else ref, n, zero if anti is None else anti]
+            weights = np.empty((limits.ORDER, len(n)))
+            for j, row in enumerate(weights):
+                np.multiply(weights[j - 1] if j else entries, weight, out=row)
+            entries = entries * (weight != 0)
+        columns = [zero if ref is None else ref, n, zero if anti is None else anti, *more]
         return cls(*_summed(columns, entries, weights), ref is not None, anti is not None)
 
     @classmethod
@@ -114,6 +119,16 @@ class Counts:
         return replace(
             self, keys=self.keys[cells], entries=self.entries[cells], weights=self.weights[:, cells]
         )
+
+    @property
+    def numbers(self) -> int:
+        """How many columns after the reference multiplicity are in use."""
+        return self.keys.shape[1] - 1 if self.keys.shape[1] > 3 else 1 + self.has_anti
+
+    @property
+    def squared_weights(self) -> Array:
+        """Σ u² of each cell."""
+        return np.asarray(self.weights[min(1, len(self.weights) - 1)])
 
     @property
     def weighted(self) -> bool:
@@ -155,7 +170,7 @@ class Counts:
         """Take all values of the reference multiplicity together."""
         if not self.has_ref:
             return self
-        columns = [np.zeros(len(self), dtype=np.int8), self.keys[:, N], self.keys[:, ANTI]]
+        columns = [np.zeros(len(self), dtype=np.int8), *self.keys[:, N:].T]
         summed = _summed(columns, self.entries, self.weights)
         return Counts(*summed, False, self.has_anti, self.normalised)
 
@@ -190,6 +205,9 @@ class CountsBuffer:
     def __init__(self) -> None:
         self._parts: list[Counts] = []
         self._waiting = 0
+
+    def __bool__(self) -> bool:
+        return bool(self._parts)
 
     def add(self, counts: Counts) -> None:
         self._parts.append(counts)

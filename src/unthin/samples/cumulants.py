@@ -5,10 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from unthin.algebra.moments import cumulant_jacobian, cumulants_from_moments
-from unthin.algebra.unbiased import finite_sample_excess, k_statistics, weighted_k_statistics
+from unthin.algebra.series import apply
+from unthin.algebra.unbiased import (
+    finite_sample_excess,
+    finite_sample_excess_of_pair,
+    k_statistics,
+    weighted_k_statistics,
+)
 from unthin.arrays import Array, divide
-from unthin.samples.sums import Sums
+from unthin.samples.sums import Sums, translation
 
 #: Neighbouring bins share one estimate of their covariance until they hold this many events.
 POOL = 5000
@@ -23,19 +28,19 @@ def cumulants(sums: Sums, plug_in: bool) -> Array:
     """Compute x for each bin."""
     means = sums.means
     if plug_in:
-        values = cumulants_from_moments(means[:, 1:-1])
+        values = sums.terms.cumulants(means[:, 1:-1])
     elif sums.weighted:
-        values = _in_blocks(lambda bins: weighted_k_statistics(sums.powers[bins]), len(sums))
+        values = weighted_k_statistics(sums.powers)
     else:
         values = k_statistics(sums.powers[:, 0])
-    values[:, 0] += sums.shift
-    return np.column_stack([values, means[:, -1]])
+    return np.column_stack([sums.terms.moved(values, sums.shift), means[:, -1]])
 
 
 def jacobian(sums: Sums) -> Array:
     """Compute ∂x / ∂(the means of w₁…w_K and total), for each bin."""
-    matrix = np.tile(np.eye(sums.order + 1), (len(sums), 1, 1))
-    matrix[:, :-1, :-1] = cumulant_jacobian(cumulants_from_moments(sums.means[:, 1:-1]))
+    terms = sums.terms
+    matrix = np.tile(np.eye(terms.size), (len(sums), 1, 1))
+    matrix[:, :-1, :-1] = terms.cumulant_jacobian(terms.cumulants(sums.means[:, 1:-1]))
     return matrix
 
 
@@ -62,9 +67,13 @@ def covariances(sums: Sums, plug_in: bool, refs: Array | None = None) -> Array:
     else:
         single = _single(sums) * divide(events, events - 1, np.nan)[:, None, None]
     covariance: Array = single / events[:, None, None]
-    covariance[:, :-1, :-1] += _in_blocks(
-        lambda bins: finite_sample_excess(single[bins, :-1, :-1], events[bins]), len(sums)
-    )
+
+    def excess(bins: slice) -> Array:
+        if sums.terms.variables > 1:
+            return finite_sample_excess_of_pair(single[bins, :-1, :-1], events[bins], sums.terms)
+        return finite_sample_excess(single[bins, :-1, :-1], events[bins])
+
+    covariance[:, :-1, :-1] += _in_blocks(excess, len(sums))
     return covariance
 
 
@@ -75,18 +84,35 @@ def _borrowed(sums: Sums, refs: Array) -> Array:
     means would widen it wherever the trend is wrong. So the bins keep their offsets from the
     trend, scaled to the size that chance gives them.
     """
-    events, means = sums.effective, sums.means[:, 1] + sums.shift
-    group = _pools(events)
-    variance = _single(sums)[:, 0, 0]
+    events, single = sums.effective, _single(sums)
+    group, shift = _pools(events), sums.shift.reshape(len(sums), -1).copy()
+    for variable in range(shift.shape[1]):
+        means, variance = (
+            sums.means[:, 1 + variable] + shift[:, variable],
+            single[:, variable, variable],
+        )
+        shift[:, variable] -= _centres(means, variance, events, refs, group)
+    return _single(_laid_over(replace(sums, shift=shift.reshape(sums.shift.shape)), group))[group]
+
+
+def _centres(means: Array, variance: Array, events: Array, refs: Array, group: Array) -> Array:
     centre = means.copy()
-    for members in np.split(np.arange(len(sums)), np.flatnonzero(np.diff(group)) + 1):
+    for members in np.split(np.arange(len(means)), np.flatnonzero(np.diff(group)) + 1):
         if len(members) > 2:
             n, ref = events[members], refs[members] - refs[members].mean()
             trend = np.polyval(np.polyfit(ref, means[members], 1, w=np.sqrt(n)), ref)
             offset = means[members] - trend
             chance = len(members) * (n @ variance[members]) / max(n.sum() - len(members), 1)
             centre[members] -= offset * min(1, np.sqrt(abs(divide(chance, n @ offset**2))))
-    return _single(replace(sums, shift=sums.shift - centre).combined(group))[group]
+    return centre
+
+
+def _laid_over(sums: Sums, group: Array) -> Sums:
+    """Add up the means and the gram of each pool, about zero. A covariance needs no more."""
+    linear, starts = translation(sums.terms, sums.shift), np.flatnonzero(np.diff(group, prepend=-1))
+    first = np.add.reduceat(apply(linear, sums.means * sums.weight[:, None]), starts)
+    gram = np.add.reduceat(linear @ sums.gram @ linear.swapaxes(1, 2), starts)
+    return Sums.from_means(sums.terms, 0 * sums.shift[starts], first, gram)
 
 
 def _pools(events: Array) -> Array:

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 from unthin.notes import Note
 from unthin.samples.counts import Counts
+from unthin.samples.shared import CrossSums
 from unthin.samples.tracks import TrackSums
+
+SharedKey: TypeAlias = tuple[str, str, str, str]
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,19 @@ class Dataset:
         Counts of what reading met, by name. They add up.
     skipped
         Unreadable inputs that were passed over, each with the reason.
+    by_species
+        For given species of tracks: the histogram of the tracks that add to each and take from it.
+    controls
+        What the control plots and the cut flow show: tables of counts by name, which add up.
+    key, others
+        A scan or a variation may read the events in several ways. `key` names the way of this
+        data set, and `others` holds the rest, without sources of their own.
+    recipe
+        The definitions, scans and variations that led to those ways.
+    shared
+        Sums over the events that two ways have in common, by (key, species, key, species). For
+        counted events the species are "", and it is the joint histogram of both ways' numbers,
+        with the product of their weights.
     """
 
     counts: Counts
@@ -43,6 +59,17 @@ class Dataset:
     notes: tuple[Note, ...] = ()
     tally: dict[str, int] = field(default_factory=dict)
     skipped: dict[str, str] = field(default_factory=dict)
+    by_species: dict[str, Counts] = field(default_factory=dict)
+    controls: dict[str, dict[str, int]] = field(default_factory=dict)
+    key: str = ""
+    others: tuple[Dataset, ...] = ()
+    recipe: dict[str, Any] = field(default_factory=dict)
+    shared: dict[SharedKey, CrossSums | Counts] = field(default_factory=dict)
+
+    @property
+    def ways(self) -> dict[str, Dataset]:
+        """This data set and the others, by their keys."""
+        return {each.key: each for each in (self, *self.others)}
 
     @property
     def events_off_axis(self) -> int:
@@ -59,5 +86,5 @@ class Dataset:
             "antiparticles": self.counts.has_anti,
             "reference multiplicity": self.counts.has_ref,
             "track efficiencies": self.tracks is not None,
-            "track weights": self.tracks is not None and self.counts.weighted,
+            "variants": sorted(self.ways),
         }

@@ -1,10 +1,20 @@
-"""Species: the numbers whose cumulants are reported."""
+"""Species: the numbers whose cumulants are reported, alone or in pairs."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
+from unthin.arrays import is_whole
+from unthin.errors import OptionError, unknown
 from unthin.samples.counts import Counts, N
+from unthin.samples.dataset import Dataset
+
+#: The species that holds the total multiplicity of --volume-proxy. It is never reported.
+PROXY = "(volume proxy)"
+#: The pair from which a response can be undone for each of the usual species.
+BOTH_SIGNS = "particle,antiparticle"
 
 
 @dataclass(frozen=True)
@@ -14,19 +24,37 @@ class Species:
     Attributes
     ----------
     amounts
-        What one particle adds to it, and what one antiparticle adds if there are any.
+        What one particle of each counted number adds to it. For tracks, those numbers are the
+        tracks that add to it and the tracks that take from it.
     signed
-        It can be negative, and so has no factorial cumulants.
+        It can be negative.
+    unit, whole
+        Every particle adds 1, 0 or −1; every particle adds a whole number.
     """
 
     name: str
     amounts: tuple[float, ...]
     signed: bool = False
+    unit: bool = True
+    whole: bool = True
 
     @property
     def columns(self) -> list[int]:
         """The places of the counted numbers that it is made of."""
         return [i for i, amount in enumerate(self.amounts) if amount]
+
+    def amount_of(self, column: int) -> float:
+        """Give what one particle of a counted number adds."""
+        return float(self.amounts[column]) if column < len(self.amounts) else 0.0
+
+    @property
+    def members(self) -> tuple[Species, ...]:
+        return (self,)
+
+    @property
+    def only_counts(self) -> bool:
+        """Whether it is a number of particles, and so has factorial cumulants."""
+        return self.unit and not self.signed
 
     @property
     def has_skellam(self) -> bool:
@@ -34,6 +62,22 @@ class Species:
         return self.signed and len(self.columns) > 1
 
 
+@dataclass(frozen=True)
+class Pair:
+    """Two species, whose joint cumulants are reported."""
+
+    members: tuple[Species, Species]
+
+    @property
+    def name(self) -> str:
+        return ",".join(each.name for each in self.members)
+
+    @property
+    def columns(self) -> list[int]:
+        return sorted({column for each in self.members for column in each.columns})
+
+
+Reported: TypeAlias = Species | Pair
 USUAL = (
     Species("particle", (1, 0)),
     Species("antiparticle", (0, 1)),
@@ -41,9 +85,53 @@ USUAL = (
 )
 
 
-def species_of(counts: Counts) -> tuple[Species, ...]:
+def as_measured(name: str) -> str:
+    """Name the track sums of a species before its correction."""
+    return f"{name} (as measured)"
+
+
+def by_sign(name: str) -> str:
+    """Name the joint sums of the tracks that add to a given species and that take from it."""
+    return f"{name} (by sign)"
+
+
+def usual_species(counts: Counts) -> tuple[Species, ...]:
     """List the species of these events. A lone histogram with negative values is a net number."""
     if counts.has_anti:
         return USUAL
     signed = bool(len(counts) and counts.keys[:, N].min() < 0)
     return (Species("net" if signed else "particle", (1,), signed),)
+
+
+def species_of(dataset: Dataset, mixed: Sequence[str] | None = None) -> list[Reported]:
+    """List the species that the data were read with, and then the pairs."""
+    counts, names = dataset.counts, dataset.settings.get("species")
+    if not names:
+        single = list(usual_species(counts))
+    elif dataset.tracks is not None:
+        single = [_of_tracks(name, dataset) for name in names]
+    else:
+        single = [_of_numbers(n, a, counts) for n, a in dataset.settings["amounts"].items()]
+    if "volume proxy" in dataset.settings:
+        last = () if dataset.tracks else (0,) * (counts.numbers - 1)
+        single.append(Species(PROXY, (*last, 1)))
+    by_name, pairs = {each.name: each for each in single}, []
+    for pair in mixed or dataset.settings.get("mixed", ()):
+        for name in set(pair.split(",")) - by_name.keys():
+            raise OptionError(f"mixed: {unknown('species', name, by_name)}")
+        first, second = (by_name[name] for name in pair.split(","))
+        pairs.append(Pair((first, second)))
+    return [*single, *pairs]
+
+
+def _of_tracks(name: str, dataset: Dataset) -> Species:
+    signed = bool(dataset.by_species[name].keys[:, N + 1].any())
+    unit, whole = (not dataset.tally.get(f"{name}: {kind}") for kind in ("not-unit", "not-whole"))
+    return Species(name, (1, -1 if signed else 0), signed, unit, whole)
+
+
+def _of_numbers(name: str, amounts: Sequence[float], counts: Counts) -> Species:
+    numbers = counts.keys[:, [N + i for i, amount in enumerate(amounts) if amount]]
+    whole = is_whole(numbers.ravel()) and all(amount % 1 == 0 for amount in amounts)
+    signed = min(amounts) < 0 or numbers.min(initial=0) < 0
+    return Species(name, tuple(amounts), bool(signed), whole and max(map(abs, amounts)) == 1, whole)

@@ -3,21 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from unthin.algebra.series import (
-    factorials,
-    monomials,
-    multiplier,
-    pascal,
-    powers,
-    sum_moments_matrix,
-)
+from unthin.algebra.series import pascal
+from unthin.algebra.terms import Terms, terms_of
 from unthin.arrays import Array
 
-_BLOCK = 8192
+#: Cells that are summed at a time, and bins that are shifted at a time. Both bound the memory.
+_BLOCK, _MOVED_AT_ONCE = 8192, 1024
 
 
 @dataclass(frozen=True)
@@ -25,7 +20,8 @@ class Sums:
     """Sums over the events of several bins; the first axis of every field is the bin.
 
     An event of weight u brings w₁…w_K, unbiased for (N − shift)ᵏ, and a `total`, unbiased for
-    N₊ + N₋ (zero unless the species is net).
+    N₊ + N₋ (zero unless the species is net). For a pair of species, w has the joint moments, and
+    `shift` has a second axis.
 
     Attributes
     ----------
@@ -44,35 +40,48 @@ class Sums:
     total: Array
 
     @classmethod
-    def of(cls, w: Array, shift: float, weights: Array, total: Array | None = None) -> Sums:
+    def of(cls, w: Array, shift: float | Array, weights: Array, total: Array | None = None) -> Sums:
         """Sum cells with estimators w[cell, k], where weights[bin, j, cell] is their Σ uʲ⁺¹."""
-        order = w.shape[1]
+        terms = _terms_with(w.shape[1] + 1, np.size(shift))
+        order, size = terms.order, terms.size
         weights = weights[:, :order] if order > 1 else weights[:, :2]
         bins, depth, cells = weights.shape
         v = np.column_stack([np.ones(cells), w, np.zeros(cells) if total is None else total])
         summed, gram = (
-            np.zeros((bins * depth, (order + 1) ** 2)),
-            np.zeros((bins, (order + 2) ** 2)),
+            np.zeros((bins * depth, (order + 1) * size)),
+            np.zeros((bins, (size + 1) ** 2)),
         )
         for start in range(0, cells, _BLOCK):
             block, u = v[start : start + _BLOCK], weights[..., start : start + _BLOCK]
-            series = block[:, :-1] / factorials(order)
+            series = block[:, :-1] / terms.factorials
             series[:, 0] = 0
-            summed += u.reshape(bins * depth, -1) @ powers(series).reshape(len(block), -1)
+            summed += u.reshape(bins * depth, -1) @ terms.powers(series).reshape(len(block), -1)
             pairs = block[:, :, None] * block[:, None, :]
             gram += u[:, min(1, depth - 1)] @ pairs.reshape(len(block), -1)
         return cls(
-            np.full(bins, float(shift)),
-            np.reshape(summed, (bins, depth, order + 1, order + 1)),
-            np.reshape(gram, (bins, order + 2, order + 2)),
+            np.full((bins, *np.shape(shift)), shift, dtype=float),
+            np.reshape(summed, (bins, depth, order + 1, size)),
+            np.reshape(gram, (bins, size + 1, size + 1)),
             weights[:, 0] @ v[:, -1],
         )
+
+    @classmethod
+    def from_means(cls, terms: Terms, shift: Array, first: Array, gram: Array) -> Sums:
+        """Make sums from Σ u v and the gram alone. They give no unbiased cumulants."""
+        powers = np.zeros((len(first), 1, terms.order + 1, terms.size))
+        powers[:, 0, 0, 0], powers[:, 0, 1, 1:] = first[:, 0], first[:, 1:-1] / terms.factorials[1:]
+        return cls(shift, powers, gram, first[:, -1])
 
     @classmethod
     def concatenate(cls, parts: Sequence[Sums]) -> Sums:
         """Put the bins of all parts into one list, in order."""
         if len(parts) == 1:
             return parts[0]
+        depth = max(part.powers.shape[1] for part in parts)  # every power of a weight of 1 is 1
+        parts = [
+            replace(p, powers=np.broadcast_to(p.powers, (len(p), depth, *p.powers.shape[2:])))
+            for p in parts
+        ]
         return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
 
     def __len__(self) -> int:
@@ -83,7 +92,11 @@ class Sums:
 
     @property
     def order(self) -> int:
-        return int(self.powers.shape[-1]) - 1
+        return int(self.powers.shape[-2]) - 1
+
+    @property
+    def terms(self) -> Terms:
+        return terms_of(self.order, self.shift.ndim)
 
     @property
     def weighted(self) -> bool:
@@ -103,44 +116,65 @@ class Sums:
     @property
     def means(self) -> Array:
         """The mean of v."""
-        moments = self.powers[:, 0, 1, 1:] * factorials(self.order)[1:]
+        moments = self.powers[:, 0, 1, 1:] * self.terms.factorials[1:]
         means: Array = np.column_stack([self.weight, moments, self.total]) / self.weight[:, None]
         return means
 
     def up_to(self, order: int) -> Sums:
         """Give the same sums for a lower order."""
-        keep = [*range(order + 1), self.order + 1]
-        powers = self.powers[:, : max(order, 2), : order + 1, : order + 1]
+        if order >= self.order:
+            return self
+        size = terms_of(order, self.shift.ndim).size
+        keep = [*range(size), self.terms.size]
+        powers = self.powers[:, : max(order, 2), : order + 1, :size]
         return Sums(self.shift, powers, self.gram[:, keep][:, :, keep], self.total)
 
     def about(self, shift: Array) -> Sums:
         """Give the same sums about other shifts: 1 + W is multiplied by e^(−δt)."""
-        size = self.order + 1
-        moved = monomials(self.shift - shift, self.order)
-        linear = np.zeros_like(self.gram)
-        linear[:, :size, :size], linear[:, -1, -1] = sum_moments_matrix(moved), 1
-        growth = np.column_stack([np.zeros(len(self)), moved]) / factorials(self.order)
-        offsets = multiplier(powers(growth)).swapaxes(-1, -2)  # (e^(−δt) − 1)ⁱ
+        terms, size = self.terms, self.order + 1
+        linear = translation(terms, self.shift - shift)
+        growth = terms.series(terms.monomials(self.shift - shift), 0)
+        offsets = terms.multiplier(terms.powers(growth)).swapaxes(-1, -2)  # (e^(−δt) − 1)ⁱ
         growth[:, 0] = 1
-        scaled = np.einsum("bikl,bjil->bjik", multiplier(powers(growth)), self.powers)
+        times = terms.multiplier(terms.powers(growth)).swapaxes(-1, -2)
+        scaled = (self.powers.swapaxes(1, 2) @ times).swapaxes(1, 2)
         summed = np.zeros_like(scaled)
         for i in range(size):
             choose = pascal(self.order)[i:, i, None]
             summed[:, :, i:] += choose * (scaled[:, :, : size - i] @ offsets[:, i, None])
         return Sums(shift, summed, linear @ self.gram @ linear.swapaxes(1, 2), self.total)
 
-    def combined(self, group: Array, times: Array | None = None) -> Sums:
-        """Add up the bins of each group 0, 1, …, about the shift of its heaviest bin.
-
-        `times` counts each bin that often, for resampling.
-        """
+    def aligned(self, group: Array) -> Sums:
+        """Move the bins of each group 0, 1, … to the shift of its heaviest bin."""
         ranked = np.lexsort((-np.abs(self.weight), group))
+        shift = self.shift[ranked[np.flatnonzero(np.diff(group[ranked], prepend=-1))]][group]
+        moving = np.flatnonzero((shift != self.shift).reshape(len(self), -1).any(axis=1))
+        if not len(moving):
+            return self
+        powers, gram = self.powers.copy(), self.gram.copy()
+        for bins in np.array_split(moving, -(-len(moving) // _MOVED_AT_ONCE)):
+            moved = self[bins].about(shift[bins])
+            powers[bins], gram[bins] = moved.powers, moved.gram
+        return Sums(shift, powers, gram, self.total)
+
+    def combined(self, group: Array) -> Sums:
+        """Add up the bins of each group 0, 1, …, about the shift of its heaviest bin."""
+        if np.array_equal(group, np.arange(len(self))):
+            return self
+        ranked = np.argsort(group, kind="stable")
         starts = np.flatnonzero(np.diff(group[ranked], prepend=-1))
-        shift = self.shift[ranked[starts]]
-        aligned = self if np.array_equal(shift[group], self.shift) else self.about(shift[group])
+        aligned = self.aligned(group)[ranked]
+        parts = (aligned.powers, aligned.gram, aligned.total)
+        return Sums(aligned.shift[starts], *(np.add.reduceat(part, starts) for part in parts))
 
-        def add(values: Array) -> Array:
-            scaled = values if times is None else (values.T * times).T
-            return np.add.reduceat(scaled[ranked], starts)
 
-        return Sums(shift, add(aligned.powers), add(aligned.gram), add(aligned.total))
+def _terms_with(size: int, variables: int) -> Terms:
+    every = (terms_of(order, variables) for order in range(size - 1, 0, -1))
+    return next(terms for terms in every if terms.size == size)
+
+
+def translation(terms: Terms, by: Array) -> Array:
+    """Build the matrix of each bin that turns v = (1, w, total) of X into that of X + `by`."""
+    linear = np.zeros((len(by), terms.size + 1, terms.size + 1))
+    linear[:, :-1, :-1], linear[:, -1, -1] = terms.moments_matrix(terms.monomials(by)), 1
+    return linear

@@ -22,15 +22,15 @@ class TrackSums:
     @classmethod
     def merge(cls, parts: Sequence[TrackSums]) -> TrackSums:
         """Merge all the parts' events, to the highest order that they share."""
-        order = min(part.order for part in parts)
+        order = {name: min(part.sums[name].order for part in parts) for name in parts[0].sums}
         keys, group = group_rows(list(np.concatenate([part.keys for part in parts]).T))
         joined = {
-            name: Sums.concatenate([part.sums[name].up_to(order) for part in parts])
+            name: Sums.concatenate([part.sums[name].up_to(order[name]) for part in parts])
             for name in parts[0].sums
         }
         return cls(keys, {k: s.combined(group) if len(s) else s for k, s in joined.items()})
 
-    def __getitem__(self, bins: Array) -> TrackSums:
+    def __getitem__(self, bins: slice | Array) -> TrackSums:
         return TrackSums(self.keys[bins], {name: sums[bins] for name, sums in self.sums.items()})
 
     @property

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -9,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from unthin.errors import LimitError, OptionError, ResponseError
+from unthin.errors import LimitError, ResponseError
 from unthin.methods import METHODS
 from unthin.notes import Note, distinct
 from unthin.options import Options
@@ -18,14 +19,17 @@ from unthin.responses.detector import Detector, before_fit, simulations
 from unthin.results.quantities import quantities_of
 from unthin.results.result import Result, measured_on_demand
 from unthin.results.value import Value
-from unthin.samples.counts import REF
 from unthin.samples.dataset import Dataset
-from unthin.samples.species import Species, species_of
-from unthin.stages.analysis import WITHOUT_LOST_EVENTS, Analysis, check_data
-from unthin.stages.chain import run_chain
+from unthin.samples.shared import CrossSums
+from unthin.samples.species import PROXY, Reported, Species, as_measured
+from unthin.samples.tracks import TrackSums
+from unthin.stages.analysis import WITHOUT_LOST_EVENTS, Analysis
+from unthin.stages.chain import Run, run_chain
 from unthin.stages.choice import method_name, with_prepared_matrices
 from unthin.stages.judging import Judge, Judged
+from unthin.stages.response_with_tracks import typical_counts
 from unthin.stages.sample import Sample, fewest_events, usable
+from unthin.stages.setup import set_up
 
 #: Sums of fractional events agree up to this share, which is rounding.
 _ROUNDING = 1e-12
@@ -43,54 +47,78 @@ def analyse(
 
     The results are ordered by class, then method, then species.
     """
-    counts = dataset.counts
-    for detector in detectors:
-        check_data(dataset, detector, options)
-    every: Sequence[Centrality | None] = classes or [None]
-    if counts.has_ref and not classes:
-        every = [Centrality(float(counts.keys[0, REF]))]
-    if len(detectors) not in (1, len(every)):
-        raise OptionError(f"there are {len(detectors)} responses for {len(every)} class(es).")
-    own = [detectors[i % len(detectors)] for i in range(len(every))]
-    analysis = Analysis(options, every, own, species_of(counts))
-    with np.errstate(**_QUIET):
-        return _Assembly(dataset, analysis).results()
+    return Assembly(dataset, detectors, options, classes).results()
 
 
-class _Assembly:
+class Assembly:
     """Runs the chain for each method, and puts the results together."""
 
-    def __init__(self, dataset: Dataset, analysis: Analysis) -> None:
-        everything = Sample(dataset.counts, dataset.tracks)
-        self._sample = usable(everything, analysis)
-        self._corrects = bool(analysis.detectors[0].responses) or dataset.tracks is not None
+    def __init__(
+        self,
+        dataset: Dataset,
+        detectors: Sequence[Detector],
+        options: Options,
+        classes: Sequence[Centrality] | None,
+    ) -> None:
+        analysis, notes = set_up(dataset, detectors, options, classes)
+        everything = Sample(dataset.counts, dataset.tracks, dataset.by_species)
+        self.dataset, self._sample = dataset, usable(everything, analysis)
+        by_track = not dataset.settings.keys().isdisjoint(("track_efficiency", "efficiency maps"))
+        self._corrects = bool(analysis.detectors[0].responses) or by_track
+        self._shown = range(len(analysis.classes) - analysis.spare)
         before = everything.events_by_class(analysis)
         self._left_out = before - self._sample.events_by_class(analysis)
-        self._common = _notes_on_data(dataset, analysis, before.sum())
+        self._common = [*_notes_on_data(dataset, analysis, before[self._shown].sum()), *notes]
         self._notes = [self._notes_on_class(analysis, i, events) for i, events in enumerate(before)]
-        if len(analysis.classes) == 1:  # with more, the class of such events is not known
+        if len(self._shown) == 1:  # with more, the class of such events is not known
             self._left_out += dataset.events_off_axis
         # Probabilities are no finite sample, so there is no bias of one to remove.
         normalised = dataset.counts.normalised
-        self._analysis = analysis.with_options(plug_in=True) if normalised else analysis
+        self.analysis = analysis.with_options(plug_in=True) if normalised else analysis
+        #: The latest pass through the chain, or None if it had no events.
+        self.run: Run | None = None
 
     def _notes_on_class(self, analysis: Analysis, index: int, events: float) -> list[Note]:
         notes = []
         if self._left_out[index] > _ROUNDING * events:
+            least = fewest_events(analysis, self._sample)
+            why = f"with fewer than {least} events or no positive weight"
+            if analysis.pileup and not analysis.options.min_events:
+                why = f"from {analysis.pileup.below:g} on, where all of them are pile-up"
             message = (
                 f"{self._left_out[index]:.12g} of {events:.12g} events were left out, at values "
-                f"of the reference multiplicity with fewer than {fewest_events(analysis)} events "
-                "or no positive weight."
+                f"of the reference multiplicity {why}."
             )
             notes.append(Note("events-left-out", message))
         if not self._corrects:
             message = "There is no response or efficiency: these are the cumulants as measured."
+            if _has_later_steps(analysis):
+                message = "There is no response or efficiency, so the detector's losses remain."
             notes.append(Note("uncorrected", message))
         return notes
 
-    def results(self) -> list[Result]:
+    def stages(self) -> dict[tuple[int, str], dict[str, dict[str, Value]]]:
+        """Give the values after each step that another follows, by class and species."""
+        if self.run is None or not _has_later_steps(self.analysis):
+            return {}
+        before_volume = self.run.analysis.without_volume().with_options(
+            bootstrap=None, subsamples=None
+        )
+        steps = {"efficiency": replace(before_volume, pileup=None)}
+        steps |= {"pileup": before_volume} if before_volume.pileup else {}
+        stages: dict[tuple[int, str], dict[str, dict[str, Value]]] = defaultdict(dict)
+        for step, analysis in steps.items():
+            everything = Sample(self.dataset.counts, self.dataset.tracks, self.dataset.by_species)
+            for key, values in _plain_values(
+                usable(everything, analysis), analysis, self._corrects
+            ).items():
+                stages[key][step] = values
+        return stages
+
+    @np.errstate(**_QUIET)
+    def results(self, *, with_stages: bool = True) -> list[Result]:
         """Give the results of every class, method and species."""
-        analysis, indices = self._analysis, range(len(self._analysis.classes))
+        analysis, indices = self.analysis, self._shown
         methods = [analysis.options.method if analysis.detectors[0].responses else "auto"]
         comparing = methods == ["all"]
         by_class: list[list[Result]] = [[] for _ in indices]
@@ -106,7 +134,14 @@ class _Assembly:
                     by_class[i] += self._by_class(single.of_class(i), [i])[0]
                 except (ResponseError, LimitError) as error:
                     skipped[i].append(Note("method-skipped", f"Left out of `all`: {error}"))
-        return [self._completed(result, i, skipped[i]) for i in indices for result in by_class[i]]
+        stages = self.stages() if with_stages and not comparing else {}
+        return [
+            self._completed(
+                replace(result, stages=stages.get((i, result.species), {})), i, skipped[i]
+            )
+            for i in indices
+            for result in by_class[i]
+        ]
 
     def _completed(self, result: Result, index: int, skipped: list[Note]) -> Result:
         result = replace(result, warnings=(*result.warnings, *skipped))
@@ -115,33 +150,47 @@ class _Assembly:
     @cached_property
     def _measured(self) -> dict[tuple[int, str], dict[str, Value]]:
         """The values before the correction, by class and species."""
-        analysis = self._analysis.uncorrected()
-        with np.errstate(**_QUIET):
-            run = run_chain(Sample(self._sample.counts), analysis) if self._corrects else None
-            if run is None:
-                return {}
-            judge = Judge(run, corrected=False, as_reference=True)
-            return {
-                (row, species.name): judge(row, species, []).values
-                for row, corrected in enumerate(run.classes)
-                for species in (analysis.species if corrected else ())
+        if not self._corrects and not _has_later_steps(self.analysis):
+            return {}
+        analysis, sample = self.analysis.uncorrected(), self._sample
+        if self.analysis.pileup:
+            sample = usable(
+                Sample(self.dataset.counts, self.dataset.tracks, sample.by_species), analysis
+            )
+        tracks = None
+        if sample.tracks is not None and sample.by_species:
+            sums = {
+                each.name: sample.tracks.sums[as_measured(each.name)] for each in analysis.species
             }
+            tracks = TrackSums(sample.tracks.keys, sums)
+        return _plain_values(replace(sample, tracks=tracks), analysis, corrected=False)
 
     def _judge(self, analysis: Analysis) -> tuple[Analysis, Judge | None]:
         """Run the chain. Returns the analysis with its matrices prepared, and its judge."""
-        analysis = with_prepared_matrices(self._sample.counts, analysis)
-        run = run_chain(self._sample, analysis)
-        return analysis, None if run is None else Judge(run, corrected=self._corrects)
+        counts, tracks = self._sample.counts, self._sample.tracks
+        if tracks is not None and simulations(analysis.detectors) and len(counts):
+            counts = typical_counts(tracks, counts, analysis)
+        analysis = with_prepared_matrices(counts, analysis)
+        if (run := run_chain(self._sample, analysis)) is None:
+            return analysis, None
+        own = (self.dataset.key, self.dataset.key, PROXY)
+        with_proxy = {
+            name: sums
+            for (first, name, second, other), sums in self.dataset.shared.items()
+            if (first, second, other) == own and isinstance(sums, CrossSums)
+        }
+        return analysis, Judge(run, corrected=self._corrects, shared=with_proxy)
 
     def _by_class(self, analysis: Analysis, indices: Sequence[int]) -> list[list[Result]]:
         """Run one method. `indices` are the places of its classes among all classes."""
         analysis, judge = self._judge(analysis)
+        self.run = judge.run if judge else None
         unfitted, by_matrix = before_fit(analysis.detectors), None
         if unfitted is not None:
             plain = analysis.with_options(method="auto", bootstrap=None, subsamples=None)
             _, by_matrix = self._judge(replace(plain, detectors=unfitted))
         return [
-            [self._result(analysis, judge, by_matrix, row, index, s) for s in analysis.species]
+            [self._result(analysis, judge, by_matrix, row, index, s) for s in analysis.reported]
             for row, index in enumerate(indices)
         ]
 
@@ -152,31 +201,39 @@ class _Assembly:
         by_matrix: Judge | None,
         row: int,
         index: int,
-        species: Species,
+        species: Reported,
     ) -> Result:
         detector, order = analysis.detectors[row], analysis.options.order
-        used = [detector.responses[c] for c in species.columns if detector.responses]
+        used = [each for c, each in enumerate(detector.responses) if c in species.columns]
         notes = [*self._common, *(n for each in used for n in each.notes), *self._notes[index]]
         corrected = None if judge is None else judge.run.classes[row]
         events: tuple[float | None, float | None] = (0, 0)
         if judge is None or corrected is None:
             message = f"The class {analysis.classes[row]} is empty. Check its edges."
-            names = quantities_of(species, order).names
+            table = quantities_of(species, order)
+            names, order = table.names, len(table.cumulants)
             judged = Judged(
                 dict.fromkeys(names, Value(None, reliable=False)),
                 np.full((order, order), np.nan),
                 distinct([*notes, Note("empty-class", message, 1, names)]),
             )
         else:
-            check = None if by_matrix is None else by_matrix.as_check(row, species)
+            check = (
+                by_matrix.as_check(row, species)
+                if by_matrix and isinstance(species, Species)
+                else None
+            )
             judged = judge(row, species, notes, check)
             counts = corrected.counts
             events = (_without_rounding(counts.events), _without_rounding(counts.effective))
             events = (None, None) if counts.normalised else events
+        method = method_name(
+            detector, analysis.options.method, with_tracks=bool(self._sample.tracks)
+        )
         return Result(
             species.name,
             analysis.classes[row],
-            method_name(detector, analysis.options.method) if self._corrects else "measured",
+            method if self._corrects else "measured",
             events[0],
             _without_rounding(self._left_out[index]),
             events[1],
@@ -184,6 +241,27 @@ class _Assembly:
             judged.covariance,
             judged.warnings,
         )
+
+
+def _has_later_steps(analysis: Analysis) -> bool:
+    return bool(
+        analysis.pileup or analysis.options.volume or len(analysis.reported) < len(analysis.species)
+    )
+
+
+@np.errstate(**_QUIET)
+def _plain_values(
+    sample: Sample, analysis: Analysis, corrected: bool
+) -> dict[tuple[int, str], dict[str, Value]]:
+    """Find values that only stand beside the final ones, by class and species."""
+    if (run := run_chain(sample, analysis)) is None:
+        return {}
+    judge = Judge(run, corrected=corrected, as_reference=True)
+    return {
+        (row, species.name): judge(row, species, []).values
+        for row, own in enumerate(run.classes[: len(run.classes) - analysis.spare])
+        for species in (analysis.species if own else ())
+    }
 
 
 def _every_method(analysis: Analysis) -> list[str]:

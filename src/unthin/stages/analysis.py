@@ -14,9 +14,11 @@ from unthin.methods import METHODS
 from unthin.options import Options
 from unthin.options.classes import Centrality, in_class
 from unthin.responses.detector import Detector
+from unthin.responses.models import is_plain_binomial
 from unthin.samples.counts import ANTI, N
 from unthin.samples.dataset import Dataset
-from unthin.samples.species import Species, species_of
+from unthin.samples.species import PROXY, Reported, usual_species
+from unthin.stages.pileup_share import Pileup
 
 #: The class index of a reference multiplicity that lies in no class.
 NO_CLASS = -1
@@ -34,7 +36,24 @@ class Analysis:
     options: Options
     classes: Sequence[Centrality | None]
     detectors: Sequence[Detector]
-    species: Sequence[Species]
+    species: Sequence[Reported]
+    pileup: Pileup | None = None
+    #: How many of the last classes only hold the other events, which pile-up is made of too.
+    spare: int = 0
+
+    @property
+    def reported(self) -> list[Reported]:
+        """The species and pairs that get results."""
+        return [each for each in self.species if each.name != PROXY]
+
+    def order_of(self, species: Reported) -> int:
+        """Give the highest order of a species, or the highest total order of a pair."""
+        order = self.options.order
+        return order if len(species.members) == 1 else min(order, limits.MIXED_ORDER)
+
+    def without_volume(self) -> Analysis:
+        """Copy the analysis without the removal of volume fluctuations."""
+        return replace(self.with_options(volume=None), species=self.reported)
 
     def class_of(self, refs: Array) -> Array:
         """Find the index of the class that holds each reference multiplicity."""
@@ -54,7 +73,15 @@ class Analysis:
     def uncorrected(self) -> Analysis:
         """Copy the analysis with a perfect detector, which gives the values as measured."""
         plain = self.with_options(method="auto", bootstrap=None, subsamples=None)
-        return replace(plain, detectors=[Detector()] * len(self.classes))
+        return replace(
+            plain.without_volume(), detectors=[Detector()] * len(self.classes), pileup=None
+        )
+
+
+def order_of_sums(analysis: Analysis) -> int:
+    """Give the order of track sums that is needed. A response that varies needs two more."""
+    responses = (each for detector in analysis.detectors for each in detector.responses)
+    return analysis.options.order + (0 if all(map(is_plain_binomial, responses)) else 2)
 
 
 def check_method(options: Options) -> None:
@@ -63,6 +90,14 @@ def check_method(options: Options) -> None:
         raise OptionError(unknown("method", options.method, names))
     if options.lost_events and options.method in WITHOUT_LOST_EVENTS:
         raise OptionError(f"method {options.method} cannot use --lost-events. Use the default.")
+    if options.method == "all" and (options.vary or options.pileup):
+        raise OptionError("method all compares methods, and cannot go with --vary or --pileup.")
+    if options.mixed and options.order < 2:
+        raise OptionError("joint cumulants start at order 2. Raise --order.")
+    if options.pileup and not options.bin_width_correction:
+        raise OptionError(
+            "--pileup works on each value of --ref, so it needs the bin-width correction."
+        )
     if options.response is None and options.method not in ("auto", "factorial", "all"):
         raise OptionError(
             f"method {options.method} needs --response or --efficiency. It cannot use "
@@ -83,12 +118,15 @@ def check_data(dataset: Dataset, detector: Detector, options: Options) -> None:
         )
     if counts.has_ref and len(counts.bins()[0]) > limits.REFERENCES:
         raise LimitError(f"the reference multiplicity has over {limits.REFERENCES:,} values.")
-    if counts.has_anti and counts.keys[:, [N, ANTI]].min() < 0:
+    given = "species" in dataset.settings
+    if counts.has_anti and not given and counts.keys[:, [N, ANTI]].min() < 0:
         raise DataError("the numbers of particles and of antiparticles cannot be negative.")
     if tracks is not None and tracks.order < options.order:
         raise OptionError(
             f"the track sums go to order {tracks.order}; accumulate with --order {options.order}."
         )
+    if options.pileup and not counts.has_ref:
+        raise OptionError("--pileup needs a reference multiplicity (--ref).")
     if detector.responses:
         _check_response(dataset, detector, options)
     elif tracks is None and options.method not in ("auto", "all"):
@@ -97,22 +135,21 @@ def check_data(dataset: Dataset, detector: Detector, options: Options) -> None:
 
 def _check_response(dataset: Dataset, detector: Detector, options: Options) -> None:
     counts = dataset.counts
-    if dataset.tracks is not None:
-        raise OptionError(
-            "the tracks have efficiencies of their own, so a response cannot apply. Leave it out, "
-            "or count the tracks with `--track-efficiency none`."
+    given = "species" in dataset.settings
+    if given and counts.keys[:, N:].min() < 0:
+        raise DataError(
+            "a response acts on numbers of particles, and a column of a species is negative. Write "
+            'a net number as the difference of two columns, as in --species "net = np - na".'
         )
-    if species_of(counts)[0].signed:
+    if usual_species(counts)[0].signed:
         raise DataError(
             "this histogram has negative values, so it is of a net number. Correcting one takes "
             "both species: give their joint counts (--n and --anti), or leave out the response."
         )
-    if not is_whole(counts.keys[:, [N, ANTI]]):
-        raise DataError(
-            "a response needs whole numbers of particles, and these bin centres are not."
-        )
+    if not is_whole(counts.keys[:, N:]):
+        raise DataError("a response needs whole numbers of particles, and these values are not.")
     by_bin = counts.has_ref and options.bin_width_correction
-    if options.lost_events and (counts.has_anti or by_bin):
+    if options.lost_events and (counts.numbers > 1 or by_bin or dataset.tracks):
         raise OptionError(
             "--lost-events needs the chance of a lost event to depend on N alone. So it takes one "
             "species, and classes only with --no-bin-width-correction."

@@ -13,7 +13,7 @@ from unthin.options import Options
 from unthin.responses.base import ResponseLaw
 from unthin.responses.detector import Detector, simulations, uncertain_parts
 from unthin.responses.matrix import ByReference, MatrixLaw
-from unthin.responses.models import BinomialModel, constant_efficiency
+from unthin.responses.models import is_plain_binomial
 from unthin.responses.smoothing import NotSmoothable, SmoothedMatrix, smoothed
 from unthin.samples.counts import REF, Counts, N
 from unthin.stages.analysis import Analysis
@@ -38,9 +38,9 @@ def with_prepared_matrices(counts: Counts, analysis: Analysis) -> Analysis:
         for response in detector.responses if len(own) else ():
             if id(response) not in prepared:  # species that share a matrix share its fit
                 columns = [N + c for c, each in enumerate(detector.responses) if each is response]
-                prepared[id(response)] = chooser.prepare(response, own, columns[: 1 + own.has_anti])
+                prepared[id(response)] = chooser.prepare(response, own, columns[: own.numbers])
         responses = [prepared.get(id(each), each) for each in detector.responses]
-        detectors.append(Detector(*responses[: 1 + counts.has_anti]))
+        detectors.append(Detector(*responses[: counts.numbers]))
     return replace(analysis, detectors=detectors)
 
 
@@ -88,14 +88,12 @@ class _Chooser:
         return fit if insisted or not fit.fault else None
 
 
-def method_name(detector: Detector, method: str) -> str:
+def method_name(detector: Detector, method: str, *, with_tracks: bool) -> str:
     """Name the method that `auto` stands for with this prepared detector."""
     if method != "auto":
         return method
     if any(isinstance(part, SmoothedMatrix) for part in uncertain_parts([detector])):
         return "smooth"
-    exact = all(
-        constant_efficiency(each) or (isinstance(each, BinomialModel) and each.of == "ref")
-        for each in detector.responses
-    )
-    return "factorial" if exact else "stable"
+    if all(map(is_plain_binomial, detector.responses)):
+        return "factorial"
+    return "expansion" if with_tracks else "stable"

@@ -83,7 +83,9 @@ def _one(dataset: Dataset, response: ResponseLaw, name: str, options: Options) -
             top = max(top, min(response.probabilities.shape[1] - 1, _LISTED_FROM_ZERO))
         listed = np.arange(0 if top <= _LISTED_FROM_ZERO else produced[0], top + 1)
         places, size = produced - listed[0], len(listed)
-        unfolded = Distribution(listed, np.zeros(size), np.zeros((size, size)))
+        noise = np.sqrt(np.abs(counts.squared_weights)) / counts.weights[0].sum()
+        measured = np.column_stack([problem.n, problem.p, noise * (not counts.normalised)])
+        unfolded = Distribution(listed, np.zeros(size), np.zeros((size, size)), measured)
         unfolded.value[places], unfolded.covariance[np.ix_(places, places)] = value, covariance
         notes = _unphysical(unfolded)
     (result,) = analyse(dataset, [detector], replace(options, method=name))

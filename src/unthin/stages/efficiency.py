@@ -6,8 +6,10 @@ import numpy as np
 
 from unthin.samples.cumulants import cumulants
 from unthin.samples.sums import Sums
-from unthin.stages.analysis import Analysis
+from unthin.samples.tracks import TrackSums
+from unthin.stages.analysis import Analysis, order_of_sums
 from unthin.stages.estimate import Bins
+from unthin.stages.response_with_tracks import source_of, undo_response
 from unthin.stages.sample import Sample
 from unthin.stages.weighting import Corrected, apply_detector
 
@@ -22,24 +24,40 @@ def correct_class(sample: Sample, analysis: Analysis, index: int) -> Corrected |
     if own.tracks is None:
         return apply_detector(own.counts, analysis.detectors[index], analysis.species, options)
     refs, group = np.unique(own.tracks.keys[:, 0], return_inverse=True)
+    with_response = bool(analysis.detectors[index].responses)
+    orders = {each.name: analysis.order_of(each) for each in analysis.species}
+    if with_response:
+        orders = {source_of(each, own.tracks): order_of_sums(analysis) for each in analysis.species}
     sums = {
-        name: each.up_to(options.order).combined(group, own.times)
-        for name, each in own.tracks.sums.items()
+        name: own.tracks.sums[name].up_to(order).combined(group) for name, order in orders.items()
     }
-    if own.times is not None:  # a replica may have left a bin too thin for the estimator
-        enough = np.nan_to_num(next(iter(sums.values())).effective) >= options.order
-        refs, sums = refs[enough], {name: each[enough] for name, each in sums.items()}
-    return Corrected(own.counts, refs, sums) if len(refs) else None
+    tracks = TrackSums(np.column_stack([refs, 0 * refs]), sums)
+    if own.drawn:
+        events = np.nan_to_num(next(iter(sums.values())).effective)
+        tracks = tracks[events >= (0.5 if analysis.pileup else max(orders.values()))]
+    if not len(tracks.keys):
+        return None
+    if with_response:
+        return undo_response(own.counts, tracks.keys[:, 0], tracks, analysis, index)
+    return Corrected(own.counts, tracks.keys[:, 0], tracks.sums)
 
 
-def bins_of(classes: list[Corrected | None], plug_in: bool) -> Bins:
+def bins_of(classes: list[Corrected | None], analysis: Analysis) -> Bins:
     """Put the bins of all classes into one list. At least one class has to have events."""
     filled = {index: each for index, each in enumerate(classes) if each is not None}
     parts = list(filled.values())
     sums = {name: Sums.concatenate([each.sums[name] for each in parts]) for name in parts[0].sums}
+    values = {}
+    for name, own in sums.items():
+        if name in parts[0].values:
+            values[name] = np.concatenate([each.values[name] for each in parts])
+            continue
+        values[name] = cumulants(own, analysis.options.plug_in)
+        if analysis.pileup:  # that stage needs no cumulants of thin bins, and so keeps them all
+            values[name] = np.where(np.isfinite(values[name]), values[name], cumulants(own, True))
     return Bins(
         np.concatenate([each.refs for each in parts]),
         np.repeat(list(filled), [len(each.refs) for each in parts]),
         sums,
-        {name: cumulants(each, plug_in) for name, each in sums.items()},
+        values,
     )

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from unthin.arrays import Array
+from unthin.arrays import Array, is_whole
 from unthin.errors import OptionError
 from unthin.methods.problem import matrix_covariance
 from unthin.progress import with_progress
@@ -22,15 +22,19 @@ from unthin.responses.models import Model
 from unthin.responses.smoothing import SmoothedMatrix
 from unthin.samples import cumulants
 from unthin.samples.counts import N
-from unthin.samples.species import Species
-from unthin.stages.chain import Run, run_chain
+from unthin.samples.shared import CrossSums, with_itself
+from unthin.samples.species import PROXY, Species
+from unthin.stages.chain import Run, run_chain, through_stages
 from unthin.stages.estimate import Estimate
-from unthin.stages.rare_events import Seen, Support, with_support
+from unthin.stages.rare_events import Seen, Support, plain_support, with_support
 from unthin.stages.resampling import replicas
 from unthin.stages.sample import Sample
+from unthin.stages.shared_events import Influence, trend_offsets
 
 #: Replicas of a simulated matrix, where its error has no closed form. They fix it to 5%.
 MATRIX_REPLICAS = 200
+#: The step, in errors, of the derivative by the share of pile-up.
+_STEP = 0.01
 #: The random streams of a run, which are independent of each other.
 _DATA_STREAM, _MATRIX_STREAM = 0, 1
 
@@ -42,35 +46,48 @@ class Covariances:
     data: Array
     matrices: Array
     parameters: Array
-    support: Support
+    support: Support | None
 
     def __getitem__(self, index: int) -> Covariances:
         parts = (self.data[index], self.matrices[index], self.parameters[index])
-        return Covariances(*parts, self.support[index])
+        return Covariances(*parts, self.support and self.support[index])
 
     @property
     def response(self) -> Array:
         return np.asarray(self.matrices + self.parameters)
 
 
-def covariances(run: Run) -> dict[str, Covariances]:
-    """Find the covariances of each species."""
+def covariances(run: Run, shared: Mapping[str, CrossSums] | None = None) -> dict[str, Covariances]:
+    """Find the covariances of each species. `shared` has its track sums with the volume proxy."""
     options, classes = run.analysis.options, [each for each in run.classes if each]
     spread = _by_resampling(run) if options.bootstrap or options.subsamples else {}
     matrices, parameters = _of_matrices(run), _of_parameters(run, Model, run.analysis.detectors)
-    by_species = {}
-    for species in run.analysis.species:
-        name = species.name
-        of_bins = [cumulants.covariances(c.sums[name], options.plug_in, c.refs) for c in classes]
-        data, support = with_support(
-            run.estimate,
-            species,
-            np.concatenate(of_bins),
-            _seen(run, species),
-            options,
-            spread.get(name),
+    of_pileup, by_species = _of_pileup_share(run), {}
+
+    def of_bins(name: str) -> Array:
+        return np.concatenate(
+            [cumulants.covariances(c.sums[name], options.plug_in, c.refs) for c in classes]
         )
-        by_species[name] = Covariances(data, matrices[name], parameters[name], support)
+
+    for species in run.analysis.reported:
+        name, support = species.name, None
+        if isinstance(species, Species) and species.whole:
+            seen = _seen(run, species)
+            data, support = with_support(
+                run.estimate, species, of_bins(name), seen, options, spread.get(name)
+            )
+        else:  # no floor is known for these
+            data = spread[name] if spread else run.estimate.covariance(name, of_bins(name))
+            if isinstance(species, Species):
+                support = plain_support(species, _seen(run, species), options.order)
+        if not spread and PROXY in run.estimate.values:
+            data = data + run.estimate.covariance(name, of_bins(PROXY), PROXY)
+            data += _with_proxy(run, name, shared or {})
+        if not spread and run.analysis.pileup:
+            data = data + _of_shares(run, name)
+        by_species[name] = Covariances(
+            data, matrices[name], parameters[name] + of_pileup.get(name, 0), support
+        )
     return by_species
 
 
@@ -78,14 +95,37 @@ def _seen(run: Run, species: Species) -> Seen:
     seen = Seen(
         np.zeros(len(run.classes)), np.zeros(len(run.classes)), run.sample.tracks is not None
     )
-    for row, corrected in enumerate(run.classes):
-        if corrected is not None:
-            counts = corrected.counts
-            numbers = counts.keys[:, N:][:, species.columns]
-            seen.events[row] = counts.carrying
-            if numbers.min() >= 0:
-                seen.particles[row] = np.average(numbers.sum(axis=1), weights=counts.weights[0])
+    for row in (row for row, corrected in enumerate(run.classes) if corrected):
+        counts = run.counts_of(row, species.name)
+        numbers = counts.keys[:, N:][:, species.columns]
+        seen.events[row] = counts.carrying
+        if numbers.min() >= 0 and is_whole(numbers):
+            seen.particles[row] = np.average(numbers.sum(axis=1), weights=counts.weights[0])
     return seen
+
+
+def _with_proxy(run: Run, name: str, shared: Mapping[str, CrossSums]) -> Array:
+    """Find what the correlation between a species and the proxy adds, which is mostly negative."""
+    own = Influence(run, name)
+    sums = shared[own.source] if own.source else with_itself(run.sample.counts)
+    cross = own.covariance(Influence(run, name, PROXY), sums)
+    return np.asarray(cross + cross.swapaxes(1, 2))
+
+
+def _of_shares(run: Run, name: str) -> Array:
+    """Find what chance in the bins' weights adds. Without pile-up, those weights define a class."""
+    sums, offsets = run.estimate.bins.sums[name], trend_offsets(run, name)
+    of_bins = offsets[:, :, None] * offsets[:, None, :] / sums.effective[:, None, None]
+    return run.estimate.covariance(name, of_bins)
+
+
+def _of_pileup_share(run: Run) -> dict[str, Array]:
+    pileup = run.analysis.pileup
+    if pileup is None or not pileup.error:
+        return {}
+    moved = replace(pileup, share=pileup.share + _STEP * pileup.error)
+    again = through_stages(run.estimate.bins, replace(run.analysis, pileup=moved))
+    return _summed_squares(run, (_side_by_side(again) - _side_by_side(run.estimate))[None] / _STEP)
 
 
 def _side_by_side(estimate: Estimate) -> Array:
@@ -113,11 +153,14 @@ def _rng(run: Run, stream: int) -> np.random.Generator:
 
 
 def _by_resampling(run: Run) -> dict[str, Array]:
-    options = run.analysis.options
+    options, shown = run.analysis.options, len(run.classes) - run.analysis.spare
 
     def estimate(replica: Sample) -> Estimate:
         again = run_chain(replica, run.analysis)
-        if again is None or ((again.estimate.weight == 0) & (run.estimate.weight != 0)).any():
+        if (
+            again is None
+            or ((again.estimate.weight == 0) & (run.estimate.weight != 0))[:shown].any()
+        ):
             raise OptionError("there are too few events to resample; use fewer subsamples.")
         return again.estimate
 
@@ -135,7 +178,8 @@ def _of_matrices(run: Run) -> dict[str, Array]:
     """
     estimate, options = run.estimate, run.analysis.options
     filled = {i: each for i, each in enumerate(run.classes) if each}
-    has_formula = len(estimate.values) == 1 and not options.bootstrap
+    has_formula = len(estimate.values) == 1 and not options.bootstrap and not run.analysis.pileup
+    has_formula &= all(each.members[0].amounts[0] == 1 for each in run.analysis.species)
     simple = {i: each for i, each in filled.items() if has_formula and len(each.refs) == 1}
     detectors = run.analysis.detectors
     shared = [detectors[i] for i in filled if i not in simple]

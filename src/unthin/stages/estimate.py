@@ -71,16 +71,16 @@ class Estimate:
 
     def gradient(self, species: str) -> Gradient:
         """Find how each row's values of this species depend on the bins."""
-        count, size = self.values[species].shape
-        rows = np.arange(count)
-        return self.trace(Gradient(rows, rows, {species: np.eye(size) + np.zeros((count, 1, 1))}))
-
-    def covariance(self, species: str, of_bins: Array) -> Array:
-        """Carry the covariance [bin, i, j] of this species' bins to each row."""
         if species not in self._gradients:
-            self._gradients[species] = self.gradient(species)
-        gradient = self._gradients[species]
-        slopes, blocks = gradient.slopes[species], of_bins[gradient.row]
+            count, size = self.values[species].shape
+            rows, same = np.arange(count), np.eye(size) + np.zeros((count, 1, 1))
+            self._gradients[species] = self.trace(Gradient(rows, rows, {species: same}))
+        return self._gradients[species]
+
+    def covariance(self, species: str, of_bins: Array, through: str | None = None) -> Array:
+        """Carry the covariance [bin, i, j] of this species' bins, or another's, to each row."""
+        gradient = self.gradient(species)
+        slopes, blocks = gradient.slopes[through or species], of_bins[gradient.row]
         undefined = ~np.isfinite(blocks)
         parts = slopes @ np.where(undefined, 0, blocks) @ slopes.swapaxes(1, 2)
         if undefined.any():  # it must not spread to values that do not depend on it

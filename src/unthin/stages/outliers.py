@@ -38,7 +38,7 @@ def outliers_in_class(counts: Counts, species: Species, coefficients: Array) -> 
     number is compared on both sides with the long side of a Poisson of the same width.
     """
     numbers, entries = counts.keys[:, N:][:, species.columns], counts.entries.clip(0)
-    values = numbers @ np.array(species.amounts)[species.columns]
+    values = numbers @ np.sign(species.amounts)[species.columns]
     refs, _ = counts.bins()
     row = np.searchsorted(refs, counts.keys[:, REF])
     centre = _trend(values, refs, row, entries)

@@ -30,6 +30,8 @@ _STEADY = 1.25
 _SHORTER = 0.5
 #: A component that reaches this share of its expected variance is left as the sample has it.
 _COLLAPSED = 0.8
+#: A Poisson number of this mean is as good as Gaussian.
+_GAUSSIAN = 1000.0
 #: Where under a handful of events carry a component, its floor has this margin.
 _HANDFUL, _MARGIN = 5, 1.15
 
@@ -149,6 +151,18 @@ def with_support(
         data = data.copy()
         data[:, :-1, :-1] += lower * missing[:, None] @ lower.swapaxes(1, 2)
     return data, Support(carrying[:, order:], coefficients)
+
+
+def plain_support(species: Species, seen: Seen, order: int) -> Support:
+    """Find what carries the errors of a species whose amounts are not whole numbers.
+
+    Its shape is taken as that of a Poisson number of its particles, or else as a Gaussian.
+    """
+    unit = np.eye(order)[quantities_of(species, order).orders - 1]
+    coefficients = np.broadcast_to(unit, (len(seen.events), *unit.shape))
+    mean = np.where(seen.particles > 0, seen.particles, _GAUSSIAN)
+    shape = Shape(mean, np.ones(len(mean)), mean, 0 * mean, None)
+    return Support(carriers(coefficients, shape, seen.events), coefficients)
 
 
 def shape_of(x: Array, first: Array, events: Array, signed: bool, seen: Seen) -> Shape:

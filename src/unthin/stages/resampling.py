@@ -6,22 +6,24 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from unthin.arrays import divide, is_whole
+from unthin.arrays import Array, divide, is_whole
 from unthin.errors import OptionError
 from unthin.options import Options
+from unthin.reduce.plan import BOOTSTRAP_BLOCKS
 from unthin.samples.counts import Counts
+from unthin.samples.sums import Sums
 from unthin.samples.tracks import TrackSums
 from unthin.stages.sample import Sample
 
-#: The blocks into which tracks are summed for a bootstrap, and the fewest that it accepts.
-BOOTSTRAP_BLOCKS, _FEWEST_BLOCKS = 100, 20
+#: The fewest blocks that a bootstrap of track sums accepts, and the replicas made at a time.
+_FEWEST_BLOCKS, _AT_ONCE = 20, 10
 
 
 def replicas(sample: Sample, options: Options, rng: np.random.Generator) -> Iterator[Sample]:
     """Draw bootstrap replicas, or split the events into disjoint subsamples."""
     if sample.tracks is not None:
         return _from_blocks(sample.counts, sample.tracks, options, rng)
-    least = 1 if options.plug_in else options.order
+    least = 1 if options.plug_in or options.pileup else options.order
     drawn = _from_cells(sample.counts, options, rng)
     return (Sample(counts).with_enough_events(least) for counts in drawn)
 
@@ -60,9 +62,30 @@ def _from_blocks(
             f"these track sums are in {blocks} block(s), too few for this resampling. "
             f"Accumulate them with --blocks {options.subsamples or BOOTSTRAP_BLOCKS}."
         )
-    for _ in range(options.bootstrap or 0):
-        times = np.bincount(rng.integers(blocks, size=blocks), minlength=blocks)
-        yield Sample(counts, tracks, times[block].astype(float))
-    for i in range(options.subsamples or 0):
-        chosen = block % (options.subsamples or 1) == i
-        yield Sample(counts, tracks, chosen.astype(float))
+    draws = [rng.integers(blocks, size=blocks) for _ in range(options.bootstrap or 0)]
+    times = [np.bincount(drawn, minlength=blocks) for drawn in draws]
+    times += [
+        np.arange(blocks) % (options.subsamples or 1) == i for i in range(options.subsamples or 0)
+    ]
+    refs, group = np.unique(tracks.keys[:, 0], return_inverse=True)
+    bins = np.split(np.argsort(group, kind="stable"), np.cumsum(np.bincount(group))[:-1])
+    aligned = {
+        name: sums.up_to(options.order + 2 * bool(options.response)).aligned(group)
+        for name, sums in tracks.sums.items()
+    }
+    for start in range(0, len(times), _AT_ONCE):
+        counted = np.array(times[start : start + _AT_ONCE], dtype=float)[:, block]
+        drawn = {name: _drawn(sums, bins, counted) for name, sums in aligned.items()}
+        for i in range(len(counted)):
+            sums = {name: each[i] for name, each in drawn.items()}
+            yield Sample(counts, TrackSums(np.column_stack([refs, 0 * refs]), sums), drawn=True)
+
+
+def _drawn(sums: Sums, bins: list[Array], times: Array) -> list[Sums]:
+    """Add up the rows of each bin, each times[replica, row] times."""
+    parts = [
+        np.stack([np.tensordot(times[:, rows], values[rows], 1) for rows in bins], axis=1)
+        for values in (sums.powers, sums.gram, sums.total)
+    ]
+    shift = sums.shift[[rows[0] for rows in bins]]
+    return [Sums(shift, *own) for own in zip(*parts, strict=True)]

@@ -15,7 +15,7 @@ from unthin.errors import listing
 from unthin.methods.coverage import ranges
 from unthin.methods.diagnosis import Diagnosis, Doubt
 from unthin.notes import Note, distinct
-from unthin.results.quantities import Quantities
+from unthin.results.quantities import Quantities, Table
 from unthin.samples.counts import Counts, N
 from unthin.samples.cumulants import cumulants, shares
 from unthin.samples.species import Species
@@ -150,11 +150,11 @@ def unreached(table: Quantities, n: Array, entries: Array) -> Array:
     return np.asarray(factorial & (entries @ (n[:, None] >= table.orders) < _FEWEST_REACHING))
 
 
-def unusable_ratios(table: Quantities, x: Array, covariance: Array) -> Array:
+def unusable_ratios(table: Table, x: Array, covariance: Array) -> Array:
     """Tell which quantities have a denominator near zero, as [..., quantity]."""
-    bottom = np.nan_to_num(x) @ table.bottom.T
-    noise = np.nan_to_num(table.errors(table.bottom, covariance))
-    return np.asarray(table.bottom.any(axis=1) & (np.abs(bottom) <= _SIGNIFICANT * noise))
+    bottom, slope = table.denominators(x)
+    noise = np.nan_to_num(Quantities.errors(slope, covariance))
+    return np.asarray(np.abs(bottom) <= _SIGNIFICANT * noise)
 
 
 def too_few_carriers(support: Support, plug_in: bool) -> Array:
@@ -165,7 +165,7 @@ def too_few_carriers(support: Support, plug_in: bool) -> Array:
 class Verdict:
     """Collects the warnings of one result, and marks the values that each concerns."""
 
-    def __init__(self, table: Quantities, notes: Iterable[Note]) -> None:
+    def __init__(self, table: Table, notes: Iterable[Note]) -> None:
         self._table, self._warnings = table, list[Note]()
         self.reliable = np.ones(len(table.names), dtype=bool)
         for note in distinct(notes):
@@ -197,9 +197,11 @@ class Verdict:
 
     def check_reach(self, counts: Counts, species: Species) -> None:
         """Mark the factorial cumulants of an order that hardly any event reaches."""
-        if species.signed or counts.normalised:
+        if not species.only_counts or counts.normalised or not isinstance(self._table, Quantities):
             return
-        failed = unreached(self._table, counts.keys[:, N + species.columns[0]], counts.entries)
+        failed = unreached(
+            self._table, counts.keys[:, N:][:, species.columns].sum(axis=1), counts.entries
+        )
         rare = self._table.orders[failed].min(initial=limits.ORDER)
         self.condemn(
             failed,
@@ -213,12 +215,12 @@ class Verdict:
     ) -> None:
         """Mark the values whose errors rest on a few events, whether expected or not."""
         self.condemn(
-            too_few_carriers(support, plug_in),
+            too_few_carriers(support, plug_in or not species.whole),
             "rare-events",
             "the error comes from events so rare that this sample holds too few of them, or none. "
             "Use a lower order, wider classes, or more events.",
         )
-        if self.reliable.any():
+        if self.reliable.any() and species.whole:
             self.condemn(
                 outliers_in_class(counts, species, support.coefficients),
                 "outliers",

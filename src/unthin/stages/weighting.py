@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
-from unthin.algebra.series import apply, sum_moments_matrix, with_unit
+from unthin import limits
+from unthin.algebra.series import apply, with_unit
+from unthin.algebra.terms import terms_of
 from unthin.arrays import Array
 from unthin.errors import ResponseError
 from unthin.methods import METHODS, joint
@@ -22,16 +24,25 @@ from unthin.responses.detector import Detector
 from unthin.responses.models import BinomialModel, constant_efficiency
 from unthin.responses.smoothing import SmoothedMatrix
 from unthin.samples.counts import Counts, N
-from unthin.samples.species import Species
+from unthin.samples.species import USUAL, Reported, Species
 from unthin.samples.sums import Sums
 
-_PERFECT = BinomialModel(1.0)
+PERFECT = BinomialModel(1.0)
 #: A neighbourhood's centre follows its bins until they hold this many events.
 _EVENTS_FOR_CENTRE = 200
 #: With lost events, each refinement gains several digits of the moments.
 _REFINEMENTS = 3
 #: The diagnosis of a solve, not yet run, with the share of the class's events that used it.
 Check = tuple[float, Callable[[], Diagnosis]]
+
+
+@dataclass(frozen=True)
+class Origin:
+    """v = matrix[bin] · v′, where v′ is that of the track sums `name`, about shift[bin]."""
+
+    name: str
+    shift: Array
+    matrix: Array
 
 
 @dataclass
@@ -43,7 +54,13 @@ class Corrected:
     counts
         Its events, as they were measured.
     sums, checks, solves
-        By species. Only a species that was solved for has checks and solves of its own.
+        By species. One that is made of several counted numbers has no solves, and has its checks
+        under `part_name`.
+    cells
+        For counted events: each species' vector v = (1, w, total) for each cell of `counts`.
+    origins, values
+        For a response beside track efficiencies: how the sums follow from those of the tracks,
+        and the x of each bin, which such sums cannot give themselves.
     """
 
     counts: Counts
@@ -53,6 +70,30 @@ class Corrected:
     solves: dict[str, list[tuple[Problem, Weights]]] = field(
         default_factory=lambda: defaultdict(list)
     )
+    cells: dict[str, list[Array]] = field(default_factory=lambda: defaultdict(list))
+    origins: dict[str, Origin] = field(default_factory=dict)
+    values: dict[str, Array] = field(default_factory=dict)
+
+    def add_solve(
+        self,
+        species: Sequence[Reported],
+        column: int,
+        share: float,
+        solved: tuple[Problem, Weights],
+    ) -> None:
+        """Note a solve of one counted number, and its check, for every species that has it."""
+        check = cache(partial(diagnose, *solved, _method_for(solved[0])))
+        for each in species:
+            if each.columns == [column]:
+                self.checks[each.name].append((share, check))
+                self.solves[each.name].append(solved)
+            elif column in each.columns:
+                self.checks[part_name(each, column)].append((share, check))
+
+
+def part_name(species: Reported, column: int) -> str:
+    """Name the part of a species that one counted number is."""
+    return f"{species.name} (number {column})"
 
 
 def problem_for(counts: Counts, response: ResponseLaw, options: Options, events: float) -> Problem:
@@ -85,21 +126,23 @@ def precision(counts: Counts) -> float:
 
 
 def apply_detector(
-    counts: Counts, detector: Detector, species: Sequence[Species], options: Options
+    counts: Counts, detector: Detector, species: Sequence[Reported], options: Options
 ) -> Corrected:
     """Correct one class of counted events."""
     refs, starts = counts.bins()
     ends = np.append(starts[1:], len(counts))
-    responses = (detector.responses or [_PERFECT] * 2)[: 1 + counts.has_anti]
+    responses = (detector.responses or [PERFECT] * counts.numbers)[: counts.numbers]
     jointly = any(response.of == "sum" for response in responses)
     if jointly and not counts.has_anti:
         raise ResponseError("a response with of=sum needs data with both species (--anti).")
+    if jointly and tuple(species) != USUAL:
+        raise ResponseError("a response with of=sum is for the usual three species, without pairs.")
     if jointly and options.method not in ("auto", "stable", "expansion"):
         raise ResponseError(
             f"method {options.method} cannot use a response with of=sum. Use stable."
         )
     corrected, by_bin = Corrected(counts, refs, {}), []
-    for bins in _neighbourhoods(counts, starts):
+    for bins in neighbourhoods(counts, starts):
         pooled = counts[starts[bins[0]] : ends[bins[-1]]]
         pool = _Pool(pooled, precision(counts), species, options)
         sum_bin = pool.sum_jointly if jointly else pool.sum_separately
@@ -108,11 +151,12 @@ def apply_detector(
             by_bin.append(sum_bin(counts[starts[i] : ends[i]], local))
         pool.add_solves_to(corrected)
     for each, parts in zip(species, zip(*by_bin, strict=True), strict=True):
-        corrected.sums[each.name] = Sums.concatenate(parts)
+        corrected.sums[each.name] = Sums.concatenate([sums for sums, _ in parts])
+        corrected.cells[each.name] = [vectors for _, vectors in parts]
     return corrected
 
 
-def _neighbourhoods(counts: Counts, starts: Array) -> Iterator[range]:
+def neighbourhoods(counts: Counts, starts: Array) -> Iterator[range]:
     """Find runs of bins whose means lie within about a standard deviation of each other.
 
     They share their weights. A thin bin's own would depend on its few events, and so be biased;
@@ -143,11 +187,18 @@ class _Solve:
     used: float = 0.0
 
 
+def _summed(
+    cells: Counts, w: Array, shift: float | Array, total: Array | None
+) -> tuple[Sums, Array]:
+    vectors = np.column_stack([np.ones(len(w)), w, np.zeros(len(w)) if total is None else total])
+    return Sums.of(w, shift, cells.weights[None], total), vectors
+
+
 class _Pool:
     """Neighbouring bins, and the weights that their events together call for."""
 
     def __init__(
-        self, counts: Counts, events: float, species: Sequence[Species], options: Options
+        self, counts: Counts, events: float, species: Sequence[Reported], options: Options
     ) -> None:
         self._counts, self._events, self._species, self._options = counts, events, species, options
         self._solves: dict[tuple[int, ...], _Solve] = {}
@@ -161,7 +212,7 @@ class _Pool:
         key = (column, id(response))
         if key not in self._solves:
             pooled = self._counts
-            if pooled.has_ref or pooled.has_anti:
+            if pooled.has_ref or pooled.numbers > 1:
                 pooled = pooled.projected(pooled.keys[:, N + column], keep_ref=False)
             problem = problem_for(pooled, response, self._options, self._events)
             self._solves[key] = _Solve(response, solve_problem(problem))
@@ -170,26 +221,43 @@ class _Pool:
         assert isinstance(solve.solved, tuple)
         return solve.solved[1].at(n), solve.solved[0].shift
 
-    def sum_separately(self, cells: Counts, responses: list[ResponseLaw]) -> list[Sums]:
+    def sum_separately(
+        self, cells: Counts, responses: list[ResponseLaw]
+    ) -> list[tuple[Sums, Array]]:
         """Sum one bin, where each counted number has losses of its own.
 
         The weights of a sum of those numbers are then the product of their series.
         """
-        if not cells.has_anti:
-            return [Sums.of(*self._weights(0, cells, responses[0]), cells.weights[None])]
-        alone, w = [], []
-        for column, response in enumerate(responses):
-            own = cells.projected(cells.keys[:, N + column])
-            weights, shift = self._weights(column, own, response)
-            alone.append(Sums.of(weights, shift, own.weights[None]))
-            w.append(Weights(own.keys[:, N], weights).at(cells.keys[:, N + column]))
-        plus, minus = float(alone[0].shift[0]), float(alone[1].shift[0])
-        signs = (-1.0) ** np.arange(self._options.order + 1)
-        net = apply(sum_moments_matrix(w[0]), with_unit(w[1]) * signs)[:, 1:]
-        total = w[0][:, 0] + w[1][:, 0] + plus + minus
-        return [*alone, Sums.of(net, plus - minus, cells.weights[None], total)]
+        w, shifts = {}, {}
+        for column in sorted({column for each in self._species for column in each.columns}):
+            own = cells if cells.numbers == 1 else cells.projected(cells.keys[:, N + column])
+            w[column], shifts[column] = self._weights(column, own, responses[column])
+            if own is not cells:
+                w[column] = w[column][np.searchsorted(own.keys[:, N], cells.keys[:, N + column])]
+        return [self._combined(cells, each, w, shifts) for each in self._species]
 
-    def sum_jointly(self, cells: Counts, responses: list[ResponseLaw]) -> list[Sums]:
+    def _combined(
+        self, cells: Counts, species: Reported, w: dict[int, Array], shifts: dict[int, float]
+    ) -> tuple[Sums, Array]:
+        order, members = self._options.order, species.members
+        terms = terms_of(
+            order if len(members) == 1 else min(order, limits.MIXED_ORDER), len(members)
+        )
+        moments, shift, total = None, 0.0, None
+        for column in species.columns:
+            amounts = np.squeeze([each.amount_of(column) for each in members])
+            own = w[column][:, terms.degrees[1:] - 1] * terms.monomials(amounts)
+            if moments is not None:
+                own = apply(terms.moments_matrix(moments), with_unit(own))[:, 1:]
+            moments, shift = own, shift + amounts * shifts[column]
+        if isinstance(species, Species) and species.has_skellam:
+            total = np.sum(
+                [species.amounts[c] ** 2 * (w[c][:, 0] + shifts[c]) for c in species.columns], 0
+            )
+        assert moments is not None
+        return _summed(cells, moments, shift, total)
+
+    def sum_jointly(self, cells: Counts, responses: list[ResponseLaw]) -> list[tuple[Sums, Array]]:
         """Sum one bin, where the efficiencies depend on particles and antiparticles together."""
         key = (-1, *map(id, responses))
         if key not in self._solves:
@@ -202,17 +270,14 @@ class _Pool:
         assert isinstance(solve.solved, joint.JointWeights)
         w, shifts = solve.solved.at(*cells.keys[:, N:].astype(int).T), solve.solved.shifts
         totals = (None, None, w[0][:, 0] + w[1][:, 0] + shifts[0] + shifts[1])
-        return [Sums.of(w[i], shifts[i], cells.weights[None], totals[i]) for i in range(3)]
+        return [_summed(cells, w[i], shifts[i], totals[i]) for i in range(3)]
 
     def add_solves_to(self, corrected: Corrected) -> None:
         """Add this pool's solves and their checks to those of its class."""
         for key, solve in self._solves.items():
             share = solve.used / corrected.counts.weights[0].sum()
             if isinstance(solve.solved, tuple):
-                name = self._species[key[0]].name
-                check = partial(diagnose, *solve.solved, _method_for(solve.solved[0]))
-                corrected.checks[name].append((share, check))
-                corrected.solves[name].append(solve.solved)
+                corrected.add_solve(self._species, key[0], share, solve.solved)
             else:
                 for i, each in enumerate(self._species):
                     check = partial(solve.solved.diagnoses.__getitem__, i)

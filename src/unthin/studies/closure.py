@@ -139,7 +139,7 @@ class Ensemble:
             np.errstate(all="ignore"),
         ):  # all-null columns
             means, pulls = np.nanmean(self.table, axis=0), (values - truths) / errors
-            columns = {
+            columns: dict[str, Array] = {
                 "truth": truths,
                 "spread": np.nanstd(values, axis=0, ddof=1),
                 "coverage": np.mean(np.abs(values - truths) <= errors, axis=0),
@@ -154,7 +154,7 @@ class Ensemble:
                 number(means[i, 2]),
                 number(means[i, 3]),
                 bool(means[i, 4] > 0.5),
-                **{key: number(column[i]) for key, column in columns.items()},
+                *(number(column[i]) for column in columns.values()),
             )
             for i, name in enumerate(self.example.values)
         }
@@ -189,7 +189,10 @@ def ensembles(
 
 
 def _collected(results: list[Result]) -> Ensemble:
-    table = [[list(vars(value).values()) for value in r.values.values()] for r in results]
+    table = [
+        [(v.value, v.error, v.data_error, v.response_error, v.reliable) for v in r.values.values()]
+        for r in results
+    ]
     seen = Counter(code for result in results for code in {note.code for note in result.warnings})
     examples = {note.code: note for result in results for note in result.warnings}
     notes = (

@@ -16,6 +16,7 @@ from unthin.progress import progress
 from unthin.responses.base import ResponseLaw
 from unthin.responses.models import Model
 from unthin.samples.counts import group_rows
+from unthin.studies.collisions import Collisions
 from unthin.studies.toys import drawable
 from unthin.studies.truths import as_truth
 
@@ -42,12 +43,21 @@ class Generator:
     refs: tuple[int, int] | None
     rng: np.random.Generator
     notes: list[Note] = field(default_factory=list)
+    #: For minimum-bias events: their sources, which take the place of `refs`.
+    collisions: Collisions | None = None
     _known: dict[tuple[int, int], Array] = field(default_factory=dict)
+
+    @property
+    def means(self) -> list[float]:
+        return [float(p @ np.arange(len(p))) for p in map(as_truth, self.truths)]
 
     def _produced(self, events: int) -> Iterator[tuple[Array, Array]]:
         """Draw the reference multiplicity and N[species, event]."""
+        if self.collisions is not None:
+            yield from self.collisions.produced(self.means, self.rng)
+            return
         low, high = self.refs or (1, 1)
-        mean = sum(p @ np.arange(len(p)) for p in map(as_truth, self.truths))
+        mean = sum(self.means)
         step = int(min(_CHUNK, 50 * _CHUNK / max(mean, 1)))
         with progress("simulating", events) as advance:
             for start in range(0, events, step):
@@ -66,7 +76,7 @@ class Generator:
     def events(self, events: int, responses: list[ResponseLaw]) -> Iterator[Chunk]:
         """Draw the columns n, and anti and ref where they apply."""
         for ref, produced in self._produced(events):
-            chunk: Chunk = {"ref": ref.astype(np.int32)} if self.refs else {}
+            chunk: Chunk = {"ref": ref.astype(np.int32)} if self.refs or self.collisions else {}
             total = produced.sum(axis=0)
             for name, own, response in zip(("n", "anti"), produced, responses, strict=False):
                 measured = np.zeros(len(ref), dtype=np.int32)
@@ -113,5 +123,5 @@ class Generator:
                 "y": rapidity,
                 "efficiency": efficiency[seen],
             }
-            chunk: Chunk = {"ref": ref.astype(np.int32)} if self.refs else {}
+            chunk: Chunk = {"ref": ref.astype(np.int32)} if self.refs or self.collisions else {}
             yield chunk | {name: Jagged(offsets, values) for name, values in columns.items()}

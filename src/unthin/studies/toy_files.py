@@ -11,19 +11,23 @@ from unthin.load.notation import files_of
 from unthin.load.responses import as_response
 from unthin.notes import Note, distinct
 from unthin.options import DECLARED, Options
+from unthin.options.collision import share_with_error
 from unthin.responses.models import constant_efficiency
+from unthin.studies.collisions import Collisions
 from unthin.studies.events import PT_EDGES, Generator, toy_map
 from unthin.studies.toys import MatrixSimulator, drawable, event_count, flat_over, multinomial
 from unthin.studies.truths import as_truth
 
 _TRUTH, _EFFICIENCY, _HIGHEST = "poisson:mean=40", 0.7, 100
+_ANTI_TRUTH, _SOURCES = "poisson:mean=5", 380
 #: The options that apply to some kinds of toy only.
 _KINDS = {
-    "anti_truth": ("events", "tracks"),
+    "anti_truth": ("events", "tracks", "collisions"),
+    **dict.fromkeys(("sources", "pileup", "class_output"), ("events", "tracks", "collisions")),
     "anti_response": ("events",),
     "ref_range": ("events", "tracks"),
     "highest": ("matrix",),
-    "map_output": ("tracks",),
+    "map_output": ("tracks", "collisions"),
 }
 
 
@@ -36,8 +40,14 @@ def _check(options: Options) -> None:
         raise OptionError("anti-response needs anti-truth.")
     if options.highest and options.truth is not None:
         raise OptionError("highest is for a matrix without a truth.")
+    by_sources = options.sources or options.kind == "collisions"
+    if (options.pileup or options.class_output) and not by_sources:
+        raise OptionError("pileup and class-output are for minimum-bias events. Give --sources.")
+    truths = [each for each in (options.truth, options.anti_truth) if each is not None]
+    if by_sources and not all(str(each).lower().startswith("poisson:") for each in truths):
+        raise OptionError("each source gives a Poisson number, so the truths are poisson:mean=….")
     inputs = (options.truth, options.anti_truth, options.response, options.anti_response)
-    for path in (options.output, options.map_output):
+    for path in (options.output, options.map_output, options.class_output):
         if path is not None and path != "-":
             check_output(path, [file for each in inputs for file in files_of(each)])
 
@@ -52,6 +62,13 @@ def write_toy(options: Options) -> tuple[Note, ...]:
     truths += [] if options.anti_truth is None else [options.anti_truth]
     refs = (options.ref_range[0], options.ref_range[1]) if options.ref_range else None
     generator = Generator(truths, refs, rng, notes)
+    if options.kind == "collisions" and options.anti_truth is None:
+        truths.append(_ANTI_TRUTH)
+    if options.sources or options.kind == "collisions":
+        share, _ = share_with_error(options.pileup or 0)
+        generator.collisions = Collisions.draw(events, options.sources or _SOURCES, share, rng)
+        if options.class_output is not None:
+            write_table(options.class_output, [generator.collisions.class_table()])
     if options.kind == "histogram":
         folded = drawable(detector.fold(as_truth(truths[0])), notes)
         write_histogram(output, multinomial(events, folded, rng))
@@ -66,10 +83,18 @@ def write_toy(options: Options) -> tuple[Note, ...]:
     else:
         if (plateau := constant_efficiency(detector)) is None:
             raise OptionError("toy tracks take one efficiency, not a response that depends on N.")
-        write_table(output, generator.tracks(events, plateau))
-        if options.map_output is not None:
-            low, high, efficiency = PT_EDGES[:-1], PT_EDGES[1:], toy_map(plateau)
-            write_table(
-                options.map_output, [{"pt_low": low, "pt_high": high, "efficiency": efficiency}]
-            )
+        _write_tracks(options, generator, events, plateau)
     return distinct(notes)
+
+
+def _write_tracks(options: Options, generator: Generator, events: int, plateau: float) -> None:
+    output, collisions = options.output or "-", generator.collisions
+    if options.kind == "collisions" and collisions is not None:
+        if options.map_output is not None:
+            collisions.write_maps(options.map_output, plateau)
+        write_table(output, collisions.tracks(generator.means, plateau, generator.rng))
+        return
+    write_table(output, generator.tracks(events, plateau))
+    if options.map_output is not None:
+        columns = {"pt_low": PT_EDGES[:-1], "pt_high": PT_EDGES[1:], "efficiency": toy_map(plateau)}
+        write_table(options.map_output, [dict(columns)])

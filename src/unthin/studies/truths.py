@@ -68,7 +68,7 @@ def _from_ratios(ratios: Array) -> Array:
 
 
 def _from_data(source: TruthLike | None) -> Array:
-    dataset = reduce_input(source, Plan(Reading(), order=1))
+    dataset = reduce_input(source, [Plan(Reading(), order=1)])
     assert dataset is not None
     counts = dataset.counts
     n = counts.keys[:, N]

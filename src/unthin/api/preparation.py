@@ -1,0 +1,305 @@
+"""Before any data are read: the classes, detectors and plan of every variant, all checked."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from unthin.errors import OptionError, UnthinError, listing, unknown
+from unthin.files import locate
+from unthin.formats.opener import is_path
+from unthin.load.classes import read_classes
+from unthin.load.lookups import Library
+from unthin.load.notation import files_of
+from unthin.load.responses import detectors_of, has_names
+from unthin.notes import Note, distinct
+from unthin.options import Options
+from unthin.options.analysis import AnalysisOptions
+from unthin.options.classes import Centrality
+from unthin.options.collision import CollisionOptions
+from unthin.options.detector import DetectorOptions
+from unthin.options.named import number_or_text
+from unthin.options.percentiles import Percentiles
+from unthin.options.record import recorded
+from unthin.options.variants import Variant, variants_of
+from unthin.options.view import AXES
+from unthin.reduce.all_inputs import reduce_all, sources_of
+from unthin.reduce.plan import Plan, plan_for
+from unthin.reduce.stored import stored_recipe
+from unthin.reduce.sums_file import is_sums
+from unthin.reduce.tally import with_empty_events
+from unthin.responses.detector import Detector
+from unthin.responses.models import Model
+from unthin.samples.dataset import Dataset
+from unthin.samples.species import USUAL
+from unthin.stages.analysis import check_method
+from unthin.stages.volume import check_sources
+
+_RECIPE = ("define", "scan", "vary")
+
+
+@dataclass
+class Setup:
+    """What one variant needs. With `percentiles`, the classes are stand-ins until they are read."""
+
+    variant: Variant
+    percentiles: Percentiles | None
+    classes: tuple[Centrality, ...] | None
+    detectors: list[Detector]
+    plan: Plan
+
+    def find_edges(self, dataset: Dataset) -> None:
+        """Turn the percentiles into classes, by the selected events of this data set."""
+        if self.percentiles is not None:
+            if not dataset.counts.has_ref:
+                raise OptionError("classes need a reference multiplicity (--ref).")
+            refs, starts = dataset.counts.bins()
+            weight = np.add.reduceat(dataset.counts.weights[0], starts) if len(refs) else refs
+            self.classes, self.percentiles = self.percentiles.classes(refs, weight), None
+
+
+class Preparation:
+    """`points` has the setups at each point of the scan: the default, and then its variations."""
+
+    def __init__(self, options: Options, command: str) -> None:
+        self._command, self.sources = command, sources_of(options.data)
+        self._stored = stored_recipe(self.sources)
+        self.options = _with_recipe(options, self._stored)
+        self.files: list[str] = []
+        self._class_files: list[str] = []
+        self._detectors: dict[tuple[Any, ...], list[Detector]] = {}
+        self._used = set(self._stored.get("define", ()))
+        with Library(options.reading) as self._library:
+            self.points = [list(map(self._setup, point)) for point in variants_of(self.options)]
+        self.setups = [setup for point in self.points for setup in point]
+        if not self._stored:
+            self._check_changes()
+        self._check_view()
+        if options.systematics and not self.options.vary:
+            raise OptionError(
+                "systematics needs vary: there is no variation to take an error from."
+            )
+
+    def _setup(self, variant: Variant) -> Setup:
+        options = variant.options
+        try:
+            percentiles = Percentiles.parse(options.classes)
+            if percentiles and "{from}" in repr(
+                [options.reading, options.response, options.anti_response]
+            ):
+                raise OptionError(
+                    "{from} needs fixed edges. With percentiles, use {index} or {label}."
+                )
+            classes = (
+                percentiles.stand_ins()
+                if percentiles
+                else read_classes(options.classes, options.decimal)
+            )
+            detectors = (
+                self._detectors_for(options, classes) if self._command != "accumulate" else []
+            )
+            plan, used = plan_for(options, classes, self._library)
+            if options.volume:
+                check_sources(classes, options.order)
+            if (
+                options.volume_proxy
+                and options.volume_proxy == options.ref
+                and options.bin_width_correction
+            ):
+                raise OptionError("--volume-proxy cannot be --ref, which is constant in each bin.")
+        except UnthinError as error:
+            raise type(error)(f"with {variant}: {error}" if str(variant) else str(error)) from None
+        self._used |= used
+        self.files += plan.maps.files if plan.maps else []
+        self._class_files += [] if percentiles else files_of(options.classes)
+        return Setup(variant, percentiles, classes, detectors, plan)
+
+    def _detectors_for(
+        self, options: Options, classes: Sequence[Centrality] | None
+    ) -> list[Detector]:
+        """Build the detectors, once for all the variants that have the same."""
+        check_method(options)
+        key = (classes, *(id(getattr(options, each.name)) for each in fields(DetectorOptions)))
+        if key not in self._detectors:
+            self._detectors[key], files = detectors_of(options, classes)
+            self.files += files
+        return self._detectors[key]
+
+    def _check_changes(self) -> None:
+        """Refuse a variation that equals its default, and a scan with two equal points."""
+        marks = (
+            [list(map(_signature, point)) for point in self.points]
+            if len(self.setups) > 1
+            else [[""]]
+        )
+        for i, setup in enumerate(self.points[0][1:], 1):
+            if all(point[i] == point[0] for point in marks):
+                raise OptionError(
+                    f"the variation {setup.variant} of {setup.variant.source} changes nothing: it "
+                    "is the default, or no option uses that name."
+                )
+        defaults = [point[0] for point in marks]
+        for i in (i for i, mark in enumerate(defaults) if mark in defaults[:i]):
+            raise OptionError(
+                f"the scan changes nothing at {self.points[i][0].variant}: no option uses that "
+                "name."
+            )
+
+    def _check_view(self) -> None:
+        """Refuse what could not be shown, so that a slip costs no run."""
+        options, first = self.options, self.setups[0]
+        scanned = [name for point in self.points for name in point[0].variant.scan or ()]
+        named = [*(first.plan.reading.species or ()), *(options.mixed or ())]
+        known = {
+            "axis": [*AXES, *scanned],
+            "scanned name": [*scanned, *(options.label or ())],
+            "species": named + [each.name for each in USUAL] * (not options.species),
+            "class": [str(n) for c in first.classes or () for n in (c, str(c).removesuffix("%"))],
+        }
+        asked: dict[str, Any] = {"axis": [options.against], "scanned name": options.at}
+        if all(is_path(s) and not is_sums(locate.split(str(s))[0]) for s in self.sources):
+            asked["species"] = options.only
+        if first.classes and isinstance(options.centrality, list):
+            asked["class"] = [c for c in options.centrality if isinstance(number_or_text(c), str)]
+        for kind, names in asked.items():
+            for name in (name for name in names or () if name and name not in known[kind]):
+                raise OptionError(unknown(kind, name, dict.fromkeys(known[kind])))
+
+    def _plans(self) -> list[Plan]:
+        """Give each setup the key of its way of reading, and list one plan for each key."""
+        every = [setup.variant.options for setup in self.setups]
+        responses = [each for s in self.setups for d in s.detectors for each in d.responses]
+        by_ref = any(
+            o.classes is not None
+            or o.min_events is not None
+            or o.pileup
+            or not o.bin_width_correction
+            for o in every
+        )
+        common: dict[str, Any] = {
+            "wants_ref": by_ref or any(each.of == "ref" for each in responses),
+            "blocks": max(setup.plan.blocks for setup in self.setups),
+            "keeps_all": any(setup.plan.keeps_all for setup in self.setups),
+            "for_response": bool(responses)
+            or (self._command == "accumulate" and bool(every[0].species)),
+        }
+        plans: dict[str, Plan] = {}
+        for point in self.points:
+            for setup in point:
+                key = setup.variant.reading_key(with_classes=self._by_class)
+                setup.plan = replace(setup.plan, key=key, **common)
+                plan, default = plans.setdefault(key, setup.plan), point[0].plan.key
+                if default not in (key, *plan.compared_with):
+                    plans[key] = replace(plan, compared_with=(*plan.compared_with, default))
+        return list(plans.values())
+
+    @property
+    def _by_class(self) -> bool:
+        return bool(
+            self._stored.get("by_class") or any(setup.plan.classes for setup in self.setups)
+        )
+
+    def _first_pass(self) -> None:
+        """Where efficiencies depend on percentiles, find the edges from the events alone."""
+        waiting = [setup for setup in self.setups if setup.percentiles and setup.plan.classes]
+        if not waiting:
+            return
+        if self._command == "accumulate":
+            raise OptionError(
+                "the efficiencies depend on the class, and each job would find its own "
+                "percentiles. "
+                "Run `unthin correct` with these percentiles on a fair part of the data, and give "
+                "the edges that it prints, as in --classes 430,360,250."
+            )
+        if any(is_path(source) and source == "-" for source in self.sources):
+            raise OptionError(
+                "percentiles with efficiencies by class read the data twice, so they need a file."
+            )
+        plans = [replace(plan, events_only=True, compared_with=()) for plan in self._plans()]
+        ways = reduce_all(self.sources, plans, self.options).ways
+        with self._library:
+            for setup in waiting:
+                setup.find_edges(ways[setup.plan.key])
+                setup.plan, _ = plan_for(setup.variant.options, setup.classes, self._library)
+
+    def read(self) -> Dataset:
+        """Read all the data, once. Each setup then finds its own under `plan.key`."""
+        self._first_pass()
+        dataset = reduce_all(self.sources, self._plans(), self.options)
+        events = {setup.plan.key: setup.variant.options.events for setup in self.setups}
+        first, *others = (
+            replace(
+                with_empty_events(way, events[key]), notes=distinct([*way.notes, *self._notes()])
+            )
+            for key, way in dataset.ways.items()
+        )
+        if first.tracks is not None and has_names(self.options.response):
+            raise OptionError(
+                "responses by name are for counted events. Species that share a track share its "
+                "efficiency, so give each track's with --track-efficiency."
+            )
+        recipe = {
+            name: recorded(value) for name in _RECIPE if (value := getattr(self.options, name))
+        }
+        return replace(
+            first, others=tuple(others), recipe=recipe and recipe | {"by_class": self._by_class}
+        )
+
+    @property
+    def every_file(self) -> list[str]:
+        """The files that were read: the data first."""
+        return [
+            *(str(each) for each in self.sources if is_path(each)),
+            *self.files,
+            *self._library.files,
+            *self._class_files,
+        ]
+
+    def _notes(self) -> list[Note]:
+        unused = [name for name in self.options.define or () if name not in self._used]
+        message = f"No option uses the defined name(s) {listing(unused)}."
+        return [*self._library.notes, *[Note("option-unused", message)] * bool(unused)]
+
+
+def _with_recipe(options: Options, recipe: dict[str, Any]) -> Options:
+    """Take over the definitions, scans and variations of stored sums, where none are given."""
+    for name, value in (options.define or {}).items():
+        if (stored := recipe.get("define", {}).get(name, value)) != value:
+            raise OptionError(
+                f"the sums were accumulated with {name} = {stored}, so {value} cannot apply to "
+                "them. Accumulate again, or leave the definition out."
+            )
+    merged = {
+        name: recipe[name] | dict(getattr(options, name) or {})
+        for name in _RECIPE
+        if name in recipe
+    }
+    return replace(options, **merged)
+
+
+def _signature(setup: Setup) -> str:
+    """Describe all that can make the results of two variants differ."""
+    options, reading = setup.variant.options, setup.plan.reading
+    roles = {role: str(reading.formulas.get(text, text)) for role, text in reading.named.items()}
+    axes = [
+        str(reading.formulas.get(v))
+        for m in (setup.plan.maps.every if setup.plan.maps else [])
+        for v in m.variables
+    ]
+    later = [
+        each.name
+        for group in (DetectorOptions, AnalysisOptions, CollisionOptions)
+        for each in fields(group)
+    ]
+    others = {
+        name: recorded(getattr(options, name)) for name in (*later, "events", "weight", "ref")
+    }
+    responses = [each for detector in setup.detectors for each in detector.responses]
+    if responses:
+        others["response"] = [
+            each.spec() if isinstance(each, Model) else id(each) for each in responses
+        ]
+    return repr([setup.plan.settings(), roles, axes, others])

@@ -1,0 +1,128 @@
+"""The functions for results that are stored: `load` and `show`."""
+
+from __future__ import annotations
+
+import os
+import shlex
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from unthin.api.arguments import documents_options
+from unthin.errors import DataError, OptionError
+from unthin.files import locate
+from unthin.files.blame import naming
+from unthin.files.decode import open_text
+from unthin.options.types import PathLike
+from unthin.results.choosing import coordinates
+from unthin.results.collection import Results, viewed
+from unthin.results.result import changed
+
+
+def load(path: PathLike) -> Results:
+    """Read results back from a JSON file.
+
+    Parameters
+    ----------
+    path
+        A file that `Results.save` or `-o FILE.json` wrote, with this or an earlier release.
+
+    Returns
+    -------
+    Results
+
+    Raises
+    ------
+    DataError
+        If the file is missing, is not a result of unthin, or has a newer schema.
+
+    Examples
+    --------
+    >>> import unthin
+    >>> unthin.correct([250, 500, 250], 0.5).save("result.json")
+    >>> print(load("result.json")["K1"])
+    2.00 ± 0.04
+    """
+    with naming(os.fspath(path)):
+        locate.require(os.fspath(path))
+        with open_text(os.fspath(path)) as (text, _):
+            return Results.from_json(text.read())
+
+
+@documents_options("show")
+def show(results: Results | PathLike | Sequence[Results | PathLike], **options: Any) -> Results:
+    """Put results together, and choose which of them are shown and how.
+
+    Parameters
+    ----------
+    results
+        Results, JSON files or globs of those; or a list of several, such as one for each energy.
+    {options}
+
+    Returns
+    -------
+    Results
+        The chosen ones. Print them, or use their `plot` and `save`.
+
+    Raises
+    ------
+    DataError
+        If a file is missing, or is not a result of unthin.
+    NotFoundError
+        If no result has the species, the class or the point that is asked for.
+    OptionError
+        If an option is unknown or out of range.
+
+    Examples
+    --------
+    >>> import unthin
+    >>> runs = [unthin.correct([250, 500, 250], e, label={"energy": 10 * e}) for e in (0.5, 0.8)]
+    >>> show(runs, against="energy", notation="C").plot("K1").get_ylabel()
+    '$C_{1}$'
+    """
+    items: list[Any] = (
+        [results] if isinstance(results, Results | str | os.PathLike) else list(results)
+    )
+    runs: list[tuple[str, Results]] = []
+    for item in items:
+        if isinstance(item, Results):
+            runs.append((f"run {len(runs) + 1}", item))
+        elif isinstance(item, str | os.PathLike):
+            runs += [(path, _with_own_file(path)) for path in locate.expand([os.fspath(item)])]
+        else:
+            raise OptionError(f"show takes results or the names of their files, not {item!r}.")
+    if not runs or not all(len(run) for _, run in runs):
+        raise DataError("there are no results to show.")
+    return viewed(runs[0][1] if len(runs) == 1 else _together(runs), options)
+
+
+def _with_own_file(path: str) -> Results:
+    """Load results, and list their file among the inputs, over which nothing is ever written."""
+    results = load(path)
+    files = [*results.inputs.get("files", []), locate.absolute(path)]
+    return replace(results, inputs=results.inputs | {"files": files})
+
+
+def _together(runs: list[tuple[str, Results]]) -> Results:
+    """Join several runs. If their labels do not tell them apart, their names do."""
+    every = [result for _, run in runs for result in run]
+    places = {
+        (r.species, r.centrality and str(r.centrality), r.method, repr(coordinates(r)))
+        for r in every
+    }
+    if len(places) < len(every):
+        names = [Path(name).stem for name, _ in runs]
+        names = names if len(set(names)) == len(runs) else [name for name, _ in runs]
+        if len(set(names)) < len(runs):
+            raise DataError("a file of results is given more than once.")
+        named = zip(names, runs, strict=True)
+        every = [
+            changed(r, labels=r.labels | {"run": name}) for name, (_, run) in named for r in run
+        ]
+    inputs = {
+        "command": shlex.join(["unthin", "show", *(name for name, _ in runs)]),
+        "files": [file for _, run in runs for file in run.inputs.get("files", [])],
+        "runs": [{"name": name} | run.inputs for name, run in runs],
+    }
+    return Results(tuple(every), inputs)

@@ -1,0 +1,73 @@
+"""What each operator and function of an expression computes."""
+
+from __future__ import annotations
+
+import ast
+import math
+import operator
+from collections.abc import Callable
+from functools import reduce
+
+import numpy as np
+
+from unthin.arrays import Array
+from unthin.errors import DataError
+
+ARITHMETIC = {
+    ast.Add: np.add, ast.Sub: np.subtract, ast.Mult: np.multiply,
+    ast.Div: np.divide, ast.Mod: np.mod, ast.Pow: np.power,
+}  # fmt: skip
+BITS = {
+    ast.BitAnd: operator.and_, ast.BitOr: operator.or_,
+    ast.LShift: operator.lshift, ast.RShift: operator.rshift,
+}  # fmt: skip
+COMPARISONS = {
+    ast.Lt: operator.lt, ast.LtE: operator.le, ast.Gt: operator.gt,
+    ast.GtE: operator.ge, ast.Eq: operator.eq, ast.NotEq: operator.ne,
+}  # fmt: skip
+
+
+def _rapidity(pt: Array, eta: Array, mass: Array) -> Array:
+    return np.asarray(np.arcsinh(np.abs(pt) / np.sqrt(pt * pt + mass * mass) * np.sinh(eta)))
+
+
+def _erf(x: Array) -> Array:
+    return np.asarray(np.frompyfunc(math.erf, 1, 1)(x), dtype=float)
+
+
+_INVERTIBLE = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
+_PLAIN = ("abs", "sign", "floor", "ceil", "sqrt", "log", "log10", "exp", *_INVERTIBLE)
+#: Each function of real numbers, with the number of its arguments. None stands for two or more.
+FUNCTIONS: dict[str, tuple[Callable[..., Array], int | None]] = {
+    **{name: (getattr(np, name), 1) for name in _PLAIN},
+    **{a + name: (getattr(np, f"arc{name}"), 1) for name in _INVERTIBLE for a in ("a", "arc")},
+    "erf": (_erf, 1),
+    "erfc": (lambda x: 1 - _erf(x), 1),
+    "atan2": (np.arctan2, 2),
+    "hypot": (lambda *sides: reduce(np.hypot, sides), None),
+    "min": (lambda *values: reduce(np.minimum, values), None),
+    "max": (lambda *values: reduce(np.maximum, values), None),
+    "rapidity": (_rapidity, 3),
+}
+#: These cost about as little as a comparison, so cuts that use no others are applied first.
+QUICK = ("abs", "sign", "floor", "ceil", "min", "max", "where")
+
+
+def as_bits(values: Array, name: str) -> Array:
+    """Give whole numbers as 64-bit integers, for `&`, `|`, `<<` and `>>`."""
+    if values.dtype.kind == "f" and not np.all((values % 1 == 0) & (np.abs(values) <= 2**53)):
+        raise DataError(
+            f"&, |, << and >> work on the bits of whole numbers, and {name} is not whole. To "
+            "combine conditions, put each in brackets: (pt > 0.4) & (pt < 2)."
+        )
+    return values.astype(np.int64)
+
+
+def on_bits(symbol: ast.operator, left: Array, right: Array, names: tuple[str, str]) -> Array:
+    """Apply a bit operator. Between two conditions, `&` and `|` give a condition."""
+    function = BITS[type(symbol)]
+    if left.dtype == right.dtype == bool and isinstance(symbol, ast.BitAnd | ast.BitOr):
+        return np.asarray(function(left, right))
+    if left.dtype == np.uint64 and isinstance(symbol, ast.RShift):  # the top bit is no sign
+        return np.asarray(left >> as_bits(right, names[1]).astype(np.uint64))
+    return np.asarray(function(as_bits(left, names[0]), as_bits(right, names[1])))

@@ -1,0 +1,77 @@
+"""The options that say which results are shown, and how."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from unthin.options.declaration import SWITCH, Kind, choice, option, text
+from unthin.options.named import named, number_or_text
+from unthin.options.types import PathLike
+
+_SHOWING = "correct show"
+#: What plots can be drawn against, apart from scanned names.
+AXES = ("centrality", "npart", "energy")
+
+
+def _as_list(name: str, value: object) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+@dataclass(frozen=True)
+class View:
+    """What tables and plots show. None of this changes a number."""
+
+    HEADING: ClassVar[str] = "showing results"
+
+    only: str | Sequence[str] | None = option(
+        Kind("SPECIES", check=_as_list),
+        "show this species or pair alone",
+        _SHOWING,
+        repeats=True,
+        recorded=False,
+    )
+    centrality: str | float | Sequence[str | float] | None = option(
+        Kind("CLASS", check=_as_list),
+        "show this class alone, by its label or its lower edge",
+        _SHOWING,
+        flag="class",
+        repeats=True,
+        recorded=False,
+    )
+    at: Mapping[str, Any] | None = option(
+        named("NAME=VALUE", lambda option, name, value: number_or_text(value)),
+        "show this point of a scan, or this energy, alone",
+        _SHOWING,
+        repeats=True,
+        recorded=False,
+    )
+    notation: str = option(
+        choice("K", "C", "kappa", also={"k": "K", "c": "C", "κ": "kappa"}),
+        "the symbol of cumulants in tables and plots",
+        _SHOWING,
+        default="K",
+        recorded=False,
+    )
+    measured: bool = option(
+        SWITCH,
+        "show the values before the correction too (default: on)",
+        _SHOWING,
+        default=True,
+        recorded=False,
+    )
+    against: str | None = option(
+        text("AXIS"),
+        "the horizontal axis of plots: centrality, npart, energy, or a scanned name",
+        _SHOWING,
+        recorded=False,
+    )
+    overlay: PathLike | Sequence[PathLike] | None = option(
+        Kind("FILE", check=_as_list),
+        "published points to draw beside the results: a table, or a HEPData file",
+        _SHOWING,
+        repeats=True,
+        path=True,
+        recorded=False,
+    )

@@ -1,0 +1,114 @@
+"""Applying the cuts of one way of reading, and counting what each of them leaves."""
+
+from __future__ import annotations
+
+import ast
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from unthin.arrays import Array
+from unthin.options.expressions import Expression
+from unthin.options.reading import Reading
+from unthin.reduce.batch_values import EventValues, TrackValues
+
+#: Tracks are dropped from a batch once under this share of them is left.
+_WORTH_DROPPING = 0.8
+
+
+@dataclass(frozen=True)
+class Cut:
+    """One condition, with the words in which the user gave it."""
+
+    label: str
+    condition: Expression
+
+
+def _labelled(given: Expression, written: Expression) -> Iterator[Cut]:
+    if isinstance(given.node, ast.BoolOp) and isinstance(given.node.op, ast.And):
+        for pair in zip(given.parts, written.parts, strict=True):
+            yield from _labelled(*pair)
+    else:
+        conditions = written.conjuncts()
+        yield from (Cut(str(each if len(conditions) > 1 else given), each) for each in conditions)
+
+
+class Selection:
+    """The cuts on events come first, then the quick ones on tracks, then those that compute."""
+
+    def __init__(
+        self, reading: Reading, bind: Callable[[Expression], Expression], tally: Counter[str]
+    ) -> None:
+        self.cuts: list[Cut] = []
+        if reading.selection and reading.selected:
+            cuts = _labelled(Expression.parse(reading.selection), reading.selected)
+            self.cuts = list({c.label: Cut(c.label, bind(c.condition)) for c in cuts}.values())
+        self.of_events, self.of_tracks = self.cuts, list[Cut]()
+        self._tally = tally
+        #: The cut flow: how many events, and how many tracks, each cut has left.
+        self.flow: dict[str, Counter[str]] = {"events": Counter(), "tracks": Counter()}
+
+    def split(self, of_tracks: Collection[str]) -> None:
+        """Sort the cuts, given the columns that have a value for each track."""
+        self.of_tracks = [c for c in self.cuts if any(n in of_tracks for n in c.condition.names)]
+        self.of_events = [cut for cut in self.cuts if cut not in self.of_tracks]
+
+    def events(self, values: EventValues) -> Array:
+        """Tell which events pass."""
+        self.flow["events"]["read"] += values.size
+        return self.apply(self.of_events, values, np.ones(values.size, dtype=bool), "events")
+
+    def apply(
+        self, cuts: Sequence[Cut], values: EventValues | TrackValues, passed: Array, rows: str
+    ) -> Array:
+        """Apply cuts to the events or tracks that have passed so far."""
+        before = left = int(np.count_nonzero(passed))
+        names = dict.fromkeys(name for cut in cuts for name in cut.condition.names)
+        blanks = [each for name in names if (each := _blanks(values, name)) is not None]
+        if blanks:
+            self._tally["nan-in-selection"] += int(
+                np.count_nonzero(np.any(blanks, axis=0) & passed)
+            )
+        for cut in cuts:
+            passed = passed & values.truth(cut.condition)
+            left = int(np.count_nonzero(passed))
+            self.flow[rows][cut.label] += left
+        self._tally[f"deselected-{rows}"] += before - left
+        return passed
+
+
+def _blanks(values: EventValues | TrackValues, name: str) -> Array | None:
+    """Tell which rows have NaN in a column, or give None if none has."""
+    key = f"NaN in {name}"
+    if key not in values.known:
+        column = values(Expression.column(name))
+        has_any = column.dtype.kind == "f" and np.isnan(column.min(initial=0))
+        values.known[key] = np.isnan(column) if has_any else None
+    blanks: Array | None = values.known[key]
+    return blanks
+
+
+def select_tracks(
+    events: EventValues, selections: Sequence[Selection], selected: Sequence[Array]
+) -> tuple[TrackValues, list[Array]]:
+    """Tell for each selection which tracks pass. Those that pass none are dropped on the way."""
+    tracks, passed = TrackValues(events), list[Array]()
+    for i, (selection, own) in enumerate(zip(selections, selected, strict=True)):
+        same = next((passed[j] for j in range(i) if np.array_equal(selected[j], own)), None)
+        if same is None:
+            same = np.ones(tracks.size, dtype=bool) if own.all() else np.repeat(own, tracks.sizes)
+        passed.append(same)
+        selection.flow["tracks"]["in those events"] += int(np.count_nonzero(same))
+    for quick in (True, False):
+        cuts = [[c for c in each.of_tracks if c.condition.quick == quick] for each in selections]
+        passed = [
+            selection.apply(own, tracks, before, "tracks")
+            for selection, own, before in zip(selections, cuts, passed, strict=True)
+        ]
+        wanted = np.logical_or.reduce(passed) if len(passed) > 1 else passed[0]
+        if np.count_nonzero(wanted) < _WORTH_DROPPING * tracks.size:
+            kept = np.flatnonzero(wanted)
+            tracks, passed = tracks.only(kept), [each.take(kept) for each in passed]
+    return tracks, passed

@@ -1,0 +1,188 @@
+"""What one way of reading keeps of its tracks: the sums of every species and pair."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from unthin import limits
+from unthin.algebra.terms import terms_of
+from unthin.arrays import Array, is_whole
+from unthin.errors import OptionError, unknown
+from unthin.reduce import general_kernel
+from unthin.reduce.accumulator import Accumulator, CellCounter, Cells, Events, SumRows, grown
+from unthin.reduce.batch_values import TrackValues
+from unthin.reduce.plan import Plan
+from unthin.samples.counts import Counts
+from unthin.samples.shared import CrossSums
+from unthin.samples.species import BOTH_SIGNS, PROXY, USUAL, as_measured, by_sign
+from unthin.samples.tracks import TrackSums
+
+#: A response that is not constant needs the sums of two orders more than it gives.
+_FOR_RESPONSE = limits.MIXED_ORDER + 2
+
+
+@dataclass(frozen=True)
+class Selected:
+    """One batch as a way of reading selects it. `sign` is 0 for the tracks that are not."""
+
+    tracks: TrackValues
+    events: Array
+    ref: Array
+    weight: Array
+    sign: Array
+    efficiency: Array
+    amounts: Mapping[str, Array]
+    proxy: Array | None
+
+
+class TrackCollector:
+    """Adds batches to the sums, and holds each event's vectors until the next batch."""
+
+    def __init__(
+        self, plan: Plan, tally: Counter[str], *, has_ref: bool, signed: bool, weighted: bool
+    ) -> None:
+        self._tally, self._weighted = tally, weighted
+        self._given = list(plan.reading.species or ())
+        self._usual = [] if self._given else [each.name for each in USUAL[: 3 if signed else 1]]
+        self._rows = SumRows(plan.blocks)
+        self._counters = {
+            name: CellCounter(has_ref=has_ref, has_anti=signed or bool(name), weighted=weighted)
+            for name in ("", *self._given)
+        }
+        #: For each species or pair: its accumulator, and its place in that.
+        self.places: dict[str, tuple[Accumulator, int]] = {}
+        #: For those that take the general loop: the amounts they are made of.
+        self._members: dict[str, list[str]] = {}
+        self._set_up(plan)
+        self.with_vectors = False
+        self.vectors: dict[str, Array] = {}
+        self.events = Events(np.empty(0), np.empty(0), np.empty(0), 0)
+
+    def _set_up(self, plan: Plan) -> None:
+        raised = max(plan.order, min(plan.order + 2, _FOR_RESPONSE))
+        order = raised if plan.for_response else plan.order
+        usual = Accumulator(terms_of(order), len(self._usual), weighted=self._weighted)
+        self.places |= {name: (usual, i) for i, name in enumerate(self._usual)}
+        for name in self._given:
+            self._include(name, [name], plan.order)
+            self._include(as_measured(name), [name], plan.order)
+            if plan.for_response:
+                self._include(by_sign(name), [f"+ {name}", f"- {name}"], order)
+        for pair in plan.reading.mixed or ():
+            known = self._given or self._usual
+            for name in set(pair.split(",")) - set(known):
+                raise OptionError(f"mixed: {unknown('species', name, known)}")
+            highest = _FOR_RESPONSE if pair == BOTH_SIGNS else limits.MIXED_ORDER
+            self._include(pair, pair.split(","), min(plan.order, highest))
+            if self._given:
+                self._include(
+                    as_measured(pair), pair.split(","), min(plan.order, limits.MIXED_ORDER)
+                )
+        if plan.for_response and len(self._usual) > 1:
+            self._include(BOTH_SIGNS, BOTH_SIGNS.split(","), order)
+        if plan.reading.volume_proxy:
+            self._include(PROXY, [PROXY], plan.order)
+
+    def _include(self, name: str, members: list[str], order: int) -> None:
+        terms = terms_of(order, len(members))
+        self.places[name] = (Accumulator(terms, 1, weighted=self._weighted), 0)
+        self._members[name] = members
+
+    def add(self, batch: Selected, first: int) -> int:
+        """Add the selected events, numbered from `first`. Returns how many tracks had a sign."""
+        chosen: Array | slice = slice(None) if batch.events.all() else np.flatnonzero(batch.events)
+        rows, ref, weight = np.full(len(batch.events), -1), batch.ref[chosen], batch.weight[chosen]
+        rows[chosen] = self._rows.of(ref, first)
+        self.events = Events(batch.tracks.offsets, rows, batch.weight, self._rows.cells.used)
+        measured: Array = np.zeros((2, len(rows)), dtype=np.int64)
+        if self._usual:
+            measured, vectors = self.places[self._usual[0]][0].add_signed(
+                self.events, batch.sign, batch.efficiency, with_vectors=self.with_vectors
+            )
+            self.vectors = dict(zip(self._usual, vectors, strict=False))
+        self._counters[""].add(ref, measured[0][chosen], measured[1][chosen], weight)
+        for name, amounts in batch.amounts.items():
+            plus, minus = (batch.tracks.count(side)[chosen] for side in (amounts > 0, amounts < 0))
+            self._counters[name].add(ref, plus, minus, weight)
+            self._tally[f"{name}: not-unit"] += int(
+                np.count_nonzero((amounts != 0) & (abs(amounts) != 1))
+            )
+            self._tally[f"{name}: not-whole"] += not is_whole(amounts)
+        for name, members in self._members.items():
+            self.vectors[name] = self._add_general(name, members, batch)
+        return int(measured.sum())
+
+    def _add_general(self, name: str, members: list[str], batch: Selected) -> Array:
+        accumulator = self.places[name][0]
+        if name == PROXY:  # it is taken as measured, since losses do not change its ratios
+            cumulants = np.zeros((len(batch.events), accumulator.terms.size))
+            cumulants[:, 0] = batch.proxy
+            return accumulator.add_cumulants(self.events, cumulants)
+        efficiency = (
+            np.ones(len(batch.sign)) if name.endswith(as_measured("")) else batch.efficiency
+        )
+        return accumulator.add_amounts(
+            self.events, [_amounts(m, batch) for m in members], efficiency
+        )
+
+    @property
+    def keys(self) -> Array:
+        """The (reference multiplicity, block) of each row."""
+        return self._rows.cells.keys[:, :2].astype(float)
+
+    def total(self) -> tuple[Counts, TrackSums, dict[str, Counts]]:
+        """Give the measured histogram, the sums, and the histogram of each given species."""
+        rows = np.lexsort(self.keys.T[::-1])
+        sums = {name: own.total(rows, place) for name, (own, place) in self.places.items()}
+        counts = {name: counter.total() for name, counter in self._counters.items()}
+        return counts.pop(""), TrackSums(self.keys[rows], sums), counts
+
+
+def _amounts(name: str, batch: Selected) -> Array:
+    if name in batch.amounts:
+        return batch.amounts[name]
+    if name[:2] in ("+ ", "- "):
+        return np.asarray(np.sign(batch.amounts[name[2:]]) == int(f"{name[0]}1"))
+    plus, minus = next(each.amounts for each in USUAL if each.name == name)
+    return np.asarray(plus * (batch.sign > 0) + minus * (batch.sign < 0))
+
+
+class CrossCollector:
+    """Sums the products of two collectors' vectors, over the events that both selected."""
+
+    def __init__(
+        self, first: TrackCollector, second: TrackCollector, names: Sequence[tuple[str, str]]
+    ) -> None:
+        self._first, self._second = first, second
+        first.with_vectors = second.with_vectors = True
+        self._cells = Cells()  # pairs of rows: each has one shift on either side
+        self._products = {
+            (a, b): np.zeros((0, len(first.places[a][0].scale), len(second.places[b][0].scale)))
+            for a, b in names
+        }
+
+    def add(self) -> None:
+        """Add the batch that both collectors have just added."""
+        ours, theirs = self._first.events, self._second.events
+        both, rows = (ours.rows >= 0) & (theirs.rows >= 0), np.full(len(ours.rows), -1)
+        rows[both] = self._cells.find(ours.rows[both], theirs.rows[both])
+        weight = ours.weight * theirs.weight
+        for (a, b), products in self._products.items():
+            self._products[a, b] = grown(products, self._cells.used)
+            vectors = self._first.vectors[a], self._second.vectors[b]
+            general_kernel.add_products(rows, weight, *vectors, self._products[a, b])
+
+    def total(self) -> dict[tuple[str, str], CrossSums]:
+        """Give the sums by the names of both species."""
+        ours, theirs, _ = self._cells.keys.T
+        totals = {}
+        for (a, b), products in self._products.items():
+            (left, i), (right, j) = self._first.places[a], self._second.places[b]
+            scaled = products[: len(ours)] * np.outer(left.scale, right.scale)
+            shifts = left.shift[ours, i], right.shift[theirs, j]
+            totals[a, b] = CrossSums.merge([CrossSums(self._first.keys[ours, 0], *shifts, scaled)])
+        return totals

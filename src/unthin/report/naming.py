@@ -1,0 +1,77 @@
+"""What tables and plots call a quantity, a species, a run and a series of results."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from unthin.results.choosing import coordinates
+from unthin.results.quantities import BY_NAME
+from unthin.results.result import Result
+
+#: The ratios that summaries show, if a result has them.
+_RATIOS = ("K2/K1", "K2/Skellam", "K3/K2", "K4/K2", "K5/K1", "K6/K2", "K8/K2")
+_JOINT_RATIOS = ("K11/K20", "K11/K02", "pearson")
+
+
+def spelt(name: str, notation: str) -> str:
+    """Write a quantity as plain text: K4/K2, C4/C2 or κ4/κ2. Other texts stay as they are."""
+    symbol = "κ" if notation == "kappa" else notation
+    if name not in BY_NAME:
+        return name
+    return "/".join(symbol + part[1:] if part[0] == "K" else part for part in name.split("/"))
+
+
+def as_math(name: str, notation: str) -> str:
+    """Write a quantity in LaTeX's mathematics."""
+    symbol = r"\kappa" if notation == "kappa" else notation
+    return f"${BY_NAME[name].label(symbol)}$"
+
+
+def main_quantities(result: Result, kind: str) -> list[str]:
+    """List a result's "cumulants", or the "ratios" that are usually published."""
+    if kind == "cumulants":
+        return [name for name in result.values if BY_NAME[name].is_cumulant]
+    names = [name for name in (*_RATIOS, *_JOINT_RATIOS) if name in result.values]
+    return [name for name in names if name != "K2/K1" or "K2/Skellam" not in names] or ["K1"]
+
+
+def headline(result: Result) -> str:
+    """Pick the one quantity to show where there is room for no more."""
+    return "K4/K2" if "K4/K2" in result.values else main_quantities(result, "ratios")[-1]
+
+
+def species_name(result: Result) -> str:
+    """Name the species. With the label particle=proton, `net` is net-proton."""
+    particle = result.labels.get("particle")
+    if not particle or result.species not in ("particle", "antiparticle", "net"):
+        return result.species
+    particle = str(particle).removeprefix("net-").removeprefix("net ")
+    return {"particle": "", "antiparticle": "anti", "net": "net-"}[result.species] + particle
+
+
+def with_value(name: str, value: Any) -> str:
+    """Write one label, or one scanned value."""
+    if name == "energy":
+        return f"{value:g} GeV"
+    if name in ("experiment", "system", "acceptance", "particle", "run"):
+        return str(value)
+    return f"{name} = {value:g}" if isinstance(value, float) else f"{name} = {value}"
+
+
+def varying(results: Iterable[Result]) -> list[str]:
+    """List the scanned names, and those labels that differ between the results."""
+    every = list(results)
+    places = [coordinates(result) for result in every]
+    scanned = {name for result in every for name in result.scan or ()}
+    return [
+        name
+        for name in dict.fromkeys(name for place in places for name in place)
+        if name in scanned or len({repr(place.get(name)) for place in places}) > 1
+    ]
+
+
+def place_of(result: Result, names: Iterable[str]) -> str:
+    """Write the values that a result has for these labels and scanned names."""
+    own = coordinates(result)
+    return ", ".join(with_value(name, own[name]) for name in names if name in own)
