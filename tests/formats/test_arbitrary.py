@@ -175,9 +175,9 @@ def test_selections(text):
         "pt.real()",
         "[pt]",
         "lambda: 1",
-        "pt if 1 else 0",
+        "pt[n]",
         "'a'",
-        "pt & 1",
+        "pt > 1 & pt < 2",
         "-" * 4000 + "1",
     ],
 )

@@ -159,8 +159,8 @@ def test_merging_refuses_by_name(files, tmp_path):
         other.write_bytes(damaged)
         refused("damaged")
     with zipfile.ZipFile(other, "w") as archive:
-        archive.writestr("unthin.json", json.dumps({"format": 2}))
-    refused("newer format 2")
+        archive.writestr("unthin.json", json.dumps({"format": 3}))
+    refused("newer format 3")
     with pytest.raises(unthin.DataError, match="counted twice"):
         unthin.correct([files[0], files[0]])
     with pytest.raises(unthin.OptionError, match="cannot apply"):

@@ -237,7 +237,7 @@ def test_maps_written_by_root(name):
             "0 or less",
             FLAT["efficiency"] == 0.625,
         ),
-        ({"efficiency_map": [MAP, MAP | {"eff": [1, 1, 1, 1.1]}]}, "above 1", FLAT["pt"] > 1.5),
+        ({"efficiency_map": [MAP, MAP | {"eff": [1, 1, 1, 1.3]}]}, "above 1", FLAT["pt"] > 1.5),
         ({"track_efficiency": "efficiency * 1.2"}, "above 1", FLAT["pt"] > 1.5),
     ],
 )

@@ -111,7 +111,11 @@ def _slopes() -> Figure:
     naive, effective = (paper.against_slope(slopes, m) for m in ("factorial", "effective"))
     for i, name in enumerate(paper.RATIOS[1:]):
         ax.plot(
-            1e3 * slopes, naive[:, i + 1], color=COLOURS[i], lw=2, label=f"${BY_NAME[name].label}$"
+            1e3 * slopes,
+            naive[:, i + 1],
+            color=COLOURS[i],
+            lw=2,
+            label=f"${BY_NAME[name].label()}$",
         )
         ax.plot(1e3 * slopes, effective[:, i + 1], ":", color=COLOURS[i], lw=1.5)
     ax.plot(

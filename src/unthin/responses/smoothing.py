@@ -22,10 +22,10 @@ from numpy.typing import ArrayLike
 
 from unthin import limits
 from unthin.algebra import katz
-from unthin.algebra.moments import cumulants_from_moments, moments_from_cumulants
-from unthin.algebra.series import apply, factorials, substitution, sum_moments_matrix, with_unit
+from unthin.algebra.series import apply, factorials, substitution
 from unthin.arrays import Array, divide
 from unthin.responses.base import ResponseLaw
+from unthin.responses.columns import Columns, Scatter
 from unthin.responses.matrix import MatrixLaw
 
 #: The weights are polynomials of this many degrees above the order, and need as many more cⱼ.
@@ -41,6 +41,8 @@ _EVENTS_BEYOND, _SHARE_BEYOND = 50, 0.002
 _SOLID = 10
 #: A column's residual is near enough to Gaussian for a χ² once this many events carry its error.
 _CARRIERS = 10
+#: No column is taken to have fewer such events than this.
+_FEWEST_CARRIERS = 0.02
 #: In tests, a column is taken to scatter by at least this share of what is typical.
 _LEAST_SCATTER = 0.2
 #: The fit is rejected if a χ² lies this many standard deviations too high: p = 3·10⁻⁵.
@@ -66,91 +68,6 @@ class _Basis:
         inside, k = np.clip(x, -1, 1), np.arange(self.degree + 1)
         values = np.cos(np.arccos(inside)[:, None] * k)
         return np.asarray(values * (1 + np.abs(x - inside)[:, None] * k**2))
-
-
-@dataclass(frozen=True)
-class _Scatter:
-    """The covariance [column, i, j] of the residuals.
-
-    `observed[j, column]` is its diagonal from the simulated events alone, which is the larger if
-    the columns have long tails. `carriers[j, column]` are the events that carry it.
-    """
-
-    covariance: Array
-    observed: Array
-    carriers: Array
-
-    @property
-    def larger(self) -> Array:
-        return np.asarray(np.maximum(np.einsum("cjj->jc", self.covariance), self.observed))
-
-
-class _Columns:
-    """The simulated columns that are fitted, each as a band of n around its own mean."""
-
-    def __init__(self, matrix: MatrixLaw, produced: Array, orders: int) -> None:
-        assert matrix.noise is not None
-        self.produced, self.events = produced, matrix.simulated[produced]
-        self.mean, self.variance = matrix.mean[produced], matrix.variance[produced]
-        self.p = float(np.clip(self.events @ self.mean / (self.events @ produced), 0.01, 0.99))
-        j = np.arange(1, orders + 1)
-        #: The derivatives of −log(1 − ps), and of log[(1 + qs)/(1 − ps)].
-        self.per_particle = factorials(orders)[:-1] * self.p**j
-        self._per_measured = self.per_particle - factorials(orders)[:-1] * (self.p - 1) ** j
-        self._centre = np.rint(self.mean).astype(int)
-        self._at_centre = (
-            self._centre[:, None] * self._per_measured - produced[:, None] * self.per_particle
-        )
-        rows, columns = np.nonzero(matrix.noise[:, produced])
-        offsets = rows - self._centre[columns]
-        margin = orders // 2 + int(np.sqrt(self.variance.max()))  # for events that did not occur
-        self._offsets = np.arange(offsets.min() - margin, offsets.max() + margin + 1)
-        self._shares, self._noise = np.zeros((2, len(produced), len(self._offsets)))
-        cells = (columns, offsets - self._offsets[0])
-        self._shares[cells] = matrix.probabilities[rows, produced[columns]]
-        self._noise[cells] = matrix.noise[rows, produced[columns]]
-        self._series = with_unit(
-            moments_from_cumulants(np.outer(self._offsets, self._per_measured))
-        )
-
-    def _removing(self, fitted: Array) -> Array:
-        """Build the matrices that turn a column's series into Appell polynomials about the fit."""
-        return sum_moments_matrix(moments_from_cumulants(self._at_centre - fitted))[:, 1:]
-
-    def residuals(self, fitted: Array) -> Array:
-        """Estimate cⱼ − fitted for each column. A column of one event counts without bias."""
-        return apply(self._removing(fitted), self._shares @ self._series)
-
-    def exact(self, probabilities: Array) -> Array:
-        """Compute the cⱼ of a response that is known exactly, from its B[n, column]."""
-        moments = self._band(probabilities.T) @ self._series
-        return np.asarray(cumulants_from_moments(moments[:, 1:] / moments[:, :1]) + self._at_centre)
-
-    def _band(self, table: Array) -> Array:
-        n = self._centre[:, None] + self._offsets
-        inside = (n >= 0) & (n < table.shape[1])
-        return np.asarray(np.take_along_axis(table, n * inside, axis=1) * inside)
-
-    def scatter(self, fitted: Array, mean: Array, variance: Array) -> _Scatter:
-        """Find how the residuals scatter.
-
-        A cell that expects under one event counts as expected, whether or not it was hit. Only an
-        event where none should be counts as it is.
-        """
-        highest = int(self._centre.max() + self._offsets[-1])
-        expected = self._band(katz.probabilities(mean, variance, highest)) * self.events[:, None]
-        surprising = (self._noise > 0) & (expected < 0.01)
-        rare = (expected < 1) & ~surprising
-        noise = np.where(rare, expected / self.events[:, None] ** 2, self._noise)
-        appell = (
-            self._removing(fitted).reshape(-1, self._series.shape[1]) @ self._series.T
-        ).reshape(len(noise), -1, len(self._offsets))
-        covariance = appell * noise[:, None] @ appell.swapaxes(1, 2)
-        squares = np.square(appell, out=appell)
-        observed = apply(squares, self._noise)
-        fourth = apply(np.square(squares, out=squares), noise)
-        carriers = divide(np.einsum("cjj->cj", covariance) ** 2, fourth) * self.events[:, None] ** 2
-        return _Scatter(covariance, observed.T, carriers.T)
 
 
 class SmoothedMatrix(ResponseLaw):
@@ -191,7 +108,7 @@ class SmoothedMatrix(ResponseLaw):
         low = produced[np.argmax(np.cumsum(events) >= beyond)]
         high = produced[::-1][np.argmax(np.cumsum(events[::-1]) >= beyond)]
         self.simulated_range = (int(produced[0]), int(produced[-1]))
-        self._columns = _Columns(source, produced, order + EXTRA_ORDERS)
+        self._columns = Columns(source, produced, order + EXTRA_ORDERS)
         high = max(high, low + 1)
         self._basis = _Basis(float(low), float(high), min(_HIGHEST_DEGREE, solid - 1, high - low))
         self._fit(order, finer)
@@ -237,9 +154,10 @@ class SmoothedMatrix(ResponseLaw):
         shares = (self._kept[:, None] @ self._project**2)[:, 0] * np.einsum(
             "cjj->jc", scatter.covariance
         )
-        self.carriers = divide(
-            shares.sum(axis=1) ** 2, divide(shares**2, scatter.carriers).sum(axis=1)
-        )
+        # Without ghosts, the column at N = 0 has no scatter, and so no events that carry any.
+        shares[:, (columns.produced == 0) & (columns.mean == 0)] = 0
+        of_columns = scatter.carriers.clip(_FEWEST_CARRIERS)
+        self.carriers = divide(shares.sum(axis=1) ** 2, np.sum(shares**2 / of_columns, axis=1))
         self.fault = _roughness(
             columns.residuals(fitted).T ** 2 / _for_tests(scatter, typical), scatter.carriers, order
         )
@@ -322,7 +240,7 @@ class SmoothedMatrix(ResponseLaw):
         return self.source.describe()
 
 
-def _first_fit(columns: _Columns, basis: Array, orders: int) -> tuple[Array, Array, Array]:
+def _first_fit(columns: Columns, basis: Array, orders: int) -> tuple[Array, Array, Array]:
     """Fit the mean and the variance roughly. Returns the cⱼ that they imply, and those two."""
     produced, p = columns.produced, columns.p
 
@@ -346,7 +264,7 @@ def _typical_variances(variance: Array, p: float, orders: int) -> Array:
     return np.asarray(relative * factorials(orders)[1:, None])
 
 
-def _for_tests(scatter: _Scatter, typical: Array) -> Array:
+def _for_tests(scatter: Scatter, typical: Array) -> Array:
     """Give the variances [j, column] that a misfit is measured against.
 
     Without ghosts, cⱼ has no scatter at all where N < j. A misfit there must not count for more

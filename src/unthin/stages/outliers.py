@@ -28,6 +28,8 @@ _SHARE, _CARRIERS = 0.15, 40
 _SHARE_BELOW_FOURTH = 0.35
 #: Neighbouring values of the reference multiplicity share a straight line, up to this many events.
 _POOL = 2000
+#: A distribution that would need a larger table of chances is scaled down to this variance.
+_LARGEST_TABLE, _SCALED_VARIANCE = 5e6, 100
 
 
 def outliers_in_class(counts: Counts, species: Species, coefficients: Array) -> Array:
@@ -47,13 +49,16 @@ def outliers_in_class(counts: Counts, species: Species, coefficients: Array) -> 
     variance = size * (entries @ (values - centre[row]) ** 2) / (entries @ size[row])
     if not variance.max() > 0:
         return np.zeros(len(coefficients), dtype=bool)
-    if species.signed:
-        mean = variance
-        n = np.floor(np.abs(values - centre[row]) + mean[row])
+    too_wide = len(refs) * (variance.max() + np.abs(values).max()) > _LARGEST_TABLE
+    if species.signed or too_wide:
+        scale = max(np.sqrt(variance.max() / _SCALED_VARIANCE), 1) if too_wide else 1
+        mean = variance = variance / scale**2
+        n = np.floor(np.abs(values - centre[row]) / scale + mean[row])
+        n = n.clip(max=3 * _SCALED_VARIANCE) if too_wide else n
     else:
         mean, n = size, np.floor(values)
     above, below = (tail[row, n.astype(int)] for tail in _tails(mean, variance, n.max()))
-    sides = [2 * above] if species.signed else [above, below]
+    sides = [2 * above] if species.signed or too_wide else [above, below]
     unexpected = np.zeros(len(n), dtype=bool)
     for chance in sides:
         outer = np.flatnonzero(chance * entries.sum() < _ANCHOR)

@@ -8,7 +8,7 @@ That expected covariance is a floor, and it tells how many events carry each err
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,6 +30,8 @@ _STEADY = 1.25
 _SHORTER = 0.5
 #: A component that reaches this share of its expected variance is left as the sample has it.
 _COLLAPSED = 0.8
+#: The verdict allows for a Fano factor this many errors higher, unless that is under this much.
+_ROOM, _SURE_FANO = 3, 0.01
 #: A Poisson number of this mean is as good as Gaussian.
 _GAUSSIAN = 1000.0
 #: Where under a handful of events carry a component, its floor has this margin.
@@ -135,6 +137,11 @@ def with_support(
     coefficients = np.nan_to_num(gradient[..., :-1]) @ lower
     unit = np.broadcast_to(np.eye(order), lower.shape)
     carrying = carriers(np.concatenate([unit, coefficients], axis=1), shape, seen.events)
+    if (doubt := _ROOM * np.sqrt(divide(2, effective)) * (not species.signed)).max() > _SURE_FANO:
+        wider = replace(shape, fano=shape.fano + doubt)  # the tail may be longer than it looks
+        carrying[:, order:] = np.minimum(
+            carrying[:, order:], carriers(coefficients, wider, seen.events)
+        )
     sparse = carrying[:, :order] < WELL_MEASURED
     if sparse.any():
         # The sample may show plainly that its tails are shorter, as those of a bounded number are.
