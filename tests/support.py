@@ -80,6 +80,25 @@ def assert_same(found, expected, tolerance=1e-6):
         )
 
 
+def assert_same_variations(found, expected, tolerance=1e-6):
+    """The scan points, the variations and the systematic errors agree too."""
+    assert_same(found, expected, tolerance)
+    for ours, theirs in zip(found, expected, strict=True):
+        assert ours.scan == theirs.scan
+        assert theirs.variations
+        for name, value in theirs.values.items():
+            numbers = [
+                [each[name].systematic_error]
+                + [
+                    x
+                    for v in each.variations
+                    for x in (v.values[name].value, v.values[name].shift_error)
+                ]
+                for each in (ours, theirs)
+            ]
+            assert numbers[0] == pytest.approx(numbers[1], abs=100 * tolerance * value.error), name
+
+
 #: Warnings that report a choice of the reader, and so differ between formats.
 READING_NOTES = {
     "axes-summed",

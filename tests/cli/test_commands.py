@@ -155,7 +155,7 @@ def test_a_seed_makes_toys_repeatable(cli):
 
 def test_every_help_has_examples_that_run(cli, capsys):
     assert "example" in cli("--help")
-    for name in ("simulate", *COMMANDS.keys() - {"simulate"}):
+    for name in ("simulate", *sorted(COMMANDS.keys() - {"simulate"})):
         with pytest.raises(SystemExit, match="0"):
             cli(name, "--help")
         examples = capsys.readouterr().out.partition("examples:\n")[2].splitlines()

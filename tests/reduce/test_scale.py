@@ -17,7 +17,17 @@ import deflate
 import numpy as np
 import pytest
 import uproot
-from support import FIXTURES, as_csv, as_jagged, assert_same, codes, column, toy_tracks, write_tree
+from support import (
+    FIXTURES,
+    as_csv,
+    as_jagged,
+    assert_same,
+    assert_same_variations,
+    codes,
+    column,
+    toy_tracks,
+    write_tree,
+)
 
 import unthin
 from unthin.reduce import all_inputs
@@ -26,6 +36,14 @@ OPTIONS = {"order": 6, "classes": [100, 102]}
 CASES = {
     "tracks": ({"track_efficiency": "efficiency"}, None),
     "counted": ({"charge": "charge"}, "beta-binomial:eff=0.7,alpha=50,slope=-1e-3,at=8"),
+}
+VARIED = {
+    "classes": [100, 102],
+    "track_efficiency": "scale * efficiency",
+    "select": "low < pt < high",
+    "define": {"scale": 1, "low": 0.3, "high": 2},
+    "scan": {"high": [1.5, 2]},
+    "vary": {"scale": [0.98], "low": [0.2, 0.5]},
 }
 
 
@@ -66,6 +84,22 @@ def test_how_the_work_is_split_does_not_matter(files, tmp_path, monkeypatch, cas
         assert_same(correct(data, **options), expected)
     monkeypatch.setattr(all_inputs, "_SPLIT_BYTES", 0)
     assert_same(correct(files[:2], workers=5, chunk_size=200), correct(files[:2]))
+
+
+@pytest.mark.parametrize("counted", [False, True])
+def test_scans_and_variations_survive_every_split(files, tmp_path, counted):
+    reading, later = dict(VARIED), {"classes": VARIED["classes"]}
+    if counted:
+        reading |= {"track_efficiency": "none", "vary": {"low": [0.2, 0.5]}}
+        later["response"] = 0.7
+    expected = unthin.correct(files, **reading | later)
+    for name, part in {"a": files[:2], "b": files[2:]}.items():
+        unthin.accumulate(part, tmp_path / f"{name}.sums", **reading)
+    assert_same_variations(unthin.correct(f"{tmp_path}/*.sums", **later), expected)
+    resumed = {"resume": tmp_path / "checkpoints"}
+    unthin.correct(files[:3], **reading | later | resumed)
+    for options in ({"workers": 2}, {"chunk_size": 333}, resumed):
+        assert_same_variations(unthin.correct(files, **reading | later | options), expected)
 
 
 def test_a_large_text_table_streams_with_events_across_its_blocks(tmp_path):
@@ -227,35 +261,40 @@ def test_a_killed_run_resumes(files, tmp_path):
     )
 
 
-@pytest.mark.filterwarnings(
-    "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
-)
-def test_dask_survives_the_death_of_a_worker(files, tmp_path):
-    from distributed import Client
+@pytest.fixture
+def cluster(tmp_path):
+    """The address of a Dask scheduler on this machine, and a function that starts a worker."""
 
-    def start(module, *words):
+    def start(module, *words, cwd=tmp_path):
         common = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
         command = [sys.executable, "-m", f"distributed.cli.dask_{module}", *common, *words]
-        process = stack.enter_context(
-            subprocess.Popen(command, stderr=subprocess.DEVNULL, cwd=tmp_path)
-        )
+        process = stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL, cwd=cwd))
         stack.callback(process.kill)
         return process
 
+    def worker(name, **where):
+        return start("worker", address, "--no-nanny", "--nthreads", "1", "--name", name, **where)
+
     with ExitStack() as stack:
         start("scheduler", "--port", "0", "--scheduler-file", "scheduler.json")
-        wait_for(
-            lambda: (
-                (tmp_path / "scheduler.json").exists()
-                and (tmp_path / "scheduler.json").read_text().endswith("}")
-            )
-        )
-        address = json.loads((tmp_path / "scheduler.json").read_text())["address"]
-        workers = [
-            start("worker", address, "--no-nanny", "--nthreads", "1", "--name", name)
-            for name in "ab"
-        ]
-        client = stack.enter_context(Client(address, set_as_default=False))
+        file = tmp_path / "scheduler.json"
+        wait_for(lambda: file.exists() and file.read_text().endswith("}"))
+        address = json.loads(file.read_text())["address"]
+        yield address, worker
+
+
+DASK_NOISE = pytest.mark.filterwarnings(
+    "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
+)
+
+
+@DASK_NOISE
+def test_dask_survives_the_death_of_a_worker(files, cluster):
+    from distributed import Client
+
+    address, worker = cluster
+    workers = [worker(name) for name in "ab"]
+    with Client(address, set_as_default=False) as client:
         client.wait_for_workers(2, timeout=120)
         victim = next(k for k, v in client.scheduler_info()["workers"].items() if v["name"] == "a")
         killed = []
@@ -273,3 +312,19 @@ def test_dask_survives_the_death_of_a_worker(files, tmp_path):
             assert_same(found, unthin.correct(files, response, **OPTIONS, **reading))
         killer.join()
         assert len(client.scheduler_info()["workers"]) == 1
+        found = unthin.correct(files, scheduler=address, **VARIED)
+        assert_same_variations(found, unthin.correct(files, **VARIED))
+
+
+@DASK_NOISE
+@pytest.mark.parametrize(
+    ("module", "message"),
+    [("raise ModuleNotFoundError('unthin')", "no unthin"), ("__version__ = '0.0'", "unthin 0.0")],
+)
+def test_a_worker_without_this_version_is_named(files, cluster, tmp_path, module, message):
+    address, worker = cluster
+    (tmp_path / "other").mkdir()
+    (tmp_path / "other" / "unthin.py").write_text(module)  # it hides the installed package
+    worker("a", cwd=tmp_path / "other")
+    with pytest.raises(unthin.OptionError, match=f"worker .* has {message}"):
+        unthin.correct(files, scheduler=address, skip_unreadable=True)

@@ -210,7 +210,7 @@ def test_the_report_in_a_browser_without_a_network(tmp_path):
     )
     seen = json.loads(re.search(r"<body>(.*)</body>", done.stdout, re.S)[1])
     assert (seen["title"], seen["loaded"]) == ("unthin report", 0)
-    assert len(seen["widths"]) == 3
+    assert len(seen["widths"]) == (tmp_path / "r.html").read_text().count("<img") > 3
     assert np.min(seen["widths"]) > 300
     for words in (
         "Verdict",

@@ -166,8 +166,9 @@ COMMANDS = {
     ),
     "show": Command(
         "Tables, plots and every other output, from results that were stored as JSON.",
-        "unthin show result.json --only net --notation C --format latex\n"
-        "unthin show *GeV.json --only net --class 0-5% --against energy --plot C4/C2 -o energy.pdf",
+        "unthin correct tracks.root --classes 10%,50% --label energy=27 -o 27GeV.json\n"
+        "unthin show 27GeV.json --only net --notation C --format latex\n"
+        "unthin show *GeV.json --only net --class 0-10% --against energy --plot C4/C2 -o beam.pdf",
         _show,
     ),
     "unfold": Command(

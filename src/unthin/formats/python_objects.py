@@ -160,6 +160,8 @@ def _resembles_events(values: Array) -> bool:
     """Tell a list of events from a long histogram, which dies away at one end."""
     if len(values) < 100 or not is_whole(values) or not np.ptp(values) > 0:
         return False
+    if (np.diff(values) >= 0).all() and len(values) > 10 * len(np.unique(values)):
+        return True  # sorted
     tenth, mean = len(values) // 10, np.abs(values).mean()
     ends = np.abs(values[:tenth]).mean(), np.abs(values[-tenth:]).mean()
     return bool(mean / 2 < min(ends) and max(ends) < 2 * mean and values.max() < 50 * len(values))

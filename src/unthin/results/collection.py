@@ -190,6 +190,11 @@ class Results:
         return self.one().scan
 
     @property
+    def labels(self) -> dict[str, Any]:
+        """The labels of the only result."""
+        return self.one().labels
+
+    @property
     def variations(self) -> tuple[Variation, ...]:
         """The `variations` of the only result."""
         return self.one().variations

@@ -17,8 +17,9 @@ from unthin.stages.pileup_share import single_collisions
 
 #: A bin has cumulants of its own if this share of its events, and this many, are single collisions.
 _SINGLE_SHARE, _SINGLE_EVENTS = 0.7, 20
-#: The others are expanded about a line through this many of the nearest good bins.
-_TREND_BINS = 60
+#: The others are expanded about a line through the nearest good bins. Those are at least this many,
+#: and hold this many times as many single collisions.
+_TREND_BINS, _TREND_WEIGHT = 8, 10
 
 
 def _gatherer(terms: Terms) -> Array:
@@ -42,8 +43,11 @@ def solve_for_singles(terms: Terms, data: Array, share: float) -> tuple[Array, A
     return singles, factor
 
 
-class _Correction:
-    """The correction of one set of cumulants x[bin], at the reference multiplicities `refs`."""
+class PileupCorrection:
+    """The correction of one set of cumulants x[bin], at the reference multiplicities `refs`.
+
+    `p` has the bins' shares of the events, and `good` marks those with enough single collisions.
+    """
 
     def __init__(
         self, terms: Terms, refs: Array, p: Array, x: Array, share: float, good: Array
@@ -93,12 +97,14 @@ class _Correction:
 def _trend(refs: Array, weight: Array, x: Array, good: Array) -> Array:
     """Give the other bins the cumulants of a line through the nearest good ones."""
     ranked = np.flatnonzero(good)[np.argsort(refs[good])]
-    lines = []
-    for near in (ranked[:_TREND_BINS], ranked[-_TREND_BINS:]):
+    below, lined = refs < np.median(refs[good]), x.copy()
+    for side, inward in ((below & ~good, ranked), (~below & ~good, ranked[::-1])):
+        enough = np.searchsorted(np.cumsum(weight[inward]), _TREND_WEIGHT * weight[side].sum())
+        near = inward[: max(enough + 1, _TREND_BINS)]
         degree = int(len(near) > 2)
         line = np.polyfit(refs[near], x[near], degree, w=np.sqrt(weight[near]))
-        lines.append(np.vander(refs[~good], degree + 1) @ line)
-    return np.asarray(np.where(refs[~good, None] < np.median(refs[good]), lines[0], lines[1]))
+        lined[side] = np.vander(refs[side], degree + 1) @ line
+    return np.asarray(lined[~good])
 
 
 def remove_pileup(estimate: Estimate, analysis: Analysis) -> Estimate:
@@ -118,10 +124,12 @@ def remove_pileup(estimate: Estimate, analysis: Analysis) -> Estimate:
     corrections, values = {}, {}
     for name, sums in bins.sums.items():
         plain = cumulants(sums, True)  # the equation is linear in moments, so it takes these
-        corrections[name] = [_Correction(sums.terms, refs, p, plain[:, :-1], share, good)]
+        corrections[name] = [PileupCorrection(sums.terms, refs, p, plain[:, :-1], share, good)]
         corrected = np.column_stack([corrections[name][0].values, plain[:, -1]])
         if plain[:, -1].any():  # ⟨N₊ + N₋⟩ is a mean of its own
-            corrections[name].append(_Correction(terms_of(1), refs, p, plain[:, -1:], share, good))
+            corrections[name].append(
+                PileupCorrection(terms_of(1), refs, p, plain[:, -1:], share, good)
+            )
             corrected[:, -1] = corrections[name][1].values[:, 0]
         values[name] = corrected + good[:, None] * (estimate.values[name] - plain)
 

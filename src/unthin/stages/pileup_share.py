@@ -23,6 +23,8 @@ _NONE_LEFT = 1e-3
 _PLAUSIBLE = 0.1
 #: Without --pileup, a tail is pointed out if it has this many events, and implies under this share.
 _EVENTS_FOR_HINT, _SHARE_FOR_HINT = 20, 0.03
+#: How closely the tail has to follow T∗T, as that gets known. At first, P stands in for T.
+_TOLERANCES = (0.03, 1e-3, 1e-3)
 #: The tail contradicts a share that is this many errors too large.
 _CONTRADICTED = 5
 
@@ -65,7 +67,7 @@ def _from_top(values: Array) -> Array:
     return np.append(np.cumsum(values[::-1])[::-1], 0)
 
 
-def _plateau(p: Array, variance: Array, pairs: Array) -> int | None:
+def _plateau(p: Array, variance: Array, pairs: Array, tolerance: float) -> int | None:
     """Find the m from which on the tail has the shape of `pairs`, and so no single collisions.
 
     That is where its first half holds no more events than its second. One more quarter of the
@@ -76,17 +78,17 @@ def _plateau(p: Array, variance: Array, pairs: Array) -> int | None:
     middle = np.searchsorted(-expected, -expected[start] / 2)
     share = expected[middle] / expected[start]
     excess = seen[start] * share - seen[middle]
-    allowed = np.sqrt(noise[start] * share * (1 - share)) + 1e-3 * seen[start]
+    allowed = np.sqrt(noise[start] * share * (1 - share)) + tolerance * seen[start]
     flat = start[excess <= allowed]
     return int(np.searchsorted(-expected, -0.75 * expected[flat[0]])) if len(flat) else None
 
 
 def _estimated(p: Array, variance: Array) -> tuple[float, float]:
     share, error, start = 0.0, 0.0, None
-    for step in range(5):  # T∗T hardly depends on α, so this settles at once
+    for step in range(6):  # T∗T hardly depends on α, so this settles at once
         t = single_collisions(p, share)
-        if step == 0:
-            start = _plateau(p, variance, np.convolve(t, t)[: len(p)])
+        if step < len(_TOLERANCES):
+            start = _plateau(p, variance, np.convolve(t, t)[: len(p)], _TOLERANCES[step]) or start
         if start is None:
             raise DataError(
                 "--pileup auto finds no tail of --ref that only pile-up fills. It needs "
@@ -140,7 +142,7 @@ def pileup_hint(counts: Counts) -> list[Note]:
         return []
     p, variance = _distribution(counts)
     pairs = np.convolve(p[: len(p) // 2 + 1], p[: len(p) // 2 + 1])
-    if (start := _plateau(p, variance, pairs)) is None:
+    if (start := _plateau(p, variance, pairs, _TOLERANCES[0])) is None:
         return []
     share = float(divide(p[start:].sum(), pairs[start:].sum()))
     if p[start:].sum() * counts.effective < _EVENTS_FOR_HINT or share > _SHARE_FOR_HINT:
