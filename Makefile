@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test test-lowest lint docs examples
 
 demo: .venv/.package
 	mkdir -p build/demo
@@ -18,6 +18,21 @@ lint: .venv/.development
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: .venv/.development
+	$(BIN)/mkdocs build --strict
+
+examples: .venv/.development
+	$(BIN)/python docs/regenerate.py
+
+# The readers, and the cluster, with the lowest versions that pyproject.toml allows.
+test-lowest: .venv/.package
+	mkdir -p build
+	$(BIN)/python tests/lowest_versions.py > build/lowest.txt
+	$(PYTHON) -m venv --clear build/lowest
+	build/lowest/bin/python -m pip install -q "pip>=25.1"
+	build/lowest/bin/python -m pip install -q -c build/lowest.txt -e ".[dask,hepdata,hepmc,pandas]" --group dev
+	build/lowest/bin/pytest -q -n 2 tests/formats tests/reduce tests/release tests/report
 
 .venv/.package: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -9,11 +9,9 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-import uproot
-from measure import PYTHON, UNTHIN, best_time, process
+from measure import PYTHON, UNTHIN, process
 
 import unthin
-from unthin.reduce.accumulator import TrackAccumulator
 
 #: About 30 measured tracks an event, and 200 values of the reference multiplicity.
 TOY = {
@@ -37,17 +35,6 @@ def toy(path, events, seed):
     if not path.exists():
         unthin.simulate("tracks", path, events=events, seed=seed, **TOY)
     return path
-
-
-def kernel(path):
-    with uproot.open(path) as file:
-        arrays = file["events"].arrays(["ref", "charge", "efficiency"])
-    charge, efficiency = arrays["charge"].layout, arrays["efficiency"].layout
-    columns = (charge.offsets.data, charge.content.data, efficiency.content.data)
-    sums, ref = TrackAccumulator(6, signed=True, weighted=False), np.asarray(arrays["ref"])
-    seconds = best_time(lambda: sums.add(*columns, ref, None))
-    tracks = len(charge.content) / len(ref)
-    print(f"kernel: {len(ref) / seconds / 1e6:.1f} million events/s at {tracks:.1f} tracks each")
 
 
 def against_reading(files):
@@ -82,7 +69,6 @@ def memory(folder):
 
 def main(folder):
     files = [toy(folder / f"part{i}.root", 750_000, i) for i in range(40)]
-    kernel(files[0])
     against_reading(files[:4])
     against_reading(files)
     memory(folder)

@@ -37,6 +37,17 @@ MAKERS = {
     "one bin": lambda: unthin.correct({3: 1.0}, order=1),
     "normalised": lambda: unthin.correct({-1: 0.3, 1: 0.7}),
     "unfolded": lambda: unthin.unfold(COUNTS, 0.7, method="all"),
+    "analysis": lambda: unthin.correct(
+        toy_tracks(3000),
+        classes="20%,70%",
+        select="pt < pt_max",
+        track_efficiency="scale * efficiency",
+        define={"pt_max": 2, "scale": 1},
+        scan={"pt_max": [1.5, 2]},
+        vary={"scale": [0.98, 1.02]},
+        mixed=["particle,antiparticle"],
+        label={"energy": 19.6, "system": "Au+Au", "particle": "proton"},
+    ),
     "closure": lambda: unthin.closure("poisson:mean=40", SLOPED, events=1e5, toys=10),
 }
 
@@ -98,7 +109,7 @@ def test_csv_root_and_the_frame_keep_every_digit(results, tmp_path):
     assert float(row["value"]) == first["K1"].value
     assert results.to_frame().query("quantity == 'K1'")["value"].iloc[0] == first["K1"].value
     with uproot.open(tmp_path / "r.root") as file:
-        stored = file[f"{first.species}/{first.method}/K1"]
+        stored = file[f"{first.species}/{first.method}/{'pt_max_1.5/' * bool(first.scan)}K1"]
         assert stored.values()[0] == first["K1"].value
         assert first["K1"].error is None or stored.errors()[0] == pytest.approx(first["K1"].error)
 
@@ -112,6 +123,22 @@ def test_hepdata_validates_and_keeps_its_digits(results, tmp_path, monkeypatch):
         assert validator.validate(**{kind: str(tmp_path / name)}), validator.get_messages()
     table = list(yaml.safe_load_all((tmp_path / "r.yaml").read_text()))[1]
     assert table["dependent_variables"][0]["values"][0]["value"] == results[0]["K1"].value
+
+
+def test_the_latex_compiles_and_fits_a_page(results, tmp_path):
+    if not shutil.which("pdflatex"):
+        pytest.skip("pdflatex is absent")
+    results.save(tmp_path / "table.tex")
+    (tmp_path / "paper.tex").write_text(
+        r"\documentclass{article}\textwidth 18cm\parindent 0pt\hfuzz 1pt"
+        r"\begin{document}\small\input{table}\end{document}"
+    )
+    done = subprocess.run(
+        ["pdflatex", "-halt-on-error", "paper"], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stdout
+    if results[0].variations:
+        assert r"Overfull \hbox" not in done.stdout
 
 
 def test_every_kind_of_result_makes_a_report(results, tmp_path):
@@ -215,8 +242,9 @@ def test_the_report_in_a_browser_without_a_network(tmp_path):
     for words in (
         "Verdict",
         "unreliable",
-        "Error budget",
+        "Control plots",
         "unthin correct",
         "document.title='run'",
     ):
         assert words in seen["text"]
+    assert "Error budget" not in seen["text"]  # there is only the data's error

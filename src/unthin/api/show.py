@@ -18,6 +18,8 @@ from unthin.options.types import PathLike
 from unthin.results.choosing import coordinates
 from unthin.results.collection import Results, viewed
 from unthin.results.result import changed
+from unthin.load.overlays import overlay_files, read_overlay
+from unthin.results.collection import view_of
 
 
 def load(path: PathLike) -> Results:
@@ -94,7 +96,15 @@ def show(results: Results | PathLike | Sequence[Results | PathLike], **options: 
             raise OptionError(f"show takes results or the names of their files, not {item!r}.")
     if not runs or not all(len(run) for _, run in runs):
         raise DataError("there are no results to show.")
-    return viewed(runs[0][1] if len(runs) == 1 else _together(runs), options)
+    shown = viewed(runs[0][1] if len(runs) == 1 else _together(runs), options)
+    view = view_of(shown)  # a slip in it is refused now, and not after the tables are printed
+    for path in overlay_files(view):
+        read_overlay(path)
+    if view.against:
+        from unthin.report.abscissa import Abscissa  # matplotlib is slow to import
+
+        Abscissa(view.against, shown.results)
+    return shown
 
 
 def _with_own_file(path: str) -> Results:

@@ -15,7 +15,7 @@ from unthin.samples.sums import Sums
 from unthin.samples.tracks import TrackSums
 
 #: For each entry of the tally that deserves a warning: its code, its text, and what it spoils.
-_WARNINGS = {
+WARNINGS = {
     "flow": (
         "overflow",
         "{} events lie in overflow or underflow bins, where their values are unknown, and were "
@@ -105,7 +105,7 @@ def with_empty_events(dataset: Dataset, total: float | None) -> Dataset:
 def with_warnings(dataset: Dataset) -> Dataset:
     """Turn the tally into warnings."""
     tally, notes = dataset.tally, list(dataset.notes)
-    for key, (code, message, spoils) in _WARNINGS.items():
+    for key, (code, message, spoils) in WARNINGS.items():
         if tally.get(key):
             notes.append(Note(code, message.format(f"{tally[key]:,}"), spoils))
     if dataset.skipped:

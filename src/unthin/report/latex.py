@@ -11,6 +11,8 @@ from unthin.report.text import printable
 from unthin.results.quantities import BY_NAME
 from unthin.results.value import Value
 
+#: A table of classes is folded after this many columns of values, so that it fits a page.
+_COLUMNS = 4
 _ESCAPES = str.maketrans(
     {sign: f"\\{sign}" for sign in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
@@ -48,14 +50,19 @@ def latex_text(blocks: list[Block], warnings: list[str], notation: str = "K") ->
     """Write one tabular for each table, with the facts and warnings as comments."""
     lines = [f"% {printable(warning)}" for warning in warnings]
     for block in blocks:
-        width = len(block.header)
+        is_value = [i >= block.row_names for i in range(len(block.header))]
+        parts = block.folded(is_value, _COLUMNS)
+        width = len(parts[0])
         lines += [
             rf"\begin{{tabular}}{{l{'r' * (width - 1)}}}",
             rf"\multicolumn{{{width}}}{{l}}{{{escape(block.title)}}} \\ \hline",
-            " & ".join(_cell(heading, notation) for heading in block.header) + r" \\ \hline",
-            *(" & ".join(_cell(cell, notation) for cell in row) + r" \\" for row in block.rows),
-            r"\hline",
         ]
+        for part in parts:
+            header, *rows = (
+                " & ".join(_cell(row[i], notation) for i in part) + r" \\"
+                for row in [list[Cell](block.header), *block.rows]
+            )
+            lines += [rf"{header} \hline", *rows, r"\hline"]
         if any(isinstance(cell, Value) and not cell.reliable for row in block.rows for cell in row):
             lines.append(rf"\multicolumn{{{width}}}{{l}}{{\dag\ unreliable}} \\")
         lines += [r"\end{tabular}", ""]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -33,11 +33,25 @@ MATRIX_PLOTS = ("matrix", "efficiency", "width", "skewness")
 
 @dataclass(frozen=True)
 class Block:
-    """One table. A `Value` is shown with its error, and marked if it is unreliable."""
+    """One table. A `Value` is shown with its error, and marked if it is unreliable.
+
+    If its first `row_names` columns name the rows, the others may be folded into several parts.
+    """
 
     title: str
     header: list[str]
     rows: list[list[Cell]]
+    row_names: int = 0
+
+    def folded(self, widths: Sequence[float], room: float) -> list[list[int]]:
+        """List the columns of each part, so that their widths fit the room where they can."""
+        names = list(range(self.row_names or len(self.header)))
+        parts = [list(names)]
+        for column in range(len(names), len(self.header)):
+            if parts[-1] != names and sum(widths[i] for i in (*parts[-1], column)) > room:
+                parts.append(list(names))
+            parts[-1].append(column)
+        return parts
 
 
 def groups(results: Iterable[Result]) -> list[list[Result]]:
@@ -116,7 +130,8 @@ def _summary(results: list[Result], notation: str, for_paper: bool) -> Block:
     how = "as measured" if methods == ["measured"] else f"method {' or '.join(methods)}"
     shared = place_of(results[0], [n for n in results[0].labels if n not in (*places, "particle")])
     parts = [species_name(results[0]), shared, "" if by_method else how]
-    return Block(", ".join(filter(None, parts)) + " (± stat ± sys)" * with_sources, header, rows)
+    heading = ", ".join(filter(None, parts)) + " (± stat ± sys)" * with_sources
+    return Block(heading, header, rows, row_names=1 + len(places) + by_method)
 
 
 def source_shares(value: Value) -> dict[str, float]:

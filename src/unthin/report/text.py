@@ -1,4 +1,4 @@
-"""Tables for the terminal. Nothing is wrapped or cut, however narrow the window."""
+"""Tables for the terminal. No line is wrapped or cut, however narrow the window."""
 
 from __future__ import annotations
 
@@ -17,6 +17,8 @@ from unthin.results.result import Result
 from unthin.results.value import Value
 
 Shown = Results | list[Result]
+#: A table of classes is folded at this many characters, whatever the window.
+_WIDTH, _GAP = 120, "   "
 
 
 def printable(text: str) -> str:
@@ -49,9 +51,13 @@ def render(block: Block, notation: str = "K") -> str:
         _column([row[i] for row in block.rows], h, i == 0, notation)
         for i, h in enumerate(block.header)
     ]
-    lines = ["   ".join(row).rstrip() for row in zip(*columns, strict=True)]
-    rule = "─" * max(len(block.title), *map(len, lines))
-    return "\n".join([printable(block.title), rule, *filter(None, lines)]) + "\n"
+    parts = [
+        [_GAP.join(row).rstrip() for row in zip(*(columns[i] for i in part), strict=True)]
+        for part in block.folded([len(each[0] + _GAP) for each in columns], _WIDTH)
+    ]
+    rule = "─" * max(len(block.title), *(len(line) for lines in parts for line in lines))
+    body = "\n\n".join("\n".join(filter(None, lines)) for lines in parts)
+    return f"{printable(block.title)}\n{rule}\n{body}\n"
 
 
 def table(results: Shown, *, full: bool = False) -> str:
