@@ -80,7 +80,11 @@ def options_page():
     ]
     flags = [each for each in DECLARED if each.kind is not OBJECT and not each.positional]
     for heading, options in groupby(flags, lambda each: each.heading):
-        parts += [f"\n## {heading.capitalize()}\n", "| option | meaning | commands |", "|---|---|---|"]
+        parts += [
+            f"\n## {heading.capitalize()}\n",
+            "| option | meaning | commands |",
+            "|---|---|---|",
+        ]
         for each in options:
             values = (each.kind.placeholder or "").split("|")
             words = [f"--{each.flag or each.name} {values[0]}".strip(), *values[1:]]
@@ -112,7 +116,9 @@ def entry(name, item, level):
     parts = [f"{'#' * level} {name}"]
     if inspect.isroutine(item) or (inspect.isclass(item) and issubclass(item, unthin.Response)):
         signature = inspect.signature(item)
-        plain = [p.replace(annotation=p.empty) for p in signature.parameters.values() if p.name != "self"]
+        plain = [
+            p.replace(annotation=p.empty) for p in signature.parameters.values() if p.name != "self"
+        ]
         call = f"{name}{inspect.Signature(plain)}"
         parts.append(f"```py\n{textwrap.fill(call, 100, subsequent_indent='    ')}\n```")
     parts.append(as_markdown(inspect.getdoc(item)))
@@ -129,13 +135,19 @@ def entry(name, item, level):
 def api_page():
     public = {name: getattr(unthin, name) for name in unthin.__all__}
     public |= {f"algebra.{name}": getattr(unthin.algebra, name) for name in ("convert", "jacobian")}
-    errors = [each for each in public.values() if inspect.isclass(each) and issubclass(each, Exception)]
+    errors = [
+        each for each in public.values() if inspect.isclass(each) and issubclass(each, Exception)
+    ]
     kinds = {
         "Functions": inspect.isfunction,
         "Classes": lambda item: inspect.isclass(item) and item not in errors,
         "Errors": errors.__contains__,
     }
-    parts = ["# API", GENERATED, "These are all public names of `unthin`. [Python](python.md) shows their use."]
+    parts = [
+        "# API",
+        GENERATED,
+        "These are all public names of `unthin`. [Python](python.md) shows their use.",
+    ]
     for title, belongs in kinds.items():
         parts.append(f"## {title}")
         parts += [entry(name, item, 3) for name, item in public.items() if belongs(item)]

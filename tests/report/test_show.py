@@ -60,7 +60,9 @@ def test_against_the_energy_with_both_errors_and_published_points(files, tmp_pat
     assert {"corrected", "measured", "published", "Skellam"} <= set(legend)
     assert ax.get_ylabel() == "$C_{2}$"
     boxes = next(each for each in ax.collections if each.get_gid() == "systematic error")
-    assert np.ptp(boxes.get_segments(), axis=1)[:, 1] == pytest.approx([2 * v.systematic_error for v in values])
+    assert np.ptp(boxes.get_segments(), axis=1)[:, 1] == pytest.approx(
+        [2 * v.systematic_error for v in values]
+    )
 
 
 @pytest.mark.parametrize(

@@ -14,12 +14,11 @@ from unthin.errors import DataError, OptionError
 from unthin.files import locate
 from unthin.files.blame import naming
 from unthin.files.decode import open_text
+from unthin.load.overlays import overlay_files, read_overlay
 from unthin.options.types import PathLike
 from unthin.results.choosing import coordinates
-from unthin.results.collection import Results, viewed
+from unthin.results.collection import Results, view_of, viewed
 from unthin.results.result import changed
-from unthin.load.overlays import overlay_files, read_overlay
-from unthin.results.collection import view_of
 
 
 def load(path: PathLike) -> Results:

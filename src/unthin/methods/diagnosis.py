@@ -24,15 +24,15 @@ BLOW_UP = 5.0
 #: How many errors a value may owe to columns that are missing or thin, or to impossible events.
 _GAP = 0.3
 #: The same for N at which `smooth` continues its fit. Its quoted error holds part of that.
-_EXTRAPOLATION = 0.5
+_EXTRAPOLATION = 0.35
 #: In toys, `stable` is off by up to this many of its response errors, times √(Σ P(N)/simulated(N)).
 _NOISE_BIAS = 15
 #: An error may be this share of the spread that single events have with a perfect detector.
 _DROWNED = 0.2
 #: A simulation's error needs this many events to carry it, once it is this share of the total.
-_CARRIERS, _DOMINATES = 2, 0.6
+_CARRIERS, _DOMINATES = 1, 0.6
 #: The relative error up to which the simulation's share of a factorial moment acts linearly.
-_LINEAR = 0.08
+_LINEAR = 0.05
 #: The narrowest kernel that makes the second plausible truth for `smooth`.
 _NARROW_KERNEL = 0.3
 

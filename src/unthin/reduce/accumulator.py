@@ -84,6 +84,14 @@ class Events:
     known_rows: int
 
 
+@dataclass(frozen=True)
+class Vectors:
+    """The v of each event of a batch: that of event i is values[:, places[i]]."""
+
+    values: Array
+    places: Array
+
+
 class SumRows:
     """Gives each reference multiplicity, in each block of events, a row of the sums."""
 
@@ -127,30 +135,30 @@ class Accumulator:
 
     def add_signed(
         self, events: Events, sign: Array, efficiency: Array, *, with_vectors: bool
-    ) -> tuple[Array, Array]:
-        """Add the usual species. Gives the measured (n₊, n₋), and vectors[species, event]."""
+    ) -> tuple[Array, list[Vectors]]:
+        """Add the usual species. Gives the measured (n₊, n₋), and the vectors of each species."""
         self._grow(events.known_rows)
-        order, count = self.terms.order, len(events.rows)
-        measured = np.zeros((2, count), dtype=np.int64)
-        vectors = np.zeros((self.shift.shape[1] * with_vectors, count, order + 2))
-        kernel.add_events(
-            thinning_coefficients(order) / self.terms.factorials[:-1, None],
+        order, (places, starts) = (
+            self.terms.order,
+            kernel.sort_by_row(events.rows, events.known_rows),
+        )
+        of_events = np.empty((starts[-1], 2 * order + 1))
+        measured = kernel.sum_tracks(
             frozen(events.offsets, np.int64),
             frozen(sign, np.int8),
             frozen(efficiency, np.float32 if efficiency.dtype == np.float32 else np.float64),
-            events.rows,
-            frozen(events.weight if self._weighted else np.empty(0), np.float64),
-            self.shift,
-            self._powers,
-            self._gram,
-            self._total,
-            measured,
-            vectors,
+            frozen(events.weight, np.float64),
+            places,
+            of_events,
         )
-        return measured, vectors
+        vectors = np.empty((self.shift.shape[1] * with_vectors, order + 2, starts[-1]))
+        coefficients = thinning_coefficients(order) / self.terms.factorials[:-1, None]
+        sums = (self.shift, self._powers, self._gram, self._total)
+        kernel.add_events(coefficients, of_events, starts, *sums, vectors)
+        return measured, [Vectors(each, places) for each in vectors]
 
-    def add_amounts(self, events: Events, amounts: list[Array], efficiency: Array) -> Array:
-        """Add one species or pair, from what each track adds to it. Gives vectors[event]."""
+    def add_amounts(self, events: Events, amounts: list[Array], efficiency: Array) -> Vectors:
+        """Add one species or pair, from what each track adds to it."""
         indices = np.zeros((self.terms.size - 1, 2), dtype=np.int64)
         indices[:, : self.terms.variables] = self.terms.indices[1:]
         cumulants = np.zeros((len(events.rows), self.terms.size))
@@ -165,8 +173,8 @@ class Accumulator:
         )
         return self.add_cumulants(events, cumulants)
 
-    def add_cumulants(self, events: Events, cumulants: Array) -> Array:
-        """Add one species or pair, from each event's logarithm and total. Gives vectors[event]."""
+    def add_cumulants(self, events: Events, cumulants: Array) -> Vectors:
+        """Add one species or pair, from each event's logarithm and total."""
         self._grow(events.known_rows)
         terms, selected = self.terms, events.rows >= 0
         rows, own, weight = events.rows[selected], cumulants[selected], events.weight[selected]
@@ -184,13 +192,13 @@ class Accumulator:
         )
         every = frozen(events.weight, np.float64)
         general_kernel.add_powers(terms.products, events.rows, every, vectors, self._powers[:, 0])
-        general_kernel.add_products(events.rows, every**2, vectors, vectors, self._gram[:, 0])
+        general_kernel.add_gram(events.rows, every**2, vectors, self._gram[:, 0])
         self._total[:, 0] += np.bincount(rows, weight * own[:, -1], count)
-        return vectors
+        return Vectors(np.ascontiguousarray(vectors.T), np.arange(len(vectors)))
 
     def total(self, rows: Array, species: int) -> Sums:
         """Give the sums of these rows."""
-        gram = np.triu(self._gram[rows, species])
-        gram = (gram + np.triu(gram, 1).swapaxes(-1, -2)) * np.outer(self.scale, self.scale)
+        gram = self._gram[rows, species]
+        gram = (gram + gram.swapaxes(-1, -2)) / 2 * np.outer(self.scale, self.scale)
         parts = (self.shift[rows, species], self._powers[rows, species])
         return Sums(*parts, gram, self._total[rows, species])

@@ -64,14 +64,14 @@ def add_powers(products: Array, rows: Array, weight: Array, vectors: Array, powe
 
 
 @compiled
-def add_products(rows: Array, weight: Array, first: Array, second: Array, out: Array) -> None:
-    """Add weight · v v′ᵀ of each event to out[row]."""
+def add_gram(rows: Array, weight: Array, vectors: Array, out: Array) -> None:
+    """Add weight · v vᵀ of each event to out[row]."""
     for event, row in enumerate(rows):
         if row >= 0:
-            for i in range(first.shape[1]):
-                factor = weight[event] * first[event, i]
-                for k in range(second.shape[1]):
-                    out[row, i, k] += factor * second[event, k]
+            for i in range(vectors.shape[1]):
+                factor = weight[event] * vectors[event, i]
+                for k in range(vectors.shape[1]):
+                    out[row, i, k] += factor * vectors[event, k]
 
 
 @compiled

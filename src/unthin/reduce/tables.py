@@ -56,6 +56,8 @@ class _Pass:
         self._of_cuts = names_in(c.condition for way in self._ways for c in way.selection.cuts)
 
     def run(self, advance: Callable[[float], None], *, scattered: bool) -> list[Dataset]:
+        if self._plan.events_only:
+            return self._events_only(advance, scattered)
         for batch in self._batches(scattered):
             self._add(EventValues(batch))
             advance(self._table.done)
@@ -64,6 +66,19 @@ class _Pass:
         while self._ways:  # each way's running sums are freed as soon as they are copied
             datasets.append(self._ways.pop(0).total())
         return [replace(datasets[0], shared=shared), *datasets[1:]]
+
+    def _events_only(self, advance: Callable[[float], None], scattered: bool) -> list[Dataset]:
+        """Count the events, once for all the ways that differ only in their tracks."""
+        for batch in self._batches(scattered):
+            events = EventValues(batch)
+            for way in self._by_event_reading().values():
+                way.add_counted(way.select_events(events))
+            advance(self._table.done)
+        totals = {reading: way.total() for reading, way in self._by_event_reading().items()}
+        return [totals[way.event_reading] for way in self._ways]
+
+    def _by_event_reading(self) -> dict[str, Way]:
+        return {way.event_reading: way for way in self._ways}
 
     def _note(self, *notes: Note) -> None:
         for way in self._ways:
@@ -139,11 +154,11 @@ class _Pass:
 
     def _add(self, events: EventValues) -> None:
         selected = [way.select_events(events) for way in self._ways]
-        if self._roles.tracks and not self._plan.events_only:
+        if self._roles.tracks:
             selections = [way.selection for way in self._ways]
             tracks, passed = select_tracks(events, selections, selected)
         for i, way in enumerate(self._ways):
-            if self._roles.tracks and not self._plan.events_only:
+            if self._roles.tracks:
                 way.add_tracks(tracks, selected[i], passed[i])
             else:
                 way.add_counted(selected[i])

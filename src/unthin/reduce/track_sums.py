@@ -12,8 +12,16 @@ from unthin import limits
 from unthin.algebra.terms import terms_of
 from unthin.arrays import Array, is_whole
 from unthin.errors import OptionError, unknown
-from unthin.reduce import general_kernel
-from unthin.reduce.accumulator import Accumulator, CellCounter, Cells, Events, SumRows, grown
+from unthin.reduce import kernel
+from unthin.reduce.accumulator import (
+    Accumulator,
+    CellCounter,
+    Cells,
+    Events,
+    SumRows,
+    Vectors,
+    grown,
+)
 from unthin.reduce.batch_values import TrackValues
 from unthin.reduce.plan import Plan
 from unthin.samples.counts import Counts
@@ -59,7 +67,7 @@ class TrackCollector:
         self._members: dict[str, list[str]] = {}
         self._set_up(plan)
         self.with_vectors = False
-        self.vectors: dict[str, Array] = {}
+        self.vectors: dict[str, Vectors] = {}
         self.events = Events(np.empty(0), np.empty(0), np.empty(0), 0)
 
     def _set_up(self, plan: Plan) -> None:
@@ -116,7 +124,7 @@ class TrackCollector:
             self.vectors[name] = self._add_general(name, members, batch)
         return int(measured.sum())
 
-    def _add_general(self, name: str, members: list[str], batch: Selected) -> Array:
+    def _add_general(self, name: str, members: list[str], batch: Selected) -> Vectors:
         accumulator = self.places[name][0]
         if name == PROXY:  # it is taken as measured, since losses do not change its ratios
             cumulants = np.zeros((len(batch.events), accumulator.terms.size))
@@ -168,13 +176,24 @@ class CrossCollector:
     def add(self) -> None:
         """Add the batch that both collectors have just added."""
         ours, theirs = self._first.events, self._second.events
-        both, rows = (ours.rows >= 0) & (theirs.rows >= 0), np.full(len(ours.rows), -1)
-        rows[both] = self._cells.find(ours.rows[both], theirs.rows[both])
-        weight = ours.weight * theirs.weight
+        both = np.flatnonzero((ours.rows >= 0) & (theirs.rows >= 0))
+        rows = self._cells.find(ours.rows.take(both), theirs.rows.take(both))
+        places, starts = kernel.sort_by_row(rows, self._cells.used)
+        events = np.empty_like(both)
+        events[places] = both
+        weight = (ours.weight * theirs.weight).take(events)
         for (a, b), products in self._products.items():
             self._products[a, b] = grown(products, self._cells.used)
-            vectors = self._first.vectors[a], self._second.vectors[b]
-            general_kernel.add_products(rows, weight, *vectors, self._products[a, b])
+            left, right = self._first.vectors[a], self._second.vectors[b]
+            kernel.add_cross_products(
+                starts,
+                weight,
+                left.values,
+                left.places.take(events),
+                right.values,
+                right.places.take(events),
+                self._products[a, b],
+            )
 
     def total(self) -> dict[tuple[str, str], CrossSums]:
         """Give the sums by the names of both species."""

@@ -120,6 +120,12 @@ class Way:
         return names_in([*own, self.proxy, self.empty])
 
     @property
+    def event_reading(self) -> str:
+        """Describe which events count, and how. It is known once the cuts are sorted."""
+        cuts = [cut.condition.key for cut in self.selection.of_events]
+        return repr([cuts, [self.roles[r].key for r in ("ref", "weight") if r in self.roles]])
+
+    @property
     def track_names(self) -> list[str]:
         """The columns of what a track adds, and of its efficiency."""
         efficiency = self.efficiencies.expression if self.efficiencies else None
@@ -152,17 +158,22 @@ class Way:
         """Check the values of the selected rows. The others do not matter, and may become 0."""
         if values.dtype.kind != "f":
             return values
-        out, own = np.zeros(len(values)), values[selected]
         name = str(self.roles.get(role, role))
-        out[selected] = self._points[role](own) if role in self._points else finite(own, name)
+        if role not in self._points:
+            return finite(
+                values if np.isfinite(values).all() else np.where(selected, values, 0), name
+            )
+        out = np.zeros(len(values))
+        out[selected] = self._points[role](values[selected])
         return out
 
     def add_counted(self, selected: Array) -> None:
         """Add the events of the latest batch by their counted numbers."""
-        numbers = {role: values[selected] for role, values in self.numbers.items()}
-        numbers.setdefault("n", np.zeros(np.count_nonzero(selected), dtype=np.int8))
+        kept = np.flatnonzero(selected)
+        numbers = {role: values.take(kept) for role, values in self.numbers.items()}
+        numbers.setdefault("n", np.zeros(len(kept), dtype=np.int8))
         self._counts.add(
-            counts_by_role(numbers, weight=self.weight[selected] if self.weighted else None)
+            counts_by_role(numbers, weight=self.weight.take(kept) if self.weighted else None)
         )
 
     def add_tracks(self, tracks: TrackValues, selected: Array, passed: Array) -> None:
@@ -191,8 +202,9 @@ class Way:
             for name, each in self.species.items()
         }
         counting = np.any([a != 0 for a in amounts.values()], axis=0) if amounts else sign != 0
-        efficiency = np.ones(tracks.size)
-        if self.efficiencies:
+        if self.efficiencies is None:
+            efficiency = np.ones(tracks.size)
+        else:
             efficiency = self.efficiencies.of(tracks, counting)
             if not self.plan.compared_with:  # a sample of the tracks is enough for a picture
                 every = slice(None, None, 1 + tracks.size // 20_000)

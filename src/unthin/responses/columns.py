@@ -96,6 +96,7 @@ class Columns:
         covariance = appell * noise[:, None] @ appell.swapaxes(1, 2)
         squares = np.square(appell, out=appell)
         observed = apply(squares, self._noise)
-        fourth = apply(np.square(squares, out=squares), noise)
-        carriers = divide(np.einsum("cjj->cj", covariance) ** 2, fourth) * self.events[:, None] ** 2
+        # Counted as expected, so that a verdict on them does not pick simulations by their luck.
+        second = apply(squares, expected)
+        carriers = divide(second**2, apply(np.square(squares, out=squares), expected))
         return Scatter(covariance, observed.T, carriers.T)

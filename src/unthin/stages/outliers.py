@@ -25,7 +25,7 @@ _LARGE = 3e5
 #: An error is in doubt if they make up this share of its variance, and fewer events carry it.
 _SHARE, _CARRIERS = 0.15, 40
 #: Events that were missed move the orders below the fourth less, so those need a larger share.
-_SHARE_BELOW_FOURTH = 0.35
+_SHARE_BELOW_FOURTH = 0.7
 #: Neighbouring values of the reference multiplicity share a straight line, up to this many events.
 _POOL = 2000
 #: A distribution that would need a larger table of chances is scaled down to this variance.
