@@ -25,6 +25,7 @@ INTERFACE = json.loads((HERE / "interface.json").read_text())
 TOLERANCE = 1e-9
 #: A fit stops when it gains little, so rounding moves its results by more.
 FIT_TOLERANCE = 1e-5
+DIGITS = re.compile(r"\d+\.\d+")
 _FLOOR = (
     "Errors that had collapsed for lack of rare events are raised, or marked if they cannot be."
 )
@@ -97,6 +98,11 @@ def assert_holds(found, promised, tolerance, scale=0.0, place=""):
     elif isinstance(promised, float):
         allowed = tolerance * (scale or max(abs(promised), 1e-3)) + 1e-14 * abs(promised)
         assert found == pytest.approx(promised, rel=0, abs=allowed), place
+    elif place.startswith("/fits") and place.endswith("/response"):
+        # It repeats the fitted parameters, whose last digits depend on the processor.
+        assert DIGITS.sub("", found) == DIGITS.sub("", promised), place
+        ours, theirs = ([float(x) for x in DIGITS.findall(text)] for text in (found, promised))
+        assert ours == pytest.approx(theirs, rel=10 * tolerance), place
     else:
         assert found == promised, place
 

@@ -21,7 +21,7 @@ def test_the_events_needed_are_the_kurtosis_of_hermite_polynomials():
 
 
 def test_a_poor_k6_does_not_condemn_a_good_k2():
-    found = unthin.correct(sampled(unthin.Binomial(0.7), poisson(10), 3000), 0.7, order=6)
+    found = unthin.correct(sampled(unthin.Binomial(0.7), poisson(20), 4000), 0.7, order=6)
     assert column(found, "reliable").tolist() == [True] * 4 + [False] * 2
     assert (found.reliable, codes(found)) == (False, {"too-few-events"})
 

@@ -52,7 +52,7 @@ def sum_tracks(
         m1 = m2 = m3 = m4 = m5 = m6 = m7 = m8 = 0.0
         plus = minus = 0
         for track in range(np.uint64(offsets[event]), np.uint64(offsets[event + 1])):
-            x = 1.0 / np.float64(efficiency[track])
+            x = 1.0 / float(np.float64(efficiency[track]))
             x = x if sign[track] else 0.0
             p = x if sign[track] > 0 else 0.0
             m, xx = x - p, x * x

@@ -28,7 +28,7 @@ from unthin.stages.weighting import Corrected
 #: With that many, the error of a near-Gaussian number is itself known to 50%.
 EVENTS_NEEDED = (3, 15, 93, 639, 4653, 35169, 272835, 2157759)
 #: The events that have to carry an error. Plug-in errors have no floor, and so need more.
-_CARRIERS, _CARRIERS_FOR_PLUG_IN = 2, 10
+_CARRIERS, _CARRIERS_FOR_PLUG_IN = 0.65, 10
 #: A number differs from zero if it is this many errors away.
 _SIGNIFICANT = 3
 #: The bias, in errors, from which a plug-in value is unreliable.
