@@ -75,6 +75,13 @@ def test_pdg_rounding(value, error, text):
     assert with_error(value, error) == text
 
 
+def test_a_statistical_error_keeps_its_digits_beside_any_systematic_one():
+    assert with_error(36.012, 0.041, 0.72) == "36.01 ± 0.04 ± 0.72"
+    assert with_error(1.0154, 0.0082, 0.0015) == "1.0154 ± 0.0082 ± 0.0015"
+    assert with_error(0.781, 0.06, 0.0001) == "0.78 ± 0.06 ± 0.00"
+    assert with_error(0.781, 0.0, 0.05) == "0.78 ± 0.00 ± 0.05"
+
+
 def test_the_terminal_table():
     assert repr(unthin.correct([400, 400, 200], 0.5, order=2)).splitlines()[:6] == [
         "particle, 1,000 events, method factorial",

@@ -86,10 +86,18 @@ class Events:
 
 @dataclass(frozen=True)
 class Vectors:
-    """The v of each event of a batch: that of event i is values[:, places[i]]."""
+    """The v of each event of a batch: that of event i is values[..., places[i]]."""
 
     values: Array
     places: Array
+
+
+@dataclass(frozen=True)
+class Partner:
+    """Another way's vectors of the same events in the same rows, and the sums of products."""
+
+    vectors: Array
+    products: Array
 
 
 class SumRows:
@@ -134,8 +142,14 @@ class Accumulator:
         self._gram, self._total = grown(self._gram, rows), grown(self._total, rows)
 
     def add_signed(
-        self, events: Events, sign: Array, efficiency: Array, *, with_vectors: bool
-    ) -> tuple[Array, list[Vectors]]:
+        self,
+        events: Events,
+        sign: Array,
+        efficiency: Array,
+        partner: Partner | None,
+        *,
+        with_vectors: bool,
+    ) -> tuple[Array, Vectors]:
         """Add the usual species. Gives the measured (n₊, n₋), and the vectors of each species."""
         self._grow(events.known_rows)
         order, (places, starts) = (
@@ -154,8 +168,11 @@ class Accumulator:
         vectors = np.empty((self.shift.shape[1] * with_vectors, order + 2, starts[-1]))
         coefficients = thinning_coefficients(order) / self.terms.factorials[:-1, None]
         sums = (self.shift, self._powers, self._gram, self._total)
-        kernel.add_events(coefficients, of_events, starts, *sums, vectors)
-        return measured, [Vectors(each, places) for each in vectors]
+        partner = partner or Partner(vectors[:0], self._gram[:0])
+        kernel.add_events(
+            coefficients, of_events, starts, *sums, vectors, partner.vectors, partner.products
+        )
+        return measured, Vectors(vectors, places)
 
     def add_amounts(self, events: Events, amounts: list[Array], efficiency: Array) -> Vectors:
         """Add one species or pair, from what each track adds to it."""

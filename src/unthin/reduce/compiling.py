@@ -21,6 +21,11 @@ def inner_loop(function: Function) -> Function:
     return cast(Function, numba.njit(**_OPTIONS)(function))
 
 
+def inlined(function: Function) -> Function:
+    """Compile a function into each of its callers, where its arguments may be constants."""
+    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
 def compiled(function: Function) -> Function:
     """Compile a function, and keep the result on disk if that works."""
     plain = inner_loop(function)

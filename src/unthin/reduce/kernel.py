@@ -11,10 +11,13 @@ Numba's cache does not see changes in other files, so all that these loops call 
 import numpy as np
 
 from unthin.arrays import Array
-from unthin.reduce.compiling import compiled, inner_loop
+from unthin.reduce.compiling import compiled, inlined, inner_loop
 
 #: The events of a block, and the multiple that it is padded to.
 _BLOCK, _LANES = 128, 16
+_ORDER = 8
+#: The first coefficients of a series, as many as the highest order.
+Series = tuple[float, float, float, float, float, float, float, float]
 
 
 @compiled
@@ -85,26 +88,30 @@ def add_events(
     gram: Array,
     total: Array,
     vectors: Array,
+    partner: Array,
+    cross: Array,
 ) -> None:
     """Add the sorted `events` of `sum_tracks` to shift, powers, gram and total: [row, species].
 
     The series are in powers of t without factorials. `vectors[species, k, place]` receives each
-    event's v, unless it is empty.
+    event's v = (1, W, total), unless it is empty. `partner` may hold the v′ of the same events
+    in another way of reading. Then u² v′ vᵀ is added to cross[row, species].
     """
     order, depth = len(coefficients), powers.shape[2]
-    # `series` starts with v = (1, W, total), and goes on with the coefficients of W², W³, …
-    width, line = order + 2, _lines(order)
-    count = line[order, order] + 1 if order > 1 else width
-    lanes, log = np.empty((2 * order + 1, _BLOCK)), np.empty((3, order, _BLOCK))
-    series, factors = np.ones((count + 3, _BLOCK)), np.zeros((depth + 1, _BLOCK))
-    weighted, sums = np.zeros((width + 1, _BLOCK)), np.empty((max(depth, width) + 1, count + 3))
+    width, count = order + 2, _line(order, order) + 1
+    lanes, log = np.empty((2 * order + 1, _BLOCK)), np.zeros((3, _ORDER, _BLOCK))
+    series, factors = np.ones((_line(_ORDER, _ORDER) + 4, _BLOCK)), np.zeros((depth + 1, _BLOCK))
+    weighted, plain = np.zeros((width + 1, _BLOCK)), np.zeros((width + 3, _BLOCK))
+    sums = np.empty((max(depth, width) + 1, max(count, width) + 3))
     for row in range(len(starts) - 1):
         for first in range(starts[row], starts[row + 1], _BLOCK):
             filled = min(_BLOCK, starts[row + 1] - first)
             size = -(-filled // _LANES) * _LANES  # padded with events of weight 0
-            for e in range(size):
-                for s in range(2 * order + 1):
-                    lanes[s, e] = events[first + e, s] if e < filled else 0.0
+            for s in range(2 * order + 1):
+                for e in range(filled):
+                    lanes[s, e] = events[np.uint64(first + e), s]
+                for e in range(filled, size):
+                    lanes[s, e] = 0.0
             _logarithms(coefficients, lanes, size, log)
             for j in range(depth):
                 for e in range(size):
@@ -112,27 +119,27 @@ def add_events(
             for species in range(shift.shape[1]):
                 if np.isnan(shift[row, species]):
                     shift[row, species] = np.rint(log[species, 0, :filled].mean())
-                _exponentiate(log[species], shift[row, species], size, line, series)
+                _exponentiate(log[species], shift[row, species], size, order, series)
                 for e in range(size):
-                    series[order + 1, e] = lanes[0, e] + lanes[order, e] if species == 2 else 0.0
+                    series[1, e] = lanes[0, e] + lanes[order, e] if species == 2 else 0.0
                 _products(factors, depth, series, count, size, sums)
-                total[row, species] += sums[0, order + 1]
+                total[row, species] += sums[0, 1]
                 for j in range(depth):
                     powers[row, species, j, 0, 0] += sums[j, 0]
                     for i in range(1, order + 1):
                         for k in range(i, order + 1):
-                            powers[row, species, j, i, k] += sums[j, line[i, k]]
-                for i in range(width):
+                            powers[row, species, j, i, k] += sums[j, _line(i, k)]
+                for k in range(width):
+                    line = _line(1, k) if 1 <= k <= order else min(k, 1)
                     for e in range(size):
-                        weighted[i, e] = factors[0, e] * factors[0, e] * series[i, e]
-                _products(weighted, width, series, width, size, sums)
-                for i in range(width):
-                    for k in range(width):
-                        gram[row, species, i, k] += sums[i, k]
-                for k in range(width if len(vectors) else 0):
-                    own = vectors[species, k, first:]
-                    for e in range(filled):
-                        own[e] = series[k, e]
+                        plain[k, e] = series[line, e]
+                        weighted[k, e] = factors[0, e] * factors[0, e] * series[line, e]
+                _add_products(weighted, plain, size, sums, gram[row, species])
+                if len(vectors):
+                    _copy(plain, 0, vectors[species], first, width, filled)
+                if len(partner):
+                    _copy(partner[species], first, plain, 0, width, filled)
+                    _add_products(weighted, plain, size, sums, cross[row, species])
 
 
 @compiled
@@ -143,8 +150,8 @@ def add_cross_products(
 
     For event i, v is left[:, ours[i]] and v′ is right[:, theirs[i]].
     """
-    a, b = np.zeros((len(left) + 1, _BLOCK)), np.zeros((len(right) + 3, _BLOCK))
-    sums = np.empty((len(a), len(b)))
+    a, b = np.zeros((len(left) + 3, _BLOCK)), np.zeros((len(right) + 1, _BLOCK))
+    sums = np.empty((len(b), len(a)))
     for row in range(len(starts) - 1):
         for first in range(starts[row], starts[row + 1], _BLOCK):
             filled = min(_BLOCK, starts[row + 1] - first)
@@ -155,10 +162,7 @@ def add_cross_products(
             for i in range(len(left)):
                 for e in range(filled):
                     a[i, e] *= own[e]
-            _products(a, len(left), b, len(right), size, sums)
-            for i in range(len(left)):
-                for k in range(len(right)):
-                    out[row, i, k] += sums[i, k]
+            _add_products(b, a, size, sums, out[row])
 
 
 @inner_loop
@@ -178,14 +182,16 @@ def _gather(vectors: Array, places: Array, size: int, out: Array) -> None:
 
 
 @inner_loop
-def _lines(order: int) -> Array:
-    """Give the tᵏ coefficient of Wⁱ its line[i, k] in the series."""
-    line, free = np.zeros((order + 1, order + 1), dtype=np.int64), order + 2
-    line[1] = np.arange(order + 1)
-    for i in range(2, order + 1):
-        for k in range(i, order + 1):
-            line[i, k], free = free, free + 1
-    return line
+def _copy(source: Array, start: int, target: Array, place: int, rows: int, count: int) -> None:
+    for k in range(rows):
+        for e in range(count):
+            target[k, np.uint64(place + e)] = source[k, np.uint64(start + e)]
+
+
+@inlined
+def _line(i: int, k: int) -> int:
+    """Give the tᵏ coefficient of Wⁱ its line in a block. Lines 0 and 1 hold 1 and the total."""
+    return 1 + k * (k - 1) // 2 + i
 
 
 @inner_loop
@@ -206,27 +212,72 @@ def _logarithms(coefficients: Array, lanes: Array, size: int, log: Array) -> Non
 
 
 @inner_loop
-def _exponentiate(log: Array, shift: float, size: int, line: Array, series: Array) -> None:
-    """Compute series[line[i, k], event]: the tᵏ coefficient of Wⁱ, for 1 ≤ i ≤ k."""
-    order = len(log)
+def _exponentiate(log: Array, shift: float, size: int, order: int, series: Array) -> None:
+    """Compute series[_line(i, k), event]: the tᵏ coefficient of Wⁱ, for 1 ≤ i ≤ k ≤ order."""
+    # With a constant order the compiler drops the higher terms, and keeps the rest in registers.
+    if order <= 4:
+        _expand(log.ravel(), shift, size, 4, series.ravel())
+    elif order <= 6:
+        _expand(log.ravel(), shift, size, 6, series.ravel())
+    else:
+        _expand(log.ravel(), shift, size, 8, series.ravel())
+
+
+@inlined
+def _expand(log: Array, shift: float, size: int, order: int, series: Array) -> None:
     for e in range(size):
-        log[0, e] -= shift
-    for k in range(1, order + 1):
-        scale = 1.0 / k
-        for e in range(size):
-            series[k, e] = scale * log[k - 1, e]
-        for j in range(1, k):
-            for e in range(size):
-                series[k, e] += scale * log[j - 1, e] * series[k - j, e]
-    for i in range(2, order + 1):
-        for k in range(i, order + 1):
-            out, lower = line[i, k], line[i - 1, k - 1]
-            for e in range(size):
-                series[out, e] = series[1, e] * series[lower, e]
-            for j in range(2, k - i + 2):
-                lower = line[i - 1, k - j]
-                for e in range(size):
-                    series[out, e] += series[j, e] * series[lower, e]
+        a, b, c, d = log[e] - shift, log[_BLOCK + e], log[2 * _BLOCK + e], log[3 * _BLOCK + e]
+        f, g, h = log[4 * _BLOCK + e], log[5 * _BLOCK + e], log[6 * _BLOCK + e]
+        w2 = (b + a * a) * (1 / 2)
+        w3 = (c + b * a + a * w2) * (1 / 3)
+        w4 = (d + c * a + b * w2 + a * w3) * (1 / 4)
+        w5 = (f + d * a + c * w2 + b * w3 + a * w4) * (1 / 5)
+        w6 = (g + f * a + d * w2 + c * w3 + b * w4 + a * w5) * (1 / 6)
+        w7 = (h + g * a + f * w2 + d * w3 + c * w4 + b * w5 + a * w6) * (1 / 7)
+        w8 = log[7 * _BLOCK + e] + h * a + g * w2 + f * w3 + d * w4 + c * w5 + b * w6 + a * w7
+        power = w = (a, w2, w3, w4, w5, w6, w7, w8 * (1 / 8))
+        power = _times(_stored(power, 1, order, series, e), w)
+        power = _times(_stored(power, 2, order, series, e), w)
+        power = _times(_stored(power, 3, order, series, e), w)
+        power = _times(_stored(power, 4, order, series, e), w)
+        power = _times(_stored(power, 5, order, series, e), w)
+        power = _times(_stored(power, 6, order, series, e), w)
+        power = _times(_stored(power, 7, order, series, e), w)
+        _stored(power, 8, order, series, e)
+
+
+@inlined
+def _stored(power: Series, i: int, order: int, series: Array, event: int) -> Series:
+    """Write the coefficients of Wⁱ, which start at tⁱ, and give them back."""
+    for k in range(i, order + 1):
+        series[_line(i, k) * _BLOCK + event] = power[k - i]
+    return power
+
+
+@inlined
+def _times(x: Series, y: Series) -> Series:
+    """Multiply two series. No caller needs the product's last coefficient, which is left 0."""
+    a, b, c, d, f, g, h, _ = x
+    return (
+        a * y[0],
+        a * y[1] + b * y[0],
+        a * y[2] + b * y[1] + c * y[0],
+        a * y[3] + b * y[2] + c * y[1] + d * y[0],
+        a * y[4] + b * y[3] + c * y[2] + d * y[1] + f * y[0],
+        a * y[5] + b * y[4] + c * y[3] + d * y[2] + f * y[1] + g * y[0],
+        a * y[6] + b * y[5] + c * y[4] + d * y[3] + f * y[2] + g * y[1] + h * y[0],
+        0.0,
+    )
+
+
+@inner_loop
+def _add_products(left: Array, right: Array, size: int, room: Array, out: Array) -> None:
+    """Add Σ right[i, event] · left[k, event] to out[i, k]."""
+    rows, columns = out.shape
+    _products(left, columns, right, rows, size, room)
+    for i in range(rows):
+        for k in range(columns):
+            out[i, k] += room[k, i]
 
 
 @inner_loop

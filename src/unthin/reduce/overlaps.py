@@ -16,7 +16,7 @@ from unthin.samples.shared import CrossSums
 from unthin.samples.species import PROXY, as_measured
 
 if TYPE_CHECKING:
-    from unthin.reduce.track_sums import CrossCollector
+    from unthin.reduce.cross_sums import CrossCollector
 
 
 class Overlaps:
@@ -36,11 +36,13 @@ class Overlaps:
     def _include(self, first: int, second: int) -> None:
         ours, theirs = self._ways[first].collector, self._ways[second].collector
         if ours and theirs:
-            from unthin.reduce.track_sums import CrossCollector
+            from unthin.reduce.cross_sums import CrossCollector
 
             names = [n for n in ours.places if n != PROXY and not n.endswith(as_measured(""))]
             pairs = [(n, PROXY if first == second else n) for n in names if n in theirs.places]
-            self._of_tracks[first, second] = CrossCollector(ours, theirs, pairs)
+            self._of_tracks[first, second] = CrossCollector(
+                ours, theirs, pairs, leads=first < second
+            )
         elif not ours and not theirs:
             self._counted[first, second] = CountsBuffer()
 
@@ -51,7 +53,7 @@ class Overlaps:
                 collector.add()
         for i, way in enumerate(self._ways[: latest + 1]):  # free what no later way needs
             if way.collector and not any(i in p and max(p) > latest for p in self._of_tracks):
-                way.collector.vectors = {}
+                way.collector.forget_vectors()
         for (first, second), buffer in self._counted.items():
             if max(first, second) == latest:
                 ways, both = (

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,20 +12,17 @@ from unthin import limits
 from unthin.algebra.terms import terms_of
 from unthin.arrays import Array, is_whole
 from unthin.errors import OptionError, unknown
-from unthin.reduce import kernel
 from unthin.reduce.accumulator import (
     Accumulator,
     CellCounter,
-    Cells,
     Events,
+    Partner,
     SumRows,
     Vectors,
-    grown,
 )
 from unthin.reduce.batch_values import TrackValues
 from unthin.reduce.plan import Plan
 from unthin.samples.counts import Counts
-from unthin.samples.shared import CrossSums
 from unthin.samples.species import BOTH_SIGNS, PROXY, USUAL, as_measured, by_sign
 from unthin.samples.tracks import TrackSums
 
@@ -55,7 +52,7 @@ class TrackCollector:
     ) -> None:
         self._tally, self._weighted = tally, weighted
         self._given = list(plan.reading.species or ())
-        self._usual = [] if self._given else [each.name for each in USUAL[: 3 if signed else 1]]
+        self.usual = [] if self._given else [each.name for each in USUAL[: 3 if signed else 1]]
         self._rows = SumRows(plan.blocks)
         self._counters = {
             name: CellCounter(has_ref=has_ref, has_anti=signed or bool(name), weighted=weighted)
@@ -66,22 +63,26 @@ class TrackCollector:
         #: For those that take the general loop: the amounts they are made of.
         self._members: dict[str, list[str]] = {}
         self._set_up(plan)
-        self.with_vectors = False
+        #: How many sums of products need the vectors.
+        self.readers = 0
+        #: Offers the partner of a batch. Its products are summed at once, and need no vectors.
+        self.find_partner: Callable[[Events], Partner | None] | None = None
         self.vectors: dict[str, Vectors] = {}
+        self.usual_vectors = np.empty(0)
         self.events = Events(np.empty(0), np.empty(0), np.empty(0), 0)
 
     def _set_up(self, plan: Plan) -> None:
         raised = max(plan.order, min(plan.order + 2, _FOR_RESPONSE))
         order = raised if plan.for_response else plan.order
-        usual = Accumulator(terms_of(order), len(self._usual), weighted=self._weighted)
-        self.places |= {name: (usual, i) for i, name in enumerate(self._usual)}
+        usual = Accumulator(terms_of(order), len(self.usual), weighted=self._weighted)
+        self.places |= {name: (usual, i) for i, name in enumerate(self.usual)}
         for name in self._given:
             self._include(name, [name], plan.order)
             self._include(as_measured(name), [name], plan.order)
             if plan.for_response:
                 self._include(by_sign(name), [f"+ {name}", f"- {name}"], order)
         for pair in plan.reading.mixed or ():
-            known = self._given or self._usual
+            known = self._given or self.usual
             for name in set(pair.split(",")) - set(known):
                 raise OptionError(f"mixed: {unknown('species', name, known)}")
             highest = _FOR_RESPONSE if pair == BOTH_SIGNS else limits.MIXED_ORDER
@@ -90,7 +91,7 @@ class TrackCollector:
                 self._include(
                     as_measured(pair), pair.split(","), min(plan.order, limits.MIXED_ORDER)
                 )
-        if plan.for_response and len(self._usual) > 1:
+        if plan.for_response and len(self.usual) > 1:
             self._include(BOTH_SIGNS, BOTH_SIGNS.split(","), order)
         if plan.reading.volume_proxy:
             self._include(PROXY, [PROXY], plan.order)
@@ -107,11 +108,17 @@ class TrackCollector:
         rows[chosen] = self._rows.of(ref, first)
         self.events = Events(batch.tracks.offsets, rows, batch.weight, self._rows.cells.used)
         measured: Array = np.zeros((2, len(rows)), dtype=np.int64)
-        if self._usual:
-            measured, vectors = self.places[self._usual[0]][0].add_signed(
-                self.events, batch.sign, batch.efficiency, with_vectors=self.with_vectors
+        if self.usual:
+            partner = self.find_partner(self.events) if self.find_partner else None
+            needed = self.readers > (partner is not None)
+            measured, vectors = self.places[self.usual[0]][0].add_signed(
+                self.events, batch.sign, batch.efficiency, partner, with_vectors=needed
             )
-            self.vectors = dict(zip(self._usual, vectors, strict=False))
+            self.usual_vectors, named = (
+                vectors.values,
+                zip(self.usual, vectors.values, strict=False),
+            )
+            self.vectors = {name: Vectors(own, vectors.places) for name, own in named}
         self._counters[""].add(ref, measured[0][chosen], measured[1][chosen], weight)
         for name, amounts in batch.amounts.items():
             plus, minus = (batch.tracks.count(side)[chosen] for side in (amounts > 0, amounts < 0))
@@ -137,6 +144,10 @@ class TrackCollector:
             self.events, [_amounts(m, batch) for m in members], efficiency
         )
 
+    def forget_vectors(self) -> None:
+        """Free the vectors of the latest batch."""
+        self.vectors, self.usual_vectors = {}, np.empty(0)
+
     @property
     def keys(self) -> Array:
         """The (reference multiplicity, block) of each row."""
@@ -157,51 +168,3 @@ def _amounts(name: str, batch: Selected) -> Array:
         return np.asarray(np.sign(batch.amounts[name[2:]]) == int(f"{name[0]}1"))
     plus, minus = next(each.amounts for each in USUAL if each.name == name)
     return np.asarray(plus * (batch.sign > 0) + minus * (batch.sign < 0))
-
-
-class CrossCollector:
-    """Sums the products of two collectors' vectors, over the events that both selected."""
-
-    def __init__(
-        self, first: TrackCollector, second: TrackCollector, names: Sequence[tuple[str, str]]
-    ) -> None:
-        self._first, self._second = first, second
-        first.with_vectors = second.with_vectors = True
-        self._cells = Cells()  # pairs of rows: each has one shift on either side
-        self._products = {
-            (a, b): np.zeros((0, len(first.places[a][0].scale), len(second.places[b][0].scale)))
-            for a, b in names
-        }
-
-    def add(self) -> None:
-        """Add the batch that both collectors have just added."""
-        ours, theirs = self._first.events, self._second.events
-        both = np.flatnonzero((ours.rows >= 0) & (theirs.rows >= 0))
-        rows = self._cells.find(ours.rows.take(both), theirs.rows.take(both))
-        places, starts = kernel.sort_by_row(rows, self._cells.used)
-        events = np.empty_like(both)
-        events[places] = both
-        weight = (ours.weight * theirs.weight).take(events)
-        for (a, b), products in self._products.items():
-            self._products[a, b] = grown(products, self._cells.used)
-            left, right = self._first.vectors[a], self._second.vectors[b]
-            kernel.add_cross_products(
-                starts,
-                weight,
-                left.values,
-                left.places.take(events),
-                right.values,
-                right.places.take(events),
-                self._products[a, b],
-            )
-
-    def total(self) -> dict[tuple[str, str], CrossSums]:
-        """Give the sums by the names of both species."""
-        ours, theirs, _ = self._cells.keys.T
-        totals = {}
-        for (a, b), products in self._products.items():
-            (left, i), (right, j) = self._first.places[a], self._second.places[b]
-            scaled = products[: len(ours)] * np.outer(left.scale, right.scale)
-            shifts = left.shift[ours, i], right.shift[theirs, j]
-            totals[a, b] = CrossSums.merge([CrossSums(self._first.keys[ours, 0], *shifts, scaled)])
-        return totals

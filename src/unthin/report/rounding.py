@@ -31,10 +31,11 @@ def rounded(value: float | None, error: float | None) -> tuple[str, str, int]:
 def rounded_with(value: float | None, *errors: float | None) -> tuple[str, list[str], int]:
     """Round a value and several errors to the place that the smallest of those errors needs.
 
-    An error that is under a tenth of the largest does not set the place.
+    A later error that is under a tenth of the first does not set the place.
     """
     given = [each for each in errors if each is not None]
-    lead = min((each for each in given if each >= max(given) / 10), default=None)
+    lead = min((each for each in given if each and each >= given[0] / 10), default=None)
+    lead = given[0] if given and lead is None else lead
     number, spread, scale = rounded(value, lead)
     if spread in ("", "0"):
         return number, [spread] * len(given) if spread else [], scale
