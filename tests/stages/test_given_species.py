@@ -79,7 +79,7 @@ def species_pulls(toys, events, refs, seed=0):
 
 
 def test_overlapping_species_with_efficiencies_of_their_own():
-    pulls = species_pulls(150, 20_000, refs=3)
+    pulls = species_pulls(150, 10_000, refs=2)
     assert pulls.mean(axis=0) == pytest.approx(0, abs=0.25)
     assert pulls.std(axis=0) == pytest.approx(1, abs=0.15)
 

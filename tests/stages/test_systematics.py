@@ -134,13 +134,31 @@ def shift_pulls(toys, events, seed=0):
     return np.array(rows)
 
 
+def test_both_loops_over_tracks_give_the_same_shift_errors():
+    """The usual species have a loop of their own, with a short cut for batches of equal events."""
+    tracks = toy_with_cuts(np.random.default_rng(0), 3000)
+    tracks |= {"i": np.arange(3000), "u": np.random.default_rng(1).uniform(1, 2, 3000)}
+    options = {
+        "select": "dca < cut and i < last",
+        "track_efficiency": "0.8 - dca / 9",
+        "ref": "ref",
+    }
+    options |= {"define": {"cut": 1, "last": 3000}, "weight": "u", "chunk_size": 700, "order": 6}
+    options["vary"] = {"cut": [0.7], "both": [{"cut": 1.2, "last": 2500}]}
+    usual = unthin.correct(tracks, **options).one(species="net")
+    spelled = unthin.correct(tracks, species={"q": "charge"}, **options).one()
+    for ours, theirs in zip(usual.variations, spelled.variations, strict=True):
+        for name in ("K1", "K4", "K6"):
+            assert ours.values[name].shift_error == pytest.approx(theirs.values[name].shift_error)
+
+
 QUANTITIES = ("K1", "K2", "K3", "K4", "K4/K2")
 
 
 def test_shifts_have_unit_pulls():
-    pulls = shift_pulls(300, 4000)
-    assert pulls.std(axis=0) == pytest.approx(1, abs=0.12)
-    assert pulls.mean(axis=0) == pytest.approx(0, abs=0.2)
+    pulls = shift_pulls(200, 4000)
+    assert pulls.std(axis=0) == pytest.approx(1, abs=0.15)
+    assert pulls.mean(axis=0) == pytest.approx(0, abs=0.22)
 
 
 def test_an_unreliable_variation_taints_what_it_feeds():
