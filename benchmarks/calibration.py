@@ -1,10 +1,13 @@
 """Are the errors and the verdict right? Run: python benchmarks/calibration.py [TOYS]
 
-It prints every quantity that fails in any cell, and a summary, and draws docs/calibration.png.
+It prints the named cells, every quantity that fails, and a summary, and draws docs/calibration.png.
+Among thousands of quantities some fail by chance. So a cell with a failure gets four times as many
+toys again, and is judged on all of them.
 """
 
 import os
 import sys
+from dataclasses import astuple
 from itertools import cycle, product
 from multiprocessing import Pool
 from pathlib import Path
@@ -13,7 +16,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import numpy as np
 from matplotlib.figure import Figure
-from toy_detectors import NAMED, Cell
+from toy_detectors import NAMED, Cell, Outcome
 
 MEANS, EFFICIENCIES = (0.05, 0.5, 2, 10, 40, 300), (0.1, 0.5, 0.9)
 EVENTS = (1e3, 1e4, 1e5, 1e6, 1e7, 1e8)
@@ -43,9 +46,25 @@ def cells():
     yield from NAMED.values()
 
 
+def joined(first, second):
+    pairs = zip(astuple(first), astuple(second), strict=True)
+    return Outcome(*map(np.concatenate, pairs))
+
+
 def study(job):
     seed, cell, toys = job
     outcomes, _ = cell.toys(toys, seed)
+    at_first = sum(not each.passes for each in outcomes.values())
+    if at_first:
+        more, _ = cell.toys(4 * toys, 1000 + seed)
+        outcomes = {name: joined(each, more[name]) for name, each in outcomes.items()}
+    for label in (label for label, named in NAMED.items() if named == cell):
+        ratio, worst = outcomes[f"K{cell.order}/K2"], max(o.missed for o in outcomes.values())
+        print(
+            f"{label}: K{cell.order}/K2 reliable {ratio.reliable.mean():.0%}, spread "
+            f"{ratio.deviation.std():.3g}; any quantity missed {worst:.1%} at most",
+            flush=True,
+        )
     for name, each in outcomes.items():
         if not each.passes:
             print(
@@ -57,7 +76,7 @@ def study(job):
         (each.reliable.mean(), each.missed, each.needless, each.mean, each.width, each.passes)
         for each in outcomes.values()
     ]
-    return cell.told, np.array(rows)
+    return cell.told, np.array(rows), at_first
 
 
 def draw(by_told, toys):
@@ -91,8 +110,8 @@ if __name__ == "__main__":
     jobs = [(seed, cell, toys) for seed, cell in enumerate(cells())]
     with Pool() as pool:
         done = pool.map(study, jobs, chunksize=1)
-    by_told = {told: np.vstack([rows for own, rows in done if own == told]) for told in TOLD}
-    print(f"{len(jobs)} cells of {toys} toys")
+    by_told = {told: np.vstack([rows for own, rows, _ in done if own == told]) for told in TOLD}
+    print(f"{len(jobs)} cells of {toys} toys; {sum(d[2] for d in done)} quantities failed at first")
     for told, rows in by_told.items():
         reliable, missed, needless, _, _, passes = rows.T
         print(

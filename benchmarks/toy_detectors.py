@@ -207,6 +207,17 @@ NAMED = {
     "F, 2": Cell(2, 0.7, 4e4, order=6),
     "G": Cell(40, 0.7, 1e5, truth="pile-up", order=6),
     "I": Cell(0.3, 0.1, 1e7, "exact", detector="falling"),
+    **{
+        f"spread, {detector}, {size:.0e}, {truth}": Cell(
+            40, eff, 1e7, "shaped", size, detector, truth
+        )
+        for detector, eff, size in (
+            ("gentle", 0.7, 1e7),
+            ("gentle", 0.7, 1e6),
+            ("messy", 0.55, 1e7),
+        )
+        for truth in ("poisson", "nbd", "two components")
+    },
     "K4 at a low mean": Cell(2, 0.7, 1e6),
     "K6 at a high mean": Cell(30, 0.7, 1e7, order=6),
 }

@@ -47,7 +47,9 @@ def test_every_value_is_unbiased_or_marked(name, mean):
         for top in (4, 6):
             ratio = found[f"K{top}/K2"]
             assert not ratio.reliable or abs(ratio.value - k[top - 1] / k[1]) < 0.1 * ratio.error
-        assert found.reliable or (name.startswith("narrow") and mean <= 20)
+        if not (name.startswith("narrow") and mean <= 20):
+            assert good[:5].all()
+            assert found.reliable or (mean == 2 and codes(found) == {"rare-events"})
 
 
 @pytest.mark.parametrize(

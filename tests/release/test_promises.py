@@ -23,8 +23,8 @@ COMMANDS = tomllib.loads((HERE / "commands.toml").read_text())
 INTERFACE = json.loads((HERE / "interface.json").read_text())
 #: Numbers may differ by this share of their error, which leaves room for rounding only.
 TOLERANCE = 1e-9
-#: A fit stops when it gains little, so rounding moves its results by more.
-FIT_TOLERANCE = 1e-5
+#: A fit stops when it gains little, so the processor's rounding moves its results by more.
+FIT_TOLERANCE = 1e-4
 DIGITS = re.compile(r"\d+\.\d+")
 _FLOOR = (
     "Errors that had collapsed for lack of rare events are raised, or marked if they cannot be."

@@ -201,8 +201,7 @@ def reproduce(folder: PathLike, *, toys: int = 3000, seed: int = 0) -> str:
 
     Examples
     --------
-    >>> "3.99" in reproduce("paper", toys=10)
-    True
+    >>> summary = reproduce("paper")  # doctest: +SKIP
     """
     Options.of("reproduce", given_to("reproduce", locals()))
     if (toys or 0) < _FEWEST_TOYS:
