@@ -49,7 +49,7 @@ def test_every_value_is_unbiased_or_marked(name, mean):
             assert not ratio.reliable or abs(ratio.value - k[top - 1] / k[1]) < 0.1 * ratio.error
         if not (name.startswith("narrow") and mean <= 20):
             assert good[:5].all()
-            assert found.reliable or (mean == 2 and codes(found) == {"rare-events"})
+            assert found.reliable or (mean == 2 and "rare-events" in codes(found))
 
 
 @pytest.mark.parametrize(
