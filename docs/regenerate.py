@@ -79,6 +79,7 @@ def options_page():
         "[Python](python.md), with `_` for `-`. Those marked + may be repeated.",
     ]
     flags = [each for each in DECLARED if each.kind is not OBJECT and not each.positional]
+    flags.sort(key=lambda each: each.heading == "the toys")  # these matter least
     for heading, options in groupby(flags, lambda each: each.heading):
         parts += [
             f"\n## {heading.capitalize()}\n",

@@ -109,3 +109,20 @@ def test_the_example_analysis_gives_the_truth(shared, cli):
         (column(a) - column(b)) / column(a, "error") for a, b in zip(found, expected, strict=True)
     ]
     assert np.abs(pulls).max() < 3
+
+
+@pytest.mark.parametrize(
+    ("name", "is_counted"),
+    [
+        ("OSCAR.DAT", lambda w: len(w) == 11 and w[1] == "-211"),
+        ("test.f14", lambda w: len(w) == 15 and w[9:11] == ["1", "1"]),
+        ("ev.hepmc", lambda w: w[:1] == ["P"] and (w[3], w[-1]) == ("2212", "1")),
+    ],
+)
+def test_generator_files_hold_what_their_lines_show(shared, name, is_counted):
+    path = shared / "faults" / "generator-text" / name
+    species = {"counted": f"pdg == {-211 if name == 'OSCAR.DAT' else 2212}"}
+    result = unthin.correct(path, species=species, order=1).one()
+    lines = sum(is_counted(line.split()) for line in path.read_text().splitlines())
+    assert result["K1"].value * result.events == pytest.approx(lines)
+    assert lines > 30

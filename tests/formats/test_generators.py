@@ -116,6 +116,12 @@ def test_a_file_that_ends_within_an_event_is_flagged(tmp_path, writer):
     assert not result["K1"].reliable
 
 
+def test_a_header_without_its_last_line_does_not_swallow_the_event(tmp_path):
+    (tmp_path / "events.dat").write_text(urqmd(EVENTS).replace("pvec", "", 1))
+    with pytest.raises(unthin.DataError, match="event 1 has no line"):
+        unthin.correct(tmp_path / "events.dat", **OPTIONS)
+
+
 def test_events_without_a_collision_are_announced_and_can_be_cut(tmp_path):
     text = SMASH
     for i, event in enumerate(EVENTS):

@@ -49,6 +49,15 @@ def test_a_run_list_of_any_length(tmp_path):
     assert result["K1"].value == pytest.approx(TABLE["n"][k % 2 == 1].mean())
 
 
+def test_an_empty_run_list_has_to_say_that_it_is_meant(tmp_path):
+    select = f"k not in '{tmp_path}/bad.txt'"
+    (tmp_path / "bad.txt").write_text("\n")
+    with pytest.raises(unthin.DataError, match="empty"):
+        unthin.correct(TABLE, n="n", select=select)
+    (tmp_path / "bad.txt").write_text("# none\n")
+    assert unthin.correct(TABLE, n="n", select=select).one().events == len(k)
+
+
 def test_defined_names_win_over_columns_and_mind_their_case():
     defined = unthin.correct(TABLE, n="n", define={"y": "2 * X", "X": "x - 0.5"}, select="y > 0.2")
     assert_same(defined, unthin.correct(TABLE, n="n", select="x > 0.6"))

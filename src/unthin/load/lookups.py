@@ -43,7 +43,9 @@ class Library(ExitStack):
         if path not in self._lists:
             with naming(path):
                 locate.require(path)
-                words = re.findall(r"[^\s,;]+", re.sub(r"(#|//).*", "", read_document(path)))
+                if not (text := read_document(path)).strip():
+                    raise DataError("the list is empty. If that is meant, write `# none` into it.")
+                words = re.findall(r"[^\s,;]+", re.sub(r"(#|//).*", "", text))
                 try:
                     values = [int(w) if w.lstrip("+-").isdigit() else float(w) for w in words]
                 except ValueError as error:

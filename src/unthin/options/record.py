@@ -57,7 +57,14 @@ def command_line(command: str, inputs: Sequence[object], options: Mapping[str, A
     words = ["unthin", command, *(str(recorded(each)) for each in inputs)]
     for key, value in options.items():
         words += _words(keywords_of(command)[key], value)
-    return shlex.join(words)
+    return " ".join(map(_quoted, words))
+
+
+def _quoted(word: str) -> str:
+    """Quote for the shell. Double quotes are easier to read around single ones, where safe."""
+    if "'" in word and not any(special in word for special in '"$`\\!'):
+        return f'"{word}"'
+    return shlex.quote(word)
 
 
 def _words(option: Option, value: Any) -> list[str]:

@@ -19,6 +19,7 @@ from unthin.results.value import Value
 from unthin.version import __version__
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_PAGE_CHARACTERS = 130
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1b1b1b; background: white;
        max-width: 68rem; margin: 2rem auto; padding: 0 1rem }
@@ -34,7 +35,7 @@ h2 { scroll-margin-top: 3rem; margin-top: 2rem; border-bottom: 1px solid #ccc }
 .tables { display: flex; flex-wrap: wrap; gap: 1.5rem; align-items: start; overflow-x: auto }
 table { font-size: 13px; border-collapse: collapse; font-variant-numeric: tabular-nums }
 caption { font-weight: 600; text-align: left; padding-bottom: .3rem }
-th, td { padding: .1rem .4rem; text-align: right; white-space: nowrap }
+th, td { padding: .1rem .6rem; text-align: right; white-space: nowrap }
 th:first-child, td:first-child { text-align: left; padding-left: 0 }
 th { border-bottom: 1px solid #555 }
 tbody tr:nth-child(even) { background: #f5f5f5 }
@@ -52,6 +53,25 @@ def _cell(cell: Cell, notation: str) -> str:
     return f'<td class="unreliable" style="color:#b3261e" title="unreliable">{text} <b>!</b></td>'
 
 
+def _folded_to_page(block: Block) -> list[Block]:
+    """Split a table that is wider than the page, so that none of its columns is hidden."""
+
+    def length(cell: Cell) -> int:
+        if isinstance(cell, Value):
+            return len(with_error(cell.value, cell.error, cell.systematic_error))
+        return len(cell)
+
+    widths = [2 + max(map(length, each)) for each in zip(block.header, *block.rows, strict=True)]
+    return [
+        Block(
+            "" if number else block.title,
+            [block.header[i] for i in part],
+            [[row[i] for i in part] for row in block.rows],
+        )
+        for number, part in enumerate(block.folded(widths, _PAGE_CHARACTERS))
+    ]
+
+
 def _tables(shown: list[Block], notation: str = "K") -> str:
     tables = (
         f"<table><caption>{escape(block.title)}</caption><thead><tr>"
@@ -61,7 +81,8 @@ def _tables(shown: list[Block], notation: str = "K") -> str:
             f"<tr>{''.join(_cell(cell, notation) for cell in row)}</tr>" for row in block.rows
         )
         + "</tbody></table>\n"
-        for block in shown
+        for whole in shown
+        for block in _folded_to_page(whole)
     )
     marked = any(
         isinstance(c, Value) and not c.reliable for b in shown for row in b.rows for c in row

@@ -33,6 +33,8 @@ class UrQMDTable(ParticleTable):
         impact, collided, event, in_header = np.nan, False, "", False
         for number, line in lines:
             if line.startswith("UQMD"):
+                if in_header:
+                    raise DataError(f"the header of event {event} has no line that starts 'pvec'.")
                 if event:
                     yield Event(particles, (impact, float(collided)))
                 # An event without a collision may be written with no list of particles at all.
