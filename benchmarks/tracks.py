@@ -1,6 +1,6 @@
 """The cost of tracks against the cost of reading them. Run: python benchmarks/tracks.py [FOLDER]
 
-The toy files take 13 GB and a quarter of an hour to make. A folder keeps them for the next run.
+The toy files take 3 GB and some minutes to make. A folder keeps them for the next run.
 """
 
 import shlex
@@ -58,7 +58,7 @@ def against_reading(files):
 
 
 def memory(folder):
-    for ending, events in (("root", 500_000), ("parquet", 500_000), ("csv", 200_000)):
+    for ending, events in (("root", 150_000), ("parquet", 150_000), ("csv", 50_000)):
         files = [toy(folder / f"memory{n}.{ending}", n, 0) for n in (events, 10 * events)]
         small, large = (process([*UNTHIN, "correct", file, *OPTIONS], 1) for file in files)
         print(
@@ -68,8 +68,7 @@ def memory(folder):
 
 
 def main(folder):
-    files = [toy(folder / f"part{i}.root", 750_000, i) for i in range(40)]
-    against_reading(files[:4])
+    files = [toy(folder / f"part{i}.root", 750_000, i) for i in range(4)]
     against_reading(files)
     memory(folder)
 

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from support import toy_tracks
 
 import unthin
+from unthin.load.overlays import read_overlay
 
 ENERGIES = (7.7, 19.6, 27)
 
@@ -124,3 +125,18 @@ def test_the_report_has_the_cut_flow_the_budget_and_control_plots(cli, files):
 )
 def test_what_cannot_be_shown_is_refused_with_what_can(cli, files, words, message):
     assert message in cli.refuses("show", files[0], *words)
+
+
+@pytest.mark.parametrize(
+    ("text", "places"),
+    [
+        ("energy;K2;stat\n7,7;1,5;0,1\n19,6;2,5;0,1\n", [7.7, 19.6]),
+        ("C2,energy,stat,remark\n1.5,7.7,0.1,old\n2.5,19.6,0.1,new\n", [7.7, 19.6]),
+        (",energy,K2\n0,7.7,1.5\n1,19.6,2.5\n", [7.7, 19.6]),
+        ("centrality,K2,stat\n0-5%,1.5,0.1\n5-10%,2.5,0.1\n", ["0-5%", "5-10%"]),
+    ],
+)
+def test_published_points_as_people_write_them(tmp_path, text, places):
+    (tmp_path / "points.csv").write_text(text)
+    (points,) = read_overlay(tmp_path / "points.csv").sets
+    assert (list(points.axes.values()), points.values.tolist()) == ([places], [1.5, 2.5])

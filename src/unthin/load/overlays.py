@@ -19,8 +19,11 @@ from unthin.formats import hepdata_points, names
 from unthin.formats.contents import Table
 from unthin.formats.hepdata_points import Points
 from unthin.formats.opener import opened
+from unthin.formats.text.table import TextTable
+from unthin.load.roles import data_columns
 from unthin.options.types import PathLike
 from unthin.options.view import View
+from unthin.results.quantities import BY_NAME, own_spelling
 
 _STATISTICAL = (*names.ERROR, "statistical", "dy", "yerr", "ey")
 _SYSTEMATIC = ("sys", "syst", "systematic", "syserror", "systerror", "systematicerror", "syserr")
@@ -61,18 +64,25 @@ def read_overlay(source: PathLike) -> Overlay:
 
 
 def _from_table(table: Table) -> Points:
-    """The first column is the axis, and the last one that is no error is the value."""
+    """The axis comes before the value, unless its heading shows that it is the value."""
     errors = [names.named(table.names, kind) for kind in (_STATISTICAL, _SYSTEMATIC)]
     if table.header != "yes":
         errors = [*table.names[2:4], None, None][:2]
     plain = [name for name in table.names if name not in errors]
+    if len(plain) > 2:  # a row index, or remarks after the axis
+        plain = [name for name in data_columns(table, text=True) if name in plain]
+        plain = plain[:1] + [name for name in plain[1:] if not table.is_text(name)]
+    if [own_spelling(name) in BY_NAME for name in plain] == [True, False]:
+        plain.reverse()
     if len(plain) != 2:
         raise DataError(
             f"the columns are {listing(table.names)}. Points to overlay have the axis, the value, "
             "and perhaps `stat` and `sys`."
         )
     given = [name for name in errors if name]
-    read = table.read([*plain, *given], ids=plain[:1], blank=given)
+    # The axis may hold labels, such as 0-5%. In text, numbers may have a decimal comma.
+    labels = [plain[0]] if table.is_text(plain[0]) or not isinstance(table, TextTable) else []
+    read = table.read([*plain, *given], ids=labels, blank=given)
     places: list[Any] = read[plain[0]].tolist()
     sizes: list[Array] = [np.abs(read[name]) if name else np.zeros(len(places)) for name in errors]
     axes = {plain[0]: [hepdata_points.as_place(each) for each in places]}
