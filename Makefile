@@ -26,13 +26,15 @@ examples: .venv/.development
 	$(BIN)/python docs/regenerate.py
 
 # The readers, and the cluster, with the lowest versions that pyproject.toml allows.
+# Old libraries call what their own dependencies have since deprecated.
 test-lowest: .venv/.package
 	mkdir -p build
 	$(BIN)/python tests/lowest_versions.py > build/lowest.txt
 	$(PYTHON) -m venv --clear build/lowest
 	build/lowest/bin/python -m pip install -q "pip>=25.1"
 	build/lowest/bin/python -m pip install -q -c build/lowest.txt -e ".[dask,hepdata,hepmc,pandas]" --group dev
-	build/lowest/bin/pytest -q -n 2 tests/formats tests/reduce tests/release tests/report
+	build/lowest/bin/pytest -q -n 2 -W ignore::DeprecationWarning \
+		tests/formats tests/reduce tests/release tests/report
 
 .venv/.package: pyproject.toml
 	$(PYTHON) -m venv .venv
