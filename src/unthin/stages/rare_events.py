@@ -35,7 +35,7 @@ _ROOM, _SURE_FANO = 3, 0.01
 #: A Poisson number of this mean is as good as Gaussian.
 _GAUSSIAN = 1000.0
 #: Where under a handful of events carry a component, its floor has this margin.
-_HANDFUL, _MARGIN = 5, 1.15
+_HANDFUL, _MARGIN = 5, 1.08
 
 
 @dataclass(frozen=True)
