@@ -108,8 +108,16 @@ class SumRows:
 
     def of(self, ref: Array, first: int) -> Array:
         """Find the rows of events that are numbered from `first`."""
-        blocks = [(first + np.arange(len(ref))) % self._blocks] if self._blocks > 1 else []
-        rows = self.cells.find(ref, *blocks)
+        if self._blocks > 1:
+            rows = self.cells.find(ref, (first + np.arange(len(ref))) % self._blocks)
+        elif ref.min(initial=0) < 0 or ref.max(initial=0) > len(ref):
+            rows = self.cells.find(ref)
+        else:  # few values, which a table finds faster
+            ref = ref.astype(np.int64)
+            table = np.bincount(ref)
+            present = np.flatnonzero(table)
+            table[present] = self.cells.find(present)
+            rows = table.take(ref)
         if self.cells.used > limits.REFERENCES * min(self._blocks, 4):
             raise LimitError(
                 f"the reference multiplicity takes over {limits.REFERENCES:,} values (fewer with "
@@ -140,39 +148,6 @@ class Accumulator:
     def _grow(self, rows: int) -> None:
         self.shift, self._powers = grown(self.shift, rows, np.nan), grown(self._powers, rows)
         self._gram, self._total = grown(self._gram, rows), grown(self._total, rows)
-
-    def add_signed(
-        self,
-        events: Events,
-        sign: Array,
-        efficiency: Array,
-        partner: Partner | None,
-        *,
-        with_vectors: bool,
-    ) -> tuple[Array, Vectors]:
-        """Add the usual species. Gives the measured (n₊, n₋), and the vectors of each species."""
-        self._grow(events.known_rows)
-        order, (places, starts) = (
-            self.terms.order,
-            kernel.sort_by_row(events.rows, events.known_rows),
-        )
-        of_events = np.empty((starts[-1], 2 * order + 1))
-        measured = kernel.sum_tracks(
-            frozen(events.offsets, np.int64),
-            frozen(sign, np.int8),
-            frozen(efficiency, np.float32 if efficiency.dtype == np.float32 else np.float64),
-            frozen(events.weight, np.float64),
-            places,
-            of_events,
-        )
-        vectors = np.empty((self.shift.shape[1] * with_vectors, order + 2, starts[-1]))
-        coefficients = thinning_coefficients(order) / self.terms.factorials[:-1, None]
-        sums = (self.shift, self._powers, self._gram, self._total)
-        partner = partner or Partner(vectors[:0], self._gram[:0])
-        kernel.add_events(
-            coefficients, of_events, starts, *sums, vectors, partner.vectors, partner.products
-        )
-        return measured, Vectors(vectors, places)
 
     def add_amounts(self, events: Events, amounts: list[Array], efficiency: Array) -> Vectors:
         """Add one species or pair, from what each track adds to it."""
@@ -217,5 +192,58 @@ class Accumulator:
         """Give the sums of these rows."""
         gram = self._gram[rows, species]
         gram = (gram + gram.swapaxes(-1, -2)) / 2 * np.outer(self.scale, self.scale)
-        parts = (self.shift[rows, species], self._powers[rows, species])
+        parts = (self.shift[rows, species], self._powers_of(rows, species))
         return Sums(*parts, gram, self._total[rows, species])
+
+    def _powers_of(self, rows: Array, species: int) -> Array:
+        return np.asarray(self._powers[rows, species])
+
+
+class SignedAccumulator(Accumulator):
+    """The sums of the usual species. Their powers are packed, so that more rows fit the cache."""
+
+    def __init__(self, terms: Terms, species: int, *, weighted: bool) -> None:
+        super().__init__(terms, species, weighted=weighted)
+        lines = kernel.line_of(terms.order, terms.order) + 1
+        self._powers = np.zeros((*self._powers.shape[:3], lines))
+
+    def add_signed(
+        self,
+        events: Events,
+        sign: Array,
+        efficiency: Array,
+        partner: Partner | None,
+        *,
+        with_vectors: bool,
+    ) -> tuple[Array, Vectors]:
+        """Add the usual species. Gives the measured (n₊, n₋), and the vectors of each species."""
+        self._grow(events.known_rows)
+        order, (places, starts) = (
+            self.terms.order,
+            kernel.sort_by_row(events.rows, events.known_rows),
+        )
+        of_events = np.empty((starts[-1], 2 * order + 1))
+        measured = kernel.sum_tracks(
+            frozen(events.offsets, np.int64),
+            frozen(sign, np.int8),
+            frozen(efficiency, np.float32 if efficiency.dtype == np.float32 else np.float64),
+            frozen(events.weight, np.float64),
+            places,
+            of_events,
+        )
+        vectors = np.empty((self.shift.shape[1] * with_vectors, order + 2, starts[-1]))
+        coefficients = thinning_coefficients(order) / self.terms.factorials[:-1, None]
+        sums = (self.shift, self._powers, self._gram, self._total)
+        partner = partner or Partner(vectors[:0], self._gram[:0])
+        kernel.add_events(
+            coefficients, of_events, starts, *sums, vectors, partner.vectors, partner.products
+        )
+        return measured, Vectors(vectors, places)
+
+    def _powers_of(self, rows: Array, species: int) -> Array:
+        packed, size = self._powers[rows, species], self.terms.size
+        powers = np.zeros((*packed.shape[:2], size, size))
+        powers[..., 0, 0] = packed[..., 0]
+        i, k = np.array(np.triu_indices(self.terms.order)) + 1
+        powers[..., i, k] = packed[..., kernel.line_of(i, k)]
+        return powers

@@ -8,6 +8,8 @@ series arithmetic runs on vector registers.
 Numba's cache does not see changes in other files, so all that these loops call is in this one.
 """
 
+from typing import Any
+
 import numpy as np
 
 from unthin.arrays import Array
@@ -93,9 +95,9 @@ def add_events(
 ) -> None:
     """Add the sorted `events` of `sum_tracks` to shift, powers, gram and total: [row, species].
 
-    The series are in powers of t without factorials. `vectors[species, k, place]` receives each
-    event's v = (1, W, total), unless it is empty. `partner` may hold the v′ of the same events
-    in another way of reading. Then u² v′ vᵀ is added to cross[row, species].
+    The series are in powers of t without factorials, and are packed by `line_of`. Unless it is
+    empty, `vectors[species, k, place]` receives each event's v = (1, W, total). `partner` may hold
+    the v′ of the same events in another way of reading. Then u² v′ vᵀ is added to cross[row].
     """
     order, depth = len(coefficients), powers.shape[2]
     width, count = order + 2, _line(order, order) + 1
@@ -125,10 +127,8 @@ def add_events(
                 _products(factors, depth, series, count, size, sums)
                 total[row, species] += sums[0, 1]
                 for j in range(depth):
-                    powers[row, species, j, 0, 0] += sums[j, 0]
-                    for i in range(1, order + 1):
-                        for k in range(i, order + 1):
-                            powers[row, species, j, i, k] += sums[j, _line(i, k)]
+                    for line in range(count):
+                        powers[row, species, j, line] += sums[j, line]
                 for k in range(width):
                     line = _line(1, k) if 1 <= k <= order else min(k, 1)
                     for e in range(size):
@@ -188,10 +188,12 @@ def _copy(source: Array, start: int, target: Array, place: int, rows: int, count
             target[k, np.uint64(place + e)] = source[k, np.uint64(start + e)]
 
 
-@inlined
-def _line(i: int, k: int) -> int:
+def line_of(i: Any, k: Any) -> Any:
     """Give the tᵏ coefficient of Wⁱ its line in a block. Lines 0 and 1 hold 1 and the total."""
     return 1 + k * (k - 1) // 2 + i
+
+
+_line = inlined(line_of)
 
 
 @inner_loop

@@ -17,6 +17,7 @@ from unthin.reduce.accumulator import (
     CellCounter,
     Events,
     Partner,
+    SignedAccumulator,
     SumRows,
     Vectors,
 )
@@ -74,8 +75,8 @@ class TrackCollector:
     def _set_up(self, plan: Plan) -> None:
         raised = max(plan.order, min(plan.order + 2, _FOR_RESPONSE))
         order = raised if plan.for_response else plan.order
-        usual = Accumulator(terms_of(order), len(self.usual), weighted=self._weighted)
-        self.places |= {name: (usual, i) for i, name in enumerate(self.usual)}
+        self._signed = SignedAccumulator(terms_of(order), len(self.usual), weighted=self._weighted)
+        self.places |= {name: (self._signed, i) for i, name in enumerate(self.usual)}
         for name in self._given:
             self._include(name, [name], plan.order)
             self._include(as_measured(name), [name], plan.order)
@@ -111,7 +112,7 @@ class TrackCollector:
         if self.usual:
             partner = self.find_partner(self.events) if self.find_partner else None
             needed = self.readers > (partner is not None)
-            measured, vectors = self.places[self.usual[0]][0].add_signed(
+            measured, vectors = self._signed.add_signed(
                 self.events, batch.sign, batch.efficiency, partner, with_vectors=needed
             )
             self.usual_vectors, named = (
@@ -119,6 +120,10 @@ class TrackCollector:
                 zip(self.usual, vectors.values, strict=False),
             )
             self.vectors = {name: Vectors(own, vectors.places) for name, own in named}
+            # Sorted by row, events reach the cells of the histograms in order, which is faster.
+            order = np.empty(len(ref), dtype=np.int64)
+            order[vectors.places[chosen]] = np.arange(len(rows))[chosen]
+            chosen, ref, weight = order, batch.ref.take(order), batch.weight.take(order)
         self._counters[""].add(ref, measured[0][chosen], measured[1][chosen], weight)
         for name, amounts in batch.amounts.items():
             plus, minus = (batch.tracks.count(side)[chosen] for side in (amounts > 0, amounts < 0))
