@@ -4,6 +4,7 @@ import awkward as ak
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from support import FIXTURES, assert_same, column, toy_tracks
 
 import unthin
@@ -181,13 +182,41 @@ CROWDING = {
 
 
 def test_a_response_in_front_of_track_efficiencies():
-    tracks = crowded_tracks(np.random.default_rng(0), 600_000)
+    tracks = crowded_tracks(np.random.default_rng(0), 200_000)
     alone = unthin.correct(tracks, track_efficiency="efficiency")
     both = unthin.correct(tracks, track_efficiency="efficiency", **CROWDING)
     for result, truth in zip(both, ([40] * 4, [8] * 4, [32, 48, 32, 48]), strict=True):
         assert np.all(np.abs(column(result) - truth) < 3 * column(result, "error"))
         assert result["K4/K2"].reliable
     assert alone[0]["K2"].value / alone[0]["K1"].value < 0.96
+
+
+def test_without_noise_the_response_removes_the_whole_bias_of_k4():
+    """Every event occurs once, weighted by its chance. Protons have ε = 0.6 or 0.9, by their pt."""
+
+    def after_crowding(mean):
+        produced = np.arange(120)
+        kept = 0.9 - 5e-4 / 0.7 * 0.9 * (produced - mean)
+        return stats.binom.pmf(produced[:, None], produced, kept) @ stats.poisson.pmf(
+            produced, mean
+        )
+
+    left, n = np.arange(120), np.arange(60)
+    slow, fast = n[:, None, None], n[:, None]
+    chances = stats.binom.pmf(slow, left, 0.3) * stats.binom.pmf(
+        fast, (left - slow).clip(0), 9 / 14
+    )
+    antiprotons = stats.binom.pmf(fast, left, 0.7) @ after_crowding(8)
+    joint = np.multiply.outer(chances @ after_crowding(40), antiprotons)
+    numbers = np.argwhere(joint > 1e-16)
+    kind = np.repeat(np.tile([0, 1, 2], len(numbers)), numbers.ravel())
+    columns = {"charge": np.int8([1, 1, -1]), "efficiency": np.array([0.6, 0.9, 0.7])}
+    tracks = {name: ak.unflatten(own[kind], numbers.sum(axis=1)) for name, own in columns.items()}
+    tracks["weight"] = joint[joint > 1e-16]
+    for response, ratio, tolerance in (({}, 0.7, 0.1), (CROWDING, 1, 0.01)):
+        results = unthin.correct(tracks, track_efficiency="efficiency", plug_in=True, **response)
+        for species in ("particle", "net"):
+            assert results.one(species)["K4/K2"].value == pytest.approx(ratio, abs=tolerance)
 
 
 def test_a_response_with_constant_track_efficiencies_is_one_response():
