@@ -15,7 +15,7 @@ from unthin.formats.hepdata_points import Points
 from unthin.options.view import AXES
 from unthin.report.marks import categories
 from unthin.report.naming import varying
-from unthin.report.style import literal
+from unthin.report.style import literal, with_symbols
 from unthin.results.choosing import coordinates
 from unthin.results.result import Result
 
@@ -121,7 +121,7 @@ class Abscissa:
 
     def draw(self, ax: Axes) -> None:
         """Give the axis its scale, its ticks and its title. Call it after the points are drawn."""
-        title = _TITLES.get(self.name) or _as_symbol(self.name)
+        title = _TITLES.get(self.name) or with_symbols(literal(self.name, 40))
         if self._labels:
             categories(ax, self._labels, tilt=sum(map(len, self._labels)) > 18)
             by_edges = all(re.fullmatch(r"[≥\d –.-]+", each) for each in self._labels)
@@ -146,9 +146,3 @@ class Abscissa:
             ax.margins(x=0.07)
             ax.autoscale(axis="x")
         ax.set_xlabel(title)
-
-
-def _as_symbol(name: str) -> str:
-    """Write y_max as mathematics, and leave longer names as they are."""
-    match = re.fullmatch(r"([A-Za-z])_([A-Za-z]+)", name)
-    return rf"${match[1]}_\mathrm{{{match[2]}}}$" if match else literal(name, 40)

@@ -13,7 +13,7 @@ from unthin.report import controls, marks, one_class
 from unthin.report.abscissa import default_axis
 from unthin.report.layout import PLOTS
 from unthin.report.naming import as_math, headline, main_quantities, species_name, with_value
-from unthin.report.style import grid, literal, with_mathematics
+from unthin.report.style import grid, literal, with_mathematics, with_symbols
 from unthin.report.trends import Trends
 from unthin.results.choosing import coordinates
 from unthin.results.collection import Results, view_of
@@ -99,7 +99,10 @@ def _caption(results: Results, *, with_species: bool) -> str:
         for n, v in coordinates(first).items()
         if all(coordinates(r).get(n) == v for r in results)
     }
-    words = {name: with_mathematics(with_value(name, value)) for name, value in common.items()}
+    words = {
+        name: with_symbols(with_mathematics(with_value(name, value)))
+        for name, value in common.items()
+    }
     if "energy" in words:
         words["energy"] = r"$\sqrt{s_\mathrm{NN}}$ = " + words["energy"]
     words.pop("particle", None)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -69,6 +70,13 @@ def literal(text: str, longest: int = 20) -> str:
     """Cut a name from a user's file to fit, and keep it from being read as mathematics."""
     text = " ".join(text.split())
     return (text if len(text) <= longest else f"{text[: longest - 1]}…").replace("$", r"\$")
+
+
+def with_symbols(text: str) -> str:
+    """Write names such as y_max as mathematics, in a text that has none yet."""
+    if "$" in text:
+        return text
+    return re.sub(r"\b([A-Za-z])_([A-Za-z]+)(?= = |$)", r"$\1_\\mathrm{\2}$", text)
 
 
 def with_mathematics(text: str) -> str:

@@ -14,7 +14,7 @@ from unthin.report import marks
 from unthin.report.abscissa import Abscissa
 from unthin.report.layout import groups
 from unthin.report.naming import place_of, species_name, varying
-from unthin.report.style import COLOURS, MARKERS, literal
+from unthin.report.style import COLOURS, MARKERS, literal, with_symbols
 from unthin.results.collection import Results, view_of
 from unthin.results.quantities import BY_NAME, own_spelling
 from unthin.results.result import Result
@@ -39,13 +39,14 @@ class Trends:
             against not in ("centrality", "npart") and len({str(r.centrality) for r in results}) > 1
         )
         self._by_species, self._by_method = by_species, len(groups(results)) < len(results)
-        self._labels = list(dict.fromkeys(map(self._label, results)))
+        by_energy = sorted(results, key=lambda result: result.labels.get("energy", 0))
+        self._labels = list(dict.fromkeys(map(self._label, by_energy)))
 
     def _label(self, result: Result) -> str:
         parts = [species_name(result) * self._by_species, str(result.centrality) * self._by_class]
         parts += [place_of(result, self._names), result.method * self._by_method]
         plain = "measured" if result.method == "measured" and not result.stages else "corrected"
-        return literal(", ".join(filter(None, parts)), 45) or plain
+        return with_symbols(literal(", ".join(filter(None, parts)), 45)) or plain
 
     def series(self, results: Sequence[Result]) -> dict[str, list[Result]]:
         """Sort results into series, each from left to right."""
