@@ -16,18 +16,23 @@ def against_pyunfold():
     simulated = rng.multinomial(100_000, detector.matrix(np.arange(100)).T).T
     folded = detector.fold(stats.poisson.pmf(np.arange(100), 40))
     counts = rng.multinomial(10**7, folded / folded.sum())
-    ours = best_time(lambda: unthin.correct(counts, unthin.ResponseMatrix(simulated), order=6), 50)
-    theirs = best_time(
-        lambda: iterative_unfold(
+
+    def by_unthin():
+        unthin.correct(counts, unthin.ResponseMatrix(simulated), order=6)
+
+    def by_pyunfold():
+        iterative_unfold(
             data=counts,
             data_err=np.sqrt(counts),
             response=simulated / 1e5,
             response_err=np.sqrt(simulated) / 1e5,
             efficiencies=np.ones(100),
             efficiencies_err=np.zeros(100),
-        ),
-        3,
-    )
+        )
+
+    # They take turns, so that a drift in the machine's speed reaches both.
+    rounds = [(best_time(by_unthin, 50), best_time(by_pyunfold, 1)) for _ in range(7)]
+    ours, theirs = np.median(rounds, axis=0)
     print(f"100 × 100, order 6: {ours * 1e3:.1f} ms; PyUnfold {theirs:.2f} s; {theirs / ours:.0f}×")
 
 

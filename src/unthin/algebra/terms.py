@@ -11,6 +11,9 @@ from unthin.algebra.moments import cumulants_from_moments, moments_from_cumulant
 from unthin.algebra.series import apply, with_unit
 from unthin.arrays import Array
 
+#: From this many series on, a loop over their terms is faster than a matrix for each.
+_MANY = 500
+
 
 class Terms:
     """The terms of a series, by rising total order, so that a lower order is the first of them.
@@ -53,12 +56,23 @@ class Terms:
 
     def powers(self, series: Array) -> Array:
         """Compute the powers 0…order of a series, as [..., power, term]."""
+        if series.ndim == 2 and len(series) > _MANY and not series[:, 0].any():
+            return self._powers_of_many(np.ascontiguousarray(series.T))
         out = np.zeros((*series.shape[:-1], self.order + 1, self.size))
         out[..., 0, 0] = 1
         times = self.multiplier(series)
         for i in range(1, self.order + 1):
             out[..., i, :] = apply(times, out[..., i - 1, :])
         return out
+
+    def _powers_of_many(self, by_term: Array) -> Array:
+        """Skip the products that vanish because the series have no constant."""
+        out = np.zeros((self.order + 1, *by_term.shape))
+        out[0, 0], out[1] = 1, by_term
+        for i in range(2, self.order + 1):
+            for a, b, product in self.products[self.degrees[self.products[:, 0]] >= i - 1]:
+                out[i, product] += out[i - 1, a] * by_term[b]
+        return out.transpose(2, 0, 1)
 
     def series(self, derivatives: Array, constant: float) -> Array:
         """Turn moments (with the constant 1) or cumulants (with 0) into a series."""

@@ -37,8 +37,9 @@ class JointWeights:
         plus, minus = self.bases
         w = np.zeros((len(n), self.coefficients.shape[2]))
         inside = (n < len(plus)) & (anti < len(minus))
-        for a in range(plus.shape[1]):
-            w[inside] += plus[n[inside], a, None] * (minus @ self.coefficients[a])[anti[inside]]
+        for value in np.unique(n[inside]):
+            cells = np.flatnonzero(inside & (n == value))
+            w[cells] = minus[anti[cells]] @ np.tensordot(plus[value], self.coefficients, 1)
         return np.split(w, 3, axis=1)
 
 

@@ -101,6 +101,8 @@ def _settings(name: str, value: Any) -> dict[str, Any]:
 
 def _changed(options: Options, settings: Mapping[str, Any]) -> Options:
     """Set defined names, or else options."""
+    if not settings:
+        return options
     defined, given = dict(options.define or {}), dict[str, Any]()
     for name, value in settings.items():
         key = name.replace("-", "_")

@@ -66,7 +66,8 @@ def _described(dataset: Dataset, roles: Roles, plan: Plan) -> Dataset:
 def _of_histogram(binned: Binned, plan: Plan) -> tuple[Roles, dict[str, int]]:
     if "counts" in plan.reading.named and not binned.quoted:
         raise OptionError("--counts names a column; this is a histogram.")
-    return of_axes(binned.axes, replace(plan.reading, counts=None), plan.wants_ref)
+    reading = plan.reading if plan.reading.counts is None else replace(plan.reading, counts=None)
+    return of_axes(binned.axes, reading, plan.wants_ref)
 
 
 def _from_histogram(contents: Binned | Table, plans: Sequence[Plan]) -> list[Dataset]:

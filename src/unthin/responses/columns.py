@@ -21,12 +21,14 @@ class Scatter:
     """The covariance [column, i, j] of the residuals.
 
     `observed[j, column]` is its diagonal from the simulated events alone, which is the larger if
-    the columns have long tails. `carriers[j, column]` are the events that carry it.
+    the columns have long tails. `carriers[j, column]` are the events that carry it, and
+    `residuals[j, column]` are as they came out.
     """
 
     covariance: Array
     observed: Array
     carriers: Array
+    residuals: Array
 
     @property
     def larger(self) -> Array:
@@ -60,6 +62,7 @@ class Columns:
         self._series = with_unit(
             moments_from_cumulants(np.outer(self._offsets, self._per_measured))
         )
+        self._means = self._shares @ self._series
 
     def _removing(self, fitted: Array) -> Array:
         """Build the matrices that turn a column's series into Appell polynomials about the fit."""
@@ -67,7 +70,7 @@ class Columns:
 
     def residuals(self, fitted: Array) -> Array:
         """Estimate cⱼ − fitted for each column. A column of one event counts without bias."""
-        return apply(self._removing(fitted), self._shares @ self._series)
+        return apply(self._removing(fitted), self._means)
 
     def exact(self, probabilities: Array) -> Array:
         """Compute the cⱼ of a response that is known exactly, from its B[n, column]."""
@@ -90,13 +93,14 @@ class Columns:
         surprising = (self._noise > 0) & (expected < 0.01)
         rare = (expected < 1) & ~surprising
         noise = np.where(rare, expected / self.events[:, None] ** 2, self._noise)
-        appell = (
-            self._removing(fitted).reshape(-1, self._series.shape[1]) @ self._series.T
-        ).reshape(len(noise), -1, len(self._offsets))
+        removing = self._removing(fitted)
+        appell = (removing.reshape(-1, self._series.shape[1]) @ self._series.T).reshape(
+            len(noise), -1, len(self._offsets)
+        )
         covariance = appell * noise[:, None] @ appell.swapaxes(1, 2)
         squares = np.square(appell, out=appell)
         observed = apply(squares, self._noise)
         # Counted as expected, so that a verdict on them does not pick simulations by their luck.
         second = apply(squares, expected)
         carriers = divide(second**2, apply(np.square(squares, out=squares), expected))
-        return Scatter(covariance, observed.T, carriers.T)
+        return Scatter(covariance, observed.T, carriers.T, apply(removing, self._means).T)

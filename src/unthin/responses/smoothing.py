@@ -144,7 +144,8 @@ class SmoothedMatrix(ResponseLaw):
         self._order_of = np.nonzero(self._kept)[0]
         self._least_variance = apply(self._project**2, _LEAST_SCATTER**2 * typical)[self._kept]
         levers = self._project[:, self._kept.any(axis=0)]
-        blocks = levers[:, None] * scatter.covariance.T[:, :, None] @ levers.swapaxes(1, 2)
+        by_pair = np.ascontiguousarray(scatter.covariance.T)[:, :, None]
+        blocks = levers[:, None] * by_pair @ np.ascontiguousarray(levers.swapaxes(1, 2))
         j, term = np.nonzero(self._kept)
         covariance = blocks[j[:, None], j, term[:, None], term]
         observed = apply(self._project**2, scatter.observed)[self._kept]
@@ -158,9 +159,8 @@ class SmoothedMatrix(ResponseLaw):
         shares[:, (columns.produced == 0) & (columns.mean == 0)] = 0
         of_columns = scatter.carriers.clip(_FEWEST_CARRIERS)
         self.carriers = divide(shares.sum(axis=1) ** 2, np.sum(shares**2 / of_columns, axis=1))
-        self.fault = _roughness(
-            columns.residuals(fitted).T ** 2 / _for_tests(scatter, typical), scatter.carriers, order
-        )
+        squared_pulls = scatter.residuals**2 / _for_tests(scatter, typical)
+        self.fault = _roughness(squared_pulls, scatter.carriers, order)
 
     @cached_property
     def _to_factorial(self) -> Array:

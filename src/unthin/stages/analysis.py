@@ -64,6 +64,8 @@ class Analysis:
 
     def with_options(self, **changes: object) -> Analysis:
         """Copy the analysis with some options changed."""
+        if all(getattr(self.options, name) == value for name, value in changes.items()):
+            return self
         return replace(self, options=replace(self.options, **changes))  # type: ignore[arg-type]
 
     def of_class(self, index: int) -> Analysis:
