@@ -199,9 +199,9 @@ class Verdict:
         """Mark the factorial cumulants of an order that hardly any event reaches."""
         if not species.only_counts or counts.normalised or not isinstance(self._table, Quantities):
             return
-        failed = unreached(
-            self._table, counts.keys[:, N:][:, species.columns].sum(axis=1), counts.entries
-        )
+        n = counts.keys[:, N:][:, species.columns].sum(axis=1).clip(0, limits.ORDER)
+        events = np.bincount(n.astype(np.int64), counts.entries)
+        failed = unreached(self._table, np.arange(len(events)), events)
         rare = self._table.orders[failed].min(initial=limits.ORDER)
         self.condemn(
             failed,

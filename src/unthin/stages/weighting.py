@@ -34,6 +34,8 @@ _EVENTS_FOR_CENTRE = 200
 _REFINEMENTS = 3
 #: The diagnosis of a solve, not yet run, with the share of the class's events that used it.
 Check = tuple[float, Callable[[], Diagnosis]]
+#: Each cell needs a matrix of its own, so only this many are combined at a time.
+_CELLS_AT_ONCE = 8192
 
 
 @dataclass(frozen=True)
@@ -248,7 +250,10 @@ class _Pool:
             amounts = np.squeeze([each.amount_of(column) for each in members])
             own = w[column][:, terms.degrees[1:] - 1] * terms.monomials(amounts)
             if moments is not None:
-                own = apply(terms.moments_matrix(moments), with_unit(own))[:, 1:]
+                for start in range(0, len(own), _CELLS_AT_ONCE):
+                    part = slice(start, start + _CELLS_AT_ONCE)
+                    matrix = terms.moments_matrix(moments[part])
+                    own[part] = apply(matrix, with_unit(own[part]))[:, 1:]
             moments, shift = own, shift + amounts * shifts[column]
         if isinstance(species, Species) and species.has_skellam:
             total = np.sum(
