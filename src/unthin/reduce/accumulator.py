@@ -133,7 +133,7 @@ class Accumulator:
     """
 
     def __init__(self, terms: Terms, species: int, *, weighted: bool) -> None:
-        self.terms, self._weighted = terms, weighted
+        self.terms = terms
         depth, size = max(terms.order, 2) if weighted else 1, terms.size
         self.shift = np.zeros((0, species, *[2][: terms.variables - 1]))
         self._powers = np.zeros((0, species, depth, terms.order + 1, size))
@@ -186,7 +186,7 @@ class Accumulator:
         general_kernel.add_powers(terms.products, events.rows, every, vectors, self._powers[:, 0])
         general_kernel.add_gram(events.rows, every**2, vectors, self._gram[:, 0])
         self._total[:, 0] += np.bincount(rows, weight * own[:, -1], count)
-        return Vectors(np.ascontiguousarray(vectors.T), np.arange(len(vectors)))
+        return Vectors(vectors.T, np.arange(len(vectors)))
 
     def total(self, rows: Array, species: int) -> Sums:
         """Give the sums of these rows."""
@@ -218,10 +218,8 @@ class SignedAccumulator(Accumulator):
     ) -> tuple[Array, Vectors]:
         """Add the usual species. Gives the measured (n₊, n₋), and the vectors of each species."""
         self._grow(events.known_rows)
-        order, (places, starts) = (
-            self.terms.order,
-            kernel.sort_by_row(events.rows, events.known_rows),
-        )
+        order = self.terms.order
+        places, starts = kernel.sort_by_row(events.rows, events.known_rows)
         of_events = np.empty((starts[-1], 2 * order + 1))
         measured = kernel.sum_tracks(
             frozen(events.offsets, np.int64),

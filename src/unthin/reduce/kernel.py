@@ -17,6 +17,7 @@ from unthin.reduce.compiling import compiled, inlined, inner_loop
 
 #: The events of a block, and the multiple that it is padded to.
 _BLOCK, _LANES = 128, 16
+#: The highest order that the loops below are written out for.
 _ORDER = 8
 #: The first coefficients of a series, as many as the highest order.
 Series = tuple[float, float, float, float, float, float, float, float]
@@ -167,16 +168,10 @@ def add_cross_products(
 
 @inner_loop
 def _gather(vectors: Array, places: Array, size: int, out: Array) -> None:
-    """Copy vectors[:, places], which ascend, and pad them with zeros."""
-    adjacent = places[-1] - places[0] == len(places) - 1
+    """Copy vectors[:, places], and pad them with zeros."""
     for k in range(len(vectors)):
-        own = vectors[k, places[0] :] if adjacent else vectors[k]
-        if adjacent:
-            for e in range(len(places)):
-                out[k, e] = own[e]
-        else:
-            for e in range(len(places)):
-                out[k, e] = own[places[e]]
+        for e in range(len(places)):
+            out[k, e] = vectors[k, places[e]]
         for e in range(len(places), size):
             out[k, e] = 0.0
 

@@ -102,8 +102,8 @@ class TrackCollector:
         self.places[name] = (Accumulator(terms, 1, weighted=self._weighted), 0)
         self._members[name] = members
 
-    def add(self, batch: Selected, first: int) -> int:
-        """Add the selected events, numbered from `first`. Returns how many tracks had a sign."""
+    def add(self, batch: Selected, first: int) -> None:
+        """Add the selected events, numbered from `first`."""
         chosen: Array | slice = slice(None) if batch.events.all() else np.flatnonzero(batch.events)
         rows, ref, weight = np.full(len(batch.events), -1), batch.ref[chosen], batch.weight[chosen]
         rows[chosen] = self._rows.of(ref, first)
@@ -115,10 +115,8 @@ class TrackCollector:
             measured, vectors = self._signed.add_signed(
                 self.events, batch.sign, batch.efficiency, partner, with_vectors=needed
             )
-            self.usual_vectors, named = (
-                vectors.values,
-                zip(self.usual, vectors.values, strict=False),
-            )
+            self.usual_vectors = vectors.values
+            named = zip(self.usual, vectors.values, strict=False)
             self.vectors = {name: Vectors(own, vectors.places) for name, own in named}
             # Sorted by row, events reach the cells of the histograms in order, which is faster.
             order = np.empty(len(ref), dtype=np.int64)
@@ -134,7 +132,6 @@ class TrackCollector:
             self._tally[f"{name}: not-whole"] += not is_whole(amounts)
         for name, members in self._members.items():
             self.vectors[name] = self._add_general(name, members, batch)
-        return int(measured.sum())
 
     def _add_general(self, name: str, members: list[str], batch: Selected) -> Vectors:
         accumulator = self.places[name][0]

@@ -44,24 +44,23 @@ pre { white-space: pre-wrap; overflow-wrap: anywhere; background: #f5f5f5; paddi
 """
 
 
+def _text(cell: Cell, notation: str) -> str:
+    if isinstance(cell, Value):
+        return with_error(cell.value, cell.error, cell.systematic_error)
+    return spelt(cell, notation)
+
+
 def _cell(cell: Cell, notation: str) -> str:
-    if not isinstance(cell, Value):
-        return f"<td>{escape(spelt(cell, notation))}</td>"
-    text = with_error(cell.value, cell.error, cell.systematic_error)
-    if cell.reliable:
+    text = escape(_text(cell, notation))
+    if not isinstance(cell, Value) or cell.reliable:
         return f"<td>{text}</td>"
     return f'<td class="unreliable" style="color:#b3261e" title="unreliable">{text} <b>!</b></td>'
 
 
-def _folded_to_page(block: Block) -> list[Block]:
+def _folded_to_page(block: Block, notation: str) -> list[Block]:
     """Split a table that is wider than the page, so that none of its columns is hidden."""
-
-    def length(cell: Cell) -> int:
-        if isinstance(cell, Value):
-            return len(with_error(cell.value, cell.error, cell.systematic_error))
-        return len(cell)
-
-    widths = [2 + max(map(length, each)) for each in zip(block.header, *block.rows, strict=True)]
+    columns = zip(block.header, *block.rows, strict=True)
+    widths = [2 + max(len(_text(cell, notation)) for cell in column) for column in columns]
     return [
         Block(
             "" if number else block.title,
@@ -82,7 +81,7 @@ def _tables(shown: list[Block], notation: str = "K") -> str:
         )
         + "</tbody></table>\n"
         for whole in shown
-        for block in _folded_to_page(whole)
+        for block in _folded_to_page(whole, notation)
     )
     marked = any(
         isinstance(c, Value) and not c.reliable for b in shown for row in b.rows for c in row

@@ -34,8 +34,8 @@ def rounded_with(value: float | None, *errors: float | None) -> tuple[str, list[
     A later error that is under a tenth of the first does not set the place.
     """
     given = [each for each in errors if each is not None]
-    lead = min((each for each in given if each and each >= given[0] / 10), default=None)
-    lead = given[0] if given and lead is None else lead
+    first = given[0] if given else None
+    lead = min((each for each in given if each and each >= given[0] / 10), default=first)
     number, spread, scale = rounded(value, lead)
     if spread in ("", "0"):
         return number, [spread] * len(given) if spread else [], scale
