@@ -12,7 +12,7 @@ from pyarrow import ArrowInvalid
 import unthin
 from unthin.options.expressions import Expression
 
-fuzz = settings(max_examples=200, suppress_health_check=[HealthCheck.function_scoped_fixture])
+fuzz = settings(max_examples=400, suppress_health_check=[HealthCheck.function_scoped_fixture])
 
 
 #: What the decoders of binary formats raise for a damaged file.

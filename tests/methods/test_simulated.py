@@ -9,21 +9,23 @@ DETECTOR = Binomial(0.7, slope=-5e-4, at=40)
 COUNTS, MATRIX = sampled(DETECTOR, poisson(40), 1e7), simulated(DETECTOR, 100, 100_000)
 
 
-@pytest.mark.parametrize("size", [1e6, 1e8])
+@pytest.mark.parametrize("size", [1e6, 1e7, 1e8])
 def test_flat_simulations_give_unit_pulls_and_beat_svd(size):
     toys = {"events": 1e7, "toys": 500, "simulated": size}
     ours = unthin.closure("poisson:mean=40", SLOPED, **toys)["K4/K2"]
     assert abs(ours.pull_mean) < 0.2
     assert 0.9 < ours.pull_width < 1.1
     assert ours.reliable_share > 0.98
-    by_svd = unthin.closure("poisson:mean=40", SLOPED, method="svd", **toys | {"toys": 50})
-    assert ours.spread < by_svd["K4/K2"].spread / 4
+    assert (
+        ours.spread
+        < unthin.closure("poisson:mean=40", SLOPED, method="svd", **toys)["K4/K2"].spread / 4
+    )
 
 
-@pytest.mark.parametrize("size", [1e6, 1e8])
+@pytest.mark.parametrize("size", [1e6, 1e7, 1e8])
 def test_a_poisson_shaped_simulation_covers(size):
     shape = {"simulated": size, "simulated_truth": "poisson:mean=40"}
-    found = unthin.closure("nbd:mean=40,k=100", SLOPED, events=1e7, toys=200, **shape)
+    found = unthin.closure("nbd:mean=40,k=100", SLOPED, events=1e7, toys=400, **shape)
     assert found.method == "smooth"
     assert found["K4/K2"].coverage > 0.6
     assert found["K4/K2"].reliable_share > 0.9

@@ -48,7 +48,7 @@ def test_every_value_is_unbiased_or_marked(name, mean):
             ratio = found[f"K{top}/K2"]
             assert not ratio.reliable or abs(ratio.value - k[top - 1] / k[1]) < 0.1 * ratio.error
         if not (name.startswith("narrow") and mean <= 20):
-            assert good[:5].all()
+            assert good.all()
             assert found.reliable or (mean == 2 and "rare-events" in codes(found))
 
 

@@ -116,9 +116,9 @@ def pileup_toys(toys, events, pileup, seed=0, order=4, classes=EDGES, truths=SIN
 
 
 def test_toys_with_an_estimated_share_have_unit_pulls():
-    found, shares = pileup_toys(60, 1e8, "auto", classes=list(EDGES))
-    assert found.mean(axis=0) == pytest.approx(0, abs=3.5 / 60**0.5)
-    assert found.std(axis=0) == pytest.approx(1, abs=3.5 / 120**0.5)
+    found, shares = pileup_toys(100, 1e8, "auto", classes=list(EDGES))
+    assert found.mean(axis=0) == pytest.approx(0, abs=0.35)
+    assert found.std(axis=0) == pytest.approx(1, abs=0.25)
     assert shares == pytest.approx(SHARE, rel=0.1)
 
 

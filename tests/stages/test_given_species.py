@@ -80,7 +80,7 @@ def species_pulls(toys, events, refs, seed=0):
 
 
 def test_overlapping_species_with_efficiencies_of_their_own():
-    pulls = species_pulls(150, 10_000, refs=2)
+    pulls = species_pulls(150, 20_000, refs=3)
     assert pulls.mean(axis=0) == pytest.approx(0, abs=0.25)
     assert pulls.std(axis=0) == pytest.approx(1, abs=0.15)
 
@@ -182,7 +182,7 @@ CROWDING = {
 
 
 def test_a_response_in_front_of_track_efficiencies():
-    tracks = crowded_tracks(np.random.default_rng(0), 200_000)
+    tracks = crowded_tracks(np.random.default_rng(0), 600_000)
     alone = unthin.correct(tracks, track_efficiency="efficiency")
     both = unthin.correct(tracks, track_efficiency="efficiency", **CROWDING)
     for result, truth in zip(both, ([40] * 4, [8] * 4, [32, 48, 32, 48]), strict=True):

@@ -156,9 +156,9 @@ QUANTITIES = ("K1", "K2", "K3", "K4", "K4/K2")
 
 
 def test_shifts_have_unit_pulls():
-    pulls = shift_pulls(200, 4000)
-    assert pulls.std(axis=0) == pytest.approx(1, abs=0.15)
-    assert pulls.mean(axis=0) == pytest.approx(0, abs=0.22)
+    pulls = shift_pulls(300, 4000)
+    assert pulls.std(axis=0) == pytest.approx(1, abs=0.12)
+    assert pulls.mean(axis=0) == pytest.approx(0, abs=0.2)
 
 
 def test_an_unreliable_variation_taints_what_it_feeds():
