@@ -43,6 +43,16 @@ def test_each_variant_of_tracks_equals_a_run_of_its_own():
     )
 
 
+def test_variants_that_read_ref_differently_find_their_own_percentiles(tmp_path):
+    for index in range(2):
+        (tmp_path / f"{index}.csv").write_text(f"pt_low,pt_high,efficiency\n0,3,0.{7 + index}\n")
+    tracks = TRACKS | {"ref": TRACKS["event"] % 50 + 0.5}
+    options = {"ref": "ref", "classes": "20%,50%", "order": 2}
+    options["track_efficiency"] = f"lookup('{tmp_path}/{{index}}.csv', pt)"
+    results = unthin.correct(tracks, **options, scan={"bins": ["centre", "low"]})
+    assert_equals_own_runs(results, lambda settings: unthin.correct(tracks, **options, **settings))
+
+
 def test_counted_events_and_histograms_vary_their_options():
     rng = np.random.default_rng(0)
     events = {"n": rng.poisson(9, 5000), "ref": rng.integers(0, 9, 5000), "z": rng.random(5000)}

@@ -123,7 +123,8 @@ class Way:
     def event_reading(self) -> str:
         """Describe which events count, and how. It is known once the cuts are sorted."""
         cuts = [cut.condition.key for cut in self.selection.of_events]
-        return repr([cuts, [self.roles[r].key for r in ("ref", "weight") if r in self.roles]])
+        roles = [self.roles[role].key for role in ("ref", "weight") if role in self.roles]
+        return repr([cuts, roles, self.plan.reading.bins])
 
     @property
     def track_names(self) -> list[str]:
