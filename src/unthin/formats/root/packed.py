@@ -42,7 +42,9 @@ def _packed_kind(branch: Any, leaf: Any) -> str | None:
     stored = {"TLeafF16": "Float16", "TLeafD32": "Double32"}.get(leaf.classname)
     if stored or leaf.classname != "TLeafElement" or branch.streamer is None:
         return stored
-    kind = re.fullmatch(r"(Float16|Double32)_t\*?", str(branch.streamer.member("fTypeName")))
+    # A std::vector's streamer describes the whole class, and so names no type of a member.
+    name = branch.streamer.member("fTypeName", none_if_missing=True)
+    kind = re.fullmatch(r"(Float16|Double32)_t\*?", str(name))
     return kind[1] if kind else None
 
 
