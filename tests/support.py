@@ -176,3 +176,29 @@ def write_tree(path, columns):
         for start in range(0, total, 500):
             tree.extend({name: values[start : start + 500] for name, values in columns.items()})
     return path
+
+
+def looked_up(table, x, *others):
+    """A table's value at each x, as the mean of a species in a class of one event."""
+    import unthin
+
+    columns = {"ref": np.arange(len(x)), "first": np.asarray(x, dtype=float)}
+    value = f"lookup('{table}', {', '.join(['first', *map(str, others)])})"
+    lists = columns | {"track": [[1]] * len(x)}
+    results = unthin.correct(
+        lists, species={"v": f"track * {value}"}, classes=columns["ref"], order=1, plug_in=True
+    )
+    return [result["K1"].value for result in results]
+
+
+def drawn_overlay(ax, label):
+    """The x, y, bars and boxes of an overlay, as they are on these axes. It closes the figure."""
+    from matplotlib import pyplot
+
+    (points,) = (each for each in ax.containers if each.get_label() == label)
+    x, y = points.lines[0].get_xydata().T
+    bars = [(top - low) / 2 for (_, low), (_, top) in points.lines[2][0].get_segments()]
+    boxes = [each for each in ax.collections if each.get_gid() == "systematic error"]
+    sizes = [(b[1] - a[1]) / 2 for a, b in boxes[-1].get_segments()] if boxes else 0 * x
+    pyplot.close(ax.figure)
+    return np.array([x, y, bars, sizes])

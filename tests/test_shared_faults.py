@@ -5,12 +5,15 @@ import runpy
 import shlex
 from pathlib import Path
 
+import awkward as ak
 import numpy as np
 import pandas as pd
 import pytest
-from support import assert_same_variations, column
+import uproot
+from support import assert_same_variations, column, drawn_overlay, looked_up
 
 import unthin
+from unthin.cli import main
 
 #: The folder, the command, and what the first result has to give.
 READ = """
@@ -43,6 +46,51 @@ empty-histogram | buffer.root emptyjob.root | K1=3.064
 hepdata-csv | multiline.csv | K1=2.100
 hepdata-csv | two-variables.csv:1 | K1=2.100
 hepdata-csv | plus.csv | K1=2.100
+oscar-exponent | impact.oscar --select "pdg == 2212 and impact < 5" | events=19 K1=2.947
+oscar-weight | event.oscar --select "pdg == 2212" --weight weight | events=60 K1=2.949
+oscar-weight | event.oscar --select "pdg == 2212" --weight none | events=60 K1=2.667
+oscar-weight | particle.oscar --select "pdg == 2212" --weight none | events=60 K1=2.950
+oscar-wide-count | thousand.oscar --select "pdg == 2212" | events=4 K1=96.50
+oscar-wide-count | abut.oscar --select "pdg == 2212" | events=20 K1=2.750
+class-spaced-label | events.csv --classes classes.txt --order 1 | events=100 K1=8.380
+class-extra-column | events.csv --classes number.csv --order 1 | events=100 K1=8.850
+tf1-chain | tracks.root --track-efficiency "lookup('eff.root:window', pt)" | events=400 K1=5.066
+tf1-root5 | tracks.root --select "pt > 0.4" --track-efficiency "lookup('TofMatchEff.root:ftofpi', pt)" | events=400 K1=6.389
+tf1-root5 | tracks.root --select "pt > 0.4" --track-efficiency "lookup('TofMatchEff.root:ftofk', pt)" | K1=6.909
+density-guess | h.root:fractions --bins centre | events=20000 K1=5.193
+density-guess | h.root:per_width --bins centre | events=20000 K1=5.193
+density-guess | h.root:density --bins centre | events=20000 K1=5.193
+hepmc-stdout | unknown.hepmc --select "pdg == 2212" | events=40 K1=2.025
+hepmc-empty-event | empty.hepmc --select "pdg == 2212" | events=40 K1=1.650
+smash-root-y | Particles.root --select "pdgcode == 2212 and abs(y) < 0.5" | events=120 K1=2.242
+and-precedence | tracks.root --select "(nhits > 15) & primary" | events=500 K1=2.950
+lookup-axis-titles | tracks.root --track-efficiency "lookup('map.root:h', pT, y)" | events=500 K1=6.328
+class-index-map | tracks.root --ref refmult --classes 30-40% --efficiency-map maps.root:cent4 --order 1 | events=200 K1=4.096
+vector-branches | vector.root --charge charge --select "pt < 2 and primary" | events=400 K1=2.3625
+vector-branches | rvec.root --charge charge --select "pt < 2 and primary" --only net | K1=1.410
+vector-branches | uproot-issue38b.root --select "v_double > 0" --order 1 | events=3 K1=1.000
+geant4-entries | uproot-issue-250.root:B4 --n "Egap > 1" | events=1000 K1=0.484
+float16-track-array | members.root --select "Tracks.pt < 2" | events=400 K1=3.3925
+float16-track-array | members.root --select "Tracks.dca < 1" | K1=1.735
+list-with-foreign-object | AnalysisResults.root:task/output/hNp | events=2000 K1=4.0205
+pico-triggers | toy.picoDst.root --charge "sign(Track.mNHitsFit)" --select "any(Event.mTriggerIds in [640001, 640011])" | events=201 K1=7.368
+pico-triggers | toy.picoDst.root --charge "sign(Track.mNHitsFit)" --select "Track.mBTofPidTraitsIndex >= 0 and BTofPidTraits.mBTofBeta[Track.mBTofPidTraitsIndex] < 0.9" | events=400 K1=2.515
+pico-triggers | toy.picoDst.root --charge "sign(Track.mNHitsFit)" --select "Track.mBTofPidTraitsIndex >= 0 and BTofPidTraits.mBTofBeta[Track.mBTofPidTraitsIndex] < 0.9" --cut "any(Event.mTriggerIds in [640001, 640011])" | events=201 K1=3.502
+star-file-list | files.list | events=800 K1=4.0725
+star-file-list | files.lis | events=800 K1=4.0725
+star-file-list | plain.lis | events=800 K1=4.0725
+star-file-list | tracks.root --track-efficiency "lookup('x.root.1:eff', pt)" | events=400 K1=5.3215
+run-list-forms | events.root --n protons --select "run not in 'braces.txt'" | events=700 K1=5.927
+run-list-forms | events.root --n protons --select "run not in 'declared.txt'" | events=700 K1=5.927
+tf1-forms | tracks.root --select "TMath::Abs(pt - 1) < 0.5" | K1=1.555
+tf1-forms | tracks.root --select "!(pt > 1)" | K1=1.260
+tf1-forms | tracks.root --select "(pt < 1 ? 1 : 0) > 0" | K1=1.260
+tf1-forms | tracks.root --select "pow(pt,2) < 2" | K1=1.8925
+tf1-forms | tracks.root --select "pt^2 < 2" | K1=1.8925
+tf1-forms | tracks.root --select "fabs(pt - 1) < 0.5" | K1=1.555
+tf1-forms | tracks.root --select "pt\u00a0< 2" | K1=2.780
+tf1-forms | tracks.root --select "pt > 0.4 && pt < 2" | K1=2.470
+tf1-forms | tracks.root --select "pt < 0.4 || pt > 2" | K1=1.5625
 """  # noqa: E501
 #: The folder, the command, and what its refusal has to say.
 REFUSED = """
@@ -52,7 +100,26 @@ hepdata-tail | tail.yaml | --bins centre
 hepdata-tail | str.yoda | --bins centre
 generator-text | ampt.dat | AMPT
 generator-text | oldhepdata.txt | HepData
-"""
+run-list-float32 | events.root --n protons --select "run not in 'bad.txt'" | float32
+oscar-weight | particle.oscar --select "pdg == 2212" | --weight none
+class-column-guess | events.csv --classes impact.csv | `from`
+class-column-guess | events.csv --classes lone.csv | `from`
+class-column-guess | events.csv --classes bounds.csv | 0-5%,5-10%
+and-precedence | tracks.root --select "nhits > 15 & primary" | (a > 1) & (b < 2)
+class-index-map | tracks.root --ref refmult --classes 30-40% --efficiency-map maps.root:cent{index} | titled '0-5%'
+"""  # noqa: E501
+#: The K1 that each function gives as the efficiency of its folder's tracks.
+FUNCTIONS = {
+    "tf1-intdiv": {
+        "bracketed": 19.925, "sum": 19.925, "step": 9.9625, "over_sum": 13.283, "half": 13.283,
+        "harmless": 7.669,
+    },
+    "tf1-forms": {
+        "sq": 5.116, "ternary": 6.714, "tmath_gaus": 7.284, "spaced": 5.336, "pol2_plain": 5.422,
+        "landau": 6.396, "caret": 5.169, "step": 6.740, "gaus_plain": 5.414, "gaus_offset": 7.284,
+        "named": 4.915, "expo_plain": 6.096, "erf": 4.900, "and_window": 6.2125,
+    },
+}  # fmt: skip
 
 
 @pytest.mark.parametrize("row", READ.strip().splitlines())
@@ -66,11 +133,97 @@ def test_each_file_gives_its_right_value(shared, cli, monkeypatch, row):
 
 
 @pytest.mark.parametrize("row", REFUSED.strip().splitlines())
-def test_each_refusal_names_its_cause(shared, cli, row):
-    folder, name, cause = row.split(" | ")
-    message = cli.refuses("correct", shared / "faults" / folder / name)
-    assert cause in message.partition(name)[2]
+def test_each_refusal_names_its_cause(shared, cli, monkeypatch, row):
+    folder, command, cause = row.split(" | ")
+    monkeypatch.chdir(shared / "faults" / folder)
+    name, *options = shlex.split(command)
+    message = cli.refuses("correct", name, *options)
+    assert cause in message.replace(name, "")
     assert "damaged" not in message
+
+
+@pytest.mark.parametrize("folder", FUNCTIONS)
+def test_each_function_gives_its_right_mean(shared, monkeypatch, folder):
+    monkeypatch.chdir(shared / "faults" / folder)
+    for name, expected in FUNCTIONS[folder].items():
+        result = unthin.correct("tracks.root", track_efficiency=f"lookup('eff.root:{name}', pt)")
+        assert result["K1"].value == pytest.approx(expected, abs=5.5e-4), name
+
+
+@pytest.mark.parametrize("folder", ["tf1-intdiv", "tf1-chain", "tf1-forms", "tf1-root5"])
+def test_each_function_has_the_values_of_root(shared, monkeypatch, folder):
+    monkeypatch.chdir(shared / "faults" / folder)
+    file = "TofMatchEff.root" if folder == "tf1-root5" else "eff.root"
+    for name, rows in pd.read_csv("values.csv").groupby("function"):
+        assert looked_up(f"{file}:{name}", rows.x) == pytest.approx(list(rows.value), rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("folder", "name", "bars", "boxes"),
+    [
+        ("overlay-heading", "pts.csv", [0.04, 0.06, 0.10], [0, 0, 0]),
+        ("overlay-heading", "latex.csv", [0.04, 0.06, 0.10], [0, 0, 0]),
+        ("overlay-comment-header", "three.txt", [0, 0, 0], [0, 0, 0]),
+        ("overlay-comment-header", "four.txt", [0.04, 0.06, 0.10], [0, 0, 0]),
+        ("overlay-comment-header", "five.txt", [0.04, 0.06, 0.10], [0.02, 0.03, 0.05]),
+    ],
+)
+def test_each_overlay_has_its_points(shared, cli, folder, name, bars, boxes):
+    result, overlay = (shared / "faults" / folder / each for each in ("result.json", name))
+    drawn = drawn_overlay(unthin.load(result).plot("K4/K2", overlay=overlay), overlay.stem)
+    assert drawn == pytest.approx(np.array([[80, 200, 320], [0.95, 0.9, 0.8], bars, boxes]))
+    if folder == "overlay-heading":
+        plot = ("--plot", "cumulants", "-o", "x.png")
+        assert main(["show", str(result), "--overlay", str(overlay), *plot]) == 2
+
+
+def test_the_cut_flow_and_the_hint_of_pileup_with_maps_by_class(shared, monkeypatch):
+    monkeypatch.chdir(shared / "faults" / "pileup-cut-flow")
+    options = {"ref": "refmult", "classes": "48,58", "efficiency_map": "maps.root:cent{index}"}
+    flow = unthin.correct("tracks.root", pileup=0.02, order=2, **options).inputs["cut_flow"]
+    assert {each["cut"]: each["left"] for each in flow}["in a class"] == 3748
+    warnings = unthin.correct("tracks.root", order=2, **options).warnings
+    assert "1.93%" in next(each.message for each in warnings if each.code == "pileup-suspected")
+
+
+def test_a_broken_hepmc_file_prints_nothing(shared, capfd):
+    assert main(["correct", str(shared / "faults" / "hepmc-stdout" / "defect.hepmc")]) == 2
+    out, err = capfd.readouterr()
+    assert (out, "damaged" in err) == ("", True)
+
+
+def test_the_net_of_real_vectors(shared):
+    path = shared / "data" / "real" / "vector_muons.root"
+    net = unthin.correct(f"{path}:events", charge="muonq", order=2).one("net")
+    assert column(net) == pytest.approx([-0.0202396, 0.4173588], abs=1e-7)
+
+
+def branches_of_numbers(path):
+    """Each tree's branches that uproot reads as numbers or as lists of numbers."""
+    with uproot.open(path) as file:
+        for tree, kind in file.classnames(cycle=False).items():
+            for name in file[tree].keys() if re.search("TTree|RNTuple", kind) else ():
+                try:
+                    values = file[tree][name].array()
+                    flat = ak.to_numpy(ak.flatten(values, axis=None))
+                except Exception:  # objects that uproot cannot read
+                    continue
+                is_plain = not values.fields and "string" not in str(values.type)
+                is_plain &= len(values) == file[tree].num_entries  # one branch was never filled
+                if is_plain and values.ndim <= 2 and flat.dtype.kind in "biuf":
+                    yield tree, name.rpartition("/")[2], values.ndim, flat
+
+
+def test_every_branch_of_every_real_tree_gives_the_count_of_uproot(shared):
+    checked = 0
+    for path in sorted((shared / "data" / "real").glob("*.root")):
+        for tree, name, depth, flat in branches_of_numbers(path):
+            counted = f"count(`{name}` > 0)" if depth == 2 else f"`{name}` > 0"
+            with uproot.open(path) as file:
+                result = unthin.correct(file[tree], n=counted, weight="none", order=1)
+            assert result["K1"].value * result.events == pytest.approx(np.sum(flat > 0)), name
+            checked += 1
+    assert checked > 200
 
 
 def test_the_matrix_inside_a_roounfold_response_is_found(shared, cli):
@@ -96,8 +249,7 @@ def test_the_example_analysis_gives_the_truth(shared, cli):
         patch.setattr(maker["json"], "dump", lambda _, file: file.close())
         maker["make"]("19p6", 100_000, 38, 4.5, 1.35, 2)
     Path("badruns.txt").write_text("\n".join(map(str, maker["BAD"])))
-    example = re.search(r"```toml\n(.*?)```", (shared / "INTERFACE.md").read_text(), re.S)[1]
-    Path("a.toml").write_text(example)
+    Path("a.toml").write_text((shared / "analysis" / "analysis.toml").read_text())
     cli("correct", "--config", "a.toml", "-o", "r.json")
     results = unthin.correct(config="a.toml")
     assert_same_variations(unthin.load("r.json"), results)

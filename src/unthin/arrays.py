@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
+#: An object of a library that declares no types, such as uproot, awkward or pyarrow.
+Foreign: TypeAlias = Any
 
 
 def is_whole(values: Array) -> bool:

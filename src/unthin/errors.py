@@ -3,9 +3,14 @@
 import difflib
 from collections.abc import Iterable
 
+from unthin.urls import without_secrets
+
 
 class UnthinError(Exception):
     """Base of every error that unthin raises on purpose."""
+
+    def __init__(self, *message: object) -> None:
+        super().__init__(*(without_secrets(str(each), keep_objects=False) for each in message))
 
 
 class DataError(UnthinError, ValueError):

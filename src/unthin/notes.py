@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from unthin.urls import without_secrets
+
 
 @dataclass(frozen=True)
 class Note:
@@ -27,6 +29,7 @@ class Note:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "values", tuple(self.values))  # JSON gives a list
+        object.__setattr__(self, "message", without_secrets(self.message))
 
 
 def distinct(notes: Iterable[Note]) -> tuple[Note, ...]:

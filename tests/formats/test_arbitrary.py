@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from pyarrow import ArrowInvalid
 
 import unthin
-from unthin.options.expressions import Expression
+from unthin.expressions.evaluator import Evaluator
+from unthin.expressions.expression import Expression
 
 fuzz = settings(max_examples=400, suppress_health_check=[HealthCheck.function_scoped_fixture])
 
@@ -175,7 +176,7 @@ def test_selections(text):
         "pt.real()",
         "[pt]",
         "lambda: 1",
-        "pt[n]",
+        "pt[n:]",
         "'a'",
         "pt > 1 & pt < 2",
         "-" * 4000 + "1",
@@ -186,6 +187,10 @@ def test_a_selection_is_never_python(text):
         Expression.parse(text)
 
 
+def test_an_index_only_names_two_columns():
+    assert Expression.parse("pt[n]").names == ["pt", "n"]
+
+
 def test_selections_mean_what_they_say():
     columns = {"pt": np.array([0.3, 0.5, 3.0]), "t.q": np.array([1, -1, 1]), "p T": np.arange(3)}
     cases = {
@@ -194,4 +199,4 @@ def test_selections_mean_what_they_say():
         "abs(-pt * 2 + 1) < 0.1 or `p T` ** 2 % 3 == 0": [1, 1, 0],
     }
     for text, expected in cases.items():
-        assert Expression.parse(text)(columns.__getitem__).tolist() == expected
+        assert Evaluator(columns.__getitem__)(Expression.parse(text)).tolist() == expected

@@ -77,8 +77,19 @@ def record(
 ) -> dict[str, Any]:
     """Make the `inputs` of a result: the command that repeats it, its files and its options."""
     options = recorded_options(command, {key: _writable(key, v) for key, v in given.items()})
-    paths = list(dict.fromkeys(map(locate.absolute, files)))
-    return {"command": command_line(command, inputs, options), "files": paths, "options": options}
+    typed = [os.fspath(each) for each in inputs if isinstance(each, str | os.PathLike)]
+    return {
+        "command": command_line(command, inputs, options),
+        "files": list(dict.fromkeys(locate.as_typed(file, typed) for file in files)),
+        "file_marks": marks_of(files),
+        "options": options,
+    }
+
+
+def marks_of(files: Sequence[str]) -> list[str]:
+    """List the marks by which these inputs are recognised, so that none is overwritten."""
+    paths = dict.fromkeys(locate.split(file)[0] for file in files)
+    return list(filter(None, map(locate.mark_of, paths)))
 
 
 def _writable(key: str, value: object) -> object:

@@ -11,11 +11,11 @@ import numpy as np
 
 from unthin.api.arguments import documents_options, given_to, record, with_config_file
 from unthin.api.preparation import Preparation, Setup
-from unthin.api.provenance import what_shaped
+from unthin.api.provenance import shareable, what_shaped
 from unthin.errors import OptionError, OutputError
 from unthin.files.atomic import check_output
 from unthin.formats.opener import is_path
-from unthin.load.overlays import overlay_files, read_overlay
+from unthin.load.overlays import overlay_notes
 from unthin.options import Options
 from unthin.options.record import recorded
 from unthin.options.types import ClassesLike, DataLike, PathLike, ResponseLike, ResponsesLike
@@ -23,13 +23,14 @@ from unthin.progress import progress
 from unthin.reduce.all_inputs import sources_of
 from unthin.reduce.sums_file import write_sums
 from unthin.reduce.tally import with_warnings
-from unthin.results.collection import Results, with_view
+from unthin.results.collection import Results, with_notes, with_view
 from unthin.results.result import Result, changed
 from unthin.samples.dataset import Dataset
 from unthin.stages import distribution
 from unthin.stages.analyse import Assembly
 from unthin.stages.analysis import check_method
 from unthin.stages.systematics import Comparison
+from unthin.urls import without_secrets
 
 
 @documents_options("correct")
@@ -101,8 +102,7 @@ def correct(
     given = with_config_file(correct, given_to("correct", locals()))
     preparation = Preparation(Options.of("correct", given), "correct")
     labels = dict(preparation.options.label or {})
-    for path in overlay_files(preparation.options):
-        read_overlay(path)  # so that a bad file is refused before the work
+    notes = overlay_notes(preparation.options)  # a bad file is refused before the work
     whole, results, pileup = preparation.read(), list[Result](), None
     with progress("variants", len(preparation.setups)) as advance:
         for default, *variations in preparation.points:
@@ -125,7 +125,7 @@ def correct(
         "volume": "proxy" if "volume proxy" in whole.settings else chosen.volume,
     }
     everything = _with_record(results, "correct", given, preparation, whole, further)
-    return with_view(everything, chosen.view)
+    return with_view(with_notes(everything, notes), chosen.view)
 
 
 def _assembly(setup: Setup, whole: Dataset) -> Assembly:
@@ -273,7 +273,14 @@ def _with_record(
     data, first = given["data"], preparation.setups[0]
     several = isinstance(data, list | tuple) and is_path(data[0])
     named = data if several else [data if is_path(data) else np.empty(0)]
-    inputs = record(command, named, given, preparation.every_file)
+
+    def shown(source: Any) -> Any:  # a URL that was skipped may have been split inside its token
+        bare = without_secrets(source, keep_objects=False) if isinstance(source, str) else None
+        return bare if bare in whole.skipped else source
+
+    inputs = record(
+        command, list(map(shown, named)), given, list(map(shown, preparation.every_file))
+    )
     inputs |= what_shaped(first, whole.ways[first.plan.key], whole) | further
     if len(preparation.points) > 1:
         defaults = [point[0] for point in preparation.points]
@@ -284,4 +291,5 @@ def _with_record(
             }
             for s in defaults
         ]
+    inputs = shareable(inputs, [str(each) for each in named if is_path(each)])
     return Results(tuple(results), inputs, _response=next(iter(first.detectors[0].responses), None))

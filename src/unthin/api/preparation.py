@@ -11,6 +11,7 @@ import numpy as np
 from unthin.errors import OptionError, UnthinError, listing, unknown
 from unthin.files import locate
 from unthin.formats.opener import is_path
+from unthin.load.class_templates import class_templates, for_class
 from unthin.load.classes import read_classes
 from unthin.load.lookups import Library
 from unthin.load.notation import files_of
@@ -96,12 +97,15 @@ class Preparation:
             classes = (
                 percentiles.stand_ins()
                 if percentiles
-                else read_classes(options.classes, options.decimal)
+                else read_classes(options, self._library.notes)
             )
             detectors = (
                 self._detectors_for(options, classes) if self._command != "accumulate" else []
             )
             plan, used = plan_for(options, classes, self._library)
+            for template in class_templates(options):
+                specs = [for_class(template, classes, i) for i in range(len(classes or ()))]
+                self._library.check_titles(template, classes or (), specs)
             if options.volume:
                 check_sources(classes, options.order)
             if (
@@ -267,7 +271,7 @@ class Preparation:
 def _with_recipe(options: Options, recipe: dict[str, Any]) -> Options:
     """Take over the definitions, scans and variations of stored sums, where none are given."""
     for name, value in (options.define or {}).items():
-        if (stored := recipe.get("define", {}).get(name, value)) != value:
+        if (stored := recipe.get("define", {}).get(name)) not in (None, recorded(value)):
             raise OptionError(
                 f"the sums were accumulated with {name} = {stored}, so {value} cannot apply to "
                 "them. Accumulate again, or leave the definition out."

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from unthin.api.preparation import Setup
+from unthin.files import locate
 from unthin.options.reading import CLASS_INDEX
 from unthin.responses.maps import Lookup
 from unthin.samples.dataset import Dataset
@@ -37,7 +39,7 @@ def what_shaped(setup: Setup, dataset: Dataset, whole: Dataset) -> dict[str, Any
     return {
         "response": responses if any(responses) else None,
         "reading": dataset.settings,
-        "sources": [vars(source) for source in whole.sources],
+        "sources": [{"name": s.typed, "fingerprint": s.fingerprint} for s in whole.sources],
         "skipped": whole.skipped,
         "tally": dataset.tally,
         "selection": setup.plan.reading.selection or dataset.settings.get("select"),
@@ -47,6 +49,15 @@ def what_shaped(setup: Setup, dataset: Dataset, whole: Dataset) -> dict[str, Any
         "efficiencies": list(dataset.controls.get("efficiency", {}).values()),
         "reference": _reference(dataset),
     }
+
+
+def shareable(item: Any, typed: Sequence[str]) -> Any:
+    """Remove from every text in a record what was not typed, and the tokens of URLs."""
+    if isinstance(item, dict):
+        return {shareable(key, typed): shareable(value, typed) for key, value in item.items()}
+    if isinstance(item, list):
+        return [shareable(each, typed) for each in item]
+    return locate.as_typed(item, typed) if isinstance(item, str) else item
 
 
 def _maps(setup: Setup) -> list[dict[str, Any]]:

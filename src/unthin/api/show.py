@@ -9,15 +9,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from unthin.api.arguments import documents_options
+from unthin.api.arguments import documents_options, marks_of
 from unthin.errors import DataError, OptionError
 from unthin.files import locate
 from unthin.files.blame import naming
 from unthin.files.decode import open_text
-from unthin.load.overlays import overlay_files, read_overlay
+from unthin.load.overlays import overlay_notes
 from unthin.options.types import PathLike
 from unthin.results.choosing import coordinates
-from unthin.results.collection import Results, view_of, viewed
+from unthin.results.collection import Results, view_of, viewed, with_notes
 from unthin.results.result import changed
 
 
@@ -97,8 +97,7 @@ def show(results: Results | PathLike | Sequence[Results | PathLike], **options: 
         raise DataError("there are no results to show.")
     shown = viewed(runs[0][1] if len(runs) == 1 else _together(runs), options)
     view = view_of(shown)  # a slip in it is refused now, and not after the tables are printed
-    for path in overlay_files(view):
-        read_overlay(path)
+    shown = with_notes(shown, overlay_notes(view))
     if view.against:
         from unthin.report.abscissa import Abscissa  # matplotlib is slow to import
 
@@ -109,8 +108,12 @@ def show(results: Results | PathLike | Sequence[Results | PathLike], **options: 
 def _with_own_file(path: str) -> Results:
     """Load results, and list their file among the inputs, over which nothing is ever written."""
     results = load(path)
-    files = [*results.inputs.get("files", []), locate.absolute(path)]
-    return replace(results, inputs=results.inputs | {"files": files})
+    files = results.inputs.get("files", [])
+    # An input that has changed since has another mark. It is most likely beside the results.
+    beside = [os.path.join(os.path.dirname(path), file) for file in files]
+    marks = dict.fromkeys([*results.inputs.get("file_marks", []), *marks_of([*beside, path])])
+    own = {"files": [*files, path], "file_marks": list(marks)}
+    return replace(results, inputs=results.inputs | own)
 
 
 def _together(runs: list[tuple[str, Results]]) -> Results:
@@ -132,6 +135,7 @@ def _together(runs: list[tuple[str, Results]]) -> Results:
     inputs = {
         "command": shlex.join(["unthin", "show", *(name for name, _ in runs)]),
         "files": [file for _, run in runs for file in run.inputs.get("files", [])],
+        "file_marks": [mark for _, run in runs for mark in run.inputs.get("file_marks", [])],
         "runs": [{"name": name} | run.inputs for name, run in runs],
     }
     return Results(tuple(every), inputs)

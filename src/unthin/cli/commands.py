@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from contextlib import redirect_stdout
+from dataclasses import dataclass
 from typing import Any
 
 import unthin
@@ -16,9 +17,8 @@ from unthin.options import Options, checked, flags_of, with_responses
 from unthin.reduce.tally import with_warnings
 from unthin.report import output
 from unthin.report.text import warning_line
-from unthin.results.collection import Results
+from unthin.results.collection import Results, with_notes
 from unthin.results.examination import Examination
-from unthin.results.result import changed
 
 Given = dict[str, Any]
 
@@ -72,17 +72,18 @@ def _report(command: str, given: Given, call: Callable[[Given], Results | Examin
     elif own.plot is not None and command != "show":
         shaping: Given = {key: keywords[key] for key in ("order", "response") if key in keywords}
         output.check_plot(own.plot, command, Options(**checked(flags_of(command), shaping)))
-    outcome = call(keywords)
-    if isinstance(outcome, Results) and given.get("notes"):
-        results = (changed(r, warnings=(*r.warnings, *given["notes"])) for r in outcome)
-        outcome = replace(outcome, results=tuple(results))
+    with redirect_stdout(sys.stderr):  # whatever a library prints is no part of the result
+        outcome = call(keywords)
+    if isinstance(outcome, Results):
+        outcome = with_notes(outcome, given.get("notes", ()))
     try:
         sys.stdout.write(output.formatted(outcome, own.format))
         sys.stdout.flush()
     finally:  # a closed pipe must not cost the files
         for line in output.warning_lines(outcome):
             print(line, file=sys.stderr)
-        _save_all(outcome, paths, own.plot)
+        with redirect_stdout(sys.stderr):
+            _save_all(outcome, paths, own.plot)
 
 
 def _save_all(outcome: Results | Examination, paths: list[str], plot: str | None) -> None:

@@ -2,16 +2,18 @@
 
 import os
 import secrets
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from unthin.errors import OutputError
-from unthin.files.locate import split
+from unthin.files.locate import mark_of, split
 
 
-def check_output(path: str | os.PathLike[str], inputs: Iterable[str] = ()) -> None:
-    """Refuse a place that cannot be written, or that is one of the inputs."""
+def check_output(
+    path: str | os.PathLike[str], inputs: Iterable[str] = (), marks: Collection[str] = ()
+) -> None:
+    """Refuse a place that cannot be written, or that is an input by its name or by its mark."""
     target = Path(path)
     if not target.parent.is_dir():
         raise OutputError(f"cannot write {target}: there is no folder {target.parent}.")
@@ -19,9 +21,10 @@ def check_output(path: str | os.PathLike[str], inputs: Iterable[str] = ()) -> No
         return
     if not target.is_file():
         raise OutputError(f"cannot write {target}: it is a folder or a device.")
-    for spec in inputs:
-        if os.path.exists(source := split(spec)[0]) and target.samefile(source):
-            raise OutputError(f"{target} is an input, and will not be overwritten.")
+    sources = (split(os.path.expanduser(spec))[0] for spec in inputs)
+    is_named = any(os.path.exists(source) and target.samefile(source) for source in sources)
+    if is_named or (marks and mark_of(os.fspath(target)) in marks):
+        raise OutputError(f"{target} is an input, and will not be overwritten.")
 
 
 def make_folder(path: str | os.PathLike[str]) -> Path:

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from unthin.errors import DataError, LimitError, UnthinError
+from unthin.urls import OBJECT_AFTER_QUERY, secrets_in, without_secrets
 
 #: What the machine can run out of. None of it says anything about the file.
 _EXHAUSTED = (
@@ -36,6 +37,7 @@ _BROKEN_WORDS = (
 @contextmanager
 def naming(label: str) -> Iterator[None]:
     """Put the input's name on every error. Only the file's own faults become a `DataError`."""
+    given, label = label, without_secrets(label, keep_objects=False)
     try:
         yield
     except UnthinError as error:
@@ -45,27 +47,30 @@ def naming(label: str) -> Iterator[None]:
     except MemoryError:
         raise LimitError(f"{label}: reading it needs more memory than there is.") from None
     except Exception as error:
-        raise _blamed(label, error) from error
+        blamed = _blamed(label, error, secrets_in(given))
+        raise blamed from (error if given == label else None)  # a traceback would show the token
 
 
-def _blamed(label: str, error: BaseException) -> UnthinError:
+def _blamed(label: str, error: BaseException, secrets: list[str]) -> UnthinError:
+    def quoted(cause: BaseException) -> str:
+        text = " ".join(str(cause).split())
+        for secret in secrets:
+            text = text.replace(OBJECT_AFTER_QUERY.sub("", secret), "…")
+        return text[:300]
+
     cause: BaseException | None = error
     while cause is not None:
         if isinstance(cause, ImportError):
             missing = f"the module {cause.name}" if cause.name else "a module"
             return UnthinError(
-                f"{label}: reading it needs {missing}, which is missing ({_text(cause)})."
+                f"{label}: reading it needs {missing}, which is missing ({quoted(cause)})."
             )
         if isinstance(cause, OSError) and cause.errno in _EXHAUSTED:
             return UnthinError(
-                f"{label}: the file is not at fault, but this machine is: {_text(cause)}."
+                f"{label}: the file is not at fault, but this machine is: {quoted(cause)}."
             )
         cause = cause.__cause__
     kind = type(error).__name__
     if kind in _BROKEN or any(words in str(error) for words in _BROKEN_WORDS):
-        return DataError(f"{label}: it is damaged or cut off ({kind}: {_text(error)}).")
-    return DataError(f"{label}: it cannot be read ({kind}: {_text(error)}).")
-
-
-def _text(error: BaseException) -> str:
-    return " ".join(str(error).split())[:300]
+        return DataError(f"{label}: it is damaged or cut off ({kind}: {quoted(error)}).")
+    return DataError(f"{label}: it cannot be read ({kind}: {quoted(error)}).")

@@ -20,7 +20,8 @@ from unthin.errors import DataError, LimitError
 _COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
 
 
-def _encoding(head: bytes) -> str:
+def encoding_of(head: bytes) -> str:
+    """Tell the encoding of a text from its first bytes."""
     if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -43,7 +44,7 @@ def open_text(path: str) -> Iterator[tuple[TextIO, Callable[[], float]]]:
         start, size = raw.peek(8), max(os.path.getsize(path), 1)
         module = next((m for magic, m in _COMPRESSIONS.items() if start.startswith(magic)), None)
         stream: Any = raw if module is None else stack.enter_context(module.open(raw))
-        encoding = _encoding(stream.read(2**16))
+        encoding = encoding_of(stream.read(2**16))
         stream.seek(0)
         text = stack.enter_context(io.TextIOWrapper(stream, encoding, errors="replace"))
         yield text, lambda: raw.tell() / size

@@ -11,9 +11,15 @@ from pathlib import Path
 
 from unthin.errors import DataError, listing, unknown
 from unthin.files.blame import naming
-from unthin.files.decode import read_document
+from unthin.files.decode import encoding_of, read_document
+from unthin.urls import OBJECT_AFTER_QUERY, without_secrets
 
-_SAMPLE = 2**18
+#: The bytes from each part of a file that go into its fingerprint, and into its mark.
+_SAMPLE, _SMALL_SAMPLE = 2**18, 2**12
+#: The names of files that hold data, and never a list of other files.
+_DATA_FILE = re.compile(r"\S+\.(root(\.\d+)?|parquet|sums|csv|oscar|hepmc|f14)([:?]\S*)?")
+#: STAR's lists give the number of entries after each file.
+_ENTRIES = re.compile(r"\s+\d+$")
 
 
 def is_url(path: str) -> bool:
@@ -27,8 +33,7 @@ def split(spec: str) -> tuple[str, str | None]:
     A colon in the name of an existing file is no separator.
     """
     if is_url(spec):
-        match = re.fullmatch(r"(.*\.root(?:\?[^:]*)?):(.*)", spec)
-        return (match[1], match[2] or None) if match else (spec, None)
+        return _split_url(spec)
     if os.path.exists(spec):
         return spec, None
     colons = [m.start() for m in re.finditer(":", spec) if os.name != "nt" or m.start() != 1]
@@ -36,6 +41,14 @@ def split(spec: str) -> tuple[str, str | None]:
         if os.path.isfile(spec[:at]):
             return spec[:at], spec[at + 1 :] or None
     return (spec[: colons[-1]], spec[colons[-1] + 1 :] or None) if colons else (spec, None)
+
+
+def _split_url(url: str) -> tuple[str, str | None]:
+    """The object may stand before the query, or after it."""
+    if before := re.fullmatch(r"([^?]*\.root(?:\.\d+)?):([^=]*?)(\?[^?]*=.*)?", url):
+        return before[1] + (before[3] or ""), before[2] or None
+    after = OBJECT_AFTER_QUERY.search(url) if "?" in url else None
+    return (url[: after.start()], after[1] or None) if after else (url, None)
 
 
 def joined(path: str, name: str | None) -> str:
@@ -50,13 +63,13 @@ def absolute(spec: str) -> str:
 
 
 def expand(specs: Iterable[str], depth: int = 0) -> list[str]:
-    """Replace globs by their matches, and lists (@FILE or FILE.list) by their lines."""
+    """Replace globs by their matches, and lists of files by their lines."""
     inputs = []
     for spec in specs:
         path, name = split(os.path.expanduser(spec))
         if is_url(path):
-            inputs.append(spec)
-        elif (path.startswith("@") and not os.path.exists(path)) or path.endswith(".list"):
+            inputs.append(joined(path, name))
+        elif (path.startswith("@") and not os.path.exists(path)) or _is_list(path):
             if depth > 3:
                 raise DataError(f"{path}: file lists nest too deeply.")
             inputs += expand(_listed(path.removeprefix("@"), name), depth + 1)
@@ -70,12 +83,27 @@ def expand(specs: Iterable[str], depth: int = 0) -> list[str]:
     return inputs
 
 
+def _is_list(path: str) -> bool:
+    """Tell a list of files by its ending, or by its first line that is no comment."""
+    if path.endswith(".list"):
+        return True
+    if _DATA_FILE.fullmatch(path) or not os.path.isfile(path) or not os.access(path, os.R_OK):
+        return False
+    with open(path, "rb") as file:
+        head = file.read(2**12)
+    lines = (line.strip() for line in head.decode(encoding_of(head), "replace").splitlines())
+    first = next((line for line in lines if line and not line.startswith("#")), "")
+    return _DATA_FILE.fullmatch(_ENTRIES.sub("", first)) is not None
+
+
 def _listed(path: str, name: str | None) -> Iterator[str]:
     with naming(path):
         require(path)
         lines = [line.strip() for line in read_document(path).splitlines()]
     for line in lines:
         if line and not line.startswith("#"):
+            if not os.path.exists(os.path.join(os.path.dirname(path), line)):
+                line = line if os.path.exists(line) else _ENTRIES.sub("", line)
             beside = os.path.join(os.path.dirname(path), line)
             if not is_url(line) and not glob.glob(split(line)[0]) and glob.glob(split(beside)[0]):
                 line = beside
@@ -118,14 +146,34 @@ def choose(name: str | None, objects: Sequence[str], fitting: Sequence[str] | No
     raise DataError(f"it holds several objects; choose one with PATH:OBJECT: {listing(fitting)}.")
 
 
-def fingerprint(path: str, name: str | None) -> str:
-    """Compute a digest of the size, the start, the middle and the end of a file, and the
-    object's name.
-    """
+def is_root_file(path: str) -> bool:
+    """Tell a ROOT file by its first bytes. Only those can be read from a URL."""
+    if is_url(path) or not os.path.isfile(path) or not os.access(path, os.R_OK):
+        return is_url(path)
+    with open(path, "rb") as file:
+        return file.read(5) == b"root\0"
+
+
+def fingerprint(path: str, name: str | None, sample: int = _SAMPLE) -> str:
+    """Compute a digest of a name, and of a file's size, start, middle and end."""
     size = os.path.getsize(path)
     digest = hashlib.sha256(f"{size}:{name or ''}".encode())
     with open(path, "rb") as file:
-        for start in sorted({0, max(0, size - _SAMPLE) // 2, max(0, size - _SAMPLE)}):
+        for start in sorted({0, max(0, size - sample) // 2, max(0, size - sample)}):
             file.seek(start)
-            digest.update(file.read(_SAMPLE))
+            digest.update(file.read(sample))
     return digest.hexdigest()
+
+
+def mark_of(path: str) -> str | None:
+    """Make a short digest that recognises a file from any folder, and does not say where it is."""
+    if not os.path.isfile(path) or not os.access(path, os.R_OK):
+        return None
+    return fingerprint(path, os.path.basename(os.path.realpath(path)), _SMALL_SAMPLE)[:16]
+
+
+def as_typed(spec: str, typed: Iterable[str]) -> str:
+    """Undo the expansion of ~, if any of the names that were typed starts with it."""
+    home = os.path.expanduser("~")
+    is_at_home = spec.startswith(home + os.sep) and any(each.startswith("~") for each in typed)
+    return without_secrets("~" + spec.removeprefix(home) if is_at_home else spec)

@@ -87,6 +87,11 @@ class Jagged:
     def __len__(self) -> int:
         return len(self.offsets) - 1
 
+    @property
+    def has_single_items(self) -> bool:
+        """Whether every row holds exactly one item."""
+        return bool((np.diff(self.offsets) == 1).all())
+
     def __getitem__(self, rows: slice) -> Jagged:
         start, stop, _ = rows.indices(len(self))
         offsets = self.offsets[start : stop + 1]
@@ -230,7 +235,9 @@ def _from_awkward(data: Any, name: str, text: bool) -> Column:
     ):
         offsets = np.concatenate([[0], np.cumsum(ak.to_numpy(ak.num(data)))])
         return Jagged(offsets, ak.to_numpy(ak.flatten(data), allow_missing=False))
-    if data.fields or data.ndim > 2:
+    if data.ndim == 3 and not data.fields and ak.all(ak.num(data) <= 1):
+        data = ak.flatten(data, axis=2)  # the list of an event's one object, as in a picoDst
+    if data.fields or data.ndim > 2 or "union" in str(data.type):
         raise DataError(f"{name!r} is a {data.type.content}, not a number or a list of numbers.")
     if any(ak.any(ak.is_none(data, axis=axis)) for axis in range(data.ndim)):
         raise DataError(f"{name!r} has missing values.")

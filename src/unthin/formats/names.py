@@ -24,6 +24,12 @@ _LOW = ("low", "lo", "lower", "min", "from", "left", "start")
 _HIGH = ("high", "hi", "upper", "max", "to", "right", "end", "up", "below")
 _ROLES = ("n", "anti", "ref", "event", "charge", "weight", "true", "measured", "label")
 KNOWN = {*COUNT, *_ROLES, *EFFICIENCY, *ERROR, *_LOW, *_HIGH}.union(*ALIASES.values())
+#: The variables that maps are commonly binned in, and other names for them.
+KINEMATIC = ("pt", "y", "eta", "phi", "p", "vz")
+_SAME_VARIABLE = {
+    "rapidity": "y", "rap": "y", "ycm": "y", "ylab": "y", "pseudorapidity": "eta", "η": "eta",
+    "φ": "phi", "transversemomentum": "pt", "pperp": "pt", "momentum": "p",
+}  # fmt: skip
 #: Commands of ROOT's TLatex and of LaTeX that only change how a name looks, and Greek letters.
 _STYLES = re.compile(
     r"[#\\](it|bf|rm|mathrm|mathit|mathbf|textrm|text|(font|scale|color)\[.*?\])(?![a-z])"
@@ -96,3 +102,9 @@ def edge_pairs(names: Sequence[str]) -> dict[str, tuple[str, str]]:
         for name in names
         if (stem := _stem(name, _LOW)) is not None and highs.get(stem, name) != name
     }
+
+
+def variable(name: str) -> str:
+    """Reduce the name of a track's variable, or an axis title: 'Track.fPt' and 'p_{T}' are 'pt'."""
+    last = re.sub(r"^[fm](?=[A-Z])", "", name.rpartition(".")[2] if " " not in name else name)
+    return _SAME_VARIABLE.get(plain(last), plain(last))

@@ -61,12 +61,11 @@ def opened(
         path, name = locate.split(os.fspath(source))
         if not locate.is_url(path):
             path = _as_file(path, stack)
-        magic = b"root" if locate.is_url(path) else _magic(path)
-        if magic == b"root":
+        if locate.is_root_file(path):
             yield stack.enter_context(open_root(path, name, purpose))
         else:
             mark = DECIMALS[decimal] if decimal else None
-            contents = _read(path, magic, name, mark, columns, table, stack)
+            contents = _read(path, _magic(path), name, mark, columns, table, stack)
             yield contents, locate.fingerprint(path, name)
 
 
@@ -87,8 +86,7 @@ def with_objects(spec: str) -> list[str]:
 
 def _magic(path: str) -> bytes:
     with open(path, "rb") as file:
-        head = file.read(5)
-    return b"" if head.startswith(b"root") and head[4:] != b"\0" else head[:4]
+        return file.read(4)
 
 
 def _as_file(path: str, stack: ExitStack) -> str:

@@ -53,6 +53,20 @@ class PointReader:
         return np.asarray(np.floor(doubled / 2))
 
 
+def matrix_numbers(axis: Axis, used: Array, notes: list[Note]) -> Array:
+    """Do as `counted_numbers` for an axis of a response matrix, to which --bins does not apply."""
+    try:
+        return counted_numbers(axis, used, None, notes)
+    except DataError as error:
+        cause, _, advice = str(error).partition(". ")
+        if "--bins" not in advice:
+            raise
+        raise DataError(
+            f"{cause}. Fill the matrix again with bins of width 1, or give the simulated events "
+            "themselves, as a tree or a table with the columns `true` and `measured`."
+        ) from None
+
+
 def counted_numbers(axis: Axis, used: Array, bins: str | None, notes: list[Note]) -> Array:
     """Do as `integers` for an axis of particle numbers, whose bins cannot be labelled by words."""
     if axis.words:

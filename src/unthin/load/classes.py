@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 import os
 import re
-from collections.abc import Sequence
 from numbers import Real
 from typing import Any
 
@@ -15,12 +14,17 @@ from unthin.errors import DataError, OptionError, listing
 from unthin.files.locate import split
 from unthin.formats import names
 from unthin.formats.contents import Table
-from unthin.formats.opener import is_path, opened
+from unthin.formats.opener import opened
 from unthin.formats.text.numerals import BLANK, parse
 from unthin.load.roles import data_columns
+from unthin.notes import Note
+from unthin.options import Options
 from unthin.options.classes import NPART_KEYS, Centrality, as_classes, class_from_dict
+from unthin.options.percentiles import percent_range
 
-_PLACEHOLDER = re.compile(r"\{(label|from|index)\}")
+#: The names of reference multiplicities, and of what else a file of classes has edges in.
+_MULTIPLICITY = re.compile(r"^$|ref|mult|nch|tr(ac)?k|hits|^n$")
+_OTHER_QUANTITY = re.compile(r"^b(imp|fm)?$|impact|coll|^n?bin|part|cent|perc|^c$|frac|sigma|^taa")
 _COLUMNS = {
     "low": (
         "from",
@@ -42,8 +46,9 @@ _COLUMNS = {
 }
 
 
-def read_classes(classes: Any, decimal: str | None = None) -> tuple[Centrality, ...] | None:
+def read_classes(options: Options, notes: list[Note]) -> tuple[Centrality, ...] | None:
     """Read '300,390,400', a sequence of edges or classes, the same as JSON, or a table."""
+    classes: Any = options.classes
     if classes is None:
         return None
     if isinstance(classes, Real):
@@ -67,30 +72,54 @@ def read_classes(classes: Any, decimal: str | None = None) -> tuple[Centrality, 
             return as_classes([float(edge) for edge in classes.split(",")])
         except ValueError as error:
             raise OptionError(f"cannot read the classes {classes!r}: {error}") from None
-    with opened(classes, decimal=decimal) as (table, _):
+    with opened(classes, decimal=options.decimal) as (table, _):
         if not isinstance(table, Table):
             raise DataError("classes are a table, with a column of lower edges.")
-        return _from_table(table)
+        return _from_table(table, _columns_by_role(table, options.ref, notes))
 
 
-def _from_table(table: Table) -> tuple[Centrality, ...]:
+def _columns_by_role(table: Table, ref: str | None, notes: list[Note]) -> dict[str, str]:
+    """Find the column of the lower edges, and those of what else a class can have."""
     columns = data_columns(table, text=True)
-    by_role = {role: names.named(columns, wanted) for role, wanted in _COLUMNS.items()}
-    for low, high in names.edge_pairs(columns).values():
-        if by_role["low"] is None:
-            by_role["low"], by_role["last" if re.search("max|to", high.lower()) else "below"] = (
-                low,
-                high,
-            )
-    free = [name for name in columns if name not in by_role.values() and not table.is_text(name)]
-    if by_role["low"] is None and len(free) == 1:
-        by_role["low"] = free.pop()
-    if by_role["low"] is None or any(names.plain(name) not in names.INDEX for name in free):
+    found = {role: names.named(columns, wanted) for role, wanted in _COLUMNS.items()}
+    used = {role: name for role, name in found.items() if name is not None}
+    numeric = [n for n in columns if not table.is_text(n) and names.plain(n) not in names.INDEX]
+    if "low" not in used:
+        free = [name for name in numeric if name not in used.values()]
+        used |= _edge_columns(table, free, ref, notes)
+    if unused := [name for name in numeric if name not in used.values()]:
+        message = f"These columns of the classes were not used: {listing(unused)}."
+        notes.append(Note("columns-unused", message))
+    return used
+
+
+def _edge_columns(
+    table: Table, free: list[str], ref: str | None, notes: list[Note]
+) -> dict[str, str]:
+    """Find edges that are not named `from`: a pair such as nch_min and nch_max, or one column."""
+    pairs = names.edge_pairs(table.names)
+    lone = {names.plain(name): {"low": name} for name in free} if not pairs else {}
+    choices = lone | {
+        stem: {"low": low, "last" if re.search("max|to", high.lower()) else "below": high}
+        for stem, (low, high) in pairs.items()
+    }
+    own = re.sub("edges?|bins?", "", names.plain(ref or "?"))
+    sure = [c for stem, c in choices.items() if stem == own or _MULTIPLICITY.search(stem)]
+    if len(sure) == 1 or (table.header == "no" and len(choices) == 1):
+        return (sure or list(choices.values()))[0]
+    if len(choices) != 1 or _OTHER_QUANTITY.search(next(iter(choices))):
         raise DataError(
-            f"the columns are {listing(columns)}. A file of classes has a header with `from`, and "
-            "any of `below`, `label`, `npart`, `npart_k2`, `npart_k3` and so on."
+            f"the columns are {listing(table.names)}, and none is plainly an edge of the reference "
+            "multiplicity. Name that column `from`; others may be `below`, `label`, `npart`, "
+            "`npart_k2` and so on. For percentiles, write --classes 0-5%,5-10%."
         )
-    used = {role: name for role, name in by_role.items() if name is not None}
+    (chosen,) = choices.values()
+    message = f"{chosen['low']!r} was taken as the lower edge of each class, in --ref."
+    notes.append(Note("column-chosen", message))
+    return chosen
+
+
+def _from_table(table: Table, used: dict[str, str]) -> tuple[Centrality, ...]:
     optional = [name for role, name in used.items() if role != "low"]
     read = table.read(list(used.values()), ids=optional)
     rows = [
@@ -109,6 +138,12 @@ def _from_table(table: Table) -> tuple[Centrality, ...]:
         entry: dict[str, Any] = {"from": float(row["low"]), "below": below, "label": label}
         entry |= {key: _optional(row.get(key)) for key in ("npart", *NPART_KEYS)}
         classes.append(class_from_dict(entry))
+    ranges = [percent_range(each.label or "") for each in classes]
+    if len(classes) > 1 and all(r and r[0] == c.low for r, c in zip(ranges, classes, strict=True)):
+        raise DataError(
+            f"{used['low']!r} repeats the percentages of the labels, so it is no edge of the "
+            "reference multiplicity. For percentiles, write --classes 0-5%,5-10%."
+        )
     return as_classes(classes)
 
 
@@ -120,21 +155,3 @@ def _optional(cell: Any) -> float | None:
         return parse(text, "," if "," in text else ".")
     except ValueError:
         raise DataError(f"{text!r} is not a number.") from None
-
-
-def is_template(source: Any) -> bool:
-    """Tell whether this name has {label}, {from} or {index} in it."""
-    return is_path(source) and _PLACEHOLDER.search(os.fspath(source)) is not None
-
-
-def for_class(source: Any, classes: Sequence[Centrality] | None, index: int) -> Any:
-    """Make the name with its placeholders filled in for one class."""
-    if not is_template(source):
-        return source
-    if not classes:
-        raise OptionError(f"{source} names an object for each class, which needs --classes.")
-    own = classes[index]
-    if own.label is None and "{label}" in os.fspath(source):
-        raise OptionError(f"{source} uses {{label}}, and the class from {own.low:g} has none.")
-    values = {"label": own.label, "from": f"{own.low:g}", "index": index}
-    return _PLACEHOLDER.sub(lambda match: str(values[match[1]]), os.fspath(source))

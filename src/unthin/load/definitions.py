@@ -3,17 +3,23 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from unthin import limits
-from unthin.errors import LimitError, OptionError, unknown
+from unthin.errors import DataError, LimitError, OptionError, unknown
+from unthin.expressions.evaluator import constant_value
+from unthin.expressions.expression import Expression
+from unthin.expressions.operations import INDEXING
+from unthin.expressions.syntax import Numbers
 from unthin.files import locate
+from unthin.files.blame import naming
 from unthin.load.lookups import PLACEHOLDER, Library, filled
+from unthin.load.maps import order_for_axes
 from unthin.options.classes import Centrality
-from unthin.options.expressions import Expression, Numbers
 from unthin.options.reading import CLASS_INDEX, defined_text
-from unthin.responses.maps import EfficiencyTable, Lookup
+from unthin.responses.maps import EfficiencyMap, EfficiencyTable, Lookup
+from unthin.urls import without_secrets
 
 _OF_CLASS = ("index", "label", "from")
 
@@ -61,7 +67,14 @@ class Definitions:
             return self._meaning(expression.name)
         parts = [self._write(part) for part in expression.parts]
         if expression.function == "lookup":
-            return self._lookup(parts[0], parts[1:])
+            return self._lookup(parts[0], parts[1:], expression.parts[1:])
+        if expression.function == INDEXING and not parts[1].names:
+            index = constant_value(parts[1])
+            if parts[0].name is None or index % 1:
+                raise OptionError(
+                    f"{expression}: a constant index is a whole number, after a column."
+                )
+            return Expression.column(f"{parts[0].name}[{index:.0f}]")
         if expression.function == "in" and not isinstance(parts[1].value, Numbers):
             if not isinstance(parts[1].value, str):
                 raise OptionError(
@@ -106,13 +119,16 @@ class Definitions:
             if isinstance(meaning.value, str):
                 values[name] = meaning.value
             elif not meaning.names:
-                number = meaning.as_number()
+                number = constant_value(meaning)
                 if number % 1:
                     raise OptionError(f"{template} needs a whole number, and {name} is {number}.")
                 values[name] = int(number)
         return values
 
-    def _lookup(self, name: Expression, axes: list[Expression]) -> Expression:
+    def _lookup(
+        self, name: Expression, axes: list[Expression], typed: list[Expression]
+    ) -> Expression:
+        """Read the tables. `axes` are the values to look up, written out, and `typed` as given."""
         if not isinstance(name.value, str):
             raise OptionError(f"lookup takes the name of a table in quotes first, not {name}.")
         template = filled(name.value, self._constants(name.value))
@@ -133,12 +149,28 @@ class Definitions:
                 for_class = filled(template, {k: v for k, v in values.items() if k not in numbers})
                 matching = self._library.matching(for_class, numbers)
                 tables |= {(*key, index): table for key, table in matching.items()}
-        for table in tables.values():
-            if len(table.ranges) != len(axes):
-                raise OptionError(
-                    f"{table.label} has {len(table.ranges)} axes, and lookup gives {len(axes)} "
-                    "values."
-                )
-        path, held = locate.split(template)
+            if "index" in left:  # of each class's tables, one stands for all
+                labels = {key[-1]: table.label for key, table in tables.items()}
+                self._library.check_titles(template, self._classes, list(labels.values()))
+        axes = [axes[i] for i in self._order_of_axes(tables.values(), typed)]
+        path, held = locate.split(without_secrets(template))
         short = os.path.basename(path) + (f":{held}" if held else "")
         return Expression.call("lookup", Expression.constant(Lookup(short, tables)), *axes, *picks)
+
+    def _order_of_axes(
+        self, tables: Iterable[EfficiencyTable], typed: list[Expression]
+    ) -> list[int]:
+        """Find which value of a lookup belongs on each axis, by the titles of its maps."""
+        given, orders = [each.names for each in typed], []
+        for table in tables:
+            if len(table.ranges) != len(typed):
+                raise OptionError(
+                    f"{table.label} has {len(table.ranges)} axes, and lookup gives {len(typed)} "
+                    "values."
+                )
+            titles = table.titles if isinstance(table, EfficiencyMap) else [""] * len(typed)
+            with naming(table.label):
+                orders.append(order_for_axes(titles, given, "lookup", self._library.notes))
+                if orders[-1] != orders[0]:
+                    raise DataError("its axes are in another order than those of the other tables.")
+        return orders[0]

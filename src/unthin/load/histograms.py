@@ -11,17 +11,15 @@ from unthin import limits
 from unthin.algebra.series import monomials
 from unthin.arrays import Array, divide, is_whole
 from unthin.errors import DataError
+from unthin.expressions.evaluator import Evaluator, plain_number_notes
 from unthin.formats.contents import Binned
 from unthin.load import bins
+from unthin.load.densities import as_counts
 from unthin.load.roles import place_of
 from unthin.notes import Note
-from unthin.options.expressions import Evaluator, plain_number_notes
 from unthin.options.reading import FURTHER, Reading
 from unthin.samples.counts import Counts, group_rows
 from unthin.samples.dataset import Dataset
-
-#: Published probabilities are rounded, and may miss a sum of 1 by this much.
-_SUMS_TO_ONE = 0.03
 
 
 def squared_weights(binned: Binned, notes: list[Note]) -> Array | None:
@@ -53,7 +51,7 @@ def to_dataset(binned: Binned, places: dict[str, int], reading: Reading) -> Data
         raise DataError("this is an efficiency or a profile, not a histogram of events.")
     notes = list(binned.notes)
     bins.finite(binned.values, "the contents")
-    binned = _without_density(binned, notes)
+    binned = as_counts(binned, reading.density, notes)
     values = binned.values
     variances = squared_weights(binned, notes)
     normalised = is_normalised(values) and (variances is None or binned.quoted)
@@ -113,32 +111,6 @@ def counts_by_role(
     """Count rows from the values of n, and of anti, ref and further numbers if there are any."""
     n, anti, ref = columns["n"], columns.get("anti"), columns.get("ref")
     return Counts.of(n, anti, ref, entries=entries, weight=weight, more=_further(columns))
-
-
-def _without_density(binned: Binned, notes: list[Note]) -> Binned:
-    """Multiply by the bins' widths, if that makes the contents sum to 1 and they do not as is."""
-    values, widths = binned.values, np.ones(len(binned.values))
-    for axis in binned.axes:
-        if axis.high is not None:
-            width = np.where(axis.flow, 1, axis.high) - np.where(axis.flow, 0, axis.low)
-            widths *= np.where(width > 0, width, 1)
-    if is_whole(values) or np.allclose(widths, 1):
-        return binned
-    plain, integral = (
-        min(abs(total - 1), abs(total / 100 - 1)) for total in (values.sum(), values @ widths)
-    )
-    if integral < min(plain, _SUMS_TO_ONE):
-        message = "The contents times the bins' widths sum to one, so they were read as a density."
-        notes.append(Note("density", message))
-        variances = None if binned.variances is None else binned.variances * widths**2
-        return replace(binned, values=values * widths, variances=variances)
-    if binned.quoted and plain >= _SUMS_TO_ONE and not np.allclose(widths, widths[0]):
-        message = (
-            "The bins differ in width, and nothing shows whether the contents are divided by it. "
-            "They were taken as events. Normalise them, or give whole numbers of events."
-        )
-        notes.append(Note("density-unknown", message, 1))
-    return binned
 
 
 def _check_sign(values: Array, variances: Array | None, notes: list[Note]) -> None:

@@ -5,20 +5,24 @@ from __future__ import annotations
 import glob
 import os
 import re
+from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
 
 from unthin.errors import DataError, listing
+from unthin.expressions.syntax import Numbers
 from unthin.files import locate
 from unthin.files.blame import naming
 from unthin.files.decode import read_document
 from unthin.formats.opener import opened
 from unthin.formats.root import functions, objects
+from unthin.formats.text.run_lists import read_numbers
+from unthin.load.class_templates import checked_titles
 from unthin.load.maps import map_from
 from unthin.notes import Note
-from unthin.options.expressions import Numbers
+from unthin.options.classes import Centrality
 from unthin.options.reading import Reading
 from unthin.responses.maps import EfficiencyTable, Formula, Graph
 
@@ -39,18 +43,12 @@ class Library(ExitStack):
         self.files: dict[str, None] = {}
 
     def numbers(self, path: str) -> Numbers:
-        """Read numbers that are separated by spaces, commas or lines. # starts a comment."""
+        """Read a list of numbers, such as runs."""
         if path not in self._lists:
             with naming(path):
                 locate.require(path)
-                if not (text := read_document(path)).strip():
-                    raise DataError("the list is empty. If that is meant, write `# none` into it.")
-                words = re.findall(r"[^\s,;]+", re.sub(r"(#|//).*", "", text))
-                try:
-                    values = [int(w) if w.lstrip("+-").isdigit() else float(w) for w in words]
-                except ValueError as error:
-                    raise DataError(f"a list holds only numbers ({error}).") from None
-            self._lists[path], self.files[path] = Numbers(values), None
+                self._lists[path] = Numbers(read_numbers(read_document(path)))
+            self.files[path] = None
         return self._lists[path]
 
     def _root_file(self, path: str) -> Any:
@@ -58,6 +56,7 @@ class Library(ExitStack):
             if not locate.is_url(path):
                 locate.require(path)
             self._open[path] = self.enter_context(objects.open_file(path))
+            self.callback(self._open.pop, path)
         return self._open[path]
 
     def table(self, spec: str) -> EfficiencyTable:
@@ -69,17 +68,17 @@ class Library(ExitStack):
 
     def _read(self, spec: str) -> EfficiencyTable:
         path, name = locate.split(spec)
-        if not path.endswith(".root"):
+        if not locate.is_root_file(path):
             with opened(spec, "map", decimal=self._reading.decimal) as (contents, _):
-                return map_from(contents, spec, self._reading, self.notes)[0]
+                return map_from(contents, spec, self._reading, self.notes)
         with naming(spec):
             _, item = objects.find(self._root_file(path), name, "lookup")
-            if item.classname in ("TF1", "TF2"):
+            if item.classname in functions.FUNCTIONS:
                 stored = functions.read_function(item)
                 return Formula(spec, stored.expression, stored.parameters, stored.ranges)
             if re.fullmatch(r"TGraph(\w*Errors)?", item.classname):
                 return Graph(spec, *functions.read_graph(item))
-            return map_from(objects.from_uproot(item), spec, self._reading, self.notes)[0]
+            return map_from(objects.from_uproot(item), spec, self._reading, self.notes)
 
     def matching(self, template: str, names: list[str]) -> dict[tuple[int, ...], EfficiencyTable]:
         """Read every table whose name fits, by the whole numbers that stand for these names."""
@@ -105,6 +104,20 @@ class Library(ExitStack):
             held = listing(os.path.basename(spec) for spec in specs)
             raise DataError(f"no table fits the name {template}. There are: {held}.")
         return tables
+
+    def check_titles(
+        self, template: str, classes: Sequence[Centrality], specs: Sequence[str]
+    ) -> None:
+        """See that the objects which a name has picked for the classes are not titled as others."""
+        self.notes += checked_titles(template, classes, specs, list(map(self._title, specs)))
+
+    def _title(self, spec: str) -> str:
+        path, name = locate.split(spec)
+        if not locate.is_root_file(path):
+            return ""
+        with naming(spec):
+            item = objects.fetch(self._root_file(path), name or "")
+            return str(getattr(item, "all_members", {}).get("fTitle", ""))
 
     def _held(self, path: str) -> list[str]:
         with naming(path):

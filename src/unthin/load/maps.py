@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,11 +12,12 @@ import numpy as np
 
 from unthin.arrays import Array, is_whole
 from unthin.errors import DataError, OptionError, listing
+from unthin.expressions.expression import Expression
 from unthin.formats import names
 from unthin.formats.contents import Axis, Binned, Table, check_size
 from unthin.formats.opener import is_path, label, opened
 from unthin.load import bins
-from unthin.load.classes import for_class, is_template
+from unthin.load.class_templates import for_class, is_template
 from unthin.load.roles import as_binned, axis_labels, data_columns
 from unthin.notes import Note
 from unthin.options.classes import Centrality
@@ -101,34 +102,71 @@ def _grid(axis: Axis, convention: str | None, notes: list[Note]) -> tuple[Array,
     return edges, np.searchsorted(edges, low), np.searchsorted(edges, high)
 
 
-def _variables(axes: Sequence[Axis], asked: list[str] | None, notes: list[Note]) -> list[str]:
+def _titles(axes: Sequence[Axis]) -> tuple[str, ...]:
+    """Give the title of each axis, and "" where it has only a name for its place."""
+    generic = (re.fullmatch(r"[xyz]axis|column\d+|bin|", names.plain(a.label)) for a in axes)
+    return tuple("" if plain else axis.label for axis, plain in zip(axes, generic, strict=True))
+
+
+def order_for_axes(
+    titles: Sequence[str], given: Sequence[Collection[str]], option: str, notes: list[Note]
+) -> list[int]:
+    """Find which of the given values belongs on each axis, by the names that each is made of.
+
+    Where the titles do not tell, the order stays. Where they contradict it, it is refused.
+    """
+    by_place = list(titles) == list("xyz"[: len(titles)]) and not any("x" in own for own in given)
+    wanted = [names.variable(title) if title and not by_place else None for title in titles]
+    known = [{names.variable(name) for name in each} for each in given]
+    fitting = [[i for i, own in enumerate(known) if title in own] for title in wanted]
+    in_place = all(i in own or not own for i, own in enumerate(fitting))
+    shown = listing(title or "untitled" for title in titles)
+    if in_place and len(given) == len(titles):
+        for title, own in zip(wanted, known, strict=True):
+            if (
+                title in names.KINEMATIC
+                and title not in own
+                and own <= set(names.KINEMATIC)
+                and own
+            ):
+                message = f"A map's axes are {shown}, and {option} gives {listing(sorted(own))} "
+                notes.append(Note("map-axes", f"{message}for {title}."))
+        return list(range(len(titles)))
+    if all(len(own) == 1 for own in fitting) and len({own[0] for own in fitting}) == len(titles):
+        order = [own[0] for own in fitting]
+        if order != sorted(order) or not in_place:
+            notes.append(
+                Note("map-axes", f"{option} was matched by name to a map's axes, {shown}.")
+            )
+        return order
+    values = listing("·".join(each) or "a number" for each in given)
+    raise DataError(
+        f"its axes are {shown}, in this order, and {option} gives {values}. Give them in the "
+        "map's order, once for each map if maps differ."
+    )
+
+
+def _variables(table: EfficiencyMap, asked: list[str] | None, notes: list[Note]) -> list[str]:
     """Find the variable of each axis: the user's, matched by name where the axes have names."""
-    labels = axis_labels(axes)
-    titles = [names.plain(axis.label) for axis in axes]
-    if asked is None:
-        if any(not title or re.fullmatch(r"[xyz]axis|column\d+|bin", title) for title in titles):
-            raise DataError("its axes have no names. Say what they are with --map-axes.")
-        return [
-            label if label.isidentifier() else title
-            for label, title in zip(labels, titles, strict=True)
-        ]
-    given = [names.plain(name) for name in asked]
-    if all(title in given for title in titles) and len(set(titles)) == len(titles):
-        if titles != given[: len(titles)]:
-            message = f"--map-axes was matched by name to a map's axes, {listing(labels)}."
-            notes.append(Note("map-axes", message))
-        return [asked[given.index(title)] for title in titles]
-    if len(asked) != len(axes) or any(t in given and given[i] != t for i, t in enumerate(titles)):
-        raise DataError(
-            f"its axes are {listing(labels)}, in this order, and --map-axes gives "
-            f"{listing(asked)}. Give them in the map's order, once for each map if maps differ."
-        )
-    return asked
+    if asked is not None:
+        given = [_names_in(each) for each in asked]
+        return [asked[i] for i in order_for_axes(table.titles, given, "--map-axes", notes)]
+    if not all(table.titles):
+        raise DataError("its axes have no names. Say what they are with --map-axes.")
+    pairs = zip(table.variables, table.titles, strict=True)
+    return [label if label.isidentifier() else names.plain(title) for label, title in pairs]
+
+
+def _names_in(text: str) -> list[str]:
+    try:
+        return Expression.parse(text).names
+    except OptionError:  # the name of a column, which may be any text
+        return [text]
 
 
 def map_from(
     contents: Binned | Table, name: str, reading: Reading, notes: list[Note]
-) -> tuple[EfficiencyMap, list[Axis]]:
+) -> EfficiencyMap:
     """Make a map. Cells that a table leaves out have efficiency 0, and flow bins are not used."""
     binned = _as_cells(contents)
     grids = [_grid(axis, reading.bins, notes) for axis in binned.axes]
@@ -148,7 +186,8 @@ def map_from(
         raise DataError("the map is empty, or its rows overlap.")
     notes += [note for note in binned.notes if not note.spoils]
     edges, labels = tuple(edges for edges, _, _ in grids), tuple(axis_labels(binned.axes))
-    return EfficiencyMap(name, labels, edges, np.nan_to_num(values, posinf=np.inf)), binned.axes
+    values = np.nan_to_num(values, posinf=np.inf)
+    return EfficiencyMap(name, labels, edges, values, _titles(binned.axes))
 
 
 def read_map(
@@ -156,8 +195,8 @@ def read_map(
 ) -> EfficiencyMap:
     """Read one map, and find the variable of each of its axes."""
     with opened(source, "map", decimal=reading.decimal) as (contents, _):
-        table, axes = map_from(contents, label(source), reading, notes)
-        return replace(table, variables=tuple(_variables(axes, asked, notes)))
+        table = map_from(contents, label(source), reading, notes)
+        return replace(table, variables=tuple(_variables(table, asked, notes)))
 
 
 def read_maps(reading: Reading, classes: Sequence[Centrality] | None) -> Maps | None:

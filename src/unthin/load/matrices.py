@@ -12,6 +12,7 @@ import numpy as np
 from unthin import limits
 from unthin.arrays import Array, is_whole
 from unthin.errors import DataError, LimitError, listing
+from unthin.expressions.expression import Expression
 from unthin.formats import names
 from unthin.formats.contents import Axis, Binned, Table, filled_cells, flat
 from unthin.formats.opener import opened
@@ -19,7 +20,6 @@ from unthin.load import bins
 from unthin.load.histograms import squared_weights
 from unthin.load.roles import as_binned, axis_labels, data_columns, place_of
 from unthin.notes import Note, distinct
-from unthin.options.expressions import Expression
 from unthin.responses.base import ResponseLaw
 from unthin.responses.matrix import ByReference, MatrixLaw
 from unthin.samples.counts import ANTI, REF, Counts, CountsBuffer, N
@@ -252,8 +252,8 @@ def _build(
     )
     inner = cells & ~measured.flow
     n, produced = np.zeros(len(cells)), np.zeros(len(cells))
-    n[inner] = bins.counted_numbers(measured, inner, None, notes)
-    produced[cells] = bins.counted_numbers(true, cells, None, notes)
+    n[inner] = bins.matrix_numbers(measured, inner, notes)
+    produced[cells] = bins.matrix_numbers(true, cells, notes)
     if under.any():
         spoiled = np.unique(produced[under])
         message = (

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from unthin.errors import OptionError, ResponseError
-from unthin.load.classes import for_class, is_template
+from unthin.expressions.expression import Expression
+from unthin.load.class_templates import for_class, is_template
 from unthin.load.definitions import Definitions
 from unthin.load.lookups import Library
 from unthin.load.maps import read_curve
@@ -22,7 +23,6 @@ from unthin.load.species import number_of, with_counted_numbers
 from unthin.notes import Note
 from unthin.options import Options
 from unthin.options.classes import Centrality
-from unthin.options.expressions import Expression
 from unthin.options.named import as_mapping
 from unthin.responses.base import ResponseLaw
 from unthin.responses.detector import Detector

@@ -11,12 +11,13 @@ import numpy as np
 
 from unthin.arrays import Array
 from unthin.errors import DataError, OptionError, listing, unknown
+from unthin.expressions.evaluator import Evaluator
+from unthin.expressions.expression import Expression
 from unthin.formats import names as naming
 from unthin.formats.contents import Axis, Binned, Table, flat
 from unthin.load.bins import finite
 from unthin.load.species import with_counted_numbers
 from unthin.notes import Note
-from unthin.options.expressions import Expression
 from unthin.options.reading import CLASS_INDEX, FURTHER, NONE, ROLES, Reading
 
 _TRACK_ROLES = ("charge", "track_efficiency")
@@ -224,7 +225,7 @@ def _holds_tracks(table: Table, roles: Roles, reading: Reading) -> bool:
         return True
 
     def has_list(expressions: Iterable[Expression | None]) -> bool:
-        names = (name for each in expressions if each for name in each.names)
+        names = (name for each in expressions if each for name in each.row_names)
         columns = (naming.lookup(name, table.names, positions=False) for name in names)
         return any(column and table.jagged(column) for column in columns)
 
@@ -261,6 +262,8 @@ def _complete(table: Table, names: list[str], roles: Roles, reading: Reading) ->
         by_role["counts"] = Expression.column(free.pop())
     elif "n" in by_role and only and free and len(names) < 20 and not table.splittable:
         own = by_role["n"].names[0]
+        if by_role["n"].list_names or own not in names or table.jagged(own):
+            return  # only events hold lists
         if naming.plain(free[0]) in naming.INDEX or not _unique(_head(table, [own])[own]):
             return
         if len(free) > 1:
@@ -324,7 +327,7 @@ def as_binned(table: Table, content: str, axes: Sequence[Expression] | None = No
         Axis(stem or "bin", "", columns[a], columns[b]) for stem, (a, b) in pairs.items()
     ]
     binned_axes += [
-        Axis(str(axis), "", finite(axis(columns.__getitem__).astype(float), str(axis)))
+        Axis(str(axis), "", finite(Evaluator(columns.__getitem__)(axis).astype(float), str(axis)))
         for axis in axes
     ]
     binned_axes = binned_axes or [Axis("n", "", np.arange(len(columns[content])))]

@@ -8,7 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from unthin.errors import OptionError
-from unthin.options.expressions import Expression
+from unthin.expressions.evaluator import constant_value
+from unthin.expressions.expression import Expression
 from unthin.options.reading import NONE, Reading
 from unthin.samples.species import PROXY, USUAL
 
@@ -64,7 +65,9 @@ def _linear_parts(expression: Expression) -> list[tuple[float, Expression]]:
     if not expression.names:
         raise OptionError(f"a species of counted events needs a column, and {expression} has none.")
     scaled: list[tuple[float, Expression]] = []
-    constants = [part.as_number() for part in parts if not part.names and not expression.function]
+    constants = [
+        constant_value(part) for part in parts if not part.names and not expression.function
+    ]
     variables = [part for part in parts if part.names]
     match getattr(node, "op", None), constants:
         case ast.USub(), []:

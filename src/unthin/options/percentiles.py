@@ -71,3 +71,9 @@ class Percentiles:
                 )
             classes.append(Centrality(low, below, label, share=float(reached - before) / 100))
         return tuple(classes)
+
+
+def percent_range(text: str) -> tuple[float, float] | None:
+    """Find the one range such as 0-5% that a label or a title names."""
+    found = re.findall(r"(\d+(?:\.\d+)?)\s*%?\s*(?:-+|–|to|#minus)\s*(\d+(?:\.\d+)?)\s*\\?%", text)
+    return (float(found[0][0]), float(found[0][1])) if len(found) == 1 else None

@@ -11,8 +11,8 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from unthin.errors import OptionError
-from unthin.options.declaration import Kind, choice, number, option, whole_number
-from unthin.options.expressions import Expression
+from unthin.expressions.expression import Expression
+from unthin.options.declaration import SWITCH, Kind, choice, number, option, whole_number
 from unthin.options.named import named as with_names
 from unthin.options.named import number_or_text
 from unthin.options.types import HistogramLike
@@ -122,6 +122,12 @@ class Reading:
     bins: str | None = option(
         choice("centre", "low", also={"center": "centre"}),
         "whether a table's values are bin centres or lower edges; centre also accepts wide bins",
+        DATA,
+    )
+    density: bool | None = option(
+        SWITCH,
+        "whether a histogram's contents are divided by the widths of its bins (default: as its "
+        "errors or its sum show)",
         DATA,
     )
     events: float | None = option(

@@ -14,6 +14,7 @@ import numpy as np
 from unthin.options import keywords_of
 from unthin.options.classes import Centrality
 from unthin.options.declaration import Option
+from unthin.urls import without_secrets
 
 
 def recorded(value: object) -> Any:
@@ -31,8 +32,10 @@ def recorded(value: object) -> Any:
     if isinstance(value, Real):
         return float(value)
     if isinstance(value, os.PathLike):
-        return os.fspath(value)
-    return value if isinstance(value, str | None) else f"<{type(value).__name__}>"
+        value = os.fspath(value)
+    if isinstance(value, str):
+        return without_secrets(value)
+    return None if value is None else f"<{type(value).__name__}>"
 
 
 def recorded_options(command: str, given: Mapping[str, object]) -> dict[str, Any]:

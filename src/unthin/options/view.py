@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 from unthin.options.declaration import SWITCH, Kind, choice, option, text
 from unthin.options.named import named, number_or_text
-from unthin.options.types import PathLike
+from unthin.options.types import PathLike, TableLike
 
 _SHOWING = "correct show"
 #: What plots can be drawn against, apart from scanned names.
@@ -67,9 +67,10 @@ class View:
         _SHOWING,
         recorded=False,
     )
-    overlay: PathLike | Sequence[PathLike] | None = option(
+    overlay: PathLike | TableLike | Sequence[PathLike | TableLike] | None = option(
         Kind("FILE", check=_as_list),
-        "published points to draw beside the results: a table, or a HEPData file",
+        "published points to draw beside the results: a table or a HEPData file; "
+        "in Python also a data frame",
         _SHOWING,
         repeats=True,
         path=True,

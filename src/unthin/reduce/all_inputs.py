@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, Future
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -25,6 +25,7 @@ from unthin.reduce.plan import Plan
 from unthin.reduce.stored import as_planned
 from unthin.reduce.sums_file import is_sums, read_sums
 from unthin.samples.dataset import Dataset
+from unthin.urls import without_secrets
 
 #: A ROOT file of at least this many bytes is split, when there are more workers than inputs.
 _SPLIT_BYTES = 2**24
@@ -145,7 +146,7 @@ class _Runner:
             job.checkpoint, job.parts = None, [lambda: finished]
             return job
         on_disk = os.path.isfile(path)
-        large = on_disk and path.endswith(".root") and os.path.getsize(path) >= _SPLIT_BYTES
+        large = on_disk and os.path.getsize(path) >= _SPLIT_BYTES and locate.is_root_file(path)
         parts = self._parts if large else 1
         local = self._running.scheduler is None and self._running.executor is None
         job.reports = local
@@ -168,7 +169,9 @@ class _Runner:
         except DataError as error:
             if not self._running.skip_unreadable or not is_path(job.source):
                 raise
-            merger.skipped[locate.absolute(os.fspath(job.source))] = str(error)
+            typed = os.fspath(job.source)  # a worker elsewhere was given the full path
+            reason = str(error).replace(locate.absolute(typed), typed)
+            merger.skipped[without_secrets(typed, keep_objects=False)] = reason
             return
         except Exception as error:
             if isinstance(error, UnthinError) or not job.futures:
@@ -187,5 +190,8 @@ class _Runner:
             whole = pieces.total()
         if job.stored:
             whole = as_planned(job.name, whole, self._plans)
+        else:
+            typed = without_secrets(job.name)
+            whole = replace(whole, sources=tuple(replace(s, typed=typed) for s in whole.sources))
         Checkpoints.store(job.checkpoint, whole)
         merger.add(job.name, whole, stored=job.stored)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+import math
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from unthin import limits
 from unthin.arrays import Array
-from unthin.errors import DataError, LimitError
+from unthin.errors import DataError, LimitError, listing
 from unthin.formats.contents import Chunk, Jagged, Table, flat, join
 from unthin.reduce.event_ids import check_not_wrapped
 
@@ -23,11 +24,15 @@ class Scattered(Exception):
 
 @dataclass
 class Batch:
-    """Event i has the tracks offsets[i] to offsets[i + 1]."""
+    """Event i has the tracks offsets[i] to offsets[i + 1].
+
+    `lists` has the columns that are summed over or indexed. Their lengths may differ.
+    """
 
     offsets: Array
     of_events: dict[str, Array]
     of_tracks: dict[str, Array]
+    lists: Chunk
 
     def __len__(self) -> int:
         return len(self.offsets) - 1
@@ -41,24 +46,47 @@ class Batch:
         if name not in self.of_events:
             raise DataError(
                 f"{name!r} has a value for each track, where one for each event is needed. To "
-                "count tracks, use --charge or --select in place of --n."
+                "count tracks, use --charge or --select. For a value of the event, "
+                "use sum(…) or count(…)."
             )
         return self.of_events[name]
 
+    def of_list(self, names: Sequence[str]) -> Batch:
+        """Make a batch whose tracks are the items of these lists.
 
-def by_row(chunks: Iterable[Chunk]) -> Iterator[Batch]:
-    """Yield batches from a table whose rows are events, and whose lists are their tracks."""
-    for chunk in chunks:
-        lists = {name: column for name, column in chunk.items() if isinstance(column, Jagged)}
-        events = {name: column for name, column in chunk.items() if not isinstance(column, Jagged)}
-        offsets = np.zeros(len(next(iter(chunk.values()))) + 1, dtype=np.int64)
-        for i, (name, column) in enumerate(lists.items()):
-            if i and not np.array_equal(column.offsets, offsets):
-                raise DataError(
-                    f"{next(iter(lists))!r} and {name!r} have different numbers of tracks."
-                )
-            offsets = column.offsets
-        yield Batch(offsets, events, {name: column.content for name, column in lists.items()})
+        Beside longer lists, one with a single item in every event is the event's own.
+        """
+        columns = {name: self.lists[name] for name in names}
+        lists = {name: each for name, each in columns.items() if isinstance(each, Jagged)}
+        if not lists:
+            raise DataError(
+                "sum, count, any, all and an index need a list in each event, and there is none "
+                f"among: {listing(names)}."
+            )
+        if len(lists) == 1:  # the items of an array of fixed size count one by one
+            ((name, only),) = lists.items()
+            width = math.prod(only.content.shape[1:])
+            columns[name] = Jagged(only.offsets * width, only.content.ravel())
+        single = {name: each.content for name, each in lists.items() if each.has_single_items}
+        return as_batch(columns | (single if len(single) < len(lists) else {}), self.lists)
+
+
+def as_batch(chunk: Chunk, other_lists: Chunk) -> Batch:
+    """Make a batch from rows that are events, and whose lists are their tracks."""
+    lists = {name: column for name, column in chunk.items() if isinstance(column, Jagged)}
+    events = {name: column for name, column in chunk.items() if not isinstance(column, Jagged)}
+    offsets = np.zeros(len(next(iter((chunk or other_lists).values()))) + 1, dtype=np.int64)
+    for i, (name, column) in enumerate(lists.items()):
+        if column.content.ndim > 1:
+            raise DataError(f"{name!r} holds an array for each track. Pick an item, as {name}[0].")
+        if i and not np.array_equal(column.offsets, offsets):
+            raise DataError(
+                f"{next(iter(lists))!r} and {name!r} have different numbers of tracks. Put another "
+                "list inside any, all, sum or count, or take its items by an index: beta[index]."
+            )
+        offsets = column.offsets
+    tracks = {name: column.content for name, column in lists.items()}
+    return Batch(offsets, events, tracks, other_lists)
 
 
 def _starts(columns: dict[str, Array], ids: Sequence[str]) -> Array:
@@ -109,6 +137,7 @@ def by_id(
     of_events: Collection[str],
     rows: int | None,
     *,
+    listed: Collection[str],
     scattered: bool,
 ) -> Iterator[Batch]:
     """Yield batches from a table of tracks. Rows with one id are an event, across chunks too."""
@@ -117,7 +146,7 @@ def by_id(
             columns = _sorted(table.read(names, ids=ids), ids)
         except LimitError as error:
             raise LimitError(f"{error} Sort it by event, and it can be of any size.") from None
-        yield _batch(columns, _starts(columns, ids), ids, of_events)
+        yield _batch(columns, _starts(columns, ids), ids, of_events, listed)
         return
     held: dict[str, Array] = {}
     checked = False
@@ -136,9 +165,9 @@ def by_id(
             raise LimitError(f"an event has over {limits.MULTIPLICITY:,} tracks. Check --event.")
         if len(starts) > 1:
             whole = {name: values[: starts[-1]] for name, values in columns.items()}
-            yield _batch(whole, starts[:-1], ids, of_events)
+            yield _batch(whole, starts[:-1], ids, of_events, listed)
     if held:
-        yield _batch(held, np.zeros(1, dtype=int), ids, of_events)
+        yield _batch(held, np.zeros(1, dtype=int), ids, of_events, listed)
 
 
 def _ascending(keys: Sequence[Array]) -> bool:
@@ -165,7 +194,11 @@ def _check_adjacent(table: Table, ids: Sequence[str]) -> None:
 
 
 def _batch(
-    columns: dict[str, Array], starts: Array, ids: Sequence[str], of_events: Collection[str]
+    columns: dict[str, Array],
+    starts: Array,
+    ids: Sequence[str],
+    of_events: Collection[str],
+    listed: Collection[str],
 ) -> Batch:
     for name in of_events:
         same = _constant(columns[name], starts)
@@ -174,8 +207,10 @@ def _batch(
                 f"{name!r} changes within event {columns[ids[0]][np.argmin(same)]}. If ids repeat "
                 "between runs, name both columns: --event run,event."
             )
+    offsets = np.append(starts, len(columns[ids[0]]))
     return Batch(
-        np.append(starts, len(columns[ids[0]])),
+        offsets,
         {name: columns[name][starts] for name in (*of_events, *ids)},
         {name: values for name, values in columns.items() if name not in (*of_events, *ids)},
+        {name: Jagged(offsets, columns[name]) for name in listed},
     )

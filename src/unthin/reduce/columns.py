@@ -6,8 +6,10 @@ from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
+from unthin.arrays import Array
 from unthin.errors import DataError
-from unthin.formats.contents import Chunk, Column, Jagged, Table
+from unthin.formats.contents import Chunk, Column, Jagged, Table, flat
+from unthin.reduce.batches import Batch, as_batch
 
 #: The rows that decide whether a list always has one item.
 _PEEK = 5000
@@ -16,7 +18,8 @@ _PEEK = 5000
 class Columns:
     """Reads columns and their items `x[i]`. A list that always has one item is the event's own.
 
-    `of_tracks` are the names that have to be tracks, whatever their lengths.
+    `of_tracks` are the names that have to be tracks, whatever their lengths. Those in `repeated`
+    may be lists that repeat the event's value for each track, as a generator's weight can be.
     """
 
     def __init__(
@@ -25,48 +28,66 @@ class Columns:
         names: Sequence[str],
         of_events: Collection[str],
         of_tracks: Collection[str],
+        repeated: Collection[str],
     ) -> None:
         self._table = table
-        self._stems = {n: n if n in table.names else n.rpartition("[")[0] for n in names}
         self._single: set[str] = set()
-        items = [name for name in names if self._stems[name] != name]
-        for name in items:
-            if not table.jagged(self._stems[name]):
-                raise DataError(f"{name}: {self._stems[name]!r} holds one number, and not a list.")
+        items = [name for name in names if self._stem(name) != name]
         #: The names that have a value for each track.
         self.lists = {name for name in names if name not in items and table.jagged(name)}
         alike = table.same_lists(sorted(self.lists)) and not self.lists.isdisjoint(of_tracks)
         if items or (self.lists and not (alike and self.lists.isdisjoint(of_events))):
             self._look_at([*self.lists, *items], of_tracks)
+        self._repeated = self.lists & set(repeated)
+        self.lists -= self._repeated
+
+    def _stem(self, name: str) -> str:
+        """Find the stored column: `x` for the item `x[0]`."""
+        if name in self._table.names:
+            return name
+        stem = name.rpartition("[")[0]
+        if not self._table.jagged(stem):
+            raise DataError(f"{name}: {stem!r} holds one number, and not a list.")
+        return stem
 
     def _look_at(self, names: list[str], of_tracks: Collection[str]) -> None:
         part, self._table.part = self._table.part, (0, 1)  # every worker sees the same rows
-        first = next(self.chunks(names, _PEEK), {})
+        first = next(self._chunks(names, _PEEK, ()), {})
         self._table.part = part
         lists = {name: each for name, each in first.items() if isinstance(each, Jagged)}
-        single = {name for name, each in lists.items() if (np.diff(each.offsets) == 1).all()}
+        single = {name for name, each in lists.items() if each.has_single_items}
         if single.isdisjoint(of_tracks) or single != lists.keys():
             self._single = single - set(of_tracks)
         self.lists = (self.lists | lists.keys()) - self._single
 
-    def chunks(
-        self, names: Sequence[str], rows: int | None, ids: Collection[str] = ()
-    ) -> Iterator[Chunk]:
-        """Yield these columns, about `rows` at a time."""
-        stems = list(dict.fromkeys(self._stems[name] for name in names))
-        for chunk in self._table.chunks(stems, rows, ids=ids):
-            yield {name: self._column(name, chunk[self._stems[name]]) for name in names}
+    def batches(
+        self, names: Sequence[str], listed: Sequence[str], rows: int | None, ids: Collection[str]
+    ) -> Iterator[Batch]:
+        """Yield about `rows` events at a time, with the `listed` columns as whole lists."""
+        for chunk in self._chunks([*names, *listed], rows, ids):
+            own = {name: self._of_row(name, chunk[name]) for name in names}
+            yield as_batch(own, {name: chunk[name] for name in listed})
 
-    def _column(self, name: str, stored: Column) -> Column:
-        if not isinstance(stored, Jagged):
+    def _chunks(
+        self, names: Sequence[str], rows: int | None, ids: Collection[str]
+    ) -> Iterator[Chunk]:
+        stems = {name: self._stem(name) for name in names}
+        for chunk in self._table.chunks(list(dict.fromkeys(stems.values())), rows, ids=ids):
+            yield {
+                name: _item(column, name)
+                if isinstance(column := chunk[stem], Jagged) and stem != name
+                else column
+                for name, stem in stems.items()
+            }
+
+    def _of_row(self, name: str, stored: Column) -> Column:
+        if not isinstance(stored, Jagged) or stored.content.ndim > 1:
             return stored
-        if self._stems[name] != name:
-            stored = _item(stored, int(name.rpartition("[")[2][:-1]), name)
-        elif stored.content.ndim > 1:
-            raise DataError(f"{name!r} holds an array for each track. Pick an item, as {name}[0].")
-        if name not in self._single or not isinstance(stored, Jagged):
+        if name in self._repeated:
+            return _repeated_value(stored, name)
+        if name not in self._single:
             return stored
-        if not (np.diff(stored.offsets) == 1).all():
+        if not stored.has_single_items:
             raise DataError(
                 f"{name!r} has one item in the first events, and so was taken as the event's own. "
                 f"A later event has another number. For the first item, write {name}[0]."
@@ -74,8 +95,21 @@ class Columns:
         return stored.content
 
 
-def _item(lists: Jagged, index: int, name: str) -> Column:
+def _repeated_value(lists: Jagged, name: str) -> Array:
+    """Take the value that all items of each list have. That of an empty list is NaN."""
+    first = flat(_item(lists, f"{name}[0]"), name)
+    if not np.array_equal(np.repeat(first, np.diff(lists.offsets)), lists.content, equal_nan=True):
+        raise DataError(
+            f"{name!r} differs between the tracks of an event, so it is neither the event's weight "
+            f"nor its reference multiplicity. Leave it out with `--weight none` or `--ref none`, "
+            f"or make one value of it, such as sum({name})."
+        )
+    return first
+
+
+def _item(lists: Jagged, name: str) -> Column:
     """Take one item of each track's array, or else of each event's list (NaN if it is short)."""
+    index = int(name.rpartition("[")[2][:-1])
     if lists.content.ndim > 1:
         if not -lists.content.shape[1] <= index < lists.content.shape[1]:
             raise DataError(f"{name}: each array has only {lists.content.shape[1]} items.")
@@ -85,6 +119,8 @@ def _item(lists: Jagged, index: int, name: str) -> Column:
     present = (starts <= place) & (place < stops)
     if present.all():
         return np.asarray(lists.content[place])
-    values = np.full(len(place), np.nan)
+    values = np.full(
+        len(place), np.nan, lists.content.dtype if lists.content.dtype.kind == "f" else float
+    )
     values[present] = lists.content[place[present]]
     return values

@@ -8,6 +8,7 @@ import numpy as np
 
 from unthin.arrays import Array
 from unthin.errors import DataError, listing
+from unthin.expressions.operations import rounds_whole_numbers
 from unthin.formats.contents import Chunk, Table, flat, join
 from unthin.notes import Note
 
@@ -17,13 +18,11 @@ _PEEK, _MARKS = 50_000, 3
 
 def check_exact(values: Array, name: str) -> None:
     """Refuse floating-point ids so large that neighbouring ones are rounded to the same."""
-    if values.dtype.kind == "f" and len(values):
-        limit = 2 ** (np.finfo(values.dtype).nmant + 1)
-        if np.abs(values).max() >= limit:
-            raise DataError(
-                f"the ids in {name!r} reach {np.abs(values).max():.0f}, and {values.dtype} rounds "
-                f"those from {limit:,} on, which merges events. Store the ids as integers."
-            )
+    if values.dtype.kind == "f" and rounds_whole_numbers(values).any():
+        raise DataError(
+            f"the ids in {name!r} reach {np.abs(values).max():.0f}, and {values.dtype} rounds "
+            "numbers that large, which merges events. Store the ids as integers."
+        )
 
 
 def check_not_wrapped(values: Array, name: str) -> None:

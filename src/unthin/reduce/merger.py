@@ -20,6 +20,7 @@ class _Way:
     def __init__(self) -> None:
         self._counts = CountsBuffer()
         self._by_species: dict[str, CountsBuffer] = defaultdict(CountsBuffer)
+        self._outside = CountsBuffer()
         self._tracks: TrackSums | None = None
         self._notes: tuple[Note, ...] = ()
         self._tally: Counter[str] = Counter()
@@ -29,6 +30,8 @@ class _Way:
         self._counts.add(part.counts)
         for name, counts in part.by_species.items():
             self._by_species[name].add(counts)
+        if part.outside is not None:
+            self._outside.add(part.outside)
         if part.tracks is not None:
             self._tracks = (
                 TrackSums.merge([self._tracks, part.tracks]) if self._tracks else part.tracks
@@ -43,6 +46,7 @@ class _Way:
             first,
             counts=self._counts.total(),
             tracks=self._tracks,
+            outside=self._outside.total() if self._outside else None,
             notes=distinct([*self._notes, *notes]),
             tally=dict(self._tally),
             by_species={name: buffer.total() for name, buffer in self._by_species.items()},
@@ -95,17 +99,18 @@ class Merger:
         if source.fingerprint in self._seen:
             holder, twin = self._seen[source.fingerprint]
             if stored or self._stored or twin.name == source.name:
-                alias = "" if twin.name == source.name else f" (as {twin.name})"
+                alias = "" if twin.name == source.name else f" (as {twin.typed})"
                 raise DataError(
-                    f"{source.name} would be counted twice: it is in {name} and in {holder}{alias}."
+                    f"{source.typed} would be counted twice: it is in {name} and in "
+                    f"{holder}{alias}."
                 )
             message = "Some inputs have identical contents, so their events are counted twice"
             if not any(note.code == "identical-inputs" for note in self._notes):
-                message += f" ({twin.name} and {source.name}). Remove the copies."
+                message += f" ({twin.typed} and {source.typed}). Remove the copies."
                 self._notes.append(Note("identical-inputs", message, 1))
         elif source.name in self._names:
             message = (
-                f"{source.name} was read more than once, with different contents. If the file "
+                f"{source.typed} was read more than once, with different contents. If the file "
                 "grew in between, its earlier events are counted twice."
             )
             self._notes.append(Note("reused-path", message))
@@ -117,10 +122,11 @@ class Merger:
             raise DataError(f"there is no readable input.{reasons}")
         ways = self._first[1].ways.items()
         first, *others = (self._ways[key].total(way, self._notes) for key, way in ways)
+        read = self._names | {source.typed for source in self._sources}
         return replace(
             first,
             others=tuple(others),
             shared=self._shared,
             sources=tuple(self._sources),
-            skipped={k: v for k, v in self.skipped.items() if k not in self._names},
+            skipped={k: v for k, v in self.skipped.items() if k not in read},
         )

@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from unthin.errors import DataError, OptionError
+from unthin.expressions.expression import Expression, formula
 from unthin.files import locate
 from unthin.formats import names
 from unthin.formats.contents import Binned, Table
@@ -15,12 +16,12 @@ from unthin.formats.opener import is_path, label, opened
 from unthin.load.histograms import to_dataset
 from unthin.load.roles import Roles, as_binned, data_columns, of_axes, of_table
 from unthin.notes import distinct
-from unthin.options.expressions import Expression, formula
 from unthin.options.reading import Reading
 from unthin.reduce.plan import Plan
 from unthin.reduce.tables import reduce_table
 from unthin.samples.dataset import Dataset, Source
 from unthin.samples.shared import with_itself
+from unthin.urls import without_secrets
 
 
 def reduce_input(
@@ -48,10 +49,9 @@ def reduce_input(
     if not datasets:
         return None
     first, *others = map(_described, datasets, roles, plans)
-    name = locate.absolute(os.fspath(source)) if is_path(source) else label(source)
-    return replace(
-        first, others=tuple(others), sources=() if part[0] else (Source(name, fingerprint),)
-    )
+    name = without_secrets(locate.absolute(os.fspath(source))) if is_path(source) else label(source)
+    own = Source(name, fingerprint, without_secrets(label(source)))
+    return replace(first, others=tuple(others), sources=() if part[0] else (own,))
 
 
 def _described(dataset: Dataset, roles: Roles, plan: Plan) -> Dataset:

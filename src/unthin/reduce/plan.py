@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from unthin.errors import OptionError
+from unthin.expressions.expression import Expression
 from unthin.load.definitions import Definitions
 from unthin.load.lookups import Library
 from unthin.load.maps import Maps, read_maps
 from unthin.options import Options
 from unthin.options.classes import Centrality
-from unthin.options.expressions import Expression
 from unthin.options.reading import CLASS_INDEX, NONE, Reading
 
 #: A bootstrap of track sums draws from this many blocks of events.

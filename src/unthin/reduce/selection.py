@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from unthin.arrays import Array
-from unthin.options.expressions import Expression
+from unthin.expressions.expression import Expression
 from unthin.options.reading import Reading
-from unthin.reduce.batch_values import EventValues, TrackValues
+from unthin.reduce.batch_values import EventValues, Rows, TrackValues, check_conditions
 
 #: Tracks are dropped from a batch once under this share of them is left.
 _WORTH_DROPPING = 0.8
@@ -52,20 +52,22 @@ class Selection:
 
     def split(self, of_tracks: Collection[str]) -> None:
         """Sort the cuts, given the columns that have a value for each track."""
-        self.of_tracks = [c for c in self.cuts if any(n in of_tracks for n in c.condition.names)]
+        self.of_tracks = [
+            c for c in self.cuts if any(n in of_tracks for n in c.condition.row_names)
+        ]
         self.of_events = [cut for cut in self.cuts if cut not in self.of_tracks]
 
     def events(self, values: EventValues) -> Array:
         """Tell which events pass."""
         self.flow["events"]["read"] += values.size
-        return self.apply(self.of_events, values, np.ones(values.size, dtype=bool), "events")
+        every = np.ones(values.size, dtype=bool)
+        check_conditions((cut.condition for cut in self.of_events), values, every)
+        return self.apply(self.of_events, values, every, "events")
 
-    def apply(
-        self, cuts: Sequence[Cut], values: EventValues | TrackValues, passed: Array, rows: str
-    ) -> Array:
+    def apply(self, cuts: Sequence[Cut], values: Rows, passed: Array, rows: str) -> Array:
         """Apply cuts to the events or tracks that have passed so far."""
         before = left = int(np.count_nonzero(passed))
-        names = dict.fromkeys(name for cut in cuts for name in cut.condition.names)
+        names = dict.fromkeys(name for cut in cuts for name in cut.condition.row_names)
         blanks = [each for name in names if (each := _blanks(values, name)) is not None]
         if blanks:
             self._tally["nan-in-selection"] += int(
@@ -79,7 +81,7 @@ class Selection:
         return passed
 
 
-def _blanks(values: EventValues | TrackValues, name: str) -> Array | None:
+def _blanks(values: Rows, name: str) -> Array | None:
     """Tell which rows have NaN in a column, or give None if none has."""
     key = f"NaN in {name}"
     if key not in values.known:
@@ -100,6 +102,7 @@ def select_tracks(
         if same is None:
             same = np.ones(tracks.size, dtype=bool) if own.all() else np.repeat(own, tracks.sizes)
         passed.append(same)
+        check_conditions((cut.condition for cut in selection.of_tracks), tracks, same)
         selection.flow["tracks"]["in those events"] += int(np.count_nonzero(same))
     for quick in (True, False):
         cuts = [[c for c in each.of_tracks if c.condition.quick == quick] for each in selections]

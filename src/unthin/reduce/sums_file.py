@@ -29,7 +29,7 @@ from unthin.samples.sums import Sums
 from unthin.samples.tracks import TrackSums
 from unthin.version import __version__
 
-FORMAT = 2
+FORMAT = 3
 _INDEX = "unthin.json"
 _COUNTS = ("keys", "entries", "weights")
 _FLAGS = ("has_ref", "has_anti", "normalised")
@@ -67,6 +67,7 @@ def _put_way(arrays: dict[str, Array], folder: str, way: Dataset) -> dict[str, A
         "controls": way.controls,
         "notes": [{"code": n.code, "message": n.message, "spoils": n.spoils} for n in way.notes],
         "counts": _put_counts(arrays, f"{folder}counts", way.counts),
+        "outside": _put_counts(arrays, f"{folder}outside", way.outside) if way.outside else None,
         "species": [] if way.tracks is None else list(way.tracks.sums),
         "by_species": {
             name: _put_counts(arrays, f"{folder}by_species/{name}", counts)
@@ -132,7 +133,7 @@ def read_recipe(path: str) -> dict[str, Any]:
 
 
 def read_sums(path: str) -> Dataset:
-    """Read the file, and check every part against its digest. Format 1 lacks some keys."""
+    """Read the file, and check every part against its digest. Older formats lack some keys."""
     with _opened(path) as (file, index):
         arrays = {name: _decoded(file, name, digest) for name, digest in index["sha256"].items()}
         shared = {
@@ -144,7 +145,10 @@ def read_sums(path: str) -> Dataset:
         others = enumerate(index.get("others", ()))
         return replace(
             _way(arrays, "", index),
-            sources=tuple(Source(each["name"], each["fingerprint"]) for each in index["sources"]),
+            sources=tuple(
+                Source(each["name"], each["fingerprint"], each.get("typed", each["name"]))
+                for each in index["sources"]
+            ),
             skipped=index["skipped"],
             recipe=index.get("recipe", {}),
             others=tuple(_way(arrays, f"others/{i}/", entry) for i, entry in others),
@@ -181,9 +185,12 @@ def _way(arrays: dict[str, Array], folder: str, index: dict[str, Any]) -> Datase
         notes=tuple(Note(each["code"], each["message"], each["spoils"]) for each in index["notes"]),
         tally=index["tally"],
         by_species={
-            name: _counts(arrays, f"{folder}by_species/{name}", flags)
-            for name, flags in index.get("by_species", {}).items()
+            name: _counts(arrays, f"{folder}by_species/{name}", own)
+            for name, own in index.get("by_species", {}).items()
         },
+        outside=_counts(arrays, f"{folder}outside", flags)
+        if (flags := index.get("outside"))
+        else None,
         controls=index.get("controls", {}),
         key=index.get("key", ""),
     )

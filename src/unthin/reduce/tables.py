@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from unthin.errors import DataError, listing
+from unthin.expressions.evaluator import plain_number_notes
 from unthin.formats.contents import Table
 from unthin.load.roles import Roles
 from unthin.notes import Note
-from unthin.options.expressions import plain_number_notes
 from unthin.reduce import batches
 from unthin.reduce.batch_values import EventValues, TrackValues
 from unthin.reduce.batches import Batch
@@ -51,8 +51,8 @@ class _Pass:
         if any(each.tracks != self._roles.tracks for each in roles):
             raise DataError("some variants read tracks, and others counted events. Use one kind.")
         self._overlaps = Overlaps(self._ways)
-        self._of_events = list(dict.fromkeys(n for way in self._ways for n in way.event_names))
-        self._of_tracks = list(dict.fromkeys(n for way in self._ways for n in way.track_names))
+        self._of_events = names_in(each for way in self._ways for each in way.of_events)
+        self._of_tracks = names_in(each for way in self._ways for each in way.of_tracks)
         self._of_cuts = names_in(c.condition for way in self._ways for c in way.selection.cuts)
 
     def run(self, advance: Callable[[float], None], *, scattered: bool) -> list[Dataset]:
@@ -100,11 +100,21 @@ class _Pass:
         cuts = (cut.condition for way in self._ways for cut in way.selection.of_events)
         return list(dict.fromkeys([*self._of_events, *names_in(cuts)]))
 
+    def _listed(self) -> list[str]:
+        """List the columns that are needed as whole lists. Call it once the cuts are sorted."""
+        every = []
+        for way in self._ways:
+            every += [*way.of_events, *(cut.condition for cut in way.selection.of_events)]
+            if not self._plan.events_only:
+                every += [*way.of_tracks, *(cut.condition for cut in way.selection.of_tracks)]
+        return list(dict.fromkeys(name for each in every for name in each.list_names))
+
     def _batches(self, scattered: bool) -> Iterator[Batch]:
         ids = self._roles.distinct_ids
         needed = list(dict.fromkeys([*self._of_events, *self._of_tracks, *self._of_cuts, *ids]))
         track_only = set(self._of_tracks) - set(self._of_events)
-        columns = Columns(self._table, needed, self._of_events, track_only)
+        repeated = names_in(way.roles.get(role) for way in self._ways for role in ("weight", "ref"))
+        columns = Columns(self._table, needed, self._of_events, track_only, repeated)
         if self._roles.tracks and not columns.lists:
             yield from self._by_id(scattered)
             return
@@ -112,7 +122,7 @@ class _Pass:
             way.repeats = RepeatCheck(ids)
         needed = list(dict.fromkeys([*self._split_cuts(columns.lists), *ids]))
         text = [name for name in ids if name not in (*self._of_events, *self._of_cuts)]
-        yield from batches.by_row(columns.chunks(needed, self._plan.reading.chunk_size, text))
+        yield from columns.batches(needed, self._listed(), self._plan.reading.chunk_size, text)
         self._tally("unassigned-tracks", self._table.unassigned)
 
     def _by_id(self, scattered: bool) -> Iterator[Batch]:
@@ -140,9 +150,11 @@ class _Pass:
             self._note(Note("rows-gathered", message))
         of_events = [*self._of_events, *constant]
         of_tracks = {*self._of_tracks, *self._of_cuts} - {*of_events, *ids}
-        needed = list(dict.fromkeys([*ids, *self._split_cuts(of_tracks)]))
+        needed = list(dict.fromkeys([*ids, *self._split_cuts(of_tracks), *self._listed()]))
         rows, charge = self._plan.reading.chunk_size, self._roles.columns.get("charge")
-        for batch in batches.by_id(table, needed, ids, of_events, rows, scattered=scattered):
+        for batch in batches.by_id(
+            table, needed, ids, of_events, rows, listed=self._listed(), scattered=scattered
+        ):
             self._tally("listed-events", len(batch))
             self._tally("one-row-events", int(np.count_nonzero(batch.sizes == 1)))
             self._tally("two-row-events", int(np.count_nonzero(batch.sizes == 2)))

@@ -10,9 +10,10 @@ import numpy as np
 
 from unthin.arrays import Array
 from unthin.errors import DataError, ResponseError
+from unthin.expressions.evaluator import Evaluator
+from unthin.expressions.expression import Expression, formula
 from unthin.load.maps import Maps
 from unthin.options.classes import Centrality, class_index
-from unthin.options.expressions import Evaluator, Expression, formula
 from unthin.options.reading import CLASS_INDEX, MAP_VARIABLE, Reading
 from unthin.reduce.batch_values import TrackValues
 from unthin.responses.maps import EfficiencyMap, EfficiencyTable, Lookup, coverage

@@ -10,20 +10,21 @@ import numpy as np
 
 from unthin.arrays import Array
 from unthin.errors import DataError, OptionError
+from unthin.expressions.expression import Expression, formula
 from unthin.formats.contents import Table
 from unthin.load.bins import PointReader, finite
 from unthin.load.histograms import counts_by_role
 from unthin.load.roles import Roles, column_named, expression
 from unthin.notes import Note, distinct
-from unthin.options.expressions import Expression, formula
+from unthin.options.classes import class_index
 from unthin.options.reading import CLASS_INDEX, MAP_VARIABLE, NONE
 from unthin.reduce import track_efficiencies
-from unthin.reduce.batch_values import EventValues, TrackValues
+from unthin.reduce.batch_values import EventValues, TrackValues, check_indices
 from unthin.reduce.event_ids import RepeatCheck
 from unthin.reduce.plan import Plan
 from unthin.reduce.selection import Selection
 from unthin.reduce.track_efficiencies import STEPS, ClassFinder, Efficiencies
-from unthin.samples.counts import CountsBuffer
+from unthin.samples.counts import Counts, CountsBuffer
 from unthin.samples.dataset import Dataset
 
 if TYPE_CHECKING:
@@ -31,8 +32,8 @@ if TYPE_CHECKING:
 
 
 def names_in(expressions: Iterable[Expression | None]) -> list[str]:
-    """List the columns that these expressions need."""
-    return list(dict.fromkeys(name for each in expressions if each for name in each.names))
+    """List the columns of which these expressions need each row's own value."""
+    return list(dict.fromkeys(name for each in expressions if each for name in each.row_names))
 
 
 class Way:
@@ -51,6 +52,7 @@ class Way:
         }
         self._counted = ["ref"] if plan.events_only else roles.counted
         self._counts, self._used = CountsBuffer(), np.zeros(STEPS, dtype=np.int64)
+        self._outside = CountsBuffer()
         self.collector = self._collector() if self.efficiencies or self.species else None
         #: Of the latest batch: the events' weights, and their counted numbers if it keeps no sums.
         self.weight, self.numbers = np.empty(0), dict[str, Array]()
@@ -114,10 +116,10 @@ class Way:
         )
 
     @property
-    def event_names(self) -> list[str]:
-        """The columns that have to hold one value for each event."""
+    def of_events(self) -> list[Expression]:
+        """The expressions that have to give one value for each event."""
         own = [self.roles[role] for role in (*self._counted, "weight") if role in self.roles]
-        return names_in([*own, self.proxy, self.empty])
+        return [*own, *filter(None, [self.proxy, self.empty])]
 
     @property
     def event_reading(self) -> str:
@@ -127,19 +129,18 @@ class Way:
         return repr([cuts, roles, self.plan.reading.bins])
 
     @property
-    def track_names(self) -> list[str]:
-        """The columns of what a track adds, and of its efficiency."""
+    def of_tracks(self) -> list[Expression]:
+        """The expressions of what a track adds, and of its efficiency."""
         efficiency = self.efficiencies.expression if self.efficiencies else None
-        return names_in([self.roles.get("charge"), *self.species.values(), efficiency])
+        return list(filter(None, [self.roles.get("charge"), *self.species.values(), efficiency]))
 
     def select_events(self, events: EventValues) -> Array:
         """Tell which events count."""
         selected = self.selection.events(events)
         if self.plan.classes and not self.plan.events_only:
-            inside = events(self._meanings[CLASS_INDEX]) >= 0
-            self.tally["without-map"] += int(np.count_nonzero(selected & ~inside))
-            selected = selected & inside
-            self.selection.flow["events"]["in a class"] += int(np.count_nonzero(selected))
+            selected = self._with_maps(events, selected)
+        for each in self.of_events:
+            check_indices(each, events, selected)
         if self.empty:
             self.tally["no-collision"] += int(np.count_nonzero(events.truth(self.empty) & selected))
         self.repeats.add(events.batch.of_events, selected)
@@ -154,6 +155,25 @@ class Way:
             for role in self._counted
         }
         return selected
+
+    def _with_maps(self, events: EventValues, selected: Array) -> Array:
+        """Keep the events that have a map, and count the others by their reference multiplicity."""
+        inside = class_index(self.plan.classes or (), events.each(self.roles["ref"])) >= 0
+        self.selection.flow["events"]["in a class"] += int(np.count_nonzero(selected & inside))
+        if self.plan.keeps_all:
+            return selected
+        refs = events.each(self.roles["ref"])[selected & ~inside]
+        self.tally["without-map"] += len(refs)
+        weight = events.each(self.roles["weight"])[selected & ~inside] if self.weighted else None
+        known = np.isfinite(refs if weight is None else refs * weight)
+        self._outside.add(
+            Counts.of(
+                0 * refs[known],
+                ref=np.floor(refs[known]),
+                weight=None if weight is None else weight[known],
+            )
+        )
+        return np.asarray(selected & inside)
 
     def _valid(self, values: Array, selected: Array, role: str) -> Array:
         """Check the values of the selected rows. The others do not matter, and may become 0."""
@@ -179,6 +199,8 @@ class Way:
 
     def add_tracks(self, tracks: TrackValues, selected: Array, passed: Array) -> None:
         """Add the selected events of the latest batch, with the tracks that have passed."""
+        for each in self.of_tracks:
+            check_indices(each, tracks, passed)
         sign, proxy = self._signs(tracks, passed), None
         if self.proxy:
             proxy = self._valid(tracks.events.each(self.proxy), selected, "the volume proxy")
@@ -251,4 +273,5 @@ class Way:
             tally=dict(+self.tally),
             by_species=by_species,
             controls=controls,
+            outside=self._outside.total() if self._outside else None,
         )

@@ -22,16 +22,30 @@ _ESCAPES = str.maketrans(
 )
 
 
+_SYMBOL = r" *(?:[A-Za-z0-9<>|=+.,/()-]|\\(?:eta|leq?|geq?)(?![A-Za-z]))"
+_WITH_ARGUMENT = rf" *\\(?:mathrm|sqrt)(?![A-Za-z]){_SYMBOL}"
+_SCRIPT = rf"(?:{_SYMBOL}| *\\mathrm(?![A-Za-z]){_SYMBOL})"
+_SCRIPTS = rf"(?: *_{_SCRIPT}(?: *\^{_SCRIPT})?| *\^{_SCRIPT}(?: *_{_SCRIPT})?)?"
+#: Mathematics without braces.
+_FLAT_MATH = re.compile(rf"{_SCRIPTS}(?:(?:{_SYMBOL}|{_WITH_ARGUMENT}){_SCRIPTS})* *")
+
+
 def escape(text: str) -> str:
     """Escape what LaTeX would take for a command. Simple mathematics between $ signs stays."""
-    pieces = re.split(
-        r"(\$[\w {}^<>|=+.,/()-]*(?:\\(?:mathrm|eta|sqrt|leq?|geq?)\b[\w {}^<>|=+.,/()-]*)*\$)",
-        printable(text),
-    )
+    pieces = re.split(r"(\$[^$]+\$)", printable(text))
     return "".join(
-        p if i % 2 and p.count("{") == p.count("}") else p.translate(_ESCAPES)
-        for i, p in enumerate(pieces)
+        piece if i % 2 and _is_simple_math(piece[1:-1]) else piece.translate(_ESCAPES)
+        for i, piece in enumerate(pieces)
     )
+
+
+def _is_simple_math(text: str) -> bool:
+    """Tell whether this is made of symbols and groups, each with one _ and one ^ at most."""
+    while group := re.search(r"\{([^{}]*)\}", text):  # the innermost group first
+        if not _FLAT_MATH.fullmatch(group[1]):
+            return False
+        text = f"{text[: group.start()]} 0{text[group.end() :]}"
+    return _FLAT_MATH.fullmatch(text) is not None
 
 
 def _cell(cell: Cell, notation: str) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from unthin.errors import OutputError, unknown
 from unthin.files.atomic import atomically, check_output
@@ -75,9 +75,15 @@ def check_plot(name: str, command: str, options: Options) -> None:
             raise OutputError(unknown("plot", part, names))
 
 
-def check_target(path: str | os.PathLike[str], inputs: Iterable[str], *, of_matrix: bool) -> str:
+def check_target(
+    path: str | os.PathLike[str],
+    inputs: Iterable[str],
+    marks: Collection[str] = (),
+    *,
+    of_matrix: bool,
+) -> str:
     """Find the file's ending, and refuse it if that or its place is unusable."""
-    check_output(path, inputs)
+    check_output(path, inputs, marks)
     name = os.fspath(path)
     if (ending := next((each for each in ENDINGS if name.lower().endswith(each)), None)) is None:
         raise OutputError(
@@ -92,9 +98,10 @@ def save(
     outcome: Results | Examination, path: str | os.PathLike[str], plot: str | None = None
 ) -> None:
     """Write the file whole or not at all, and never over an input."""
-    ending = check_target(
-        path, outcome.inputs.get("files", []), of_matrix=isinstance(outcome, Examination)
-    )
+    files, marks = (outcome.inputs.get(key, []) for key in ("files", "file_marks"))
+    # A relative name was typed in a folder that may not be this one. Its mark stands for it.
+    files = [file for file in files if os.path.isabs(file) or not marks]
+    ending = check_target(path, files, marks, of_matrix=isinstance(outcome, Examination))
     with atomically(path) as temporary:
         if ending in _TEXTS:
             content = formatted(outcome, _TEXTS[ending])

@@ -55,7 +55,7 @@ def write_root(results: Results, path: Path) -> None:
 
 
 def _write_systematics(file: Any, path: str, values: list[Value], labels: list[str]) -> None:
-    """Write the values with their systematic errors, and each source's error on its own."""
+    """Write the values with their systematic errors: the total, and that of each source."""
     centres, errors = np.array([(v.value, v.systematic_error) for v in values], dtype=float).T
     file[path] = histogram(
         centres, ["class"], errors=errors, labels=labels, title="systematic errors"
@@ -63,7 +63,7 @@ def _write_systematics(file: Any, path: str, values: list[Value], labels: list[s
     for source in values[0].systematics:
         sizes = np.array([value.systematics[source] for value in values], dtype=float)
         file[f"{path}_from_{_as_key(source)}"] = histogram(
-            sizes, ["class"], labels=labels, title=source
+            centres, ["class"], errors=sizes, labels=labels, title=source
         )
 
 

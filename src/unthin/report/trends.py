@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from unthin.errors import OutputError, listing
-from unthin.load.overlays import Overlay, overlay_files, read_overlay
+from unthin.load.overlays import Overlay, overlays_of, quantity_in
 from unthin.report import marks
 from unthin.report.abscissa import Abscissa
 from unthin.report.layout import groups
 from unthin.report.naming import place_of, species_name, varying
 from unthin.report.style import COLOURS, MARKERS, literal, with_symbols
 from unthin.results.collection import Results, view_of
-from unthin.results.quantities import BY_NAME, own_spelling
 from unthin.results.result import Result
 from unthin.results.value import Value
 
@@ -28,7 +26,7 @@ class Trends:
 
     def __init__(self, results: Results, against: str, *, by_species: bool, panels: int) -> None:
         self.axis, self._view = Abscissa(against, results.results), view_of(results)
-        self._overlays = [read_overlay(path) for path in overlay_files(self._view)]
+        self._overlays = overlays_of(self._view)
         self._alone, self._drawn = panels == 1, set[str]()
         self._names = [
             n
@@ -88,9 +86,9 @@ class Trends:
 
     def _published(self, ax: Axes, overlay: Overlay, name: str, colour: str) -> list[float]:
         """Draw the points that name this quantity. Those that name none go into a lone panel."""
-        sets = [each for each in overlay.sets if _quantity_in(each.quantity) == name]
+        sets = [each for each in overlay.sets if quantity_in(each.quantity) == name]
         if not sets and self._alone and len(overlay.sets) == 1:
-            sets = [each for each in overlay.sets if _quantity_in(each.quantity) is None]
+            sets = [each for each in overlay.sets if quantity_in(each.quantity) is None]
         if len(sets) > 1:
             raise OutputError(
                 f"{overlay.name} has {len(sets)} sets of {name}. Pick one with FILE:NAME, by its "
@@ -128,13 +126,3 @@ class Trends:
                     "which this plot does not show. Draw one quantity of one species, with --plot "
                     "and --only, and pick the points with FILE:NAME."
                 )
-
-
-def _quantity_in(heading: str) -> str | None:
-    """Recognise a quantity in a heading such as '$C_{4}/C_{2}$'."""
-    text = re.sub(r"\\(mathrm|rm|text)|[\\${}_^]", "", heading.replace("κ", "kappa"))
-    for word in (text, *text.split()):
-        name = {"KSIGMA2": "K4/K2", "SSIGMA": "K3/K2"}.get(own_spelling(word), own_spelling(word))
-        if name in BY_NAME:
-            return name
-    return None

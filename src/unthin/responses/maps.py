@@ -11,7 +11,8 @@ from typing import TypeAlias
 import numpy as np
 
 from unthin.arrays import Array
-from unthin.options.expressions import Evaluator, Expression
+from unthin.expressions.evaluator import Evaluator
+from unthin.expressions.expression import Expression
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +23,8 @@ class EfficiencyMap:
     variables: tuple[str, ...]
     edges: tuple[Array, ...]
     values: Array
+    #: What the source calls each axis, and "" where it does not say.
+    titles: tuple[str, ...]
 
     @property
     def ranges(self) -> list[tuple[float, float]]:
@@ -77,7 +80,8 @@ class Formula:
     ) -> Array:
         """Evaluate with the parameters stack[which] for each row, and NaN outside the range."""
         points = dict(zip("xy", map(rows.real, axes), strict=False))
-        values = self.expression(lambda n: points[n] if n in points else stack[which, int(n[1:])])
+        named = Evaluator(lambda n: points[n] if n in points else stack[which, int(n[1:])])
+        values = named(self.expression)
         for x, (low, high) in zip(points.values(), self.ranges, strict=True):
             values = np.where((x >= low) & (x <= high), values, np.nan)
         return values
@@ -152,7 +156,9 @@ class Lookup:
         key = f"choice by {[each.key for each in picks]} in {self._keys} {self._place.tobytes()!r}"
         if key not in rows.known:
             cells = []
-            for keys, values in zip(self._keys, map(rows, picks), strict=True):
+            for keys, pick in zip(self._keys, picks, strict=True):
+                rows.check_exact(pick, keys)
+                values = rows(pick)
                 place = _bins(keys, values).astype(np.intp) - 1
                 cells.append(np.where(keys[place] == values, place, -1))
             rows.known[key] = np.asarray(self._place[tuple(cells)])

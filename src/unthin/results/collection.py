@@ -4,20 +4,20 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, overload
 
 from unthin.arrays import Array
 from unthin.errors import DataError, NotFoundError, listing
-from unthin.notes import Note
+from unthin.notes import Note, distinct
 from unthin.options import checked, keywords_of
 from unthin.options.classes import Centrality
 from unthin.options.view import View
 from unthin.responses.base import ResponseLaw
 from unthin.results.choosing import chosen_by
 from unthin.results.plain import SCHEMA, plain
-from unthin.results.result import Distribution, Result, Variation, result_from_dict
+from unthin.results.result import Distribution, Result, Variation, changed, result_from_dict
 from unthin.results.value import Value
 from unthin.version import __version__
 
@@ -411,3 +411,11 @@ def with_view(results: Results, view: View) -> Results:
 def viewed(results: Results, keywords: Mapping[str, Any]) -> Results:
     """Check the keywords of `unthin.show`, and apply them on top of those given earlier."""
     return with_view(results, replace(results._view, **checked(keywords_of("show"), keywords)))
+
+
+def with_notes(results: Results, notes: Sequence[Note]) -> Results:
+    """Add these warnings to every result."""
+    if not notes:
+        return results
+    every = (changed(each, warnings=distinct([*each.warnings, *notes])) for each in results)
+    return replace(results, results=tuple(every))

@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from unthin.notes import Note
 from unthin.samples.counts import Counts
 from unthin.samples.shared import CrossSums
@@ -15,10 +17,14 @@ SharedKey: TypeAlias = tuple[str, str, str, str]
 
 @dataclass(frozen=True)
 class Source:
-    """An input: where it was, and a digest that recognises it under any name."""
+    """An input: its full path, a digest that recognises it under any name, and its name as typed.
+
+    Only the last goes into results and messages.
+    """
 
     name: str
     fingerprint: str
+    typed: str
 
 
 @dataclass(frozen=True)
@@ -41,6 +47,8 @@ class Dataset:
         For given species of tracks: the histogram of the tracks that add to each and take from it.
     controls
         What the control plots and the cut flow show: tables of counts by name, which add up.
+    outside
+        The reference multiplicities of the events that were left out for lack of a class's map.
     key, others
         A scan or a variation may read the events in several ways. `key` names the way of this
         data set, and `others` holds the rest, without sources of their own.
@@ -61,6 +69,7 @@ class Dataset:
     skipped: dict[str, str] = field(default_factory=dict)
     by_species: dict[str, Counts] = field(default_factory=dict)
     controls: dict[str, dict[str, int]] = field(default_factory=dict)
+    outside: Counts | None = None
     key: str = ""
     others: tuple[Dataset, ...] = ()
     recipe: dict[str, Any] = field(default_factory=dict)
@@ -70,6 +79,13 @@ class Dataset:
     def ways(self) -> dict[str, Dataset]:
         """This data set and the others, by their keys."""
         return {each.key: each for each in (self, *self.others)}
+
+    @property
+    def every_reference(self) -> Counts:
+        """The histogram of the reference multiplicity, with the events outside the classes."""
+        if self.outside is None:
+            return self.counts
+        return Counts.merge([self.counts.projected(np.zeros(len(self.counts))), self.outside])
 
     @property
     def events_off_axis(self) -> int:

@@ -43,7 +43,7 @@ def set_up(
     _check_track_sums(dataset, analysis)
     notes = [*_on_volume(dataset, options), *_on_edges(counts, classes)]
     if options.pileup is None:
-        return analysis, [*notes, *(pileup_hint(counts) if counts.has_ref else [])]
+        return analysis, [*notes, *(pileup_hint(dataset.every_reference) if counts.has_ref else [])]
     if dataset.tally.get("without-map"):
         raise OptionError(
             "--pileup needs every event, and these sums lack those outside the classes. Accumulate "

@@ -6,7 +6,12 @@ from collections.abc import Iterator
 from itertools import islice
 
 from unthin.errors import DataError
-from unthin.formats.generators.particles import Event, ParticleTable, announced_particles
+from unthin.formats.generators.particles import (
+    Event,
+    ParticleTable,
+    announced_particles,
+    real_number,
+)
 from unthin.formats.text.table import Opener
 
 _COLUMNS = ("ID", "pdg", "px", "py", "pz", "p0", "mass", "x", "pos_y", "z", "t")
@@ -24,11 +29,11 @@ class Oscar1997Table(ParticleTable):
         if len(head) < 3 or head[1] != ["final_id_p_x"]:
             raise DataError("only OSC1997A files of the kind final_id_p_x are read.")
         for number, line in filled:
-            words = line.replace("D", "E").split()
+            words = line.split()
             if not 3 <= len(words) < len(_COLUMNS):
                 raise DataError(f"line {number} should start an event: {line[:60]!r}.")
             size = announced_particles(words[1], number)
-            particles = [each.replace("D", "E") for _, each in islice(filled, size)]
+            particles = [each for _, each in islice(filled, size)]
             if len(particles) < size:
                 self.cut_off(words[0], size, len(particles))
-            yield Event(particles, (float(words[2]),))
+            yield Event(particles, (real_number(words[2], number),))

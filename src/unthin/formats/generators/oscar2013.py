@@ -8,11 +8,17 @@ from dataclasses import dataclass, field
 
 from unthin import limits
 from unthin.errors import DataError
-from unthin.formats.generators.particles import Event, ParticleTable, announced_particles
+from unthin.formats.generators.particles import (
+    Event,
+    ParticleTable,
+    announced_particles,
+    real_number,
+)
 from unthin.formats.text.table import Opener
 
-_MARK = re.compile(r"#\s*event\s+(\d+)\s+(?:ensemble\s+(\d+)\s+)?(in|out|end)\s+(\d+)")
-_IMPACT = re.compile(r"impact\s+(-?\d+\.?\d*(?:e[-+]?\d+)?)")
+#: Fields of a fixed width leave no space before a wide number, as in `out1012`.
+_MARK = re.compile(r"#\s*event\s*(\d+)\s*(?:ensemble\s*(\d+)\s*)?(in|out|end)\s*(\d+)")
+_IMPACT = re.compile(r"impact\s*(\S+)")
 _NO_COLLISION = re.compile(r"scattering_projectile_target\s+no|empty\s+yes")
 
 
@@ -65,7 +71,10 @@ class Oscar2013Table(ParticleTable):
             if last is not None and not last.outgoing:
                 raise DataError(f"event {last.event} has no list of outgoing particles.")
             impact = _IMPACT.search(line)
-            values = (float(impact[1] if impact else "nan"), float(not _NO_COLLISION.search(line)))
+            values = (
+                real_number(impact[1] if impact else "nan", number),
+                float(not _NO_COLLISION.search(line)),
+            )
             yield Event(last.lines if last else [], values)
         if unfinished:
             event = next(iter(unfinished.values())).event

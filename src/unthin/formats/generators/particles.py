@@ -19,7 +19,7 @@ from unthin.notes import Note
 
 _CHUNK_PARTICLES = 100_000
 #: Columns that are computed where the file lacks them: from which columns, and how.
-_DERIVED: dict[str, tuple[tuple[str, ...], Callable[..., Array]]] = {
+DERIVED: dict[str, tuple[tuple[str, ...], Callable[..., Array]]] = {
     "pt": (("px", "py"), np.hypot),
     "y": (("p0", "pz"), lambda p0, pz: np.arctanh(pz / p0)),
     "eta": (("px", "py", "pz"), lambda px, py, pz: np.arcsinh(pz / np.hypot(px, py))),
@@ -48,7 +48,7 @@ class ParticleTable(Table):
     def __init__(self, opener: Opener, stored: Sequence[str]) -> None:
         self._open, self._stored, self.notes = opener, list(stored), []
         known = list(stored)
-        for name, (needs, _) in _DERIVED.items():
+        for name, (needs, _) in DERIVED.items():
             if name not in (*known, *self.underivable) and set(needs) <= set(known):
                 known.append(name)
         self.names = [*known, *self.of_events]
@@ -95,7 +95,8 @@ class ParticleTable(Table):
 
     def numbers(self, events: list[Event]) -> Array:
         """Turn the events' particles into one array [particle, stored column]."""
-        lines = [line for event in events for line in event.particles]
+        # Fortran writes the exponent of a double with a D.
+        lines = [str(line).replace("D", "E") for event in events for line in event.particles]
         try:
             table = np.loadtxt(lines, ndmin=2) if lines else np.empty((0, len(self._stored)))
         except ValueError as error:
@@ -109,7 +110,7 @@ class ParticleTable(Table):
 
         def column(name: str) -> Array:
             if name not in columns:
-                needs, formula = _DERIVED[name]
+                needs, formula = DERIVED[name]
                 with np.errstate(all="ignore"):
                     columns[name] = formula(*map(column, needs))
             return np.asarray(columns[name])
@@ -124,3 +125,11 @@ def announced_particles(text: str, line: int) -> int:
     if not text.isdigit() or int(text) > limits.MULTIPLICITY:
         raise DataError(f"line {line} should give the number of particles, and has {text[:20]!r}.")
     return int(text)
+
+
+def real_number(text: str, line: int) -> float:
+    """Read a number in a header, as C or Fortran writes it."""
+    try:
+        return float(text.upper().replace("D", "E"))
+    except ValueError:
+        raise DataError(f"line {line} has {text[:20]!r} where a number should be.") from None

@@ -9,7 +9,12 @@ from itertools import islice
 import numpy as np
 
 from unthin.errors import DataError
-from unthin.formats.generators.particles import Event, ParticleTable, announced_particles
+from unthin.formats.generators.particles import (
+    Event,
+    ParticleTable,
+    announced_particles,
+    real_number,
+)
 from unthin.formats.text.table import Opener
 
 _COLUMNS = ("t", "x", "pos_y", "z", "p0", "px", "py", "pz", "mass", "ityp", "iso3", "charge", "ncl")
@@ -45,7 +50,7 @@ class UrQMDTable(ParticleTable):
                     )
             elif in_header:
                 if line.startswith("impact_parameter"):
-                    impact = float(line.split(":")[1].split()[0])
+                    impact = real_number(line.split(":")[1].split()[0], number)
                 event = line.split()[1] if line.startswith("event#") else event
                 in_header = not line.startswith("pvec")
             elif line.strip():

@@ -34,7 +34,7 @@ def with_collisions(file: Any, name: str, item: Any) -> Table | None:
         ]
 
     events = beside(collisions[0], "O2(cent|mult|evsel)")
-    return CollisionTable(events, beside(item, "O2track"), collisions[0].num_entries)
+    return CollisionTable(events, beside(item, "O2track"), int(collisions[0].num_entries))
 
 
 class CollisionTable(Table):

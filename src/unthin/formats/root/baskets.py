@@ -18,7 +18,7 @@ from unthin.arrays import Array
 from unthin.errors import DataError
 from unthin.files.locate import is_url
 from unthin.formats.contents import Column, Jagged, as_column, join_columns
-from unthin.formats.root.packed import interpretation_of
+from unthin.formats.root.leaves import layout_of
 
 #: A key starts with its size on disk, a version, its inflated size, a date and its own length.
 _KEY = struct.Struct(">ihiIh")
@@ -37,8 +37,9 @@ class BranchReader:
         self, branch: Any, name: str, *, leaf: str | None = None, text: bool = False
     ) -> None:
         self._branch, self._name, self._leaf, self._text = branch, name, leaf, text
-        self._interpretation = interpretation_of(branch)
-        self._edges: list[int] = list(branch.entry_offsets)
+        self._leaves = layout_of(branch)
+        self._interpretation = (self._leaves or branch).interpretation
+        self._edges = [int(edge) for edge in branch.entry_offsets]
         self._layout = _plain_layout(branch, self._interpretation)
         self._first = self._last = 0
         self._rows: Rows | None = None
@@ -54,7 +55,10 @@ class BranchReader:
             end = min(stop, self._last)
             parts.append(self._rows(start - self._first, end - self._first))
             start = end
-        return join_columns(parts)
+        column = join_columns(parts)
+        if self._leaves is not None and isinstance(column, Jagged):
+            return self._leaves.column(column, self._leaf)
+        return column
 
     def _load(self, start: int, stop: int) -> Rows:
         number = bisect_right(self._edges, start) - 1
@@ -64,13 +68,29 @@ class BranchReader:
             if basket.holds(self._last - self._first):
                 return basket.rows
         self._last = self._edges[bisect_left(self._edges, stop)]
+        if not _can_be_read(self._branch, self._interpretation):
+            raise DataError(
+                f"{self._name!r} holds objects that cannot be read. Name a branch of numbers."
+            )
         array = self._branch.array(
             self._interpretation, entry_start=self._first, entry_stop=self._last
         )
-        column = as_column(
-            array if self._leaf is None else array[self._leaf], self._name, text=self._text
-        )
+        is_whole = self._leaf is None or self._leaves is not None
+        column = as_column(array if is_whole else array[self._leaf], self._name, text=self._text)
         return lambda first, last: column[first:last]
+
+
+def _can_be_read(branch: Any, interpretation: Any) -> bool:
+    import uproot
+
+    try:
+        interpretation.awkward_form(branch.file)
+    except (
+        uproot.interpretation.objects.CannotBeAwkward,
+        uproot.interpretation.identify.UnknownInterpretation,
+    ):
+        return False
+    return True
 
 
 def _plain_layout(branch: Any, layout: Any) -> tuple[np.dtype[Any], int | None] | None:

@@ -7,6 +7,7 @@ import importlib.util
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 from unthin.errors import DataError, listing
@@ -14,6 +15,8 @@ from unthin.files import locate
 from unthin.formats.contents import Contents
 from unthin.formats.root import histograms
 from unthin.formats.root.ao2d import with_collisions
+from unthin.formats.root.lists import LISTS, Stored
+from unthin.formats.root.smash import SmashTable, is_of_smash
 from unthin.formats.root.trees import NTupleTable, TreeTable
 
 #: The classes that fit each purpose, when the user names no object.
@@ -22,10 +25,18 @@ _FITTING = {
     "matrix": r"TH[23][A-Z]$|THn|TTree|TNtuple|ROOT::.*RNTuple|RooUnfoldResponse",
     "curve": r"TH1[A-Z]$|TEfficiency|TProfile$",
     "map": r"TH[123][A-Z]$|THn|TEfficiency|TProfile",
-    "lookup": r"TH[123][A-Z]$|THn|TEfficiency|TProfile|TF[12]$|TGraph(Errors|AsymmErrors)?$",
+    "lookup": r"TH[123][A-Z]$|THn|TEfficiency|TProfile|TF[12]$"
+    r"|ROOT::v5::TF1|TGraph(Errors|AsymmErrors)?$",
 }
 _WILDCARDS = {"**": ".*", "*": "[^/]*", "?": "[^/]"}
-_LISTS = ("TList", "THashList", "TObjArray")
+
+
+@cache
+def _classes() -> dict[str, Any]:
+    """uproot's classes, and one that a formula of ROOT 5 stores as a bare TObject."""
+    import uproot
+
+    return {**uproot.classes, "TMethodCall": uproot.models.TObject.Model_TObject}
 
 
 @contextmanager
@@ -33,10 +44,14 @@ def open_file(path: str) -> Iterator[Any]:
     """Open a ROOT file with uproot, without caches."""
     import uproot
 
-    options: dict[str, Any] = {"array_cache": None, "object_cache": None}
+    options: dict[str, object] = {
+        "array_cache": None,
+        "object_cache": None,
+        "custom_classes": _classes(),
+    }
     if not locate.is_url(path):
         options |= {"handler": uproot.MultithreadedFileSource, "use_threads": False}
-    elif path.startswith("http") and importlib.util.find_spec("aiohttp") is None:
+    elif path.startswith("http") and ("?" in path or importlib.util.find_spec("aiohttp") is None):
         options["handler"] = uproot.HTTPSource
     with uproot.open({path: None}, **options) as file:
         yield file
@@ -77,20 +92,15 @@ def classes_in(file: Any, *, through_lists: bool) -> dict[str, str]:
     """Give the class of every object by its path, and if asked of the members of lists too."""
     classes: dict[str, str] = file.classnames(cycle=False)
 
-    def add(path: str, holder: Any) -> None:
-        for name, item in _members(holder).items():
-            classes[f"{path}/{name}"] = getattr(item, "classname", "")
-            if classes[f"{path}/{name}"] in _LISTS:
+    def add(path: str, holder: Stored) -> None:
+        for name, item in holder.members().items():
+            classes[f"{path}/{name}"] = item.classname
+            if item.classname in LISTS:
                 add(f"{path}/{name}", item)
 
-    for path in [path for path, kind in classes.items() if through_lists and kind in _LISTS]:
-        add(path, file[path])
+    for path in [path for path, kind in classes.items() if through_lists and kind in LISTS]:
+        add(path, fetch(file, path))
     return classes
-
-
-def _members(holder: Any) -> dict[str, Any]:
-    named = (each for each in holder if hasattr(each, "has_member") and each.has_member("fName"))
-    return {str(each.member("fName")): each for each in named}
 
 
 def find(file: Any, name: str | None, purpose: str) -> tuple[str, Any]:
@@ -111,10 +121,11 @@ def fetch(file: Any, path: str) -> Any:
     """Follow a path through directories and lists, as ALICE nests them. A dead end gives None."""
     holder = file
     for step in filter(None, path.split("/")):
-        if getattr(holder, "classname", "") in _LISTS:
-            holder = _members(holder).get(step)
+        if isinstance(holder, Stored) and (member := holder.members().get(step)):
+            holder = member.read()
         elif hasattr(holder, "classnames") and step in holder:
-            holder = holder[step]
+            key = holder.key(step)
+            holder = Stored.of_key(key) if key.fClassName in LISTS else holder[step]
         else:
             return None
     return holder
@@ -124,13 +135,14 @@ def from_uproot(item: Any) -> Contents:
     """Read the contents of an uproot object."""
     kind = getattr(item, "classname", type(item).__name__)
     if hasattr(item, "num_entries"):
-        return NTupleTable(item) if "RNTuple" in kind else TreeTable(item)
+        if "RNTuple" in kind:
+            return NTupleTable(item)
+        return SmashTable(item) if is_of_smash(item) else TreeTable(item)
     if kind == "RooUnfoldResponse":
         return histograms.from_roounfold(item)
     if re.match(_FITTING["map"], kind):
         return histograms.read(item)
-    if kind in _LISTS:
-        raise DataError(
-            f"this is a {kind}; name a member with LIST/NAME: {listing(_members(item))}."
-        )
+    if kind in LISTS:
+        members = f": {listing(item.members())}" if isinstance(item, Stored) else ""
+        raise DataError(f"this is a {kind}; name a member with LIST/NAME{members}.")
     raise DataError(f"this is a {kind}, not a histogram, an efficiency or a tree.")

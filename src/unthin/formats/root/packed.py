@@ -1,51 +1,63 @@
-"""Float16_t and Double32_t, which ROOT packs as the range in a leaf's title says."""
+"""Float16_t and Double32_t, which ROOT packs as a range such as [0,4,12] in their title says."""
 
 from __future__ import annotations
 
 import math
 import re
-from typing import Any
+from dataclasses import dataclass
 
+import numpy as np
+
+from unthin.arrays import Array
 from unthin.errors import DataError
 
 _RANGE = re.compile(r"\[([^\[\],]*),([^\[\],]*)(?:,([^\[\],]*))?\]")
 _MULTIPLES_OF_PI = {"pi": 1, "2pi": 2, "2*pi": 2, "twopi": 2, "pi/2": 0.5, "pi/4": 0.25}
+#: A float can be cut to this many bits of its mantissa. Float16_t is cut to the second by default.
+_MOST_MANTISSA_BITS, _USUAL_MANTISSA_BITS = 14, 12
 
 
-def interpretation_of(branch: Any) -> Any:
-    """Give uproot's reading of a branch, mended for a packed array.
+@dataclass(frozen=True)
+class Packing:
+    """How a number is stored: in steps from `low` to `high`, cut to `bits`, or else as `stored`."""
 
-    uproot takes the first brackets of `pt[nt]/d[0,10,16]` for the range, and then reads the packed
-    integers as floats.
-    """
-    import uproot
+    stored: str
+    low: float = 0.0
+    high: float = 0.0
+    bits: int = 0
+    #: The type in which ROOT hands it out, if that is another.
+    unpacked: type | None = None
 
-    usual, leaves = branch.interpretation, branch.member("fLeaves")
-    kinds = [_packed_kind(branch, leaf) for leaf in leaves]
-    if not any(kinds):
-        return usual
-    if len(leaves) > 1:
-        raise DataError(f"the leaf list {branch.name!r} has packed floats, which cannot be read.")
-    packed_leaf = leaves[0].classname in ("TLeafF16", "TLeafD32")
-    title = str(leaves[0].member("fTitle") if packed_leaf else branch.streamer.title)
-    stated = _RANGE.search(title)
-    if stated is None or stated.start() == title.index("["):
-        return usual
-    low, high, bits = _bound(stated[1], title), _bound(stated[2], title), int(stated[3] or 32)
-    inner = usual.content if isinstance(usual, uproot.AsJagged) else usual
-    bits = bits if 2 <= bits <= 32 else 32
-    packed = getattr(uproot, f"As{kinds[0]}")(low, high, bits, inner.to_dtype.shape)
-    return uproot.AsJagged(packed, usual.header_bytes) if inner is not usual else packed
+    @property
+    def size(self) -> int:
+        """The bytes of one number."""
+        return np.dtype(self.stored).itemsize
+
+    def unpack(self, data: Array) -> Array:
+        """Turn bytes into numbers."""
+        numbers = np.ascontiguousarray(data).ravel().view(self.stored)
+        if self.low < self.high:
+            steps = min(2**self.bits, 2**32 - 1)
+            numbers = numbers / (steps / (self.high - self.low)) + self.low
+        elif self.bits:
+            exponent, mantissa = (numbers[part].astype(np.uint32) for part in ("f0", "f1"))
+            sign = 1 << (self.bits + 1)
+            size = (exponent << 23 | (mantissa & (sign - 1)) << (23 - self.bits)).view(np.float32)
+            numbers = np.where(mantissa & sign, -size, size)
+        return numbers.astype(self.unpacked or numbers.dtype.newbyteorder("="))
 
 
-def _packed_kind(branch: Any, leaf: Any) -> str | None:
-    stored = {"TLeafF16": "Float16", "TLeafD32": "Double32"}.get(leaf.classname)
-    if stored or leaf.classname != "TLeafElement" or branch.streamer is None:
-        return stored
-    # A std::vector's streamer describes the whole class, and so names no type of a member.
-    name = branch.streamer.member("fTypeName", none_if_missing=True)
-    kind = re.fullmatch(r"(Float16|Double32)_t\*?", str(name))
-    return kind[1] if kind else None
+def packing_of(kind: str, title: str) -> Packing:
+    """Find how a "Float16" or a "Double32" with this title is stored."""
+    unpacked, stated = np.float32 if kind == "Float16" else np.float64, _RANGE.search(title)
+    low, high = (_bound(stated[i], title) for i in (1, 2)) if stated else (0.0, 0.0)
+    bits = int(stated[3]) if stated and stated[3] and 2 <= int(stated[3]) <= 32 else 32
+    if low < high:
+        return Packing(">u4", low, high, bits, unpacked)
+    if bits > _MOST_MANTISSA_BITS and kind == "Double32":
+        return Packing(">f4", unpacked=unpacked)
+    bits = bits if bits <= _MOST_MANTISSA_BITS else _USUAL_MANTISSA_BITS
+    return Packing("u1,>u2", bits=bits, unpacked=unpacked)
 
 
 def _bound(text: str, title: str) -> float:

@@ -59,17 +59,16 @@ class TreeTable(_Entries):
                 # A member that is an array has its size in its name, which would read as an index.
                 self._columns.setdefault(re.sub(r"\[\d+\]$", "", name), (branch, None))
         self.names = list(self._columns)
-        if {"ev", "tcounter"} <= self._columns.keys():  # SMASH writes an entry for each output time
-            self.event_ids = ("ev", "ens") if "ens" in self._columns else ("ev",)
-            self.no_collision = "empty_event != 0" if "empty_event" in self._columns else None
 
     def jagged(self, name: str) -> bool:
         branch, leaf = self._columns[name]
         if leaf is None:
-            return re.search(r"\[|vector|RVec", branch.typename) is not None
+            return re.search(r"\[|vector|RVec|set<|list<", branch.typename) is not None
         return re.search(rf"\b{re.escape(leaf)}\[", branch.title) is not None
 
     def same_lists(self, names: Sequence[str]) -> bool:
+        if any(self._columns[name][1] for name in names):  # the leaves of a leaf list
+            return len(names) < 2
         counters = {
             getattr(self._columns[name][0].count_branch, "name", i) for i, name in enumerate(names)
         }
@@ -83,7 +82,7 @@ class TreeTable(_Entries):
         blank: Collection[str] = (),
         ids: Collection[str] = (),
     ) -> Iterator[Chunk]:
-        columns, total = {name: self._columns[name] for name in names}, self._tree.num_entries
+        columns, total = {name: self._columns[name] for name in names}, int(self._tree.num_entries)
         size = sum(branch.uncompressed_bytes for branch, _ in columns.values())
         step = rows or max(1, min(_CHUNK_ENTRIES, _CHUNK_BYTES * total // max(size, 1)))
         readers = {

@@ -15,6 +15,8 @@ COMMENTS = ("#", "%", "//", '"#')
 _MISSPLIT = re.compile(r"[\d.eE+-]*[\s,;|][\d\s.,;|eE+\"-]*")
 _SPREADSHEET_ERROR = re.compile(r'[\s"]*#([A-Z/0]+[!?]|N/A|NV\b|##+\s*[,;\t]\s*\d)')
 _SAMPLE_CELLS = 4000
+#: As a delimiter: two or more spaces, or a tab.
+WIDE_SPACE = "  "
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,8 @@ def cells_of(line: str, delimiter: str | None) -> list[str]:
     if " #" in line or "\t#" in line:
         data = re.split(r"\s#", line)[0]
         line = data if re.search(r"\d\s*$", data) else line
+    if delimiter == WIDE_SPACE:
+        return [cell.strip('" ') for cell in re.split(r"\s{2,}|\t", line.strip())]
     if '"' not in line:
         if delimiter is None:
             return re.split(r"[ \t]+", line.strip())
@@ -68,6 +72,15 @@ def _score(lines: list[str], delimiter: str | None) -> tuple[float, int]:
     return (clean if width > 1 else 0 if delimiter else clean / 2), width
 
 
+def _has_spaced_labels(lines: list[str]) -> bool:
+    """Tell a table whose columns stand two spaces apart, and have labels such as 0 - 5 %."""
+    rows = [cells_of(line, WIDE_SPACE) for line in lines]
+    if len({len(row) for row in rows}) != 1 or len(rows[0]) < 2 or len(rows) < 2:
+        return False
+    spaced = [cell for row in rows[1:] for cell in row if " " in cell]
+    return bool(spaced) and not any(all(map(is_number, cell.split())) for cell in spaced)
+
+
 def sniff(lines: list[str]) -> Layout:
     """Find the layout. What precedes the header, or the first row of numbers, is a title."""
     if any("\0" in line for line in lines):
@@ -78,6 +91,8 @@ def sniff(lines: list[str]) -> Layout:
     scores = {delimiter: _score(sample, delimiter) for delimiter in ("\t", ";", ",", "|", None)}
     delimiter = max(scores, key=lambda each: scores[each][0])
     score, width = scores[delimiter]
+    if delimiter is None and _has_spaced_labels(sample):
+        delimiter, width = WIDE_SPACE, len(cells_of(sample[0], WIDE_SPACE))
     if not score:
         raise DataError("the table is empty: it has no row of numbers.")
     rows = [cells for line in sample if len(cells := cells_of(line, delimiter)) == width]

@@ -15,7 +15,7 @@ from unthin.arrays import Array, is_whole
 from unthin.errors import DataError, LimitError
 from unthin.formats.contents import Chunk, Table
 from unthin.formats.text import numerals
-from unthin.formats.text.layout import cells_of, is_skipped, sniff
+from unthin.formats.text.layout import WIDE_SPACE, cells_of, is_skipped, sniff
 from unthin.notes import Note
 
 Opener = Callable[[], AbstractContextManager[tuple[TextIO, Callable[[], float]]]]
@@ -81,7 +81,8 @@ class TextTable(Table):
         Python's reading decides about anything else.
         """
         marks = {self._marks[name] for name in names} - {None}
-        if len(marks) > 1 or any(sign in block for sign in ("#", "%", "//")):
+        is_odd = any(sign in block for sign in ("#", "%", "//"))
+        if len(marks) > 1 or is_odd or self._layout.delimiter == WIDE_SPACE:
             return None
         import pyarrow as pa
         from pyarrow import csv

@@ -12,6 +12,7 @@ import numpy as np
 
 from unthin.arrays import Array
 from unthin.errors import DataError
+from unthin.expressions.landau import landau
 
 ARITHMETIC = {
     ast.Add: np.add, ast.Sub: np.subtract, ast.Mult: np.multiply,
@@ -31,18 +32,33 @@ def _rapidity(pt: Array, eta: Array, mass: Array) -> Array:
     return np.asarray(np.arcsinh(np.abs(pt) / np.sqrt(pt * pt + mass * mass) * np.sinh(eta)))
 
 
-def _erf(x: Array) -> Array:
-    return np.asarray(np.frompyfunc(math.erf, 1, 1)(x), dtype=float)
+def _for_arrays(function: Callable[[float], float]) -> Callable[[Array], Array]:
+    return lambda x: np.asarray(np.frompyfunc(function, 1, 1)(x), dtype=float)
 
 
 _INVERTIBLE = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
-_PLAIN = ("abs", "sign", "floor", "ceil", "sqrt", "log", "log10", "exp", *_INVERTIBLE)
+_PLAIN = (
+    "abs",
+    "sign",
+    "floor",
+    "ceil",
+    "trunc",
+    "sqrt",
+    "log",
+    "log2",
+    "log10",
+    "exp",
+    *_INVERTIBLE,
+)
 #: Each function of real numbers, with the number of its arguments. None stands for two or more.
 FUNCTIONS: dict[str, tuple[Callable[..., Array], int | None]] = {
     **{name: (getattr(np, name), 1) for name in _PLAIN},
     **{a + name: (getattr(np, f"arc{name}"), 1) for name in _INVERTIBLE for a in ("a", "arc")},
-    "erf": (_erf, 1),
-    "erfc": (lambda x: 1 - _erf(x), 1),
+    "round": (np.rint, 1),
+    "erf": (_for_arrays(math.erf), 1),
+    "erfc": (_for_arrays(math.erfc), 1),
+    "landau": (landau, 1),
+    "fmod": (np.fmod, 2),
     "atan2": (np.arctan2, 2),
     "hypot": (lambda *sides: reduce(np.hypot, sides), None),
     "min": (lambda *values: reduce(np.minimum, values), None),
@@ -51,6 +67,16 @@ FUNCTIONS: dict[str, tuple[Callable[..., Array], int | None]] = {
 }
 #: These cost about as little as a comparison, so cuts that use no others are applied first.
 QUICK = ("abs", "sign", "floor", "ceil", "min", "max", "where")
+#: The functions that make one value of an event's whole list.
+REDUCTIONS = ("sum", "count", "any", "all")
+#: What `Expression.function` calls an index that is not constant, as in `beta[index]`.
+INDEXING = "[]"
+
+
+def rounds_whole_numbers(values: Array) -> Array:
+    """Tell which floats are so large that their type cannot hold the next whole number too."""
+    limit = 2.0 ** (np.finfo(values.dtype).nmant + 1)
+    return np.asarray(np.isfinite(values) & (np.abs(values) >= limit))
 
 
 def as_bits(values: Array, name: str) -> Array:

@@ -25,6 +25,16 @@ FORMULAS = {
     "1 + (k & 5) + (k | 3) + (k >> 2) + (k << 1)": 1 + (k & 5) + (k | 3) + (k >> 2) + (k << 1),
     "1 + (k in [1, 2, 40]) + 2 * (k not in [7])": 1 + np.isin(k, [1, 2, 40]) + 2 * (k != 7),
     "3": np.full(200, 3),
+    "TMath::Abs(y) + fabs(y - 1) + std::exp(x)": np.abs(y) + np.abs(y - 1) + np.exp(x),
+    "TMath::Sq(y) + pow(x, 3) + TMath::Power(2, y)": y**2 + x**3 + 2**y,
+    "2 - x^2 + 2^-x * 3": 2 - x**2 + 3 * 2.0**-x,
+    "1 + !(y > 0) + 2 * (!(k > 9) == 0) + (k != 3)": 1 + (y <= 0) + 2 * (k > 9) + (k != 3),
+    "1 + (x > 0.5 || y > 0 && k < 9)": 1 + ((x > 0.5) | ((y > 0) & (k < 9))),
+    "y > 1 ? 2 : y > 0 ? 3 : x": np.where(y > 1, 2, np.where(y > 0, 3, x)),
+    "max(y > 0 ? k > 9 ? 2 : 3 : x, 0.5)": np.where(y > 0, np.where(k > 9, 2, 3), x).clip(0.5),
+    "1 + (k & 2 == 2) + (k > (1 | k)) + k / 2 + -k % 5": 1 + (k & 2 == 2) + k / 2 + -k % 5,
+    "2\u00a0\u2212\u2009x + (k \u2264 9)": 2 - x + (k <= 9),
+    "round(9 * x) + TMath::Pi()": np.rint(9 * x) + np.pi,
 }
 
 
@@ -107,3 +117,58 @@ def test_edges_that_look_like_percentages_get_a_hint():
         for edges in ([0, 5, 10, 20, 30, 40, 50, 60, 70, 80], [100, 200, 300])
     )
     assert "edges-like-percentages" in hinted - plain
+
+
+@pytest.mark.parametrize("text", ["k > 1 & y", "k > 1 | y < 2", "k > (1) & y", "2 == k & 2"])
+def test_a_bit_operator_after_a_comparison_needs_brackets(text):
+    with pytest.raises(unthin.OptionError, match=r"\(a > 1\) [&|] \(b < 2\).*a > \(1 [&|] b\)"):
+        unthin.correct(TABLE, n="n", select=text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "{ 3, 5, // as in 7\n 8 }",
+        "const int bad[3] = {\n 3, 5, /* 7,\n is good */ 8L,\n};",
+        "#include <set>\nstd::set<int> bad{3, 5, 8};",
+        "const Int_t n = 3;\nInt_t bad[n] = {3, 5, 8};",
+        "bad_runs = [3, 5, 8]  # 7",
+    ],
+)
+def test_a_run_list_may_be_an_array(tmp_path, text):
+    (tmp_path / "bad.h").write_text(text)
+    result = unthin.correct(TABLE, n="n", select=f"k not in '{tmp_path}/bad.h'")
+    assert result.events == np.sum(~np.isin(k, [3, 5, 8]))
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("int a[] = {1}; int b[] = {2};", "several arrays"),
+        ("int bad[4] = {3, 5, 8};", "declared with 4"),
+        ("20,056,032\n", "one number or several"),
+        ("3-8", "only numbers"),
+    ],
+)
+def test_a_run_list_with_two_readings_is_refused(tmp_path, text, cause):
+    (tmp_path / "bad.h").write_text(text)
+    with pytest.raises(unthin.DataError, match=cause):
+        unthin.correct(TABLE, n="n", select=f"k not in '{tmp_path}/bad.h'")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "run not in [20056032, 20056033, 20056034]",
+        "run != 20056033",
+        "20056033 < run",
+        "run % 2 == 0",
+        "run & 1",
+    ],
+)
+def test_ids_that_their_type_has_rounded_are_refused(text):
+    table = {"n": TABLE["n"], "run": (20056030 + k).astype(np.float32)}
+    with pytest.raises(unthin.DataError, match="float32"):
+        unthin.correct(table, n="n", select=text)
+    assert unthin.correct(table, n="n", select="run > 2e7 and run != 5").events == len(k)
+    assert unthin.correct(table | {"run": 20056030 + k}, n="n", select=text).events < len(k)
