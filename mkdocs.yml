@@ -26,7 +26,7 @@ nav:
       - toys.md
       - scale.md
       - python.md
-  - Reference: [cli.md, options.md, api.md, input.md, output.md, verdict.md, sums-format.md]
+  - Reference: [cli.md, options.md, api.md, input.md, output.md, verdict.md, sums-format.md, upgrading.md]
   - Background:
       - methods.md
       - which-method.md

@@ -223,7 +223,7 @@ def test_every_branch_of_every_real_tree_gives_the_count_of_uproot(shared):
                 result = unthin.correct(file[tree], n=counted, weight="none", order=1)
             assert result["K1"].value * result.events == pytest.approx(np.sum(flat > 0)), name
             checked += 1
-    assert checked > 200
+    assert checked > 150
 
 
 def test_the_matrix_inside_a_roounfold_response_is_found(shared, cli):

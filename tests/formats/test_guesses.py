@@ -56,6 +56,12 @@ def test_edges_of_another_quantity_are_refused(text):
         with_classes(text)
 
 
+@pytest.mark.usefixtures("empty_folder")
+def test_a_row_of_totals_is_no_class():
+    with pytest.raises(unthin.DataError, match="row of totals"):
+        with_classes("label,from\nA,50\nB,30\nTotal,80\n")
+
+
 EDGES = np.array([-0.5, 0.5, 1.5, 2.5, 3.5, 4.5, 6.5, 8.5, 12.5, 30.5])
 CENTRES = (EDGES[1:] + EDGES[:-1]) / 2
 

@@ -44,13 +44,21 @@ def test_picodst(cli):
     of_tracks["mNHitsFit"] = (30 * SIGN).astype("i1")
     columns = {f"Event.{name}": ak.unflatten(values, 1) for name, values in of_events.items()}
     columns |= {f"Track.{name}": ak.unflatten(values, SIZES) for name, values in of_tracks.items()}
+    # uproot cannot write a vector in a TClonesArray. test_root_trees.py reads one that ROOT wrote.
+    triggers = rng.choice([640001, 640011, 640021], (EVENTS, 2))
+    beta, matched = rng.uniform(0.5, 1, len(EVENT)), rng.random(len(EVENT)) < 0.7
+    hits = ak.unflatten(matched, SIZES)
+    index = np.cumsum(matched) - 1 - np.append(0, np.cumsum(ak.sum(hits, axis=1)))[EVENT]
+    columns["Event.mTriggerIds"] = ak.from_regular(triggers)
+    columns["Track.mBTofPidTraitsIndex"] = ak.unflatten(np.where(matched, index, -1), SIZES)
+    columns["BTofPidTraits.mBTofBeta"] = ak.unflatten(beta, SIZES)[hits]
     for i, part in enumerate((slice(0, 900), slice(900, None))):
         own = {name: values[part] for name, values in columns.items()}
         write(f"st_physics_{i}.picoDst.root", {"PicoDst": own})
     result = cli.json(*command("picoDst"), "--order", 1)["results"][0]
     central = ref.sum(axis=0) >= result["class"]["from"]
-    tracks = (SIGN > 0) & (abs(PT - 0.6) < 0.2) & (abs(sigma) < 2000)
-    assert_mean(result, tracks, central & (abs(VZ) < 30))
+    tracks = (SIGN > 0) & (abs(PT - 0.6) < 0.2) & (abs(sigma) < 2000) & matched & (beta < 0.9)
+    assert_mean(result, tracks, central & (abs(VZ) < 30) & (triggers.min(axis=1) < 640021))
 
 
 def test_ao2d(cli):

@@ -31,6 +31,7 @@ from support import (
 
 import unthin
 from unthin.reduce import all_inputs
+from unthin.reduce.sums_file import FORMAT
 
 OPTIONS = {"order": 6, "classes": [100, 102]}
 CASES = {
@@ -193,8 +194,8 @@ def test_merging_refuses_by_name(files, tmp_path):
         other.write_bytes(damaged)
         refused("damaged")
     with zipfile.ZipFile(other, "w") as archive:
-        archive.writestr("unthin.json", json.dumps({"format": 3}))
-    refused("newer format 3")
+        archive.writestr("unthin.json", json.dumps({"format": FORMAT + 1}))
+    refused(f"newer format {FORMAT + 1}")
     with pytest.raises(unthin.DataError, match="counted twice"):
         unthin.correct([files[0], files[0]])
     with pytest.raises(unthin.OptionError, match="cannot apply"):

@@ -1,8 +1,8 @@
-"""What release 20b098c promised: its signatures, its flags, its numbers and its stored files.
+"""What each release promised: its signatures, its flags, its numbers and its stored files.
 
-That release wrote `interface.json` and everything in `inputs/` and `expected/`. Those files are
-never written again. Where a later release corrects a result, `corrected/` holds the new one, and
-`CORRECTED` says why.
+Each release wrote its own `interface.json`, `inputs/` and `expected/`, with record.py. Those files
+are never written again. Where a later release corrects a result, `corrected/` holds the new one,
+and `corrected/reasons.toml` says why.
 """
 
 import inspect
@@ -12,32 +12,38 @@ import shlex
 import tomllib
 from pathlib import Path
 
+import awkward as ak
 import numpy as np
 import pytest
+from release.record import folder_of, lay_out
+from support import assert_same_variations
 
 import unthin
 
-HERE = Path(__file__).parent
-INPUTS = HERE / "inputs"
-COMMANDS = tomllib.loads((HERE / "commands.toml").read_text())
-INTERFACE = json.loads((HERE / "interface.json").read_text())
+RELEASES = ("20b098c", "c8948b8")
+
+
+def read_toml(path):
+    return tomllib.loads(path.read_text()) if path.exists() else {}
+
+
+def of_each(entries):
+    """List (release, name) for the entries of every release."""
+    return [(release, name) for release in RELEASES for name in entries[release]]
+
+
+FOLDERS = {release: folder_of(release) for release in RELEASES}
+COMMANDS = {release: read_toml(FOLDERS[release] / "commands.toml") for release in RELEASES}
+for commands in COMMANDS.values():
+    commands.pop("stored", None)
+INTERFACES = {r: json.loads((FOLDERS[r] / "interface.json").read_text()) for r in RELEASES}
+CORRECTED = {r: read_toml(FOLDERS[r] / "corrected" / "reasons.toml") for r in RELEASES}
 #: Numbers may differ by this share of their error, which leaves room for rounding only.
 TOLERANCE = 1e-9
 #: A fit stops when it gains little, so the processor's rounding moves its results by more.
 FIT_TOLERANCE = 1e-4
+WITH_A_FIT = ("fitted", "response", "smooth")
 DIGITS = re.compile(r"\d+\.\d+")
-_FLOOR = (
-    "Errors that had collapsed for lack of rare events are raised, or marked if they cannot be."
-)
-CORRECTED = {
-    "measured": _FLOOR,
-    "classes": _FLOOR,
-    "config": _FLOOR,
-    "plug_in": "Plug-in errors that rest on too few events are marked.",
-    "stored_sums": "Plug-in errors that rest on too few events are marked.",
-    "fitted": "The error counts what the simulation leaves open.",
-    "response": "The answer no longer recommends --fit.",
-}
 
 
 def member(path):
@@ -47,11 +53,13 @@ def member(path):
     return found
 
 
-@pytest.mark.parametrize("path", INTERFACE["signatures"])
-def test_every_call_that_worked_still_binds(path):
+@pytest.mark.parametrize(
+    ("release", "path"), of_each({r: each["signatures"] for r, each in INTERFACES.items()})
+)
+def test_every_call_that_worked_still_binds(release, path):
     now = list(inspect.signature(member(path)).parameters.values())
     by_name = {parameter.name: parameter for parameter in now}
-    for place, (name, kind, default) in enumerate(INTERFACE["signatures"][path]):
+    for place, (name, kind, default) in enumerate(INTERFACES[release]["signatures"][path]):
         if kind == "VAR_KEYWORD":
             assert now[-1].kind.name == kind
             continue
@@ -63,19 +71,22 @@ def test_every_call_that_worked_still_binds(path):
     assert all(each.default is not each.empty for each in added)
 
 
-def test_every_public_name_is_still_there():
-    assert set(INTERFACE["names"]) <= set(unthin.__all__)
-    for path, members in INTERFACE["members"].items():
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_public_name_is_still_there(release):
+    assert set(INTERFACES[release]["names"]) <= set(unthin.__all__)
+    for path, members in INTERFACES[release]["members"].items():
         kind = member(path)
         assert set(members) <= {*dir(kind), *getattr(kind, "__dataclass_fields__", ())}
 
 
-@pytest.mark.parametrize("command", INTERFACE["flags"])
-def test_every_flag_is_still_there(cli, capsys, command):
+@pytest.mark.parametrize(
+    ("release", "command"), of_each({r: each["flags"] for r, each in INTERFACES.items()})
+)
+def test_every_flag_is_still_there(cli, capsys, release, command):
     with pytest.raises(SystemExit):
         cli(command, "--help")
     flags = re.findall(r"(?<![\w-])--?[a-z][\w-]*", capsys.readouterr().out)
-    assert set(INTERFACE["flags"][command]) <= set(flags)
+    assert set(INTERFACES[release]["flags"][command]) <= set(flags)
 
 
 def assert_holds(found, promised, tolerance, scale=0.0, place=""):
@@ -107,32 +118,47 @@ def assert_holds(found, promised, tolerance, scale=0.0, place=""):
         assert found == promised, place
 
 
-@pytest.mark.parametrize("name", COMMANDS)
-def test_the_json_is_that_of_the_release(cli, monkeypatch, name):
-    monkeypatch.chdir(INPUTS)
-    printed = cli(*shlex.split(COMMANDS[name]), "--format", "json")
-    found = json.loads(printed.replace(f"{INPUTS.resolve()}/", ""))
-    folder = HERE / ("corrected" if name in CORRECTED else "expected")
+@pytest.mark.parametrize(("release", "name"), of_each(COMMANDS))
+def test_the_json_is_that_of_the_release(cli, release, name):
+    lay_out(release, Path.cwd())
+    found = cli.json(*shlex.split(COMMANDS[release][name]))
+    folder = FOLDERS[release] / ("corrected" if name in CORRECTED[release] else "expected")
     promised = json.loads((folder / f"{name}.json").read_text())
-    assert_holds(found, promised, FIT_TOLERANCE if name in ("fitted", "response") else TOLERANCE)
+    assert_holds(found, promised, FIT_TOLERANCE if name in WITH_A_FIT else TOLERANCE)
 
 
-@pytest.mark.parametrize("name", [name for name in CORRECTED if name != "response"])
-def test_no_correction_changed_a_value(name):
-    old, new = (unthin.load(HERE / folder / f"{name}.json") for folder in ("expected", "corrected"))
+@pytest.mark.parametrize(("release", "name"), [e for e in of_each(CORRECTED) if e[1] != "response"])
+def test_no_correction_changed_a_value(release, name):
+    folders = (FOLDERS[release] / folder for folder in ("expected", "corrected"))
+    old, new = (unthin.load(folder / f"{name}.json") for folder in folders)
     for before, after in zip(old, new, strict=True):
         for quantity, value in before.values.items():
             allowed = FIT_TOLERANCE * (value.error or 0)
             assert after[quantity].value == pytest.approx(value.value, abs=allowed + 1e-12)
 
 
-def test_a_stored_result_opens_whole():
-    stored = json.loads((INPUTS / "result.json").read_text())
-    assert_holds(unthin.load(INPUTS / "result.json").to_dict(), stored, 0)
+@pytest.mark.parametrize("release", RELEASES)
+def test_a_stored_result_opens_whole(release):
+    path = FOLDERS[release] / "inputs" / "result.json"
+    assert_holds(unthin.load(path).to_dict(), json.loads(path.read_text()), 0)
+
+
+def test_stored_sums_with_variations_merge_with_new_events(empty_folder):
+    lay_out("c8948b8", empty_folder)
+    ak.to_parquet(ak.from_parquet("tracks.parquet")[::-3], "more.parquet")
+    merged = unthin.correct(["varied.sums", "more.parquet"], config="analysis.toml")
+    direct = unthin.correct(["tracks.parquet", "more.parquet"], config="analysis.toml")
+    assert_same_variations(merged, direct)
+
+
+def test_stored_sums_with_a_varied_cut_need_no_selection_again(empty_folder):
+    lay_out("c8948b8", empty_folder)
+    bare = unthin.correct("varied.sums", classes="classes.csv", order=3)
+    assert_same_variations(bare, unthin.correct("varied.sums", config="analysis.toml"))
 
 
 def test_the_comparison_sees_a_changed_verdict_warning_or_covariance():
-    text = (HERE / "expected" / "classes.json").read_text()
+    text = (FOLDERS["20b098c"] / "expected" / "classes.json").read_text()
     covariance = repr(json.loads(text)["results"][0]["covariance"][0][1])
     changes = {'"reliable": true': '"reliable": false', "is empty": "is full", covariance: "0.5"}
     for old, new in changes.items():

@@ -138,6 +138,8 @@ def _from_table(table: Table, used: dict[str, str]) -> tuple[Centrality, ...]:
         entry: dict[str, Any] = {"from": float(row["low"]), "below": below, "label": label}
         entry |= {key: _optional(row.get(key)) for key in ("npart", *NPART_KEYS)}
         classes.append(class_from_dict(entry))
+    if any(names.plain(each.label or "") in ("total", "sum") for each in classes[1:]):
+        raise DataError("its row of totals would be read as a class. Remove that row.")
     ranges = [percent_range(each.label or "") for each in classes]
     if len(classes) > 1 and all(r and r[0] == c.low for r, c in zip(ranges, classes, strict=True)):
         raise DataError(

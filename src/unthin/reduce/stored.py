@@ -54,6 +54,8 @@ def _check(name: str, dataset: Dataset, plan: Plan) -> None:
     for key, asked in (plan.settings() | roles).items():
         stored = settings.get(key)
         unnamed = stored is None and (str(asked) == NONE or key in ("n", "counts", "event"))
+        # A scanned or varied cut was added to a selection that need not be given again.
+        unnamed |= key == "select" and plan.reading.select is None and '"cut"' in plan.key
         if unnamed or key == "mixed":  # the analysis finds out whether it has the pairs it needs
             continue
         if str(stored).lower().replace(" ", "") != str(asked).lower().replace(" ", ""):
