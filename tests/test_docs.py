@@ -8,7 +8,7 @@ import pytest
 from regenerate import BLOCK, DOCS, PAGES, REFERENCE, pictures_of, with_output
 from support import ROOT
 
-from unthin.reduce.tally import WARNINGS
+from unthin.reduce.reading_warnings import WARNINGS
 
 EXAMPLES = [page for page in PAGES if BLOCK.search(page.read_text())]
 

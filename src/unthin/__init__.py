@@ -16,7 +16,7 @@ from unthin.errors import (
     ResponseError,
     UnthinError,
 )
-from unthin.options.classes import Centrality
+from unthin.options.centrality import Centrality
 from unthin.responses.public import (
     BetaBinomial,
     Binomial,

@@ -37,7 +37,7 @@ def test_a_full_disk_is_named_and_its_file_is_not_skipped(tmp_path, monkeypatch)
 
 def test_a_broken_cache_of_compiled_code_is_worked_round(tmp_path):
     (tmp_path / "loop.py").write_text(
-        "from unthin.reduce.compiling import compiled\n"
+        "from unthin.reduce.kernels.compiling import compiled\n"
         "@compiled\ndef double(x):\n    return 2 * x\n"
         "print(double(21))\n"
     )

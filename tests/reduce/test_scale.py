@@ -30,8 +30,8 @@ from support import (
 )
 
 import unthin
-from unthin.reduce import all_inputs
-from unthin.reduce.sums_file import FORMAT
+from unthin.farm import all_inputs
+from unthin.farm.sums_file import FORMAT
 
 OPTIONS = {"order": 6, "classes": [100, 102]}
 CASES = {

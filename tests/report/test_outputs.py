@@ -20,7 +20,7 @@ from support import SLOPED, poisson, sampled, simulated, toy_tracks
 import unthin
 from unthin import Centrality
 from unthin.report import output
-from unthin.report.rounding import with_error
+from unthin.results.rounding import with_error
 
 HOSTILE = r"=1+1 <script>document.title='run'</script> $\frac{ 5% & _"
 COUNTS = sampled(unthin.Binomial(0.7), poisson(8), 1e6)

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from unthin.files import locate
-from unthin.load.config import with_config
+from unthin.loading.config import with_config
 from unthin.options import flags_of, keywords_of, with_responses
 from unthin.options.record import command_line, recorded_options
 from unthin.responses.models import Model

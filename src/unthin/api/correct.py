@@ -11,25 +11,26 @@ import numpy as np
 
 from unthin.api.arguments import documents_options, given_to, record, with_config_file
 from unthin.api.preparation import Preparation, Setup
-from unthin.api.provenance import shareable, what_shaped
+from unthin.api.run_record import shareable, what_shaped
+from unthin.assembly import distribution
+from unthin.assembly.classes_and_methods import Assembly
+from unthin.assembly.data_checks import check_method
+from unthin.assembly.systematic_errors import Comparison
 from unthin.errors import OptionError, OutputError
+from unthin.farm.all_inputs import sources_of
+from unthin.farm.sums_file import write_sums
 from unthin.files.atomic import check_output
 from unthin.formats.opener import is_path
-from unthin.load.overlays import overlay_notes
+from unthin.loading.overlays import overlay_notes
 from unthin.options import Options
 from unthin.options.record import recorded
 from unthin.options.types import ClassesLike, DataLike, PathLike, ResponseLike, ResponsesLike
+from unthin.pipeline import records_of
 from unthin.progress import progress
-from unthin.reduce.all_inputs import sources_of
-from unthin.reduce.sums_file import write_sums
-from unthin.reduce.tally import with_warnings
+from unthin.reduce.reading_warnings import with_warnings
 from unthin.results.collection import Results, with_notes, with_view
 from unthin.results.result import Result, changed
 from unthin.samples.dataset import Dataset
-from unthin.stages import distribution
-from unthin.stages.analyse import Assembly
-from unthin.stages.analysis import check_method
-from unthin.stages.systematics import Comparison
 from unthin.urls import without_secrets
 
 
@@ -103,11 +104,11 @@ def correct(
     preparation = Preparation(Options.of("correct", given), "correct")
     labels = dict(preparation.options.label or {})
     notes = overlay_notes(preparation.options)  # a bad file is refused before the work
-    whole, results, pileup = preparation.read(), list[Result](), None
+    whole, results, records = preparation.read(), list[Result](), dict[str, object]()
     with progress("variants", len(preparation.setups)) as advance:
         for default, *variations in preparation.points:
             assembly = _assembly(default, whole)
-            pileup = pileup or assembly.analysis.pileup
+            records = records or records_of(assembly.analysis.corrections)
             comparison = Comparison(assembly, preparation.options.systematics or "paired")
             for setup in variations:
                 comparison.add(setup.variant, _assembly(setup, whole))
@@ -121,8 +122,7 @@ def correct(
     further = {
         "labels": labels,
         "systematics": (chosen.systematics or "paired") if chosen.vary else None,
-        "pileup": pileup and {"value": pileup.share, "error": pileup.error},
-        "volume": "proxy" if "volume proxy" in whole.settings else chosen.volume,
+        **records,
     }
     everything = _with_record(results, "correct", given, preparation, whole, further)
     return with_view(with_notes(everything, notes), chosen.view)

@@ -8,36 +8,36 @@ from typing import Any
 
 import numpy as np
 
+from unthin.assembly.data_checks import check_method
 from unthin.errors import OptionError, UnthinError, listing, unknown
+from unthin.farm.all_inputs import reduce_all, sources_of
+from unthin.farm.earlier_sums import stored_recipe
+from unthin.farm.sums_file import is_sums
 from unthin.files import locate
 from unthin.formats.opener import is_path
-from unthin.load.class_templates import class_templates, for_class
-from unthin.load.classes import read_classes
-from unthin.load.lookups import Library
-from unthin.load.notation import files_of
-from unthin.load.responses import detectors_of, has_names
+from unthin.loading.class_files import read_classes
+from unthin.loading.class_templates import class_templates, for_class
+from unthin.loading.detectors import detectors_of, has_names
+from unthin.loading.lookups import Library
+from unthin.loading.model_texts import files_of
 from unthin.notes import Note, distinct
 from unthin.options import Options
-from unthin.options.analysis import AnalysisOptions
-from unthin.options.classes import Centrality
+from unthin.options.centrality import Centrality
 from unthin.options.collision import CollisionOptions
 from unthin.options.detector import DetectorOptions
-from unthin.options.named import number_or_text
+from unthin.options.estimation import EstimationOptions
+from unthin.options.name_value_pairs import number_or_text
 from unthin.options.percentiles import Percentiles
 from unthin.options.record import recorded
 from unthin.options.variants import Variant, variants_of
 from unthin.options.view import AXES
-from unthin.reduce.all_inputs import reduce_all, sources_of
+from unthin.pipeline import check_corrections, needs_every_event
 from unthin.reduce.plan import Plan, plan_for
-from unthin.reduce.stored import stored_recipe
-from unthin.reduce.sums_file import is_sums
-from unthin.reduce.tally import with_empty_events
+from unthin.reduce.reading_warnings import with_empty_events
 from unthin.responses.detector import Detector
 from unthin.responses.models import Model
 from unthin.samples.dataset import Dataset
 from unthin.samples.species import USUAL
-from unthin.stages.analysis import check_method
-from unthin.stages.volume import check_sources
 
 _RECIPE = ("define", "scan", "vary")
 
@@ -106,14 +106,7 @@ class Preparation:
             for template in class_templates(options):
                 specs = [for_class(template, classes, i) for i in range(len(classes or ()))]
                 self._library.check_titles(template, classes or (), specs)
-            if options.volume:
-                check_sources(classes, options.order)
-            if (
-                options.volume_proxy
-                and options.volume_proxy == options.ref
-                and options.bin_width_correction
-            ):
-                raise OptionError("--volume-proxy cannot be --ref, which is constant in each bin.")
+            check_corrections(options, classes)
         except UnthinError as error:
             raise type(error)(f"with {variant}: {error}" if str(variant) else str(error)) from None
         self._used |= used
@@ -179,14 +172,14 @@ class Preparation:
         by_ref = any(
             o.classes is not None
             or o.min_events is not None
-            or o.pileup
+            or needs_every_event(o)
             or not o.bin_width_correction
             for o in every
         )
         common: dict[str, Any] = {
             "wants_ref": by_ref or any(each.of == "ref" for each in responses),
             "blocks": max(setup.plan.blocks for setup in self.setups),
-            "keeps_all": any(setup.plan.keeps_all for setup in self.setups),
+            "keeps_all": any(map(needs_every_event, every)),
             "for_response": bool(responses)
             or (self._command == "accumulate" and bool(every[0].species)),
         }
@@ -295,7 +288,7 @@ def _signature(setup: Setup) -> str:
     ]
     later = [
         each.name
-        for group in (DetectorOptions, AnalysisOptions, CollisionOptions)
+        for group in (DetectorOptions, EstimationOptions, CollisionOptions)
         for each in fields(group)
     ]
     others = {

@@ -14,7 +14,7 @@ from unthin.errors import DataError, OptionError
 from unthin.files import locate
 from unthin.files.blame import naming
 from unthin.files.decode import open_text
-from unthin.load.overlays import overlay_notes
+from unthin.loading.overlays import overlay_notes
 from unthin.options.types import PathLike
 from unthin.results.choosing import coordinates
 from unthin.results.collection import Results, view_of, viewed, with_notes
@@ -99,7 +99,7 @@ def show(results: Results | PathLike | Sequence[Results | PathLike], **options: 
     view = view_of(shown)  # a slip in it is refused now, and not after the tables are printed
     shown = with_notes(shown, overlay_notes(view))
     if view.against:
-        from unthin.report.abscissa import Abscissa  # matplotlib is slow to import
+        from unthin.report.plots.abscissa import Abscissa  # matplotlib is slow to import
 
         Abscissa(view.against, shown.results)
     return shown

@@ -8,11 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from unthin.api.arguments import documents_options, given_to, record
+from unthin.assembly.data_checks import check_method
 from unthin.errors import OptionError, ResponseError
 from unthin.files.atomic import atomically, make_folder
 from unthin.formats.opener import is_path
-from unthin.load.notation import files_of
-from unthin.load.responses import as_response
+from unthin.loading.detectors import as_response
+from unthin.loading.model_texts import files_of
 from unthin.notes import Note
 from unthin.options import Options
 from unthin.options.types import PathLike, ResponseLike, TruthLike
@@ -21,7 +22,6 @@ from unthin.responses.matrix import MatrixLaw
 from unthin.responses.public import public_matrix
 from unthin.results.collection import Results
 from unthin.results.examination import Examination
-from unthin.stages.analysis import check_method
 from unthin.studies.closure import closure_test
 from unthin.studies.examine import examine_matrix
 from unthin.studies.toy_files import write_toy
@@ -206,10 +206,12 @@ def reproduce(folder: PathLike, *, toys: int = 3000, seed: int = 0) -> str:
     Options.of("reproduce", given_to("reproduce", locals()))
     if (toys or 0) < _FEWEST_TOYS:
         raise OptionError(f"toys must be at least {_FEWEST_TOYS}, not {toys}.")
-    from unthin.report import paper
+    from unthin.report.plots import paper_figures
 
     make_folder(folder)
-    for name, content in with_progress(paper.files(toys, seed), "the paper", 2 * paper.FIGURES + 2):
+    for name, content in with_progress(
+        paper_figures.files(toys, seed), "the paper", 2 * paper_figures.FIGURES + 2
+    ):
         with atomically(Path(folder, name)) as temporary:
             temporary.write_bytes(content)
     return content.decode()

@@ -11,10 +11,10 @@ from typing import Any
 import unthin
 from unthin.errors import OptionError, OutputError
 from unthin.files import locate
-from unthin.load.notation import files_of
+from unthin.loading.model_texts import files_of
 from unthin.notes import Note
 from unthin.options import Options, checked, flags_of, with_responses
-from unthin.reduce.tally import with_warnings
+from unthin.reduce.reading_warnings import with_warnings
 from unthin.report import output
 from unthin.report.text import warning_line
 from unthin.results.collection import Results, with_notes

@@ -15,7 +15,7 @@ from unthin.algebra.series import monomials
 from unthin.arrays import Array, divide
 from unthin.errors import LimitError, ResponseError
 from unthin.notes import Note
-from unthin.options.analysis import AnalysisOptions
+from unthin.options.estimation import EstimationOptions
 from unthin.responses.base import ResponseLaw
 from unthin.responses.matrix import MatrixLaw
 from unthin.responses.smoothing import SmoothedMatrix
@@ -145,13 +145,20 @@ class Problem:
     n: Array
     p: Array
     events: float
-    options: AnalysisOptions
+    options: EstimationOptions
     #: With lost events: the best estimate so far of the moments about `shift`.
     moments: Array | None = None
 
     @property
     def order(self) -> int:
         return self.options.order
+
+    @property
+    def method(self) -> str:
+        """`auto` and `smooth` solve a response that is not a smoothed matrix by `stable`."""
+        if isinstance(self.response, SmoothedMatrix):
+            return "smooth"
+        return "stable" if self.options.method in ("auto", "smooth") else self.options.method
 
     @cached_property
     def significant(self) -> Array:

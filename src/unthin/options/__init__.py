@@ -8,15 +8,15 @@ from functools import cache
 from typing import Any
 
 from unthin.errors import OptionError, unknown
-from unthin.options.analysis import AnalysisOptions
 from unthin.options.collision import CollisionOptions
 from unthin.options.declaration import Option
 from unthin.options.detector import DetectorOptions
+from unthin.options.estimation import EstimationOptions
 from unthin.options.output import OutputOptions
 from unthin.options.reading import Reading
 from unthin.options.running import OBJECT, Running
+from unthin.options.scans import ScanOptions
 from unthin.options.toys import ToyOptions
-from unthin.options.variations import VariationOptions
 from unthin.options.view import View
 
 #: In the order of `--help`.
@@ -25,8 +25,8 @@ _GROUPS = (
     Reading,
     DetectorOptions,
     CollisionOptions,
-    AnalysisOptions,
-    VariationOptions,
+    EstimationOptions,
+    ScanOptions,
     Running,
     OutputOptions,
     View,
@@ -111,8 +111,8 @@ class Options(
     Reading,
     DetectorOptions,
     CollisionOptions,
-    AnalysisOptions,
-    VariationOptions,
+    EstimationOptions,
+    ScanOptions,
     Running,
     OutputOptions,
     View,

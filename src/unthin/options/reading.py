@@ -13,8 +13,8 @@ from typing import Any, ClassVar
 from unthin.errors import OptionError
 from unthin.expressions.expression import Expression
 from unthin.options.declaration import SWITCH, Kind, choice, number, option, whole_number
-from unthin.options.named import named as with_names
-from unthin.options.named import number_or_text
+from unthin.options.name_value_pairs import named as with_names
+from unthin.options.name_value_pairs import number_or_text
 from unthin.options.types import HistogramLike
 
 ROLES = ("n", "anti", "counts", "ref", "event", "charge", "track_efficiency", "weight")

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from unthin.options import keywords_of
-from unthin.options.classes import Centrality
+from unthin.options.centrality import Centrality
 from unthin.options.declaration import Option
 from unthin.urls import without_secrets
 

@@ -8,7 +8,7 @@ from typing import Any, Protocol, TypeAlias
 
 from numpy.typing import ArrayLike
 
-from unthin.options.classes import Centrality
+from unthin.options.centrality import Centrality
 
 PathLike: TypeAlias = str | os.PathLike[str]
 

@@ -12,9 +12,9 @@ from typing import Any
 from unthin import limits
 from unthin.errors import LimitError, OptionError, unknown
 from unthin.options import Options, as_responses, checked, flags_of
-from unthin.options.analysis import AnalysisOptions
 from unthin.options.collision import CollisionOptions
 from unthin.options.detector import DetectorOptions
+from unthin.options.estimation import EstimationOptions
 from unthin.options.reading import Reading
 from unthin.options.record import recorded
 
@@ -23,7 +23,7 @@ _FIXED = ("order", "species", "mixed", "define", "chunk_size", "decimal", "event
 _OF_READING = {each.name for each in fields(Reading)}
 _VARIABLE = [
     each.name
-    for group in (Reading, DetectorOptions, CollisionOptions, AnalysisOptions)
+    for group in (Reading, DetectorOptions, CollisionOptions, EstimationOptions)
     for each in fields(group)
     if each.name in flags_of("correct") and each.name not in _FIXED
 ]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from unthin.options.declaration import SWITCH, Kind, choice, option, text
-from unthin.options.named import named, number_or_text
+from unthin.options.name_value_pairs import named, number_or_text
 from unthin.options.types import PathLike, TableLike
 
 _SHOWING = "correct show"

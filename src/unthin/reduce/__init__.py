@@ -1,1 +1,1 @@
-"""From any number of inputs to one data set, in bounded memory and in parallel."""
+"""From one input to a data set, in bounded memory."""

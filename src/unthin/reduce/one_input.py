@@ -13,14 +13,14 @@ from unthin.files import locate
 from unthin.formats import names
 from unthin.formats.contents import Binned, Table
 from unthin.formats.opener import is_path, label, opened
-from unthin.load.histograms import to_dataset
-from unthin.load.roles import Roles, as_binned, data_columns, of_axes, of_table
+from unthin.loading.histograms import to_dataset
+from unthin.loading.roles import Roles, as_binned, data_columns, of_axes, of_table
 from unthin.notes import distinct
 from unthin.options.reading import Reading
+from unthin.reduce.one_table import reduce_table
 from unthin.reduce.plan import Plan
-from unthin.reduce.tables import reduce_table
+from unthin.samples.cross_sums import with_itself
 from unthin.samples.dataset import Dataset, Source
-from unthin.samples.shared import with_itself
 from unthin.urls import without_secrets
 
 

@@ -9,11 +9,11 @@ from typing import Any
 
 from unthin.errors import OptionError
 from unthin.expressions.expression import Expression
-from unthin.load.definitions import Definitions
-from unthin.load.lookups import Library
-from unthin.load.maps import Maps, read_maps
+from unthin.loading.definitions import Definitions
+from unthin.loading.efficiency_maps import Maps, read_maps
+from unthin.loading.lookups import Library
 from unthin.options import Options
-from unthin.options.classes import Centrality
+from unthin.options.centrality import Centrality
 from unthin.options.reading import CLASS_INDEX, NONE, Reading
 
 #: A bootstrap of track sums draws from this many blocks of events.
@@ -96,7 +96,6 @@ def plan_for(
         options.subsamples or (BOOTSTRAP_BLOCKS if options.bootstrap else options.blocks),
         maps,
         classes=classes if by_class or (maps and maps.classes) else None,
-        keeps_all=options.pileup is not None,
     )
     return plan, definitions.used
 

@@ -13,7 +13,7 @@ from typing import Any
 from unthin.errors import OutputError
 from unthin.report.layout import by_series
 from unthin.report.naming import species_name, spelt
-from unthin.report.provenance import facts, lines, runs_of
+from unthin.report.run_facts import facts, lines, runs_of
 from unthin.results.choosing import coordinates
 from unthin.results.collection import Results, view_of
 from unthin.results.plain import number

@@ -6,15 +6,15 @@ import base64
 from dataclasses import replace
 from html import escape
 
-from unthin.report import provenance
+from unthin.report import run_facts
 from unthin.report.layout import Block, Cell, blocks, budget, systematic_budget
 from unthin.report.matrix_tables import examination_blocks
 from unthin.report.naming import headline, place_of, species_name, spelt, varying
-from unthin.report.rounding import with_error
 from unthin.report.text import Shown
 from unthin.report.warnings import Gathered, gathered
 from unthin.results.collection import Results, view_of, with_view
 from unthin.results.examination import Examination
+from unthin.results.rounding import with_error
 from unthin.results.value import Value
 from unthin.version import __version__
 
@@ -109,7 +109,7 @@ def fragment(results: Shown) -> str:
 
 
 def _facts(results: Shown) -> str:
-    entries = (line.split(": ", 1) for line in provenance.lines(results))
+    entries = (line.split(": ", 1) for line in run_facts.lines(results))
     items = "".join(
         f"<dt>{escape(subject)}</dt><dd>{escape(text)}</dd>" for subject, text in entries
     )
@@ -117,7 +117,7 @@ def _facts(results: Shown) -> str:
 
 
 def _figure(outcome: Results | Examination, name: str | None, caption: str) -> str:
-    from unthin.report.figures import image
+    from unthin.report.plots.image_files import image
 
     data = base64.b64encode(image(outcome, name, "svg")).decode()
     caption = escape(caption)
@@ -156,8 +156,8 @@ def _opening(results: Results) -> str:
 
 
 def _sections(results: Results) -> dict[str, str]:
-    from unthin.report.controls import stored
-    from unthin.report.figures import has_response
+    from unthin.report.plots.controls import stored
+    from unthin.report.plots.image_files import has_response
 
     notation, plain = (
         view_of(results).notation,
@@ -177,7 +177,7 @@ def _sections(results: Results) -> dict[str, str]:
     budgets = [block for r in results for block in (systematic_budget(r), budget(r)) if block]
     errors = figures(last, ("systematics", "The systematic error by its sources.", varied))
     errors += _folded("The budget of every value", _tables(budgets, notation)) if budgets else ""
-    flows = list(filter(None, map(provenance.cut_flow, provenance.runs_of(results))))
+    flows = list(filter(None, map(run_facts.cut_flow, run_facts.runs_of(results))))
     checks = figures(
         plain,
         (

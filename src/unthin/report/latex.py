@@ -6,9 +6,9 @@ import re
 
 from unthin.report.layout import Block, Cell
 from unthin.report.naming import as_math
-from unthin.report.rounding import rounded_with
 from unthin.report.text import printable
 from unthin.results.quantities import BY_NAME
+from unthin.results.rounding import rounded_with
 from unthin.results.value import Value
 
 #: A table of classes is folded after this many columns of values, so that it fits a page.

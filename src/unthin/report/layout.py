@@ -8,11 +8,11 @@ from typing import TypeAlias
 
 from unthin.options.view import View
 from unthin.report.naming import headline, main_quantities, place_of, species_name, spelt, varying
-from unthin.report.rounding import short
 from unthin.results.choosing import coordinates
 from unthin.results.collection import Results, view_of
 from unthin.results.plain import number
 from unthin.results.result import Result
+from unthin.results.rounding import short
 from unthin.results.value import ClosureValue, Value
 
 Cell: TypeAlias = str | Value

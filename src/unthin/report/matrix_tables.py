@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from unthin.methods.coverage import THIN, ranges
 from unthin.report.layout import Block, Cell
-from unthin.report.rounding import short
 from unthin.results.examination import Examination
 from unthin.results.plain import number
+from unthin.results.rounding import short
 from unthin.results.value import Value
+from unthin.verdict.coverage import THIN, ranges
 
 
 def examination_blocks(examination: Examination) -> list[Block]:

@@ -8,12 +8,12 @@ from collections.abc import Collection, Iterable
 from unthin.errors import OutputError, unknown
 from unthin.files.atomic import atomically, check_output
 from unthin.options import Options
-from unthin.report import html, layout, provenance, text
+from unthin.report import html, layout, run_facts, text
+from unthin.report.csv_rows import csv_text
 from unthin.report.hepdata import submission
 from unthin.report.latex import latex_text
 from unthin.report.matrix_tables import examination_blocks
 from unthin.report.root import write_root
-from unthin.report.tables import csv_text
 from unthin.results.collection import Results, view_of
 from unthin.results.examination import Examination
 from unthin.results.joint_quantities import JOINT
@@ -42,7 +42,7 @@ def formatted(outcome: Results | Examination, name: str) -> str:
             else examination_blocks(outcome)
         )
         return latex_text(
-            shown, [*provenance.lines(outcome), *warning_lines(outcome)], view_of(outcome).notation
+            shown, [*run_facts.lines(outcome), *warning_lines(outcome)], view_of(outcome).notation
         )
     if name in ("table", "full") and isinstance(outcome, Results):
         return text.table(outcome, full=name == "full")
@@ -109,7 +109,7 @@ def save(
                 content += "".join(f"{line}\n" for line in warning_lines(outcome))
             temporary.write_text(content, encoding="utf-8", errors="replace")
         elif ending in _IMAGES:
-            from unthin.report.figures import image
+            from unthin.report.plots.image_files import image
 
             temporary.write_bytes(image(outcome, plot, ending[1:]))
         elif isinstance(outcome, Results) and ending == ".root":

@@ -5,15 +5,15 @@ from __future__ import annotations
 import re
 
 from unthin.notes import Note
-from unthin.report import provenance
+from unthin.report import run_facts
 from unthin.report.layout import Block, Cell, blocks
 from unthin.report.matrix_tables import examination_blocks
 from unthin.report.naming import spelt
-from unthin.report.rounding import with_error
 from unthin.report.warnings import gathered
 from unthin.results.collection import Results, view_of
 from unthin.results.examination import Examination
 from unthin.results.result import Result
+from unthin.results.rounding import with_error
 from unthin.results.value import Value
 
 Shown = Results | list[Result]
@@ -62,9 +62,9 @@ def render(block: Block, notation: str = "K") -> str:
 
 def table(results: Shown, *, full: bool = False) -> str:
     """Write what shaped the results, and then their values."""
-    facts = "".join(f"{printable(line)}\n" for line in provenance.lines(results))
+    facts = "".join(f"{printable(line)}\n" for line in run_facts.lines(results))
     shown = [
-        *filter(None, map(provenance.cut_flow, provenance.runs_of(results))),
+        *filter(None, map(run_facts.cut_flow, run_facts.runs_of(results))),
         *blocks(results, full=full),
     ]
     marked = any(

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from unthin.errors import NotFoundError, unknown
-from unthin.options.named import number_or_text
+from unthin.options.name_value_pairs import number_or_text
 from unthin.options.view import View
 from unthin.results.result import Result
 

@@ -12,7 +12,7 @@ from unthin.arrays import Array
 from unthin.errors import DataError, NotFoundError, listing
 from unthin.notes import Note, distinct
 from unthin.options import checked, keywords_of
-from unthin.options.classes import Centrality
+from unthin.options.centrality import Centrality
 from unthin.options.view import View
 from unthin.responses.base import ResponseLaw
 from unthin.results.choosing import chosen_by
@@ -308,7 +308,7 @@ class Results:
         >>> results.to_frame()["quantity"].tolist()
         ['K1', 'K2', 'FC2', 'K2/K1', 'FC2/FC1']
         """
-        from unthin.report.tables import frame
+        from unthin.report.csv_rows import frame
 
         return frame(self)
 
@@ -371,7 +371,7 @@ class Results:
         >>> results.plot("K2/K1").get_ylabel()
         '$K_{2}/K_{1}$'
         """
-        from unthin.report.figures import plot
+        from unthin.report.plots.image_files import plot
 
         return plot(viewed(self, view), quantity, ax)
 

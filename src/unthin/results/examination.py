@@ -155,7 +155,7 @@ class Examination:
         >>> examination.plot("width").get_xlabel()
         'produced $N$'
         """
-        from unthin.report.response_plots import plot
+        from unthin.report.plots.response_plots import plot
 
         return plot(self, quantity, ax)
 

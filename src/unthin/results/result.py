@@ -11,7 +11,7 @@ import numpy as np
 from unthin.arrays import Array
 from unthin.errors import NotFoundError, unknown
 from unthin.notes import Note
-from unthin.options.classes import Centrality, class_from_dict
+from unthin.options.centrality import Centrality, class_from_dict
 from unthin.results.plain import from_known_keys, plain
 from unthin.results.quantities import own_spelling
 from unthin.results.value import Value, value_from_dict

@@ -46,7 +46,7 @@ class Value:
     systematics: dict[str, float | None] = field(default_factory=dict, kw_only=True, hash=False)
 
     def __str__(self) -> str:
-        from unthin.report.rounding import with_error
+        from unthin.results.rounding import with_error
 
         text = with_error(self.value, self.error, self.systematic_error)
         return text + ("" if self.reliable else " (unreliable)")

@@ -9,7 +9,7 @@ import numpy as np
 
 from unthin.notes import Note
 from unthin.samples.counts import Counts
-from unthin.samples.shared import CrossSums
+from unthin.samples.cross_sums import CrossSums
 from unthin.samples.tracks import TrackSums
 
 SharedKey: TypeAlias = tuple[str, str, str, str]
@@ -79,6 +79,11 @@ class Dataset:
     def ways(self) -> dict[str, Dataset]:
         """This data set and the others, by their keys."""
         return {each.key: each for each in (self, *self.others)}
+
+    @property
+    def has_track_weights(self) -> bool:
+        """Whether its track sums are corrected for anything."""
+        return not self.settings.keys().isdisjoint(("track_efficiency", "efficiency maps"))
 
     @property
     def every_reference(self) -> Counts:

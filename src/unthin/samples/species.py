@@ -30,6 +30,8 @@ class Species:
         It can be negative.
     unit, whole
         Every particle adds 1, 0 or −1; every particle adds a whole number.
+    is_helper
+        Only a correction needs it. It is taken as measured, and never reported.
     """
 
     name: str
@@ -37,6 +39,7 @@ class Species:
     signed: bool = False
     unit: bool = True
     whole: bool = True
+    is_helper: bool = False
 
     @property
     def columns(self) -> list[int]:
@@ -67,6 +70,7 @@ class Pair:
     """Two species, whose joint cumulants are reported."""
 
     members: tuple[Species, Species]
+    is_helper = False
 
     @property
     def name(self) -> str:
@@ -114,7 +118,7 @@ def species_of(dataset: Dataset, mixed: Sequence[str] | None = None) -> list[Rep
         single = [_of_numbers(n, a, counts) for n, a in dataset.settings["amounts"].items()]
     if "volume proxy" in dataset.settings:
         last = () if dataset.tracks else (0,) * (counts.numbers - 1)
-        single.append(Species(PROXY, (*last, 1)))
+        single.append(Species(PROXY, (*last, 1), is_helper=True))
     by_name, pairs = {each.name: each for each in single}, []
     for pair in mixed or dataset.settings.get("mixed", ()):
         for name in set(pair.split(",")) - by_name.keys():

@@ -13,9 +13,15 @@ import numpy as np
 from unthin.algebra.moments import cumulants_from_moments
 from unthin.algebra.series import monomials
 from unthin.arrays import Array
+from unthin.assembly.classes_and_methods import analyse
+from unthin.corrections.analysis import Analysis
+from unthin.corrections.bins import Bins
+from unthin.corrections.detector.counted_events import problem_for
+from unthin.corrections.detector.sample import Sample
+from unthin.corrections.estimate import Estimate
 from unthin.errors import OptionError
 from unthin.formats.contents import check_size
-from unthin.load.responses import as_response
+from unthin.loading.detectors import as_response
 from unthin.methods import triangular
 from unthin.methods.factorial import thinned
 from unthin.notes import Note, distinct
@@ -34,16 +40,12 @@ from unthin.samples.cumulants import covariances, cumulants
 from unthin.samples.dataset import Dataset
 from unthin.samples.species import Species
 from unthin.samples.sums import Sums
-from unthin.stages.analyse import analyse
-from unthin.stages.analysis import Analysis
-from unthin.stages.chain import through_stages
-from unthin.stages.estimate import Bins
-from unthin.stages.outliers import outliers_in_toys
-from unthin.stages.rare_events import Seen, with_support
-from unthin.stages.verdict import too_few_carriers, unreached, unusable_ratios
-from unthin.stages.weighting import problem_for
 from unthin.studies.toys import MatrixSimulator, drawable, event_count, flat_over, multinomial
 from unthin.studies.truths import as_truth
+from unthin.uncertainty.rare_events import Seen, with_support
+from unthin.verdict.evidence import Values
+from unthin.verdict.judge import verdict_on
+from unthin.verdict.outliers import ToyEvents
 
 
 def true_values(truth: Array, order: int) -> Array:
@@ -213,37 +215,33 @@ def _collected(results: list[Result]) -> Ensemble:
 def _at_once(histograms: Array, assumed: Model, options: Options) -> Ensemble:
     """Correct all toys together, with weights that do not depend on the data.
 
-    Each toy goes through the stages as a class of its own, and has its own verdict on its errors.
-    That on the method is the one of the toy with the largest n, where such weights are worst.
+    Each toy is a class of its own, and meets the same rules on single values as any result. The
+    rules on whole orders are those of the toy with the largest n, where such weights are worst.
     """
     n = np.flatnonzero(histograms.any(axis=0))
     (example,) = _correct(histograms[np.argmax(histograms[:, n[-1]])], assumed, options)
     histograms, eff = histograms[:, n], constant_efficiency(assumed)
+    pooled = Counts.of(n, entries=histograms.sum(axis=0))
     if eff is not None and options.method != "triangular":
         shift = float(np.rint(histograms[0] @ n / histograms[0].sum() / eff))
         w = thinned(n, eff, shift, options.order)
     else:
-        pooled = Counts.of(n, entries=histograms.sum(axis=0))
         problem = problem_for(pooled, assumed, options, histograms[0].sum())
         shift, w = problem.shift, triangular.solve(problem).at(n)
-    species = Species(example.species, (1,))
-    name, table, toys = species.name, quantities(options.order), np.arange(len(histograms))
+    species, toys = Species(example.species, (1,)), np.arange(len(histograms))
+    name, table = species.name, quantities(options.order)
     with np.errstate(all="ignore"):
         sums = Sums.of(w, shift, histograms[:, None])
-        bins = Bins(toys, toys, {name: sums}, {name: cumulants(sums, options.plug_in)})
-        estimate = through_stages(bins, Analysis(options, [None] * len(toys), [], [species]))
-        own, x = covariances(sums, options.plug_in), estimate.values[name]
-        seen = Seen(sums.weight, histograms @ n / sums.weight)
-        covariance, support = with_support(estimate, species, own, seen, options)
+        x, analysis = cumulants(sums, options.plug_in), Analysis(options, [], [], [species])
+        bins = Bins(Sample(pooled), analysis, [], toys, toys, {name: sums}, {name: x})
+        own, seen = (
+            covariances(sums, options.plug_in),
+            Seen(sums.weight, histograms @ n / sums.weight),
+        )
+        covariance, support = with_support(Estimate.of(bins), species, own, seen, options)
+        case = Values(table, x, covariance, ToyEvents(n, histograms), support, not options.plug_in)
+        reliable, _ = verdict_on(case, example.warnings)
         values, gradient = table.evaluate(x)
         errors, mean = table.errors(gradient, covariance), covariance.mean(axis=0)[:-1, :-1]
-        failed = unusable_ratios(table, x, covariance) | too_few_carriers(support, options.plug_in)
-        failed |= unreached(table, n, histograms) | outliers_in_toys(
-            n, histograms, support.coefficients
-        )
-    failed |= table.orders >= min(
-        (note.spoils or np.inf for note in example.warnings), default=np.inf
-    )
-    reliable = ~failed & np.isfinite(values)
-    stacked = np.stack([values, errors, errors, np.zeros_like(errors), reliable], axis=-1)
-    return Ensemble(example, stacked, mean, example.warnings)
+    columns = [values, errors, errors, np.zeros_like(errors), reliable & np.isfinite(values)]
+    return Ensemble(example, np.stack(columns, axis=-1), mean, example.warnings)

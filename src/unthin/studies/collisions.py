@@ -9,18 +9,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from unthin.arrays import Array
+from unthin.assembly.classes_and_methods import analyse
 from unthin.errors import OutputError
 from unthin.files.atomic import atomically
 from unthin.formats.contents import Chunk, Jagged
 from unthin.options import Options
-from unthin.options.classes import NPART_KEYS, Centrality, class_index
+from unthin.options.centrality import NPART_KEYS, Centrality, class_index
 from unthin.options.percentiles import Percentiles
 from unthin.options.types import PathLike
 from unthin.progress import with_progress
 from unthin.responses.detector import Detector
 from unthin.samples.counts import Counts
 from unthin.samples.dataset import Dataset
-from unthin.stages.analyse import analyse
 
 _PERCENTILES = Percentiles(((0, 5), (5, 10), *((p, p + 10) for p in range(10, 80, 10))))
 #: Each source adds a Poisson number of this mean to the reference multiplicity.

@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from unthin.arrays import Array, divide
-from unthin.methods.coverage import THIN, ranges
 from unthin.progress import with_progress
 from unthin.responses.fit import (
     NOMINAL_SIMULATED,
@@ -21,6 +20,7 @@ from unthin.responses.models import MODELS, BinomialModel
 from unthin.responses.public import public_matrix
 from unthin.responses.smoothing import SmoothedMatrix
 from unthin.results.examination import Examination
+from unthin.verdict.coverage import THIN, ranges
 
 #: A parameter has to lower the deviance by this much, three standard deviations, to rank higher.
 PENALTY = 9.0

@@ -6,9 +6,9 @@ import numpy as np
 
 from unthin.errors import OptionError
 from unthin.files.atomic import check_output
-from unthin.formats.writing import write_histogram, write_table
-from unthin.load.notation import files_of
-from unthin.load.responses import as_response
+from unthin.formats.toy_output import write_histogram, write_table
+from unthin.loading.detectors import as_response
+from unthin.loading.model_texts import files_of
 from unthin.notes import Note, distinct
 from unthin.options import DECLARED, Options
 from unthin.options.collision import share_with_error

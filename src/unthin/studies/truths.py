@@ -9,7 +9,7 @@ import numpy as np
 from unthin import limits
 from unthin.arrays import Array, is_whole
 from unthin.errors import DataError, LimitError, OptionError
-from unthin.load import notation
+from unthin.loading import model_texts
 from unthin.options.reading import Reading
 from unthin.options.types import TruthLike
 from unthin.reduce.one_input import reduce_input
@@ -30,13 +30,13 @@ def as_truth(truth: TruthLike | None, scale: float = 1.0) -> Array:
 
     `scale` scales the mean.
     """
-    name = notation.named_kind(truth, PARAMETERS, "truth") if isinstance(truth, str) else None
+    name = model_texts.named_kind(truth, PARAMETERS, "truth") if isinstance(truth, str) else None
     if name is None or not isinstance(truth, str):
         if scale != 1:
             raise OptionError("only a named truth, such as poisson:mean=40, can scale with --ref.")
         return _from_data(truth)
-    given = notation.parameters(truth, PARAMETERS[name], PARAMETERS[name])
-    values = {key: notation.number(key, text) for key, text in given.items()}
+    given = model_texts.parameters(truth, PARAMETERS[name], PARAMETERS[name])
+    values = {key: model_texts.number(key, text) for key, text in given.items()}
     for key, value in values.items():
         if value <= 0 or (key in ("p", "share") and value > 1) or (key == "trials" and value % 1):
             wanted = {"p": "at most 1", "share": "at most 1", "trials": "whole"}.get(key, "finite")

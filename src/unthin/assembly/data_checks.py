@@ -1,0 +1,79 @@
+"""Options, responses and data that do not go together."""
+
+from unthin import limits
+from unthin.arrays import is_whole
+from unthin.errors import DataError, LimitError, OptionError, ResponseError, unknown
+from unthin.methods import METHODS
+from unthin.options import Options
+from unthin.responses.detector import Detector
+from unthin.samples.counts import ANTI, N
+from unthin.samples.dataset import Dataset
+from unthin.samples.species import usual_species
+
+#: The methods whose weights come from a formula, which knows of no lost events.
+WITHOUT_LOST_EVENTS = ("factorial", "effective", "triangular")
+
+
+def check_method(options: Options) -> None:
+    """Refuse a method that does not exist, or that has no response to work with."""
+    if options.method not in (names := ("auto", *METHODS, "all")):
+        raise OptionError(unknown("method", options.method, names))
+    if options.lost_events and options.method in WITHOUT_LOST_EVENTS:
+        raise OptionError(f"method {options.method} cannot use --lost-events. Use the default.")
+    if options.method == "all" and options.vary:
+        raise OptionError("method all compares methods, and cannot go with --vary.")
+    if options.mixed and options.order < 2:
+        raise OptionError("joint cumulants start at order 2. Raise --order.")
+    if options.response is None and options.method not in ("auto", "factorial", "all"):
+        raise OptionError(
+            f"method {options.method} needs --response or --efficiency. It cannot use "
+            "track-by-track efficiencies."
+        )
+
+
+def check_data(dataset: Dataset, detector: Detector, options: Options) -> None:
+    """Refuse data, responses and options that do not go together."""
+    counts = dataset.counts
+    if not len(counts) or not counts.weights[0].sum() > 0:
+        selected = " that passes the selection" if dataset.settings.get("select") else ""
+        raise DataError(f"the data are empty: there is no event{selected} with a positive weight.")
+    by_ref = options.classes is not None or options.min_events or not options.bin_width_correction
+    if by_ref and not counts.has_ref:
+        raise OptionError(
+            "classes, min-events and the bin-width correction need a reference (--ref)."
+        )
+    if counts.has_ref and len(counts.bins()[0]) > limits.REFERENCES:
+        raise LimitError(f"the reference multiplicity has over {limits.REFERENCES:,} values.")
+    given = "species" in dataset.settings
+    if counts.has_anti and not given and counts.keys[:, [N, ANTI]].min() < 0:
+        raise DataError("the numbers of particles and of antiparticles cannot be negative.")
+    if detector.responses:
+        _check_response(dataset, detector, options)
+
+
+def _check_response(dataset: Dataset, detector: Detector, options: Options) -> None:
+    counts = dataset.counts
+    given = "species" in dataset.settings
+    if given and counts.keys[:, N:].min() < 0:
+        raise DataError(
+            "a response acts on numbers of particles, and a column of a species is negative. Write "
+            'a net number as the difference of two columns, as in --species "net = np - na".'
+        )
+    if usual_species(counts)[0].signed:
+        raise DataError(
+            "this histogram has negative values, so it is of a net number. Correcting one takes "
+            "both species: give their joint counts (--n and --anti), or leave out the response."
+        )
+    if not is_whole(counts.keys[:, N:]):
+        raise DataError("a response needs whole numbers of particles, and these values are not.")
+    by_bin = counts.has_ref and options.bin_width_correction
+    if options.lost_events and (counts.numbers > 1 or by_bin):
+        raise OptionError(
+            "--lost-events needs the chance of a lost event to depend on N alone. So it takes one "
+            "species, and classes only with --no-bin-width-correction."
+        )
+    if any(response.of == "ref" for response in detector.responses):
+        if not counts.has_ref:
+            raise ResponseError("this response needs data with a reference multiplicity (--ref).")
+        if not options.bin_width_correction:
+            raise OptionError("a response that depends on --ref needs the bin-width correction.")

@@ -1,0 +1,144 @@
+"""Comparing the variations of an analysis with its default, for the systematic errors."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from unthin.arrays import Array
+from unthin.assembly.classes_and_methods import Assembly
+from unthin.corrections.influence import source_of
+from unthin.errors import OptionError, listing
+from unthin.notes import Note, distinct
+from unthin.options.record import recorded
+from unthin.options.variants import Variant
+from unthin.results.plain import number
+from unthin.results.result import Result, Variation, changed
+from unthin.results.value import Value, VariedValue
+from unthin.samples.species import Reported
+from unthin.uncertainty.systematics import nested_error, paired_share, source_error
+from unthin.verdict.rules import unreliable_variations
+
+#: The options that can give a variation another detector, whose error is then independent.
+_DETECTOR = ("response", "anti_response")
+
+
+def _column(values: dict[str, Value], names: Iterable[str], part: str) -> Array:
+    return np.array([getattr(values.get(name), part, None) for name in names], dtype=float)
+
+
+class Comparison:
+    """The default results at one point of a scan, to which variations are added one at a time."""
+
+    def __init__(self, default: Assembly, rule: str) -> None:
+        self._default, self._rule = default, rule
+        self._results = default.results()
+        self._variations: list[list[Variation]] = [[] for _ in self._results]
+        self._unpaired: dict[str, None] = {}
+        #: For each result: the warnings that spoil a variation, by its description.
+        self._faults: list[dict[str, list[Note]]] = [{} for _ in self._results]
+
+    @np.errstate(all="ignore")
+    def add(self, variant: Variant, varied: Assembly) -> None:
+        """Run one variation, and note its values with the errors of their shifts."""
+        results, species = varied.results(with_stages=False), self._default.analysis.reported
+        if len(results) != len(self._results):
+            raise OptionError(
+                f"the variation {variant} has another number of classes than the default."
+            )
+        assert variant.source is not None
+        paired = [self._paired(varied, each) if self._rule != "star" else None for each in species]
+        ours, theirs = self._default.analysis.options, varied.analysis.options
+        other_detector = any(getattr(ours, key) is not getattr(theirs, key) for key in _DETECTOR)
+        for i, (default, result) in enumerate(zip(self._results, results, strict=True)):
+            row, place = divmod(i, len(species))
+
+            def both(part: str, pair: tuple[Result, Result] = (default, result)) -> list[Array]:
+                return [_column(each.values, pair[0].values, part) for each in pair]
+
+            error, share = nested_error(*both("error")), paired[place]
+            if share is not None:
+                first, second = both("response_error")
+                of_response = np.hypot(first, second) if other_detector else first - second
+                error = np.hypot(np.sqrt(share[row]) * np.hypot(*both("data_error")), of_response)
+            elif self._rule == "paired":
+                self._unpaired[variant.source] = None
+            values: dict[str, Value] = {
+                name: VariedValue(
+                    **vars(result.values.get(name, Value(None, reliable=False))),
+                    shift_error=number(each),
+                )
+                for name, each in zip(default.values, error, strict=True)
+            }
+            self._variations[i].append(
+                Variation(variant.source, recorded(variant.settings), values)
+            )
+            self._faults[i][str(variant)] = [note for note in result.warnings if note.values]
+
+    def _paired(self, varied: Assembly, species: Reported) -> Array | None:
+        """Give what `paired_share` finds, or None if the shared events are not known."""
+        first, second, dataset = self._default.estimate, varied.estimate, self._default.dataset
+        if not first or not second or species not in varied.analysis.species:
+            return None
+        if any(len(each.gradient(species.name).slopes) > 1 for each in (first, second)):
+            return None
+        source, other = (source_of(each.bins, species.name) for each in (first, second))
+        shared = dataset.shared.get((dataset.key, source, varied.dataset.key, source))
+        if varied.dataset.key == dataset.key:
+            shared = self._default.everything.shared_sums(source, source)
+        elif dataset.tally.get("added-events"):  # the sums over shared events do not know of those
+            shared = None
+        if source != other or shared is None:
+            return None
+        return paired_share(first, second, species, shared)
+
+    def results(self) -> list[Result]:
+        """Give the default results with their systematic errors."""
+        notes = []
+        if self._unpaired:
+            message = (
+                f"For {listing(self._unpaired)}, the events shared with the default are not known. "
+                "The errors of those shifts are Barlow's, which hold only for nested samples."
+            )
+            notes.append(Note("unpaired-variation", message))
+        every = zip(self._results, self._variations, self._faults, strict=True)
+        return [self._with_errors(*each, notes) if each[1] else each[0] for each in every]
+
+    def _with_errors(
+        self,
+        result: Result,
+        variations: Sequence[Variation],
+        faults: dict[str, list[Note]],
+        notes: list[Note],
+    ) -> Result:
+        names, errors = list(result.values), {}
+        centre = _column(result.values, names, "value")
+        for source in dict.fromkeys(each.source for each in variations):
+            own = [each.values for each in variations if each.source == source]
+            shifts, noise = (
+                np.array([_column(v, names, part) for v in own])
+                for part in ("value", "shift_error")
+            )
+            errors[source] = source_error(self._rule, shifts - centre, np.nan_to_num(noise))
+            errors[source][np.isnan(shifts - centre).any(axis=0)] = np.nan
+        total = np.linalg.norm(list(errors.values()), axis=0)
+        values, tainted = {}, []
+        for i, (name, value) in enumerate(result.values.items()):
+            sound = all(each.values[name].reliable for each in variations)
+            tainted += [name] * (value.reliable and not sound)
+            by_source = {source: number(each[i]) for source, each in errors.items()}
+            values[name] = replace(
+                value,
+                reliable=value.reliable and sound,
+                systematic_error=number(total[i]),
+                systematics=by_source,
+            )
+        notes = [*notes, unreliable_variations(tainted, faults)] if tainted else notes
+        return changed(
+            result,
+            values=values,
+            variations=tuple(variations),
+            warnings=distinct([*result.warnings, *notes]),
+        )

@@ -1,0 +1,1 @@
+"""What is removed from the cumulants: one object for each correction."""

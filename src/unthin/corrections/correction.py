@@ -1,0 +1,84 @@
+"""What every correction after the detector's is. docs/architecture.md shows how to add one."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar, Self
+
+import numpy as np
+
+from unthin.arrays import Array
+from unthin.notes import Note
+from unthin.options import Options
+from unthin.options.centrality import Centrality
+from unthin.samples.dataset import Dataset
+
+if TYPE_CHECKING:
+    from unthin.corrections.estimate import Estimate
+
+
+@dataclass(frozen=True)
+class Alternative:
+    """The correction as it would be if a doubt about it were true.
+
+    A value that this moves by more than its error is unreliable, with this code and this reason.
+    """
+
+    code: str
+    why: str
+    correction: Correction
+
+
+class Correction(ABC):
+    """One step from an `Estimate` to the next. Only `name`, `make` and `apply` have to be given."""
+
+    #: That of its option, and its key in a result's `stages` and `inputs`.
+    name: ClassVar[str]
+    #: Whether `stages` lists the values after it, and whether those as measured go through it too.
+    is_stage: ClassVar[bool] = True
+    in_measured: ClassVar[bool] = False
+    #: Each bin depends on others, so it needs all events: those in no class, and in thin bins.
+    mixes_bins: ClassVar[bool] = False
+    #: Whether it reads a helper species.
+    needs_helper: ClassVar[bool] = False
+
+    @classmethod
+    def check(cls, options: Options, classes: Sequence[Centrality] | None) -> None:
+        """Refuse options that it cannot work with, before any data are read."""
+        return
+
+    @classmethod
+    @abstractmethod
+    def make(cls, dataset: Dataset, options: Options) -> Self | None:
+        """Make the correction for these data, or give None if it is not asked for."""
+
+    @classmethod
+    def hints(cls, dataset: Dataset) -> list[Note]:
+        """Warn if the data seem to need it, though it is not asked for."""
+        return []
+
+    @abstractmethod
+    def apply(self, estimate: Estimate) -> Estimate:
+        """Give the next estimate, with its slopes by this one."""
+
+    def moved(self, step: float) -> list[Self]:
+        """Copy it once for each uncertain parameter, with that moved by `step` times its error."""
+        return []
+
+    def alternatives(self) -> list[Alternative]:
+        """List its doubts."""
+        return []
+
+    def notes(self, classes: Sequence[Centrality] | None) -> list[Note]:
+        """List what it assumes and what it has noticed, for every result."""
+        return []
+
+    def usable(self, refs: Array) -> tuple[Array, str]:
+        """Tell which reference multiplicities it can use, and say why it cannot use the others."""
+        return np.ones(len(refs), dtype=bool), ""
+
+    def record(self) -> object:
+        """Describe it for a result's `inputs`."""
+        return vars(self)

@@ -1,0 +1,1 @@
+"""The first correction: from measured events to sums that are free of the detector's losses."""

@@ -1,0 +1,120 @@
+"""The events that go into the corrections, where each track has a weight of its own."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, Self
+
+import numpy as np
+
+from unthin.arrays import Array
+from unthin.corrections.analysis import Analysis, order_of_sums
+from unthin.corrections.detector import response_with_tracks
+from unthin.corrections.detector.corrected_class import CorrectedClass
+from unthin.corrections.detector.sample import Sample, run_or_mask
+from unthin.errors import OptionError
+from unthin.samples.counts import Counts
+from unthin.samples.cross_sums import CrossSums, between_members
+from unthin.samples.dataset import Dataset
+from unthin.samples.species import as_measured
+from unthin.samples.tracks import TrackSums
+
+
+@dataclass(frozen=True)
+class TrackSample(Sample):
+    """Counted events with their track sums.
+
+    Attributes
+    ----------
+    by_species, between
+        The histograms of given species, and the sums of products of two species. Both are of all
+        the events.
+    drawn
+        It is a resampled replica, which can have bins too thin for the estimators.
+    """
+
+    tracks: TrackSums
+    by_species: dict[str, Counts] = field(default_factory=dict)
+    between: dict[tuple[str, str], CrossSums] = field(default_factory=dict)
+    drawn: bool = False
+    by_track: ClassVar[bool] = True
+    general_method: ClassVar[str] = "expansion"
+
+    def check(self, analysis: Analysis) -> None:
+        if self.tracks.order < (order := analysis.options.order):
+            raise OptionError(
+                f"the track sums go to order {self.tracks.order}; accumulate with --order {order}."
+            )
+        for name in {each.name for each in analysis.species} - self.tracks.sums.keys():
+            raise OptionError(
+                f"these track sums have no joint cumulants of {name}. Accumulate them again with "
+                f"--mixed {name}."
+            )
+        if analysis.detectors[0].responses:
+            response_with_tracks.check_sums(self.tracks, analysis, given=bool(self.by_species))
+
+    def corrected(self, analysis: Analysis, index: int) -> CorrectedClass | None:
+        refs, group = np.unique(self.tracks.keys[:, 0], return_inverse=True)
+        with_response = bool(analysis.detectors[index].responses)
+        orders = {each.name: analysis.order_of(each) for each in analysis.species}
+        if with_response:
+            sources = (response_with_tracks.source_of(s, self.tracks) for s in analysis.species)
+            orders = dict.fromkeys(sources, order_of_sums(analysis))
+        sums = {n: self.tracks.sums[n].up_to(order).combined(group) for n, order in orders.items()}
+        tracks = TrackSums(np.column_stack([refs, 0 * refs]), sums)
+        if self.drawn:
+            events = np.nan_to_num(next(iter(sums.values())).effective)
+            tracks = tracks[events >= (0.5 if analysis.mixes_bins else max(orders.values()))]
+        if not len(refs := tracks.keys[:, 0]):
+            return None
+        if with_response:
+            return response_with_tracks.undo_response(self.counts, refs, tracks, analysis, index)
+        return CorrectedClass(self.counts, refs, tracks.sums)
+
+    def as_measured(self, analysis: Analysis) -> Sample:
+        if not self.by_species:
+            return Sample(self.counts)
+        sums = {each.name: self.tracks.sums[as_measured(each.name)] for each in analysis.species}
+        return replace(self, tracks=TrackSums(self.tracks.keys, sums))
+
+    def order_needed(self, analysis: Analysis) -> int:
+        return order_of_sums(analysis)
+
+    def before_response(self, analysis: Analysis) -> Counts:
+        return response_with_tracks.typical_counts(self.tracks, self.counts, analysis)
+
+    def counts_of(self, species: str) -> Counts | None:
+        return self.by_species.get(species)
+
+    def shared_sums(self, first: str, second: str) -> CrossSums | None:
+        """Two different species have them if one is a helper, or if they were read as a pair."""
+        refs, sums = self.tracks.keys[:, 0], self.tracks.sums
+        if first == second:
+            return CrossSums(refs, sums[first].shift, sums[first].shift, sums[first].gram)
+        for a, b in ((first, second), (second, first)):
+            found, pair = self.between.get((a, b)), sums.get(f"{a},{b}")
+            if found is None and pair is not None:
+                found = between_members(refs, pair)
+            if found is not None:
+                return found if a == first else found.swapped()
+        return None
+
+    def at(self, refs: Array) -> Self:
+        kept = run_or_mask(np.isin(self.tracks.keys[:, 0], refs))
+        return replace(super().at(refs), tracks=self.tracks[kept])
+
+    def with_refs(self, moved: Callable[[Array], Array]) -> Self:
+        ref, block = self.tracks.keys.T
+        tracks = TrackSums(np.column_stack([moved(ref), block]), self.tracks.sums)
+        return replace(super().with_refs(moved), tracks=tracks)
+
+
+def sample_of(dataset: Dataset) -> Sample:
+    """Take all the events of a data set. Nothing later asks whether they have track sums."""
+    if dataset.tracks is None:
+        return Sample(dataset.counts)
+    between = {
+        (a, b): sums
+        for (first, a, second, b), sums in dataset.shared.items()
+        if first == second == dataset.key and isinstance(sums, CrossSums)
+    }
+    return TrackSample(dataset.counts, dataset.tracks, dataset.by_species, between)

@@ -1,0 +1,138 @@
+"""Removing the fluctuations of the number of sources in each class.
+
+For independent sources, K(t) = y + Σⱼ rⱼ yʲ/j!, summed from j = 2. Here y(t) is the cumulant
+generating function at the mean number of sources, and rⱼ = κⱼ[sources]/⟨sources⟩ʲ.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from unthin.algebra.series import factorials, stirling
+from unthin.algebra.terms import Terms
+from unthin.arrays import Array
+from unthin.corrections.analysis import Analysis
+from unthin.corrections.correction import Correction
+from unthin.corrections.estimate import Estimate
+from unthin.errors import OptionError
+from unthin.notes import Note
+from unthin.options import Options
+from unthin.options.centrality import NPART_KEYS, Centrality
+from unthin.samples.dataset import Dataset
+from unthin.samples.species import PROXY
+
+_MODEL = (
+    "Volume fluctuations were removed on the assumption that each class is made of independent, "
+    "identical sources"
+)
+_ASSUMPTIONS = {
+    "sources": "whose number has the cumulants in the file of classes. Those must be averaged over "
+    "the reference multiplicity as the data are, and are taken as exact.",
+    "proxy": "each of which gives a Poisson number of the proxy's particles. Correlations among "
+    "those, as from decays or from selecting the class on them, bias the result.",
+}
+
+
+@dataclass(frozen=True)
+class Volume(Correction):
+    """The rⱼ come from the "sources" of each class, or from a "proxy" in the data."""
+
+    kind: str
+    name = "volume"
+    is_stage, needs_helper = False, True
+
+    @classmethod
+    def check(cls, options: Options, classes: Sequence[Centrality] | None) -> None:
+        proxy, order = options.volume_proxy, options.order
+        if proxy and proxy == options.ref and options.bin_width_correction:
+            raise OptionError("--volume-proxy cannot be --ref, which is constant in each bin.")
+        wanted = ", ".join(["npart", *NPART_KEYS[: order - 1]])
+        for each in classes or [Centrality(0, label="of all events")]:
+            if options.volume and not (
+                (each.npart or 0) > 0 and len(each.npart_cumulants) >= order - 1
+            ):
+                raise OptionError(
+                    f"--volume sources at order {order} needs a file of classes with {wanted}. The "
+                    f"class {each} does not have them all."
+                )
+
+    @classmethod
+    def make(cls, dataset: Dataset, options: Options) -> Self | None:
+        if "volume proxy" not in dataset.settings:
+            return cls(options.volume) if options.volume else None
+        if options.volume:
+            raise OptionError("these sums have a volume proxy, so --volume cannot apply to them.")
+        return cls("proxy")
+
+    def notes(self, classes: Sequence[Centrality] | None) -> list[Note]:
+        return [Note("volume-model", f"{_MODEL}, {_ASSUMPTIONS[self.kind]}")]
+
+    def record(self) -> str:
+        return self.kind
+
+    def apply(self, estimate: Estimate) -> Estimate:
+        """Give each class the cumulants at a number of sources that is fixed at its mean."""
+        analysis, values, slopes = estimate.bins.analysis, {}, {}
+        by_proxy = self.kind == "proxy"
+        ratios, slope = (
+            _of_proxy(estimate.values[PROXY]) if by_proxy else (_of_sources(analysis), None)
+        )
+        for name in (each.name for each in analysis.reported):
+            x, terms = estimate.values[name], estimate.bins.sums[name].terms
+            fixed, by_own, by_ratio = at_fixed_sources(terms, x[:, :-1], ratios)
+            values[name] = np.column_stack([fixed, x[:, -1]])
+            slopes[name] = {name: np.tile(np.eye(terms.size), (len(x), 1, 1))}
+            slopes[name][name][:, :-1, :-1] = by_own
+            if slope is not None:
+                through = by_ratio @ np.nan_to_num(slope[:, : terms.order])
+                slopes[name][PROXY] = np.pad(through, ((0, 0), (0, 1), (0, 0)))
+        return estimate.mapped(values, slopes)
+
+
+def _of_sources(analysis: Analysis) -> Array:
+    """Give r[class, j − 1] from the classes."""
+    order, shown = analysis.options.order, len(analysis.shown)
+    ratios = np.zeros((len(analysis.classes), order))
+    for row, each in zip(ratios, analysis.classes[:shown], strict=False):
+        assert each is not None
+        row[:] = [each.npart, *each.npart_cumulants[: order - 1]]
+        row /= row[0] ** np.arange(1.0, order + 1)
+    return ratios
+
+
+def _of_proxy(x: Array) -> tuple[Array, Array]:
+    """Give rⱼ = FCⱼ[M]/⟨M⟩ʲ, and its derivatives by the proxy's x."""
+    order, mean = x.shape[1] - 1, x[:, :1]
+    j = np.arange(1, order + 1)
+    ratios = x[:, :-1] @ stirling(order, 1).T / mean**j
+    slope = np.zeros((len(x), order, order + 1))
+    slope[..., :-1] = stirling(order, 1) / (mean**j)[..., None]
+    slope[..., 0] -= j * ratios / mean
+    return ratios, slope
+
+
+def at_fixed_sources(terms: Terms, cumulants: Array, ratios: Array) -> tuple[Array, Array, Array]:
+    """Solve for y, order by order. Also gives its derivatives by the cumulants and by each rⱼ."""
+    order, given = terms.order, terms.series(np.nan_to_num(cumulants), 0)
+    scaled = np.nan_to_num(ratios[:, :order]) / factorials(order)[1:]
+    scaled[:, 0], y = 0, given
+    for _ in range(order - 1):
+        y = given - np.einsum("cj,cjk->ck", scaled, terms.powers(y)[:, 1:])
+    powers = terms.powers(y)
+    growth = powers[:, 0] + np.einsum(
+        "cj,cjk->ck", scaled * np.arange(1, order + 1), powers[:, :-1]
+    )
+    inverse = np.linalg.inv(terms.multiplier(growth))
+    by_ratio = -inverse @ (powers[:, 1:] / factorials(order)[1:, None]).swapaxes(1, 2)
+    by_ratio[..., 0] = 0
+    undefined = np.cumsum(~np.isfinite(ratios[:, :order]), axis=1)[:, terms.degrees[1:] - 1] > 0
+    values = np.where(undefined | ~np.isfinite(cumulants), np.nan, (y * terms.factorials)[:, 1:])
+    return (
+        values,
+        terms.for_derivatives(inverse)[:, 1:, 1:],
+        (by_ratio * terms.factorials[:, None])[:, 1:],
+    )

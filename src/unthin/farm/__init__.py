@@ -1,0 +1,1 @@
+"""Many inputs at once: workers, merging, checkpoints, and the file of sums."""

@@ -1,0 +1,132 @@
+"""Adding data sets up, and the rules for which of them may be added."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from dataclasses import replace
+from typing import Any
+
+from unthin.errors import DataError
+from unthin.notes import Note, distinct
+from unthin.samples.counts import Counts, CountsBuffer
+from unthin.samples.cross_sums import CrossSums
+from unthin.samples.dataset import Dataset, SharedKey, Source
+from unthin.samples.tracks import TrackSums
+
+
+class _Way:
+    """The running total of one way of reading."""
+
+    def __init__(self) -> None:
+        self._counts = CountsBuffer()
+        self._by_species: dict[str, CountsBuffer] = defaultdict(CountsBuffer)
+        self._outside = CountsBuffer()
+        self._tracks: TrackSums | None = None
+        self._notes: tuple[Note, ...] = ()
+        self._tally: Counter[str] = Counter()
+        self._controls: dict[str, Counter[str]] = defaultdict(Counter)
+
+    def add(self, part: Dataset) -> None:
+        self._counts.add(part.counts)
+        for name, counts in part.by_species.items():
+            self._by_species[name].add(counts)
+        if part.outside is not None:
+            self._outside.add(part.outside)
+        if part.tracks is not None:
+            self._tracks = (
+                TrackSums.merge([self._tracks, part.tracks]) if self._tracks else part.tracks
+            )
+        self._notes = distinct([*self._notes, *part.notes])
+        self._tally.update(part.tally)
+        for name, table in part.controls.items():
+            self._controls[name].update(table)
+
+    def total(self, first: Dataset, notes: list[Note]) -> Dataset:
+        return replace(
+            first,
+            counts=self._counts.total(),
+            tracks=self._tracks,
+            outside=self._outside.total() if self._outside else None,
+            notes=distinct([*self._notes, *notes]),
+            tally=dict(self._tally),
+            by_species={name: buffer.total() for name, buffer in self._by_species.items()},
+            controls={name: dict(table) for name, table in self._controls.items()},
+        )
+
+
+class Merger:
+    """Adds data sets one at a time, in bounded memory."""
+
+    def __init__(self) -> None:
+        self._first: tuple[str, Dataset] | None = None
+        self._ways: dict[str, _Way] = defaultdict(_Way)
+        self._shared: dict[SharedKey, CrossSums | Counts] = {}
+        self._sources: list[Source] = []
+        self._notes: list[Note] = []
+        self._seen: dict[str, tuple[str, Source]] = {}
+        self._names: set[str] = set()
+        self._stored = False
+        self.skipped: dict[str, str] = {}
+
+    def add(self, name: str, part: Dataset, *, stored: bool = False) -> None:
+        """Add `part`, called `name` in messages. `stored` says that it was reduced earlier."""
+        self._first = self._first or (name, part)
+        for way in part.ways.values():
+            ours, theirs = self._first[1].ways.get(way.key, self._first[1]).layout(), way.layout()
+            for key in sorted(ours.keys() | theirs.keys()):
+                if ours.get(key) != theirs.get(key):
+                    raise DataError(
+                        f"{self._first[0]} and {name} have different settings, so they cannot be "
+                        f"merged: {key} is {ours.get(key)!r} in one and {theirs.get(key)!r} in the "
+                        "other."
+                    )
+        for source in part.sources:
+            self._check_new(name, source, stored)
+        self._seen.update((source.fingerprint, (name, source)) for source in part.sources)
+        self._names.update(source.name for source in part.sources)
+        self._stored |= stored
+        for way in part.ways.values():
+            self._ways[way.key].add(way)
+        for pair, sums in part.shared.items():
+            both: Any = [self._shared[pair], sums] if pair in self._shared else None
+            self._shared[pair] = type(sums).merge(both) if both else sums
+        self._sources += part.sources
+        self.skipped.update(part.skipped)
+
+    def _check_new(self, name: str, source: Source, stored: bool) -> None:
+        if not source.fingerprint:
+            return
+        if source.fingerprint in self._seen:
+            holder, twin = self._seen[source.fingerprint]
+            if stored or self._stored or twin.name == source.name:
+                alias = "" if twin.name == source.name else f" (as {twin.typed})"
+                raise DataError(
+                    f"{source.typed} would be counted twice: it is in {name} and in "
+                    f"{holder}{alias}."
+                )
+            message = "Some inputs have identical contents, so their events are counted twice"
+            if not any(note.code == "identical-inputs" for note in self._notes):
+                message += f" ({twin.typed} and {source.typed}). Remove the copies."
+                self._notes.append(Note("identical-inputs", message, 1))
+        elif source.name in self._names:
+            message = (
+                f"{source.typed} was read more than once, with different contents. If the file "
+                "grew in between, its earlier events are counted twice."
+            )
+            self._notes.append(Note("reused-path", message))
+
+    def total(self) -> Dataset:
+        """Give all that was added."""
+        if self._first is None:
+            reasons = "".join(f" {reason}" for reason in list(self.skipped.values())[:3])
+            raise DataError(f"there is no readable input.{reasons}")
+        ways = self._first[1].ways.items()
+        first, *others = (self._ways[key].total(way, self._notes) for key, way in ways)
+        read = self._names | {source.typed for source in self._sources}
+        return replace(
+            first,
+            others=tuple(others),
+            shared=self._shared,
+            sources=tuple(self._sources),
+            skipped={k: v for k, v in self.skipped.items() if k not in read},
+        )

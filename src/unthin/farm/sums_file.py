@@ -1,0 +1,196 @@
+"""The .sums file: a zip of one JSON document and plain .npy arrays. See docs/sums-format.md."""
+
+from __future__ import annotations
+
+import hashlib
+import io
+import json
+import os
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+
+from unthin import limits
+from unthin.arrays import Array
+from unthin.errors import DataError
+from unthin.files.atomic import atomically
+from unthin.files.blame import naming
+from unthin.files.decode import check_archive
+from unthin.files.locate import require
+from unthin.notes import Note
+from unthin.samples.counts import Counts
+from unthin.samples.cross_sums import CrossSums
+from unthin.samples.dataset import Dataset, Source
+from unthin.samples.sums import Sums
+from unthin.samples.tracks import TrackSums
+from unthin.version import __version__
+
+FORMAT = 3
+_INDEX = "unthin.json"
+_COUNTS = ("keys", "entries", "weights")
+_FLAGS = ("has_ref", "has_anti", "normalised")
+
+
+def is_sums(path: str) -> bool:
+    """Tell a file of sums by its ending, or by the first name in its archive."""
+    if path.endswith(".sums"):
+        return True
+    if not os.path.isfile(path) or not os.access(path, os.R_OK):
+        return False
+    with open(path, "rb") as file:
+        return file.read(30 + len(_INDEX))[30:] == _INDEX.encode()
+
+
+def _put_counts(arrays: dict[str, Array], folder: str, counts: Counts) -> dict[str, bool]:
+    arrays |= {f"{folder}/{name}": getattr(counts, name) for name in _COUNTS}
+    return {name: bool(getattr(counts, name)) for name in _FLAGS}
+
+
+def _put_fields(arrays: dict[str, Array], folder: str, sums: Sums | CrossSums) -> None:
+    arrays |= {f"{folder}/{each.name}": getattr(sums, each.name) for each in fields(sums)}
+
+
+def _put_way(arrays: dict[str, Array], folder: str, way: Dataset) -> dict[str, Any]:
+    """Add the arrays of one way of reading, and give its part of the index."""
+    if way.tracks is not None:
+        arrays[f"{folder}tracks/keys"] = way.tracks.keys
+        for species, sums in way.tracks.sums.items():
+            _put_fields(arrays, f"{folder}tracks/{species}", sums)
+    return {
+        "key": way.key,
+        "settings": way.settings,
+        "tally": way.tally,
+        "controls": way.controls,
+        "notes": [{"code": n.code, "message": n.message, "spoils": n.spoils} for n in way.notes],
+        "counts": _put_counts(arrays, f"{folder}counts", way.counts),
+        "outside": _put_counts(arrays, f"{folder}outside", way.outside) if way.outside else None,
+        "species": [] if way.tracks is None else list(way.tracks.sums),
+        "by_species": {
+            name: _put_counts(arrays, f"{folder}by_species/{name}", counts)
+            for name, counts in way.by_species.items()
+        },
+    }
+
+
+def write_sums(dataset: Dataset, path: str | os.PathLike[str]) -> None:
+    """Write the file whole or not at all."""
+    arrays: dict[str, Array] = {}
+    index = {
+        "format": FORMAT,
+        "version": __version__,
+        **_put_way(arrays, "", dataset),
+        "sources": [vars(source) for source in dataset.sources],
+        "skipped": dataset.skipped,
+        "recipe": dataset.recipe,
+        "others": [_put_way(arrays, f"others/{i}/", way) for i, way in enumerate(dataset.others)],
+        "shared": list(dataset.shared),
+    }
+    for i, sums in enumerate(dataset.shared.values()):
+        if isinstance(sums, Counts):
+            _put_counts(arrays, f"shared/{i}", sums)
+        else:
+            _put_fields(arrays, f"shared/{i}", sums)
+    members = {f"{name}.npy": _encoded(array) for name, array in arrays.items()}
+    index["sha256"] = {name: hashlib.sha256(data).hexdigest() for name, data in members.items()}
+    with (
+        atomically(path) as temporary,
+        zipfile.ZipFile(temporary, "w", zipfile.ZIP_DEFLATED) as file,
+    ):
+        file.writestr(_INDEX, json.dumps(index, indent=1))
+        for name, data in members.items():
+            file.writestr(name, data)
+
+
+def _encoded(array: Array) -> bytes:
+    buffer = io.BytesIO()
+    np.save(buffer, np.ascontiguousarray(array, dtype="<f8"), allow_pickle=False)
+    return buffer.getvalue()
+
+
+@contextmanager
+def _opened(path: str) -> Iterator[tuple[zipfile.ZipFile, dict[str, Any]]]:
+    with naming(path):
+        require(path)
+        check_archive(path, 32 * limits.CELLS)
+        with zipfile.ZipFile(path) as file:
+            index = json.loads(file.read(_INDEX))
+            if index["format"] > FORMAT:
+                raise DataError(
+                    f"it has the newer format {index['format']}, and this unthin reads up to "
+                    f"format {FORMAT}. Upgrade unthin."
+                )
+            yield file, index
+
+
+def read_recipe(path: str) -> dict[str, Any]:
+    """Read only the definitions, scans and variations."""
+    with _opened(path) as (_, index):
+        return dict(index.get("recipe", {}))
+
+
+def read_sums(path: str) -> Dataset:
+    """Read the file, and check every part against its digest. Older formats lack some keys."""
+    with _opened(path) as (file, index):
+        arrays = {name: _decoded(file, name, digest) for name, digest in index["sha256"].items()}
+        shared = {
+            (first, a, second, b): CrossSums(*_fields(arrays, f"shared/{i}", CrossSums))
+            if a
+            else _counts(arrays, f"shared/{i}", dict.fromkeys(_FLAGS, False))
+            for i, (first, a, second, b) in enumerate(index.get("shared", ()))
+        }
+        others = enumerate(index.get("others", ()))
+        return replace(
+            _way(arrays, "", index),
+            sources=tuple(
+                Source(each["name"], each["fingerprint"], each.get("typed", each["name"]))
+                for each in index["sources"]
+            ),
+            skipped=index["skipped"],
+            recipe=index.get("recipe", {}),
+            others=tuple(_way(arrays, f"others/{i}/", entry) for i, entry in others),
+            shared=shared,
+        )
+
+
+def _decoded(file: zipfile.ZipFile, name: str, digest: str) -> Array:
+    data = file.read(name)
+    if hashlib.sha256(data).hexdigest() != digest:
+        raise DataError(f"it is damaged: {name} does not match its checksum.")
+    return np.asarray(np.load(io.BytesIO(data), allow_pickle=False), dtype=float)
+
+
+def _fields(arrays: dict[str, Array], folder: str, kind: type[Sums | CrossSums]) -> list[Array]:
+    return [arrays[f"{folder}/{each.name}.npy"] for each in fields(kind)]
+
+
+def _counts(arrays: dict[str, Array], folder: str, flags: dict[str, bool]) -> Counts:
+    keys, entries, weights = (arrays[f"{folder}/{name}.npy"] for name in _COUNTS)
+    if len(keys) != len(entries) or keys.shape[1] < 3 or weights.shape[1:] != entries.shape:
+        raise DataError("it is damaged: its arrays do not fit together.")
+    return Counts(keys, entries, weights, *(flags[name] for name in _FLAGS))
+
+
+def _way(arrays: dict[str, Array], folder: str, index: dict[str, Any]) -> Dataset:
+    sums = {
+        name: Sums(*_fields(arrays, f"{folder}tracks/{name}", Sums)) for name in index["species"]
+    }
+    return Dataset(
+        _counts(arrays, f"{folder}counts", index["counts"]),
+        TrackSums(arrays[f"{folder}tracks/keys.npy"], sums) if sums else None,
+        index["settings"],
+        notes=tuple(Note(each["code"], each["message"], each["spoils"]) for each in index["notes"]),
+        tally=index["tally"],
+        by_species={
+            name: _counts(arrays, f"{folder}by_species/{name}", own)
+            for name, own in index.get("by_species", {}).items()
+        },
+        outside=_counts(arrays, f"{folder}outside", flags)
+        if (flags := index.get("outside"))
+        else None,
+        controls=index.get("controls", {}),
+        key=index.get("key", ""),
+    )

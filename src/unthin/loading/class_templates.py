@@ -1,0 +1,75 @@
+"""Names of files and objects that differ by class, such as maps.root:cent{index}."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+from unthin.errors import OptionError
+from unthin.formats.opener import is_path
+from unthin.loading.model_texts import files_of
+from unthin.notes import Note
+from unthin.options import Options
+from unthin.options.centrality import Centrality
+from unthin.options.percentiles import percent_range
+
+_PLACEHOLDER = re.compile(r"\{(label|from|index)\}")
+
+
+def is_template(source: Any) -> bool:
+    """Tell whether this name has {label}, {from} or {index} in it."""
+    return is_path(source) and _PLACEHOLDER.search(os.fspath(source)) is not None
+
+
+def for_class(source: Any, classes: Sequence[Centrality] | None, index: int) -> Any:
+    """Make the name with its placeholders filled in for one class."""
+    if not is_template(source):
+        return source
+    if not classes:
+        raise OptionError(f"{source} names an object for each class, which needs --classes.")
+    own = classes[index]
+    if own.label is None and "{label}" in os.fspath(source):
+        raise OptionError(f"{source} uses {{label}}, and the class from {own.low:g} has none.")
+    values = {"label": own.label, "from": f"{own.low:g}", "index": index}
+    return _PLACEHOLDER.sub(lambda match: str(values[match[1]]), os.fspath(source))
+
+
+def class_templates(options: Options) -> list[str]:
+    """List the names of maps and responses that pick an object by the number of its class."""
+    given = (
+        options.efficiency_map,
+        options.anti_efficiency_map,
+        options.response,
+        options.anti_response,
+    )
+    sources = [s for each in given for s in (each if isinstance(each, list | tuple) else [each])]
+    names = (str(source) for source in sources if is_template(source))
+    return [(files_of(name) or [name])[0] for name in names if "{index}" in name]
+
+
+def checked_titles(
+    template: str, classes: Sequence[Centrality], specs: Sequence[str], titles: Sequence[str]
+) -> list[Note]:
+    """Refuse an object whose title names another class. Warn where {index} may be off."""
+    advice = (
+        "{index} counts the classes that were given, from 0. Give all of them, in the order of "
+        "the objects, and pick among the results with --class."
+    )
+    own, titled = [percent_range(c.label or "") for c in classes], list(map(percent_range, titles))
+    for centrality, spec, title, a, b in zip(classes, specs, titles, own, titled, strict=True):
+        if a and b and not (b[0] <= a[0] and a[1] <= b[1]) and not (a[0] <= b[0] and b[1] <= a[1]):
+            raise OptionError(
+                f"the class {centrality} would take {spec}, titled {title!r}. {advice}"
+            )
+    by_edge = [b for _, b in sorted((c.low, b) for c, b in zip(classes, titled, strict=True) if b)]
+    if not all(own) and any(lower < upper for lower, upper in pairwise(by_edge)):
+        message = f"By their titles, {template} gives central objects to peripheral classes. "
+        return [Note("class-order", message + advice, 1)]
+    covered = sorted(filter(None, own))
+    has_gap = any(a[1] < b[0] for a, b in pairwise([(0.0, 0.0), *covered]))
+    if has_gap and not all(titled):
+        return [Note("class-order", f"The class {classes[-1]} takes {specs[-1]}. {advice}")]
+    return []

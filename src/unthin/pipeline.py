@@ -1,0 +1,45 @@
+"""The corrections that follow the detector's, in their order."""
+
+from collections.abc import Sequence
+
+from unthin.corrections.class_average import ClassAverage
+from unthin.corrections.correction import Correction
+from unthin.corrections.pileup import Pileup
+from unthin.corrections.volume import Volume
+from unthin.notes import Note
+from unthin.options import Options
+from unthin.options.centrality import Centrality
+from unthin.samples.dataset import Dataset
+
+#: Those before the average see each value of the reference multiplicity, and the others each class.
+CORRECTIONS: tuple[type[Correction], ...] = (
+    Pileup,
+    ClassAverage,
+    Volume,
+)
+
+
+def check_corrections(options: Options, classes: Sequence[Centrality] | None) -> None:
+    """Refuse options that a correction cannot work with."""
+    for kind in CORRECTIONS:
+        kind.check(options, classes)
+
+
+def needs_every_event(options: Options) -> bool:
+    """Tell whether events outside the classes have to be kept."""
+    return any(kind.mixes_bins and getattr(options, kind.name) is not None for kind in CORRECTIONS)
+
+
+def corrections_for(
+    dataset: Dataset, options: Options, classes: Sequence[Centrality] | None
+) -> tuple[tuple[Correction, ...], list[Note]]:
+    """Make the corrections that are asked for. Their notes start with those of the last."""
+    made = {kind: kind.make(dataset, options) for kind in CORRECTIONS}
+    notes = [own.notes(classes) if own else kind.hints(dataset) for kind, own in made.items()]
+    return tuple(filter(None, made.values())), [note for own in notes[::-1] for note in own]
+
+
+def records_of(corrections: Sequence[Correction]) -> dict[str, object]:
+    """Describe each correction for a result's `inputs`, and give None for one that was not made."""
+    records = {each.name: each.record() for each in corrections}
+    return {kind.name: records.get(kind.name) for kind in CORRECTIONS if not kind.in_measured}

@@ -1,0 +1,172 @@
+"""What one way of reading keeps of its tracks: the sums of every species and pair."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from unthin import limits
+from unthin.algebra.terms import terms_of
+from unthin.arrays import Array, is_whole
+from unthin.errors import OptionError, unknown
+from unthin.reduce.batch_values import TrackValues
+from unthin.reduce.kernels.accumulator import (
+    Accumulator,
+    CellCounter,
+    Events,
+    Partner,
+    SignedAccumulator,
+    SumRows,
+    Vectors,
+)
+from unthin.reduce.plan import Plan
+from unthin.samples.counts import Counts
+from unthin.samples.species import BOTH_SIGNS, PROXY, USUAL, as_measured, by_sign
+from unthin.samples.tracks import TrackSums
+
+#: A response that is not constant needs the sums of two orders more than it gives.
+_FOR_RESPONSE = limits.MIXED_ORDER + 2
+
+
+@dataclass(frozen=True)
+class Selected:
+    """One batch as a way of reading selects it. `sign` is 0 for the tracks that are not."""
+
+    tracks: TrackValues
+    events: Array
+    ref: Array
+    weight: Array
+    sign: Array
+    efficiency: Array
+    amounts: Mapping[str, Array]
+    proxy: Array | None
+
+
+class TrackCollector:
+    """Adds batches to the sums, and holds each event's vectors until the next batch."""
+
+    def __init__(
+        self, plan: Plan, tally: Counter[str], *, has_ref: bool, signed: bool, weighted: bool
+    ) -> None:
+        self._tally, self._weighted = tally, weighted
+        self._given = list(plan.reading.species or ())
+        self.usual = [] if self._given else [each.name for each in USUAL[: 3 if signed else 1]]
+        self._rows = SumRows(plan.blocks)
+        self._counters = {
+            name: CellCounter(has_ref=has_ref, has_anti=signed or bool(name), weighted=weighted)
+            for name in ("", *self._given)
+        }
+        #: For each species or pair: its accumulator, and its place in that.
+        self.places: dict[str, tuple[Accumulator, int]] = {}
+        #: For those that take the general loop: the amounts they are made of.
+        self._members: dict[str, list[str]] = {}
+        self._set_up(plan)
+        #: How many sums of products need the vectors.
+        self.readers = 0
+        #: Offers the partner of a batch. Its products are summed at once, and need no vectors.
+        self.find_partner: Callable[[Events], Partner | None] | None = None
+        self.vectors: dict[str, Vectors] = {}
+        self.usual_vectors = np.empty(0)
+        self.events = Events(np.empty(0), np.empty(0), np.empty(0), 0)
+
+    def _set_up(self, plan: Plan) -> None:
+        raised = max(plan.order, min(plan.order + 2, _FOR_RESPONSE))
+        order = raised if plan.for_response else plan.order
+        self._signed = SignedAccumulator(terms_of(order), len(self.usual), weighted=self._weighted)
+        self.places |= {name: (self._signed, i) for i, name in enumerate(self.usual)}
+        for name in self._given:
+            self._include(name, [name], plan.order)
+            self._include(as_measured(name), [name], plan.order)
+            if plan.for_response:
+                self._include(by_sign(name), [f"+ {name}", f"- {name}"], order)
+        for pair in plan.reading.mixed or ():
+            known = self._given or self.usual
+            for name in set(pair.split(",")) - set(known):
+                raise OptionError(f"mixed: {unknown('species', name, known)}")
+            highest = _FOR_RESPONSE if pair == BOTH_SIGNS else limits.MIXED_ORDER
+            self._include(pair, pair.split(","), min(plan.order, highest))
+            if self._given:
+                self._include(
+                    as_measured(pair), pair.split(","), min(plan.order, limits.MIXED_ORDER)
+                )
+        if plan.for_response and len(self.usual) > 1:
+            self._include(BOTH_SIGNS, BOTH_SIGNS.split(","), order)
+        if plan.reading.volume_proxy:
+            self._include(PROXY, [PROXY], plan.order)
+
+    def _include(self, name: str, members: list[str], order: int) -> None:
+        terms = terms_of(order, len(members))
+        self.places[name] = (Accumulator(terms, 1, weighted=self._weighted), 0)
+        self._members[name] = members
+
+    def add(self, batch: Selected, first: int) -> None:
+        """Add the selected events, numbered from `first`."""
+        chosen: Array | slice = slice(None) if batch.events.all() else np.flatnonzero(batch.events)
+        rows, ref, weight = np.full(len(batch.events), -1), batch.ref[chosen], batch.weight[chosen]
+        rows[chosen] = self._rows.of(ref, first)
+        self.events = Events(batch.tracks.offsets, rows, batch.weight, self._rows.cells.used)
+        measured: Array = np.zeros((2, len(rows)), dtype=np.int64)
+        if self.usual:
+            partner = self.find_partner(self.events) if self.find_partner else None
+            needed = self.readers > (partner is not None)
+            measured, vectors = self._signed.add_signed(
+                self.events, batch.sign, batch.efficiency, partner, with_vectors=needed
+            )
+            self.usual_vectors = vectors.values
+            named = zip(self.usual, vectors.values, strict=False)
+            self.vectors = {name: Vectors(own, vectors.places) for name, own in named}
+            # Sorted by row, events reach the cells of the histograms in order, which is faster.
+            order = np.empty(len(ref), dtype=np.int64)
+            order[vectors.places[chosen]] = np.arange(len(rows))[chosen]
+            chosen, ref, weight = order, batch.ref.take(order), batch.weight.take(order)
+        self._counters[""].add(ref, measured[0][chosen], measured[1][chosen], weight)
+        for name, amounts in batch.amounts.items():
+            plus, minus = (batch.tracks.count(side)[chosen] for side in (amounts > 0, amounts < 0))
+            self._counters[name].add(ref, plus, minus, weight)
+            self._tally[f"{name}: not-unit"] += int(
+                np.count_nonzero((amounts != 0) & (abs(amounts) != 1))
+            )
+            self._tally[f"{name}: not-whole"] += not is_whole(amounts)
+        for name, members in self._members.items():
+            self.vectors[name] = self._add_general(name, members, batch)
+
+    def _add_general(self, name: str, members: list[str], batch: Selected) -> Vectors:
+        accumulator = self.places[name][0]
+        if name == PROXY:  # it is taken as measured, since losses do not change its ratios
+            cumulants = np.zeros((len(batch.events), accumulator.terms.size))
+            cumulants[:, 0] = batch.proxy
+            return accumulator.add_cumulants(self.events, cumulants)
+        efficiency = (
+            np.ones(len(batch.sign)) if name.endswith(as_measured("")) else batch.efficiency
+        )
+        return accumulator.add_amounts(
+            self.events, [_amounts(m, batch) for m in members], efficiency
+        )
+
+    def forget_vectors(self) -> None:
+        """Free the vectors of the latest batch."""
+        self.vectors, self.usual_vectors = {}, np.empty(0)
+
+    @property
+    def keys(self) -> Array:
+        """The (reference multiplicity, block) of each row."""
+        return self._rows.cells.keys[:, :2].astype(float)
+
+    def total(self) -> tuple[Counts, TrackSums, dict[str, Counts]]:
+        """Give the measured histogram, the sums, and the histogram of each given species."""
+        rows = np.lexsort(self.keys.T[::-1])
+        sums = {name: own.total(rows, place) for name, (own, place) in self.places.items()}
+        counts = {name: counter.total() for name, counter in self._counters.items()}
+        return counts.pop(""), TrackSums(self.keys[rows], sums), counts
+
+
+def _amounts(name: str, batch: Selected) -> Array:
+    if name in batch.amounts:
+        return batch.amounts[name]
+    if name[:2] in ("+ ", "- "):
+        return np.asarray(np.sign(batch.amounts[name[2:]]) == int(f"{name[0]}1"))
+    plus, minus = next(each.amounts for each in USUAL if each.name == name)
+    return np.asarray(plus * (batch.sign > 0) + minus * (batch.sign < 0))

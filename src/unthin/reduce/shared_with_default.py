@@ -1,0 +1,90 @@
+"""What a variation and its default have in common, and what a species and the proxy have."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from unthin.arrays import Array
+from unthin.options.reading import FURTHER
+from unthin.reduce.variant_reader import VariantReader
+from unthin.samples.counts import Counts, CountsBuffer
+from unthin.samples.cross_sums import CrossSums
+from unthin.samples.dataset import SharedKey
+from unthin.samples.species import PROXY, as_measured
+
+if TYPE_CHECKING:
+    from unthin.reduce.kernels.cross_collector import CrossCollector
+
+
+class SharedWithDefault:
+    """Sums over shared events, for ways that use the same reference multiplicity."""
+
+    def __init__(self, ways: Sequence[VariantReader]) -> None:
+        self._ways, places = ways, {way.plan.key: i for i, way in enumerate(ways)}
+        self._of_tracks: dict[tuple[int, int], CrossCollector] = {}
+        self._counted: dict[tuple[int, int], CountsBuffer] = {}
+        for i, way in enumerate(ways):
+            for default in (places[key] for key in way.plan.compared_with):
+                if str(ways[default].roles.get("ref")) == str(way.roles.get("ref")):
+                    self._include(default, i)
+            if way.collector and PROXY in way.collector.places:
+                self._include(i, i)
+
+    def _include(self, first: int, second: int) -> None:
+        ours, theirs = self._ways[first].collector, self._ways[second].collector
+        if ours and theirs:
+            from unthin.reduce.kernels.cross_collector import CrossCollector
+
+            names = [n for n in ours.places if n != PROXY and not n.endswith(as_measured(""))]
+            pairs = [(n, PROXY if first == second else n) for n in names if n in theirs.places]
+            self._of_tracks[first, second] = CrossCollector(
+                ours, theirs, pairs, leads=first < second
+            )
+        elif not ours and not theirs:
+            self._counted[first, second] = CountsBuffer()
+
+    def add(self, latest: int, selected: Sequence[Array]) -> None:
+        """Add the batch to each overlap that is complete, now that the way `latest` has it."""
+        for pair, collector in self._of_tracks.items():
+            if max(pair) == latest:
+                collector.add()
+        for i, way in enumerate(self._ways[: latest + 1]):  # free what no later way needs
+            if way.collector and not any(i in p and max(p) > latest for p in self._of_tracks):
+                way.collector.forget_vectors()
+        for (first, second), buffer in self._counted.items():
+            if max(first, second) == latest:
+                ways, both = (
+                    (self._ways[first], self._ways[second]),
+                    selected[first] & selected[second],
+                )
+                ref, numbers = ways[0].numbers.get("ref"), [*_numbers(ways[0]), *_numbers(ways[1])]
+                n, anti, *more = (each[both] for each in numbers)
+                weight = (ways[0].weight * ways[1].weight)[both]
+                buffer.add(
+                    Counts.of(
+                        n, anti, None if ref is None else ref[both], entries=weight, more=more
+                    )
+                )
+
+    def total(self) -> dict[SharedKey, CrossSums | Counts]:
+        """Give the sums of every overlap."""
+        keys = [way.plan.key for way in self._ways]
+        shared: dict[SharedKey, CrossSums | Counts] = {}
+        for (first, second), collector in self._of_tracks.items():
+            shared |= {
+                (keys[first], a, keys[second], b): s for (a, b), s in collector.total().items()
+            }
+        for (first, second), buffer in self._counted.items():
+            if buffer:
+                shared[keys[first], "", keys[second], ""] = buffer.total()
+        return shared
+
+
+def _numbers(way: VariantReader) -> list[Array]:
+    """List the latest batch's counted numbers in the order of a histogram's keys."""
+    further = [values for role, values in way.numbers.items() if role.startswith(FURTHER)]
+    n = way.numbers["n"]
+    return [n, way.numbers.get("anti", np.zeros_like(n)), *further]

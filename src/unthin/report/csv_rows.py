@@ -1,0 +1,103 @@
+"""One row for each value, with all its digits: CSV and data frames."""
+
+from __future__ import annotations
+
+import csv
+import io
+from typing import Any
+
+from unthin.errors import OutputError
+from unthin.report.layout import source_shares
+from unthin.report.run_facts import facts, runs_of
+from unthin.results.collection import Results
+from unthin.results.examination import Examination
+from unthin.results.plain import number
+from unthin.results.value import Value
+
+_EDGES = ("from", "below", "label", "npart")
+#: What every row repeats of what shaped it, if that applies.
+_FACTS = ("selection", "event weight", "track efficiency")
+
+
+def records(results: Results) -> list[dict[str, Any]]:
+    """List the rows. An unfolded distribution comes as the quantities P(0), P(1), …"""
+    rows, runs = [], runs_of(results)
+    shaped = {
+        k.replace(" ", "_"): v for k, v in facts(runs[0]).items() if k in _FACTS and len(runs) == 1
+    }
+    for result in results:
+        entry = result.to_dict()
+        edges = entry["class"] or {}
+        head = {"species": result.species} | {f"class_{key}": edges.get(key) for key in _EDGES}
+        head |= {key: entry[key] for key in ("method", "events", "events_left_out")}
+        physical = all(note.code != "unphysical" for note in result.warnings)
+        values = {
+            f"P({row['N']})": Value(
+                row["value"], row["error"], reliable=physical and result["K1"].reliable
+            )
+            for row in entry.get("distribution", [])
+        }
+        codes = " ".join(dict.fromkeys(note.code for note in result.warnings))
+        place = {f"scan_{name}": value for name, value in (result.scan or {}).items()}
+        place |= {f"class_{key}": value for key, value in edges.items() if key not in _EDGES}
+        for name, value in (values | result.values).items():
+            before = result.measured.get(name, Value(None))
+            own = {
+                key: item for key, item in vars(value).items() if not key.startswith("systematic")
+            }
+            tail = {"measured": before.value, "measured_error": before.error, "warnings": codes}
+            tail |= {
+                f"after_{step}": earlier[name].value for step, earlier in result.stages.items()
+            }
+            rows.append(
+                head
+                | {"quantity": name}
+                | own
+                | tail
+                | _systematics(value)
+                | place
+                | result.labels
+                | shaped
+            )
+    columns = dict.fromkeys(key for row in rows for key in row)
+    return [columns | row for row in rows]
+
+
+def _systematics(value: Value) -> dict[str, float | None]:
+    if not value.systematics:
+        return {}
+    sizes = {f"systematic_{source}": size for source, size in value.systematics.items()}
+    shares = {f"share_{source}": share for source, share in source_shares(value).items()}
+    return sizes | {"systematic_error": value.systematic_error} | shares
+
+
+def _cell(value: Any) -> Any:
+    """Prepare a cell. Text that starts like a formula is quoted, lest a spreadsheet run it."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value
+
+
+def csv_text(outcome: Results | Examination) -> str:
+    """Write the CSV file."""
+    if isinstance(outcome, Results):
+        rows = records(outcome)
+    else:
+        lines = zip(*(column.tolist() for column in outcome.columns.values()), strict=True)
+        rows = [
+            dict(zip(outcome.columns, (n, *map(number, rest)), strict=True)) for n, *rest in lines
+        ]
+    text = io.StringIO()
+    writer = csv.DictWriter(text, rows[0], lineterminator="\n")
+    writer.writeheader()
+    writer.writerows({key: _cell(value) for key, value in row.items()} for row in rows)
+    return text.getvalue()
+
+
+def frame(results: Results) -> Any:
+    """Make the same as a pandas data frame."""
+    try:
+        import pandas
+    except ImportError:
+        raise OutputError("a data frame needs pandas: install unthin's extra `pandas`.") from None
+    return pandas.DataFrame(records(results))

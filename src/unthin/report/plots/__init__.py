@@ -1,0 +1,1 @@
+"""Figures. These need matplotlib, which is slow to import."""

@@ -1,0 +1,148 @@
+"""The horizontal axis of a plot: centrality, ⟨Npart⟩, the energy, or a scanned name."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import NullFormatter
+
+from unthin.errors import OutputError, listing, unknown
+from unthin.formats import names
+from unthin.formats.hepdata_points import Points
+from unthin.options.view import AXES
+from unthin.report.naming import varying
+from unthin.report.plots.marks import categories
+from unthin.report.plots.style import literal, with_symbols
+from unthin.results.choosing import coordinates
+from unthin.results.result import Result
+
+_TITLES = {
+    "centrality": "centrality (%)",
+    "npart": r"$\langle N_\mathrm{part} \rangle$",
+    "energy": r"$\sqrt{s_\mathrm{NN}}$ (GeV)",
+}
+#: How published tables name these axes, once all but letters and digits are removed.
+_PUBLISHED = {"centrality": "cent|class", "npart": "part", "energy": "energy|sqrt|snn|gev"}
+
+
+def _middle(label: object) -> float | None:
+    """Find the middle of a range such as 0-5%."""
+    match = re.fullmatch(r"\(?([\d.]+)\s*%?\s*[-–]\s*([\d.]+)\s*%?\)?", str(label))
+    return (float(match[1]) + float(match[2])) / 2 if match else None
+
+
+def default_axis(results: Sequence[Result]) -> str | None:
+    """Pick what the results differ in. None if they differ in species and method at most."""
+    classes = [result.centrality for result in results]
+    if len({str(each) for each in classes}) > 1:
+        return "npart" if all(each and each.npart is not None for each in classes) else "centrality"
+    differing = [
+        n for n in varying(results) if len({repr(coordinates(r).get(n)) for r in results}) > 1
+    ]
+    return "energy" if "energy" in differing else next(iter(differing), None)
+
+
+class Abscissa:
+    """Gives each result its place. Where those are no numbers, they are spaced evenly."""
+
+    def __init__(self, name: str, results: Sequence[Result]) -> None:
+        self.name = name
+        known = dict.fromkeys(
+            [*AXES, *(each for result in results for each in coordinates(result))]
+        )
+        if name not in known:
+            raise OutputError(unknown("axis", name, known))
+        values = [self._value(result) for result in results]
+        if None in values:
+            needs = {"energy": "--label energy=…", "npart": "a file of classes with npart"}
+            raise OutputError(
+                f"a plot against {name} needs {needs.get(name, name)} in every result."
+            )
+        self._labels: list[str] = []
+        if not all(isinstance(value, int | float) for value in values):
+            order = sorted(
+                results,
+                key=lambda r: r.centrality.low if r.centrality and name == "centrality" else 0,
+            )
+            self._labels = list(dict.fromkeys(map(self._text, order)))
+        self._places = sorted(set(map(self.of, results)))
+
+    def _value(self, result: Result) -> object:
+        own = result.centrality
+        if self.name == "centrality":
+            return own and ((_middle(own.label) if "%" in str(own.label) else None) or str(own))
+        return (own and own.npart) if self.name == "npart" else coordinates(result).get(self.name)
+
+    def _text(self, result: Result) -> str:
+        if self.name != "centrality" or (own := result.centrality) is None:
+            return str(self._value(result))
+        return own.label or (
+            f"≥ {own.low:g}" if own.below is None else f"{own.low:g}–{own.below - 1:g}"
+        )
+
+    def of(self, result: Result) -> float:
+        """Give a result's place."""
+        return (
+            self._labels.index(self._text(result))
+            if self._labels
+            else float(str(self._value(result)))
+        )
+
+    def of_published(self, points: Points) -> list[float]:
+        """Give the places of published points, from the column that fits this axis."""
+        pattern = _PUBLISHED.get(self.name, re.escape(names.plain(self.name)))
+        plain = {name: re.sub(r"[\W_]", "", name.lower()) for name in points.axes}
+        fitting = [name for name, text in plain.items() if re.search(pattern, text)]
+        others = [
+            name
+            for name, text in plain.items()
+            if not re.search("|".join(_PUBLISHED.values()), text)
+        ]
+        if not fitting and len(others) != 1:
+            raise OutputError(
+                f"the overlay is against {listing(points.axes)}, and the plot against {self.name}."
+            )
+        places: list[float] = []
+        for cell in points.axes[(fitting or others)[0]]:
+            text = f"{cell:g}" if isinstance(cell, float) else cell.strip("()")
+            number = cell if isinstance(cell, float) else _middle(cell)
+            place = (
+                (self._labels.index(text) if text in self._labels else None)
+                if self._labels
+                else number
+            )
+            if place is None:
+                raise OutputError(f"the overlay's point at {text} has no place on this axis.")
+            places.append(place)
+        return places
+
+    def draw(self, ax: Axes) -> None:
+        """Give the axis its scale, its ticks and its title. Call it after the points are drawn."""
+        title = _TITLES.get(self.name) or with_symbols(literal(self.name, 40))
+        if self._labels:
+            categories(ax, self._labels, tilt=sum(map(len, self._labels)) > 18)
+            by_edges = all(re.fullmatch(r"[≥\d –.-]+", each) for each in self._labels)
+            title = (
+                ("reference multiplicity" if by_edges else "centrality")
+                if self.name == "centrality"
+                else title
+            )
+        elif self.name == "energy":
+            low, high = ax.dataLim.intervalx
+            ticks = [
+                t
+                for t in np.outer(10.0 ** np.arange(5), [1, 2, 5]).ravel()
+                if low / 1.4 <= t <= high * 1.4
+            ]
+            ticks = ticks if len(ticks) > 2 else self._places
+            ax.set_xscale("log")
+            ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+            ax.xaxis.set_minor_formatter(NullFormatter())
+            ax.set_xlim(low / 1.4, high * 1.4)
+        else:
+            ax.margins(x=0.07)
+            ax.autoscale(axis="x")
+        ax.set_xlabel(title)

@@ -1,0 +1,121 @@
+"""Plots that check an analysis: its inputs, its systematic budget, and each step's effect."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from unthin.errors import OutputError
+from unthin.report.naming import as_math
+from unthin.report.plots import marks
+from unthin.report.plots.style import COLOURS, GREY, MARKERS, literal
+from unthin.report.run_facts import runs_of
+from unthin.results.collection import Results
+from unthin.results.result import Result
+from unthin.results.value import Value
+
+_STEPS = {"efficiency": "after efficiency", "pileup": "after pile-up"}
+
+
+def stored(results: Results, key: str) -> list[dict[str, Any]]:
+    """List the runs that have stored their "reference" or their "efficiencies"."""
+    return [inputs for inputs in runs_of(results) if inputs.get(key)]
+
+
+def _runs_with(results: Results, key: str, what: str) -> list[dict[str, Any]]:
+    if not stored(results, key):
+        raise OutputError(f"these results hold no {what} to draw.")
+    return stored(results, key)
+
+
+def draw_reference(ax: Axes, results: Results) -> None:
+    """Draw the reference multiplicity of the selected events, with the classes of a lone run."""
+    runs = _runs_with(results, "reference", "reference multiplicity")
+    for i, inputs in enumerate(runs):
+        own = inputs["reference"]
+        events = np.array(own["events"], dtype=float)
+        edges = own["from"] - 0.5 + own["width"] * np.arange(len(events) + 1)
+        colour = COLOURS[i % len(COLOURS)]
+        ax.stairs(events, edges, color=colour, label=literal(inputs.get("name", "_")))
+    for i, each in enumerate(runs[0].get("classes") or () if len(runs) == 1 else ()):
+        low, high = each["from"] - 0.5, (each["below"] or edges[-1] + 0.5) - 0.5
+        ax.axvspan(low, high, color=COLOURS[0], alpha=0.07 + 0.11 * (i % 2), lw=0)
+        if each["label"] and high - low > 0.025 * np.ptp(edges):
+            style: dict[str, Any] = {"rotation": 90, "ha": "center", "va": "bottom", "size": 10}
+            ax.text(
+                (low + high) / 2,
+                0.03,
+                literal(each["label"]),
+                transform=ax.get_xaxis_transform(),
+                **style,
+            )
+    ax.set(xlabel="reference multiplicity", ylabel="events", yscale="log")
+    ax.margins(x=0.01)
+
+
+def draw_efficiencies(ax: Axes, results: Results) -> None:
+    """Draw the distribution of the efficiencies that the selected tracks were given."""
+    for i, inputs in enumerate(_runs_with(results, "efficiencies", "track efficiencies")):
+        tracks = np.array(inputs["efficiencies"], dtype=float)
+        edges, colour = np.linspace(0, 1, len(tracks) + 1), COLOURS[i % len(COLOURS)]
+        ax.stairs(
+            tracks / tracks.sum(),
+            edges,
+            color=colour,
+            lw=1.5,
+            label=literal(inputs.get("name", "_")),
+        )
+    ax.set(xlabel="efficiency", ylabel="share of the selected tracks", xlim=(0, 1))
+
+
+def draw_budget(
+    ax: Axes, results: Sequence[Result], ticks: list[str], name: str, notation: str
+) -> None:
+    """Draw each source's error as a bar, with their total and the statistical error."""
+    values, x = [result[name] for result in results], np.arange(len(results))
+    sources = list(dict.fromkeys(source for value in values for source in value.systematics))
+    if not sources:
+        raise OutputError("these results have no systematic errors. Make some with --vary.")
+    width = 0.8 / len(sources)
+    for i, source in enumerate(sources):
+        sizes = [value.systematics.get(source) or 0 for value in values]
+        colour, hatch = COLOURS[i % len(COLOURS)], "///" * (i >= len(COLOURS))
+        ax.bar(
+            x - 0.4 + width * (i + 0.5),
+            sizes,
+            width,
+            color=colour,
+            hatch=hatch,
+            label=literal(source),
+        )
+    total, statistical = np.array([(v.systematic_error, v.error) for v in values], dtype=float).T
+    ax.hlines(total, x - 0.45, x + 0.45, "black", lw=1.6, label="systematic, total")
+    ax.hlines(statistical, x - 0.45, x + 0.45, GREY, ":", lw=1.6, label="statistical")
+    marks.categories(ax, ticks, tilt=sum(map(len, ticks)) > 18)
+    ax.set_ylabel(f"error of {as_math(name, notation)}")
+    ax.set_ylim(bottom=0)
+
+
+def draw_stages(
+    ax: Axes, results: Sequence[Result], x: list[float], name: str, *, measured: bool
+) -> list[float]:
+    """Draw a quantity after each correction, and return the range that it needs."""
+    steps = {"measured": [result.measured for result in results]} if measured else {}
+    steps |= {
+        label: [result.stages.get(key, {}) for result in results] for key, label in _STEPS.items()
+    }
+    final, reach = [result[name] for result in results], list[float]()
+    for i, (label, earlier) in enumerate(steps.items()):
+        values = [own.get(name, Value(None)) for own in earlier]
+        if any(earlier) and [v.value for v in values] != [v.value for v in final]:
+            own = {
+                "color": COLOURS[i + 1 - measured],
+                "marker": MARKERS[i + 1 - measured],
+                "zorder": 3,
+            }
+            style = marks.MEASURED | ({} if label == "measured" else own)
+            reach += marks.points(ax, x, values, label, **style)
+    return reach + marks.points(ax, x, final, "final", color=COLOURS[0], marker="o")

@@ -1,0 +1,71 @@
+"""The figures of a result or an examination, by name, and as files."""
+
+from __future__ import annotations
+
+import io
+import warnings
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from unthin import limits
+from unthin.errors import OutputError
+from unthin.report.plots import panels, response_plots
+from unthin.report.plots.style import axes_for, grid, styled
+from unthin.responses.matrix import MatrixLaw
+from unthin.results.collection import Results, response_of
+from unthin.results.examination import Examination
+
+#: The columns of a model that are drawn.
+_MOST_COLUMNS = 600
+
+
+def has_response(results: Results) -> bool:
+    """Tell whether one matrix describes the detector of these results."""
+    response = response_of(results)
+    return response is not None and response.of == "N"
+
+
+def _draw_response(results: Results, ax: Axes) -> None:
+    response = response_of(results)
+    if response is None or not has_response(results):
+        raise OutputError("these results have no single response matrix to draw.")
+    if isinstance(response, MatrixLaw):
+        response_plots.draw_matrix(ax, response.probabilities)
+        return
+    own = [r["K1"] for r in results if r.species == "particle"]
+    mean = max((k.value for k in own if k.value and abs(k.value) < limits.MULTIPLICITY), default=20)
+    top = int(np.clip(mean + 7 * np.sqrt(abs(mean)) + 5, 10, limits.MATRIX))
+    first = max(0, top - _MOST_COLUMNS)
+    response_plots.draw_matrix(ax, response.matrix(np.arange(first, top + 1)), first)
+
+
+def plot(results: Results, quantity: str | None, ax: Axes | None) -> Axes:
+    """Draw one panel; see `Results.plot`."""
+    ax = axes_for(ax)
+    if quantity != "response":
+        return panels.panel(results, quantity, ax)
+    _draw_response(results, ax)
+    return ax
+
+
+def encoded(figure: Figure, kind: str) -> bytes:
+    """Make a PDF, PNG or SVG file. Call it inside `styled`."""
+    buffer = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a label in a script the font lacks
+        figure.savefig(buffer, format=kind)
+    return buffer.getvalue()
+
+
+def image(outcome: Results | Examination, name: str | None, kind: str) -> bytes:
+    """Make the named figure as a file."""
+    with styled():
+        if isinstance(outcome, Examination):
+            return encoded(response_plots.figure(outcome, name), kind)
+        if name != "response":
+            return encoded(panels.figure(outcome, name), kind)
+        figure, (ax,) = grid()
+        _draw_response(outcome, ax)
+        return encoded(figure, kind)

@@ -1,0 +1,73 @@
+"""What shaped the results, in words: the selection, weights, maps, corrections and cut flow."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from unthin.errors import listing
+from unthin.report.layout import Block, Cell
+from unthin.report.naming import with_value
+from unthin.results.collection import Results
+from unthin.results.rounding import with_error
+
+_VOLUME = {"sources": "removed, by the sources of each class", "proxy": "removed, by the proxy"}
+
+
+def runs_of(results: object) -> list[dict[str, Any]]:
+    """List the `inputs` of each run that these results come from."""
+    inputs = results.inputs if isinstance(results, Results) else {}
+    return list(inputs.get("runs", [inputs]))
+
+
+def facts(inputs: dict[str, Any]) -> dict[str, str]:
+    """Say what shaped one run, by subject."""
+    reading, options = inputs.get("reading") or {}, inputs.get("options") or {}
+    pileup, scanned = inputs.get("pileup"), options.get("scan") or {}
+    defined = (options.get("define") or {}).items()
+    said = {
+        "selection": inputs.get("selection") or reading.get("select"),
+        "definitions": "; ".join(f"{k} = {v}" for k, v in defined if k not in scanned),
+        "event weight": reading.get("weight") and (options.get("weight") or reading["weight"]),
+        "track efficiency": reading.get("track_efficiency")
+        and (options.get("track_efficiency") or reading["track_efficiency"]),
+        "classes": ", ".join(
+            f"{each['label']} from {each['from']} ({each['share']:.2%})"
+            for each in inputs.get("classes") or ()
+            if "share" in each
+        ),
+        "pile-up share": pileup and with_error(pileup["value"], pileup["error"] or None),
+        "volume fluctuations": _VOLUME.get(inputs.get("volume") or ""),
+        "systematic errors": inputs.get("systematics") and f"by the rule {inputs['systematics']}",
+    }
+    for entry in inputs.get("maps") or ():
+        said[f"maps of {entry['class']}" if entry["class"] else "maps"] = listing(
+            entry["tables"], 6
+        )
+    return {subject: str(text) for subject, text in said.items() if text}
+
+
+def cut_flow(inputs: dict[str, Any]) -> Block | None:
+    """Tabulate what each cut leaves, at each point of a scan. Without a cut there is no table."""
+    flows = inputs.get("cut_flows") or [{"scan": None, "cut_flow": inputs.get("cut_flow") or []}]
+    steps = list(dict.fromkeys((e["of"], e["cut"]) for flow in flows for e in flow["cut_flow"]))
+    if len(steps) == len({rows for rows, _ in steps}):
+        return None
+    left = [{(e["of"], e["cut"]): e["left"] for e in flow["cut_flow"]} for flow in flows]
+    rows: list[list[Cell]] = [
+        [f"{step[0]}: {step[1]}"[:70], *(f"{own[step]:,}" if step in own else "–" for own in left)]
+        for step in steps
+    ]
+    header = [
+        ", ".join(with_value(*item) for item in (flow["scan"] or {}).items()) or "left"
+        for flow in flows
+    ]
+    return Block(", ".join(filter(None, ["Cut flow", inputs.get("name")])), ["", *header], rows)
+
+
+def lines(results: object) -> list[str]:
+    """Write the facts of every run, one a line."""
+    return [
+        f"{inputs['name'] + ', ' if 'name' in inputs else ''}{subject}: {text}"
+        for inputs in runs_of(results)
+        for subject, text in facts(inputs).items()
+    ]

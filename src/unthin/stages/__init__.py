@@ -1,1 +1,0 @@
-"""The chain of steps from reduced events to cumulants with errors and a verdict."""

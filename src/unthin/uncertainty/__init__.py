@@ -1,0 +1,1 @@
+"""The errors of an estimate. Nothing here knows a correction by name."""

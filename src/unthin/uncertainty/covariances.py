@@ -1,0 +1,91 @@
+"""The covariances of an estimate: from the data, from simulated matrices and from parameters."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from unthin.arrays import Array, is_whole
+from unthin.corrections.bins import Bins
+from unthin.corrections.estimate import Estimate
+from unthin.responses.models import Model
+from unthin.samples.counts import N
+from unthin.samples.species import Reported, Species
+from unthin.uncertainty import reruns
+from unthin.uncertainty.rare_events import Seen, Support, plain_support, with_support
+
+
+@dataclass(frozen=True)
+class Covariances:
+    """The covariance of x from each cause, as [class, i, j], and what carries the data's."""
+
+    data: Array
+    matrices: Array
+    parameters: Array
+    support: Support | None
+
+    def __getitem__(self, index: int) -> Covariances:
+        parts = (self.data[index], self.matrices[index], self.parameters[index])
+        return Covariances(*parts, self.support and self.support[index])
+
+    @property
+    def response(self) -> Array:
+        return np.asarray(self.matrices + self.parameters)
+
+
+def covariances(estimate: Estimate) -> dict[str, Covariances]:
+    """Find the covariances of each species that is reported."""
+    analysis = estimate.bins.analysis
+    options = analysis.options
+    resampled = reruns.of_resampling(estimate) if options.bootstrap or options.subsamples else {}
+    matrices = reruns.of_matrices(estimate)
+    models = reruns.of_detectors(estimate, Model, analysis.detectors)
+    corrections, by_species = reruns.of_corrections(estimate), {}
+    for species in analysis.reported:
+        name = species.name
+        data, support = _of_own_bins(estimate, species, resampled.get(name))
+        data = data if resampled else data + _of_other_causes(estimate, name)
+        parameters = models[name] + corrections[name]
+        by_species[name] = Covariances(data, matrices[name], parameters, support)
+    return by_species
+
+
+def _of_own_bins(
+    estimate: Estimate, species: Reported, resampled: Array | None
+) -> tuple[Array, Support | None]:
+    """Find the covariance that a species' own bins give, with a floor where one is known."""
+    name, bins = species.name, estimate.bins
+    options = bins.analysis.options
+    if isinstance(species, Species) and species.whole:
+        own, seen = bins.covariance(name), _seen(bins, species)
+        return with_support(estimate, species, own, seen, options, resampled)
+    data = estimate.carried(name, bins.covariance(name)) if resampled is None else resampled
+    if isinstance(species, Species):
+        return data, plain_support(species, _seen(bins, species), options.order)
+    return data, None
+
+
+def _of_other_causes(estimate: Estimate, name: str) -> Array | float:
+    """Add up what the bins of other species give, and chance in the weights of the bins.
+
+    Those weights define a class, and so have no error, unless a correction mixes bins.
+    """
+    bins, pairs = estimate.bins, product(estimate.gradient(name).slopes, repeat=2)
+    parts = [estimate.covariance_through(name, a, name, b) for a, b in pairs if {a, b} != {name}]
+    if bins.analysis.mixes_bins:
+        offsets, events = bins.trend_offsets(name), bins.sums[name].effective[:, None, None]
+        parts.append(estimate.carried(name, offsets[:, :, None] * offsets[:, None, :] / events))
+    return sum(parts)
+
+
+def _seen(bins: Bins, species: Species) -> Seen:
+    seen = Seen(np.zeros(len(bins.classes)), np.zeros(len(bins.classes)), bins.sample.by_track)
+    for row in np.unique(bins.class_index):
+        counts = bins.counts_of(row, species.name)
+        numbers = counts.keys[:, N:][:, species.columns]
+        seen.events[row] = counts.carrying
+        if numbers.min() >= 0 and is_whole(numbers):
+            seen.particles[row] = np.average(numbers.sum(axis=1), weights=counts.weights[0])
+    return seen

@@ -1,0 +1,96 @@
+"""Bootstrap replicas and subsamples of the events."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from unthin.arrays import Array, divide, is_whole
+from unthin.corrections.analysis import Analysis
+from unthin.corrections.detector.sample import Sample
+from unthin.corrections.detector.track_sample import TrackSample
+from unthin.errors import OptionError
+from unthin.options import Options
+from unthin.reduce.plan import BOOTSTRAP_BLOCKS
+from unthin.samples.counts import Counts
+from unthin.samples.sums import Sums
+from unthin.samples.tracks import TrackSums
+
+#: The fewest blocks that a bootstrap of track sums accepts, and the replicas made at a time.
+_FEWEST_BLOCKS, _AT_ONCE = 20, 10
+
+
+def replicas(sample: Sample, analysis: Analysis, rng: np.random.Generator) -> Iterator[Sample]:
+    """Draw bootstrap replicas, or split the events into disjoint subsamples."""
+    options = analysis.options
+    if isinstance(sample, TrackSample):
+        return _from_blocks(sample.counts, sample.tracks, options, rng)
+    least = 1 if options.plug_in or analysis.mixes_bins else options.order
+    drawn = _from_cells(sample.counts, options, rng)
+    return (Sample(counts).with_enough_events(least) for counts in drawn)
+
+
+def _from_cells(counts: Counts, options: Options, rng: np.random.Generator) -> Iterator[Counts]:
+    entries, weight = counts.entries, None
+    if counts.normalised or (not counts.weighted and entries.min() < 0):
+        raise OptionError("resampling needs counted events; give their number with --events.")
+    if counts.weighted:  # equal weights in each cell, with its mean and its variance
+        weight = divide(counts.weights[1], counts.weights[0])
+        entries = divide(counts.weights[0], weight)
+    if not is_whole(entries):
+        shares = entries / entries.sum()
+        draws = options.bootstrap or options.subsamples or 0
+        size = round(entries.sum() / (options.subsamples or 1))
+        for _ in range(draws):
+            yield counts.refilled(rng.multinomial(size, shares).astype(float), weight)
+        return
+    left = entries.astype(np.int64)
+    for _ in range(options.bootstrap or 0):
+        drawn = rng.multinomial(left.sum(), left / left.sum())
+        yield counts.refilled(drawn.astype(float), weight)
+    for remaining in range(options.subsamples or 0, 0, -1):
+        drawn = rng.binomial(left, 1 / remaining)
+        left = left - drawn
+        yield counts.refilled(drawn.astype(float), weight)
+
+
+def _from_blocks(
+    counts: Counts, tracks: TrackSums, options: Options, rng: np.random.Generator
+) -> Iterator[Sample]:
+    block = tracks.keys[:, 1].astype(int)
+    blocks = int(block.max()) + 1
+    if blocks < (options.subsamples or _FEWEST_BLOCKS):
+        raise OptionError(
+            f"these track sums are in {blocks} block(s), too few for this resampling. "
+            f"Accumulate them with --blocks {options.subsamples or BOOTSTRAP_BLOCKS}."
+        )
+    draws = [rng.integers(blocks, size=blocks) for _ in range(options.bootstrap or 0)]
+    times = [np.bincount(drawn, minlength=blocks) for drawn in draws]
+    times += [
+        np.arange(blocks) % (options.subsamples or 1) == i for i in range(options.subsamples or 0)
+    ]
+    refs, group = np.unique(tracks.keys[:, 0], return_inverse=True)
+    bins = np.split(np.argsort(group, kind="stable"), np.cumsum(np.bincount(group))[:-1])
+    aligned = {
+        name: sums.up_to(options.order + 2 * bool(options.response)).aligned(group)
+        for name, sums in tracks.sums.items()
+    }
+    for start in range(0, len(times), _AT_ONCE):
+        counted = np.array(times[start : start + _AT_ONCE], dtype=float)[:, block]
+        drawn = {name: _drawn(sums, bins, counted) for name, sums in aligned.items()}
+        for i in range(len(counted)):
+            sums = {name: each[i] for name, each in drawn.items()}
+            yield TrackSample(
+                counts, TrackSums(np.column_stack([refs, 0 * refs]), sums), drawn=True
+            )
+
+
+def _drawn(sums: Sums, bins: list[Array], times: Array) -> list[Sums]:
+    """Add up the rows of each bin, each times[replica, row] times."""
+    parts = [
+        np.stack([np.tensordot(times[:, rows], values[rows], 1) for rows in bins], axis=1)
+        for values in (sums.powers, sums.gram, sums.total)
+    ]
+    shift = sums.shift[[rows[0] for rows in bins]]
+    return [Sums(shift, *own) for own in zip(*parts, strict=True)]

@@ -1,0 +1,55 @@
+"""Systematic errors from the shifts that variations give, and the noise in those shifts."""
+
+import numpy as np
+
+from unthin.arrays import Array, divide
+from unthin.corrections.estimate import Estimate, between
+from unthin.corrections.influence import Influence
+from unthin.results.quantities import quantities_of
+from unthin.samples.counts import Counts
+from unthin.samples.cross_sums import CrossSums
+from unthin.samples.species import Reported
+
+
+def source_error(rule: str, shifts: Array, errors: Array) -> Array:
+    """Turn the shifts [variation, ...] of one source, and their errors, into its error."""
+    if rule == "max":
+        return np.asarray(np.abs(shifts).max(axis=0))
+    if rule == "rms":
+        return np.asarray(np.sqrt(np.mean(shifts**2, axis=0)))
+    excess = shifts**2 - errors**2
+    return np.asarray(np.sqrt(divide(excess.clip(0).sum(axis=0), (excess > 0).sum(axis=0))))
+
+
+def nested_error(default: Array, varied: Array) -> Array:
+    """Give Barlow's error of a shift, which is exact if one sample holds the other."""
+    return np.asarray(np.sqrt(np.abs(varied**2 - default**2)))
+
+
+def paired_share(
+    default: Estimate, varied: Estimate, species: Reported, shared: CrossSums | Counts
+) -> Array:
+    """Find the variance of each shift [class, quantity], over the sum of both variances.
+
+    `shared` are the sums over the events of both. Thin bins bias the delta method, but hardly
+    this ratio.
+    """
+    name, analysis = species.name, default.bins.analysis
+    table, rows = quantities_of(species, analysis.options.order), analysis.shown
+
+    def variance(first: Estimate, covariance: Array, second: Estimate) -> Array:
+        left, right = (table.evaluate(each.values[name][rows])[1] for each in (first, second))
+        return np.asarray(np.sum(left @ covariance[rows] * right, axis=-1))
+
+    sides = (default, varied)
+    ours, theirs = (Influence(each.bins, name, shares=True) for each in sides)
+    cross = between(
+        default.slopes(name, name), ours.shared_with(theirs, shared), varied.slopes(name, name)
+    )
+    difference = -2 * variance(default, cross, varied)
+    total = np.zeros_like(difference)
+    for side, influence in zip(sides, (ours, theirs), strict=True):
+        alone = influence if side.bins.analysis.mixes_bins else Influence(side.bins, name)
+        difference += variance(side, side.carried(name, influence.own), side)
+        total += variance(side, side.carried(name, alone.own), side)
+    return divide(difference.clip(0), total)

@@ -1,0 +1,75 @@
+"""Comparing values with other estimates from the same data.
+
+A fitted model can pass a χ² over hundreds of cells and still be wrong in the few directions that
+move cumulants. The same data, corrected with the matrix itself, measure just those. Likewise a
+doubt about a correction is weighed by making that correction as the doubt would have it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from unthin.arrays import Array, divide
+from unthin.corrections.correction import Alternative
+from unthin.results.quantities import Quantities, Table
+from unthin.verdict.evidence import Objection
+
+#: A value may differ from the matrix's by this many errors of the difference, and of its own.
+_DIFFERENCE, _OWN = 2.0, 0.2
+#: What the simulation leaves open may be this many of the fit's own errors.
+_MOST_OPEN = 0.75
+#: A doubt about a correction may move a value by this many errors.
+_MOST_MOVED = 1.0
+
+
+@dataclass(frozen=True)
+class ByMatrix:
+    """One result as the matrix gives it: x, its covariance from the simulation, and its verdict."""
+
+    x: Array
+    covariance: Array
+    sound: Array
+
+    def against_fit(
+        self, table: Table, x: Array, data: Array, response: Array
+    ) -> tuple[list[Objection], Array]:
+        """Find the values that the matrix contradicts or cannot confirm.
+
+        Also gives the covariance that the simulation leaves open beyond the fit's own.
+        """
+        left_open = _positive_part(self.covariance - response, data + self.covariance)
+        values, gradient = table.evaluate(x)
+        own, spread = (Quantities.errors(gradient, each) for each in (data + response, left_open))
+        difference = np.abs(values - table.evaluate(self.x)[0])
+        contradicted = Objection(
+            "fit-contradicted",
+            self.sound & (difference > _DIFFERENCE * spread + _OWN * own),
+            "the matrix itself gives another value than its fit, so the model may miss something "
+            "that moves cumulants. Leave out --fit.",
+        )
+        untested = Objection(
+            "fit-untested",
+            ~self.sound | (spread > _MOST_OPEN * own),
+            "the simulation is too small to show that the model holds as well as this value "
+            "needs. Leave out --fit, or simulate more events.",
+        )
+        return [contradicted, untested], left_open
+
+
+def moved_by(
+    doubt: Alternative, table: Table, x: Array, other: Array, covariance: Array
+) -> Objection:
+    """Find the values that would be `other`, and not x, if the doubt were true."""
+    values, gradient = table.evaluate(x)
+    shift = np.abs(table.evaluate(other)[0] - values)
+    return Objection(
+        doubt.code, shift > _MOST_MOVED * Quantities.errors(gradient, covariance), doubt.why
+    )
+
+
+def _positive_part(difference: Array, scale: Array) -> Array:
+    """Drop the negative directions of a difference of covariances."""
+    errors = np.sqrt(np.abs(np.nan_to_num(np.diag(scale))))
+    units = np.outer(errors, errors)
+    sizes, directions = np.linalg.eigh(np.nan_to_num(divide(difference, units)))
+    return np.asarray(directions * sizes.clip(0) @ directions.T * units)

@@ -1,0 +1,162 @@
+"""From an estimate to the values of each class and species, with their errors and verdicts."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from itertools import compress
+
+import numpy as np
+
+from unthin.arrays import Array
+from unthin.corrections.chain import with_correction
+from unthin.corrections.estimate import Estimate
+from unthin.errors import listing
+from unthin.notes import Note, distinct
+from unthin.results.quantities import Quantities, Table, quantities_of
+from unthin.results.value import Value
+from unthin.samples.species import Pair, Reported, Species
+from unthin.uncertainty.covariances import covariances
+from unthin.verdict.comparisons import ByMatrix, moved_by
+from unthin.verdict.evidence import Cumulants, Objection, Values
+from unthin.verdict.outliers import ClassEvents
+from unthin.verdict.rules import ORDER_RULES, VALUE_RULES, doubts_about_solves, plug_in_bias
+from unthin.verdict.solves import diagnoses_of
+
+#: Without an event count, a bias is weighed against the errors of this many events.
+_REFERENCE_EVENTS = 1e8
+
+
+@dataclass(frozen=True)
+class Judged:
+    """The values of one class and species, the covariance of its cumulants, and its warnings."""
+
+    values: dict[str, Value]
+    covariance: Array
+    warnings: tuple[Note, ...]
+
+
+def verdict_on(case: Values, notes: Iterable[Note]) -> tuple[Array, tuple[Note, ...]]:
+    """Tell which values are reliable, as [..., quantity], and give the warnings that say why not.
+
+    `notes` are the warnings so far. Each warning names the values that it is the first to mark.
+    """
+    table, warnings = case.table, []
+    reliable = np.ones((*case.x.shape[:-1], len(table.names)), dtype=bool)
+    for note in distinct(notes):
+        spoiled = table.orders >= (note.spoils or np.inf)
+        warnings.append(replace(note, values=tuple(compress(table.names, spoiled))))
+        reliable &= ~spoiled
+    for rule in VALUE_RULES:
+        for objection in rule(case) if reliable.any() else ():
+            marked = (objection.failed & reliable).reshape(-1, len(table.names)).any(axis=0)
+            if names := tuple(compress(table.names, np.asarray(marked))):
+                warnings.append(
+                    Note(objection.code, f"{listing(names)}: {objection.why}", None, names)
+                )
+            reliable &= ~objection.failed
+    return reliable, tuple(warnings)
+
+
+class Judge:
+    """Finds the errors of an estimate, and then judges its classes and species one at a time.
+
+    Values that only stand beside the final ones `as_reference` are spared the rule on plug-in bias.
+    """
+
+    def __init__(self, estimate: Estimate, *, corrected: bool, as_reference: bool = False) -> None:
+        self.estimate, self._bins, self._corrected = estimate, estimate.bins, corrected
+        self._rules = [rule for rule in ORDER_RULES if not (as_reference and rule is plug_in_bias)]
+        self._covariances = covariances(estimate)
+        self._judged: dict[tuple[int, str], Judged] = {}
+        analysis = self._bins.analysis
+        self._diagnoses = {
+            row: diagnoses_of(each, analysis, {n: x[row] for n, x in estimate.values.items()})
+            for row, each in enumerate(self._bins.classes)
+            if each
+        }
+        self._alternatives = [
+            (doubt, with_correction(self._bins, each, doubt.correction))
+            for each in analysis.corrections
+            for doubt in each.alternatives()
+        ]
+
+    def as_check(self, row: int, species: Species) -> ByMatrix:
+        """Describe a result that was corrected with a matrix, as the check on that matrix's fit."""
+        own, table = self._covariances[species.name][row], self._table(species)
+        case = self._cumulants(row, species, own.data)
+        first = min(
+            (note.spoils or np.inf for note in doubts_about_solves(case, [])), default=np.inf
+        )
+        return ByMatrix(case.x, own.response, table.orders < first)
+
+    def __call__(
+        self, row: int, species: Reported, known: Sequence[Note], check: ByMatrix | None = None
+    ) -> Judged:
+        """Judge one result. `known` are the warnings from before the corrections."""
+        own, table = self._covariances[species.name][row], self._table(species)
+        counts, x = self._bins.counts_of(row, species.name), self.estimate.values[species.name][row]
+        data, response, notes, objections = own.data, own.response, list(known), list[Objection]()
+        case = Values(table, x, data, is_corrected=self._corrected)
+        if isinstance(species, Pair):
+            notes += self._of_members(row, species)
+            data = np.full_like(data, np.nan) if counts.normalised else data
+        else:
+            data = data * counts.effective / _REFERENCE_EVENTS if counts.normalised else data
+            cumulants = self._cumulants(row, species, data)
+            for rule in self._rules:
+                notes += list(rule(cumulants, notes))
+            has_floor = species.whole and not self._bins.analysis.options.plug_in
+            case = replace(case, events=ClassEvents(counts, species), has_floor=has_floor)
+        if check is not None:
+            objections, left_open = check.against_fit(table, x, data, response)
+            response = response + left_open
+        for doubt, other in self._alternatives:
+            objections.append(
+                moved_by(doubt, table, x, other.values[species.name][row], data + response)
+            )
+        case = replace(case, covariance=data + response, support=own.support, objections=objections)
+        if counts.normalised:  # the errors of the reference events serve the verdict only
+            case, data = replace(case, events=None, support=None), np.full_like(data, np.nan)
+        reliable, warnings = verdict_on(case, notes)
+        covariance = (data + response)[np.ix_(table.cumulants, table.cumulants)]
+        judged = Judged(_values(table, x, data, response, reliable), covariance, warnings)
+        self._judged[row, species.name] = judged
+        return judged
+
+    def _table(self, species: Reported) -> Table:
+        return quantities_of(species, self._bins.analysis.options.order)
+
+    def _cumulants(self, row: int, species: Species, data: Array) -> Cumulants:
+        name, bins, corrected = species.name, self._bins, self._bins.classes[row]
+        assert corrected is not None
+        x, matrices = self.estimate.values[name][row], self._covariances[name][row].matrices
+        errors, counts = np.sqrt(np.abs(np.diag(data + matrices)))[:-1], bins.counts_of(row, name)
+        diagnosis = self._diagnoses[row][name]
+        return Cumulants(
+            name, bins, corrected, counts, x, data, matrices, errors, diagnosis, self._corrected
+        )
+
+    def _of_members(self, row: int, pair: Pair) -> list[Note]:
+        """A joint cumulant can be trusted as far as both species' own of its total order can."""
+        notes, highest = [], self._bins.analysis.order_of(pair)
+        for member in pair.members:
+            own = self._judged[row, member.name].values
+            if order := next((k for k in range(1, highest + 1) if not own[f"K{k}"].reliable), None):
+                message = f"K{order} of {member.name} is unreliable; its own warnings say why."
+                notes.append(Note("species-unreliable", message, order))
+        return notes
+
+
+def _values(
+    table: Table, x: Array, data: Array, response: Array, reliable: Array
+) -> dict[str, Value]:
+    """Compute every quantity with its errors, from x and its two covariances."""
+    values, gradient = table.evaluate(x)
+    ours, theirs = Quantities.errors(gradient, data), Quantities.errors(gradient, response)
+    numbers = np.column_stack([values, np.hypot(ours, theirs), ours, theirs])
+    defined, rows = np.isfinite(numbers), numbers.astype(object)
+    rows[~defined] = None
+    marks = (reliable & defined[:, 0]).tolist()
+    return {
+        name: Value(a, b, c, d, mark)
+        for name, (a, b, c, d), mark in zip(table.names, rows.tolist(), marks, strict=True)
+    }
