@@ -1,6 +1,7 @@
 """Rewrite what the manual shows of unthin itself. Run: make examples
 
-That is the output and the pictures of its examples, and the pages options.md and api.md.
+That is the output and the pictures of its examples, the pages options.md and api.md, and the
+types of the keywords in api/keywords.py.
 
 In a page, blocks marked `sh` and `python` run in order, in an empty folder. A `toml` block is saved
 under the name in its first line. A `text` block shows what the `sh` block before it printed.
@@ -19,7 +20,7 @@ from itertools import groupby
 from pathlib import Path
 
 import unthin
-from unthin.options import DECLARED, OBJECT
+from unthin.options import DECLARED, OBJECT, keywords_of
 
 DOCS = Path(__file__).resolve().parent
 PAGES = [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]
@@ -124,7 +125,9 @@ def entry(name, item, level):
         parts.append(f"```py\n{textwrap.fill(call, 100, subsequent_indent='    ')}\n```")
     parts.append(as_markdown(inspect.getdoc(item)))
     if inspect.isclass(item):
-        own = {key: each for key, each in vars(item).items() if not key.startswith("_")}
+        plain = [base for base in item.__bases__ if base.__module__.startswith("unthin.results")]
+        members = (pair for owner in (*plain, item) for pair in vars(owner).items())
+        own = {key: each for key, each in members if not key.startswith("_")}
         properties = {key: each for key, each in own.items() if isinstance(each, property)}
         lines = (f"- `{key}`: {' '.join(each.__doc__.split())}" for key, each in properties.items())
         parts += ["**Properties**", "\n".join(lines)] * bool(properties)
@@ -155,7 +158,61 @@ def api_page():
     return "\n\n".join(parts) + "\n"
 
 
-REFERENCE = {DOCS / "options.md": options_page, DOCS / "api.md": api_page}
+KEYWORDS_HEAD = '''"""The keywords of the public functions, for editors and type checkers.
+
+Written by docs/regenerate.py, from the declarations in `options/`.
+"""
+
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from typing import Any, TypedDict
+
+from numpy.typing import ArrayLike
+
+from unthin.options import types
+'''
+#: The function of each command, and the options that it takes by position.
+FUNCTIONS = {
+    "show": ("Show", ()),
+    "accumulate": ("Accumulate", ("data", "output")),
+    "correct": ("Correct", ("data", "response")),
+    "unfold": ("Unfold", ("data", "response")),
+    "response": ("Examine", ()),
+    "closure": ("Closure", ("truth", "response")),
+    "simulate": ("Simulate", ("kind", "output")),
+}
+
+
+def keywords_module():
+    def lines(command):
+        return [
+            f"    {key}: " + re.sub(r"\b(?!Array)\w+Like", r"types.\g<0>", each.accepts)
+            + " | None" * (each.default is None)
+            for key, each in keywords_of(command).items()
+            if key not in FUNCTIONS[command][1]
+        ]  # fmt: skip
+
+    tables = {f"{name}Keywords": lines(command) for command, (name, _) in FUNCTIONS.items()}
+    reading = [tables[f"{name}Keywords"] for name in ("Accumulate", "Correct", "Unfold")]
+    tables = {
+        "_Reading": [line for line in reading[0] if all(line in each for each in reading)],
+        "_Running": [line for line in reading[0] if line in reading[1] and line not in reading[2]],
+    } | tables
+    parts, done = [KEYWORDS_HEAD], {}
+    for name, own in tables.items():
+        bases = [base for base, theirs in done.items() if set(theirs) <= set(own)]
+        rest = [line for line in own if not any(line in done[base] for base in bases)]
+        head = f"class {name}({', '.join(bases) or 'TypedDict'}, total=False):"
+        parts.append("\n".join([head, *rest, ""]))
+        done |= {name: own} if name.startswith(("_", "Show")) else {}
+    return "\n\n".join(parts)
+
+
+REFERENCE = {
+    DOCS / "options.md": options_page,
+    DOCS / "api.md": api_page,
+    DOCS.parent / "src" / "unthin" / "api" / "keywords.py": keywords_module,
+}
 
 if __name__ == "__main__":
     os.environ["MPLBACKEND"] = "Agg"

@@ -5,6 +5,7 @@ Start with `correct`. The names below, and `unthin.algebra`, are the whole publi
 
 from unthin import algebra
 from unthin.api.correct import accumulate, correct, unfold
+from unthin.api.results import Examination, Result, Results
 from unthin.api.show import load, show
 from unthin.api.studies import closure, examine, reproduce, simulate
 from unthin.errors import (
@@ -25,9 +26,6 @@ from unthin.responses.public import (
     Response,
     ResponseMatrix,
 )
-from unthin.results.collection import Results
-from unthin.results.examination import Examination
-from unthin.results.result import Result
 from unthin.results.value import Value
 from unthin.version import __version__
 

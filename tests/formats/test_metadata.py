@@ -14,6 +14,7 @@ from scipy import stats
 from support import codes, column
 
 import unthin
+from unthin.formats.contents import Wanted
 
 COUNTS = np.array([1200, 2600, 2700, 1900, 1000, 400, 150, 50])
 N, EVENTS = np.arange(len(COUNTS)), COUNTS.sum()
@@ -58,7 +59,7 @@ def test_an_empty_row_group_does_not_shrink_the_chunks(tmp_path):
         writer.write_table(table[:0])
         writer.write_table(table)
     assert_counts(tmp_path / "t.parquet")
-    assert len(list(ParquetTable(str(tmp_path / "t.parquet")).chunks(["n"]))) == 1
+    assert len(list(ParquetTable(str(tmp_path / "t.parquet")).chunks(Wanted(["n"])))) == 1
 
 
 def test_lists_that_polars_wrote(tmp_path):

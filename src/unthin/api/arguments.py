@@ -6,6 +6,7 @@ import inspect
 import os
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
+from inspect import Parameter
 from typing import Any, TypeVar
 
 import numpy as np
@@ -18,58 +19,87 @@ from unthin.responses.models import Model
 from unthin.responses.public import Response, law_of
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-_INDENT = " " * 4
+#: The main options of each command. They come first, and a run's record has their defaults too.
+_MAIN = {
+    "correct": "data response anti_response order method plug_in classes min_events "
+    "bin_width_correction bootstrap subsamples seed matrix true_axis measured_axis fit iterations "
+    "strength degree workers scheduler executor skip_unreadable resume",
+    "unfold": "data response method order matrix true_axis measured_axis fit iterations strength",
+    "accumulate": "data output order blocks classes workers scheduler executor skip_unreadable",
+    "response": "matrix true_axis measured_axis decimal",
+    "closure": "truth response assume method order plug_in events toys simulated simulated_truth "
+    "fit iterations strength degree seed",
+    "simulate": "events",
+}
+_RAISES = """OptionError
+    If an option is unknown, out of range, or at odds with another or with the data.
+DataError
+    If the data cannot be read, or cannot be read without guessing.
+ResponseError
+    If the response or a track's efficiency is invalid, or does not suit the data.
+LimitError
+    If the input is beyond a stated limit."""
 
 
-def documents_options(command: str) -> Callable[[Function], Function]:
-    """Fill `{options}` in a docstring with each option that the docstring does not explain."""
+def takes_options(command: str) -> Callable[[Function], Function]:
+    """Show each of a command's options in a function's signature, and in its docstring."""
 
     def decorate(function: Function) -> Function:
         text, declared = inspect.cleandoc(function.__doc__ or ""), keywords_of(command)
+        signature = inspect.signature(function)
+        own = [each for each in signature.parameters.values() if each.kind is not each.VAR_KEYWORD]
+        keys = [key for key in _in_order(command) if key not in signature.parameters]
+        further = [
+            Parameter(key, Parameter.KEYWORD_ONLY, default=_default(command, key)) for key in keys
+        ]
+        rest = [each for each in signature.parameters.values() if each not in own]
+        vars(function)["__signature__"] = signature.replace(parameters=[*own, *further, *rest])
         entries = [
-            f"{key}\n"
-            + textwrap.fill(
-                _sentence(declared[key].help_in(command)),
-                width=92,
-                initial_indent=_INDENT,
-                subsequent_indent=_INDENT,
-            )
-            for key in dict.fromkeys([*inspect.signature(function).parameters, *declared])
+            f"{key}\n{_paragraph(declared[key].help_in(command))}"
+            for key in (*(each.name for each in own), *keys)
             if key in declared and f"\n{key}\n" not in text
         ]
-        function.__doc__ = text.replace("{options}", "\n".join(entries))
+        function.__doc__ = text.replace("{options}", "\n".join(entries)).replace(
+            "{raises}", _RAISES
+        )
         return function
 
     return decorate
 
 
-def _sentence(text: str) -> str:
-    return f"{text[0].upper()}{text[1:]}."
+def _paragraph(text: str) -> str:
+    return textwrap.indent(textwrap.fill(f"{text[0].upper()}{text[1:]}.", width=88), " " * 4)
 
 
-def given_to(command: str, arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """Flatten a function's `locals()`: its named arguments, then its `**options` as declared."""
-    named = {key: value for key, value in arguments.items() if key != "options"}
-    further: dict[str, Any] = arguments.get("options", {})
-    return named | {key: further[key] for key in keywords_of(command) if key in further} | further
+def _in_order(command: str) -> list[str]:
+    return list(dict.fromkeys([*_MAIN.get(command, "").split(), *keywords_of(command)]))
 
 
-def with_config_file(function: Callable[..., Any], given: dict[str, Any]) -> dict[str, Any]:
-    """Add the options of the file `config`. Those about printing have no meaning in Python."""
-    if given.get("config") is None:
-        return given
-    command, parameters = function.__name__, inspect.signature(function).parameters
-    defaults = {key: each.default for key, each in parameters.items()}
+def _default(command: str, key: str) -> object:
+    option = keywords_of(command)[key]
+    return option.default_for.get(command, option.default)
+
+
+def given_to(command: str, keywords: Mapping[str, object]) -> dict[str, Any]:
+    """Put a function's arguments in order, with the main options' defaults and the config file."""
+    given = {key: _default(command, key) for key in _MAIN.get(command, "").split()}
+    given |= {key: keywords[key] for key in _in_order(command) if key in keywords} | dict(keywords)
+    if isinstance(config := given.get("config"), str | os.PathLike):
+        given |= _from_config(command, os.fspath(config), given)
+    return with_responses(given)
+
+
+def _from_config(command: str, path: str, given: Mapping[str, object]) -> dict[str, object]:
+    """Merge the file with what is not at its default. Options about printing have no meaning."""
+    flags, keywords, main = flags_of(command), keywords_of(command), _MAIN[command].split()
     chosen = {
         key: value
         for key, value in given.items()
-        if value is not None and not (isinstance(value, int | str) and value == defaults.get(key))
+        if value is not None and key != "config"
+        if not (key in main and isinstance(value, int | str) and value == _default(command, key))
     }
-    merged = with_responses(with_config(os.fspath(chosen.pop("config")), command, chosen))
-    flags, keywords = flags_of(command), keywords_of(command)
-    return given | {
-        key: value for key, value in merged.items() if key in keywords or key not in flags
-    }
+    merged = with_config(path, command, chosen)
+    return {key: value for key, value in merged.items() if key in keywords or key not in flags}
 
 
 def record(

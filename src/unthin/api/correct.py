@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import os
-from concurrent.futures import Executor
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
-from unthin.api.arguments import documents_options, given_to, record, with_config_file
+from unthin.api.arguments import given_to, record, takes_options
+from unthin.api.keywords import AccumulateKeywords, CorrectKeywords, UnfoldKeywords
 from unthin.api.preparation import Preparation, Setup
+from unthin.api.results import Results, public_results
 from unthin.api.run_record import shareable, what_shaped
 from unthin.assembly import distribution
 from unthin.assembly.classes_and_methods import Assembly
@@ -24,44 +25,21 @@ from unthin.formats.opener import is_path
 from unthin.loading.overlays import overlay_notes
 from unthin.options import Options
 from unthin.options.record import recorded
-from unthin.options.types import ClassesLike, DataLike, PathLike, ResponseLike, ResponsesLike
+from unthin.options.types import DataLike, PathLike, ResponseLike, ResponsesLike
 from unthin.pipeline import records_of
 from unthin.progress import progress
 from unthin.reduce.reading_warnings import with_warnings
-from unthin.results.collection import Results, with_notes, with_view
-from unthin.results.result import Result, changed
+from unthin.results.collection import with_notes, with_view
+from unthin.results.result import PlainResult, changed
 from unthin.samples.dataset import Dataset
 from unthin.urls import without_secrets
 
 
-@documents_options("correct")
+@takes_options("correct")
 def correct(
     data: DataLike | None = None,
     response: ResponsesLike | None = None,
-    *,
-    anti_response: ResponsesLike | None = None,
-    order: int = 4,
-    method: str = "auto",
-    plug_in: bool = False,
-    classes: ClassesLike | None = None,
-    min_events: int | None = None,
-    bin_width_correction: bool = True,
-    bootstrap: int | None = None,
-    subsamples: int | None = None,
-    seed: int | None = None,
-    matrix: str | None = None,
-    true_axis: str | None = None,
-    measured_axis: str | None = None,
-    fit: str | None = None,
-    iterations: int | None = None,
-    strength: float | None = None,
-    degree: int | None = None,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    executor: Executor | None = None,
-    skip_unreadable: bool = False,
-    resume: PathLike | None = None,
-    **options: Any,
+    **options: Unpack[CorrectKeywords],
 ) -> Results:
     """Find the true cumulants, with their errors and a verdict on each.
 
@@ -83,15 +61,7 @@ def correct(
 
     Raises
     ------
-    OptionError
-        If an option is unknown, out of range, or at odds with another. Options are checked
-        before any data are read.
-    DataError
-        If the data cannot be read, or cannot be read without guessing.
-    ResponseError
-        If the response or a track's efficiency is invalid, or does not suit the data.
-    LimitError
-        If the input is beyond a stated limit.
+    {raises}
 
     Examples
     --------
@@ -100,11 +70,11 @@ def correct(
     >>> print(correct(counts, Binomial(0.5), order=2)["K2"])
     0.5000 ± 0.0015
     """
-    given = with_config_file(correct, given_to("correct", locals()))
+    given = given_to("correct", {"data": data, "response": response, **options})
     preparation = Preparation(Options.of("correct", given), "correct")
     labels = dict(preparation.options.label or {})
     notes = overlay_notes(preparation.options)  # a bad file is refused before the work
-    whole, results, records = preparation.read(), list[Result](), dict[str, object]()
+    whole, results, records = preparation.read(), list[PlainResult](), dict[str, object]()
     with progress("variants", len(preparation.setups)) as advance:
         for default, *variations in preparation.points:
             assembly = _assembly(default, whole)
@@ -138,20 +108,9 @@ def _assembly(setup: Setup, whole: Dataset) -> Assembly:
     return Assembly(with_warnings(own), setup.detectors, options, setup.classes)
 
 
-@documents_options("unfold")
+@takes_options("unfold")
 def unfold(
-    data: DataLike,
-    response: ResponseLike,
-    *,
-    method: str = "bayes",
-    order: int = 4,
-    matrix: str | None = None,
-    true_axis: str | None = None,
-    measured_axis: str | None = None,
-    fit: str | None = None,
-    iterations: int | None = None,
-    strength: float | None = None,
-    **options: Any,
+    data: DataLike, response: ResponseLike | None = None, **options: Unpack[UnfoldKeywords]
 ) -> Results:
     """Find the distribution P(N) itself, with its covariance.
 
@@ -171,15 +130,7 @@ def unfold(
 
     Raises
     ------
-    OptionError
-        If an option is unknown, out of range, or at odds with another. Options are checked
-        before any data are read.
-    DataError
-        If the data cannot be read, or cannot be read without guessing.
-    ResponseError
-        If the response or a track's efficiency is invalid, or does not suit the data.
-    LimitError
-        If the input is beyond a stated limit.
+    {raises}
 
     Examples
     --------
@@ -187,9 +138,11 @@ def unfold(
     >>> unfolded.value.round(6).tolist()
     [0.0, 0.0, 1.0]
     """
-    given = given_to("unfold", locals())
-    chosen = Options.of("unfold", given | ({"method": "bayes"} if method == "auto" else {}))
-    if response is None:
+    given = given_to("unfold", {"data": data, "response": response, **options})
+    chosen = Options.of(
+        "unfold", given | ({"method": "bayes"} if given["method"] == "auto" else {})
+    )
+    if chosen.response is None:
         raise OptionError("unfolding needs a response (--response or --efficiency).")
     check_method(chosen)
     distribution.check_unfolder(chosen)
@@ -199,20 +152,11 @@ def unfold(
     return _with_record(results, "unfold", given, preparation, dataset, {})
 
 
-@documents_options("accumulate")
+@takes_options("accumulate")
 def accumulate(
     data: DataLike | None = None,
     output: PathLike | None = None,
-    *,
-    order: int = 6,
-    blocks: int = 1,
-    classes: ClassesLike | None = None,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    executor: Executor | None = None,
-    skip_unreadable: bool = False,
-    resume: PathLike | None = None,
-    **options: Any,
+    **options: Unpack[AccumulateKeywords],
 ) -> Dataset:
     """Reduce events to small sums, which `correct` can merge with others and analyse later.
 
@@ -229,15 +173,7 @@ def accumulate(
 
     Raises
     ------
-    OptionError
-        If an option is unknown, out of range, or at odds with another. Options are checked
-        before any data are read.
-    DataError
-        If the data cannot be read, or cannot be read without guessing.
-    ResponseError
-        If the response or a track's efficiency is invalid, or does not suit the data.
-    LimitError
-        If the input is beyond a stated limit.
+    {raises}
     OutputError
         If `output` cannot be written, or its name does not end in .sums.
 
@@ -247,9 +183,8 @@ def accumulate(
     >>> correct(parts, order=1)["K1"].value
     2.0
     """
-    chosen = Options.of(
-        "accumulate", with_config_file(accumulate, given_to("accumulate", locals()))
-    )
+    given = given_to("accumulate", {"data": data, "output": output, **options})
+    chosen = Options.of("accumulate", given)
     data, output = chosen.data, chosen.output
     if output is not None:
         check_output(output, [os.fspath(each) for each in sources_of(data) if is_path(each)])
@@ -262,7 +197,7 @@ def accumulate(
 
 
 def _with_record(
-    results: list[Result],
+    results: list[PlainResult],
     command: str,
     given: dict[str, Any],
     preparation: Preparation,
@@ -292,4 +227,4 @@ def _with_record(
             for s in defaults
         ]
     inputs = shareable(inputs, [str(each) for each in named if is_path(each)])
-    return Results(tuple(results), inputs, _response=next(iter(first.detectors[0].responses), None))
+    return public_results(results, inputs, next(iter(first.detectors[0].responses), None))

@@ -67,6 +67,8 @@ class Preparation:
 
     def __init__(self, options: Options, command: str) -> None:
         self._command, self.sources = command, sources_of(options.data)
+        if options.mask is not None and (len(self.sources) > 1 or options.resume):
+            raise OptionError("a boolean array selects the rows of one input, without --resume.")
         self._stored = stored_recipe(self.sources)
         self.options = _with_recipe(options, self._stored)
         self.files: list[str] = []

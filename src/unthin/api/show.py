@@ -7,9 +7,11 @@ import shlex
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
-from unthin.api.arguments import documents_options, marks_of
+from unthin.api.arguments import marks_of, takes_options
+from unthin.api.keywords import ShowKeywords
+from unthin.api.results import Result, Results
 from unthin.errors import DataError, OptionError
 from unthin.files import locate
 from unthin.files.blame import naming
@@ -17,7 +19,7 @@ from unthin.files.decode import open_text
 from unthin.loading.overlays import overlay_notes
 from unthin.options.types import PathLike
 from unthin.results.choosing import coordinates
-from unthin.results.collection import Results, view_of, viewed, with_notes
+from unthin.results.collection import view_of, viewed, with_notes
 from unthin.results.result import changed
 
 
@@ -51,8 +53,10 @@ def load(path: PathLike) -> Results:
             return Results.from_json(text.read())
 
 
-@documents_options("show")
-def show(results: Results | PathLike | Sequence[Results | PathLike], **options: Any) -> Results:
+@takes_options("show")
+def show(
+    results: Results | PathLike | Sequence[Results | PathLike], **options: Unpack[ShowKeywords]
+) -> Results:
     """Put results together, and choose which of them are shown and how.
 
     Parameters
@@ -119,23 +123,23 @@ def _with_own_file(path: str) -> Results:
 def _together(runs: list[tuple[str, Results]]) -> Results:
     """Join several runs. If their labels do not tell them apart, their names do."""
     every = [result for _, run in runs for result in run]
-    places = {
-        (r.species, r.centrality and str(r.centrality), r.method, repr(coordinates(r)))
-        for r in every
-    }
-    if len(places) < len(every):
-        names = [Path(name).stem for name, _ in runs]
-        names = names if len(set(names)) == len(runs) else [name for name, _ in runs]
-        if len(set(names)) < len(runs):
-            raise DataError("a file of results is given more than once.")
-        named = zip(names, runs, strict=True)
+    if len(set(map(_place, every))) < len(every):
+        named = zip(_distinct_names([name for name, _ in runs]), runs, strict=True)
         every = [
             changed(r, labels=r.labels | {"run": name}) for name, (_, run) in named for r in run
         ]
-    inputs = {
-        "command": shlex.join(["unthin", "show", *(name for name, _ in runs)]),
-        "files": [file for _, run in runs for file in run.inputs.get("files", [])],
-        "file_marks": [mark for _, run in runs for mark in run.inputs.get("file_marks", [])],
-        "runs": [{"name": name} | run.inputs for name, run in runs],
-    }
-    return Results(tuple(every), inputs)
+    inputs: dict[str, object] = {"command": shlex.join(["unthin", "show", *(n for n, _ in runs)])}
+    for key in ("files", "file_marks"):
+        inputs[key] = [each for _, run in runs for each in run.inputs.get(key, [])]
+    return Results(tuple(every), inputs | {"runs": [{"name": n} | run.inputs for n, run in runs]})
+
+
+def _place(result: Result) -> tuple[str, ...]:
+    return result.species, str(result.centrality), result.method, repr(coordinates(result))
+
+
+def _distinct_names(paths: list[str]) -> list[str]:
+    for names in ([Path(path).stem for path in paths], paths):
+        if len(set(names)) == len(paths):
+            return names
+    raise DataError("a file of results is given more than once.")

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
-from unthin.api.arguments import documents_options, given_to, record
+from unthin.api.arguments import given_to, record, takes_options
+from unthin.api.keywords import ClosureKeywords, ExamineKeywords, SimulateKeywords
+from unthin.api.results import Examination, Results, public_results
 from unthin.assembly.data_checks import check_method
 from unthin.errors import OptionError, ResponseError
 from unthin.files.atomic import atomically, make_folder
@@ -20,8 +21,6 @@ from unthin.options.types import PathLike, ResponseLike, TruthLike
 from unthin.progress import with_progress
 from unthin.responses.matrix import MatrixLaw
 from unthin.responses.public import public_matrix
-from unthin.results.collection import Results
-from unthin.results.examination import Examination
 from unthin.studies.closure import closure_test
 from unthin.studies.examine import examine_matrix
 from unthin.studies.toy_files import write_toy
@@ -30,16 +29,8 @@ from unthin.studies.toy_files import write_toy
 _FEWEST_TOYS = 10
 
 
-@documents_options("response")
-def examine(
-    response: ResponseLike,
-    *,
-    matrix: str | None = None,
-    true_axis: str | None = None,
-    measured_axis: str | None = None,
-    decimal: str | None = None,
-    **options: Any,
-) -> Examination:
+@takes_options("response")
+def examine(response: ResponseLike, **options: Unpack[ExamineKeywords]) -> Examination:
     """Examine a simulated matrix: is this detector binomial, and which model fits?
 
     Parameters
@@ -68,35 +59,18 @@ def examine(
     >>> examine(BetaBinomial(0.7, alpha=30).matrix(range(20))).fits[0].model.name
     'beta-binomial'
     """
-    given = given_to("response", locals())
-    del given["response"]
+    given = given_to("response", options)
     law = as_response(response, Options.of("response", given))
     if not isinstance(law, MatrixLaw):
         raise ResponseError("only a matrix with two axes can be examined, not a model or a TH3.")
     named = response if is_path(response) else public_matrix(law)
     inputs = record("response", [named], given, files_of(response))
-    return replace(examine_matrix(law), inputs=inputs)
+    return Examination(**vars(replace(examine_matrix(law), inputs=inputs)))
 
 
-@documents_options("closure")
+@takes_options("closure")
 def closure(
-    truth: TruthLike,
-    response: ResponseLike,
-    *,
-    assume: ResponseLike | None = None,
-    method: str = "auto",
-    order: int = 4,
-    plug_in: bool = False,
-    events: float | None = None,
-    toys: int | None = None,
-    simulated: float | None = None,
-    simulated_truth: TruthLike | None = None,
-    fit: str | None = None,
-    iterations: int | None = None,
-    strength: float | None = None,
-    degree: int | None = None,
-    seed: int | None = None,
-    **options: Any,
+    truth: TruthLike, response: ResponseLike | None = None, **options: Unpack[ClosureKeywords]
 ) -> Results:
     """Put a known truth through a detector and a correction, and show what comes back.
 
@@ -125,32 +99,19 @@ def closure(
     >>> round(test["K4/K2"].value, 3), round(test["K4/K2"].truth, 3)
     (0.726, 1.0)
     """
-    given = given_to("closure", locals())
+    given = given_to("closure", {"truth": truth, "response": response, **options})
     chosen = Options.of("closure", given)
-    if response is None:
+    if chosen.response is None:
         raise OptionError("a closure test needs a response (--response or --efficiency).")
     check_method(chosen)
     results, detector = closure_test(chosen)
-    files = [file for each in (truth, response, assume, simulated_truth) for file in files_of(each)]
-    return Results(tuple(results), record("closure", [], given, files), _response=detector)
+    sources = (truth, chosen.response, chosen.assume, chosen.simulated_truth)
+    files = [file for each in sources for file in files_of(each)]
+    return public_results(results, record("closure", [], given, files), detector)
 
 
-@documents_options("simulate")
-def simulate(
-    kind: str,
-    output: PathLike,
-    *,
-    truth: TruthLike | None = None,
-    anti_truth: TruthLike | None = None,
-    response: ResponseLike | None = None,
-    anti_response: ResponseLike | None = None,
-    events: float = 100_000,
-    ref: Sequence[int] | None = None,
-    highest: int | None = None,
-    map_output: PathLike | None = None,
-    seed: int | None = None,
-    **options: Any,
-) -> tuple[Note, ...]:
+@takes_options("simulate")
+def simulate(kind: str, output: PathLike, **options: Unpack[SimulateKeywords]) -> tuple[Note, ...]:
     """Write a toy histogram, a toy matrix, toy events or toy tracks to a file.
 
     Parameters
@@ -176,10 +137,11 @@ def simulate(
     >>> simulate("histogram", "toy.csv", truth="poisson:mean=3", events=1000, seed=1)
     ()
     """
-    return write_toy(Options.of("simulate", given_to("simulate", locals())))
+    given = given_to("simulate", {"kind": kind, "output": output, **options})
+    return write_toy(Options.of("simulate", given))
 
 
-@documents_options("reproduce")
+@takes_options("reproduce")
 def reproduce(folder: PathLike, *, toys: int = 3000, seed: int = 0) -> str:
     """Write every table and figure of arXiv:1603.09057 into a folder.
 
@@ -203,7 +165,7 @@ def reproduce(folder: PathLike, *, toys: int = 3000, seed: int = 0) -> str:
     --------
     >>> summary = reproduce("paper")  # doctest: +SKIP
     """
-    Options.of("reproduce", given_to("reproduce", locals()))
+    Options.of("reproduce", {"folder": folder, "toys": toys, "seed": seed})
     if (toys or 0) < _FEWEST_TOYS:
         raise OptionError(f"toys must be at least {_FEWEST_TOYS}, not {toys}.")
     from unthin.report.plots import paper_figures

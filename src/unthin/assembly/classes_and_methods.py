@@ -25,7 +25,7 @@ from unthin.options import Options
 from unthin.options.centrality import Centrality
 from unthin.responses.detector import Detector, before_fit, simulations
 from unthin.results.quantities import quantities_of
-from unthin.results.result import Result, measured_on_demand
+from unthin.results.result import PlainResult, measured_on_demand
 from unthin.results.value import Value
 from unthin.samples.counts import Counts
 from unthin.samples.dataset import Dataset
@@ -41,7 +41,7 @@ def analyse(
     detectors: Sequence[Detector],
     options: Options,
     classes: Sequence[Centrality] | None = None,
-) -> list[Result]:
+) -> list[PlainResult]:
     """Correct every class, with one detector for all or one for each.
 
     The results are ordered by class, then method, then species.
@@ -110,7 +110,7 @@ class Assembly:
         return stages
 
     @np.errstate(all="ignore")  # what is undefined becomes NaN, and the verdict reports it
-    def results(self, *, with_stages: bool = True) -> list[Result]:
+    def results(self, *, with_stages: bool = True) -> list[PlainResult]:
         """Give the results of every class, method and species."""
         analysis, indices = self.analysis, self.analysis.shown
         method = analysis.options.method if analysis.detectors[0].responses else "auto"
@@ -125,7 +125,7 @@ class Assembly:
             for result in by_class[i]
         ]
 
-    def _by_every_method(self) -> list[list[Result]]:
+    def _by_every_method(self) -> list[list[PlainResult]]:
         """A method may suit some classes and not others, so each class is tried on its own."""
         analysis, indices = self.analysis, self.analysis.shown
         by_class = self._by_class(analysis.with_options(method="stable"), indices)
@@ -141,7 +141,7 @@ class Assembly:
             by_class[i] = [replace(r, warnings=(*r.warnings, *skipped)) for r in by_class[i]]
         return by_class
 
-    def _completed(self, result: Result, index: int) -> Result:
+    def _completed(self, result: PlainResult, index: int) -> PlainResult:
         return measured_on_demand(result, lambda: self._measured.get((index, result.species), {}))
 
     @cached_property
@@ -159,7 +159,7 @@ class Assembly:
         estimate = run_chain(self._sample, analysis)
         return analysis, Judge(estimate, corrected=self._corrects) if estimate else None
 
-    def _by_class(self, analysis: Analysis, indices: Sequence[int]) -> list[list[Result]]:
+    def _by_class(self, analysis: Analysis, indices: Sequence[int]) -> list[list[PlainResult]]:
         """Run one method. `indices` are the places of its classes among all classes."""
         analysis, judge = self._judge(analysis)
         self.estimate = judge.estimate if judge else None
@@ -180,7 +180,7 @@ class Assembly:
         row: int,
         index: int,
         species: Reported,
-    ) -> Result:
+    ) -> PlainResult:
         detector, centrality = analysis.detectors[row], analysis.classes[row]
         used = [each for c, each in enumerate(detector.responses) if c in species.columns]
         notes = [
@@ -204,7 +204,7 @@ class Assembly:
         left_out = self._left_out[index] + self.dataset.events_off_axis * (
             len(self.analysis.shown) == 1
         )
-        return Result(
+        return PlainResult(
             species.name,
             centrality,
             method if self._corrects else "measured",

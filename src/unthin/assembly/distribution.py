@@ -19,7 +19,7 @@ from unthin.options import Options
 from unthin.responses.base import ResponseLaw
 from unthin.responses.detector import Detector, parameter_shifts, simulations
 from unthin.responses.matrix import MatrixLaw
-from unthin.results.result import Distribution, Result
+from unthin.results.result import Distribution, PlainResult
 from unthin.samples.counts import Counts
 from unthin.samples.dataset import Dataset
 
@@ -34,7 +34,7 @@ def check_unfolder(options: Options) -> None:
         raise OptionError(f"method {options.method} gives no P(N). Use {listing(UNFOLDERS)}.")
 
 
-def unfold(dataset: Dataset, response: ResponseLaw, options: Options) -> list[Result]:
+def unfold(dataset: Dataset, response: ResponseLaw, options: Options) -> list[PlainResult]:
     """Find P(N) with its covariance, beside the cumulants that the same method gives."""
     if dataset.counts.has_anti or dataset.counts.has_ref or sample_of(dataset).by_track:
         raise OptionError(
@@ -53,7 +53,7 @@ def unfold(dataset: Dataset, response: ResponseLaw, options: Options) -> list[Re
     return [replace(result, warnings=(*result.warnings, *skipped)) for result in results]
 
 
-def _one(dataset: Dataset, response: ResponseLaw, name: str, options: Options) -> Result:
+def _one(dataset: Dataset, response: ResponseLaw, name: str, options: Options) -> PlainResult:
     counts, detector, invert = dataset.counts, Detector(response), METHODS[name].invert
     assert invert is not None
 

@@ -15,7 +15,7 @@ from unthin.notes import Note, distinct
 from unthin.options.record import recorded
 from unthin.options.variants import Variant
 from unthin.results.plain import number
-from unthin.results.result import Result, Variation, changed
+from unthin.results.result import PlainResult, Variation, changed
 from unthin.results.value import Value, VariedValue
 from unthin.samples.species import Reported
 from unthin.uncertainty.systematics import nested_error, paired_share, source_error
@@ -55,7 +55,9 @@ class Comparison:
         for i, (default, result) in enumerate(zip(self._results, results, strict=True)):
             row, place = divmod(i, len(species))
 
-            def both(part: str, pair: tuple[Result, Result] = (default, result)) -> list[Array]:
+            def both(
+                part: str, pair: tuple[PlainResult, PlainResult] = (default, result)
+            ) -> list[Array]:
                 return [_column(each.values, pair[0].values, part) for each in pair]
 
             error, share = nested_error(*both("error")), paired[place]
@@ -94,7 +96,7 @@ class Comparison:
             return None
         return paired_share(first, second, species, shared)
 
-    def results(self) -> list[Result]:
+    def results(self) -> list[PlainResult]:
         """Give the default results with their systematic errors."""
         notes = []
         if self._unpaired:
@@ -108,11 +110,11 @@ class Comparison:
 
     def _with_errors(
         self,
-        result: Result,
+        result: PlainResult,
         variations: Sequence[Variation],
         faults: dict[str, list[Note]],
         notes: list[Note],
-    ) -> Result:
+    ) -> PlainResult:
         names, errors = list(result.values), {}
         centre = _column(result.values, names, "value")
         for source in dict.fromkeys(each.source for each in variations):

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import unthin
+from unthin.api.results import Examination, Results
 from unthin.errors import OptionError, OutputError
 from unthin.files import locate
 from unthin.loading.model_texts import files_of
@@ -17,8 +18,7 @@ from unthin.options import Options, checked, flags_of, with_responses
 from unthin.reduce.reading_warnings import with_warnings
 from unthin.report import output
 from unthin.report.text import warning_line
-from unthin.results.collection import Results, with_notes
-from unthin.results.examination import Examination
+from unthin.results.collection import with_notes
 
 Given = dict[str, Any]
 
@@ -42,36 +42,20 @@ def _keywords(command: str, given: Given) -> tuple[Given, Options]:
     """Split off and check the options that only the command line has."""
     declared = flags_of(command)
     given = {key: value for key, value in given.items() if key not in ("config", "notes")}
-    keywords = {key: value for key, value in given.items() if declared[key].keyword}
-    responses = {key: given[key] for key in ("response", "anti_response") if key in given}
-    others = {key: value for key, value in given.items() if key not in keywords}
-    own = Options(**checked(declared, others | responses))
-    short = {key: given[key] for key in ("efficiency", "anti_efficiency") if key in given}
-    keywords = with_responses(keywords | short)
-    if command != "correct" and any(
-        isinstance(keywords.get(k), list) for k in ("response", "anti_response")
-    ):
+    keywords = with_responses({key: value for key, value in given.items() if declared[key].keyword})
+    others = {key: value for key, value in given.items() if not declared[key].keyword}
+    several = any(isinstance(keywords.get(key), list) for key in ("response", "anti_response"))
+    if several and command != "correct":
         raise OptionError("this command takes one response.")
-    return keywords, own
+    return keywords, Options(**checked(declared, others))
 
 
 def _report(command: str, given: Given, call: Callable[[Given], Results | Examination]) -> None:
     """Check the outputs before the work, then print and write what `call` returns."""
     keywords, own = _keywords(command, given)
     paths = own.outputs or []
-    if paths:
-        values = [value for key, value in given.items() if key not in ("output", "notes")]
-        words = [word for each in values for word in (each if isinstance(each, list) else [each])]
-        inputs = [file for word in words if isinstance(word, str) for file in files_of(word)]
-        inputs += locate.expand([*given.get("data", []), *given.get("results", [])])
-        for path in paths:
-            output.check_target(path, inputs, of_matrix=command == "response")
-    if own.plot is not None and not any(map(output.is_image, paths)):
-        message = "--plot has no effect without an output that is a plot, such as -o plot.pdf."
-        print(warning_line(Note("option-unused", message)), file=sys.stderr)
-    elif own.plot is not None and command != "show":
-        shaping: Given = {key: keywords[key] for key in ("order", "response") if key in keywords}
-        output.check_plot(own.plot, command, Options(**checked(flags_of(command), shaping)))
+    _check_outputs(command, given, paths)
+    _check_plot(command, keywords, own.plot, paths)
     with redirect_stdout(sys.stderr):  # whatever a library prints is no part of the result
         outcome = call(keywords)
     if isinstance(outcome, Results):
@@ -84,6 +68,26 @@ def _report(command: str, given: Given, call: Callable[[Given], Results | Examin
             print(line, file=sys.stderr)
         with redirect_stdout(sys.stderr):
             _save_all(outcome, paths, own.plot)
+
+
+def _check_outputs(command: str, given: Given, paths: list[str]) -> None:
+    if not paths:
+        return
+    values = [value for key, value in given.items() if key not in ("output", "notes")]
+    words = [word for each in values for word in (each if isinstance(each, list) else [each])]
+    inputs = [file for word in words if isinstance(word, str) for file in files_of(word)]
+    inputs += locate.expand([*given.get("data", []), *given.get("results", [])])
+    for path in paths:
+        output.check_target(path, inputs, of_matrix=command == "response")
+
+
+def _check_plot(command: str, keywords: Given, plot: str | None, paths: list[str]) -> None:
+    if plot is not None and not any(map(output.is_image, paths)):
+        message = "--plot has no effect without an output that is a plot, such as -o plot.pdf."
+        print(warning_line(Note("option-unused", message)), file=sys.stderr)
+    elif plot is not None and command != "show":
+        shaping: Given = {key: keywords[key] for key in ("order", "response") if key in keywords}
+        output.check_plot(plot, command, Options(**checked(flags_of(command), shaping)))
 
 
 def _save_all(outcome: Results | Examination, paths: list[str], plot: str | None) -> None:
@@ -108,7 +112,7 @@ def _correct(given: Given) -> None:
 def _unfold(given: Given) -> None:
     def call(keywords: Given) -> Results:
         data = _required(keywords, "data", "a file of data")
-        return unthin.unfold(data, keywords.pop("response", None), **keywords)
+        return unthin.unfold(data, **keywords)
 
     _report("unfold", given, call)
 
@@ -123,7 +127,7 @@ def _response(given: Given) -> None:
 def _closure(given: Given) -> None:
     def call(keywords: Given) -> Results:
         truth = _required(keywords, "truth", "--truth")
-        return unthin.closure(truth, keywords.pop("response", None), **keywords)
+        return unthin.closure(truth, **keywords)
 
     _report("closure", given, call)
 

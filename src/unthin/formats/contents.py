@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from unthin import limits
-from unthin.arrays import Array
+from unthin.arrays import Array, Foreign
 from unthin.errors import DataError, LimitError
 from unthin.notes import Note
 
@@ -102,6 +102,20 @@ Column: TypeAlias = Array | Jagged
 Chunk: TypeAlias = dict[str, Column]
 
 
+@dataclass(frozen=True)
+class Wanted:
+    """The columns to read, about `rows` at a time.
+
+    Cells of the columns in `blank` may be empty, and then are zero. Those in `ids` keep all their
+    digits, and may be text.
+    """
+
+    names: Sequence[str]
+    rows: int | None = None
+    blank: Collection[str] = ()
+    ids: Collection[str] = ()
+
+
 class Table(ABC):
     """Named columns that are read on demand, a chunk at a time."""
 
@@ -126,19 +140,8 @@ class Table(ABC):
     notes: list[Note]
 
     @abstractmethod
-    def chunks(
-        self,
-        names: Sequence[str],
-        rows: int | None = None,
-        *,
-        blank: Collection[str] = (),
-        ids: Collection[str] = (),
-    ) -> Iterator[Chunk]:
-        """Yield these columns, about `rows` at a time.
-
-        Cells of the columns in `blank` may be empty, and then are zero. Those in `ids` keep all
-        their digits, and may be text.
-        """
+    def chunks(self, wanted: Wanted) -> Iterator[Chunk]:
+        """Yield the wanted columns, some rows at a time."""
 
     def jagged(self, name: str) -> bool:
         """Tell whether the column holds a list in each row."""
@@ -158,7 +161,7 @@ class Table(ABC):
         """Read whole columns of plain numbers."""
         parts: dict[str, list[Array]] = {name: [] for name in names}
         cells = 0
-        for chunk in self.chunks(list(parts), blank=blank, ids=ids):
+        for chunk in self.chunks(Wanted(list(parts), blank=blank, ids=ids)):
             for name, part in parts.items():
                 part.append(flat(chunk[name], name))
                 cells += len(part[-1])
@@ -221,30 +224,32 @@ def as_column(data: Any, name: str, *, text: bool = False) -> Column:
         raise DataError(f"{name!r} holds something other than numbers: {error}.") from None
 
 
-def _from_awkward(data: Any, name: str, text: bool) -> Column:
+def _from_awkward(data: Foreign, name: str, text: bool) -> Column:
     import awkward as ak
 
     layout = data.layout
     plain = isinstance(layout, ak.contents.ListOffsetArray) and not layout.parameters
     if plain and layout.content.is_numpy and layout.content.data.ndim == 1:  # no copy
         return Jagged(layout.offsets.data, layout.content.data)[:]
-    if (
-        data.ndim == 3
-        and not data.fields
-        and isinstance(data.type.content.content, ak.types.RegularType)
-    ):
-        offsets = np.concatenate([[0], np.cumsum(ak.to_numpy(ak.num(data)))])
-        return Jagged(offsets, ak.to_numpy(ak.flatten(data), allow_missing=False))
-    if data.ndim == 3 and not data.fields and ak.all(ak.num(data) <= 1):
-        data = ak.flatten(data, axis=2)  # the list of an event's one object, as in a picoDst
-    if data.fields or data.ndim > 2 or "union" in str(data.type):
+    if data.fields or "union" in str(data.type) or not (data.ndim < 3 or _is_usable(data)):
         raise DataError(f"{name!r} is a {data.type.content}, not a number or a list of numbers.")
     if any(ak.any(ak.is_none(data, axis=axis)) for axis in range(data.ndim)):
         raise DataError(f"{name!r} has missing values.")
     if data.ndim == 1:
         return as_column(ak.to_numpy(data, allow_missing=False), name, text=text)
+    if data.ndim == 3 and not isinstance(data.type.content.content, ak.types.RegularType):
+        data = ak.flatten(data, axis=2)
     offsets = np.concatenate([[0], np.cumsum(ak.to_numpy(ak.num(data), allow_missing=False))])
-    return Jagged(offsets, flat(_from_awkward(ak.flatten(data), name, False), name))
+    items = ak.to_numpy(ak.flatten(data), allow_missing=False)
+    return Jagged(offsets, items if items.ndim > 1 else flat(as_column(items, name), name))
+
+
+def _is_usable(lists: Foreign) -> bool:
+    """Lists of lists are arrays of a fixed size, or the list of an event's one object."""
+    import awkward as ak
+
+    is_fixed = isinstance(lists.type.content.content, ak.types.RegularType)
+    return bool(lists.ndim == 3 and (is_fixed or ak.all(ak.num(lists) <= 1)))
 
 
 def nested(records: Any, path: str) -> Any:
@@ -259,6 +264,10 @@ def nested(records: Any, path: str) -> Any:
     return nested(records[head], path[len(head) + 1 :])
 
 
+#: The rows of a table in memory that are handed on at a time.
+_ROWS = 2**18
+
+
 class ArrayTable(Table):
     """Columns that are in memory already."""
 
@@ -269,19 +278,15 @@ class ArrayTable(Table):
     def jagged(self, name: str) -> bool:
         return isinstance(as_column(self._columns[name], name, text=True), Jagged)
 
-    def chunks(
-        self,
-        names: Sequence[str],
-        rows: int | None = None,
-        *,
-        blank: Collection[str] = (),
-        ids: Collection[str] = (),
-    ) -> Iterator[Chunk]:
-        columns = {name: as_column(self._columns[name], name, text=name in ids) for name in names}
+    def chunks(self, wanted: Wanted) -> Iterator[Chunk]:
+        columns = {
+            name: as_column(self._columns[name], name, text=name in wanted.ids)
+            for name in wanted.names
+        }
         lengths = {name: len(column) for name, column in columns.items()}
         if len(set(lengths.values())) > 1:
             raise DataError(f"the columns have different lengths: {lengths}.")
-        total, rows = max(lengths.values(), default=0), rows or 2**18
+        total, rows = max(lengths.values(), default=0), wanted.rows or _ROWS
         for start in range(0, total, rows):
             self.done = min(1, (start + rows) / total)
             yield {name: column[start : start + rows] for name, column in columns.items()}

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from unthin.errors import DataError
-from unthin.formats.contents import Chunk, Table, as_column, nested
+from unthin.formats.contents import Chunk, Table, Wanted, as_column, nested
 
 _CHUNK_VALUES = 2**21
 
@@ -56,18 +56,11 @@ class ParquetTable(Table):
     def jagged(self, name: str) -> bool:
         return name in self._lists
 
-    def chunks(
-        self,
-        names: Sequence[str],
-        rows: int | None = None,
-        *,
-        blank: Collection[str] = (),
-        ids: Collection[str] = (),
-    ) -> Iterator[Chunk]:
+    def chunks(self, wanted: Wanted) -> Iterator[Chunk]:
         meta, seen = self._file.metadata, 0
         if not meta.num_rows:
             return
-        stored = {name: self._stored[name] for name in names if name in self._stored}
+        stored = {name: self._stored[name] for name in wanted.names if name in self._stored}
         paths = [self._paths[name] for name in stored.values()]
         for group in range(meta.num_row_groups):  # one reader over all groups keeps their buffers
             own = meta.row_group(group)
@@ -75,18 +68,18 @@ class ParquetTable(Table):
                 continue
             columns = (own.column(i) for i in range(own.num_columns))
             values = sum(each.num_values for each in columns if each.path_in_schema in paths)
-            step = rows or max(1, _CHUNK_VALUES * own.num_rows // max(values, 1))
+            step = wanted.rows or max(1, _CHUNK_VALUES * own.num_rows // max(values, 1))
             for batch in self._file.iter_batches(step, [group], paths, use_threads=False):
                 chunk = {
-                    n: as_column(self._column(batch, s), n, text=n in ids)
+                    n: as_column(self._column(batch, s), n, text=n in wanted.ids)
                     for n, s in stored.items()
                 }
-                for name in self._ranges.keys() & set(names):
+                for name in self._ranges.keys() & set(wanted.names):
                     part = self._ranges[name][seen : seen + len(batch)]
                     chunk[name] = np.arange(part.start, part.stop, part.step)
                 seen += len(batch)
                 self.done = seen / meta.num_rows
-                yield {name: chunk[name] for name in names}
+                yield {name: chunk[name] for name in wanted.names}
 
     def _column(self, batch: Any, name: str) -> Any:
         if name in batch.schema.names and name not in self._lists:

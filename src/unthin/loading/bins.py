@@ -17,7 +17,10 @@ def finite(values: Array, name: str) -> Array:
     """Give the values, unless one is NaN or infinite."""
     if values.dtype.kind == "f" and not np.isfinite(values).all():
         bad = values[~np.isfinite(values)]
-        raise DataError(f"{name!r} has {len(bad)} value(s) that are not finite, such as {bad[0]}.")
+        raise DataError(
+            f"{name!r} has {len(bad)} value(s) that are not finite, such as {bad[0]}. A value that "
+            "is taken from an event's list is NaN where that list is too short, or empty."
+        )
     return values
 
 

@@ -14,7 +14,7 @@ from unthin.arrays import Array, is_whole
 from unthin.errors import DataError, LimitError, listing
 from unthin.expressions.expression import Expression
 from unthin.formats import names
-from unthin.formats.contents import Axis, Binned, Table, filled_cells, flat
+from unthin.formats.contents import Axis, Binned, Table, Wanted, filled_cells, flat
 from unthin.formats.opener import opened
 from unthin.loading import bins
 from unthin.loading.histograms import squared_weights
@@ -120,7 +120,7 @@ def _pairs(table: Table, axes: list[str], weight: str | None) -> Binned:
     """Count a table with one simulated event in each row, as it streams past."""
     buffer = CountsBuffer()
     buffer.add(Counts.of(np.empty(0)))
-    for chunk in table.chunks([*axes, *filter(None, [weight])]):
+    for chunk in table.chunks(Wanted([*axes, *filter(None, [weight])])):
         columns = {name: bins.finite(flat(column, name), name) for name, column in chunk.items()}
         for name in axes:
             if not is_whole(columns[name]):

@@ -14,11 +14,11 @@ from unthin.errors import DataError, OptionError, listing, unknown
 from unthin.expressions.evaluator import Evaluator
 from unthin.expressions.expression import Expression
 from unthin.formats import names as naming
-from unthin.formats.contents import Axis, Binned, Table, flat
+from unthin.formats.contents import Axis, Binned, Table, Wanted, flat
 from unthin.loading.bins import finite
 from unthin.loading.counted_species import with_counted_numbers
 from unthin.notes import Note
-from unthin.options.reading import CLASS_INDEX, FURTHER, NONE, ROLES, Reading
+from unthin.options.reading import CLASS_INDEX, FURTHER, MASK, NONE, ROLES, Reading
 
 _TRACK_ROLES = ("charge", "track_efficiency")
 #: A user who names one role of a family is taken to have named all that are wanted.
@@ -169,8 +169,8 @@ def place_of(name: str, axes: Sequence[Axis]) -> int:
 
 def data_columns(table: Table, *, text: bool = False) -> list[str]:
     """List the columns without a pandas index, and without those of words unless `text` is set."""
-    first = naming.plain(table.names[0]) if table.names else None
-    names = table.names[1:] if first in naming.INDEX and len(table.names) > 2 else table.names
+    names = [name for name in table.names if name != MASK]
+    names = names[1:] if len(names) > 2 and naming.plain(names[0]) in naming.INDEX else names
     return [name for name in names if text or not table.is_text(name)]
 
 
@@ -240,7 +240,7 @@ def _holds_tracks(table: Table, roles: Roles, reading: Reading) -> bool:
 
 def _head(table: Table, names: Sequence[str]) -> dict[str, Array]:
     """Read enough of these columns to see whether they repeat."""
-    chunk = next(iter(table.chunks(names, 20_000, blank=names)), None)
+    chunk = next(iter(table.chunks(Wanted(names, 20_000, blank=names))), None)
     if chunk is None:
         raise DataError("the table is empty.")
     return {name: flat(chunk[name], name) for name in names}

@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cache
-from typing import Any
+from typing import Any, cast
+
+import numpy as np
 
 from unthin.errors import OptionError, unknown
 from unthin.options.collision import CollisionOptions
@@ -13,14 +15,15 @@ from unthin.options.declaration import Option
 from unthin.options.detector import DetectorOptions
 from unthin.options.estimation import EstimationOptions
 from unthin.options.output import OutputOptions
-from unthin.options.reading import Reading
+from unthin.options.reading import Reading, is_mask
 from unthin.options.running import OBJECT, Running
 from unthin.options.scans import ScanOptions
 from unthin.options.toys import ToyOptions
 from unthin.options.view import View
 
-#: In the order of `--help`.
-_GROUPS = (
+
+@dataclass(frozen=True)
+class Options(
     ToyOptions,
     Reading,
     DetectorOptions,
@@ -30,15 +33,41 @@ _GROUPS = (
     Running,
     OutputOptions,
     View,
-)
+):
+    """The value of every option. What was not given has its default.
+
+    The groups stand in the order of `--help`.
+    """
+
+    @classmethod
+    def of(cls, command: str, given: Mapping[str, Any]) -> Options:
+        """Check the arguments of a command's Python function, and hold them."""
+        mask = given["select"] if is_mask(given.get("select")) else None
+        options = cls(**checked(keywords_of(command), given), mask=mask)
+        if options.degree is not None and options.degree < options.order:
+            raise OptionError(f"degree must be at least the order, {options.order}.")
+        return options
+
+    @property
+    def reading(self) -> Reading:
+        """Only the options that say how to read the data."""
+        return Reading(**{field.name: getattr(self, field.name) for field in fields(Reading)})
+
+    @property
+    def view(self) -> View:
+        """Only the options that say how to show the results."""
+        return View(**{field.name: getattr(self, field.name) for field in fields(View)})
+
+
 DECLARED: tuple[Option, ...] = tuple(
     replace(
         declared := field.metadata["option"],
         name=declared.name or field.name.replace("_", "-"),
         heading=group.HEADING,
         attribute=field.name,
+        accepts=declared.accepts or str(field.type).removesuffix(" | None"),
     )
-    for group in _GROUPS
+    for group in cast(Sequence[Any], Options.__bases__)
     for field in fields(group)
     if field.metadata
 )
@@ -87,9 +116,12 @@ def checked(declared: Mapping[str, Option], given: Mapping[str, Any]) -> dict[st
     return values
 
 
-def as_responses(efficiencies: Sequence[object]) -> list[str]:
+def as_responses(given: object) -> list[str]:
     """Spell `--efficiency` as responses. Each may be a list with commas, or NAME=VALUE."""
-    parts = (each.rpartition("=") for item in efficiencies for each in str(item).split(","))
+    items = list(given) if isinstance(given, list | tuple | np.ndarray) else [given]
+    if isinstance(given, Mapping):
+        items = [f"{name}={value}" for name, value in given.items()]
+    parts = (each.rpartition("=") for item in items for each in str(item).split(","))
     return [f"{name}{sign}binomial:eff={value}" for name, sign, value in parts]
 
 
@@ -98,41 +130,13 @@ def with_responses(given: Mapping[str, Any]) -> dict[str, Any]:
     spelt = dict(given)
     for name in ("response", "anti_response"):
         if (short := spelt.pop(name.replace("response", "efficiency"), None)) is not None:
+            if spelt.get(name) is not None:
+                flag = name.replace("_", "-")
+                raise OptionError(
+                    f"give {flag} or {flag.replace('response', 'efficiency')}, not both."
+                )
             spelt[name] = as_responses(short)
         texts = spelt.get(name)
         if isinstance(texts, list) and len(texts) == 1 and isinstance(texts[0], str):
             spelt[name] = texts[0]
     return spelt
-
-
-@dataclass(frozen=True)
-class Options(
-    ToyOptions,
-    Reading,
-    DetectorOptions,
-    CollisionOptions,
-    EstimationOptions,
-    ScanOptions,
-    Running,
-    OutputOptions,
-    View,
-):
-    """The value of every option. What was not given has its default."""
-
-    @classmethod
-    def of(cls, command: str, given: Mapping[str, Any]) -> Options:
-        """Check the arguments of a command's Python function, and hold them."""
-        options = cls(**checked(keywords_of(command), given))
-        if options.degree is not None and options.degree < options.order:
-            raise OptionError(f"degree must be at least the order, {options.order}.")
-        return options
-
-    @property
-    def reading(self) -> Reading:
-        """Only the options that say how to read the data."""
-        return Reading(**{field.name: getattr(self, field.name) for field in fields(Reading)})
-
-    @property
-    def view(self) -> View:
-        """Only the options that say how to show the results."""
-        return View(**{field.name: getattr(self, field.name) for field in fields(View)})

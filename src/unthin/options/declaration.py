@@ -44,8 +44,10 @@ class Option:
     ----------
     commands
         The commands that take it, separated by spaces.
-    help_for
-        Other help for some of the commands.
+    help_for, default_for
+        Other help, and another default, for some of the commands.
+    accepts
+        The type of its Python keyword, where that is wider than the field's.
     name
         Its flag and config key, without dashes in front. By default the field's name.
     flag
@@ -73,6 +75,8 @@ class Option:
     commands: str
     default: Any = None
     help_for: Mapping[str, str] = field(default_factory=dict)
+    default_for: Mapping[str, object] = field(default_factory=dict)
+    accepts: str = ""
     name: str = ""
     flag: str = ""
     repeats: bool = False

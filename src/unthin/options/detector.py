@@ -53,7 +53,7 @@ class DetectorOptions:
         "short for --response binomial:eff=E; also 0.7+-0.02, or one for each class",
         _WITH_RESPONSE,
         repeats=True,
-        keyword=False,
+        accepts="EfficiencyLike",
         rivals=("response",),
     )
     anti_efficiency: list[str] | None = option(
@@ -61,7 +61,7 @@ class DetectorOptions:
         "the same for antiparticles",
         "correct simulate",
         repeats=True,
-        keyword=False,
+        accepts="EfficiencyLike",
         rivals=("anti_response",),
     )
     matrix: str | None = option(

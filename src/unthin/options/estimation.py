@@ -24,6 +24,7 @@ class EstimationOptions:
         f"{_SOLVING} accumulate",
         default=4,
         help_for={"accumulate": "the highest order that track sums will allow (default: 6)"},
+        default_for={"accumulate": 6},
     )
     method: str = option(
         text("M"),
@@ -32,6 +33,7 @@ class EstimationOptions:
         _SOLVING,
         default="auto",
         help_for={"unfold": "bayes (the default), tikhonov, svd, triangular, or all"},
+        default_for={"unfold": "bayes"},
     )
     plug_in: bool = option(
         SWITCH,

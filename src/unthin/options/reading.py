@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import keyword
 import math
-import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -15,7 +14,7 @@ from unthin.expressions.expression import Expression
 from unthin.options.declaration import SWITCH, Kind, choice, number, option, whole_number
 from unthin.options.name_value_pairs import named as with_names
 from unthin.options.name_value_pairs import number_or_text
-from unthin.options.types import HistogramLike
+from unthin.options.types import MapsLike
 
 ROLES = ("n", "anti", "counts", "ref", "event", "charge", "track_efficiency", "weight")
 #: As the name of a column: the role is not filled, whatever the columns are called.
@@ -26,6 +25,8 @@ FURTHER = "further"
 MAP_VARIABLE = "map_efficiency"
 #: The column that holds the index of each event's class. No file has one of this name.
 CLASS_INDEX = "{index}"
+#: The column that holds an array which was given as the selection.
+MASK = "the boolean array"
 #: The commands that read tracks, and those that read any data.
 TRACKS = "correct accumulate"
 DATA = f"{TRACKS} unfold"
@@ -43,8 +44,17 @@ def _check_column(name: str, value: object) -> str:
     return value
 
 
+def is_mask(value: object) -> bool:
+    """Tell an array that selects rows from conditions in words."""
+    if isinstance(value, list | tuple):
+        return bool(value) and not any(isinstance(each, str) for each in value)
+    return hasattr(value, "__len__") and not isinstance(value, str)
+
+
 def _check_conditions(name: str, value: object) -> str | None:
     """Check a condition, or join a list of them with `and`."""
+    if name == "select" and is_mask(value):
+        return f"`{MASK}`"
     texts: list[Any] = list(value) if isinstance(value, list | tuple) else [value]
     for text in texts:
         Expression.parse(text)
@@ -94,7 +104,6 @@ def _check_pairs(option: str, value: object) -> list[str]:
 _CONDITIONS = Kind("EXPR", check=_check_conditions)
 COLUMN = Kind("COLUMN", check=_check_column)
 _MAP = Kind("FILE:OBJECT")
-_Maps = str | os.PathLike[str] | HistogramLike | Sequence[str | os.PathLike[str] | HistogramLike]
 
 
 @dataclass(frozen=True)
@@ -117,7 +126,9 @@ class Reading:
     charge: str | None = option(
         COLUMN, "a track's charge, whose sign tells particles from antiparticles", TRACKS
     )
-    track_efficiency: str | None = option(COLUMN, "each track's efficiency", TRACKS)
+    track_efficiency: str | None = option(
+        COLUMN, "each track's efficiency", TRACKS, accepts="str | float"
+    )
     weight: str | None = option(COLUMN, "the event weight", DATA)
     bins: str | None = option(
         choice("centre", "low", also={"center": "centre"}),
@@ -138,6 +149,7 @@ class Reading:
             "closure": "the number of events in each toy",
             "simulate": "the number of events",
         },
+        default_for={"simulate": 100_000},
     )
     decimal: str | None = option(
         choice("point", "comma", also={".": "point", ",": "comma"}),
@@ -147,12 +159,18 @@ class Reading:
     select: str | None = option(
         _CONDITIONS,
         "keep the tracks or events for which this holds, as in '0.4 < pt < 2'. In a config file "
-        "or in Python, a list of conditions that must all hold",
+        "or in Python, a list of conditions that must all hold. Python also takes an array with a "
+        "boolean for each row or track of one input",
         DATA,
+        accepts="str | Sequence[str] | ArrayLike",
         repeats=True,
     )
     cut: str | None = option(
-        _CONDITIONS, "a further condition, on top of the selection", DATA, repeats=True
+        _CONDITIONS,
+        "a further condition, on top of the selection",
+        DATA,
+        accepts="str | Sequence[str]",
+        repeats=True,
     )
     define: Mapping[str, str | float] | None = option(
         with_names("NAME=EXPR", _check_definition),
@@ -168,7 +186,11 @@ class Reading:
         repeats=True,
     )
     mixed: Sequence[str] | None = option(
-        Kind("A,B", check=_check_pairs), "joint cumulants of two species", TRACKS, repeats=True
+        Kind("A,B", check=_check_pairs),
+        "joint cumulants of two species",
+        TRACKS,
+        accepts="Sequence[str | Sequence[str]]",
+        repeats=True,
     )
     volume_proxy: str | None = option(
         COLUMN,
@@ -176,10 +198,10 @@ class Reading:
         "them",
         TRACKS,
     )
-    efficiency_map: _Maps | None = option(
+    efficiency_map: MapsLike | None = option(
         _MAP, "a map of track efficiencies; several multiply", TRACKS, repeats=True, path=True
     )
-    anti_efficiency_map: _Maps | None = option(
+    anti_efficiency_map: MapsLike | None = option(
         _MAP,
         "the maps for antiparticles (default: the same)",
         TRACKS,
@@ -197,7 +219,9 @@ class Reading:
     chunk_size: int | None = option(
         whole_number("ROWS", 1, 2**63), "the number of rows to hold in memory at a time", TRACKS
     )
-    # These two are no options. They are worked out from the others before anything is read.
+    # These are no options. They are worked out from the others before anything is read.
+    #: The array that was given as `select`.
+    mask: object = None
     #: For the text of each expression: that expression with its definitions written out.
     formulas: Mapping[str, Expression] = field(default_factory=dict)
     #: The counted numbers beyond `n` and `anti`, of which species are made.

@@ -44,6 +44,8 @@ InputLike: TypeAlias = PathLike | ArrayLike | HistogramLike | TableLike | Stored
 DataLike: TypeAlias = InputLike | Sequence[InputLike]
 ResponseLike: TypeAlias = ResponseObject | float | PathLike | ArrayLike | HistogramLike | TableLike
 ResponsesLike: TypeAlias = ResponseLike | Sequence[ResponseLike] | Mapping[str, ResponseLike]
+MapsLike: TypeAlias = PathLike | HistogramLike | Sequence[PathLike | HistogramLike]
+EfficiencyLike: TypeAlias = float | str | Sequence[float | str] | Mapping[str, float | str]
 TruthLike: TypeAlias = PathLike | ArrayLike | HistogramLike | TableLike
 ClassesLike: TypeAlias = (
     PathLike | ArrayLike | TableLike | Sequence[float | Centrality | Mapping[str, Any]]

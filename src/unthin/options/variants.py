@@ -112,8 +112,7 @@ def _changed(options: Options, settings: Mapping[str, Any]) -> Options:
             known = [*defined, *(each.replace("_", "-") for each in _VARIABLE)]
             raise OptionError(unknown("defined name or option to scan or vary", name, known))
         elif key in ("efficiency", "anti_efficiency"):
-            responses = as_responses(value if isinstance(value, list) else [value])
-            given[key.replace("efficiency", "response")] = responses
+            given[key.replace("efficiency", "response")] = as_responses(value)
         else:
             given[key] = [options.cut, value] if key == "cut" and options.cut else value
     changes: dict[str, Any] = {}

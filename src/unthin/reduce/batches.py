@@ -12,7 +12,7 @@ import numpy as np
 from unthin import limits
 from unthin.arrays import Array
 from unthin.errors import DataError, LimitError, listing
-from unthin.formats.contents import Chunk, Jagged, Table, flat, join
+from unthin.formats.contents import Chunk, Jagged, Table, Wanted, flat, join
 from unthin.reduce.event_ids import check_not_wrapped
 
 _PEEK = 50_000
@@ -120,7 +120,7 @@ def event_columns(table: Table, ids: Sequence[str], names: Sequence[str]) -> lis
     if not names:
         return []
     wanted = list(dict.fromkeys([*ids, *names]))
-    chunk = next(iter(table.chunks(wanted, _PEEK, ids=ids)), None)
+    chunk = next(iter(table.chunks(Wanted(wanted, _PEEK, ids=ids))), None)
     if chunk is None:
         return []
     columns = _sorted({name: flat(chunk[name], name) for name in wanted}, ids)
@@ -150,7 +150,7 @@ def by_id(
         return
     held: dict[str, Array] = {}
     checked = False
-    for chunk in table.chunks(names, rows, ids=ids):
+    for chunk in table.chunks(Wanted(names, rows, ids=ids)):
         columns = {
             n: join([held[n], flat(chunk[n], n)]) if held else flat(chunk[n], n) for n in names
         }
@@ -181,7 +181,7 @@ def _ascending(keys: Sequence[Array]) -> bool:
 def _check_adjacent(table: Table, ids: Sequence[str]) -> None:
     """Raise `Scattered` if an id comes back. This takes one more pass, over the ids alone."""
     heads: dict[str, list[Array]] = {name: [] for name in ids}
-    for chunk in table.chunks(ids, ids=ids):
+    for chunk in table.chunks(Wanted(ids, ids=ids)):
         columns = {name: flat(chunk[name], name) for name in ids}
         starts = _starts(columns, ids)
         for name in ids:

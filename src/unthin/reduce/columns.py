@@ -8,7 +8,7 @@ import numpy as np
 
 from unthin.arrays import Array
 from unthin.errors import DataError
-from unthin.formats.contents import Chunk, Column, Jagged, Table, flat
+from unthin.formats.contents import Chunk, Column, Jagged, Table, Wanted, flat
 from unthin.reduce.batches import Batch, as_batch
 
 #: The rows that decide whether a list always has one item.
@@ -72,7 +72,7 @@ class Columns:
         self, names: Sequence[str], rows: int | None, ids: Collection[str]
     ) -> Iterator[Chunk]:
         stems = {name: self._stem(name) for name in names}
-        for chunk in self._table.chunks(list(dict.fromkeys(stems.values())), rows, ids=ids):
+        for chunk in self._table.chunks(Wanted(list(dict.fromkeys(stems.values())), rows, ids=ids)):
             yield {
                 name: _item(column, name)
                 if isinstance(column := chunk[stem], Jagged) and stem != name

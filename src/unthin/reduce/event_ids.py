@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from unthin.arrays import Array
 from unthin.errors import DataError, listing
 from unthin.expressions.operations import rounds_whole_numbers
-from unthin.formats.contents import Chunk, Table, flat, join
+from unthin.formats.contents import Chunk, Table, Wanted, flat, join
 from unthin.notes import Note
 
 #: The rows that show whether negative ids are marks, and how many different marks there can be.
@@ -40,20 +40,13 @@ class AssignedTracks(Table):
 
     def __init__(self, table: Table, ids: Sequence[str]) -> None:
         self._table, self._ids, self.names = table, ids, table.names
-        first = next(iter(table.chunks(ids, _PEEK, ids=ids)), {})
+        first = next(iter(table.chunks(Wanted(ids, _PEEK, ids=ids))), {})
         columns = {name: flat(column, name) for name, column in first.items()}
         self._marked = [name for name, values in columns.items() if _has_marks(name, values)]
 
-    def chunks(
-        self,
-        names: Sequence[str],
-        rows: int | None = None,
-        *,
-        blank: Collection[str] = (),
-        ids: Collection[str] = (),
-    ) -> Iterator[Chunk]:
+    def chunks(self, wanted: Wanted) -> Iterator[Chunk]:
         unassigned = 0
-        for chunk in self._table.chunks(names, rows, blank=blank, ids=ids):
+        for chunk in self._table.chunks(wanted):
             columns = {name: flat(column, name) for name, column in chunk.items()}
             for name in self._ids:
                 check_exact(columns[name], name)

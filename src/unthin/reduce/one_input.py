@@ -12,6 +12,7 @@ from unthin.expressions.expression import Expression, formula
 from unthin.files import locate
 from unthin.formats import names
 from unthin.formats.contents import Binned, Table
+from unthin.formats.masks import MaskedTable
 from unthin.formats.opener import is_path, label, opened
 from unthin.loading.histograms import to_dataset
 from unthin.loading.roles import Roles, as_binned, data_columns, of_axes, of_table
@@ -35,6 +36,7 @@ def reduce_input(
     columns = bool(reading.named or reading.species)
     opening = opened(source, decimal=reading.decimal, columns=columns, table=reading.counts)
     with opening as (contents, fingerprint):
+        contents = contents if reading.mask is None else MaskedTable(contents, reading.mask)
         if isinstance(contents, Binned):
             roles = [_of_histogram(contents, plan)[0] for plan in plans]
         else:
@@ -105,7 +107,9 @@ def _from_rows(table: Table, roles: Roles, reading: Reading) -> Dataset:
     wanted = roles.counted
     axes = [by_role[role] for role in wanted if stems[role] not in pairs]
     selected = reading.selected.names if reading.selected else []
-    extra = [names.require(name, columns) for name in selected if names.plain(name) not in pairs]
+    extra = [
+        names.require(name, table.names) for name in selected if names.plain(name) not in pairs
+    ]
     axes += [Expression.column(name) for name in extra if name not in map(str, axes)]
     binned = as_binned(table, names.require(str(by_role["counts"]), table.names), axes)
     labels = [axis.name for axis in binned.axes]

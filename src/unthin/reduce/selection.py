@@ -35,17 +35,19 @@ def _labelled(given: Expression, written: Expression) -> Iterator[Cut]:
         yield from (Cut(str(each if len(conditions) > 1 else given), each) for each in conditions)
 
 
+def cuts_of(reading: Reading, bind: Callable[[Expression], Expression]) -> list[Cut]:
+    """Split the selection into its conditions, each once."""
+    if not reading.selection or not reading.selected:
+        return []
+    cuts = _labelled(Expression.parse(reading.selection), reading.selected)
+    return list({cut.label: Cut(cut.label, bind(cut.condition)) for cut in cuts}.values())
+
+
 class Selection:
     """The cuts on events come first, then the quick ones on tracks, then those that compute."""
 
-    def __init__(
-        self, reading: Reading, bind: Callable[[Expression], Expression], tally: Counter[str]
-    ) -> None:
-        self.cuts: list[Cut] = []
-        if reading.selection and reading.selected:
-            cuts = _labelled(Expression.parse(reading.selection), reading.selected)
-            self.cuts = list({c.label: Cut(c.label, bind(c.condition)) for c in cuts}.values())
-        self.of_events, self.of_tracks = self.cuts, list[Cut]()
+    def __init__(self, cuts: list[Cut], tally: Counter[str]) -> None:
+        self.cuts, self.of_events, self.of_tracks = cuts, cuts, list[Cut]()
         self._tally = tally
         #: The cut flow: how many events, and how many tracks, each cut has left.
         self.flow: dict[str, Counter[str]] = {"events": Counter(), "tracks": Counter()}

@@ -1,4 +1,4 @@
-"""Each track's efficiency, and an account of the tracks that have no usable one."""
+"""Each track's weight 1/ε, and an account of the tracks that have no usable efficiency."""
 
 from __future__ import annotations
 
@@ -14,12 +14,13 @@ from unthin.expressions.evaluator import Evaluator
 from unthin.expressions.expression import Expression, formula
 from unthin.loading.efficiency_maps import Maps
 from unthin.options.centrality import Centrality, class_index
-from unthin.options.reading import CLASS_INDEX, MAP_VARIABLE, Reading
+from unthin.options.reading import CLASS_INDEX, MAP_VARIABLE
 from unthin.reduce.batch_values import TrackValues
+from unthin.reduce.plan import Plan
 from unthin.responses.lookup_tables import EfficiencyMap, EfficiencyTable, Lookup, coverage
 
-#: The control plot counts the tracks in this many steps of efficiency.
-STEPS = 50
+#: The control plot counts the tracks in this many steps of efficiency, from this many of a batch.
+_STEPS, _SHOWN_TRACKS = 50, 20_000
 
 
 class ClassFinder:
@@ -79,9 +80,10 @@ class Efficiencies:
     """Checks the final efficiencies. Bad tracks are counted through the input, then reported."""
 
     def __init__(
-        self, column: Expression | None, factors: Sequence[Expression], reading: Reading
+        self, column: Expression | None, factors: Sequence[Expression], plan: Plan
     ) -> None:
-        self._column, self._factors, self._reading = column, factors, reading
+        self._column, self._factors, self._reading = column, factors, plan.reading
+        self._is_shown, self._steps = not plan.compared_with, np.zeros(_STEPS, dtype=np.int64)
         parts = [*([product_of_maps(factors)] if factors else []), *filter(None, [column])]
         self.expression = parts[0] if len(parts) == 1 else formula("a * b", a=parts[0], b=parts[1])
         self._faults: Counter[str] = Counter()
@@ -90,15 +92,26 @@ class Efficiencies:
         self._signed: str | None = None
         self._bad = 0
 
-    def of(self, tracks: TrackValues, selected: Array) -> Array:
-        """Give the efficiency of every track, and note the selected ones that have no valid one."""
+    def weights(self, tracks: TrackValues, selected: Array) -> Array:
+        """Give 1/ε of every track, and note the selected ones that have no valid efficiency."""
         values = tracks.each(self.expression)
         if not (values.min(initial=1) > 0 and values.max(initial=1) <= 1):
             bad = ~((values > 0) & (values <= 1)) & selected
             if bad.any():
                 self._bad += int(np.count_nonzero(bad))
                 self._explain(tracks.only(np.flatnonzero(bad)))
-        return values
+        if self._is_shown:  # a sample of the tracks is enough for a picture
+            every = slice(None, None, 1 + tracks.size // _SHOWN_TRACKS)
+            self._steps += (
+                np.histogram(values[every][selected[every]], _STEPS, (0, 1))[0] * every.step
+            )
+        with np.errstate(divide="ignore"):
+            return np.asarray(np.divide(1, values, dtype=float))
+
+    def histogram(self) -> dict[str, int]:
+        """Count the tracks by their efficiency, for the control plot."""
+        steps = enumerate(self._steps) if self._steps.any() else ()
+        return {f"{i / _STEPS:g}": int(tracks) for i, tracks in steps}
 
     def _explain(self, tracks: TrackValues) -> None:
         every = np.ones(tracks.size, dtype=bool)

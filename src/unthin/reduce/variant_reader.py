@@ -1,4 +1,4 @@
-"""One way of reading a table: its expressions in that table's columns, and what it has gathered."""
+"""Reading the batches of a table for one variant: its cuts, its counted numbers and its sums."""
 
 from __future__ import annotations
 
@@ -9,26 +9,29 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from unthin.arrays import Array
-from unthin.errors import DataError, OptionError
-from unthin.expressions.expression import Expression, formula
+from unthin.errors import DataError
+from unthin.expressions.expression import Expression
 from unthin.formats.contents import Table
 from unthin.loading.bins import PointReader, finite
 from unthin.loading.histograms import counts_by_role
-from unthin.loading.roles import Roles, column_named, expression
+from unthin.loading.roles import Roles
 from unthin.notes import Note, distinct
 from unthin.options.centrality import class_index
-from unthin.options.reading import CLASS_INDEX, MAP_VARIABLE, NONE
-from unthin.reduce import track_weights
+from unthin.options.reading import NONE
 from unthin.reduce.batch_values import EventValues, TrackValues, check_indices
+from unthin.reduce.bound_plan import bind
 from unthin.reduce.event_ids import RepeatCheck
 from unthin.reduce.plan import Plan
 from unthin.reduce.selection import Selection
-from unthin.reduce.track_weights import STEPS, ClassFinder, Efficiencies
+from unthin.reduce.track_weights import Efficiencies
 from unthin.samples.counts import Counts, CountsBuffer
 from unthin.samples.dataset import Dataset
 
 if TYPE_CHECKING:
     from unthin.reduce.kernels.track_collector import TrackCollector
+
+
+_TREE_WEIGHT = Note("tree-weight", "The weight of each tree (SetWeight) was applied.")
 
 
 def names_in(expressions: Iterable[Expression | None]) -> list[str]:
@@ -41,76 +44,40 @@ class VariantReader:
 
     def __init__(self, table: Table, roles: Roles, plan: Plan, first: int) -> None:
         self.table, self.plan, self.has_tracks, self._seen = table, plan, roles.tracks, first
-        self.notes: list[Note] = []
+        self._bound = bound = bind(plan, table, roles)
+        self.roles, self.weighted = bound.roles, "weight" in bound.roles
+        self._counted = ["ref"] if plan.events_only else roles.counted
+        # What it gathers.
+        self.notes = [_TREE_WEIGHT] * (table.weight != 1 and plan.reading.weight != NONE)
         self.tally: Counter[str] = Counter()
-        self.repeats = RepeatCheck([])
-        self._bind_all(roles)
+        self.selection, self.repeats = Selection(bound.cuts, self.tally), RepeatCheck([])
         self._points = {
             role: PointReader(str(self.roles[role]), plan.reading.bins, self.notes)
             for role in roles.counted
             if role == "ref" or not roles.amounts
         }
-        self._counted = ["ref"] if plan.events_only else roles.counted
-        self._counts, self._used = CountsBuffer(), np.zeros(STEPS, dtype=np.int64)
-        self._outside = CountsBuffer()
-        self.collector = self._collector() if self.efficiencies or self.species else None
+        column = self.roles.get("track_efficiency")
+        self._efficiencies = (
+            Efficiencies(column, bound.maps, plan) if column or bound.maps else None
+        )
+        self.collector = self._collector() if self._efficiencies or bound.species else None
+        self._counts, self._outside = CountsBuffer(), CountsBuffer()
+        self._counts.add(self._no_events())
         #: Of the latest batch: the events' weights, and their counted numbers if it keeps no sums.
         self.weight, self.numbers = np.empty(0), dict[str, Array]()
-        none = ["n", *(["anti"] if "charge" in self.roles else []), *self._counted]
-        none += ["further0"] if self.proxy else []
-        nothing = np.empty(0)
-        self._counts.add(
-            counts_by_role(dict.fromkeys(none, nothing), weight=nothing if self.weighted else None)
-        )
 
-    def _bind_all(self, roles: Roles) -> None:
-        reading, maps, names = self.plan.reading, self.plan.maps, self.table.names
-        self._meanings: dict[str, Expression] = {}
-        if self.plan.classes and "ref" not in roles.columns:
-            raise OptionError("an efficiency map for each class needs --ref.")
-        if self.plan.classes:
-            finder = Expression.constant(ClassFinder(self.plan.classes, self.plan.keeps_all))
-            self._meanings[CLASS_INDEX] = Expression.call("lookup", finder, roles.columns["ref"])
-        self.roles = {role: self._bound(each) for role, each in roles.columns.items()}
-        if self.table.weight != 1 and reading.weight != NONE:
-            own, scale = self.roles.get("weight"), Expression.constant(self.table.weight)
-            self.roles["weight"] = formula("u * tree", u=own, tree=scale) if own else scale
-            self.notes.append(
-                Note("tree-weight", "The weight of each tree (SetWeight) was applied.")
-            )
-        self.weighted = "weight" in self.roles
-        factors = []
-        if maps:
-            factors = track_weights.map_factors(
-                maps,
-                self.roles.get("charge"),
-                lambda v: expression(v, names, reading, positions=False),
-            )
-            factors = [self._bound(each) for each in factors]
-            self._meanings[MAP_VARIABLE] = track_weights.map_variable(factors)
-        column = self.roles.get("track_efficiency")
-        self.efficiencies = Efficiencies(column, factors, reading) if column or factors else None
-        self.selection = Selection(reading, self._bound, self.tally)
-        given = (reading.species or {}) if self.has_tracks else {}
-        self.species = {name: self._bound(reading.written(text)) for name, text in given.items()}
-        proxy = reading.volume_proxy if self.has_tracks else None
-        self.proxy = self._bound(expression(proxy, names, reading)) if proxy else None
-        self.empty = Expression.parse(self.table.no_collision) if self.table.no_collision else None
-
-    def _bound(self, written: Expression) -> Expression:
-        def meaning(name: str) -> Expression:
-            return self._meanings.get(name) or Expression.column(
-                column_named(name, self.table.names)
-            )
-
-        return written.substituted(meaning)
+    def _no_events(self) -> Counts:
+        """Make an empty histogram with the right axes, in case no event is selected."""
+        roles = ["n", *["anti"] * ("charge" in self.roles), *self._counted]
+        numbers = dict.fromkeys([*roles, *["further0"] * bool(self._bound.proxy)], np.empty(0))
+        return counts_by_role(numbers, weight=np.empty(0) if self.weighted else None)
 
     def _collector(self) -> TrackCollector | None:
         if self.plan.events_only:
             return None
         from unthin.reduce.kernels.track_collector import TrackCollector  # numba is slow to import
 
-        has_ref, signed = "ref" in self.roles, "charge" in self.roles and not self.species
+        has_ref, signed = "ref" in self.roles, "charge" in self.roles and not self._bound.species
         return TrackCollector(
             self.plan, self.tally, has_ref=has_ref, signed=signed, weighted=self.weighted
         )
@@ -119,7 +86,7 @@ class VariantReader:
     def of_events(self) -> list[Expression]:
         """The expressions that have to give one value for each event."""
         own = [self.roles[role] for role in (*self._counted, "weight") if role in self.roles]
-        return [*own, *filter(None, [self.proxy, self.empty])]
+        return [*own, *filter(None, [self._bound.proxy, self._bound.no_collision])]
 
     @property
     def event_reading(self) -> str:
@@ -131,8 +98,10 @@ class VariantReader:
     @property
     def of_tracks(self) -> list[Expression]:
         """The expressions of what a track adds, and of its efficiency."""
-        efficiency = self.efficiencies.expression if self.efficiencies else None
-        return list(filter(None, [self.roles.get("charge"), *self.species.values(), efficiency]))
+        efficiency = self._efficiencies.expression if self._efficiencies else None
+        return list(
+            filter(None, [self.roles.get("charge"), *self._bound.species.values(), efficiency])
+        )
 
     def select_events(self, events: EventValues) -> Array:
         """Tell which events count."""
@@ -141,8 +110,10 @@ class VariantReader:
             selected = self._with_maps(events, selected)
         for each in self.of_events:
             check_indices(each, events, selected)
-        if self.empty:
-            self.tally["no-collision"] += int(np.count_nonzero(events.truth(self.empty) & selected))
+        if self._bound.no_collision:
+            self.tally["no-collision"] += int(
+                np.count_nonzero(events.truth(self._bound.no_collision) & selected)
+            )
         self.repeats.add(events.batch.of_events, selected)
         self.weight = np.ones(events.size)
         if self.weighted:
@@ -202,8 +173,8 @@ class VariantReader:
         for each in self.of_tracks:
             check_indices(each, tracks, passed)
         sign, proxy = self._signs(tracks, passed), None
-        if self.proxy:
-            proxy = self._valid(tracks.events.each(self.proxy), selected, "the volume proxy")
+        if self._bound.proxy:
+            proxy = self._valid(tracks.events.each(self._bound.proxy), selected, "the volume proxy")
         if self.collector is None:
             sides = {"n": sign > 0} | ({"anti": sign < 0} if "charge" in self.roles else {})
             self.numbers |= {role: tracks.count(flags) for role, flags in sides.items()}
@@ -211,7 +182,7 @@ class VariantReader:
             self.add_counted(selected)
         else:
             self._add_to_sums(tracks, selected, passed, sign, proxy)
-        if not self.species:
+        if not self._bound.species:
             self.tally["neutral-tracks"] += int(np.count_nonzero(passed) - np.count_nonzero(sign))
 
     def _add_to_sums(
@@ -222,25 +193,23 @@ class VariantReader:
         assert self.collector is not None
         amounts = {
             name: finite(np.where(passed, tracks(each), 0.0), name)
-            for name, each in self.species.items()
+            for name, each in self._bound.species.items()
         }
         counting = np.any([a != 0 for a in amounts.values()], axis=0) if amounts else sign != 0
-        if self.efficiencies is None:
-            efficiency = np.ones(tracks.size)
-        else:
-            efficiency = self.efficiencies.of(tracks, counting)
-            if not self.plan.compared_with:  # a sample of the tracks is enough for a picture
-                every = slice(None, None, 1 + tracks.size // 20_000)
-                shown = efficiency[every][counting[every]]
-                self._used += np.histogram(shown, STEPS, (0, 1))[0] * every.step
+        weight = (
+            self._efficiencies.weights(tracks, counting)
+            if self._efficiencies
+            else np.ones(tracks.size)
+        )
+        weights = dict.fromkeys(amounts or [""], weight)
         ref = self.numbers.get("ref", np.zeros(len(selected), dtype=np.int8))
-        batch = Selected(tracks, selected, ref, self.weight, sign, efficiency, amounts, proxy)
+        batch = Selected(tracks, selected, ref, self.weight, sign, amounts, weights, proxy)
         self.collector.add(batch, self._seen + self.table.first)
         self._seen += int(np.count_nonzero(selected))
 
     def _signs(self, tracks: TrackValues, passed: Array) -> Array:
         """Find each track's sign, and 0 for those that have not passed."""
-        if "charge" not in self.roles or self.species:
+        if "charge" not in self.roles or self._bound.species:
             return passed.view(np.int8)
         column = self.roles["charge"]
         key, charge = f"sign of {column.key}", tracks.each(column)
@@ -258,14 +227,14 @@ class VariantReader:
 
     def total(self) -> Dataset:
         """Give all that it has gathered, or raise if a track had no usable efficiency."""
-        if self.efficiencies:
-            self.efficiencies.report(self.plan.key)
+        if self._efficiencies:
+            self._efficiencies.report(self.plan.key)
         counts, tracks, by_species = (
             self.collector.total() if self.collector else (self._counts.total(), None, {})
         )
         controls = {rows: dict(flow) for rows, flow in self.selection.flow.items() if flow}
-        if self._used.any():
-            controls["efficiency"] = {f"{i / STEPS:g}": int(n) for i, n in enumerate(self._used)}
+        if self._efficiencies and (steps := self._efficiencies.histogram()):
+            controls["efficiency"] = steps
         return Dataset(
             counts,
             tracks,

@@ -9,8 +9,8 @@ from typing import Any
 from unthin.errors import OutputError
 from unthin.report.layout import source_shares
 from unthin.report.run_facts import facts, runs_of
-from unthin.results.collection import Results
-from unthin.results.examination import Examination
+from unthin.results.collection import PlainResults, ResultList
+from unthin.results.examination import PlainExamination
 from unthin.results.plain import number
 from unthin.results.value import Value
 
@@ -19,7 +19,7 @@ _EDGES = ("from", "below", "label", "npart")
 _FACTS = ("selection", "event weight", "track efficiency")
 
 
-def records(results: Results) -> list[dict[str, Any]]:
+def records(results: PlainResults) -> list[dict[str, Any]]:
     """List the rows. An unfolded distribution comes as the quantities P(0), P(1), …"""
     rows, runs = [], runs_of(results)
     shaped = {
@@ -78,9 +78,9 @@ def _cell(value: Any) -> Any:
     return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value
 
 
-def csv_text(outcome: Results | Examination) -> str:
+def csv_text(outcome: PlainResults | PlainExamination) -> str:
     """Write the CSV file."""
-    if isinstance(outcome, Results):
+    if isinstance(outcome, ResultList):
         rows = records(outcome)
     else:
         lines = zip(*(column.tolist() for column in outcome.columns.values()), strict=True)
@@ -94,7 +94,7 @@ def csv_text(outcome: Results | Examination) -> str:
     return text.getvalue()
 
 
-def frame(results: Results) -> Any:
+def frame(results: PlainResults) -> Any:
     """Make the same as a pandas data frame."""
     try:
         import pandas

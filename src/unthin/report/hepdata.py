@@ -15,9 +15,9 @@ from unthin.report.layout import by_series
 from unthin.report.naming import species_name, spelt
 from unthin.report.run_facts import facts, lines, runs_of
 from unthin.results.choosing import coordinates
-from unthin.results.collection import Results, view_of
+from unthin.results.collection import PlainResults, view_of
 from unthin.results.plain import number
-from unthin.results.result import Result
+from unthin.results.result import PlainResult
 from unthin.results.value import Value
 
 #: HEPData refuses a longer name of a table.
@@ -43,7 +43,7 @@ def _variable(
     return {"header": {"name": name}, **described, "values": values}
 
 
-def _qualifiers(result: Result, results: Results) -> list[dict[str, Any]]:
+def _qualifiers(result: PlainResult, results: PlainResults) -> list[dict[str, Any]]:
     """List what holds for a whole table: its labels, its point of a scan, and its selection."""
     runs = runs_of(results)
     shaped = facts(runs[0]) if len(runs) == 1 else {}
@@ -63,7 +63,7 @@ def _qualifiers(result: Result, results: Results) -> list[dict[str, Any]]:
     ]
 
 
-def _classes(series: list[Result]) -> list[dict[str, Any]]:
+def _classes(series: list[PlainResult]) -> list[dict[str, Any]]:
     classes = [result.centrality for result in series]
     variables = [_variable("class", [{"value": f"({c or 'all events'})"} for c in classes])]
     if all(c is not None and c.npart is not None for c in classes):
@@ -71,7 +71,7 @@ def _classes(series: list[Result]) -> list[dict[str, Any]]:
     return variables
 
 
-def _tables(results: Results) -> list[dict[str, Any]]:
+def _tables(results: PlainResults) -> list[dict[str, Any]]:
     tables: list[dict[str, Any]] = []
     every, notation = by_series(results), view_of(results).notation
     several_methods = len({(species, place) for species, _, place in every}) < len(every)
@@ -121,7 +121,7 @@ def _table(name: str, text: str, independent: list[Any], dependent: list[Any]) -
     return head | {"independent_variables": independent, "dependent_variables": dependent}
 
 
-def submission(results: Results, ending: str) -> bytes:
+def submission(results: PlainResults, ending: str) -> bytes:
     """Write the file's contents. With the extra `hepdata`, HEPData's own validator checks them."""
     import yaml
 

@@ -12,8 +12,8 @@ from unthin.report.matrix_tables import examination_blocks
 from unthin.report.naming import headline, place_of, species_name, spelt, varying
 from unthin.report.text import Shown
 from unthin.report.warnings import Gathered, gathered
-from unthin.results.collection import Results, view_of, with_view
-from unthin.results.examination import Examination
+from unthin.results.collection import PlainResults, ResultList, view_of, with_view
+from unthin.results.examination import PlainExamination
 from unthin.results.rounding import with_error
 from unthin.results.value import Value
 from unthin.version import __version__
@@ -116,7 +116,7 @@ def _facts(results: Shown) -> str:
     return f"<dl>{items}</dl>" if items else ""
 
 
-def _figure(outcome: Results | Examination, name: str | None, caption: str) -> str:
+def _figure(outcome: PlainResults | PlainExamination, name: str | None, caption: str) -> str:
     from unthin.report.plots.image_files import image
 
     data = base64.b64encode(image(outcome, name, "svg")).decode()
@@ -129,7 +129,7 @@ def _folded(summary: str, content: str) -> str:
     return f"<details><summary>{summary}</summary>{content}</details>"
 
 
-def _opening(results: Results) -> str:
+def _opening(results: PlainResults) -> str:
     """Show the main figure, which is the net number's if there is one, and a short verdict."""
     main = [r for r in results if r.species == "net"] or [
         r for r in results if r.species == results[0].species
@@ -155,7 +155,7 @@ def _opening(results: Results) -> str:
     return f'{picture}<p class="verdict{"" if all(flags) else " bad"}">{verdict}</p>'
 
 
-def _sections(results: Results) -> dict[str, str]:
+def _sections(results: PlainResults) -> dict[str, str]:
     from unthin.report.plots.controls import stored
     from unthin.report.plots.image_files import has_response
 
@@ -168,7 +168,7 @@ def _sections(results: Results) -> dict[str, str]:
         plain, replace(view_of(plain), only=[results[-1].species], at=results[-1].scan)
     )
 
-    def figures(among: Results, *entries: tuple[str, str, object]) -> str:
+    def figures(among: PlainResults, *entries: tuple[str, str, object]) -> str:
         return "".join(_figure(among, name, caption) for name, caption, wanted in entries if wanted)
 
     summary, full = blocks(results), blocks(results, full=True)
@@ -207,7 +207,7 @@ def _sections(results: Results) -> dict[str, str]:
     }
 
 
-def _of_results(results: Results) -> list[str]:
+def _of_results(results: PlainResults) -> list[str]:
     sections = {name: content for name, content in _sections(results).items() if content}
     anchors = {name: name.lower().replace(" ", "-") for name in sections}
     links = "".join(f'<a href="#{anchor}">{name}</a> ' for name, anchor in anchors.items())
@@ -220,9 +220,9 @@ def _of_results(results: Results) -> list[str]:
     ]
 
 
-def report(outcome: Results | Examination) -> str:
+def report(outcome: PlainResults | PlainExamination) -> str:
     """Write the whole page."""
-    if isinstance(outcome, Results):
+    if isinstance(outcome, ResultList):
         parts = _of_results(outcome)
     else:
         parts = [

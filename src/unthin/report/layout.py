@@ -9,9 +9,9 @@ from typing import TypeAlias
 from unthin.options.view import View
 from unthin.report.naming import headline, main_quantities, place_of, species_name, spelt, varying
 from unthin.results.choosing import coordinates
-from unthin.results.collection import Results, view_of
+from unthin.results.collection import PlainResults, view_of
 from unthin.results.plain import number
-from unthin.results.result import Result
+from unthin.results.result import PlainResult
 from unthin.results.rounding import short
 from unthin.results.value import ClosureValue, Value
 
@@ -54,9 +54,9 @@ class Block:
         return parts
 
 
-def groups(results: Iterable[Result]) -> list[list[Result]]:
+def groups(results: Iterable[PlainResult]) -> list[list[PlainResult]]:
     """List the results of each species and class; they differ in their method."""
-    grouped: dict[object, list[Result]] = {}
+    grouped: dict[object, list[PlainResult]] = {}
     for result in results:
         grouped.setdefault(
             (result.species, result.centrality, repr(coordinates(result))), []
@@ -64,7 +64,7 @@ def groups(results: Iterable[Result]) -> list[list[Result]]:
     return list(grouped.values())
 
 
-def title(result: Result, *, method: bool = True) -> str:
+def title(result: PlainResult, *, method: bool = True) -> str:
     """Name the species, the class, the events and the method."""
     parts = [species_name(result), str(result.centrality or "")]
     parts.append(place_of(result, [*(result.scan or ()), "energy", "run"]))
@@ -78,7 +78,7 @@ def title(result: Result, *, method: bool = True) -> str:
 
 
 def blocks(
-    results: Iterable[Result], *, full: bool = False, for_paper: bool = False
+    results: Iterable[PlainResult], *, full: bool = False, for_paper: bool = False
 ) -> list[Block]:
     """List one table for each species. With `full`, or one class, each has every quantity."""
     tables, every = [], groups(results)
@@ -94,18 +94,18 @@ def blocks(
     return tables
 
 
-def summaries(results: Iterable[Result], *, for_paper: bool = False) -> list[Block]:
+def summaries(results: Iterable[PlainResult], *, for_paper: bool = False) -> list[Block]:
     """Make one table for each species, with a row for each class, scan point and run.
 
     A table `for_paper` leaves out the numbers of events and the sources of systematic error.
     """
-    by_species: dict[str, list[Result]] = {}
+    by_species: dict[str, list[PlainResult]] = {}
     for result in results:
         by_species.setdefault(result.species, []).append(result)
     return [_summary(own, view_of(results).notation, for_paper) for own in by_species.values()]
 
 
-def _summary(results: list[Result], notation: str, for_paper: bool) -> Block:
+def _summary(results: list[PlainResult], notation: str, for_paper: bool) -> Block:
     names = list(
         dict.fromkeys(
             n for kind in ("cumulants", "ratios") for r in results for n in main_quantities(r, kind)
@@ -148,7 +148,7 @@ def _shares(value: Value) -> str:
     return ", ".join(f"{source} {share:.0%}" for source, share in largest if share >= 0.005) or "–"
 
 
-def systematic_budget(result: Result) -> Block | None:
+def systematic_budget(result: PlainResult) -> Block | None:
     """Tabulate each source's error and share. A result without variations has no such table."""
     sources = list(dict.fromkeys(each.source for each in result.variations))
     rows: list[list[Cell]] = [
@@ -169,7 +169,7 @@ def systematic_budget(result: Result) -> Block | None:
     )
 
 
-def _values(group: list[Result], view: View) -> Block:
+def _values(group: list[PlainResult], view: View) -> Block:
     first, alone = group[0], len(group) == 1
     earlier = {"measured": first.measured} if first.measured and view.measured else {}
     earlier |= {f"after {step}": values for step, values in first.stages.items()}
@@ -188,7 +188,7 @@ def _values(group: list[Result], view: View) -> Block:
     )
 
 
-def _closure(result: Result) -> Block:
+def _closure(result: PlainResult) -> Block:
     values = {name: v for name, v in result.values.items() if isinstance(v, ClosureValue)}
     toys = any(value.coverage is not None for value in values.values())
     rows: list[list[Cell]] = []
@@ -208,7 +208,7 @@ def _closure(result: Result) -> Block:
     return Block(title(result), ["", "truth", *header], rows)
 
 
-def _distribution(result: Result) -> Block:
+def _distribution(result: PlainResult) -> Block:
     unfolded = result.distribution
     assert unfolded is not None
     cells = zip(unfolded.N.tolist(), unfolded.value.tolist(), unfolded.error.tolist(), strict=True)
@@ -218,7 +218,7 @@ def _distribution(result: Result) -> Block:
     return Block(f"P(N) where it is above 1e-12: {title(result)}", ["N", "P(N)"], rows)
 
 
-def budget(result: Result) -> Block | None:
+def budget(result: PlainResult) -> Block | None:
     """Tabulate where each statistical error comes from, unless it is all the data's."""
     if not any(value.response_error for value in result.values.values()):
         return None
@@ -234,9 +234,9 @@ def budget(result: Result) -> Block | None:
     return Block(title(result), header, rows)
 
 
-def by_series(results: Results) -> dict[tuple[str, str, str], list[Result]]:
+def by_series(results: PlainResults) -> dict[tuple[str, str, str], list[PlainResult]]:
     """List the classes of each species, method, and place in a scan or among several runs."""
-    series: dict[tuple[str, str, str], list[Result]] = {}
+    series: dict[tuple[str, str, str], list[PlainResult]] = {}
     names = varying(results)
     # `auto` may take smooth in some classes and stable in others. They are one series.
     chosen = len(groups(results)) == len(results) and {r.method for r in results} == {

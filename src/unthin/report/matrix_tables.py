@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from unthin.report.layout import Block, Cell
-from unthin.results.examination import Examination
+from unthin.results.examination import PlainExamination
 from unthin.results.plain import number
 from unthin.results.rounding import short
 from unthin.results.value import Value
 from unthin.verdict.coverage import THIN, ranges
 
 
-def examination_blocks(examination: Examination) -> list[Block]:
+def examination_blocks(examination: PlainExamination) -> list[Block]:
     """List the summary, a dozen columns, and the fits."""
     summary, columns = examination.summary, examination.columns
     simulated = (

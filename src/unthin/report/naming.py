@@ -7,7 +7,7 @@ from typing import Any
 
 from unthin.results.choosing import coordinates
 from unthin.results.quantities import BY_NAME
-from unthin.results.result import Result
+from unthin.results.result import PlainResult
 
 #: The ratios that summaries show, if a result has them.
 _RATIOS = ("K2/K1", "K2/Skellam", "K3/K2", "K4/K2", "K5/K1", "K6/K2", "K8/K2")
@@ -28,7 +28,7 @@ def as_math(name: str, notation: str) -> str:
     return f"${BY_NAME[name].label(symbol)}$"
 
 
-def main_quantities(result: Result, kind: str) -> list[str]:
+def main_quantities(result: PlainResult, kind: str) -> list[str]:
     """List a result's "cumulants", or the "ratios" that are usually published."""
     if kind == "cumulants":
         return [name for name in result.values if BY_NAME[name].is_cumulant]
@@ -36,12 +36,12 @@ def main_quantities(result: Result, kind: str) -> list[str]:
     return [name for name in names if name != "K2/K1" or "K2/Skellam" not in names] or ["K1"]
 
 
-def headline(result: Result) -> str:
+def headline(result: PlainResult) -> str:
     """Pick the one quantity to show where there is room for no more."""
     return "K4/K2" if "K4/K2" in result.values else main_quantities(result, "ratios")[-1]
 
 
-def species_name(result: Result) -> str:
+def species_name(result: PlainResult) -> str:
     """Name the species. With the label particle=proton, `net` is net-proton."""
     particle = result.labels.get("particle")
     if not particle or result.species not in ("particle", "antiparticle", "net"):
@@ -59,7 +59,7 @@ def with_value(name: str, value: Any) -> str:
     return f"{name} = {value:g}" if isinstance(value, float) else f"{name} = {value}"
 
 
-def varying(results: Iterable[Result]) -> list[str]:
+def varying(results: Iterable[PlainResult]) -> list[str]:
     """List the scanned names, and those labels that differ between the results."""
     every = list(results)
     places = [coordinates(result) for result in every]
@@ -71,7 +71,7 @@ def varying(results: Iterable[Result]) -> list[str]:
     ]
 
 
-def place_of(result: Result, names: Iterable[str]) -> str:
+def place_of(result: PlainResult, names: Iterable[str]) -> str:
     """Write the values that a result has for these labels and scanned names."""
     own = coordinates(result)
     return ", ".join(with_value(name, own[name]) for name in names if name in own)

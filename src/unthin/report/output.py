@@ -14,8 +14,8 @@ from unthin.report.hepdata import submission
 from unthin.report.latex import latex_text
 from unthin.report.matrix_tables import examination_blocks
 from unthin.report.root import write_root
-from unthin.results.collection import Results, view_of
-from unthin.results.examination import Examination
+from unthin.results.collection import PlainResults, ResultList, view_of
+from unthin.results.examination import PlainExamination
 from unthin.results.joint_quantities import JOINT
 from unthin.results.quantities import own_spelling, quantities
 
@@ -24,29 +24,29 @@ _IMAGES = (".pdf", ".png", ".svg")
 ENDINGS = (*_TEXTS, *_IMAGES, ".root", ".zip", ".tar.gz", ".yaml")
 
 
-def warning_lines(outcome: Results | Examination) -> list[str]:
+def warning_lines(outcome: PlainResults | PlainExamination) -> list[str]:
     """List the warnings, one a line."""
-    if isinstance(outcome, Results):
+    if isinstance(outcome, ResultList):
         return text.warnings(outcome)
     return [text.warning_line(note) for note in outcome.matrix.notes]
 
 
-def formatted(outcome: Results | Examination, name: str) -> str:
+def formatted(outcome: PlainResults | PlainExamination, name: str) -> str:
     """Write the text of a "table", a "full" one, "json", "csv", "latex" or "html"."""
     if name == "json":
         return outcome.to_json() + "\n"
     if name == "latex":
         shown = (
             layout.blocks(outcome, for_paper=True)
-            if isinstance(outcome, Results)
+            if isinstance(outcome, ResultList)
             else examination_blocks(outcome)
         )
         return latex_text(
             shown, [*run_facts.lines(outcome), *warning_lines(outcome)], view_of(outcome).notation
         )
-    if name in ("table", "full") and isinstance(outcome, Results):
+    if name in ("table", "full") and isinstance(outcome, ResultList):
         return text.table(outcome, full=name == "full")
-    if name in ("table", "full") and isinstance(outcome, Examination):
+    if name in ("table", "full") and isinstance(outcome, PlainExamination):
         return text.examination(outcome)
     return csv_text(outcome) if name == "csv" else html.report(outcome)
 
@@ -95,13 +95,13 @@ def check_target(
 
 
 def save(
-    outcome: Results | Examination, path: str | os.PathLike[str], plot: str | None = None
+    outcome: PlainResults | PlainExamination, path: str | os.PathLike[str], plot: str | None = None
 ) -> None:
     """Write the file whole or not at all, and never over an input."""
     files, marks = (outcome.inputs.get(key, []) for key in ("files", "file_marks"))
     # A relative name was typed in a folder that may not be this one. Its mark stands for it.
     files = [file for file in files if os.path.isabs(file) or not marks]
-    ending = check_target(path, files, marks, of_matrix=isinstance(outcome, Examination))
+    ending = check_target(path, files, marks, of_matrix=isinstance(outcome, PlainExamination))
     with atomically(path) as temporary:
         if ending in _TEXTS:
             content = formatted(outcome, _TEXTS[ending])
@@ -112,7 +112,7 @@ def save(
             from unthin.report.plots.image_files import image
 
             temporary.write_bytes(image(outcome, plot, ending[1:]))
-        elif isinstance(outcome, Results) and ending == ".root":
+        elif isinstance(outcome, ResultList) and ending == ".root":
             write_root(outcome, temporary)
-        elif isinstance(outcome, Results):
+        elif isinstance(outcome, ResultList):
             temporary.write_bytes(submission(outcome, ending))

@@ -10,12 +10,12 @@ import numpy as np
 
 from unthin.formats.root.writing import histogram
 from unthin.report.layout import by_series
-from unthin.results.collection import Results
-from unthin.results.result import Result
+from unthin.results.collection import PlainResults
+from unthin.results.result import PlainResult
 from unthin.results.value import Value
 
 
-def write_root(results: Results, path: Path) -> None:
+def write_root(results: PlainResults, path: Path) -> None:
     """Write the file. Undefined values are NaN, and `reliable/` holds 1 or 0 for each value."""
     import uproot
 
@@ -71,7 +71,7 @@ def _as_key(text: str) -> str:
     return re.sub(r"[^\w.,+-]+", "_", text.replace(" = ", "_").replace(", ", ","))
 
 
-def _folders(results: Results) -> dict[str, list[Result]]:
+def _folders(results: PlainResults) -> dict[str, list[PlainResult]]:
     """Name each series. One that `auto` smoothed also stands under stable, its earlier name."""
     every = by_series(results)
     folders = {}

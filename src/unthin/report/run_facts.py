@@ -7,7 +7,7 @@ from typing import Any
 from unthin.errors import listing
 from unthin.report.layout import Block, Cell
 from unthin.report.naming import with_value
-from unthin.results.collection import Results
+from unthin.results.collection import ResultList
 from unthin.results.rounding import with_error
 
 _VOLUME = {"sources": "removed, by the sources of each class", "proxy": "removed, by the proxy"}
@@ -15,7 +15,7 @@ _VOLUME = {"sources": "removed, by the sources of each class", "proxy": "removed
 
 def runs_of(results: object) -> list[dict[str, Any]]:
     """List the `inputs` of each run that these results come from."""
-    inputs = results.inputs if isinstance(results, Results) else {}
+    inputs = results.inputs if isinstance(results, ResultList) else {}
     return list(inputs.get("runs", [inputs]))
 
 

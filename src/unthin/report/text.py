@@ -10,13 +10,13 @@ from unthin.report.layout import Block, Cell, blocks
 from unthin.report.matrix_tables import examination_blocks
 from unthin.report.naming import spelt
 from unthin.report.warnings import gathered
-from unthin.results.collection import Results, view_of
-from unthin.results.examination import Examination
-from unthin.results.result import Result
+from unthin.results.collection import PlainResults, view_of
+from unthin.results.examination import PlainExamination
+from unthin.results.result import PlainResult
 from unthin.results.rounding import with_error
 from unthin.results.value import Value
 
-Shown = Results | list[Result]
+Shown = PlainResults | list[PlainResult]
 #: A table of classes is folded at this many characters, whatever the window.
 _WIDTH, _GAP = 120, "   "
 
@@ -90,7 +90,7 @@ def with_warnings(results: Shown) -> str:
     return (table(results) + "".join(f"\n{line}" for line in warnings(results))).rstrip()
 
 
-def examination(examined: Examination) -> str:
+def examination(examined: PlainExamination) -> str:
     """Write what `unthin response` prints."""
     tables = "\n".join(map(render, examination_blocks(examined)))
     return f"{tables}\nIs it binomial? {examined.answer}\nBest fit: {examined.fits[0].spec}\n"

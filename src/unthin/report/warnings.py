@@ -11,7 +11,7 @@ from unthin.notes import Note
 from unthin.report.naming import place_of, varying
 from unthin.results.choosing import coordinates
 from unthin.results.quantities import BY_NAME
-from unthin.results.result import Result
+from unthin.results.result import PlainResult
 
 _NUMBERS = re.compile(r"[-+]?\d[\d.,e+–… -]*")
 #: A longer list of where a warning applies is replaced by a count.
@@ -30,10 +30,10 @@ class Gathered:
         return f"[{self.code}]{f' ({self.place})' if self.place else ''}: {self.text}"
 
 
-def gathered(results: Iterable[Result]) -> list[Gathered]:
+def gathered(results: Iterable[PlainResult]) -> list[Gathered]:
     """Gather the warnings that differ only in their numbers and in the values that they name."""
     every = list(results)
-    alike: dict[tuple[str, str], list[tuple[Note, Result]]] = {}
+    alike: dict[tuple[str, str], list[tuple[Note, PlainResult]]] = {}
     for result in every:
         for note in result.warnings:
             # A warning that spoils nothing may name columns or files, whose digits matter.
@@ -64,13 +64,13 @@ def _reason(note: Note) -> str:
     return note.message.removeprefix(f"{listing(note.values)}: ")
 
 
-def _as_one(cases: list[tuple[Note, Result]], every: list[Result]) -> Gathered:
+def _as_one(cases: list[tuple[Note, PlainResult]], every: list[PlainResult]) -> Gathered:
     first, example = cases[0]
     text = _reason(first)
     text = text[0].upper() + text[1:] if text != first.message else text
     if len({_reason(note) for note, _ in cases}) > 1:
         text += f" (The figures are those of {_place([example], every)}.)"
-    by_values: dict[str, list[Result]] = {}
+    by_values: dict[str, list[PlainResult]] = {}
     for note, result in cases:
         if names := _names(note, result):
             by_values.setdefault(names, []).append(result)
@@ -88,7 +88,7 @@ def _as_one(cases: list[tuple[Note, Result]], every: list[Result]) -> Gathered:
     return Gathered(first.code, place if len(place) <= _LONGEST else f"{len(cases)} results", text)
 
 
-def _names(note: Note, result: Result) -> str:
+def _names(note: Note, result: PlainResult) -> str:
     """Name the values that a warning spoils, as briefly as is exact."""
     if not note.values:
         return f"order {note.spoils} and above" if note.spoils else ""
@@ -99,7 +99,7 @@ def _names(note: Note, result: Result) -> str:
     return ", ".join(note.values)
 
 
-def _place(own: list[Result], every: list[Result]) -> str:
+def _place(own: list[PlainResult], every: list[PlainResult]) -> str:
     """Name exactly these results, leaving out whatever does not narrow them down."""
     names = varying(every)
     by_text: dict[str, list[str]] = {}
@@ -113,7 +113,7 @@ def _place(own: list[Result], every: list[Result]) -> str:
     )
 
 
-def _within(own: list[Result], every: list[Result]) -> str:
+def _within(own: list[PlainResult], every: list[PlainResult]) -> str:
     """Do the same among the results at one point of a scan."""
     several_methods = len(
         {(r.species, str(r.centrality), repr(coordinates(r))) for r in every}

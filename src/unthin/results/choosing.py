@@ -8,22 +8,25 @@ from typing import Any
 from unthin.errors import NotFoundError, unknown
 from unthin.options.name_value_pairs import number_or_text
 from unthin.options.view import View
-from unthin.results.result import Result
+from unthin.results.result import PlainResult
 
 
-def coordinates(result: Result) -> dict[str, Any]:
+def coordinates(result: PlainResult) -> dict[str, Any]:
     """List what sets a result apart from others of its species and class: labels and the scan."""
     return result.labels | (result.scan or {})
 
 
-def _class_names(result: Result) -> list[Any]:
+def _class_names(result: PlainResult) -> list[Any]:
     own = result.centrality
     return [str(own), own.low, str(own).replace("–", "-").removesuffix("%")] if own else []
 
 
 def _keep(
-    results: list[Result], kind: str, wanted: Iterable[Any], names: Callable[[Result], list[Any]]
-) -> list[Result]:
+    results: list[PlainResult],
+    kind: str,
+    wanted: Iterable[Any],
+    names: Callable[[PlainResult], list[Any]],
+) -> list[PlainResult]:
     """Keep the results that have one of the wanted names. Each of those has to occur."""
     asked = [number_or_text(each) for each in wanted]
     for each in asked:
@@ -33,7 +36,7 @@ def _keep(
     return [result for result in results if any(each in names(result) for each in asked)]
 
 
-def chosen_by(view: View, results: Sequence[Result]) -> tuple[Result, ...]:
+def chosen_by(view: View, results: Sequence[PlainResult]) -> tuple[PlainResult, ...]:
     """Keep the results that the view asks for."""
     kept = list(results)
     if isinstance(view.only, list):
@@ -42,7 +45,7 @@ def chosen_by(view: View, results: Sequence[Result]) -> tuple[Result, ...]:
         kept = _keep(kept, "class", view.centrality, _class_names)
     for name, value in (view.at or {}).items():
 
-        def own(result: Result, name: str = name) -> list[Any]:
+        def own(result: PlainResult, name: str = name) -> list[Any]:
             return [each for key, each in coordinates(result).items() if key == name]
 
         kept = _keep(kept, f"value of {name}", [value], own)

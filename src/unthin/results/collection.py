@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import json
-import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, overload
+from typing import Any, Generic, Self, TypeAlias, TypeVar, overload
 
 from unthin.arrays import Array
-from unthin.errors import DataError, NotFoundError, listing
+from unthin.errors import NotFoundError, listing, unknown
 from unthin.notes import Note, distinct
 from unthin.options import checked, keywords_of
 from unthin.options.centrality import Centrality
@@ -17,45 +16,19 @@ from unthin.options.view import View
 from unthin.responses.base import ResponseLaw
 from unthin.results.choosing import chosen_by
 from unthin.results.plain import SCHEMA, plain
-from unthin.results.result import Distribution, Result, Variation, changed, result_from_dict
+from unthin.results.quantities import BY_NAME, own_spelling
+from unthin.results.result import Distribution, PlainResult, Variation, changed
 from unthin.results.value import Value
 from unthin.version import __version__
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from pandas import DataFrame
+Kind = TypeVar("Kind", bound=PlainResult, covariant=True)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Results:
-    """One `Result` for each species, class, method and point of a scan.
+class ResultList(Generic[Kind]):
+    """The results of a run, with its record. `unthin.Results` adds the ways to show them."""
 
-    Where there is just one, this stands in for it: `results["K4/K2"]`, `results.covariance`.
-    Otherwise pick one with `one`, or iterate.
-
-    Parameters
-    ----------
-    results
-        The single results.
-    inputs
-        The record of the run: the command that repeats it, its files and its options.
-    version
-        The release of unthin that made them.
-
-    Raises
-    ------
-    NotFoundError
-        On using it in place of a single result, when there are several.
-
-    Examples
-    --------
-    >>> import unthin
-    >>> results = unthin.correct([250, 500, 250], 0.5, order=2)
-    >>> print(len(results), results["K1"])
-    1 2.00 ± 0.04
-    """
-
-    results: tuple[Result, ...]
+    results: tuple[Kind, ...]
     inputs: dict[str, Any] = field(default_factory=dict)
     version: str = __version__
     #: The response that was used, for the report's plot. It is not stored.
@@ -66,15 +39,23 @@ class Results:
     def __len__(self) -> int:
         return len(self.results)
 
-    def __iter__(self) -> Iterator[Result]:
+    def __iter__(self) -> Iterator[Kind]:
         return iter(self.results)
 
     @overload
-    def __getitem__(self, key: str) -> Value: ...
+    def __getitem__(self, key: str) -> Any: ...  # a Value for a quantity, and else Results
     @overload
-    def __getitem__(self, key: int) -> Result: ...
-    def __getitem__(self, key: str | int) -> Value | Result:
-        return self.one()[key] if isinstance(key, str) else self.results[key]
+    def __getitem__(self, key: int) -> Kind: ...
+    def __getitem__(self, key: str | int) -> Value | Kind | Self:
+        if not isinstance(key, str):
+            return self.results[key]
+        named = tuple(each for each in self if key in (each.species, str(each.centrality)))
+        if named and not any(key in each.values for each in self):
+            return replace(self, results=named)
+        if own_spelling(key) not in BY_NAME:
+            names = (name for each in self for name in (each.species, *each.values))
+            raise NotFoundError(unknown("quantity or species", key, dict.fromkeys(names)))
+        return self.one()[key]
 
     def one(
         self,
@@ -83,7 +64,7 @@ class Results:
         centrality: float | str | None = None,
         method: str | None = None,
         scan: Mapping[str, Any] | float | str | None = None,
-    ) -> Result:
+    ) -> Kind:
         """Pick the only result that fits.
 
         Parameters
@@ -252,168 +233,39 @@ class Results:
         """
         return json.dumps(self.to_dict(), indent=1, allow_nan=False)
 
-    @classmethod
-    def from_json(cls, text: str | bytes) -> Results:
-        """Read results from the text of a JSON document.
 
-        Parameters
-        ----------
-        text
-            What `to_json` gave.
-
-        Returns
-        -------
-        Results
-
-        Raises
-        ------
-        DataError
-            If it is not a result of unthin, or has a newer schema.
-
-        Examples
-        --------
-        >>> import unthin
-        >>> results = unthin.correct([250, 500, 250], 0.5, order=2)
-        >>> Results.from_json(results.to_json()).events
-        1000
-        """
-        try:
-            document = json.loads(text)
-            if document["schema"] <= SCHEMA:
-                results = tuple(result_from_dict(entry) for entry in document["results"])
-                return cls(results, document["inputs"], document["version"])
-        except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
-            raise DataError(f"this is not a result written by unthin ({error!r}).") from None
-        raise DataError(f"this result has the newer schema {document['schema']}; upgrade unthin.")
-
-    # The views live in `report`, which builds on this module, so they are imported late.
-
-    def to_frame(self) -> DataFrame:
-        """Make a table with one row for each value.
-
-        Returns
-        -------
-        pandas.DataFrame
-            The same columns as the CSV file.
-
-        Raises
-        ------
-        OutputError
-            If pandas is not installed.
-
-        Examples
-        --------
-        >>> import unthin
-        >>> results = unthin.correct([250, 500, 250], 0.5, order=2)
-        >>> results.to_frame()["quantity"].tolist()
-        ['K1', 'K2', 'FC2', 'K2/K1', 'FC2/FC1']
-        """
-        from unthin.report.csv_rows import frame
-
-        return frame(self)
-
-    def save(self, path: str | os.PathLike[str], *, plot: str | None = None, **view: Any) -> None:
-        """Write the results to a file, whole or not at all.
-
-        Parameters
-        ----------
-        path
-            Its ending picks the format: .json, .csv, .tex, .txt, .root, .html, .pdf, .png, .svg, or
-            .zip, .tar.gz and .yaml for HEPData.
-        plot
-            What a plot shows: a quantity, or a kind of plot as for `plot`.
-        **view
-            The keywords of `unthin.show`, such as `only="net"`.
-
-        Raises
-        ------
-        OutputError
-            If the ending or the plot is unknown, or the file cannot be written or is an input.
-
-        Examples
-        --------
-        >>> import unthin
-        >>> results = unthin.correct([250, 500, 250], 0.5, order=2)
-        >>> results.save("result.json")
-        """
-        from unthin.report.output import save
-
-        save(viewed(self, view), path, plot)
-
-    def plot(self, quantity: str | None = None, *, ax: Axes | None = None, **view: Any) -> Axes:
-        """Draw one panel.
-
-        Parameters
-        ----------
-        quantity
-            A quantity such as "K4/K2", which is drawn against centrality or by method; or
-            "ratios" (the default), "cumulants", "correlation", "response", "distribution",
-            "reference", "efficiencies", "systematics" or "stages". The last two may name a
-            quantity, as in "systematics:K2".
-        ax
-            The axes to draw on. By default a new figure is made.
-        **view
-            The keywords of `unthin.show`, such as `only="net"` or `against="energy"`.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-
-        Raises
-        ------
-        OutputError
-            If the results have nothing of that name to draw.
-
-        Examples
-        --------
-        >>> import unthin
-        >>> results = unthin.correct([250, 500, 250], 0.5, order=2)
-        >>> results.plot("K2/K1").get_ylabel()
-        '$K_{2}/K_{1}$'
-        """
-        from unthin.report.plots.image_files import plot
-
-        return plot(viewed(self, view), quantity, ax)
-
-    def __repr__(self) -> str:
-        from unthin.report.text import with_warnings
-
-        return with_warnings(self)
-
-    def _repr_html_(self) -> str:
-        from unthin.report.html import fragment
-
-        return fragment(self)
+PlainResults: TypeAlias = ResultList[PlainResult]
+SomeResults = TypeVar("SomeResults", bound=PlainResults)
 
 
-def _is_at(result: Result, scan: Mapping[str, Any] | float | str | None) -> bool:
+def _is_at(result: PlainResult, scan: Mapping[str, Any] | float | str | None) -> bool:
     point = result.scan or {}
     if isinstance(scan, Mapping):
         return all(name in point and point[name] == value for name, value in scan.items())
     return scan is None or list(point.values()) == [scan]
 
 
-def response_of(results: Results) -> ResponseLaw | None:
+def response_of(results: PlainResults) -> ResponseLaw | None:
     """Give the response that made these results. It is not stored, so loaded ones have none."""
     return results._response
 
 
 def view_of(results: object) -> View:
     """Give the way in which these results are to be shown."""
-    return results._view if isinstance(results, Results) else View()
+    return results._view if isinstance(results, ResultList) else View()
 
 
-def with_view(results: Results, view: View) -> Results:
+def with_view(results: SomeResults, view: View) -> SomeResults:
     """Keep the results that a view asks for, to be shown in its way."""
     return replace(results, results=chosen_by(view, results.results), _view=view)
 
 
-def viewed(results: Results, keywords: Mapping[str, Any]) -> Results:
+def viewed(results: SomeResults, keywords: Mapping[str, object]) -> SomeResults:
     """Check the keywords of `unthin.show`, and apply them on top of those given earlier."""
     return with_view(results, replace(results._view, **checked(keywords_of("show"), keywords)))
 
 
-def with_notes(results: Results, notes: Sequence[Note]) -> Results:
+def with_notes(results: SomeResults, notes: Sequence[Note]) -> SomeResults:
     """Add these warnings to every result."""
     if not notes:
         return results

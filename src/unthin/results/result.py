@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -57,55 +57,8 @@ def _as_dicts(values: dict[str, Value]) -> dict[str, dict[str, Any]]:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
-    """The values of one species, class and method. Look one up with `result["K4/K2"]`.
-
-    Parameters
-    ----------
-    species
-        "particle", "antiparticle", "net", a given species, or a pair "A,B".
-    centrality
-        The class, or None if the data have no reference multiplicity.
-    method
-        The method that corrected it, or "measured" if nothing was corrected.
-    events, events_left_out
-        The events that were used, and those that could not be. `events` is None for a
-        normalised histogram.
-    effective_events
-        (Σu)²/Σu² of the event weights u.
-    values
-        Each quantity by its name.
-    covariance
-        The covariance matrix of K1…K<order>, with NaN for what is undefined. For a pair, that of
-        K11, K21, K12, K31, K22 and K13.
-    warnings
-        What went wrong or was decided on the way. Each has a `code` and a `message`.
-    measured
-        The same quantities before the correction.
-    distribution
-        From `unfold`: P(N), with `N`, `value`, `error` and `covariance`.
-    scan
-        The scanned names with their values here, or None if nothing was scanned.
-    variations
-        One for each variation, with its `source`, `settings` and `values`. Those values have a
-        `shift_error` too.
-    stages
-        With pile-up or volume corrections: the values after "efficiency" and after "pileup".
-    labels
-        The run's `label`: its experiment, system, energy, particle and acceptance.
-
-    Raises
-    ------
-    NotFoundError
-        On looking up a quantity that the result does not have.
-
-    Examples
-    --------
-    >>> import unthin
-    >>> result = unthin.correct([250, 500, 250], 0.5, order=2).one()
-    >>> print(result.species, result.events, result["K1"])
-    particle 1000.0 2.00 ± 0.04
-    """
+class PlainResult:
+    """The values of one species, class and method. `unthin.Result` describes the fields."""
 
     species: str
     centrality: Centrality | None
@@ -135,22 +88,12 @@ class Result:
 
         def __getattr__(self, name: str) -> Any:
             if name != "measured" or _PENDING not in vars(self):
-                raise AttributeError(f"'Result' object has no attribute {name!r}")
+                raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
             vars(self)["measured"] = vars(self)[_PENDING]()
             return vars(self)["measured"]
 
     def __getstate__(self) -> dict[str, Any]:
         return {each.name: getattr(self, each.name) for each in fields(self)}
-
-    def __repr__(self) -> str:
-        from unthin.report.text import with_warnings
-
-        return with_warnings([self])
-
-    def _repr_html_(self) -> str:
-        from unthin.report.html import fragment
-
-        return fragment([self])
 
     def to_dict(self) -> dict[str, Any]:
         """Describe the result as one entry of the JSON's `results`.
@@ -196,21 +139,24 @@ class Result:
         return dict(plain(entry))
 
 
-def measured_on_demand(result: Result, find: Callable[[], dict[str, Value]]) -> Result:
+SomeResult = TypeVar("SomeResult", bound=PlainResult)
+
+
+def measured_on_demand(result: PlainResult, find: Callable[[], dict[str, Value]]) -> PlainResult:
     """Leave `result.measured` to be found when it is first used. Loops over toys never use it."""
     del vars(result)["measured"]
     vars(result)[_PENDING] = find
     return result
 
 
-def changed(result: Result, **changes: Any) -> Result:
+def changed(result: SomeResult, **changes: object) -> SomeResult:
     """Copy a result with some fields changed, and leave `measured` to be found if it is not yet."""
-    twin = object.__new__(Result)
+    twin = object.__new__(type(result))
     vars(twin).update(vars(result), **changes)
     return twin
 
 
-def result_from_dict(entry: dict[str, Any]) -> Result:
+def result_from_dict(entry: dict[str, Any]) -> PlainResult:
     """Read one entry of the JSON's `results`."""
 
     def values(key: str, holder: dict[str, Any] = entry) -> dict[str, Value]:
@@ -224,7 +170,7 @@ def result_from_dict(entry: dict[str, Any]) -> Result:
             np.array(entry["distribution_covariance"], dtype=float),
             np.array(entry.get("measured_distribution", []), dtype=float).reshape(-1, 3),
         )
-    return Result(
+    return PlainResult(
         entry["species"],
         entry["class"] and class_from_dict(entry["class"]),
         entry["method"],

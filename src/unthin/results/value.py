@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from unthin.results.plain import from_known_keys
+from unthin.results.rounding import with_error
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,6 @@ class Value:
     systematics: dict[str, float | None] = field(default_factory=dict, kw_only=True, hash=False)
 
     def __str__(self) -> str:
-        from unthin.results.rounding import with_error
 
         text = with_error(self.value, self.error, self.systematic_error)
         return text + ("" if self.reliable else " (unreliable)")

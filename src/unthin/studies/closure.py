@@ -33,7 +33,7 @@ from unthin.responses.matrix import MatrixLaw
 from unthin.responses.models import Model, constant_efficiency
 from unthin.results.plain import number
 from unthin.results.quantities import quantities
-from unthin.results.result import Result
+from unthin.results.result import PlainResult
 from unthin.results.value import ClosureValue
 from unthin.samples.counts import Counts
 from unthin.samples.cumulants import covariances, cumulants
@@ -57,7 +57,7 @@ def true_values(truth: Array, order: int) -> Array:
     return quantities(order).evaluate(np.append(cumulants, 0))[0]
 
 
-def closure_test(options: Options) -> tuple[list[Result], ResponseLaw]:
+def closure_test(options: Options) -> tuple[list[PlainResult], ResponseLaw]:
     """Run the test that the options describe. Returns its results and the true response."""
     if options.toys and options.events is None:
         raise OptionError("toys need events, the size of each.")
@@ -87,21 +87,21 @@ def closure_test(options: Options) -> tuple[list[Result], ResponseLaw]:
     return [replace(r, warnings=distinct([*notes, *r.warnings])) for r in results], detector
 
 
-def _unmeasured(result: Result, **changes: Any) -> Result:
+def _unmeasured(result: PlainResult, **changes: Any) -> PlainResult:
     """Copy a result without its measured values, in whose place a closure test shows the truth."""
     return replace(result, measured={}, **changes)
 
 
 def _correct(
     counts: Array, assumed: ResponseLaw, options: Options, normalised: bool = False
-) -> list[Result]:
+) -> list[PlainResult]:
     sample = replace(Counts.of(np.arange(len(counts)), entries=counts), normalised=normalised)
     return analyse(Dataset(sample), [Detector(assumed)], options)
 
 
 def exact(
     truth: Array, folded: Array, assumed: ResponseLaw, options: Options, events: float | None
-) -> list[Result]:
+) -> list[PlainResult]:
     """Correct the noise-free histogram. With `events` it has errors, but nothing is sampled."""
     options = replace(options, plug_in=True)
     results = _correct(folded * (events or 1), assumed, options, normalised=events is None)
@@ -123,7 +123,7 @@ def exact(
 class Ensemble:
     """table[toy, quantity, (value, error, data error, response error, reliable)] of one method."""
 
-    example: Result
+    example: PlainResult
     table: Array
     covariance: Array
     notes: tuple[Note, ...]
@@ -132,7 +132,7 @@ class Ensemble:
         """Give one quantity's values."""
         return self.table[:, list(self.example.values).index(name), 0]
 
-    def summary(self, truth: Array) -> Result:
+    def summary(self, truth: Array) -> PlainResult:
         """Find means, spreads and coverage. A value is reliable if it was in most toys."""
         truths = true_values(truth, len(self.covariance))
         values, errors = self.table[..., 0], self.table[..., 1]
@@ -180,7 +180,7 @@ def ensembles(
         constant = constant_efficiency(assumed) and options.method in ("auto", "factorial")
         if constant or options.method == "triangular":
             return [_at_once(histograms, assumed, options)]
-    by_method: dict[str, list[Result]] = {}
+    by_method: dict[str, list[PlainResult]] = {}
     for counts in with_progress(histograms, "toys", toys):
         response = assumed(rng) if callable(assumed) else assumed
         for result in _correct(counts, response, options):
@@ -190,7 +190,7 @@ def ensembles(
     return [_collected(results) for results in by_method.values()]
 
 
-def _collected(results: list[Result]) -> Ensemble:
+def _collected(results: list[PlainResult]) -> Ensemble:
     table = [
         [(v.value, v.error, v.data_error, v.response_error, v.reliable) for v in r.values.values()]
         for r in results

@@ -19,7 +19,7 @@ from unthin.responses.matrix import MatrixLaw
 from unthin.responses.models import MODELS, BinomialModel
 from unthin.responses.public import public_matrix
 from unthin.responses.smoothing import SmoothedMatrix
-from unthin.results.examination import Examination
+from unthin.results.examination import PlainExamination
 from unthin.verdict.coverage import THIN, ranges
 
 #: A parameter has to lower the deviance by this much, three standard deviations, to rank higher.
@@ -28,7 +28,7 @@ PENALTY = 9.0
 _WIDTH_PULL = 3.3
 
 
-def examine_matrix(matrix: MatrixLaw) -> Examination:
+def examine_matrix(matrix: MatrixLaw) -> PlainExamination:
     """Describe the matrix, fit every model, and test it against a binomial."""
     trends = trends_of(matrix)
     cases = [(name, linear) for name in MODELS for linear in (False, True)]
@@ -54,7 +54,7 @@ def examine_matrix(matrix: MatrixLaw) -> Examination:
         "singular": bool((diagonal == 0).any() or len(missing)),
     }
     binomial, answer = _is_binomial(matrix, fits, columns, trends)
-    return Examination(public_matrix(matrix), binomial, answer, tuple(fits), columns, summary)
+    return PlainExamination(public_matrix(matrix), binomial, answer, tuple(fits), columns, summary)
 
 
 def describe_columns(matrix: MatrixLaw) -> dict[str, Array]:

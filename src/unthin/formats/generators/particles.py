@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -12,7 +12,7 @@ import numpy as np
 from unthin import limits
 from unthin.arrays import Array
 from unthin.errors import DataError
-from unthin.formats.contents import Chunk, Jagged, Table
+from unthin.formats.contents import Chunk, Jagged, Table, Wanted
 from unthin.formats.generators import pdg
 from unthin.formats.text.table import Opener
 from unthin.notes import Note
@@ -71,27 +71,20 @@ class ParticleTable(Table):
         )
         self.notes.append(Note("cut-off", message, 1))
 
-    def chunks(
-        self,
-        names: Sequence[str],
-        rows: int | None = None,
-        *,
-        blank: Collection[str] = (),
-        ids: Collection[str] = (),
-    ) -> Iterator[Chunk]:
+    def chunks(self, wanted: Wanted) -> Iterator[Chunk]:
         events: list[Event] = []
         particles = 0
         with self._open() as (text, share):
             for event in self.events(enumerate(iter(lambda: text.readline(limits.LINE), ""), 1)):
                 events.append(event)
                 particles += len(event.particles) + 1
-                if len(events) == rows or particles >= _CHUNK_PARTICLES:
+                if len(events) == wanted.rows or particles >= _CHUNK_PARTICLES:
                     self.done = share()
-                    yield self._chunk(events, names)
+                    yield self._chunk(events, wanted.names)
                     events, particles = [], 0
         if events:
             self.done = 1.0
-            yield self._chunk(events, names)
+            yield self._chunk(events, wanted.names)
 
     def numbers(self, events: list[Event]) -> Array:
         """Turn the events' particles into one array [particle, stored column]."""

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from unthin.errors import DataError
-from unthin.formats.contents import Chunk, Jagged, Table
+from unthin.formats.contents import Chunk, Jagged, Table, Wanted
 from unthin.formats.root.trees import TreeTable
 
 INDEX = "fIndexCollisions"
@@ -57,14 +57,7 @@ class CollisionTable(Table):
     def same_lists(self, names: Sequence[str]) -> bool:
         return True
 
-    def chunks(
-        self,
-        names: Sequence[str],
-        rows: int | None = None,
-        *,
-        blank: Collection[str] = (),
-        ids: Collection[str] = (),
-    ) -> Iterator[Chunk]:
+    def chunks(self, wanted: Wanted) -> Iterator[Chunk]:
         index = self._index.read([INDEX])[INDEX].astype(np.int64)
         if index.max(initial=-1) >= self._collisions:
             raise DataError(
@@ -74,13 +67,13 @@ class CollisionTable(Table):
         order = np.argsort(index, kind="stable")[self.unassigned :]
         offsets = np.searchsorted(index[order], np.arange(self._collisions + 1))
         chunk: Chunk = {}
-        for name in names:
+        for name in wanted.names:
             if name in self._of_tracks:
                 chunk[name] = Jagged(offsets, self._of_tracks[name].read([name])[name][order])
             elif name == INDEX:
                 chunk[name] = np.arange(self._collisions)
             else:
                 chunk[name] = self._of_events[name].read([name])[name]
-        self.done, step = 1.0, rows or max(self._collisions, 1)
+        self.done, step = 1.0, wanted.rows or max(self._collisions, 1)
         for start in range(0, self._collisions, step):
             yield {name: column[start : start + step] for name, column in chunk.items()}

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from unthin.arrays import Foreign
-from unthin.formats.contents import Chunk, Jagged
+from unthin.formats.contents import Chunk, Jagged, Wanted
 from unthin.formats.generators.particles import DERIVED
 from unthin.formats.root.trees import TreeTable
 from unthin.notes import Note
@@ -49,18 +49,13 @@ class SmashTable(TreeTable):
     def same_lists(self, names: Sequence[str]) -> bool:
         return super().same_lists(self._stored(names))
 
-    def chunks(
-        self,
-        names: Sequence[str],
-        rows: int | None = None,
-        *,
-        blank: Collection[str] = (),
-        ids: Collection[str] = (),
-    ) -> Iterator[Chunk]:
-        if "y" in names and "pos_y" in self._needs:
+    def chunks(self, wanted: Wanted) -> Iterator[Chunk]:
+        if "y" in wanted.names and "pos_y" in self._needs:
             self.notes.append(_RAPIDITY)
-        for stored in super().chunks(self._stored(names), rows, ids=ids):
-            chunk = {name: stored[self._stored([name])[0]] for name in names}
+        for stored in super().chunks(
+            Wanted(self._stored(wanted.names), wanted.rows, ids=wanted.ids)
+        ):
+            chunk = {name: stored[self._stored([name])[0]] for name in wanted.names}
             for name in chunk.keys() & self._derived:
                 parts = [stored[each] for each in self._needs[name]]
                 numbers = (each.content if isinstance(each, Jagged) else each for each in parts)

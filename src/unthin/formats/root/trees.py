@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from unthin.formats.contents import Chunk, Column, Jagged, Table, as_column, nested
+from unthin.formats.contents import Chunk, Column, Jagged, Table, Wanted, as_column, nested
 from unthin.formats.root.baskets import BranchReader
 
 #: A chunk of a tree holds about this many bytes, and this many entries at most.
@@ -74,19 +74,15 @@ class TreeTable(_Entries):
         }
         return len(counters) < 2
 
-    def chunks(
-        self,
-        names: Sequence[str],
-        rows: int | None = None,
-        *,
-        blank: Collection[str] = (),
-        ids: Collection[str] = (),
-    ) -> Iterator[Chunk]:
-        columns, total = {name: self._columns[name] for name in names}, int(self._tree.num_entries)
+    def chunks(self, wanted: Wanted) -> Iterator[Chunk]:
+        columns, total = (
+            {name: self._columns[name] for name in wanted.names},
+            int(self._tree.num_entries),
+        )
         size = sum(branch.uncompressed_bytes for branch, _ in columns.values())
-        step = rows or max(1, min(_CHUNK_ENTRIES, _CHUNK_BYTES * total // max(size, 1)))
+        step = wanted.rows or max(1, min(_CHUNK_ENTRIES, _CHUNK_BYTES * total // max(size, 1)))
         readers = {
-            name: BranchReader(branch, name, leaf=leaf, text=name in ids)
+            name: BranchReader(branch, name, leaf=leaf, text=name in wanted.ids)
             for name, (branch, leaf) in columns.items()
         }
         for start, stop in self._ranges([0, total], step, exact=True):
@@ -128,22 +124,17 @@ class NTupleTable(_Entries):
             return Jagged(column.offsets, column.content.astype(np.int8))
         return column.astype(np.int8)
 
-    def chunks(
-        self,
-        names: Sequence[str],
-        rows: int | None = None,
-        *,
-        blank: Collection[str] = (),
-        ids: Collection[str] = (),
-    ) -> Iterator[Chunk]:
+    def chunks(self, wanted: Wanted) -> Iterator[Chunk]:
         ntuple = self._ntuple
         clusters = [c.num_first_entry for c in ntuple.cluster_summaries] + [ntuple.num_entries]
-        step = rows or max([2**16, *(b - a for a, b in pairwise(clusters))])
-        for start, stop in self._ranges(clusters, step, rows is not None):
+        step = wanted.rows or max([2**16, *(b - a for a, b in pairwise(clusters))])
+        for start, stop in self._ranges(clusters, step, wanted.rows is not None):
             arrays = ntuple.arrays(
-                filter_name=list(names), entry_start=start, entry_stop=stop, array_cache=None
+                filter_name=list(wanted.names), entry_start=start, entry_stop=stop, array_cache=None
             )
             yield {
-                name: self._signed(as_column(nested(arrays, name), name, text=name in ids), name)
-                for name in names
+                name: self._signed(
+                    as_column(nested(arrays, name), name, text=name in wanted.ids), name
+                )
+                for name in wanted.names
             }

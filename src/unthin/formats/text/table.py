@@ -13,7 +13,7 @@ import numpy as np
 from unthin import limits
 from unthin.arrays import Array, is_whole
 from unthin.errors import DataError, LimitError
-from unthin.formats.contents import Chunk, Table
+from unthin.formats.contents import Chunk, Table, Wanted
 from unthin.formats.text import numerals
 from unthin.formats.text.layout import WIDE_SPACE, cells_of, is_skipped, sniff
 from unthin.notes import Note
@@ -53,25 +53,22 @@ class TextTable(Table):
     def is_text(self, name: str) -> bool:
         return self._layout.columns[name] in self._layout.words
 
-    def chunks(
-        self,
-        names: Sequence[str],
-        rows: int | None = None,
-        *,
-        blank: Collection[str] = (),
-        ids: Collection[str] = (),
-    ) -> Iterator[Chunk]:
+    def chunks(self, wanted: Wanted) -> Iterator[Chunk]:
         with self._open() as (text, share):
             line, size = self._layout.start + 1, _FIRST_BLOCK
             for _ in range(self._layout.start):
                 text.readline()
             while block := _block(text, size):
-                columns = self._by_arrow(block, names, ids) if size == _BLOCK else None
-                columns = columns or self._by_python(block, line, names, blank, ids)
+                columns = (
+                    self._by_arrow(block, wanted.names, wanted.ids) if size == _BLOCK else None
+                )
+                columns = columns or self._by_python(
+                    block, line, wanted.names, wanted.blank, wanted.ids
+                )
                 line, size, self.done = line + block.count("\n"), _BLOCK, share()
-                total = len(columns[names[0]])
-                for start in range(0, total, rows or max(total, 1)):
-                    yield {k: v[start : start + (rows or total)] for k, v in columns.items()}
+                total = len(columns[wanted.names[0]])
+                for start in range(0, total, wanted.rows or max(total, 1)):
+                    yield {k: v[start : start + (wanted.rows or total)] for k, v in columns.items()}
 
     def _by_arrow(
         self, block: str, names: Sequence[str], ids: Collection[str]

@@ -1,4 +1,4 @@
-"""The running sums of tracks that have efficiencies of their own, or that make up given species."""
+"""The running sums of tracks that have weights of their own, or that make up given species."""
 
 from __future__ import annotations
 
@@ -149,7 +149,7 @@ class Accumulator:
         self.shift, self._powers = grown(self.shift, rows, np.nan), grown(self._powers, rows)
         self._gram, self._total = grown(self._gram, rows), grown(self._total, rows)
 
-    def add_amounts(self, events: Events, amounts: list[Array], efficiency: Array) -> Vectors:
+    def add_amounts(self, events: Events, amounts: list[Array], weights: Array) -> Vectors:
         """Add one species or pair, from what each track adds to it."""
         indices = np.zeros((self.terms.size - 1, 2), dtype=np.int64)
         indices[:, : self.terms.variables] = self.terms.indices[1:]
@@ -160,7 +160,7 @@ class Accumulator:
             frozen(events.offsets, np.int64),
             frozen(amounts[0], np.float64),
             frozen(amounts[-1], np.float64),
-            frozen(efficiency, np.float64),
+            frozen(weights, np.float64),
             cumulants,
         )
         return self.add_cumulants(events, cumulants)
@@ -211,7 +211,7 @@ class SignedAccumulator(Accumulator):
         self,
         events: Events,
         sign: Array,
-        efficiency: Array,
+        weights: Array,
         partner: Partner | None,
         *,
         with_vectors: bool,
@@ -224,7 +224,7 @@ class SignedAccumulator(Accumulator):
         measured = signed_loops.sum_tracks(
             frozen(events.offsets, np.int64),
             frozen(sign, np.int8),
-            frozen(efficiency, np.float32 if efficiency.dtype == np.float32 else np.float64),
+            frozen(weights, np.float64),
             frozen(events.weight, np.float64),
             places,
             of_events,

@@ -13,13 +13,13 @@ def event_cumulants(
     offsets: Array,
     first: Array,
     second: Array,
-    efficiency: Array,
+    weight: Array,
     out: Array,
 ) -> None:
-    """Write the derivatives of Σ log[1 + (e^(as + bt) − 1)/ε] of each event, and then Σ a²/ε.
+    """Write the derivatives of Σ log[1 + v (e^(as + bt) − 1)] of each event, and then Σ a²v.
 
-    A track adds `first` (a) to one species and `second` (b) to the other. Each row of `indices`
-    says how often to differentiate by s and by t.
+    A track has the `weight` v, and adds `first` (a) to one species and `second` (b) to the other.
+    Each row of `indices` says how often to differentiate by s and by t.
     """
     order = len(coefficients)
     factors, powers = np.empty(order + 1), np.ones((3, order + 1))
@@ -30,7 +30,7 @@ def event_cumulants(
             for k in range(order):
                 powers[0, k + 1] = powers[0, k] * first[track]
                 powers[1, k + 1] = powers[1, k] * second[track]
-                powers[2, k + 1] = powers[2, k] / efficiency[track]
+                powers[2, k + 1] = powers[2, k] * weight[track]
                 factors[k + 1] = 0.0
                 for s in range(k + 1):
                     factors[k + 1] += coefficients[k, s] * powers[2, s + 1]

@@ -1,7 +1,7 @@
 """The compiled loop over events and tracks, for particles, antiparticles and their difference.
 
-For tracks of sign a and efficiency ε, ∏ [1 + (e^(at) − 1)/ε] is unbiased for e^(Qt). Its
-logarithm is linear in Σ ε⁻ˢ, and the series is exponentiated by the usual recurrence. Events
+For tracks of sign a and weight v, such as 1/ε, ∏ [1 + v (e^(at) − 1)] is unbiased for e^(Qt). Its
+logarithm is linear in Σ vˢ, and the series is exponentiated by the usual recurrence. Events
 that share a row of sums are taken in blocks, with the event as the innermost index, so that the
 series arithmetic runs on vector registers.
 
@@ -43,9 +43,9 @@ def sort_by_row(rows: Array, count: int) -> tuple[Array, Array]:
 
 @compiled
 def sum_tracks(
-    offsets: Array, sign: Array, efficiency: Array, weight: Array, places: Array, out: Array
+    offsets: Array, sign: Array, of_tracks: Array, weight: Array, places: Array, out: Array
 ) -> Array:
-    """Write Σ ε⁻ˢ of particles, the same of antiparticles, and the weight, to out[place].
+    """Write Σ vˢ of particles, the same of antiparticles, and the event's weight, to out[place].
 
     Returns each event's n₊ and n₋. Tracks of sign 0 count for neither. Named sums stay in
     registers, and each track is added to both sides, as 0 to one, so that there is no branch.
@@ -58,7 +58,7 @@ def sum_tracks(
         m1 = m2 = m3 = m4 = m5 = m6 = m7 = m8 = 0.0
         plus = minus = 0
         for track in range(np.uint64(offsets[event]), np.uint64(offsets[event + 1])):
-            x = 1.0 / float(np.float64(efficiency[track]))
+            x = of_tracks[track]
             x = x if sign[track] else 0.0
             p = x if sign[track] > 0 else 0.0
             m, xx = x - p, x * x

@@ -33,15 +33,19 @@ _FOR_RESPONSE = limits.MIXED_ORDER + 2
 
 @dataclass(frozen=True)
 class Selected:
-    """One batch as a way of reading selects it. `sign` is 0 for the tracks that are not."""
+    """One batch as a way of reading selects it. `sign` is 0 for the tracks that are not.
+
+    `amounts` is what each track adds to each given species. `weights` has each track's weight in
+    each species, whatever has made that. The usual species share theirs, under the name "".
+    """
 
     tracks: TrackValues
     events: Array
     ref: Array
     weight: Array
     sign: Array
-    efficiency: Array
     amounts: Mapping[str, Array]
+    weights: Mapping[str, Array]
     proxy: Array | None
 
 
@@ -113,7 +117,7 @@ class TrackCollector:
             partner = self.find_partner(self.events) if self.find_partner else None
             needed = self.readers > (partner is not None)
             measured, vectors = self._signed.add_signed(
-                self.events, batch.sign, batch.efficiency, partner, with_vectors=needed
+                self.events, batch.sign, batch.weights[""], partner, with_vectors=needed
             )
             self.usual_vectors = vectors.values
             named = zip(self.usual, vectors.values, strict=False)
@@ -139,12 +143,9 @@ class TrackCollector:
             cumulants = np.zeros((len(batch.events), accumulator.terms.size))
             cumulants[:, 0] = batch.proxy
             return accumulator.add_cumulants(self.events, cumulants)
-        efficiency = (
-            np.ones(len(batch.sign)) if name.endswith(as_measured("")) else batch.efficiency
-        )
-        return accumulator.add_amounts(
-            self.events, [_amounts(m, batch) for m in members], efficiency
-        )
+        weights = batch.weights[members[0].removeprefix("+ ") if self._given else ""]
+        weights = np.ones(len(weights)) if name.endswith(as_measured("")) else weights
+        return accumulator.add_amounts(self.events, [_amounts(m, batch) for m in members], weights)
 
     def forget_vectors(self) -> None:
         """Free the vectors of the latest batch."""

@@ -17,7 +17,7 @@ from unthin.report.naming import varying
 from unthin.report.plots.marks import categories
 from unthin.report.plots.style import literal, with_symbols
 from unthin.results.choosing import coordinates
-from unthin.results.result import Result
+from unthin.results.result import PlainResult
 
 _TITLES = {
     "centrality": "centrality (%)",
@@ -34,7 +34,7 @@ def _middle(label: object) -> float | None:
     return (float(match[1]) + float(match[2])) / 2 if match else None
 
 
-def default_axis(results: Sequence[Result]) -> str | None:
+def default_axis(results: Sequence[PlainResult]) -> str | None:
     """Pick what the results differ in. None if they differ in species and method at most."""
     classes = [result.centrality for result in results]
     if len({str(each) for each in classes}) > 1:
@@ -48,7 +48,7 @@ def default_axis(results: Sequence[Result]) -> str | None:
 class Abscissa:
     """Gives each result its place. Where those are no numbers, they are spaced evenly."""
 
-    def __init__(self, name: str, results: Sequence[Result]) -> None:
+    def __init__(self, name: str, results: Sequence[PlainResult]) -> None:
         self.name = name
         known = dict.fromkeys(
             [*AXES, *(each for result in results for each in coordinates(result))]
@@ -70,20 +70,20 @@ class Abscissa:
             self._labels = list(dict.fromkeys(map(self._text, order)))
         self._places = sorted(set(map(self.of, results)))
 
-    def _value(self, result: Result) -> object:
+    def _value(self, result: PlainResult) -> object:
         own = result.centrality
         if self.name == "centrality":
             return own and ((_middle(own.label) if "%" in str(own.label) else None) or str(own))
         return (own and own.npart) if self.name == "npart" else coordinates(result).get(self.name)
 
-    def _text(self, result: Result) -> str:
+    def _text(self, result: PlainResult) -> str:
         if self.name != "centrality" or (own := result.centrality) is None:
             return str(self._value(result))
         return own.label or (
             f"≥ {own.low:g}" if own.below is None else f"{own.low:g}–{own.below - 1:g}"
         )
 
-    def of(self, result: Result) -> float:
+    def of(self, result: PlainResult) -> float:
         """Give a result's place."""
         return (
             self._labels.index(self._text(result))

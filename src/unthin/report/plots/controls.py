@@ -13,25 +13,25 @@ from unthin.report.naming import as_math
 from unthin.report.plots import marks
 from unthin.report.plots.style import COLOURS, GREY, MARKERS, literal
 from unthin.report.run_facts import runs_of
-from unthin.results.collection import Results
-from unthin.results.result import Result
+from unthin.results.collection import PlainResults
+from unthin.results.result import PlainResult
 from unthin.results.value import Value
 
 _STEPS = {"efficiency": "after efficiency", "pileup": "after pile-up"}
 
 
-def stored(results: Results, key: str) -> list[dict[str, Any]]:
+def stored(results: PlainResults, key: str) -> list[dict[str, Any]]:
     """List the runs that have stored their "reference" or their "efficiencies"."""
     return [inputs for inputs in runs_of(results) if inputs.get(key)]
 
 
-def _runs_with(results: Results, key: str, what: str) -> list[dict[str, Any]]:
+def _runs_with(results: PlainResults, key: str, what: str) -> list[dict[str, Any]]:
     if not stored(results, key):
         raise OutputError(f"these results hold no {what} to draw.")
     return stored(results, key)
 
 
-def draw_reference(ax: Axes, results: Results) -> None:
+def draw_reference(ax: Axes, results: PlainResults) -> None:
     """Draw the reference multiplicity of the selected events, with the classes of a lone run."""
     runs = _runs_with(results, "reference", "reference multiplicity")
     for i, inputs in enumerate(runs):
@@ -56,7 +56,7 @@ def draw_reference(ax: Axes, results: Results) -> None:
     ax.margins(x=0.01)
 
 
-def draw_efficiencies(ax: Axes, results: Results) -> None:
+def draw_efficiencies(ax: Axes, results: PlainResults) -> None:
     """Draw the distribution of the efficiencies that the selected tracks were given."""
     for i, inputs in enumerate(_runs_with(results, "efficiencies", "track efficiencies")):
         tracks = np.array(inputs["efficiencies"], dtype=float)
@@ -72,7 +72,7 @@ def draw_efficiencies(ax: Axes, results: Results) -> None:
 
 
 def draw_budget(
-    ax: Axes, results: Sequence[Result], ticks: list[str], name: str, notation: str
+    ax: Axes, results: Sequence[PlainResult], ticks: list[str], name: str, notation: str
 ) -> None:
     """Draw each source's error as a bar, with their total and the statistical error."""
     values, x = [result[name] for result in results], np.arange(len(results))
@@ -100,7 +100,7 @@ def draw_budget(
 
 
 def draw_stages(
-    ax: Axes, results: Sequence[Result], x: list[float], name: str, *, measured: bool
+    ax: Axes, results: Sequence[PlainResult], x: list[float], name: str, *, measured: bool
 ) -> list[float]:
     """Draw a quantity after each correction, and return the range that it needs."""
     steps = {"measured": [result.measured for result in results]} if measured else {}

@@ -14,20 +14,20 @@ from unthin.errors import OutputError
 from unthin.report.plots import panels, response_plots
 from unthin.report.plots.style import axes_for, grid, styled
 from unthin.responses.matrix import MatrixLaw
-from unthin.results.collection import Results, response_of
-from unthin.results.examination import Examination
+from unthin.results.collection import PlainResults, response_of
+from unthin.results.examination import PlainExamination
 
 #: The columns of a model that are drawn.
 _MOST_COLUMNS = 600
 
 
-def has_response(results: Results) -> bool:
+def has_response(results: PlainResults) -> bool:
     """Tell whether one matrix describes the detector of these results."""
     response = response_of(results)
     return response is not None and response.of == "N"
 
 
-def _draw_response(results: Results, ax: Axes) -> None:
+def _draw_response(results: PlainResults, ax: Axes) -> None:
     response = response_of(results)
     if response is None or not has_response(results):
         raise OutputError("these results have no single response matrix to draw.")
@@ -41,7 +41,7 @@ def _draw_response(results: Results, ax: Axes) -> None:
     response_plots.draw_matrix(ax, response.matrix(np.arange(first, top + 1)), first)
 
 
-def plot(results: Results, quantity: str | None, ax: Axes | None) -> Axes:
+def plot(results: PlainResults, quantity: str | None, ax: Axes | None) -> Axes:
     """Draw one panel; see `Results.plot`."""
     ax = axes_for(ax)
     if quantity != "response":
@@ -59,10 +59,10 @@ def encoded(figure: Figure, kind: str) -> bytes:
     return buffer.getvalue()
 
 
-def image(outcome: Results | Examination, name: str | None, kind: str) -> bytes:
+def image(outcome: PlainResults | PlainExamination, name: str | None, kind: str) -> bytes:
     """Make the named figure as a file."""
     with styled():
-        if isinstance(outcome, Examination):
+        if isinstance(outcome, PlainExamination):
             return encoded(response_plots.figure(outcome, name), kind)
         if name != "response":
             return encoded(panels.figure(outcome, name), kind)

@@ -18,7 +18,7 @@ from matplotlib.patches import Patch
 from unthin.arrays import Array
 from unthin.report.plots.style import GREY, literal
 from unthin.results.quantities import BY_NAME
-from unthin.results.result import Result
+from unthin.results.result import PlainResult
 from unthin.results.value import ClosureValue, Value
 
 MEASURED: dict[str, Any] = {
@@ -33,7 +33,7 @@ _BOX_WIDTH = 11
 _UNRELIABLE, _BOX = "unreliable", "systematic error"
 
 
-def baseline(result: Result, name: str) -> float | None:
+def baseline(result: PlainResult, name: str) -> float | None:
     """Compute the value for independent Poisson numbers of these means, or a closure's truth."""
     if isinstance(value := result[name], ClosureValue):
         return value.truth
@@ -48,7 +48,7 @@ def baseline(result: Result, name: str) -> float | None:
     return BY_NAME[name].baseline(odd, even)
 
 
-def baseline_name(result: Result) -> str:
+def baseline_name(result: PlainResult) -> str:
     """Name what `baseline` gives."""
     if isinstance(next(iter(result.values.values())), ClosureValue):
         return "truth"

@@ -13,14 +13,14 @@ from unthin.options.view import View
 from unthin.report.naming import as_math, main_quantities, place_of, species_name, varying
 from unthin.report.plots import marks
 from unthin.report.plots.style import COLOURS, GREY, MARKERS, literal
-from unthin.results.result import Result
+from unthin.results.result import PlainResult
 from unthin.results.value import Value
 
 #: P(N) is drawn down to this share of its peak, or to a tenth of the rarest n that was measured.
 _LOWEST_SHOWN = 1e-9
 
 
-def against_methods(ax: Axes, results: Sequence[Result], name: str, view: View) -> list[float]:
+def against_methods(ax: Axes, results: Sequence[PlainResult], name: str, view: View) -> list[float]:
     """Draw one quantity for each method and species, and return the range that it needs."""
     several = len({result.species for result in results}) > 1
     ticks, reach = [], []
@@ -44,7 +44,7 @@ def against_methods(ax: Axes, results: Sequence[Result], name: str, view: View) 
     return reach
 
 
-def side_by_side(ax: Axes, results: Sequence[Result], kind: str, view: View) -> None:
+def side_by_side(ax: Axes, results: Sequence[PlainResult], kind: str, view: View) -> None:
     """Draw all the "ratios" or all the "cumulants" in one panel, one colour for each result."""
     names = list(dict.fromkeys(name for each in results for name in main_quantities(each, kind)))
     x, first, reach = np.arange(len(names)), results[0], list[float]()
@@ -69,7 +69,7 @@ def side_by_side(ax: Axes, results: Sequence[Result], kind: str, view: View) -> 
     marks.scale_to([ax], reach)
 
 
-def _full_name(result: Result, among: Sequence[Result]) -> str:
+def _full_name(result: PlainResult, among: Sequence[PlainResult]) -> str:
     parts = [
         species_name(result),
         result.centrality,
@@ -79,7 +79,7 @@ def _full_name(result: Result, among: Sequence[Result]) -> str:
     return literal(", ".join(map(str, filter(None, parts))), 45)
 
 
-def correlation(ax: Axes, result: Result, view: View) -> None:
+def correlation(ax: Axes, result: PlainResult, view: View) -> None:
     """Draw the correlation matrix of the cumulants."""
     errors = np.sqrt(np.abs(np.diag(result.covariance)))
     with np.errstate(all="ignore"):
@@ -96,7 +96,7 @@ def correlation(ax: Axes, result: Result, view: View) -> None:
     ax.figure.colorbar(image, ax=ax, label="correlation")
 
 
-def distribution(ax: Axes, results: Sequence[Result], view: View) -> None:
+def distribution(ax: Axes, results: Sequence[PlainResult], view: View) -> None:
     """Draw each unfolded P(N) over the range that the data can speak of, with the measured P(n)."""
     assert results[0].distribution is not None
     n, p, noise = results[0].distribution.measured.T

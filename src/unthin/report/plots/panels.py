@@ -16,15 +16,15 @@ from unthin.report.plots.abscissa import default_axis
 from unthin.report.plots.style import grid, literal, with_mathematics, with_symbols
 from unthin.report.plots.trends import Trends
 from unthin.results.choosing import coordinates
-from unthin.results.collection import Results, view_of
+from unthin.results.collection import PlainResults, view_of
 from unthin.results.quantities import own_spelling
-from unthin.results.result import Result
+from unthin.results.result import PlainResult
 
 _OF_INPUTS = {"reference": controls.draw_reference, "efficiencies": controls.draw_efficiencies}
 _OF_ONE_QUANTITY = ("systematics", "stages")
 
 
-def _having(results: Results, name: str) -> tuple[Results, str]:
+def _having(results: PlainResults, name: str) -> tuple[PlainResults, str]:
     """Find the results that have this quantity, and its own spelling."""
     key = own_spelling(name)
     if not (kept := tuple(result for result in results if key in result.values)):
@@ -32,7 +32,7 @@ def _having(results: Results, name: str) -> tuple[Results, str]:
     return replace(results, results=kept), key
 
 
-def _axis(results: Results) -> str | None:
+def _axis(results: PlainResults) -> str | None:
     view = view_of(results)
     axis = view.against or default_axis(results.results)
     if axis is None and view.overlay:
@@ -43,7 +43,7 @@ def _axis(results: Results) -> str | None:
 class _Panels:
     """Draws one quantity at a time, as its "values", its "systematics" or its "stages"."""
 
-    def __init__(self, results: Results, kind: str, panels: int, *, by_species: bool) -> None:
+    def __init__(self, results: PlainResults, kind: str, panels: int, *, by_species: bool) -> None:
         self._kind, self._view, axis = kind, view_of(results), _axis(results)
         self._trends = Trends(results, axis, by_species=by_species, panels=panels) if axis else None
 
@@ -51,14 +51,14 @@ class _Panels:
     def shares_x(self) -> bool:
         return self._trends is not None
 
-    def columns(self, results: Sequence[Result]) -> dict[str, list[Result]]:
+    def columns(self, results: Sequence[PlainResult]) -> dict[str, list[PlainResult]]:
         """Split one species into as many panels as it needs, each with the words for its title."""
         if self._kind == "values" or self._trends is None:
             return {"": list(results)}
         series = self._trends.series(results)
         return series if len(series) > 1 else {"": next(iter(series.values()))}
 
-    def draw(self, ax: Axes, results: Sequence[Result], name: str) -> list[float]:
+    def draw(self, ax: Axes, results: Sequence[PlainResult], name: str) -> list[float]:
         """Draw a panel, and return the range that it needs."""
         view, axis = self._view, self._trends.axis if self._trends else None
         ax.set_ylabel(as_math(name, view.notation))
@@ -91,7 +91,7 @@ class _Panels:
             self._trends.check_overlays()
 
 
-def _caption(results: Results, *, with_species: bool) -> str:
+def _caption(results: PlainResults, *, with_species: bool) -> str:
     """Write what all the results have in common: their labels, species and class."""
     first = results[0]
     common = {
@@ -118,7 +118,7 @@ def _caption(results: Results, *, with_species: bool) -> str:
     return "\n".join(filter(None, (", ".join(filter(None, line)) for line in (head, rest))))
 
 
-def _split(quantity: str | None, results: Results) -> tuple[str, str]:
+def _split(quantity: str | None, results: PlainResults) -> tuple[str, str]:
     """Read "systematics:K2" as its kind and its quantity. A lone quantity is "values"."""
     kind, _, name = (quantity or "").partition(":")
     if kind in _OF_ONE_QUANTITY:
@@ -126,7 +126,7 @@ def _split(quantity: str | None, results: Results) -> tuple[str, str]:
     return "values", quantity or headline(results[0])
 
 
-def panel(results: Results, quantity: str | None, ax: Axes) -> Axes:
+def panel(results: PlainResults, quantity: str | None, ax: Axes) -> Axes:
     """Draw one panel; see `Results.plot`."""
     view = view_of(results)
     if quantity == "correlation":
@@ -154,7 +154,7 @@ def panel(results: Results, quantity: str | None, ax: Axes) -> Axes:
     return ax
 
 
-def figure(results: Results, kind: str | None = None) -> Figure:
+def figure(results: PlainResults, kind: str | None = None) -> Figure:
     """Draw a whole figure, with a column for each species and a row for each quantity."""
     view = view_of(results)
     if kind in _OF_INPUTS:
@@ -189,12 +189,12 @@ def figure(results: Results, kind: str | None = None) -> Figure:
     return _grid_of(results, what, [[name] for _ in _by_species(results)])
 
 
-def _by_species(results: Results) -> list[list[Result]]:
+def _by_species(results: PlainResults) -> list[list[PlainResult]]:
     names = dict.fromkeys(result.species for result in results)
     return [[result for result in results if result.species == name] for name in names]
 
 
-def _grid_of(results: Results, kind: str, quantities: list[list[str]]) -> Figure:
+def _grid_of(results: PlainResults, kind: str, quantities: list[list[str]]) -> Figure:
     """`quantities` has those of each species. A lone species has its panels side by side."""
     every = _by_species(results)
     panels = _Panels(results, kind, sum(map(len, quantities)), by_species=False)

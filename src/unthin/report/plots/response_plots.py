@@ -12,7 +12,7 @@ from unthin.errors import OutputError, unknown
 from unthin.report.plots.style import COLOURS, axes_for, grid
 from unthin.responses.matrix import MatrixLaw
 from unthin.responses.public import matrix_of
-from unthin.results.examination import Examination
+from unthin.results.examination import PlainExamination
 from unthin.studies.examine import describe_columns
 
 _LABELS = {
@@ -31,7 +31,7 @@ def draw_matrix(ax: Axes, table: Array, first: int = 0) -> None:
     ax.figure.colorbar(image, ax=ax, label="$B(n, N)$")
 
 
-def plot(examination: Examination, quantity: str, ax: Axes | None) -> Axes:
+def plot(examination: PlainExamination, quantity: str, ax: Axes | None) -> Axes:
     """Draw one panel; see `Examination.plot`."""
     if quantity not in ("matrix", *_LABELS):
         raise OutputError(unknown("plot", quantity, ["matrix", *_LABELS]))
@@ -61,7 +61,7 @@ def plot(examination: Examination, quantity: str, ax: Axes | None) -> Axes:
     return ax
 
 
-def figure(examination: Examination, quantity: str | None = None) -> Figure:
+def figure(examination: PlainExamination, quantity: str | None = None) -> Figure:
     """Draw all four panels, or one."""
     names = [quantity] if quantity else ["matrix", *_LABELS]
     drawn, axes = grid() if quantity else grid(2, 2, (5.6, 4.0))

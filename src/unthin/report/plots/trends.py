@@ -14,8 +14,8 @@ from unthin.report.naming import place_of, species_name, varying
 from unthin.report.plots import marks
 from unthin.report.plots.abscissa import Abscissa
 from unthin.report.plots.style import COLOURS, MARKERS, literal, with_symbols
-from unthin.results.collection import Results, view_of
-from unthin.results.result import Result
+from unthin.results.collection import PlainResults, view_of
+from unthin.results.result import PlainResult
 from unthin.results.value import Value
 
 _PUBLISHED_COLOURS = ("#222222", "#8C6D31", "#CC79A7")
@@ -24,7 +24,9 @@ _PUBLISHED_COLOURS = ("#222222", "#8C6D31", "#CC79A7")
 class Trends:
     """Draws the panels of one figure, so that a series looks the same in all of them."""
 
-    def __init__(self, results: Results, against: str, *, by_species: bool, panels: int) -> None:
+    def __init__(
+        self, results: PlainResults, against: str, *, by_species: bool, panels: int
+    ) -> None:
         self.axis, self._view = Abscissa(against, results.results), view_of(results)
         self._overlays = overlays_of(self._view)
         self._alone, self._drawn = panels == 1, set[str]()
@@ -40,19 +42,19 @@ class Trends:
         by_energy = sorted(results, key=lambda result: result.labels.get("energy", 0))
         self._labels = list(dict.fromkeys(map(self._label, by_energy)))
 
-    def _label(self, result: Result) -> str:
+    def _label(self, result: PlainResult) -> str:
         parts = [species_name(result) * self._by_species, str(result.centrality) * self._by_class]
         parts += [place_of(result, self._names), result.method * self._by_method]
         plain = "measured" if result.method == "measured" and not result.stages else "corrected"
         return with_symbols(literal(", ".join(filter(None, parts)), 45)) or plain
 
-    def series(self, results: Sequence[Result]) -> dict[str, list[Result]]:
+    def series(self, results: Sequence[PlainResult]) -> dict[str, list[PlainResult]]:
         """Sort results into series, each from left to right."""
         ordered = sorted(results, key=self.axis.of)
         series = {label: [r for r in ordered if self._label(r) == label] for label in self._labels}
         return {label: own for label, own in series.items() if own}
 
-    def draw(self, ax: Axes, results: Sequence[Result], name: str) -> list[float]:
+    def draw(self, ax: Axes, results: Sequence[PlainResult], name: str) -> list[float]:
         """Draw one quantity of these results, and return the range that it needs."""
         series, reach = self.series(results), list[float]()
         for label, own in series.items():
@@ -72,7 +74,7 @@ class Trends:
         return reach
 
     def _baseline(
-        self, ax: Axes, x: list[float], own: list[Result], name: str, colour: str
+        self, ax: Axes, x: list[float], own: list[PlainResult], name: str, colour: str
     ) -> list[float]:
         expected = np.array([marks.baseline(result, name) for result in own], dtype=float)
         known, label = expected[np.isfinite(expected)], marks.baseline_name(own[0])

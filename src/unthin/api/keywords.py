@@ -1,0 +1,142 @@
+"""The keywords of the public functions, for editors and type checkers.
+
+Written by docs/regenerate.py, from the declarations in `options/`.
+"""
+
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from typing import Any, TypedDict
+
+from numpy.typing import ArrayLike
+
+from unthin.options import types
+
+
+class _Reading(TypedDict, total=False):
+    n: str | None
+    anti: str | None
+    counts: str | None
+    ref: str | None
+    event: str | None
+    charge: str | None
+    track_efficiency: str | float | None
+    weight: str | None
+    bins: str | None
+    density: bool | None
+    events: float | None
+    decimal: str | None
+    select: str | Sequence[str] | ArrayLike | None
+    cut: str | Sequence[str] | None
+    define: Mapping[str, str | float] | None
+    species: Mapping[str, str] | None
+    mixed: Sequence[str | Sequence[str]] | None
+    volume_proxy: str | None
+    efficiency_map: types.MapsLike | None
+    anti_efficiency_map: types.MapsLike | None
+    map_axes: str | Sequence[str] | None
+    chunk_size: int | None
+    order: int
+
+
+class _Running(TypedDict, total=False):
+    pileup: str | float | None
+    classes: types.ClassesLike | None
+    scan: Mapping[str, Sequence[Any]] | None
+    vary: Mapping[str, Sequence[Any]] | None
+    config: types.PathLike | None
+    workers: int | None
+    scheduler: str | None
+    executor: Executor | None
+    skip_unreadable: bool
+    resume: types.PathLike | None
+
+
+class ShowKeywords(TypedDict, total=False):
+    only: str | Sequence[str] | None
+    centrality: str | float | Sequence[str | float] | None
+    at: Mapping[str, Any] | None
+    notation: str
+    measured: bool
+    against: str | None
+    overlay: types.PathLike | types.TableLike | Sequence[types.PathLike | types.TableLike] | None
+
+
+class AccumulateKeywords(_Reading, _Running, total=False):
+    blocks: int
+
+
+class CorrectKeywords(_Reading, _Running, ShowKeywords, total=False):
+    anti_response: types.ResponsesLike | None
+    efficiency: types.EfficiencyLike | None
+    anti_efficiency: types.EfficiencyLike | None
+    matrix: str | None
+    true_axis: str | None
+    measured_axis: str | None
+    lost_events: bool
+    fit: str | None
+    volume: str | None
+    method: str
+    plug_in: bool
+    min_events: int | None
+    bin_width_correction: bool
+    bootstrap: int | None
+    subsamples: int | None
+    seed: int | None
+    iterations: int | None
+    strength: float | None
+    degree: int | None
+    systematics: str | None
+    label: Mapping[str, str | float] | None
+
+
+class UnfoldKeywords(_Reading, total=False):
+    efficiency: types.EfficiencyLike | None
+    matrix: str | None
+    true_axis: str | None
+    measured_axis: str | None
+    lost_events: bool
+    fit: str | None
+    method: str
+    iterations: int | None
+    strength: float | None
+
+
+class ExamineKeywords(TypedDict, total=False):
+    decimal: str | None
+    matrix: str | None
+    true_axis: str | None
+    measured_axis: str | None
+
+
+class ClosureKeywords(TypedDict, total=False):
+    assume: types.ResponseLike | None
+    toys: int | None
+    simulated: float | None
+    simulated_truth: types.TruthLike | None
+    events: float | None
+    efficiency: types.EfficiencyLike | None
+    fit: str | None
+    order: int
+    method: str
+    plug_in: bool
+    seed: int | None
+    iterations: int | None
+    strength: float | None
+    degree: int | None
+
+
+class SimulateKeywords(TypedDict, total=False):
+    truth: types.TruthLike | None
+    anti_truth: types.TruthLike | None
+    ref: Sequence[int] | None
+    highest: int | None
+    map_output: types.PathLike | None
+    sources: int | None
+    class_output: types.PathLike | None
+    events: float | None
+    response: types.ResponsesLike | None
+    anti_response: types.ResponsesLike | None
+    efficiency: types.EfficiencyLike | None
+    anti_efficiency: types.EfficiencyLike | None
+    pileup: str | float | None
+    seed: int | None
