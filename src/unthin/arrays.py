@@ -1,4 +1,4 @@
-"""The array type that the package passes around, and tests on its contents."""
+"""The types that the package passes around, and two helpers for arrays."""
 
 from typing import Any, TypeAlias
 
@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[Any]
 #: An object of a library that declares no types, such as uproot, awkward or pyarrow.
 Foreign: TypeAlias = Any
+#: An object as JSON or TOML holds it.
+Json: TypeAlias = dict[str, Any]
 
 
 def is_whole(values: Array) -> bool:
@@ -15,9 +17,9 @@ def is_whole(values: Array) -> bool:
     return values.dtype.kind in "iub" or bool(np.all(values == np.rint(values)))
 
 
-def divide(top: Any, bottom: Any, otherwise: float = 0.0) -> Array:
+def divide(top: Array | float, bottom: Array | float, otherwise: float = 0.0) -> Array:
     """Give top / bottom, and `otherwise` where bottom is zero."""
-    if np.ndim(bottom) and bottom.all():
+    if np.ndim(bottom) and np.all(bottom):
         return np.asarray(top / bottom)
     out = np.full(np.broadcast(top, bottom).shape, otherwise, dtype=float)
     np.divide(top, bottom, out=out, where=bottom != 0)

@@ -5,7 +5,9 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from threading import Lock
-from typing import Any, TypeVar
+from typing import TypeVar
+
+from unthin.arrays import Foreign
 
 T = TypeVar("T")
 _DELAY = 0.5
@@ -19,7 +21,7 @@ def progress(label: str, total: float) -> Iterator[Callable[[float], None]]:
         yield lambda step: None
         return
     started, done, lock = time.monotonic(), 0.0, Lock()
-    bar: Any = None
+    bar: Foreign = None
 
     def advance(step: float) -> None:
         nonlocal bar, done

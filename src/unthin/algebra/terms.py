@@ -1,7 +1,5 @@
 """Series in one or two variables, cut at a total order: one for a species, two for a pair."""
 
-from __future__ import annotations
-
 import math
 from functools import cache, cached_property
 

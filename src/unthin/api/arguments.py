@@ -1,7 +1,5 @@
 """What the public functions share: checked options, their documentation, and a run's record."""
 
-from __future__ import annotations
-
 import inspect
 import os
 import textwrap
@@ -103,7 +101,7 @@ def _from_config(command: str, path: str, given: Mapping[str, object]) -> dict[s
 
 
 def record(
-    command: str, inputs: Sequence[object], given: Mapping[str, Any], files: Sequence[str]
+    command: str, inputs: Sequence[object], given: Mapping[str, object], files: Sequence[str]
 ) -> dict[str, Any]:
     """Make the `inputs` of a result: the command that repeats it, its files and its options."""
     options = recorded_options(command, {key: _writable(key, v) for key, v in given.items()})

@@ -209,7 +209,7 @@ def _with_record(
     several = isinstance(data, list | tuple) and is_path(data[0])
     named = data if several else [data if is_path(data) else np.empty(0)]
 
-    def shown(source: Any) -> Any:  # a URL that was skipped may have been split inside its token
+    def shown(source: object) -> Any:  # a URL that was skipped may have been split inside its token
         bare = without_secrets(source, keep_objects=False) if isinstance(source, str) else None
         return bare if bare in whole.skipped else source
 

@@ -1,7 +1,5 @@
 """Before any data are read: the classes, detectors and plan of every variant, all checked."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
@@ -150,14 +148,7 @@ class Preparation:
     def _check_view(self) -> None:
         """Refuse what could not be shown, so that a slip costs no run."""
         options, first = self.options, self.setups[0]
-        scanned = [name for point in self.points for name in point[0].variant.scan or ()]
-        named = [*(first.plan.reading.species or ()), *(options.mixed or ())]
-        known = {
-            "axis": [*AXES, *scanned],
-            "scanned name": [*scanned, *(options.label or ())],
-            "species": named + [each.name for each in USUAL] * (not options.species),
-            "class": [str(n) for c in first.classes or () for n in (c, str(c).removesuffix("%"))],
-        }
+        known = self._names_to_show()
         asked: dict[str, Any] = {"axis": [options.against], "scanned name": options.at}
         if all(is_path(s) and not is_sums(locate.split(str(s))[0]) for s in self.sources):
             asked["species"] = options.only
@@ -167,24 +158,20 @@ class Preparation:
             for name in (name for name in names or () if name and name not in known[kind]):
                 raise OptionError(unknown(kind, name, dict.fromkeys(known[kind])))
 
+    def _names_to_show(self) -> dict[str, list[str]]:
+        options, first = self.options, self.setups[0]
+        scanned = [name for point in self.points for name in point[0].variant.scan or ()]
+        named = [*(first.plan.reading.species or ()), *(options.mixed or ())]
+        return {
+            "axis": [*AXES, *scanned],
+            "scanned name": [*scanned, *(options.label or ())],
+            "species": named + [each.name for each in USUAL] * (not options.species),
+            "class": [str(n) for c in first.classes or () for n in (c, str(c).removesuffix("%"))],
+        }
+
     def _plans(self) -> list[Plan]:
         """Give each setup the key of its way of reading, and list one plan for each key."""
-        every = [setup.variant.options for setup in self.setups]
-        responses = [each for s in self.setups for d in s.detectors for each in d.responses]
-        by_ref = any(
-            o.classes is not None
-            or o.min_events is not None
-            or needs_every_event(o)
-            or not o.bin_width_correction
-            for o in every
-        )
-        common: dict[str, Any] = {
-            "wants_ref": by_ref or any(each.of == "ref" for each in responses),
-            "blocks": max(setup.plan.blocks for setup in self.setups),
-            "keeps_all": any(map(needs_every_event, every)),
-            "for_response": bool(responses)
-            or (self._command == "accumulate" and bool(every[0].species)),
-        }
+        common = self._needs_of_all()
         plans: dict[str, Plan] = {}
         for point in self.points:
             for setup in point:
@@ -194,6 +181,25 @@ class Preparation:
                 if default not in (key, *plan.compared_with):
                     plans[key] = replace(plan, compared_with=(*plan.compared_with, default))
         return list(plans.values())
+
+    def _needs_of_all(self) -> dict[str, Any]:
+        """Say what every plan must collect, because some variant needs it."""
+        every = [setup.variant.options for setup in self.setups]
+        responses = [each for s in self.setups for d in s.detectors for each in d.responses]
+        by_ref = any(
+            o.classes is not None
+            or o.min_events is not None
+            or needs_every_event(o)
+            or not o.bin_width_correction
+            for o in every
+        )
+        return {
+            "wants_ref": by_ref or any(each.of == "ref" for each in responses),
+            "blocks": max(setup.plan.blocks for setup in self.setups),
+            "keeps_all": any(map(needs_every_event, every)),
+            "for_response": bool(responses)
+            or (self._command == "accumulate" and bool(every[0].species)),
+        }
 
     @property
     def _by_class(self) -> bool:

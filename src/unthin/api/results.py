@@ -5,9 +5,10 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Unpack
 
 from unthin.api.keywords import ShowKeywords
+from unthin.arrays import Json
 from unthin.errors import DataError
 from unthin.report import text
 from unthin.report.csv_rows import frame
@@ -327,7 +328,7 @@ class Examination(PlainExamination):
 
 
 def public_results(
-    results: Iterable[PlainResult], inputs: dict[str, Any], response: ResponseLaw | None = None
+    results: Iterable[PlainResult], inputs: Json, response: ResponseLaw | None = None
 ) -> Results:
     """Hand results over to the user. `response` is the one that their plots show."""
     return Results(tuple(map(_public, results)), inputs, _response=response)

@@ -1,15 +1,15 @@
 """What shaped a result, for its `inputs`: the reading, the cut flow and the maps."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from unthin.api.preparation import Setup
+from unthin.arrays import Json
 from unthin.files import locate
 from unthin.options.reading import CLASS_INDEX
+from unthin.reduce.plan import Plan
 from unthin.responses.lookup_tables import Lookup
 from unthin.samples.dataset import Dataset
 
@@ -17,7 +17,7 @@ from unthin.samples.dataset import Dataset
 _REFERENCE_BINS = 2000
 
 
-def what_shaped(setup: Setup, dataset: Dataset, whole: Dataset) -> dict[str, Any]:
+def what_shaped(setup: Setup, dataset: Dataset, whole: Dataset) -> Json:
     """Describe one variant. `whole` is the data set of all variants, which lists the sources."""
     names = (
         "particle",
@@ -51,7 +51,7 @@ def what_shaped(setup: Setup, dataset: Dataset, whole: Dataset) -> dict[str, Any
     }
 
 
-def shareable(item: Any, typed: Sequence[str]) -> Any:
+def shareable(item: object, typed: Sequence[str]) -> Any:
     """Remove from every text in a record what was not typed, and the tokens of URLs."""
     if isinstance(item, dict):
         return {shareable(key, typed): shareable(value, typed) for key, value in item.items()}
@@ -60,13 +60,18 @@ def shareable(item: Any, typed: Sequence[str]) -> Any:
     return locate.as_typed(item, typed) if isinstance(item, str) else item
 
 
-def _maps(setup: Setup) -> list[dict[str, Any]]:
-    """List the tables of efficiency: those of each class, or those that all classes share."""
-    plan = setup.plan
+def _given_maps(plan: Plan) -> dict[int | None, dict[str, None]]:
     tables: dict[int | None, dict[str, None]] = {}
     for i, pair in enumerate(plan.maps.sets if plan.maps else []):
         own = i if plan.maps and plan.maps.classes else None
         tables.setdefault(own, {}).update({each.label: None for maps in pair for each in maps})
+    return tables
+
+
+def _maps(setup: Setup) -> list[Json]:
+    """List the tables of efficiency: those of each class, or those that all classes share."""
+    plan = setup.plan
+    tables = _given_maps(plan)
     for part in (part for written in plan.reading.formulas.values() for part in written.walk()):
         if part.function == "lookup" and isinstance(lookup := part.parts[0].value, Lookup):
             by_class = part.parts[-1].name == CLASS_INDEX
@@ -78,7 +83,7 @@ def _maps(setup: Setup) -> list[dict[str, Any]]:
     ]
 
 
-def _reference(dataset: Dataset) -> dict[str, Any] | None:
+def _reference(dataset: Dataset) -> Json | None:
     refs, starts = dataset.counts.bins()
     if not dataset.counts.has_ref or not len(refs):
         return None

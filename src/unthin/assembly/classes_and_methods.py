@@ -1,7 +1,5 @@
 """The results of one variant: for every class, method and species."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Comparing the variations of an analysis with its default, for the systematic errors."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 

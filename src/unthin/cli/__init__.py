@@ -1,7 +1,5 @@
 """The command line. It parses options, calls the library, and prints."""
 
-from __future__ import annotations
-
 import atexit
 import gc
 import io

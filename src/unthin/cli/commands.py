@@ -1,7 +1,5 @@
 """The commands: what each says of itself, and which function it calls."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Callable
 from contextlib import redirect_stdout

@@ -1,7 +1,5 @@
 """From the words of the command line to keyword arguments."""
 
-from __future__ import annotations
-
 import argparse
 from typing import Any, NoReturn
 

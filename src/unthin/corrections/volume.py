@@ -4,8 +4,6 @@ For independent sources, K(t) = y + Σⱼ rⱼ yʲ/j!, summed from j = 2. Here y
 generating function at the mean number of sources, and rⱼ = κⱼ[sources]/⟨sources⟩ʲ.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self

@@ -1,7 +1,5 @@
 """Computing the values of expressions, for many rows at once."""
 
-from __future__ import annotations
-
 import ast
 from collections.abc import Callable
 from functools import reduce

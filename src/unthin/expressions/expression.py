@@ -26,7 +26,7 @@ class Expression:
         return cls(ast.Name(name))
 
     @classmethod
-    def constant(cls, value: Any) -> Expression:
+    def constant(cls, value: object) -> Expression:
         return cls(holding(value))
 
     @classmethod

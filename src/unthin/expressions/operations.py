@@ -1,7 +1,5 @@
 """What each operator and function of an expression computes."""
 
-from __future__ import annotations
-
 import ast
 import math
 import operator

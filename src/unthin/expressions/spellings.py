@@ -1,7 +1,5 @@
 """ROOT's and C++'s ways to write an expression, and characters that come with pasted text."""
 
-from __future__ import annotations
-
 import math
 import re
 

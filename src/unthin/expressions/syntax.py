@@ -1,7 +1,5 @@
 """From an expression's text to a checked tree. Python's parser builds it, and never runs it."""
 
-from __future__ import annotations
-
 import ast
 import copy
 import hashlib

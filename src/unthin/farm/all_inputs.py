@@ -1,7 +1,5 @@
 """Reduce many inputs: here, in threads, on an executor or on a Dask cluster."""
 
-from __future__ import annotations
-
 import os
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -68,7 +66,7 @@ def _inputs_named(spec: str) -> list[str]:
     return [each for path in locate.expand([spec]) for each in with_objects(path)]
 
 
-def reduce_all(sources: Sequence[Any], plans: Sequence[Plan], running: Running) -> Dataset:
+def reduce_all(sources: Sequence[object], plans: Sequence[Plan], running: Running) -> Dataset:
     """Reduce all inputs to one data set. They are merged in the order given."""
     _check_distinct(sources)
     merger = Merger()
@@ -145,6 +143,11 @@ class _Runner:
         if (finished := Checkpoints.load(job.checkpoint)) is not None:
             job.checkpoint, job.parts = None, [lambda: finished]
             return job
+        self._submit(job, path)
+        return job
+
+    def _submit(self, job: _Job, path: str) -> None:
+        source = job.source
         on_disk = os.path.isfile(path)
         large = on_disk and os.path.getsize(path) >= _SPLIT_BYTES and locate.is_root_file(path)
         parts = self._parts if large else 1
@@ -161,7 +164,6 @@ class _Runner:
             if self._executor is not None and (local or not job.reports):
                 job.futures.append(self._executor.submit(task))
             job.parts.append(job.futures[-1].result if job.futures else task)
-        return job
 
     def finish(self, job: _Job, merger: Merger) -> None:
         try:

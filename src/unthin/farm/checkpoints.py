@@ -1,7 +1,5 @@
 """A folder with the sums of each finished input, from which a run resumes."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 import os

@@ -1,12 +1,11 @@
 """Sums that were stored earlier: whether they suit the options of this run."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from unthin.arrays import Json
 from unthin.errors import DataError, OptionError
 from unthin.farm.sums_file import is_sums, read_recipe
 from unthin.files import locate
@@ -16,7 +15,7 @@ from unthin.reduce.plan import Plan
 from unthin.samples.dataset import Dataset
 
 
-def stored_recipe(sources: Sequence[Any]) -> dict[str, Any]:
+def stored_recipe(sources: Sequence[Any]) -> Json:
     """Find the definitions, scans and variations with which the first stored input was made."""
     for source in sources:
         if isinstance(source, Dataset):

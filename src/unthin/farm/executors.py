@@ -1,7 +1,5 @@
 """Where inputs are read: here, in threads, on the user's executor, or on a Dask cluster."""
 
-from __future__ import annotations
-
 import pkgutil
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait

@@ -1,7 +1,5 @@
 """Adding data sets up, and the rules for which of them may be added."""
 
-from __future__ import annotations
-
 from collections import Counter, defaultdict
 from dataclasses import replace
 from typing import Any

@@ -1,7 +1,5 @@
 """The .sums file: a zip of one JSON document and plain .npy arrays. See docs/sums-format.md."""
 
-from __future__ import annotations
-
 import hashlib
 import io
 import json
@@ -10,12 +8,11 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import fields, replace
-from typing import Any
 
 import numpy as np
 
 from unthin import limits
-from unthin.arrays import Array
+from unthin.arrays import Array, Json
 from unthin.errors import DataError
 from unthin.files.atomic import atomically
 from unthin.files.blame import naming
@@ -54,7 +51,7 @@ def _put_fields(arrays: dict[str, Array], folder: str, sums: Sums | CrossSums) -
     arrays |= {f"{folder}/{each.name}": getattr(sums, each.name) for each in fields(sums)}
 
 
-def _put_way(arrays: dict[str, Array], folder: str, way: Dataset) -> dict[str, Any]:
+def _put_way(arrays: dict[str, Array], folder: str, way: Dataset) -> Json:
     """Add the arrays of one way of reading, and give its part of the index."""
     if way.tracks is not None:
         arrays[f"{folder}tracks/keys"] = way.tracks.keys
@@ -112,7 +109,7 @@ def _encoded(array: Array) -> bytes:
 
 
 @contextmanager
-def _opened(path: str) -> Iterator[tuple[zipfile.ZipFile, dict[str, Any]]]:
+def _opened(path: str) -> Iterator[tuple[zipfile.ZipFile, Json]]:
     with naming(path):
         require(path)
         check_archive(path, 32 * limits.CELLS)
@@ -126,7 +123,7 @@ def _opened(path: str) -> Iterator[tuple[zipfile.ZipFile, dict[str, Any]]]:
             yield file, index
 
 
-def read_recipe(path: str) -> dict[str, Any]:
+def read_recipe(path: str) -> Json:
     """Read only the definitions, scans and variations."""
     with _opened(path) as (_, index):
         return dict(index.get("recipe", {}))
@@ -174,7 +171,7 @@ def _counts(arrays: dict[str, Array], folder: str, flags: dict[str, bool]) -> Co
     return Counts(keys, entries, weights, *(flags[name] for name in _FLAGS))
 
 
-def _way(arrays: dict[str, Array], folder: str, index: dict[str, Any]) -> Dataset:
+def _way(arrays: dict[str, Array], folder: str, index: Json) -> Dataset:
     sums = {
         name: Sums(*_fields(arrays, f"{folder}tracks/{name}", Sums)) for name in index["species"]
     }

@@ -1,7 +1,5 @@
 """Saying whose fault an error is: the file's, or that of the machine that reads it."""
 
-from __future__ import annotations
-
 import errno
 from collections.abc import Iterator
 from contextlib import contextmanager

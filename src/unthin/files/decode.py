@@ -1,7 +1,5 @@
 """From bytes to text and documents: compression, encodings, line ends, YAML and JSON."""
 
-from __future__ import annotations
-
 import bz2
 import codecs
 import gzip
@@ -12,12 +10,13 @@ import os
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any, TextIO
+from typing import TextIO
 
 from unthin import limits
+from unthin.arrays import Foreign
 from unthin.errors import DataError, LimitError
 
-_COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
+_COMPRESSIONS: dict[bytes, Foreign] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
 
 
 def encoding_of(head: bytes) -> str:
@@ -43,7 +42,7 @@ def open_text(path: str) -> Iterator[tuple[TextIO, Callable[[], float]]]:
         raw = stack.enter_context(open(path, "rb"))
         start, size = raw.peek(8), max(os.path.getsize(path), 1)
         module = next((m for magic, m in _COMPRESSIONS.items() if start.startswith(magic)), None)
-        stream: Any = raw if module is None else stack.enter_context(module.open(raw))
+        stream: Foreign = raw if module is None else stack.enter_context(module.open(raw))
         encoding = encoding_of(stream.read(2**16))
         stream.seek(0)
         text = stack.enter_context(io.TextIOWrapper(stream, encoding, errors="replace"))
@@ -67,7 +66,7 @@ def check_archive(path: str, limit: int) -> list[str]:
         return archive.namelist()
 
 
-def load_json(text: str) -> Any:
+def load_json(text: str) -> Foreign:
     """Read a JSON document."""
     try:
         return json.loads(text)
@@ -77,7 +76,7 @@ def load_json(text: str) -> Any:
         raise DataError(f"this is not valid JSON: {error}.") from None
 
 
-def load_yaml(text: str) -> list[Any]:
+def load_yaml(text: str) -> list[Foreign]:
     """Read the documents of a YAML file, as plain data.
 
     Its size is checked before anything is built.
@@ -92,7 +91,7 @@ def load_yaml(text: str) -> list[Any]:
         raise DataError(f"this is not plain, valid YAML: {' '.join(str(error).split())}.") from None
 
 
-def _check_yaml(events: Any) -> None:
+def _check_yaml(events: Foreign) -> None:
     import yaml
 
     nodes = 0

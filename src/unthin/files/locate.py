@@ -1,7 +1,5 @@
 """File arguments: PATH:OBJECT, globs, lists, URLs, and the choice of an object in a file."""
 
-from __future__ import annotations
-
 import glob
 import hashlib
 import os

@@ -6,7 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -62,7 +62,7 @@ class Binned:
     notes: list[Note] = field(default_factory=list)
 
 
-def filled_cells(values: Array, variances: Array | None) -> tuple[Any, Array, Array | None]:
+def filled_cells(values: Array, variances: Array | None) -> tuple[Foreign, Array, Array | None]:
     """Find the indices, contents and variances of the cells of a dense array that hold anything."""
     index = np.nonzero((values != 0) | (False if variances is None else variances > 0))
     return index, values[index], None if variances is None else variances[index]
@@ -195,7 +195,7 @@ def flat(column: Column, name: str) -> Array:
     return column
 
 
-def as_column(data: Any, name: str, *, text: bool = False) -> Column:
+def as_column(data: Foreign, name: str, *, text: bool = False) -> Column:
     """Make a column from an array, a series, a list, or an awkward array."""
     if type(data).__module__.startswith("awkward"):
         return _from_awkward(data, name, text)
@@ -252,7 +252,7 @@ def _is_usable(lists: Foreign) -> bool:
     return bool(lists.ndim == 3 and (is_fixed or ak.all(ak.num(lists) <= 1)))
 
 
-def nested(records: Any, path: str) -> Any:
+def nested(records: Foreign, path: str) -> Foreign:
     """Give the field at a dotted path of an awkward array; field names may hold dots themselves."""
     if not records.fields:
         return records
@@ -271,7 +271,7 @@ _ROWS = 2**18
 class ArrayTable(Table):
     """Columns that are in memory already."""
 
-    def __init__(self, columns: Mapping[str, Any], header: str = "yes") -> None:
+    def __init__(self, columns: Mapping[str, Foreign], header: str = "yes") -> None:
         self._columns, self.header = dict(columns), header
         self.names, self.notes = list(columns), []
 

@@ -1,7 +1,5 @@
 """HEPData's YAML and CSV. Each dependent variable is a table, by its name or its number."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable
 from functools import partial
@@ -10,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from unthin.arrays import Json
 from unthin.errors import DataError
 from unthin.files.decode import load_yaml
 from unthin.files.locate import choose
@@ -50,7 +49,7 @@ def read_yaml(text: str, name: str | None) -> Binned:
     return _pick(tables, name)
 
 
-def _number(value: Any) -> float:
+def _number(value: object) -> float:
     try:
         return float(str(value))
     except ValueError:
@@ -63,7 +62,7 @@ def _size(side: object, value: float) -> float:
     return _number(text[:-1]) * value / 100 if text.endswith("%") else _number(text or 0)
 
 
-def _error(entry: dict[str, Any], value: float) -> float:
+def _error(entry: Json, value: float) -> float:
     errors = entry.get("errors") or []
     place = statistical([str(each.get("label") or "") for each in errors])
     if not value or place is None:
@@ -77,7 +76,7 @@ def _axis(name: str, labels: list[str]) -> Axis:
     return categories(name, "", labels, np.arange(len(labels)))
 
 
-def _from_yaml(independent: list[Any], variable: dict[str, Any]) -> Binned:
+def _from_yaml(independent: list[Any], variable: Json) -> Binned:
     entries = variable["values"]
     values = np.array([0 if str(e["value"]) in BLANK else _number(e["value"]) for e in entries])
     errors = np.array([_error(entry, value) for entry, value in zip(entries, values, strict=True)])
@@ -96,8 +95,7 @@ def _from_yaml(independent: list[Any], variable: dict[str, Any]) -> Binned:
     return Binned(axes, values, None if np.isnan(errors).any() else errors**2, quoted=True)
 
 
-def read_csv(text: str, name: str | None, decimal: str | None) -> Binned:
-    """Read blocks of a header and rows. Before each stand '#:' lines, whose text may run on."""
+def _blocks(text: str) -> list[tuple[str, list[str]]]:
     blocks: list[tuple[str, list[str]]] = []
     title, header = "", None
     for line in text.split("\n"):
@@ -116,8 +114,13 @@ def read_csv(text: str, name: str | None, decimal: str | None) -> Binned:
             header = None
         elif blocks:
             blocks[-1][1].append(line)
+    return blocks
+
+
+def read_csv(text: str, name: str | None, decimal: str | None) -> Binned:
+    """Read blocks of a header and rows. Before each stand '#:' lines, whose text may run on."""
     tables: list[tuple[str, str, Callable[[], Binned]]] = []
-    for title, lines in blocks:
+    for title, lines in _blocks(text):
         table = TextTable.from_text("\n".join(lines), decimal)
         pairs = enumerate(pairwise(table.names))
         errors = [

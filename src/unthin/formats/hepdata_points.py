@@ -1,7 +1,5 @@
 """HEPData tables as points to draw, with their statistical and their systematic errors."""
 
-from __future__ import annotations
-
 import csv
 import re
 from dataclasses import dataclass
@@ -9,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from unthin.arrays import Array
+from unthin.arrays import Array, Json
 from unthin.errors import DataError
 from unthin.files.decode import load_yaml
 from unthin.formats.text.numerals import BLANK, is_number
@@ -63,14 +61,14 @@ def _shift(side: object, value: float) -> float:
 def from_yaml(text: str) -> list[Points]:
     """Read every dependent variable of a data file, or of a submission in one file."""
 
-    def place(row: dict[str, Any]) -> float | str:
+    def place(row: Json) -> float | str:
         return (
             as_place(row["value"])
             if "value" in row
             else (float(row["low"]) + float(row["high"])) / 2
         )
 
-    def sides(error: dict[str, Any]) -> list[object]:
+    def sides(error: Json) -> list[object]:
         size = str(error.get("symerror", "")).lstrip("+-")
         return (
             list(error["asymerror"].values())
@@ -98,8 +96,7 @@ def from_yaml(text: str) -> list[Points]:
     return sets
 
 
-def from_csv(text: str) -> list[Points]:
-    """Read every block of a header and its rows."""
+def _blocks(text: str) -> list[tuple[str, list[str], list[list[str]]]]:
     blocks: list[tuple[str, list[str], list[list[str]]]] = []
     title = ""
     for cells in filter(any, csv.reader(text.splitlines())):
@@ -109,8 +106,13 @@ def from_csv(text: str) -> list[Points]:
             blocks.append((title, cells, []))
         elif blocks:
             blocks[-1][2].append(cells)
+    return [block for block in blocks if block[2]]
+
+
+def from_csv(text: str) -> list[Points]:
+    """Read every block of a header and its rows."""
     sets = []
-    for title, header, rows in (block for block in blocks if block[2]):
+    for title, header, rows in _blocks(text):
         errors = [i for i, name in enumerate(header[:-1]) if name.endswith("+")]
         own = errors[0] - 1 if errors else len(header) - 1
         axes = {

@@ -1,7 +1,5 @@
 """Axes whose bins are given by labels, such as "3", "10 - 12" or ">12"."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """What the names of columns and axes mean, in any letter case and spelling."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Collection, Iterable, Sequence
 

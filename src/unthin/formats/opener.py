@@ -1,7 +1,5 @@
 """Tell a file's format from its contents, and open it with the right reader."""
 
-from __future__ import annotations
-
 import os
 import re
 import shutil
@@ -27,7 +25,7 @@ from unthin.formats.text.table import TextTable
 DECIMALS = {"point": ".", "comma": ","}
 
 
-def is_path(source: Any) -> bool:
+def is_path(source: object) -> bool:
     """Tell whether the source names a file, and is not data itself."""
     return isinstance(source, str | os.PathLike)
 
@@ -105,6 +103,20 @@ def _as_file(path: str, stack: ExitStack) -> str:
     return copy
 
 
+def _text_histogram(
+    path: str, head: str, name: str | None, table: str | None, decimal: str | None
+) -> Contents | None:
+    if re.search(r"^(# )?BEGIN YODA_", head, re.M):
+        return yoda.read(read_document(path), name)
+    if re.match(r'\{\s*"|\[\s*[\[{]', head) and not re.search(r"\.ya?ml(\.gz)?$", path):
+        return uhi.read_json(load_json(read_document(path)), name)
+    if re.search(r"\.ya?ml(\.gz)?$", path) or re.search(r"^(in)?dependent_variables:", head, re.M):
+        return hepdata.read_yaml(read_document(path), name or table)
+    if re.search(r'^"?#: ', head, re.M):
+        return hepdata.read_csv(read_document(path), name or table, decimal)
+    return None
+
+
 def _read(
     path: str,
     magic: bytes,
@@ -131,16 +143,8 @@ def _read(
             )
         with open_text(path) as (text, _):
             head = text.read(2**16).lstrip()
-        if re.search(r"^(# )?BEGIN YODA_", head, re.M):
-            return yoda.read(read_document(path), name)
-        if re.match(r'\{\s*"|\[\s*[\[{]', head) and not re.search(r"\.ya?ml(\.gz)?$", path):
-            return uhi.read_json(load_json(read_document(path)), name)
-        if re.search(r"\.ya?ml(\.gz)?$", path) or re.search(
-            r"^(in)?dependent_variables:", head, re.M
-        ):
-            return hepdata.read_yaml(read_document(path), name or table)
-        if re.search(r'^"?#: ', head, re.M):
-            return hepdata.read_csv(read_document(path), name or table, decimal)
+        if (histogram := _text_histogram(path, head, name, table, decimal)) is not None:
+            return histogram
     if name is not None:
         raise DataError(f"it holds one table, and no object {name!r}. Name columns with --n.")
     if magic == b"PAR1":

@@ -1,12 +1,10 @@
 """Parquet files, flat or with lists."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
+from unthin.arrays import Foreign
 from unthin.errors import DataError
 from unthin.formats.contents import Chunk, Table, Wanted, as_column, nested
 
@@ -14,7 +12,7 @@ _CHUNK_VALUES = 2**21
 
 
 def pandas_index(
-    schema: Any, stored: list[str], rows: int
+    schema: Foreign, stored: list[str], rows: int
 ) -> tuple[dict[str, str], dict[str, range]]:
     """Find the columns of a table that pandas wrote, whose index may be in the metadata alone.
 
@@ -37,7 +35,7 @@ def pandas_index(
 class ParquetTable(Table):
     """Nested fields have dotted names, such as tracks.pt."""
 
-    def __init__(self, file: Any) -> None:
+    def __init__(self, file: Foreign) -> None:
         import pyarrow.parquet as pq
 
         self._file = pq.ParquetFile(file, buffer_size=2**20, pre_buffer=False)
@@ -81,7 +79,7 @@ class ParquetTable(Table):
                 self.done = seen / meta.num_rows
                 yield {name: chunk[name] for name in wanted.names}
 
-    def _column(self, batch: Any, name: str) -> Any:
+    def _column(self, batch: Foreign, name: str) -> Foreign:
         if name in batch.schema.names and name not in self._lists:
             if batch[name].null_count:
                 raise DataError(f"{name!r} has missing values.")

@@ -1,14 +1,11 @@
 """Python objects, and NumPy's files, which hold the same."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from numbers import Real
-from typing import Any
 
 import numpy as np
 
-from unthin.arrays import Array, is_whole
+from unthin.arrays import Array, Foreign, is_whole
 from unthin.errors import DataError
 from unthin.files.locate import choose
 from unthin.formats import uhi
@@ -25,7 +22,7 @@ from unthin.formats.names import COUNT, plain
 from unthin.formats.parquet import pandas_index
 
 
-def from_object(data: Any, *, columns: bool = False) -> Contents:
+def from_object(data: Foreign, *, columns: bool = False) -> Contents:
     """Read what an object holds.
 
     A bare array is a histogram, unless the user has named `columns`.
@@ -61,23 +58,23 @@ def from_object(data: Any, *, columns: bool = False) -> Contents:
     return _from_array(data, columns)
 
 
-def _fields(records: Any, prefix: str = "") -> dict[str, Any]:
-    columns: dict[str, Any] = {}
+def _fields(records: Foreign, prefix: str = "") -> dict[str, Foreign]:
+    columns: dict[str, Foreign] = {}
     for name in records.fields:
         inner = records[name]
         columns |= _fields(inner, f"{prefix}{name}.") if inner.fields else {prefix + name: inner}
     return columns
 
 
-def _numbers(values: Any, name: str) -> Array:
+def _numbers(values: Foreign, name: str) -> Array:
     return flat(as_column(values, name), name).astype(float)
 
 
-def _points(values: Any, contents: Any) -> Binned:
+def _points(values: Foreign, contents: Foreign) -> Binned:
     return Binned([Axis("n", "", _numbers(values, "the index"))], _numbers(contents, "counts"))
 
 
-def _from_mapping(arrays: dict[str, Any]) -> Contents:
+def _from_mapping(arrays: dict[str, Foreign]) -> Contents:
     """Read columns, or contents and the edges of their bins, as numpy.histogram gives them."""
     if len(arrays) == 2:
         (short, contents), (long, edges) = sorted(arrays.items(), key=lambda item: len(item[1]))
@@ -92,14 +89,8 @@ def _from_mapping(arrays: dict[str, Any]) -> Contents:
     return ArrayTable(arrays)
 
 
-def _from_pandas(data: Any, columns: bool) -> Contents:
-    index = data.index
-    from_zero = type(index).__name__ == "RangeIndex" and (index.start, index.step) == (0, 1)
-    if not hasattr(data, "columns"):
-        if columns or (from_zero and index.name is None) or _is_column_of_events(data):
-            return _from_array(data.to_numpy(), columns)
-        return _points(index, data)  # such as value_counts gives
-    if any(name is not None for name in index.names):
+def _from_frame(data: Foreign, from_zero: bool) -> ArrayTable:
+    if any(name is not None for name in data.index.names):
         data, from_zero = data.reset_index(), True
     names = [str(name) for name in data.columns]
     header = "labels" if all(isinstance(name, int) for name in data.columns) else "yes"
@@ -108,7 +99,17 @@ def _from_pandas(data: Any, columns: bool) -> Contents:
     return ArrayTable(({"": data.index} if indexed else {}) | table, header)
 
 
-def _is_column_of_events(series: Any) -> bool:
+def _from_pandas(data: Foreign, columns: bool) -> Contents:
+    index = data.index
+    from_zero = type(index).__name__ == "RangeIndex" and (index.start, index.step) == (0, 1)
+    if not hasattr(data, "columns"):
+        if columns or (from_zero and index.name is None) or _is_column_of_events(data):
+            return _from_array(data.to_numpy(), columns)
+        return _points(index, data)  # such as value_counts gives
+    return _from_frame(data, from_zero)
+
+
+def _is_column_of_events(series: Foreign) -> bool:
     """Tell whether a series was cut from a table of events, so that its index numbers rows."""
     name = None if series.name is None else plain(str(series.name))
     if name in (*COUNT, "proportion") or series.dtype.kind not in "iuf":
@@ -120,7 +121,17 @@ def _is_column_of_events(series: Any) -> bool:
     return name in ("n", "anti") or len(series) > 2 * series.nunique()
 
 
-def _from_array(data: Any, columns: bool) -> Contents:
+def _as_columns(array: Array, columns: bool) -> ArrayTable:
+    if not columns and not (np.diff(array[:, 0]) > 0).all():
+        raise DataError(
+            "an array this narrow may be a table or counts[n, anti]. Name a table's columns "
+            "with --n x and --counts y (or --anti y); pad a histogram to five columns."
+        )
+    table = array.reshape(len(array), -1).T
+    return ArrayTable({f"column{i}": each for i, each in enumerate(table, 1)}, "no")
+
+
+def _from_array(data: Foreign, columns: bool) -> Contents:
     try:
         array = np.asarray(data)
         if array.dtype.names:
@@ -135,13 +146,7 @@ def _from_array(data: Any, columns: bool) -> Contents:
         )
     narrow = array.ndim == 2 and 1 < array.shape[1] < min(len(array), 5)
     if columns or (narrow and (array.shape[1] == 2 or _resembles_table(array[:, 0]))):
-        if not columns and not (np.diff(array[:, 0]) > 0).all():
-            raise DataError(
-                "an array this narrow may be a table or counts[n, anti]. Name a table's columns "
-                "with --n x and --counts y (or --anti y); pad a histogram to five columns."
-            )
-        table = array.reshape(len(array), -1).T
-        return ArrayTable({f"column{i}": each for i, each in enumerate(table, 1)}, "no")
+        return _as_columns(array, columns)
     if array.ndim == 1 and _resembles_events(array):
         raise DataError(
             "an array is read as counts[n], but this one looks like a list of events. Say which "

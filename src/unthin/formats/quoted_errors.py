@@ -1,7 +1,5 @@
 """The errors that published tables quote. Only a statistical one tells the number of events."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 

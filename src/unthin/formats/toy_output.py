@@ -1,17 +1,15 @@
 """Writing toy data: CSV (plain or gzipped), ROOT and Parquet."""
 
-from __future__ import annotations
-
 import gzip
 import os
 import sys
 from collections.abc import Iterable
 from contextlib import ExitStack
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 
-from unthin.arrays import Array
+from unthin.arrays import Array, Foreign
 from unthin.errors import OutputError
 from unthin.files.atomic import atomically
 from unthin.formats.contents import Chunk, Jagged
@@ -29,7 +27,7 @@ def write_table(path: str | os.PathLike[str], chunks: Iterable[Chunk]) -> None:
     if not name.endswith(ENDINGS):
         raise OutputError(f"{name}: toys are written as {', '.join(ENDINGS)}.")
     with atomically(path) as temporary, ExitStack() as stack:
-        file: Any = stack.enter_context(open(temporary, "w+b"))
+        file: Foreign = stack.enter_context(open(temporary, "w+b"))
         if name.endswith(".root"):
             _write_tree(file, chunks)
         elif name.endswith(".parquet"):

@@ -1,14 +1,11 @@
 """Histograms by the Unified Histogram Interface: its JSON, and objects that follow its protocol."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from unthin.arrays import Array
+from unthin.arrays import Array, Foreign, Json
 from unthin.errors import DataError
 from unthin.files.locate import choose
 from unthin.formats.contents import Axis, Binned, check_size, filled_cells
@@ -16,11 +13,11 @@ from unthin.formats.labels import categories
 from unthin.formats.names import KNOWN, plain
 
 
-def _is_histogram(item: Any) -> bool:
+def _is_histogram(item: Foreign) -> bool:
     return isinstance(item, dict) and "axes" in item and "storage" in item
 
 
-def read_json(document: Any, name: str | None) -> Binned:
+def read_json(document: Foreign, name: str | None) -> Binned:
     """Read one histogram, or one of a mapping of them."""
     if not _is_histogram(document):
         items = document.items() if isinstance(document, dict) else []
@@ -71,7 +68,7 @@ class _Spec:
         return categories(self.name, self.title, labels, index)
 
 
-def _json_axis(axis: dict[str, Any]) -> _Spec:
+def _json_axis(axis: Json) -> _Spec:
     meta = axis.get("metadata") or {}
     name, title = str(meta.get("name") or ""), str(meta.get("label") or "")
     if axis["type"] in ("category_int", "category_str"):
@@ -96,7 +93,7 @@ def _check_not_circular(name: str, circular: object) -> None:
         )
 
 
-def from_object(histogram: Any) -> Binned:
+def from_object(histogram: Foreign) -> Binned:
     """Read a hist or boost-histogram object, or any other PlottableHistogram."""
     try:
         values, variances, flow = histogram.values(flow=True), histogram.variances(flow=True), True

@@ -3,7 +3,6 @@
 import re
 import warnings
 import zipfile
-from typing import Any
 
 from unthin import limits
 from unthin.errors import DataError, LimitError
@@ -11,19 +10,15 @@ from unthin.files.locate import choose
 from unthin.formats.contents import check_size
 from unthin.formats.text.table import TextTable
 
+Row = tuple[object, ...]
 
-def read(path: str, name: str | None, decimal: str | None) -> TextTable:
-    """Read the named sheet, or the only one with numbers. Formulas give their stored values."""
-    sheets = _sheets(path, values=True)
-    fitting = [title for title, rows in sheets.items() if any(map(_has_number, rows))]
-    title = choose(name, list(sheets), fitting)
-    rows = sheets[title]
+
+def _check_calculated(path: str, rows: list[Row], formulas: list[Row]) -> None:
     # Programs that cannot calculate store nothing for a formula, or 0 and a request to recalculate.
     with zipfile.ZipFile(path) as archive:
         stale = (
             re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml")) is not None
         )
-    formulas = _sheets(path, values=False)[title]
     for number, (row, written) in enumerate(zip(rows, formulas, strict=True), 1):
         for value, cell in zip(row, written, strict=True):
             uncalculated = cell != value and (value is None or (stale and value == 0))
@@ -32,6 +27,15 @@ def read(path: str, name: str | None, decimal: str | None) -> TextTable:
                 raise DataError(
                     f"row {number} has a formula with no stored value; recalculate and save."
                 )
+
+
+def read(path: str, name: str | None, decimal: str | None) -> TextTable:
+    """Read the named sheet, or the only one with numbers. Formulas give their stored values."""
+    sheets = _sheets(path, values=True)
+    fitting = [title for title, rows in sheets.items() if any(map(_has_number, rows))]
+    title = choose(name, list(sheets), fitting)
+    rows, formulas = sheets[title], _sheets(path, values=False)[title]
+    _check_calculated(path, rows, formulas)
     rows = [
         tuple(
             None if _gives_text(cell) and value == 0 else value
@@ -50,12 +54,12 @@ def _gives_text(formula: object) -> bool:
     return re.fullmatch(r'=IF\([^"]*(,"[^"]*"){2}\)', str(formula), re.I) is not None
 
 
-def _sheets(path: str, *, values: bool) -> dict[str, list[tuple[Any, ...]]]:
+def _sheets(path: str, *, values: bool) -> dict[str, list[Row]]:
     import openpyxl
 
     with open(path, "rb") as file, warnings.catch_warnings(action="ignore"):  # about styles
         book = openpyxl.load_workbook(file, read_only=True, data_only=values)
-        sheets: dict[str, list[tuple[Any, ...]]] = {}
+        sheets: dict[str, list[Row]] = {}
         cells = 0
         for sheet in book.worksheets:
             sheet.reset_dimensions()  # the declared ones are often wrong
@@ -68,11 +72,11 @@ def _sheets(path: str, *, values: bool) -> dict[str, list[tuple[Any, ...]]]:
         return sheets
 
 
-def _has_number(row: tuple[Any, ...]) -> bool:
+def _has_number(row: Row) -> bool:
     return any(isinstance(cell, int | float) or str(cell).strip().isdigit() for cell in row)
 
 
-def _cell(value: Any) -> str:
+def _cell(value: object) -> str:
     if isinstance(value, float) and not value.is_integer():
         return f"{value:.17e}"  # in a form that cannot be taken for thousands
     text = "" if value is None else str(int(value) if isinstance(value, float) else value)

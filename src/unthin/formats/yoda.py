@@ -1,7 +1,5 @@
 """YODA text files: Scatter2D, and Histo and Estimate objects of YODA 1 and 2."""
 
-from __future__ import annotations
-
 import re
 
 import numpy as np

@@ -1,7 +1,5 @@
 """From bins and bin centres to whole numbers of particles."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from unthin.arrays import Array, is_whole
@@ -80,18 +78,8 @@ def counted_numbers(axis: Axis, used: Array, bins: str | None, notes: list[Note]
     return integers(axis, used, bins, notes)
 
 
-def integers(axis: Axis, used: Array, bins: str | None, notes: list[Note]) -> Array:
-    """Find the integer that each of the `used` cells contains."""
-    low, high = axis.low[used], None if axis.high is None else axis.high[used]
-    if high is not None and len(low) and (high == low).all():  # from–to columns, both inclusive
-        high = None
-    if high is None:
-        steps = np.diff(np.unique(axis.low[np.isfinite(axis.low)]))
-        width = float(steps.min()) if len(steps) else 1.0
-        if bins is None or abs(width - 1) < TOLERANCE or (bins == "centre" and is_whole(low)):
-            return PointReader(axis.label, bins, notes)(low)
-        low = low - width / 2 if bins == "centre" else low
-        high = low + width
+def _held_by(axis: Axis, low: Array, high: Array, bins: str | None, notes: list[Note]) -> Array:
+    """Find the integer in each bin [low, high)."""
     if not (high > low).all():
         raise DataError(
             f"a bin of {axis.label!r} ends at or below its start, {low[high <= low][0]:g}."
@@ -120,3 +108,18 @@ def integers(axis: Axis, used: Array, bins: str | None, notes: list[Note]) -> Ar
         notes.append(Note("wide-bins", message))
         return np.where(wide, (low + high) / 2, first)
     return np.asarray(first + 0.0)
+
+
+def integers(axis: Axis, used: Array, bins: str | None, notes: list[Note]) -> Array:
+    """Find the integer that each of the `used` cells contains."""
+    low, high = axis.low[used], None if axis.high is None else axis.high[used]
+    if high is not None and len(low) and (high == low).all():  # from–to columns, both inclusive
+        high = None
+    if high is None:
+        steps = np.diff(np.unique(axis.low[np.isfinite(axis.low)]))
+        width = float(steps.min()) if len(steps) else 1.0
+        if bins is None or abs(width - 1) < TOLERANCE or (bins == "centre" and is_whole(low)):
+            return PointReader(axis.label, bins, notes)(low)
+        low = low - width / 2 if bins == "centre" else low
+        high = low + width
+    return _held_by(axis, low, high, bins, notes)

@@ -1,7 +1,5 @@
 """Centrality classes from a list of edges or a file, and file names that differ by class."""
 
-from __future__ import annotations
-
 import json
 import os
 import re
@@ -10,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from unthin.arrays import Json
 from unthin.errors import DataError, OptionError, listing
 from unthin.files.locate import split
 from unthin.formats import names
@@ -119,6 +118,17 @@ def _edge_columns(
     return chosen
 
 
+def _check_labels(classes: list[Centrality], column: str) -> None:
+    if any(names.plain(each.label or "") in ("total", "sum") for each in classes[1:]):
+        raise DataError("its row of totals would be read as a class. Remove that row.")
+    ranges = [percent_range(each.label or "") for each in classes]
+    if len(classes) > 1 and all(r and r[0] == c.low for r, c in zip(ranges, classes, strict=True)):
+        raise DataError(
+            f"{column!r} repeats the percentages of the labels, so it is no edge of the "
+            "reference multiplicity. For percentiles, write --classes 0-5%,5-10%."
+        )
+
+
 def _from_table(table: Table, used: dict[str, str]) -> tuple[Centrality, ...]:
     optional = [name for role, name in used.items() if role != "low"]
     read = table.read(list(used.values()), ids=optional)
@@ -135,21 +145,14 @@ def _from_table(table: Table, used: dict[str, str]) -> tuple[Centrality, ...]:
         below, last = _optional(row.get("below")), _optional(row.get("last"))
         below = below if last is None else last + inclusive
         label = str(row.get("label", "")) or None
-        entry: dict[str, Any] = {"from": float(row["low"]), "below": below, "label": label}
+        entry: Json = {"from": float(row["low"]), "below": below, "label": label}
         entry |= {key: _optional(row.get(key)) for key in ("npart", *NPART_KEYS)}
         classes.append(class_from_dict(entry))
-    if any(names.plain(each.label or "") in ("total", "sum") for each in classes[1:]):
-        raise DataError("its row of totals would be read as a class. Remove that row.")
-    ranges = [percent_range(each.label or "") for each in classes]
-    if len(classes) > 1 and all(r and r[0] == c.low for r, c in zip(ranges, classes, strict=True)):
-        raise DataError(
-            f"{used['low']!r} repeats the percentages of the labels, so it is no edge of the "
-            "reference multiplicity. For percentiles, write --classes 0-5%,5-10%."
-        )
+    _check_labels(classes, used["low"])
     return as_classes(classes)
 
 
-def _optional(cell: Any) -> float | None:
+def _optional(cell: object) -> float | None:
     text = "" if cell is None else str(cell)
     if text in BLANK or text.lower() in ("none", "nan", "inf", "open"):
         return None

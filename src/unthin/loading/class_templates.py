@@ -1,7 +1,5 @@
 """Names of files and objects that differ by class, such as maps.root:cent{index}."""
 
-from __future__ import annotations
-
 import os
 import re
 from collections.abc import Sequence
@@ -50,6 +48,10 @@ def class_templates(options: Options) -> list[str]:
     return [(files_of(name) or [name])[0] for name in names if "{index}" in name]
 
 
+def _nested(a: tuple[float, float], b: tuple[float, float]) -> bool:
+    return (b[0] <= a[0] and a[1] <= b[1]) or (a[0] <= b[0] and b[1] <= a[1])
+
+
 def checked_titles(
     template: str, classes: Sequence[Centrality], specs: Sequence[str], titles: Sequence[str]
 ) -> list[Note]:
@@ -60,7 +62,7 @@ def checked_titles(
     )
     own, titled = [percent_range(c.label or "") for c in classes], list(map(percent_range, titles))
     for centrality, spec, title, a, b in zip(classes, specs, titles, own, titled, strict=True):
-        if a and b and not (b[0] <= a[0] and a[1] <= b[1]) and not (a[0] <= b[0] and b[1] <= a[1]):
+        if a and b and not _nested(a, b):
             raise OptionError(
                 f"the class {centrality} would take {spec}, titled {title!r}. {advice}"
             )

@@ -1,7 +1,5 @@
 """Options from a TOML file."""
 
-from __future__ import annotations
-
 import glob
 import json
 import os
@@ -10,6 +8,7 @@ import tomllib
 from collections.abc import Mapping
 from typing import Any
 
+from unthin.arrays import Json
 from unthin.errors import OptionError, unknown
 from unthin.files import locate
 from unthin.files.blame import naming
@@ -22,7 +21,7 @@ _COMMANDS = sorted({command for option in DECLARED for command in option.command
 _NAMED = [*(option.name for option in DECLARED if option.kind.named), "efficiency"]
 
 
-def with_config(path: str, command: str, given: Mapping[str, Any]) -> dict[str, Any]:
+def with_config(path: str, command: str, given: Mapping[str, Any]) -> Json:
     """Add the file's options to those given, which win over the same ones and their rivals."""
     with naming(path):
         stored = _read(path, command)
@@ -44,17 +43,22 @@ def with_config(path: str, command: str, given: Mapping[str, Any]) -> dict[str, 
     return merged
 
 
-def _read(path: str, command: str) -> dict[str, Any]:
+def _take_tables_of_commands(document: Json) -> Json:
+    headed = [key for key, value in document.items() if isinstance(value, dict)]
+    tables = {key: document.pop(key) for key in headed if key not in _NAMED}
+    for key in tables.keys() - set(_COMMANDS):
+        raise OptionError(unknown("table", key, [*_COMMANDS, *_NAMED]))
+    return tables
+
+
+def _read(path: str, command: str) -> Json:
     """Read the keys for a command: those at the top that it lists, and its own table."""
     locate.require(path)
     try:
         document = tomllib.loads(read_document(path))
     except tomllib.TOMLDecodeError as error:
         raise OptionError(f"this is not valid TOML: {error}.") from None
-    headed = [key for key, value in document.items() if isinstance(value, dict)]
-    tables = {key: document.pop(key) for key in headed if key not in _NAMED}
-    for key in tables.keys() - set(_COMMANDS):
-        raise OptionError(unknown("table", key, [*_COMMANDS, *_NAMED]))
+    tables = _take_tables_of_commands(document)
     own = {key: option for key, option in flags_of(command).items() if option.serves(command)}
     anywhere = {key for each in _COMMANDS for key in flags_of(each)}
     stored = {}
@@ -69,19 +73,8 @@ def _read(path: str, command: str) -> dict[str, Any]:
     return stored
 
 
-def _value(option: Option, value: Any, folder: str) -> Any:
-    """Read a value as the command line would read the same words."""
-    if option.kind.named:
-        return _with_paths(as_mapping(option.name, value), folder)
-    if isinstance(value, dict) and option.name in ("response", "efficiency"):
-        return [f"{name}={_beside(str(each), folder)}" for name, each in value.items()]
-    if option.name == "mixed":
-        return value
-    if option.kind.placeholder in ("EXPR", "COLUMN"):
-        value = _with_paths(value, folder)
+def _parsed(option: Option, value: object, folder: str) -> object:
     placeholder, items = option.kind.placeholder, value if isinstance(value, list) else [value]
-    if option.name == "classes" and any(isinstance(item, dict) for item in items):
-        return json.dumps(items, default=str)
     if placeholder is None and isinstance(value, bool):
         return value
     mistake = OptionError(f"{option.name} takes {placeholder or 'true or false'}, not {value!r}.")
@@ -97,7 +90,23 @@ def _value(option: Option, value: Any, folder: str) -> Any:
     return values if option.repeats else values[0]
 
 
-def _with_paths(value: Any, folder: str, name: str = "") -> Any:
+def _value(option: Option, value: object, folder: str) -> Any:
+    """Read a value as the command line would read the same words."""
+    if option.kind.named:
+        return _with_paths(as_mapping(option.name, value), folder)
+    if isinstance(value, dict) and option.name in ("response", "efficiency"):
+        return [f"{name}={_beside(str(each), folder)}" for name, each in value.items()]
+    if option.name == "mixed":
+        return value
+    if option.kind.placeholder in ("EXPR", "COLUMN"):
+        value = _with_paths(value, folder)
+    items = value if isinstance(value, list) else [value]
+    if option.name == "classes" and any(isinstance(item, dict) for item in items):
+        return json.dumps(items, default=str)
+    return _parsed(option, value, folder)
+
+
+def _with_paths(value: object, folder: str, name: str = "") -> Any:
     """Look beside the config file for the files in expressions, and for those of varied options."""
     if isinstance(value, dict):
         return {key: _with_paths(each, folder, key) for key, each in value.items()}

@@ -1,7 +1,5 @@
 """Species of counted events: which counted numbers they are made of, and in what amounts."""
 
-from __future__ import annotations
-
 import ast
 from dataclasses import replace
 
@@ -61,22 +59,22 @@ def number_of(name: str, reading: Reading, amounts: dict[str, list[float]]) -> i
 
 def _linear_parts(expression: Expression) -> list[tuple[float, Expression]]:
     """Split a sum of multiples into (factor, part). Anything else is one part."""
-    node, parts = expression.node, expression.parts
     if not expression.names:
         raise OptionError(f"a species of counted events needs a column, and {expression} has none.")
-    scaled: list[tuple[float, Expression]] = []
-    constants = [
-        constant_value(part) for part in parts if not part.names and not expression.function
-    ]
-    variables = [part for part in parts if part.names]
-    match getattr(node, "op", None), constants:
-        case ast.USub(), []:
-            scaled = [(-1, parts[0])]
-        case ast.Add() | ast.Sub() as op, []:
-            scaled = [(1, parts[0]), (1 if isinstance(op, ast.Add) else -1, parts[1])]
-        case ast.Mult(), [factor]:
-            scaled = [(factor, variables[0])]
-        case ast.Div(), [divisor] if parts[0].names and divisor:
-            scaled = [(1 / divisor, parts[0])]
-    split = [(a * b, each) for a, part in scaled for b, each in _linear_parts(part)]
+    split = [(a * b, each) for a, part in _operands(expression) for b, each in _linear_parts(part)]
     return split or [(1.0, expression)]
+
+
+def _operands(expression: Expression) -> list[tuple[float, Expression]]:
+    parts = [] if expression.function else expression.parts
+    constants = [constant_value(part) for part in parts if not part.names]
+    match getattr(expression.node, "op", None), constants:
+        case ast.USub(), []:
+            return [(-1, parts[0])]
+        case ast.Add() | ast.Sub() as op, []:
+            return [(1, parts[0]), (1 if isinstance(op, ast.Add) else -1, parts[1])]
+        case ast.Mult(), [factor]:
+            return [(factor, next(part for part in parts if part.names))]
+        case ast.Div(), [divisor] if parts[0].names and divisor:
+            return [(1 / divisor, parts[0])]
+    return []

@@ -1,7 +1,5 @@
 """Writing out an expression: its defined names, its lists of numbers, and its tables."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -135,27 +133,33 @@ class Definitions:
         left = list(dict.fromkeys(match[1] for match in PLACEHOLDER.finditer(template)))
         numbers = [each for each in left if each in self._defined]
         picks = [self._meaning(each) for each in numbers]
-        tables: dict[tuple[int, ...], EfficiencyTable] = {}
         if len(numbers) == len(left):
             tables = self._library.matching(template, numbers)
         elif not self._classes:
             raise OptionError(f"{template} names a table for each class, which needs --classes.")
         else:
             picks.append(Expression.column(CLASS_INDEX))
-            for index, own in enumerate(self._classes):
-                if own.label is None and "label" in left:
-                    raise OptionError(f"{template} uses {{label}}, and the class {own} has none.")
-                values = {"label": own.label, "from": f"{own.low:g}", "index": index}
-                for_class = filled(template, {k: v for k, v in values.items() if k not in numbers})
-                matching = self._library.matching(for_class, numbers)
-                tables |= {(*key, index): table for key, table in matching.items()}
-            if "index" in left:  # of each class's tables, one stands for all
-                labels = {key[-1]: table.label for key, table in tables.items()}
-                self._library.check_titles(template, self._classes, list(labels.values()))
+            tables = self._tables_by_class(template, numbers, left)
         axes = [axes[i] for i in self._order_of_axes(tables.values(), typed)]
         path, held = locate.split(without_secrets(template))
         short = os.path.basename(path) + (f":{held}" if held else "")
         return Expression.call("lookup", Expression.constant(Lookup(short, tables)), *axes, *picks)
+
+    def _tables_by_class(
+        self, template: str, numbers: list[str], left: list[str]
+    ) -> dict[tuple[int, ...], EfficiencyTable]:
+        tables: dict[tuple[int, ...], EfficiencyTable] = {}
+        for index, own in enumerate(self._classes or ()):
+            if own.label is None and "label" in left:
+                raise OptionError(f"{template} uses {{label}}, and the class {own} has none.")
+            values = {"label": own.label, "from": f"{own.low:g}", "index": index}
+            for_class = filled(template, {k: v for k, v in values.items() if k not in numbers})
+            matching = self._library.matching(for_class, numbers)
+            tables |= {(*key, index): table for key, table in matching.items()}
+        if "index" in left:  # of each class's tables, one stands for all
+            labels = {key[-1]: table.label for key, table in tables.items()}
+            self._library.check_titles(template, self._classes or (), list(labels.values()))
+        return tables
 
     def _order_of_axes(
         self, tables: Iterable[EfficiencyTable], typed: list[Expression]

@@ -1,7 +1,5 @@
 """Whether a histogram's contents are events, or events divided by the width of each bin."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

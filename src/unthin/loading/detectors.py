@@ -1,7 +1,5 @@
 """Responses and detectors, from whatever the user gave for them."""
 
-from __future__ import annotations
-
 import os
 import re
 from collections.abc import Sequence
@@ -54,6 +52,22 @@ def parse_model(text: str, name: str, decimal: str | None = None) -> Model:
     return model
 
 
+def _as_asked(source: ResponseLaw, options: Options) -> ResponseLaw:
+    """Apply --lost-events or --fit."""
+    if options.lost_events:
+        if not isinstance(source, MatrixLaw) or options.fit:
+            raise ResponseError("--lost-events is for one matrix of probabilities, without --fit.")
+        return source.with_lost_events()
+    if options.fit is None:
+        return source
+    if isinstance(source, ByReference):
+        fits = {id(m): as_response(m, options) for m in source.uncertain_parts()}
+        return source.with_parts(fits)
+    if not isinstance(source, MatrixLaw):
+        raise ResponseError("--fit replaces a matrix by a model, and this response is a model.")
+    return fitted_response(source, options.fit)
+
+
 def as_response(source: object, options: Options) -> ResponseLaw:
     """Make a response from an efficiency, a model's text, a file, a histogram or an array."""
     if isinstance(source, Response):
@@ -79,21 +93,10 @@ def as_response(source: object, options: Options) -> ResponseLaw:
             decimal=options.decimal,
         )
     assert isinstance(source, ResponseLaw)
-    if options.lost_events:
-        if not isinstance(source, MatrixLaw) or options.fit:
-            raise ResponseError("--lost-events is for one matrix of probabilities, without --fit.")
-        return source.with_lost_events()
-    if options.fit is None:
-        return source
-    if isinstance(source, ByReference):
-        fits = {id(m): as_response(m, options) for m in source.uncertain_parts()}
-        return source.with_parts(fits)
-    if not isinstance(source, MatrixLaw):
-        raise ResponseError("--fit replaces a matrix by a model, and this response is a model.")
-    return fitted_response(source, options.fit)
+    return _as_asked(source, options)
 
 
-def _per_class(source: Any, classes: Sequence[Centrality] | None) -> list[Any]:
+def _per_class(source: object, classes: Sequence[Centrality] | None) -> list[Any]:
     """List the response of each class. A list of rows is one matrix, and not several."""
     if is_template(source):
         return [for_class(source, classes, i) for i in range(len(classes or [None]))]
@@ -102,7 +105,7 @@ def _per_class(source: Any, classes: Sequence[Centrality] | None) -> list[Any]:
     return [source]
 
 
-def _is_row(item: Any) -> bool:
+def _is_row(item: object) -> bool:
     return isinstance(item, list | tuple) or (isinstance(item, np.ndarray) and item.ndim == 1)
 
 
@@ -119,7 +122,7 @@ def has_names(response: object) -> bool:
     )
 
 
-def _is_column(values: Any) -> bool:
+def _is_column(values: object) -> bool:
     if isinstance(values, list | tuple):
         return bool(values) and all(isinstance(each, Real) and each % 1 == 0 for each in values)
     return (getattr(values, "ndim", None) == 1 and not hasattr(values, "axes")) or hasattr(

@@ -1,7 +1,5 @@
 """Efficiency maps and ε(N) tables, from histograms, TEfficiency or tables."""
 
-from __future__ import annotations
-
 import os
 import re
 from collections.abc import Collection, Sequence
@@ -55,7 +53,7 @@ def _as_cells(contents: Binned | Table) -> Binned:
     return binned
 
 
-def read_curve(source: Any, decimal: str | None = None) -> tuple[Tabulated, list[Note]]:
+def read_curve(source: object, decimal: str | None = None) -> tuple[Tabulated, list[Note]]:
     """Read ε by one multiplicity: steps for bins, and straight lines between listed points."""
     with opened(source, "curve", decimal=decimal) as (contents, _):
         binned = _as_cells(contents)
@@ -191,7 +189,7 @@ def map_from(
 
 
 def read_map(
-    source: Any, asked: list[str] | None, reading: Reading, notes: list[Note]
+    source: object, asked: list[str] | None, reading: Reading, notes: list[Note]
 ) -> EfficiencyMap:
     """Read one map, and find the variable of each of its axes."""
     with opened(source, "map", decimal=reading.decimal) as (contents, _):

@@ -1,7 +1,5 @@
 """From a histogram's cells to counted events."""
 
-from __future__ import annotations
-
 from collections import Counter
 from dataclasses import replace
 

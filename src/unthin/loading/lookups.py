@@ -1,7 +1,5 @@
 """The files that expressions name: the tables of `lookup`, and lists of numbers."""
 
-from __future__ import annotations
-
 import glob
 import os
 import re
@@ -11,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from unthin.arrays import Foreign
 from unthin.errors import DataError, listing
 from unthin.expressions.syntax import Numbers
 from unthin.files import locate
@@ -36,7 +35,7 @@ class Library(ExitStack):
     def __init__(self, reading: Reading) -> None:
         super().__init__()
         self._reading = reading
-        self._open: dict[str, Any] = {}
+        self._open: dict[str, Foreign] = {}
         self._tables: dict[str, EfficiencyTable] = {}
         self._lists: dict[str, Numbers] = {}
         self.notes: list[Note] = []
@@ -51,7 +50,7 @@ class Library(ExitStack):
             self.files[path] = None
         return self._lists[path]
 
-    def _root_file(self, path: str) -> Any:
+    def _root_file(self, path: str) -> Foreign:
         if path not in self._open:
             if not locate.is_url(path):
                 locate.require(path)
@@ -85,14 +84,7 @@ class Library(ExitStack):
         if not names:
             return {(): self.table(template)}
         marked = PLACEHOLDER.sub(r"{\1}", template)
-        path, name = locate.split(marked)
-        specs = [path]
-        if PLACEHOLDER.search(path):
-            specs = sorted(glob.glob(PLACEHOLDER.sub("*", glob.escape(path))))
-        if name is not None and PLACEHOLDER.search(name):
-            specs = [locate.joined(each, held) for each in specs for held in self._held(each)]
-        elif name is not None:
-            specs = [locate.joined(each, name) for each in specs]
+        specs = self._candidates(marked)
         pattern = re.sub(r"\\\{\w+\\\}", r"(-?\\d+)", re.escape(marked))
         order = [match[1] for match in PLACEHOLDER.finditer(marked)]
         tables = {}
@@ -104,6 +96,17 @@ class Library(ExitStack):
             held = listing(os.path.basename(spec) for spec in specs)
             raise DataError(f"no table fits the name {template}. There are: {held}.")
         return tables
+
+    def _candidates(self, marked: str) -> list[str]:
+        path, name = locate.split(marked)
+        specs = [path]
+        if PLACEHOLDER.search(path):
+            specs = sorted(glob.glob(PLACEHOLDER.sub("*", glob.escape(path))))
+        if name is not None and PLACEHOLDER.search(name):
+            specs = [locate.joined(each, held) for each in specs for held in self._held(each)]
+        elif name is not None:
+            specs = [locate.joined(each, name) for each in specs]
+        return specs
 
     def check_titles(
         self, template: str, classes: Sequence[Centrality], specs: Sequence[str]

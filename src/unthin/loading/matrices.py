@@ -1,11 +1,8 @@
 """Response matrices from histograms, grids, long tables and (true, measured) pairs."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -31,7 +28,7 @@ _ROWS = ("rows", "columns")
 
 
 def read_matrix(
-    source: Any,
+    source: object,
     *,
     kind: str | None = None,
     true_axis: str | None = None,
@@ -136,6 +133,22 @@ def _pairs(table: Table, axes: list[str], weight: str | None) -> Binned:
     return Binned(binned_axes, counts.weights[0] * table.weight, squares, notes=table.notes)
 
 
+def _labels_and_cells(table: Table, grid: Array, labelled: bool) -> tuple[Array, Array, Array]:
+    height, width = grid.shape
+    rows, columns = np.arange(height), np.arange(width)
+    if labelled:
+        numbers = [re.search(r"\d+", name) for name in table.names]
+        columns = np.array([int(match[0]) for match in numbers if match])
+        if len(columns) < width:
+            rows, grid = grid[:, 0], grid[:, 1:]
+    else:  # labels that look like data: 0, 1, 2, … cannot be a row or a column of a response
+        if width > 3 and (grid[0, 1:] == np.arange(1, width) - (grid[0, 1] == 0)).all():
+            rows, grid = rows[:-1], grid[1:]
+        if len(grid) > 3 and (grid[:, 0] == rows).all():
+            columns, grid = columns[:-1], grid[:, 1:]
+    return rows, columns, grid
+
+
 def _unnamed(table: Table) -> Binned:
     """Read a grid, with or without labels, or a long table without a header."""
     if len(table.names) > limits.MATRIX + 2:
@@ -150,17 +163,7 @@ def _unnamed(table: Table) -> Binned:
     if not labelled and width in (2, 3) and height > width + 1 and is_whole(grid[:, :2]):
         axes = [Axis(name, "", grid[:, i]) for i, name in enumerate("xy")]
         return Binned(axes, grid[:, 2] if width == 3 else np.ones(height), notes=table.notes)
-    rows, columns = np.arange(height), np.arange(width)
-    if labelled:
-        numbers = [re.search(r"\d+", name) for name in table.names]
-        columns = np.array([int(match[0]) for match in numbers if match])
-        if len(columns) < width:
-            rows, grid = grid[:, 0], grid[:, 1:]
-    else:  # labels that look like data: 0, 1, 2, … cannot be a row or a column of a response
-        if width > 3 and (grid[0, 1:] == np.arange(1, width) - (grid[0, 1] == 0)).all():
-            rows, grid = rows[:-1], grid[1:]
-        if len(grid) > 3 and (grid[:, 0] == rows).all():
-            columns, grid = columns[:-1], grid[:, 1:]
+    rows, columns, grid = _labels_and_cells(table, grid, labelled)
     (i, j), values, _ = filled_cells(grid, None)
     return Binned(
         [Axis("rows", "", rows[i]), Axis("columns", "", columns[j])], values, notes=table.notes

@@ -1,7 +1,5 @@
 """The 'name:key=value,key=value' notation of models and truths."""
 
-from __future__ import annotations
-
 import math
 import os
 import re

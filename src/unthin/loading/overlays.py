@@ -1,7 +1,5 @@
 """Published points for plots, from a plain table or from HEPData."""
 
-from __future__ import annotations
-
 import os
 import re
 from dataclasses import dataclass

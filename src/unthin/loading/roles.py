@@ -1,15 +1,12 @@
 """Which column or axis is which. Whatever is in doubt is an error."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
-from unthin.arrays import Array
+from unthin.arrays import Array, Json
 from unthin.errors import DataError, OptionError, listing, unknown
 from unthin.expressions.evaluator import Evaluator
 from unthin.expressions.expression import Expression
@@ -42,10 +39,10 @@ class Roles:
         """The roles that make up the joint histogram."""
         return [r for r in self.columns if r in ("n", "anti", "ref") or r.startswith(FURTHER)]
 
-    def settings(self, reading: Reading) -> dict[str, Any]:
+    def settings(self, reading: Reading) -> Json:
         """List what has to agree between merged inputs. A lone n or count may go by any name."""
         names = {role: str(column).lower() for role, column in self.columns.items()}
-        amounts: dict[str, Any] = {"amounts": self.amounts} if self.amounts else {}
+        amounts: Json = {"amounts": self.amounts} if self.amounts else {}
         return amounts | {
             role: name
             for role, name in names.items()
@@ -174,6 +171,15 @@ def data_columns(table: Table, *, text: bool = False) -> list[str]:
     return [name for name in names if text or not table.is_text(name)]
 
 
+def _note_unused(trusted: list[str], roles: Roles, reading: Reading) -> None:
+    used = {n for each in (*roles.columns.values(), *reading.formulas.values()) for n in each.names}
+    hints = {*naming.EFFICIENCY, *naming.ALIASES["anti"], "refmult", "eventweight"}
+    if unused := [n for n in trusted if n not in used and naming.plain(n) in hints]:
+        roles.notes.append(
+            Note("columns-unused", f"These columns were not used: {listing(unused)}.")
+        )
+
+
 def of_table(table: Table, reading: Reading, wants_ref: bool) -> Roles:
     """Find the roles of a table's columns."""
     names = data_columns(table, text=True)
@@ -208,12 +214,7 @@ def of_table(table: Table, reading: Reading, wants_ref: bool) -> Roles:
             raise OptionError("efficiency maps are for tracks, and --n is for counted events.")
         _complete(table, data_columns(table), roles, reading)
         by_role.pop("event", None)
-    used = {n for each in (*by_role.values(), *reading.formulas.values()) for n in each.names}
-    hints = {*naming.EFFICIENCY, *naming.ALIASES["anti"], "refmult", "eventweight"}
-    if unused := [n for n in trusted if n not in used and naming.plain(n) in hints]:
-        roles.notes.append(
-            Note("columns-unused", f"These columns were not used: {listing(unused)}.")
-        )
+    _note_unused(trusted, roles, reading)
     return roles
 
 
@@ -309,27 +310,35 @@ def _resembles_histogram(values: Array) -> bool:
     return bool(np.abs(steps).sum() < 2.3 * np.ptp(values) and values.min() < values.max() / 20)
 
 
+def _point_axes(axes: Sequence[Expression], columns: dict[str, Array]) -> list[Axis]:
+    return [
+        Axis(str(axis), "", finite(Evaluator(columns.__getitem__)(axis).astype(float), str(axis)))
+        for axis in axes
+    ]
+
+
+def _other_columns(names: list[str], skipped: Sequence[str | None]) -> list[Expression]:
+    pairs = naming.edge_pairs(names)
+    return [
+        Expression.column(n) for n in names if n not in skipped and naming.plain(n) not in pairs
+    ]
+
+
 def as_binned(table: Table, content: str, axes: Sequence[Expression] | None = None) -> Binned:
     """Read a table with one row a cell. By default, every other column is an axis."""
     names = data_columns(table)
     pairs = naming.edge_pairs(names)
     edges = [name for pair in pairs.values() for name in pair]
     error, variance = (naming.named(names, kind) for kind in (naming.ERROR, naming.VARIANCE))
-    extra = [name for name in (variance or error,) if name and name != content]
+    extra = list({variance or error or content} - {content})
     if axes is None:
-        skipped = (content, *edges, error, variance)
-        axes = [
-            Expression.column(n) for n in names if n not in skipped and naming.plain(n) not in pairs
-        ]
+        axes = _other_columns(names, (content, *edges, error, variance))
     needed = [content, *extra, *edges, *(name for axis in axes for name in axis.names)]
     columns = table.read(needed, blank=[content, *extra])
     binned_axes = [
         Axis(stem or "bin", "", columns[a], columns[b]) for stem, (a, b) in pairs.items()
     ]
-    binned_axes += [
-        Axis(str(axis), "", finite(Evaluator(columns.__getitem__)(axis).astype(float), str(axis)))
-        for axis in axes
-    ]
+    binned_axes += _point_axes(axes, columns)
     binned_axes = binned_axes or [Axis("n", "", np.arange(len(columns[content])))]
     variances = columns[extra[0]] ** (1.0 if variance else 2.0) if extra else None
     return Binned(

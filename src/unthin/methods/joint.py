@@ -1,7 +1,5 @@
 """Two species whose efficiencies depend on N₊ + N₋: weights that are polynomials in (n₊, n₋)."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

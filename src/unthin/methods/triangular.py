@@ -7,12 +7,11 @@ errors too. Binomial responses are solved in extended precision.
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
 from unthin import limits
-from unthin.arrays import Array
+from unthin.arrays import Array, Foreign
 from unthin.errors import LimitError, ResponseError
 from unthin.methods.problem import Problem, Weights
 from unthin.notes import Note
@@ -110,7 +109,7 @@ def _extended(response: BinomialModel, span: Array, target: Callable[[int], list
         return w.astype(float)
 
 
-def _precise(response: BinomialModel, n: int, rounded: Any) -> Any:
+def _precise(response: BinomialModel, n: int, rounded: Foreign) -> Foreign:
     """Find ε(n) beyond float64, if the curve allows it. The solve would blow up its rounding."""
     curve, kind = response.curve, type(rounded)
     if isinstance(curve, Line | Function):

@@ -40,7 +40,7 @@ class Options(
     """
 
     @classmethod
-    def of(cls, command: str, given: Mapping[str, Any]) -> Options:
+    def of(cls, command: str, given: Mapping[str, object]) -> Options:
         """Check the arguments of a command's Python function, and hold them."""
         mask = given["select"] if is_mask(given.get("select")) else None
         options = cls(**checked(keywords_of(command), given), mask=mask)
@@ -94,7 +94,7 @@ def keywords_of(command: str) -> dict[str, Option]:
     return {each.key: each for each in _taken_by(command) if each.keyword}
 
 
-def checked(declared: Mapping[str, Option], given: Mapping[str, Any]) -> dict[str, Any]:
+def checked(declared: Mapping[str, Option], given: Mapping[str, object]) -> dict[str, Any]:
     """Check each given option, and that they go together. Returns the values by attribute."""
     values = {}
     for key, value in given.items():
@@ -125,7 +125,7 @@ def as_responses(given: object) -> list[str]:
     return [f"{name}{sign}binomial:eff={value}" for name, sign, value in parts]
 
 
-def with_responses(given: Mapping[str, Any]) -> dict[str, Any]:
+def with_responses(given: Mapping[str, object]) -> dict[str, Any]:
     """Replace efficiencies by the responses that they are short for, and a list of one by that."""
     spelt = dict(given)
     for name in ("response", "anti_response"):

@@ -12,7 +12,7 @@ from typing import Any, cast
 import numpy as np
 
 from unthin import limits
-from unthin.arrays import Array
+from unthin.arrays import Array, Json
 from unthin.errors import OptionError
 
 #: The names of the participants' cumulants in a file of classes.
@@ -63,7 +63,7 @@ class Centrality:
             f"ref ≥ {self.low:g}" if self.below is None else f"{self.low:g} ≤ ref < {self.below:g}"
         )
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Json:
         """Describe the class as the JSON does.
 
         Returns

@@ -39,7 +39,7 @@ def named(placeholder: str, check_one: Callable[[str, str, Any], Any]) -> Kind:
     return Kind(placeholder, str, check, named=True)
 
 
-def number_or_text(value: Any) -> Any:
+def number_or_text(value: object) -> Any:
     """Turn what is a number, or spells one, into a plain int or float."""
     if isinstance(value, bool | np.bool_):
         return bool(value)
@@ -50,7 +50,7 @@ def number_or_text(value: Any) -> Any:
     return value
 
 
-def check_values(option: str, name: str, given: Any) -> list[Any]:
+def check_values(option: str, name: str, given: object) -> list[Any]:
     """Read the values of a scan or a variation: a list, the same as JSON, or A,B,C."""
     if isinstance(given, str) and given.startswith(("[", "{")):
         try:

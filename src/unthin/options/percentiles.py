@@ -14,6 +14,22 @@ from unthin.options.centrality import Centrality
 _PERCENTILE = re.compile(r"\s*(?:([\d.]+)\s*%?\s*[-–]\s*)?([\d.]+)\s*(%?)\s*")
 
 
+def _ranges(text: str) -> list[tuple[float, float]]:
+    ranges: list[tuple[float, float]] = []
+    end = 0.0
+    for word in text.split(","):
+        match = _PERCENTILE.fullmatch(word)
+        if match is None or not match[3] or any(n and n.count(".") > 1 for n in match.groups()):
+            raise OptionError(f"cannot read the percentile {word!r}. Write 5% or 0-5%.")
+        start, end = float(match[1] or end), float(match[2])
+        if not ranges and not match[1] and end == 0:  # a list of edges may start at 0%
+            continue
+        if not start < end <= 100 or any(start < b and a < end for a, b in ranges):
+            raise OptionError(f"percentiles rise to 100% at most, and cannot overlap: {text}.")
+        ranges.append((start, end))
+    return ranges
+
+
 @dataclass(frozen=True)
 class Percentiles:
     """Ranges of percentages, such as (0, 5) for the twentieth of events with the highest ref."""
@@ -27,18 +43,7 @@ class Percentiles:
         text = ",".join(map(str, items)) if all(isinstance(item, str) for item in items) else ""
         if "%" not in text or re.search(r"[^-–\d.,%\s]", text):
             return None
-        ranges: list[tuple[float, float]] = []
-        end = 0.0
-        for word in text.split(","):
-            match = _PERCENTILE.fullmatch(word)
-            if match is None or not match[3] or any(n and n.count(".") > 1 for n in match.groups()):
-                raise OptionError(f"cannot read the percentile {word!r}. Write 5% or 0-5%.")
-            start, end = float(match[1] or end), float(match[2])
-            if not ranges and not match[1] and end == 0:  # a list of edges may start at 0%
-                continue
-            if not start < end <= 100 or any(start < b and a < end for a, b in ranges):
-                raise OptionError(f"percentiles rise to 100% at most, and cannot overlap: {text}.")
-            ranges.append((start, end))
+        ranges = _ranges(text)
         if not ranges:
             raise OptionError(f"the percentiles {text} hold no events.")
         return cls(tuple(ranges))

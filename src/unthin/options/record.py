@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from unthin.arrays import Json
 from unthin.options import keywords_of
 from unthin.options.centrality import Centrality
 from unthin.options.declaration import Option
@@ -38,7 +39,7 @@ def recorded(value: object) -> Any:
     return None if value is None else f"<{type(value).__name__}>"
 
 
-def recorded_options(command: str, given: Mapping[str, object]) -> dict[str, Any]:
+def recorded_options(command: str, given: Mapping[str, object]) -> Json:
     """Record those of the given options that can change the result."""
     declared = keywords_of(command)
     return {
@@ -55,7 +56,7 @@ def _is_normalised(option: Option) -> bool:
     return option.kind.named or option.name in ("select", "mixed")
 
 
-def command_line(command: str, inputs: Sequence[object], options: Mapping[str, Any]) -> str:
+def command_line(command: str, inputs: Sequence[object], options: Mapping[str, object]) -> str:
     """Write the shell command with these inputs and recorded options."""
     words = ["unthin", command, *(str(recorded(each)) for each in inputs)]
     for key, value in options.items():
@@ -70,7 +71,7 @@ def _quoted(word: str) -> str:
     return shlex.quote(word)
 
 
-def _words(option: Option, value: Any) -> list[str]:
+def _words(option: Option, value: object) -> list[str]:
     if option.kind.placeholder is None:
         return [] if bool(value) == option.default else [f"--{'' if value else 'no-'}{option.name}"]
     if isinstance(value, dict):

@@ -8,6 +8,7 @@ from typing import Any, Protocol, TypeAlias
 
 from numpy.typing import ArrayLike
 
+from unthin.arrays import Foreign
 from unthin.options.centrality import Centrality
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -17,15 +18,15 @@ class HistogramLike(Protocol):
     """A histogram of hist, boost-histogram or uproot."""
 
     @property
-    def axes(self) -> Any: ...
-    def values(self) -> Any: ...
-    def variances(self) -> Any: ...
+    def axes(self) -> Foreign: ...
+    def values(self) -> Foreign: ...
+    def variances(self) -> Foreign: ...
 
 
 class TableLike(Protocol):
     """Columns by name: a data frame, an awkward array, an uproot tree or a mapping."""
 
-    def __getitem__(self, name: Any, /) -> Any: ...
+    def __getitem__(self, name: Any, /) -> Foreign: ...
 
 
 class StoredSums(Protocol):
@@ -37,7 +38,7 @@ class StoredSums(Protocol):
 class ResponseObject(Protocol):
     """An `unthin.Response`."""
 
-    def fold(self, distribution: ArrayLike) -> Any: ...
+    def fold(self, distribution: ArrayLike) -> Foreign: ...
 
 
 InputLike: TypeAlias = PathLike | ArrayLike | HistogramLike | TableLike | StoredSums

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from itertools import product
 from typing import Any
@@ -62,9 +62,9 @@ class Variant:
         return ", ".join(f"{name} = {recorded(value)}" for name, value in changes.items())
 
 
-def variants_of(options: Options) -> list[list[Variant]]:
-    """List the variants of each point of the scan: its default first, and then its variations."""
-    scan, vary = options.scan or {}, options.vary or {}
+def _check_lists(
+    scan: Mapping[str, Sequence[object]], vary: Mapping[str, Sequence[object]]
+) -> None:
     count = math.prod(map(len, scan.values())) * (1 + sum(map(len, vary.values())))
     if count > limits.VARIANTS:
         raise LimitError(
@@ -75,6 +75,12 @@ def variants_of(options: Options) -> list[list[Variant]]:
         for name, values in table.items():
             if any(_same(a, b) for i, a in enumerate(values) for b in values[:i]):
                 raise OptionError(f"{option} {name} lists one value twice.")
+
+
+def variants_of(options: Options) -> list[list[Variant]]:
+    """List the variants of each point of the scan: its default first, and then its variations."""
+    scan, vary = options.scan or {}, options.vary or {}
+    _check_lists(scan, vary)
     points = []
     for values in product(*scan.values()):
         point: dict[str, Any] = {}
@@ -95,7 +101,7 @@ def _same(first: object, second: object) -> bool:
     return isinstance(first, int | float | str | dict) and repr(first) == repr(second)
 
 
-def _settings(name: str, value: Any) -> dict[str, Any]:
+def _settings(name: str, value: object) -> dict[str, Any]:
     return dict(value) if isinstance(value, Mapping) else {name: value}
 
 

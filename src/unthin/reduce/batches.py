@@ -130,6 +130,12 @@ def event_columns(table: Table, ids: Sequence[str], names: Sequence[str]) -> lis
     return [name for name in names if _constant(columns[name], starts).all()]
 
 
+def _out_of_order(held: dict[str, Array], first_rows: dict[str, Array]) -> bool:
+    # Ids that turn from numbers into text start to sort in another way.
+    retyped = held and any(held[n].dtype.kind != x.dtype.kind for n, x in first_rows.items())
+    return bool(retyped) or not _ascending(list(first_rows.values()))
+
+
 def by_id(
     table: Table,
     names: Sequence[str],
@@ -155,9 +161,7 @@ def by_id(
             n: join([held[n], flat(chunk[n], n)]) if held else flat(chunk[n], n) for n in names
         }
         starts = _starts(columns, ids)
-        # Ids that turn from numbers into text start to sort in another way.
-        retyped = held and any(held[n].dtype.kind != columns[n].dtype.kind for n in ids)
-        if not checked and (retyped or not _ascending([columns[n][starts] for n in ids])):
+        if not checked and _out_of_order(held, {n: columns[n][starts] for n in ids}):
             _check_adjacent(table, ids)
             checked = True
         held = {name: values[starts[-1] :] for name, values in columns.items()}

@@ -1,7 +1,5 @@
 """In a table whose rows are events: which columns belong to the event, and which to its tracks."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np

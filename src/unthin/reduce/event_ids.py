@@ -1,7 +1,5 @@
 """Ids that do not identify an event: negative ones, rounded ones, and ones that come twice."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 
 import numpy as np

@@ -1,12 +1,11 @@
 """Reduce one input, whatever it holds. This is the function that workers run."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
+from unthin.arrays import Json
 from unthin.errors import DataError, OptionError
 from unthin.expressions.expression import Expression, formula
 from unthin.files import locate
@@ -58,7 +57,7 @@ def reduce_input(
 
 def _described(dataset: Dataset, roles: Roles, plan: Plan) -> Dataset:
     """Add the key, the settings and the notes from before the reading."""
-    settings: dict[str, Any] = plan.settings() | roles.settings(plan.reading)
+    settings: Json = plan.settings() | roles.settings(plan.reading)
     if dataset.tracks is not None:
         settings |= {"order": plan.order, "blocks": plan.blocks}
     notes = distinct([*roles.notes, *dataset.notes, *(plan.maps.notes if plan.maps else [])])

@@ -1,7 +1,5 @@
 """Reduce a table of events or of tracks in one pass, for all the ways of reading it."""
 
-from __future__ import annotations
-
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace

@@ -1,12 +1,10 @@
 """Everything that a worker needs to read one input, in one way."""
 
-from __future__ import annotations
-
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
+from unthin.arrays import Json
 from unthin.errors import OptionError
 from unthin.expressions.expression import Expression
 from unthin.loading.definitions import Definitions
@@ -54,11 +52,11 @@ class Plan:
     compared_with: tuple[str, ...] = ()
     events_only: bool = False
 
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> Json:
         """List the options that shape the sums, apart from the columns' roles."""
         reading = self.reading
         by_lookup = self.classes and not (self.maps and self.maps.classes)
-        settings: dict[str, Any] = {
+        settings: Json = {
             "select": reading.selected and str(reading.selected),
             "bins": reading.bins,
             "efficiency maps": self.maps and _digest(self.maps),

@@ -1,7 +1,5 @@
 """After all inputs are merged: events without tracks, and warnings about what reading met."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 

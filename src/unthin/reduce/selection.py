@@ -1,7 +1,5 @@
 """Applying the cuts of one way of reading, and counting what each of them leaves."""
 
-from __future__ import annotations
-
 import ast
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence

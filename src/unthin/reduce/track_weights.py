@@ -1,7 +1,5 @@
 """Each track's weight 1/ε, and an account of the tracks that have no usable efficiency."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from functools import reduce

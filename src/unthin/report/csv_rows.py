@@ -1,17 +1,17 @@
 """One row for each value, with all its digits: CSV and data frames."""
 
-from __future__ import annotations
-
 import csv
 import io
 from typing import Any
 
+from unthin.arrays import Json
 from unthin.errors import OutputError
 from unthin.report.layout import source_shares
 from unthin.report.run_facts import facts, runs_of
 from unthin.results.collection import PlainResults, ResultList
 from unthin.results.examination import PlainExamination
 from unthin.results.plain import number
+from unthin.results.result import PlainResult
 from unthin.results.value import Value
 
 _EDGES = ("from", "below", "label", "npart")
@@ -19,7 +19,26 @@ _EDGES = ("from", "below", "label", "npart")
 _FACTS = ("selection", "event weight", "track efficiency")
 
 
-def records(results: PlainResults) -> list[dict[str, Any]]:
+def _distribution(result: PlainResult) -> dict[str, Value]:
+    physical = all(note.code != "unphysical" for note in result.warnings)
+    return {
+        f"P({row['N']})": Value(
+            row["value"], row["error"], reliable=physical and result["K1"].reliable
+        )
+        for row in result.to_dict().get("distribution", [])
+    }
+
+
+def _cells(result: PlainResult, name: str, value: Value) -> Json:
+    codes = " ".join(dict.fromkeys(note.code for note in result.warnings))
+    before = result.measured.get(name, Value(None))
+    own = {key: item for key, item in vars(value).items() if not key.startswith("systematic")}
+    tail = {"measured": before.value, "measured_error": before.error, "warnings": codes}
+    tail |= {f"after_{step}": earlier[name].value for step, earlier in result.stages.items()}
+    return {"quantity": name} | own | tail | _systematics(value)
+
+
+def records(results: PlainResults) -> list[Json]:
     """List the rows. An unfolded distribution comes as the quantities P(0), P(1), …"""
     rows, runs = [], runs_of(results)
     shaped = {
@@ -30,35 +49,12 @@ def records(results: PlainResults) -> list[dict[str, Any]]:
         edges = entry["class"] or {}
         head = {"species": result.species} | {f"class_{key}": edges.get(key) for key in _EDGES}
         head |= {key: entry[key] for key in ("method", "events", "events_left_out")}
-        physical = all(note.code != "unphysical" for note in result.warnings)
-        values = {
-            f"P({row['N']})": Value(
-                row["value"], row["error"], reliable=physical and result["K1"].reliable
-            )
-            for row in entry.get("distribution", [])
-        }
-        codes = " ".join(dict.fromkeys(note.code for note in result.warnings))
+        values = _distribution(result)
         place = {f"scan_{name}": value for name, value in (result.scan or {}).items()}
         place |= {f"class_{key}": value for key, value in edges.items() if key not in _EDGES}
         for name, value in (values | result.values).items():
-            before = result.measured.get(name, Value(None))
-            own = {
-                key: item for key, item in vars(value).items() if not key.startswith("systematic")
-            }
-            tail = {"measured": before.value, "measured_error": before.error, "warnings": codes}
-            tail |= {
-                f"after_{step}": earlier[name].value for step, earlier in result.stages.items()
-            }
-            rows.append(
-                head
-                | {"quantity": name}
-                | own
-                | tail
-                | _systematics(value)
-                | place
-                | result.labels
-                | shaped
-            )
+            own = _cells(result, name, value)
+            rows.append(head | own | place | result.labels | shaped)
     columns = dict.fromkeys(key for row in rows for key in row)
     return [columns | row for row in rows]
 
@@ -71,7 +67,7 @@ def _systematics(value: Value) -> dict[str, float | None]:
     return sizes | {"systematic_error": value.systematic_error} | shares
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: object) -> Any:
     """Prepare a cell. Text that starts like a formula is quoted, lest a spreadsheet run it."""
     if isinstance(value, bool):
         return str(value).lower()

@@ -1,7 +1,5 @@
 """A HEPData submission with every digit: an archive, or one YAML file."""
 
-from __future__ import annotations
-
 import io
 import tarfile
 import tempfile
@@ -10,6 +8,7 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
+from unthin.arrays import Json
 from unthin.errors import OutputError
 from unthin.report.layout import by_series
 from unthin.report.naming import species_name, spelt
@@ -17,14 +16,14 @@ from unthin.report.run_facts import facts, lines, runs_of
 from unthin.results.choosing import coordinates
 from unthin.results.collection import PlainResults, view_of
 from unthin.results.plain import number
-from unthin.results.result import PlainResult
+from unthin.results.result import Distribution, PlainResult
 from unthin.results.value import Value
 
 #: HEPData refuses a longer name of a table.
 _LONGEST_NAME = 64
 
 
-def _entry(value: Value) -> dict[str, Any]:
+def _entry(value: Value) -> Json:
     parts = {"stat": value.data_error, "response": value.response_error}
     if value.data_error is None:
         parts = {"total": value.error}
@@ -36,14 +35,12 @@ def _entry(value: Value) -> dict[str, Any]:
     return {"value": value.value} | ({"errors": errors} if errors else {})
 
 
-def _variable(
-    name: str, values: list[dict[str, Any]], qualifiers: list[Any] | None = None
-) -> dict[str, Any]:
+def _variable(name: str, values: list[Json], qualifiers: list[Any] | None = None) -> Json:
     described = {"qualifiers": [dict(each) for each in qualifiers]} if qualifiers else {}
     return {"header": {"name": name}, **described, "values": values}
 
 
-def _qualifiers(result: PlainResult, results: PlainResults) -> list[dict[str, Any]]:
+def _qualifiers(result: PlainResult, results: PlainResults) -> list[Json]:
     """List what holds for a whole table: its labels, its point of a scan, and its selection."""
     runs = runs_of(results)
     shaped = facts(runs[0]) if len(runs) == 1 else {}
@@ -63,7 +60,7 @@ def _qualifiers(result: PlainResult, results: PlainResults) -> list[dict[str, An
     ]
 
 
-def _classes(series: list[PlainResult]) -> list[dict[str, Any]]:
+def _classes(series: list[PlainResult]) -> list[Json]:
     classes = [result.centrality for result in series]
     variables = [_variable("class", [{"value": f"({c or 'all events'})"} for c in classes])]
     if all(c is not None and c.npart is not None for c in classes):
@@ -71,8 +68,17 @@ def _classes(series: list[PlainResult]) -> list[dict[str, Any]]:
     return variables
 
 
-def _tables(results: PlainResults) -> list[dict[str, Any]]:
-    tables: list[dict[str, Any]] = []
+def _distribution(unfolded: Distribution, method: str, how: str) -> Json:
+    points = [
+        Value(number(p), number(e)) for p, e in zip(unfolded.value, unfolded.error, strict=True)
+    ]
+    axis = _variable("N", [{"value": n} for n in unfolded.N.tolist()])
+    column = _variable("P(N)", list(map(_entry, points)))
+    return _table(f"P(N) {method}", f"The distribution, {how}.", [axis], [column])
+
+
+def _tables(results: PlainResults) -> list[Json]:
+    tables: list[Json] = []
     every, notation = by_series(results), view_of(results).notation
     several_methods = len({(species, place) for species, _, place in every}) < len(every)
     for (_, method, place), series in every.items():
@@ -102,17 +108,11 @@ def _tables(results: PlainResults) -> list[dict[str, Any]]:
                 {"name": "cmenergies", "values": [series[0].labels["energy"]]}
             )
         if (unfolded := series[0].distribution) is not None:
-            points = [
-                Value(number(p), number(e))
-                for p, e in zip(unfolded.value, unfolded.error, strict=True)
-            ]
-            axis = _variable("N", [{"value": n} for n in unfolded.N.tolist()])
-            column = _variable("P(N)", list(map(_entry, points)))
-            tables.append(_table(f"P(N) {method}", f"The distribution, {how}.", [axis], [column]))
+            tables.append(_distribution(unfolded, method, how))
     return tables
 
 
-def _table(name: str, text: str, independent: list[Any], dependent: list[Any]) -> dict[str, Any]:
+def _table(name: str, text: str, independent: list[Any], dependent: list[Any]) -> Json:
     head = {
         "name": name,
         "description": text,

@@ -1,7 +1,5 @@
 """LaTeX tables that need no package."""
 
-from __future__ import annotations
-
 import re
 
 from unthin.report.layout import Block, Cell

@@ -1,7 +1,5 @@
 """How outputs arrange results: series of classes, and tables as headings and cells."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -105,13 +103,20 @@ def summaries(results: Iterable[PlainResult], *, for_paper: bool = False) -> lis
     return [_summary(own, view_of(results).notation, for_paper) for own in by_species.values()]
 
 
+def _heading(results: list[PlainResult], places: list[str], by_method: bool) -> list[str]:
+    methods = list(dict.fromkeys(result.method for result in results))
+    how = "as measured" if methods == ["measured"] else f"method {' or '.join(methods)}"
+    shared = place_of(results[0], [n for n in results[0].labels if n not in (*places, "particle")])
+    return [species_name(results[0]), shared, "" if by_method else how]
+
+
 def _summary(results: list[PlainResult], notation: str, for_paper: bool) -> Block:
     names = list(
         dict.fromkeys(
             n for kind in ("cumulants", "ratios") for r in results for n in main_quantities(r, kind)
         )
     )
-    places, methods = varying(results), list(dict.fromkeys(result.method for result in results))
+    places = varying(results)
     by_method, main = len(groups(results)) < len(results), headline(results[0])
     with_sources = any(result.variations for result in results)
     rows: list[list[Cell]] = []
@@ -127,9 +132,7 @@ def _summary(results: list[PlainResult], notation: str, for_paper: bool) -> Bloc
         )
     header = ["class", *places, *["method"] * by_method, *["events"] * (not for_paper), *names]
     header += [f"sources of {spelt(main, notation)}'s sys"] * (with_sources and not for_paper)
-    how = "as measured" if methods == ["measured"] else f"method {' or '.join(methods)}"
-    shared = place_of(results[0], [n for n in results[0].labels if n not in (*places, "particle")])
-    parts = [species_name(results[0]), shared, "" if by_method else how]
+    parts = _heading(results, places, by_method)
     heading = ", ".join(filter(None, parts)) + " (± stat ± sys)" * with_sources
     return Block(heading, header, rows, row_names=1 + len(places) + by_method)
 

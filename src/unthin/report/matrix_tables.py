@@ -1,13 +1,32 @@
 """The tables of an examined matrix."""
 
-from __future__ import annotations
-
 from unthin.report.layout import Block, Cell
 from unthin.results.examination import PlainExamination
 from unthin.results.plain import number
 from unthin.results.rounding import short
 from unthin.results.value import Value
 from unthin.verdict.coverage import THIN, ranges
+
+
+def _fit_rows(examination: PlainExamination) -> list[list[Cell]]:
+    fits: list[list[Cell]] = []
+    for fit in examination.fits:
+        given = fit.to_dict()["parameters"]
+        cells = [Value(**given[key]) if key in given else "" for key in ("eff", "slope", "alpha")]
+        if fit.law.alpha > 1e8 and "alpha" in given:
+            cells[2] = "∞"
+        name = f"{fit.law.name}, " + (
+            f"linear at {given['at']['value']:g}" if fit.linear else "constant"
+        )
+        fits.append(
+            [
+                name,
+                *cells,
+                f"{fit.chi2:.5g}/{fit.ndf}",
+                *(short(number(p)) for p in (fit.p_value, fit.moments_p_value)),
+            ]
+        )
+    return fits
 
 
 def examination_blocks(examination: PlainExamination) -> list[Block]:
@@ -40,23 +59,7 @@ def examination_blocks(examination: PlainExamination) -> list[Block]:
         ]
         for i in reversed(shown)
     ]
-    fits: list[list[Cell]] = []
-    for fit in examination.fits:
-        given = fit.to_dict()["parameters"]
-        cells = [Value(**given[key]) if key in given else "" for key in ("eff", "slope", "alpha")]
-        if fit.law.alpha > 1e8 and "alpha" in given:
-            cells[2] = "∞"
-        name = f"{fit.law.name}, " + (
-            f"linear at {given['at']['value']:g}" if fit.linear else "constant"
-        )
-        fits.append(
-            [
-                name,
-                *cells,
-                f"{fit.chi2:.5g}/{fit.ndf}",
-                *(short(number(p)) for p in (fit.p_value, fit.moments_p_value)),
-            ]
-        )
+    fits = _fit_rows(examination)
     return [
         Block("The matrix", ["", ""], [[key, value] for key, value in facts.items()]),
         Block("By N", ["N", "efficiency", "variance/binomial's", "skewness", "binomial's"], rows),

@@ -1,9 +1,6 @@
 """What tables and plots call a quantity, a species, a run and a series of results."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
-from typing import Any
 
 from unthin.results.choosing import coordinates
 from unthin.results.quantities import BY_NAME
@@ -50,7 +47,7 @@ def species_name(result: PlainResult) -> str:
     return {"particle": "", "antiparticle": "anti", "net": "net-"}[result.species] + particle
 
 
-def with_value(name: str, value: Any) -> str:
+def with_value(name: str, value: object) -> str:
     """Write one label, or one scanned value."""
     if name == "energy":
         return f"{value:g} GeV"

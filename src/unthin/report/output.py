@@ -1,7 +1,5 @@
 """Choose a format by its name or by a file's ending, and write it."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Collection, Iterable
 

@@ -1,13 +1,11 @@
 """Results as ROOT histograms: SPECIES/METHOD/[SCAN/]QUANTITY, with one bin for each class."""
 
-from __future__ import annotations
-
 import re
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from unthin.arrays import Foreign
 from unthin.formats.root.writing import histogram
 from unthin.report.layout import by_series
 from unthin.results.collection import PlainResults
@@ -54,7 +52,7 @@ def write_root(results: PlainResults, path: Path) -> None:
         file["json"] = results.to_json()
 
 
-def _write_systematics(file: Any, path: str, values: list[Value], labels: list[str]) -> None:
+def _write_systematics(file: Foreign, path: str, values: list[Value], labels: list[str]) -> None:
     """Write the values with their systematic errors: the total, and that of each source."""
     centres, errors = np.array([(v.value, v.systematic_error) for v in values], dtype=float).T
     file[path] = histogram(

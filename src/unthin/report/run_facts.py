@@ -1,9 +1,8 @@
 """What shaped the results, in words: the selection, weights, maps, corrections and cut flow."""
 
-from __future__ import annotations
+from itertools import starmap
 
-from typing import Any
-
+from unthin.arrays import Json
 from unthin.errors import listing
 from unthin.report.layout import Block, Cell
 from unthin.report.naming import with_value
@@ -13,13 +12,13 @@ from unthin.results.rounding import with_error
 _VOLUME = {"sources": "removed, by the sources of each class", "proxy": "removed, by the proxy"}
 
 
-def runs_of(results: object) -> list[dict[str, Any]]:
+def runs_of(results: object) -> list[Json]:
     """List the `inputs` of each run that these results come from."""
     inputs = results.inputs if isinstance(results, ResultList) else {}
     return list(inputs.get("runs", [inputs]))
 
 
-def facts(inputs: dict[str, Any]) -> dict[str, str]:
+def facts(inputs: Json) -> dict[str, str]:
     """Say what shaped one run, by subject."""
     reading, options = inputs.get("reading") or {}, inputs.get("options") or {}
     pileup, scanned = inputs.get("pileup"), options.get("scan") or {}
@@ -46,7 +45,7 @@ def facts(inputs: dict[str, Any]) -> dict[str, str]:
     return {subject: str(text) for subject, text in said.items() if text}
 
 
-def cut_flow(inputs: dict[str, Any]) -> Block | None:
+def cut_flow(inputs: Json) -> Block | None:
     """Tabulate what each cut leaves, at each point of a scan. Without a cut there is no table."""
     flows = inputs.get("cut_flows") or [{"scan": None, "cut_flow": inputs.get("cut_flow") or []}]
     steps = list(dict.fromkeys((e["of"], e["cut"]) for flow in flows for e in flow["cut_flow"]))
@@ -57,10 +56,7 @@ def cut_flow(inputs: dict[str, Any]) -> Block | None:
         [f"{step[0]}: {step[1]}"[:70], *(f"{own[step]:,}" if step in own else "–" for own in left)]
         for step in steps
     ]
-    header = [
-        ", ".join(with_value(*item) for item in (flow["scan"] or {}).items()) or "left"
-        for flow in flows
-    ]
+    header = [", ".join(starmap(with_value, (f["scan"] or {}).items())) or "left" for f in flows]
     return Block(", ".join(filter(None, ["Cut flow", inputs.get("name")])), ["", *header], rows)
 
 

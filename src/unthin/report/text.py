@@ -1,7 +1,5 @@
 """Tables for the terminal. No line is wrapped or cut, however narrow the window."""
 
-from __future__ import annotations
-
 import re
 
 from unthin.notes import Note

@@ -1,7 +1,5 @@
 """The warnings of many results, gathered so that each is said once."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -64,16 +62,21 @@ def _reason(note: Note) -> str:
     return note.message.removeprefix(f"{listing(note.values)}: ")
 
 
+def _by_values(cases: list[tuple[Note, PlainResult]]) -> dict[str, list[PlainResult]]:
+    by_values: dict[str, list[PlainResult]] = {}
+    for note, result in cases:
+        if names := _names(note, result):
+            by_values.setdefault(names, []).append(result)
+    return by_values
+
+
 def _as_one(cases: list[tuple[Note, PlainResult]], every: list[PlainResult]) -> Gathered:
     first, example = cases[0]
     text = _reason(first)
     text = text[0].upper() + text[1:] if text != first.message else text
     if len({_reason(note) for note, _ in cases}) > 1:
         text += f" (The figures are those of {_place([example], every)}.)"
-    by_values: dict[str, list[PlainResult]] = {}
-    for note, result in cases:
-        if names := _names(note, result):
-            by_values.setdefault(names, []).append(result)
+    by_values = _by_values(cases)
     place = _place([result for _, result in cases], every)
     if len(by_values) == 1 and len(*by_values.values()) == len(cases):
         text += f" Unreliable: {next(iter(by_values))}."

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from unthin.arrays import Array
+from unthin.arrays import Array, Json
 from unthin.errors import ResponseError
 from unthin.notes import Note
 
@@ -51,7 +50,7 @@ class ResponseLaw(ABC):
         """Find the N that could have been measured as low ≤ n ≤ high, known or not."""
 
     @abstractmethod
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> Json:
         """Make a record for the result's `inputs`."""
 
     def at_ref(self, ref: float) -> ResponseLaw:

@@ -3,8 +3,6 @@
 The cumulants are the cⱼ(N) that `smoothing.py` defines and fits.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """An efficiency as a function of a multiplicity. Values are NaN where it is unknown."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from numbers import Real

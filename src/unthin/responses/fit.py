@@ -1,13 +1,10 @@
 """Maximum-likelihood fits of the response models to a matrix."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from unthin.arrays import Array, divide
+from unthin.arrays import Array, Json, divide
 from unthin.errors import ResponseError, unknown
 from unthin.notes import Note
 from unthin.responses.base import ResponseLaw
@@ -60,7 +57,7 @@ class Fit:
         """The fitted model, as --response takes it."""
         return self.law.spec(digits=7, with_errors=False)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Json:
         errors = self.law.errors()
         return {
             "model": self.law.name,

@@ -5,14 +5,13 @@ from __future__ import annotations
 import copy
 import hashlib
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from unthin import limits
 from unthin.algebra import katz
-from unthin.arrays import Array, divide, is_whole
+from unthin.arrays import Array, Json, divide, is_whole
 from unthin.errors import LimitError, ResponseError, unknown
 from unthin.notes import Note, distinct
 from unthin.responses.base import ResponseLaw
@@ -192,7 +191,7 @@ class MatrixLaw(ResponseLaw):
         replica.last_row = self.last_row
         return replica
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> Json:
         return {
             "matrix": "probabilities" if self.noise is None else "counts",
             "shape": list(self.probabilities.shape),
@@ -237,7 +236,7 @@ class ByReference(ResponseLaw):
     def with_parts(self, changes: Mapping[int, ResponseLaw]) -> ResponseLaw:
         return ByReference(self._low, self._high, [m.with_parts(changes) for m in self._members])
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> Json:
         members = zip(self._low.tolist(), self._high.tolist(), self._members, strict=True)
         return {"by_ref": [{"from": a, "below": b} | m.describe() for a, b, m in members]}
 

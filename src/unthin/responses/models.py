@@ -1,7 +1,5 @@
 """The response models of Bzdak, Holzmann and Koch. All have ⟨n⟩ ≈ ε(N) · N and n ≤ N."""
 
-from __future__ import annotations
-
 import copy
 import math
 from collections.abc import Callable, Mapping
@@ -13,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from unthin import limits
-from unthin.arrays import Array, divide, is_whole
+from unthin.arrays import Array, Json, divide, is_whole
 from unthin.errors import LimitError, ResponseError, unknown
 from unthin.responses.base import ResponseLaw
 from unthin.responses.curves import Line, Tabulated, as_curve, fallen_from
@@ -204,9 +202,9 @@ class Model(ResponseLaw):
             raise ResponseError(f"alpha must be a finite number above 0, not {alpha:g}.")
         return float(alpha)
 
-    def parameters(self) -> dict[str, Any]:
+    def parameters(self) -> Json:
         curve = self.curve
-        parameters: dict[str, Any]
+        parameters: Json
         if isinstance(curve, Line):
             parameters = {"eff": curve.eff}
             parameters |= {} if self._constant else {"slope": curve.slope, "at": curve.at}
@@ -230,7 +228,7 @@ class Model(ResponseLaw):
         ]
         return f"{self.name}:{','.join(items)}"
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> Json:
         errors = self.errors()
         return {"model": self.name} | self.parameters() | ({"errors": errors} if errors else {})
 

@@ -15,7 +15,6 @@ import copy
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,7 +22,7 @@ from numpy.typing import ArrayLike
 from unthin import limits
 from unthin.algebra import katz
 from unthin.algebra.series import apply, factorials, substitution
-from unthin.arrays import Array, divide
+from unthin.arrays import Array, Json, divide
 from unthin.responses.base import ResponseLaw
 from unthin.responses.columns import Columns, Scatter
 from unthin.responses.matrix import MatrixLaw
@@ -236,7 +235,7 @@ class SmoothedMatrix(ResponseLaw):
         top = min(int(np.argmax(beyond)), len(mean) - 1)
         return np.arange(min(int(np.argmax(mean + margin >= low)), top), top + 1)
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> Json:
         return self.source.describe()
 
 

@@ -1,17 +1,16 @@
 """Choosing among results: by species, by class, and by the point of a scan."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
+from unthin.arrays import Json
 from unthin.errors import NotFoundError, unknown
 from unthin.options.name_value_pairs import number_or_text
 from unthin.options.view import View
 from unthin.results.result import PlainResult
 
 
-def coordinates(result: PlainResult) -> dict[str, Any]:
+def coordinates(result: PlainResult) -> Json:
     """List what sets a result apart from others of its species and class: labels and the scan."""
     return result.labels | (result.scan or {})
 
@@ -24,7 +23,7 @@ def _class_names(result: PlainResult) -> list[Any]:
 def _keep(
     results: list[PlainResult],
     kind: str,
-    wanted: Iterable[Any],
+    wanted: Iterable[object],
     names: Callable[[PlainResult], list[Any]],
 ) -> list[PlainResult]:
     """Keep the results that have one of the wanted names. Each of those has to occur."""

@@ -1,13 +1,11 @@
 """All the results of one run."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Generic, Self, TypeAlias, TypeVar, overload
 
-from unthin.arrays import Array
+from unthin.arrays import Array, Json
 from unthin.errors import NotFoundError, listing, unknown
 from unthin.notes import Note, distinct
 from unthin.options import checked, keywords_of
@@ -29,7 +27,7 @@ class ResultList(Generic[Kind]):
     """The results of a run, with its record. `unthin.Results` adds the ways to show them."""
 
     results: tuple[Kind, ...]
-    inputs: dict[str, Any] = field(default_factory=dict)
+    inputs: Json = field(default_factory=dict)
     version: str = __version__
     #: The response that was used, for the report's plot. It is not stored.
     _response: ResponseLaw | None = None
@@ -63,7 +61,7 @@ class ResultList(Generic[Kind]):
         *,
         centrality: float | str | None = None,
         method: str | None = None,
-        scan: Mapping[str, Any] | float | str | None = None,
+        scan: Mapping[str, object] | float | str | None = None,
     ) -> Kind:
         """Pick the only result that fits.
 
@@ -166,12 +164,12 @@ class ResultList(Generic[Kind]):
         return self.one().distribution
 
     @property
-    def scan(self) -> dict[str, Any] | None:
+    def scan(self) -> Json | None:
         """The `scan` of the only result."""
         return self.one().scan
 
     @property
-    def labels(self) -> dict[str, Any]:
+    def labels(self) -> Json:
         """The labels of the only result."""
         return self.one().labels
 
@@ -198,7 +196,7 @@ class ResultList(Generic[Kind]):
             values.setdefault(replace(note, values=()), {}).update(dict.fromkeys(note.values))
         return tuple(replace(note, values=tuple(names)) for note, names in values.items())
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Json:
         """Describe the results as the JSON does.
 
         Returns
@@ -238,7 +236,7 @@ PlainResults: TypeAlias = ResultList[PlainResult]
 SomeResults = TypeVar("SomeResults", bound=PlainResults)
 
 
-def _is_at(result: PlainResult, scan: Mapping[str, Any] | float | str | None) -> bool:
+def _is_at(result: PlainResult, scan: Mapping[str, object] | float | str | None) -> bool:
     point = result.scan or {}
     if isinstance(scan, Mapping):
         return all(name in point and point[name] == value for name, value in scan.items())

@@ -1,12 +1,9 @@
 """What the examination of a response matrix found."""
 
-from __future__ import annotations
-
 import json
 from dataclasses import dataclass, field
-from typing import Any
 
-from unthin.arrays import Array
+from unthin.arrays import Array, Json
 from unthin.responses.fit import Fit
 from unthin.responses.public import ResponseMatrix
 from unthin.results.plain import SCHEMA, plain
@@ -22,10 +19,10 @@ class PlainExamination:
     answer: str
     fits: tuple[Fit, ...]
     columns: dict[str, Array]
-    summary: dict[str, Any]
-    inputs: dict[str, Any] = field(default_factory=dict)
+    summary: Json
+    inputs: Json = field(default_factory=dict)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Json:
         """Describe the examination as the JSON does.
 
         Returns

@@ -1,7 +1,5 @@
 """The quantities of a pair of species, and how they follow from its joint cumulants."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 

@@ -17,7 +17,7 @@ def number(value: Any) -> float | None:
     return float(value) if value is not None and math.isfinite(value) else None
 
 
-def plain(item: Any) -> Any:
+def plain(item: object) -> Any:
     """Turn arrays into lists and NaN into None, at any depth."""
     if isinstance(item, np.ndarray | np.generic):
         item = item.tolist()
@@ -28,7 +28,7 @@ def plain(item: Any) -> Any:
     return number(item) if isinstance(item, float) else item
 
 
-def from_known_keys(kind: type[T], entry: Mapping[str, Any]) -> T:
+def from_known_keys(kind: type[T], entry: Mapping[str, object]) -> T:
     """Build a dataclass from the keys that this release knows, and ignore the others."""
     known: Any = kind
     return kind(**{f.name: entry[f.name] for f in fields(known) if f.name in entry})

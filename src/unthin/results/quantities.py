@@ -1,7 +1,5 @@
 """The quantities that are reported, and how they follow from the cumulants."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Literal, TypeAlias

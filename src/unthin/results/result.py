@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from unthin.arrays import Array
+from unthin.arrays import Array, Json
 from unthin.errors import NotFoundError, unknown
 from unthin.notes import Note
 from unthin.options.centrality import Centrality, class_from_dict
@@ -38,7 +38,7 @@ class Variation:
     """One variation of a source of systematic error: what it set, and the values that it gave."""
 
     source: str
-    settings: dict[str, Any]
+    settings: Json
     values: dict[str, Value]
 
     def __getitem__(self, name: str) -> Value:
@@ -52,7 +52,7 @@ def _value_named(name: str, values: dict[str, Value]) -> Value:
     return values[key]
 
 
-def _as_dicts(values: dict[str, Value]) -> dict[str, dict[str, Any]]:
+def _as_dicts(values: dict[str, Value]) -> dict[str, Json]:
     return {name: vars(value) for name, value in values.items()}
 
 
@@ -71,10 +71,10 @@ class PlainResult:
     warnings: tuple[Note, ...] = ()
     measured: dict[str, Value] = field(default_factory=dict)
     distribution: Distribution | None = None
-    scan: dict[str, Any] | None = None
+    scan: Json | None = None
     variations: tuple[Variation, ...] = ()
     stages: dict[str, dict[str, Value]] = field(default_factory=dict)
-    labels: dict[str, Any] = field(default_factory=dict)
+    labels: Json = field(default_factory=dict)
 
     @property
     def reliable(self) -> bool:
@@ -92,10 +92,10 @@ class PlainResult:
             vars(self)["measured"] = vars(self)[_PENDING]()
             return vars(self)["measured"]
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> Json:
         return {each.name: getattr(self, each.name) for each in fields(self)}
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Json:
         """Describe the result as one entry of the JSON's `results`.
 
         Returns
@@ -156,10 +156,10 @@ def changed(result: SomeResult, **changes: object) -> SomeResult:
     return twin
 
 
-def result_from_dict(entry: dict[str, Any]) -> PlainResult:
+def result_from_dict(entry: Json) -> PlainResult:
     """Read one entry of the JSON's `results`."""
 
-    def values(key: str, holder: dict[str, Any] = entry) -> dict[str, Value]:
+    def values(key: str, holder: Json = entry) -> dict[str, Value]:
         return {name: value_from_dict(value) for name, value in holder.get(key, {}).items()}
 
     distribution = None

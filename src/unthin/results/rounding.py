@@ -1,7 +1,5 @@
 """Values with errors, rounded by the rule of the Particle Data Group."""
 
-from __future__ import annotations
-
 import math
 
 

@@ -1,11 +1,8 @@
 """One quantity with its errors and its verdict."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 from unthin.results.plain import from_known_keys
 from unthin.results.rounding import with_error
@@ -71,7 +68,7 @@ class VariedValue(Value):
     shift_error: float | None = None
 
 
-def value_from_dict(entry: Mapping[str, Any]) -> Value:
+def value_from_dict(entry: Mapping[str, object]) -> Value:
     """Read a value from its JSON form. Raises ValueError for a number that is not finite."""
     kind = ClosureValue if "truth" in entry else VariedValue if "shift_error" in entry else Value
     value = from_known_keys(kind, entry)

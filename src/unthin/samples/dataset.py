@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
+from unthin.arrays import Json
 from unthin.notes import Note
 from unthin.samples.counts import Counts
 from unthin.samples.cross_sums import CrossSums
@@ -62,7 +63,7 @@ class Dataset:
 
     counts: Counts
     tracks: TrackSums | None = None
-    settings: dict[str, Any] = field(default_factory=dict)
+    settings: Json = field(default_factory=dict)
     sources: tuple[Source, ...] = ()
     notes: tuple[Note, ...] = ()
     tally: dict[str, int] = field(default_factory=dict)
@@ -72,7 +73,7 @@ class Dataset:
     outside: Counts | None = None
     key: str = ""
     others: tuple[Dataset, ...] = ()
-    recipe: dict[str, Any] = field(default_factory=dict)
+    recipe: Json = field(default_factory=dict)
     shared: dict[SharedKey, CrossSums | Counts] = field(default_factory=dict)
 
     @property
@@ -101,7 +102,7 @@ class Dataset:
         kind = "counted events" if self.tracks is None else "events of tracks"
         return f"<Dataset: {self.counts.events:.12g} {kind} from {len(self.sources)} input(s)>"
 
-    def layout(self) -> dict[str, Any]:
+    def layout(self) -> Json:
         """Give the settings, with what the contents show."""
         return self.settings | {
             "antiparticles": self.counts.has_anti,

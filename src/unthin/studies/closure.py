@@ -1,7 +1,5 @@
 """Put a known truth through a detector and a correction, exactly or with toys."""
 
-from __future__ import annotations
-
 import warnings
 from collections import Counter
 from collections.abc import Callable

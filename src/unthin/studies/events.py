@@ -1,7 +1,5 @@
 """Toy events and tracks, a chunk at a time."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any

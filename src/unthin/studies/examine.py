@@ -1,7 +1,5 @@
 """A simulated matrix under examination: its shape, its gaps, and the models that fit it."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from unthin.arrays import Array, divide

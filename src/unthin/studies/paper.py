@@ -1,7 +1,5 @@
 """The numbers of Bzdak, Holzmann and Koch, arXiv:1603.09057: its tables, and its figures' data."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass

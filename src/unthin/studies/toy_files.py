@@ -1,7 +1,5 @@
 """Write the toy files of `simulate`."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from unthin.errors import OptionError
@@ -31,6 +29,15 @@ _KINDS = {
 }
 
 
+def _check_sources(options: Options) -> None:
+    by_sources = options.sources or options.kind == "collisions"
+    if (options.pileup or options.class_output) and not by_sources:
+        raise OptionError("pileup and class-output are for minimum-bias events. Give --sources.")
+    truths = [each for each in (options.truth, options.anti_truth) if each is not None]
+    if by_sources and not all(str(each).lower().startswith("poisson:") for each in truths):
+        raise OptionError("each source gives a Poisson number, so the truths are poisson:mean=….")
+
+
 def _check(options: Options) -> None:
     for option in DECLARED:
         kinds = _KINDS.get(option.attribute, (options.kind,))
@@ -40,24 +47,16 @@ def _check(options: Options) -> None:
         raise OptionError("anti-response needs anti-truth.")
     if options.highest and options.truth is not None:
         raise OptionError("highest is for a matrix without a truth.")
-    by_sources = options.sources or options.kind == "collisions"
-    if (options.pileup or options.class_output) and not by_sources:
-        raise OptionError("pileup and class-output are for minimum-bias events. Give --sources.")
-    truths = [each for each in (options.truth, options.anti_truth) if each is not None]
-    if by_sources and not all(str(each).lower().startswith("poisson:") for each in truths):
-        raise OptionError("each source gives a Poisson number, so the truths are poisson:mean=….")
+    _check_sources(options)
     inputs = (options.truth, options.anti_truth, options.response, options.anti_response)
     for path in (options.output, options.map_output, options.class_output):
         if path is not None and path != "-":
             check_output(path, [file for each in inputs for file in files_of(each)])
 
 
-def write_toy(options: Options) -> tuple[Note, ...]:
-    """Draw the toy that the options describe, write it, and return any warnings."""
-    _check(options)
-    output, events = options.output or "-", event_count("events", options.events or 0)
-    rng, notes = np.random.default_rng(options.seed), list[Note]()
-    detector = as_response(_EFFICIENCY if options.response is None else options.response, Options())
+def _generator(
+    options: Options, events: int, rng: np.random.Generator, notes: list[Note]
+) -> Generator:
     truths = [_TRUTH if options.truth is None else options.truth]
     truths += [] if options.anti_truth is None else [options.anti_truth]
     refs = (options.ref_range[0], options.ref_range[1]) if options.ref_range else None
@@ -69,8 +68,18 @@ def write_toy(options: Options) -> tuple[Note, ...]:
         generator.collisions = Collisions.draw(events, options.sources or _SOURCES, share, rng)
         if options.class_output is not None:
             write_table(options.class_output, [generator.collisions.class_table()])
+    return generator
+
+
+def write_toy(options: Options) -> tuple[Note, ...]:
+    """Draw the toy that the options describe, write it, and return any warnings."""
+    _check(options)
+    output, events = options.output or "-", event_count("events", options.events or 0)
+    rng, notes = np.random.default_rng(options.seed), list[Note]()
+    detector = as_response(_EFFICIENCY if options.response is None else options.response, Options())
+    generator = _generator(options, events, rng, notes)
     if options.kind == "histogram":
-        folded = drawable(detector.fold(as_truth(truths[0])), notes)
+        folded = drawable(detector.fold(as_truth(generator.truths[0])), notes)
         write_histogram(output, multinomial(events, folded, rng))
     elif options.kind == "matrix":
         flat = flat_over(np.ones((options.highest or _HIGHEST) + 1))

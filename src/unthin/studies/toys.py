@@ -1,7 +1,5 @@
 """Random histograms and matrices. Neither needs a loop over events."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from unthin.arrays import Array, divide

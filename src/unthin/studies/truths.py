@@ -1,7 +1,5 @@
 """Distributions P(N) to test with."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Bootstrap replicas and subsamples of the events."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

@@ -4,8 +4,6 @@ A sample that has a few events beyond what its mean and width allow has probably
 further out. Nothing in it says how many, so such an error cannot be mended.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """How far a set of weights can be trusted, measured in units of K₁…K_K."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Apply a detector to counted events: choose weights, and sum them for each species and bin."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 

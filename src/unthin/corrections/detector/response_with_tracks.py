@@ -4,8 +4,6 @@ The track sums give the moments of n′, the number that the response left. Weig
 polynomials in n′ then give the moments of N, so the response is undone by one matrix for each bin.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

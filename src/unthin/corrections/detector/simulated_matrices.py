@@ -21,6 +21,15 @@ from unthin.responses.smoothing import NotSmoothable, SmoothedMatrix, smoothed
 from unthin.samples.counts import REF, Counts, N
 
 
+def _prepared(detector: Detector, own: Counts, chooser: _Chooser) -> list[ResponseLaw]:
+    prepared: dict[int, ResponseLaw] = {}
+    for response in detector.responses if len(own) else ():
+        if id(response) not in prepared:  # species that share a matrix share its fit
+            columns = [N + c for c, each in enumerate(detector.responses) if each is response]
+            prepared[id(response)] = chooser.prepare(response, own, columns[: own.numbers])
+    return [prepared.get(id(each), each) for each in detector.responses]
+
+
 def with_prepared_matrices(sample: Sample, analysis: Analysis) -> Analysis:
     """Give each class a detector whose simulated matrices are ready for the method."""
     options = analysis.options
@@ -36,12 +45,7 @@ def with_prepared_matrices(sample: Sample, analysis: Analysis) -> Analysis:
         jointly = any(response.of == "sum" for response in detector.responses)
         method = "stable" if jointly and options.method == "auto" else options.method
         chooser = _Chooser(replace(options, method=method), topped_up)
-        prepared: dict[int, ResponseLaw] = {}
-        for response in detector.responses if len(own) else ():
-            if id(response) not in prepared:  # species that share a matrix share its fit
-                columns = [N + c for c, each in enumerate(detector.responses) if each is response]
-                prepared[id(response)] = chooser.prepare(response, own, columns[: own.numbers])
-        responses = [prepared.get(id(each), each) for each in detector.responses]
+        responses = _prepared(detector, own, chooser)
         detectors.append(Detector(*responses[: counts.numbers]))
     return replace(analysis, detectors=detectors)
 

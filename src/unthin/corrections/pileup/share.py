@@ -4,8 +4,6 @@ With a share α of events that are two collisions, the data are P = (1 − α) T
 the distribution of single collisions and ∗ is a convolution.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -4,8 +4,6 @@ Let Gₘ(t) = T(m) Mₘ(t) be the generating function of single collisions, and 
 Then H = (1 − α) G + α G∗G, which is solved upward in m.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from unthin.algebra.terms import Terms, terms_of

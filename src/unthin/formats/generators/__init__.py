@@ -1,7 +1,5 @@
 """The particle lists of event generators. Each is a table with one row for each event."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable
 from functools import partial

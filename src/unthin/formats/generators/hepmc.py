@@ -1,7 +1,5 @@
 """HepMC3 and HepMC2 text files, through pyhepmc. Only final particles, of status 1, are listed."""
 
-from __future__ import annotations
-
 import ctypes
 import os
 import tempfile

@@ -1,7 +1,5 @@
 """OSC1997A particle lists, as UrQMD's file 19 and many samplers write them."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from itertools import islice
 

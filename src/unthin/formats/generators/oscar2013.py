@@ -1,7 +1,5 @@
 """OSCAR2013 particle lists, as SMASH writes them."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """What all particle lists share: chunks of events, and the columns that follow from others."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass

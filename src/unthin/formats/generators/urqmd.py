@@ -1,7 +1,5 @@
 """UrQMD's standard output, file 14, and file 13, which adds the freeze-out to each particle."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from itertools import islice

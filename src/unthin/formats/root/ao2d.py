@@ -1,13 +1,11 @@
 """ALICE's AO2D files, in which each track holds the row number of its collision."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
+from unthin.arrays import Foreign
 from unthin.errors import DataError
 from unthin.formats.contents import Chunk, Jagged, Table, Wanted
 from unthin.formats.root.trees import TreeTable
@@ -15,7 +13,7 @@ from unthin.formats.root.trees import TreeTable
 INDEX = "fIndexCollisions"
 
 
-def with_collisions(file: Any, name: str, item: Any) -> Table | None:
+def with_collisions(file: Foreign, name: str, item: Foreign) -> Table | None:
     """Join a table of tracks to the collisions in its folder. Anything else gives None."""
     folder, _, own = name.rpartition("/")
     if not own.startswith("O2") or not hasattr(item, "num_entries") or INDEX not in item:
@@ -27,7 +25,7 @@ def with_collisions(file: Any, name: str, item: Any) -> Table | None:
     if len(collisions) != 1:
         return None
 
-    def beside(first: Any, pattern: str) -> list[TreeTable]:
+    def beside(first: Foreign, pattern: str) -> list[TreeTable]:
         others = (holder[key] for key in trees if re.match(pattern, key) and key != first.name)
         return [
             TreeTable(each) for each in (first, *others) if each.num_entries == first.num_entries

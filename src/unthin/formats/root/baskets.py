@@ -5,8 +5,6 @@ for the whole process. So baskets of plain numbers are inflated here, with libde
 at a time. uproot reads all others, and each of those is kept until the reader has passed it.
 """
 
-from __future__ import annotations
-
 import struct
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable
@@ -14,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from unthin.arrays import Array
+from unthin.arrays import Array, Foreign
 from unthin.errors import DataError
 from unthin.files.locate import is_url
 from unthin.formats.contents import Column, Jagged, as_column, join_columns
@@ -34,7 +32,7 @@ class BranchReader:
     """Reads consecutive ranges of entries. `leaf` picks one of a leaf list; `text` allows text."""
 
     def __init__(
-        self, branch: Any, name: str, *, leaf: str | None = None, text: bool = False
+        self, branch: Foreign, name: str, *, leaf: str | None = None, text: bool = False
     ) -> None:
         self._branch, self._name, self._leaf, self._text = branch, name, leaf, text
         self._leaves = layout_of(branch)
@@ -80,7 +78,7 @@ class BranchReader:
         return lambda first, last: column[first:last]
 
 
-def _can_be_read(branch: Any, interpretation: Any) -> bool:
+def _can_be_read(branch: Foreign, interpretation: Foreign) -> bool:
     import uproot
 
     try:
@@ -93,7 +91,7 @@ def _can_be_read(branch: Any, interpretation: Any) -> bool:
     return True
 
 
-def _plain_layout(branch: Any, layout: Any) -> tuple[np.dtype[Any], int | None] | None:
+def _plain_layout(branch: Foreign, layout: Foreign) -> tuple[np.dtype[Any], int | None] | None:
     """Give the type of a branch of plain numbers, and the bytes before each list if it has any."""
     import uproot
 
@@ -109,7 +107,9 @@ def _plain_layout(branch: Any, layout: Any) -> tuple[np.dtype[Any], int | None] 
 class _Basket:
     """A basket of numbers: their bytes, and then, for lists, the byte at which each one starts."""
 
-    def __init__(self, branch: Any, number: int, dtype: np.dtype[Any], header: int | None) -> None:
+    def __init__(
+        self, branch: Foreign, number: int, dtype: np.dtype[Any], header: int | None
+    ) -> None:
         self._source, self._dtype, self._header = branch.file.source, dtype, header
         seek = int(branch.member("fBasketSeek")[number])
         stored = int(branch.member("fBasketBytes")[number])
@@ -121,7 +121,7 @@ class _Basket:
         self._blocks = (
             None if stored - self._key == self._size else self._find_blocks(seek + stored)
         )
-        self._inflated: dict[int, Any] = {}
+        self._inflated: dict[int, Foreign] = {}
 
     def holds(self, entries: int) -> bool:
         """Tell whether the basket has this many entries, laid out as `rows` expects."""
@@ -152,7 +152,7 @@ class _Basket:
     def _native(self, data: Array) -> Array:
         return data.view(self._dtype).astype(self._dtype.newbyteorder("="))
 
-    def _stored(self, start: int, stop: int) -> Any:
+    def _stored(self, start: int, stop: int) -> Foreign:
         if stop <= self._front.stop:
             return self._front.raw_data[start - self._front.start : stop - self._front.start]
         return self._source.chunk(start, stop).raw_data
@@ -169,7 +169,7 @@ class _Basket:
             raise DataError("it is damaged: the blocks of a basket do not add up to its size.")
         return blocks
 
-    def _bytes(self, start: int, stop: int) -> Any:
+    def _bytes(self, start: int, stop: int) -> Foreign:
         if self._blocks is None or start == stop:
             return self._stored(self._start + start, self._start + stop)
         parts = [
@@ -179,7 +179,7 @@ class _Basket:
         ]
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
-    def _block(self, index: int) -> Any:
+    def _block(self, index: int) -> Foreign:
         """Inflate a block. The latest ones are kept: one of the numbers, and those of the marks."""
         import deflate
         import uproot

@@ -4,8 +4,6 @@ Those rules differ from the ones of selections: whole numbers divide without a r
 comparisons do not chain, and they act before & and |.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass

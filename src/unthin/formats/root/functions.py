@@ -1,9 +1,6 @@
 """TF1, TF2 and TGraph. A formula is translated as text, and no code from the file is run."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -48,7 +45,7 @@ def read_function(item: Foreign) -> StoredFunction:
     return StoredFunction(expression, np.array(values, dtype=float), ranges)
 
 
-def read_graph(item: Any) -> tuple[Array, Array]:
+def read_graph(item: Foreign) -> tuple[Array, Array]:
     """Read the points of a TGraph, from left to right."""
     x, y = (np.asarray(item.member(name), dtype=float) for name in ("fX", "fY"))
     order = np.argsort(x)

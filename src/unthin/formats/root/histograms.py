@@ -1,13 +1,10 @@
 """TH1 to TH3, THn, THnSparse, TProfile and TEfficiency. The stored entry count is never used."""
 
-from __future__ import annotations
-
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from unthin.arrays import Array, divide
+from unthin.arrays import Array, Foreign, divide
 from unthin.errors import DataError
 from unthin.formats.contents import Axis, Binned, filled_cells
 from unthin.formats.labels import labelled
@@ -17,7 +14,7 @@ from unthin.notes import Note
 _BAYESIAN, _MODE, _BIN_PRIOR, _WEIGHTS, _IS_AVERAGE = 1 << 14, 1 << 15, 1 << 17, 1 << 18, 1 << 18
 
 
-def read(item: Any) -> Binned:
+def read(item: Foreign) -> Binned:
     """Read any of these classes, as uproot gives it."""
     kind = item.classname
     if kind == "TEfficiency":
@@ -43,11 +40,11 @@ def read(item: Any) -> Binned:
     return _binned(item.axes, *filled_cells(*_contents(item)), ratio=averaged)
 
 
-def _bits(item: Any) -> int:
+def _bits(item: Foreign) -> int:
     return int(item.all_members.get("@fBits", 0))
 
 
-def _buffered(item: Any) -> Array:
+def _buffered(item: Foreign) -> Array:
     """Give the entries that were filled and not yet put into bins, as rows of (weight, x, …)."""
     buffer = item.member("fBuffer", none_if_missing=True)
     count = 0 if buffer is None or not len(buffer) else max(int(buffer[0]), 0)  # < 0: in the bins
@@ -55,7 +52,7 @@ def _buffered(item: Any) -> Array:
     return np.asarray(buffer[1 : 1 + count * width] if count else [], float).reshape(count, width)
 
 
-def _contents(item: Any) -> tuple[Array, Array | None]:
+def _contents(item: Foreign) -> tuple[Array, Array | None]:
     """Give the contents of a TH1, TH2 or TH3 with its flow bins, and its squared weights."""
     values, stored = item.values(flow=True), np.asarray(item.member("fSumw2"))
     squares = stored.reshape(values.shape[::-1]).T if stored.size else None
@@ -77,7 +74,7 @@ def _contents(item: Any) -> tuple[Array, Array | None]:
     return values, squares
 
 
-def _efficiency(item: Any) -> Array:
+def _efficiency(item: Foreign) -> Array:
     """Compute what TEfficiency::GetEfficiency gives. A bin without trials stays unknown."""
     (passed, _), (total, squares) = (
         _contents(item.member(f"f{n}Histogram")) for n in ("Passed", "Total")
@@ -99,7 +96,7 @@ def _efficiency(item: Any) -> Array:
     return np.asarray(divide(a, a + b) * (total > 0))
 
 
-def from_roounfold(item: Any) -> Binned:
+def from_roounfold(item: Foreign) -> Binned:
     """Read the matrix of a RooUnfoldResponse, which has the measured value on x."""
     if (item.member("_mdim"), item.member("_tdim")) != (1, 1):
         raise DataError(
@@ -122,7 +119,7 @@ def from_roounfold(item: Any) -> Binned:
     return replace(matrix, axes=[replace(a, name=n, title="") for a, n in names], notes=notes)
 
 
-def _sparse(item: Any) -> Binned:
+def _sparse(item: Foreign) -> Binned:
     """Read a THnSparse. Its bin numbers are packed into as many bits as nbins + 2 takes."""
     axes = list(item.member("fAxes"))
     packed, contents, squares = [], [], []
@@ -149,7 +146,7 @@ def _sparse(item: Any) -> Binned:
 
 
 def _binned(
-    axes: Any, index: Any, values: Array, variances: Array | None, *, ratio: bool = False
+    axes: Foreign, index: Foreign, values: Array, variances: Array | None, *, ratio: bool = False
 ) -> Binned:
     binned_axes = [_axis(axis, np.asarray(i)) for axis, i in zip(axes, index, strict=True)]
     return Binned(
@@ -157,7 +154,7 @@ def _binned(
     )
 
 
-def _axis(axis: Any, index: Array) -> Axis:
+def _axis(axis: Foreign, index: Array) -> Axis:
     """Read an axis. A label belongs to the bin whose number is its unique id."""
     name, title = str(axis.member("fName")), str(axis.member("fTitle")).strip()
     plain, bins = Axis.from_edges(name, title, axis.edges(), index), axis.member("fNbins")

@@ -4,8 +4,6 @@ uproot refuses packed arrays, or takes their length for their range. It also ref
 with a packed leaf, or with an array whose length varies.
 """
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass
 

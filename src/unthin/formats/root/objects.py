@@ -1,15 +1,13 @@
 """Opening a ROOT file, and finding an object in it."""
 
-from __future__ import annotations
-
 import hashlib
 import importlib.util
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
-from typing import Any
 
+from unthin.arrays import Foreign
 from unthin.errors import DataError, listing
 from unthin.files import locate
 from unthin.formats.contents import Contents
@@ -32,7 +30,7 @@ _WILDCARDS = {"**": ".*", "*": "[^/]*", "?": "[^/]"}
 
 
 @cache
-def _classes() -> dict[str, Any]:
+def _classes() -> dict[str, Foreign]:
     """uproot's classes, and one that a formula of ROOT 5 stores as a bare TObject."""
     import uproot
 
@@ -40,7 +38,7 @@ def _classes() -> dict[str, Any]:
 
 
 @contextmanager
-def open_file(path: str) -> Iterator[Any]:
+def open_file(path: str) -> Iterator[Foreign]:
     """Open a ROOT file with uproot, without caches."""
     import uproot
 
@@ -72,7 +70,7 @@ def has_wildcard(name: str | None) -> bool:
     return re.search(r"[*?]", name or "") is not None
 
 
-def matching(file: Any, pattern: str, purpose: str) -> list[str]:
+def matching(file: Foreign, pattern: str, purpose: str) -> list[str]:
     """List the objects that fit the purpose and match a pattern, in which * stops at a slash."""
     pieces = re.split(r"(\*\*|[*?])", pattern.lstrip("/"))
     wanted = re.compile("".join(_WILDCARDS.get(each) or re.escape(each) for each in pieces))
@@ -88,7 +86,7 @@ def fitting(classes: dict[str, str], purpose: str) -> list[str]:
     return [name for name, kind in classes.items() if re.match(_FITTING[purpose], kind)]
 
 
-def classes_in(file: Any, *, through_lists: bool) -> dict[str, str]:
+def classes_in(file: Foreign, *, through_lists: bool) -> dict[str, str]:
     """Give the class of every object by its path, and if asked of the members of lists too."""
     classes: dict[str, str] = file.classnames(cycle=False)
 
@@ -103,7 +101,7 @@ def classes_in(file: Any, *, through_lists: bool) -> dict[str, str]:
     return classes
 
 
-def find(file: Any, name: str | None, purpose: str) -> tuple[str, Any]:
+def find(file: Foreign, name: str | None, purpose: str) -> tuple[str, Foreign]:
     """Find the object that is named, or else the only one that fits. Returns its path too."""
     if name is not None and has_wildcard(name):
         name = locate.choose(None, matching(file, name, purpose))
@@ -117,7 +115,7 @@ def find(file: Any, name: str | None, purpose: str) -> tuple[str, Any]:
     return name, fetch(file, name)
 
 
-def fetch(file: Any, path: str) -> Any:
+def fetch(file: Foreign, path: str) -> Foreign:
     """Follow a path through directories and lists, as ALICE nests them. A dead end gives None."""
     holder = file
     for step in filter(None, path.split("/")):
@@ -131,7 +129,7 @@ def fetch(file: Any, path: str) -> Any:
     return holder
 
 
-def from_uproot(item: Any) -> Contents:
+def from_uproot(item: Foreign) -> Contents:
     """Read the contents of an uproot object."""
     kind = getattr(item, "classname", type(item).__name__)
     if hasattr(item, "num_entries"):

@@ -1,7 +1,5 @@
 """Float16_t and Double32_t, which ROOT packs as a range such as [0,4,12] in their title says."""
 
-from __future__ import annotations
-
 import math
 import re
 from dataclasses import dataclass

@@ -4,8 +4,6 @@ Their titles cannot be trusted, since `SetTitle` replaces them. So the steps are
 C++. ROOT 5 knows no whole numbers, and so every number is written as a real one.
 """
 
-from __future__ import annotations
-
 import re
 
 from unthin.arrays import Foreign

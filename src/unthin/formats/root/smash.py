@@ -1,7 +1,5 @@
 """The trees of the generator SMASH, whose columns get the meanings that its other files have."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 
 import numpy as np

@@ -1,14 +1,12 @@
 """TTree and RNTuple, as tables."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
+from unthin.arrays import Foreign
 from unthin.formats.contents import Chunk, Column, Jagged, Table, Wanted, as_column, nested
 from unthin.formats.root.baskets import BranchReader
 
@@ -45,10 +43,10 @@ class _Entries(Table):
 class TreeTable(_Entries):
     """A TTree. The leaves of a leaf list are the columns BRANCH.LEAF."""
 
-    def __init__(self, tree: Any) -> None:
+    def __init__(self, tree: Foreign) -> None:
         self._tree, self.notes = tree, []
         self.weight = float(tree.all_members.get("fWeight", 1.0))
-        self._columns: dict[str, tuple[Any, str | None]] = {}
+        self._columns: dict[str, tuple[Foreign, str | None]] = {}
         for path, branch in tree.iteritems(recursive=True):
             name = path if branch.name in self._columns else branch.name
             leaves = [str(leaf.member("fName")) for leaf in branch.member("fLeaves")]
@@ -92,7 +90,7 @@ class TreeTable(_Entries):
 class NTupleTable(_Entries):
     """An RNTuple. uproot decompresses a whole cluster at a time."""
 
-    def __init__(self, ntuple: Any) -> None:
+    def __init__(self, ntuple: Foreign) -> None:
         self._ntuple, self.notes = ntuple, []
         self._types = ntuple.typenames()
         self.names = list(self._types)

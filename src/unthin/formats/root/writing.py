@@ -1,13 +1,10 @@
 """ROOT histograms with errors, axis titles and bin labels, which uproot's shortcuts leave out."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from unthin.arrays import Array
+from unthin.arrays import Array, Foreign
 
 
 def histogram(
@@ -18,7 +15,7 @@ def histogram(
     labels: Sequence[str] | None = None,
     first: int = 0,
     title: str = "",
-) -> Any:
+) -> Foreign:
     """Build a TH1D or TH2D of values[x, y], with bins centred on first, first + 1, …"""
     from uproot.writing import identify
 

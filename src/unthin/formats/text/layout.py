@@ -1,7 +1,5 @@
 """The layout of a text table, found from its first lines: delimiter, header and first row."""
 
-from __future__ import annotations
-
 import csv
 import re
 from collections import Counter

@@ -1,7 +1,5 @@
 """Lists of numbers, such as bad runs: plain, or as an array of C++ or a list of Python."""
 
-from __future__ import annotations
-
 import re
 
 from unthin.errors import DataError

@@ -78,8 +78,7 @@ class TextTable(Table):
         Python's reading decides about anything else.
         """
         marks = {self._marks[name] for name in names} - {None}
-        is_odd = any(sign in block for sign in ("#", "%", "//"))
-        if len(marks) > 1 or is_odd or self._layout.delimiter == WIDE_SPACE:
+        if len(marks) > 1 or _has_comment(block) or self._layout.delimiter == WIDE_SPACE:
             return None
         import pyarrow as pa
         from pyarrow import csv
@@ -209,3 +208,7 @@ def _ids(cells: Sequence[str]) -> Array:
     except ValueError:
         pass
     return np.array(cells, dtype=str)
+
+
+def _has_comment(block: str) -> bool:
+    return any(sign in block for sign in ("#", "%", "//"))

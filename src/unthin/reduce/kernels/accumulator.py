@@ -1,7 +1,5 @@
 """The running sums of tracks that have weights of their own, or that make up given species."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

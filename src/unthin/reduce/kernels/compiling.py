@@ -1,7 +1,5 @@
 """Compiling the loops over events, with a cache that is never allowed to stop a run."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Callable
 from typing import Any, TypeVar, cast

@@ -1,7 +1,5 @@
 """The sums of products of two ways' vectors, which give the covariance between their results."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

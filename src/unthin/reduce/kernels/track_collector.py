@@ -1,7 +1,5 @@
 """What one way of reading keeps of its tracks: the sums of every species and pair."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """The horizontal axis of a plot: centrality, ⟨Npart⟩, the energy, or a scanned name."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 

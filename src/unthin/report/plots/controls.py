@@ -1,13 +1,11 @@
 """Plots that check an analysis: its inputs, its systematic budget, and each step's effect."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from unthin.arrays import Json
 from unthin.errors import OutputError
 from unthin.report.naming import as_math
 from unthin.report.plots import marks
@@ -20,12 +18,12 @@ from unthin.results.value import Value
 _STEPS = {"efficiency": "after efficiency", "pileup": "after pile-up"}
 
 
-def stored(results: PlainResults, key: str) -> list[dict[str, Any]]:
+def stored(results: PlainResults, key: str) -> list[Json]:
     """List the runs that have stored their "reference" or their "efficiencies"."""
     return [inputs for inputs in runs_of(results) if inputs.get(key)]
 
 
-def _runs_with(results: PlainResults, key: str, what: str) -> list[dict[str, Any]]:
+def _runs_with(results: PlainResults, key: str, what: str) -> list[Json]:
     if not stored(results, key):
         raise OutputError(f"these results hold no {what} to draw.")
     return stored(results, key)
@@ -44,7 +42,7 @@ def draw_reference(ax: Axes, results: PlainResults) -> None:
         low, high = each["from"] - 0.5, (each["below"] or edges[-1] + 0.5) - 0.5
         ax.axvspan(low, high, color=COLOURS[0], alpha=0.07 + 0.11 * (i % 2), lw=0)
         if each["label"] and high - low > 0.025 * np.ptp(edges):
-            style: dict[str, Any] = {"rotation": 90, "ha": "center", "va": "bottom", "size": 10}
+            style: Json = {"rotation": 90, "ha": "center", "va": "bottom", "size": 10}
             ax.text(
                 (low + high) / 2,
                 0.03,

@@ -1,7 +1,5 @@
 """The figures of a result or an examination, by name, and as files."""
 
-from __future__ import annotations
-
 import io
 import warnings
 

@@ -3,8 +3,6 @@
 Unreliable values are drawn as crosses, and never set the scale.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 
@@ -63,7 +61,7 @@ def boxes(ax: Axes, x: Array, low: Array, high: Array, colour: str) -> None:
         ax.add_collection(LineCollection(segments, colors=colour, zorder=2.5, gid=_BOX, **style))
 
 
-def points(ax: Axes, x: Any, values: Sequence[Value], label: str, **style: Any) -> list[float]:
+def points(ax: Axes, x: object, values: Sequence[Value], label: str, **style: Any) -> list[float]:
     """Draw values, and return the range that the reliable ones take."""
     cells = [(v.value, v.error or 0, v.systematic_error or 0, v.reliable) for v in values]
     y, error, systematic, reliable = np.array(cells, dtype=float).T

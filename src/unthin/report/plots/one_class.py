@@ -1,7 +1,5 @@
 """Plots of results that have one class: by method, side by side, correlations, and P(N)."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 
@@ -20,6 +18,15 @@ from unthin.results.value import Value
 _LOWEST_SHOWN = 1e-9
 
 
+def _draw_baseline(ax: Axes, results: Sequence[PlainResult], name: str) -> list[float]:
+    trusted = next((r for r in results if next(iter(r.values.values())).reliable), results[0])
+    expected = marks.baseline(trusted, name)
+    if expected is not None and (name != "K1" or marks.baseline_name(trusted) == "truth"):
+        ax.axhline(expected, ls="--", color="black", lw=1, label=marks.baseline_name(trusted))
+        return [expected]
+    return []
+
+
 def against_methods(ax: Axes, results: Sequence[PlainResult], name: str, view: View) -> list[float]:
     """Draw one quantity for each method and species, and return the range that it needs."""
     several = len({result.species for result in results}) > 1
@@ -35,11 +42,7 @@ def against_methods(ax: Axes, results: Sequence[PlainResult], name: str, view: V
         if result[name].value is None:
             along = ax.get_xaxis_transform()
             ax.text(place, 0.04, "undefined", transform=along, rotation=90, ha="center", color=GREY)
-    trusted = next((r for r in results if next(iter(r.values.values())).reliable), results[0])
-    expected = None if several else marks.baseline(trusted, name)
-    if expected is not None and (name != "K1" or marks.baseline_name(trusted) == "truth"):
-        ax.axhline(expected, ls="--", color="black", lw=1, label=marks.baseline_name(trusted))
-        reach.append(expected)
+    reach += [] if several else _draw_baseline(ax, results, name)
     marks.categories(ax, ticks, tilt=len(ticks) > 2)
     return reach
 

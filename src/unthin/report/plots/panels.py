@@ -1,7 +1,5 @@
 """The panels and the whole figures of results, by the name of what they show."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -63,15 +61,7 @@ class _Panels:
         view, axis = self._view, self._trends.axis if self._trends else None
         ax.set_ylabel(as_math(name, view.notation))
         if self._kind == "systematics":
-            by_class = axis is None or axis.name in ("centrality", "npart")
-            ticks = [
-                str(r.centrality or r.species)
-                if by_class
-                else str(coordinates(r)[axis.name if axis else ""])
-                for r in results
-            ]
-            controls.draw_budget(ax, results, ticks, name, view.notation)
-            ax.set_xlabel("" if by_class or not axis else literal(axis.name))
+            self._draw_budget(ax, results, name)
             return []
         if self._kind == "stages":
             x = [axis.of(result) if axis else i for i, result in enumerate(results)]
@@ -81,6 +71,18 @@ class _Panels:
         if self._trends is None:
             return one_class.against_methods(ax, results, name, view)
         return self._trends.draw(ax, results, name)
+
+    def _draw_budget(self, ax: Axes, results: Sequence[PlainResult], name: str) -> None:
+        view, axis = self._view, self._trends.axis if self._trends else None
+        by_class = axis is None or axis.name in ("centrality", "npart")
+        ticks = [
+            str(r.centrality or r.species)
+            if by_class
+            else str(coordinates(r)[axis.name if axis else ""])
+            for r in results
+        ]
+        controls.draw_budget(ax, results, ticks, name, view.notation)
+        ax.set_xlabel("" if by_class or not axis else literal(axis.name))
 
     def finish(self, axes: Sequence[Axes]) -> None:
         """Draw the horizontal axes, once every point is in place."""

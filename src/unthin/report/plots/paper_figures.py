@@ -1,7 +1,5 @@
 """Draw and write everything that `unthin reproduce` makes."""
 
-from __future__ import annotations
-
 import csv
 import io
 from collections.abc import Iterator

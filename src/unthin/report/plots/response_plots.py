@@ -1,7 +1,5 @@
 """Plots of a response."""
 
-from __future__ import annotations
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm

@@ -1,23 +1,22 @@
 """The look that all figures share."""
 
-from __future__ import annotations
-
 import logging
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.mathtext import MathTextParser
 
+from unthin.arrays import Foreign
+
 #: Okabe and Ito's palette, which stays distinct with colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C6D31")
 MARKERS = "osD^vP*X"
 GREY = "#777777"
-_SETTINGS: Any = {
+_SETTINGS: Foreign = {
     "font.size": 13,
     "axes.titlesize": 13,
     "legend.fontsize": 11,

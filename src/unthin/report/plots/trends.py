@@ -1,7 +1,5 @@
 """One quantity against centrality, the energy or a scanned name, with published points."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np
