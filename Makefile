@@ -25,7 +25,7 @@ docs: .venv/.development
 examples: .venv/.development
 	$(BIN)/python docs/regenerate.py
 
-# The readers, and the cluster, with the lowest versions that pyproject.toml allows.
+# The readers, the writers and the promises, with the lowest versions that pyproject.toml allows.
 # Old libraries call what their own dependencies have since deprecated.
 test-lowest: .venv/.package
 	mkdir -p build
@@ -34,7 +34,8 @@ test-lowest: .venv/.package
 	build/lowest/bin/python -m pip install -q "pip>=25.1"
 	build/lowest/bin/python -m pip install -q -c build/lowest.txt -e ".[dask,hepdata,hepmc,pandas]" --group dev
 	build/lowest/bin/pytest -q -n 2 -W ignore::DeprecationWarning \
-		tests/formats tests/reduce tests/release tests/report
+		tests/formats/test_formats.py tests/formats/test_root_*.py tests/release \
+		tests/report/test_outputs.py
 
 .venv/.package: pyproject.toml
 	$(PYTHON) -m venv .venv

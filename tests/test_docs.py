@@ -42,7 +42,7 @@ def warning_codes():
     for path in (ROOT / "src").rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.Call) and re.search(
-                r"(Note|Doubt|note|warn|condemn)$", ast.unparse(node.func)
+                r"(Note|Doubt|Objection|Alternative|note|warn|condemn)$", ast.unparse(node.func)
             ):
                 texts = [each.value for each in node.args[:2] if isinstance(each, ast.Constant)]
                 found |= {text for text in texts if re.fullmatch(r"[a-z][a-z0-9-]+", str(text))}

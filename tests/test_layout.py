@@ -11,8 +11,9 @@ import unthin
 
 PACKAGE = ROOT / "src" / "unthin"
 #: The modules beside the folders, such as errors.py, are below all of these.
-LAYERS = re.findall(r"^\| `(\w+)/` \|", (ROOT / "docs" / "architecture.md").read_text(), re.M)
-DISPLAY_METHODS = {"__str__", "__repr__", "_repr_html_", "plot", "save", "to_frame"}
+LAYERS = re.findall(
+    r"^\| `(\w+)(?:/|\.py)` \|", (ROOT / "docs" / "architecture.md").read_text(), re.M
+)
 MODULES = [path for path in PACKAGE.rglob("*.py") if path.parent != PACKAGE or path.stem[0] != "_"]
 
 
@@ -34,18 +35,32 @@ def height(layer):
 
 
 def test_the_documented_layers_are_the_folders():
-    assert set(LAYERS) == {path.parent.name for path in PACKAGE.glob("*/__init__.py")}
+    assert set(LAYERS) == {"pipeline", *(p.parent.name for p in PACKAGE.glob("*/__init__.py"))}
 
 
-def test_imports_point_down_except_in_the_display_methods_of_results():
+def test_no_folder_has_more_than_twenty_files():
+    for folder in (path.parent for path in PACKAGE.rglob("__init__.py")):
+        assert sum(each.is_file() for each in folder.iterdir()) <= 20, folder
+
+
+@pytest.mark.parametrize(("word", "own"), [("pile.?up", "pileup"), ("volume", "volume.py")])
+def test_a_correction_is_named_in_its_own_files_alone(word, own):
+    folders = ("corrections", "uncertainty", "verdict")
+    files = [path for folder in folders for path in (PACKAGE / folder).rglob("*.py")]
+    naming = [path for path in files if re.search(word, path.read_text(), re.I)]
+    assert naming
+    assert [path.name for path in naming if own not in path.parts] == []
+
+
+def test_imports_point_down():
     upward = set()
     for path in MODULES:
-        own = path.relative_to(PACKAGE).parts[0]
+        own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
         for name, function in imports(ast.parse(path.read_text())):
             target = "api" if name == "unthin" else name.split(".")[1]
             if height(target) > height(own):
                 upward.add((own, target, function))
-    assert upward == {("results", "report", function) for function in DISPLAY_METHODS}
+    assert upward == set()
 
 
 def test_no_module_reaches_into_the_private_members_of_another():

@@ -56,7 +56,8 @@ def test_an_empty_column_inside_the_matrix_is_bridged_or_reported():
     (message,) = [note.message for note in found.warnings if note.code == "missing-columns"]
     assert "N = 42," in message
     assert "Simulate about" in message
-    assert (np.abs(pulls(found, [40] * 4))[column(found, "reliable")] < 3).all()
+    assert column(found, "reliable").tolist() == [True, True, False, False]
+    assert np.abs(pulls(found, [40] * 4)).max() < 3
     holed[:, 42], holed[:, 2] = MATRIX[:, 42], 0
     assert codes(unthin.correct(COUNTS, holed, method="stable")) == set()
 

@@ -102,7 +102,7 @@ def test_the_falling_branch_is_left_out(kind):
     table = detector.matrix(range(50))
     told = {"model": detector, "probabilities": table, "counts": simulated(detector, 49, 10**5)}
     result = unthin.correct(sampled(detector, poisson(0.3)[:30], 1e7), told[kind], order=2)
-    assert result.reliable or kind == "counts"
+    assert (result["K1"].reliable, result["K2"].reliable) == (True, kind != "counts")
     assert result["K1"].error < 0.005
     assert np.abs(pulls(result, [0.3, 0.3])).max() < 3
 
@@ -115,7 +115,7 @@ SEEN = LOSSY @ stats.poisson.pmf(np.arange(60), 4)
 @pytest.mark.parametrize("method", ["auto", "expansion", "tikhonov"])
 def test_lost_events_are_put_back(method):
     result = unthin.correct(1e8 * SEEN, LOSSY, lost_events=True, method=method)
-    assert result.reliable or method == "expansion"
+    assert column(result, "reliable").tolist() == [method != "expansion"] * 4
     assert (np.abs(pulls(result, [4] * 4))[column(result, "reliable")] < 0.3).all()
     assert "columns-normalised" not in codes(result)
 

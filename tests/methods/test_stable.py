@@ -34,6 +34,15 @@ DETECTORS = {
     "narrowest gaussian": lambda mean: Gaussian(0.7, 5),
 }
 
+#: Narrow responses lose information at low means. This many orders survive that.
+FEWEST_RELIABLE = {
+    **{("narrow hypergeometric", mean): orders for mean, orders in ((2, 1), (5, 1), (10, 2))},
+    **{
+        (name, mean): 0 for name in ("narrow gaussian", "narrowest gaussian") for mean in (2, 5, 10)
+    },
+    ("narrowest gaussian", 20): 2,
+}
+
 
 @pytest.mark.parametrize("mean", [2, 5, 10, 20, 40, 200, 1500])
 @pytest.mark.parametrize("name", DETECTORS)
@@ -47,9 +56,13 @@ def test_every_value_is_unbiased_or_marked(name, mean):
         for top in (4, 6):
             ratio = found[f"K{top}/K2"]
             assert not ratio.reliable or abs(ratio.value - k[top - 1] / k[1]) < 0.1 * ratio.error
-        if not (name.startswith("narrow") and mean <= 20):
-            assert good.all()
-            assert found.reliable or (mean == 2 and "rare-events" in codes(found))
+        least = FEWEST_RELIABLE.get((name, mean), 6)
+        assert good[:least].all()
+        if least == 6:
+            marked = {name for name, value in found.values.items() if not value.reliable}
+            # Few events with six measured particles carry the error of FC6 there.
+            rare = (name, mean, shape) == ("constant", 2, nbd)
+            assert marked == ({"FC6", "FC6/FC1"} if rare else set())
 
 
 @pytest.mark.parametrize(
