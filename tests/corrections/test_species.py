@@ -5,6 +5,10 @@ from support import codes, column, cumulants_of, poisson, pulls, simulated
 
 import unthin
 from unthin import BetaBinomial, Binomial, Gaussian
+from unthin.assembly.classes_and_methods import Assembly
+from unthin.options import Options
+from unthin.responses.detector import Detector
+from unthin.responses.models import BinomialModel
 
 SKELLAM = [30, 50] * 3
 
@@ -104,3 +108,15 @@ def test_a_lone_net_histogram_is_measured_but_not_corrected():
     assert column(found) == pytest.approx(cumulants_of(list(data.values()), list(data))[:4])
     with pytest.raises(unthin.DataError, match="both species"):
         unthin.correct(data, 0.7)
+
+
+def test_an_estimate_carries_the_covariance_between_species():
+    """Each pair of a particle and an antiparticle makes their means vary together."""
+    rng = np.random.default_rng(0)
+    pairs = rng.poisson(3, 100_000)
+    events = {"n": rng.binomial(pairs, 0.5), "anti": rng.binomial(pairs, 0.8)}
+    detector = Detector(BinomialModel(0.5), BinomialModel(0.8))
+    assembly = Assembly(unthin.accumulate(events), [detector], Options(order=2), None)
+    assembly.results()
+    shared = assembly.estimate.covariance("particle", "antiparticle")
+    assert shared[0, 0, 0] == pytest.approx(3 / 100_000, rel=0.03)

@@ -13,6 +13,7 @@ from unthin.api.keywords import AccumulateKeywords, CorrectKeywords, UnfoldKeywo
 from unthin.api.preparation import Preparation, Setup
 from unthin.api.results import Results, public_results
 from unthin.api.run_record import shareable, what_shaped
+from unthin.arrays import Json
 from unthin.assembly import distribution
 from unthin.assembly.classes_and_methods import Assembly
 from unthin.assembly.data_checks import check_method
@@ -202,14 +203,15 @@ def _with_record(
     given: dict[str, Any],
     preparation: Preparation,
     whole: Dataset,
-    further: dict[str, Any],
+    further: Json,
 ) -> Results:
     """Put the results together with the record of what made them."""
     data, first = given["data"], preparation.setups[0]
     several = isinstance(data, list | tuple) and is_path(data[0])
     named = data if several else [data if is_path(data) else np.empty(0)]
 
-    def shown(source: object) -> Any:  # a URL that was skipped may have been split inside its token
+    def shown(source: Any) -> Any:
+        """Hide the token of a URL that was skipped, which may have been split inside it."""
         bare = without_secrets(source, keep_objects=False) if isinstance(source, str) else None
         return bare if bare in whole.skipped else source
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from unthin.arrays import Json
 from unthin.assembly.data_checks import check_method
 from unthin.errors import OptionError, UnthinError, listing, unknown
 from unthin.farm.all_inputs import reduce_all, sources_of
@@ -71,7 +72,7 @@ class Preparation:
         self.options = _with_recipe(options, self._stored)
         self.files: list[str] = []
         self._class_files: list[str] = []
-        self._detectors: dict[tuple[Any, ...], list[Detector]] = {}
+        self._detectors: dict[tuple[object, ...], list[Detector]] = {}
         self._used = set(self._stored.get("define", ()))
         with Library(options.reading) as self._library:
             self.points = [list(map(self._setup, point)) for point in variants_of(self.options)]
@@ -269,7 +270,7 @@ class Preparation:
         return [*self._library.notes, *[Note("option-unused", message)] * bool(unused)]
 
 
-def _with_recipe(options: Options, recipe: dict[str, Any]) -> Options:
+def _with_recipe(options: Options, recipe: Json) -> Options:
     """Take over the definitions, scans and variations of stored sums, where none are given."""
     for name, value in (options.define or {}).items():
         if (stored := recipe.get("define", {}).get(name)) not in (None, recorded(value)):

@@ -19,7 +19,7 @@ from unthin.samples.dataset import Dataset
 from unthin.version import __version__
 
 
-def _described(plan: Plan) -> list[Any]:
+def _described(plan: Plan) -> list[object]:
     given = vars(replace(plan.reading, chunk_size=None, formulas={}))
     reading = {name: recorded(value) for name, value in given.items() if value is not None}
     formulas = {text: str(written) for text, written in plan.reading.formulas.items()}

@@ -6,6 +6,7 @@ from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import Any
 
+from unthin.arrays import Foreign
 from unthin.errors import OptionError
 from unthin.options.running import Running
 from unthin.version import __version__
@@ -43,7 +44,7 @@ class _CheckedCluster(Executor):
     function of the standard library, which every Python can run.
     """
 
-    def __init__(self, client: Any) -> None:
+    def __init__(self, client: Foreign) -> None:
         self._client, self._workers = client, set[str]()
         try:
             version = client.run_on_scheduler(pkgutil.resolve_name, "unthin:__version__")

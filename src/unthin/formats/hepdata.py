@@ -4,7 +4,6 @@ import re
 from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
@@ -76,7 +75,7 @@ def _axis(name: str, labels: list[str]) -> Axis:
     return categories(name, "", labels, np.arange(len(labels)))
 
 
-def _from_yaml(independent: list[Any], variable: Json) -> Binned:
+def _from_yaml(independent: list[Json], variable: Json) -> Binned:
     entries = variable["values"]
     values = np.array([0 if str(e["value"]) in BLANK else _number(e["value"]) for e in entries])
     errors = np.array([_error(entry, value) for entry, value in zip(entries, values, strict=True)])

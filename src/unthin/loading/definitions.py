@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
 
 from unthin import limits
 from unthin.errors import DataError, LimitError, OptionError, unknown
@@ -106,9 +105,9 @@ class Definitions:
             raise OptionError(f"{name}: only a column has items, and {stem} is an expression.")
         return Expression.column(f"{self._written[stem].name}[{index}")
 
-    def _constants(self, template: str) -> dict[str, Any]:
+    def _constants(self, template: str) -> dict[str, object]:
         """Find those placeholders that stand for a defined text or one whole number."""
-        values: dict[str, Any] = {}
+        values: dict[str, object] = {}
         for name in (match[1] for match in PLACEHOLDER.finditer(template)):
             if name not in self._defined and name not in _OF_CLASS:
                 known = [*self._defined, *_OF_CLASS]

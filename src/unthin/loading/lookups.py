@@ -3,9 +3,8 @@
 import glob
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
-from typing import Any
 
 import numpy as np
 
@@ -128,7 +127,7 @@ class Library(ExitStack):
             return objects.fitting(classes, "lookup")
 
 
-def filled(template: str, values: dict[str, Any]) -> str:
+def filled(template: str, values: Mapping[str, object]) -> str:
     """Fill in those placeholders that have a value."""
 
     def fill(match: re.Match[str]) -> str:

@@ -84,7 +84,7 @@ def _words(option: Option, value: object) -> list[str]:
     return words
 
 
-def _one_word(items: list[Any]) -> str:
+def _one_word(items: Sequence[object]) -> str:
     """Join numbers by commas, with all their digits. Anything else is written as JSON."""
     if all(isinstance(item, int | float) for item in items):
         return ",".join(repr(item).removesuffix(".0") for item in items)

@@ -7,9 +7,9 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from itertools import product
-from typing import Any
 
 from unthin import limits
+from unthin.arrays import Json
 from unthin.errors import LimitError, OptionError, unknown
 from unthin.options import Options, as_responses, checked, flags_of
 from unthin.options.collision import CollisionOptions
@@ -42,9 +42,9 @@ class Variant:
     """
 
     options: Options
-    scan: dict[str, Any] | None = None
+    scan: Json | None = None
     source: str | None = None
-    settings: dict[str, Any] | None = None
+    settings: Json | None = None
 
     def reading_key(self, *, with_classes: bool) -> str:
         """Name the changes to how events are read. Variants with one name share their sums."""
@@ -83,7 +83,7 @@ def variants_of(options: Options) -> list[list[Variant]]:
     _check_lists(scan, vary)
     points = []
     for values in product(*scan.values()):
-        point: dict[str, Any] = {}
+        point: Json = {}
         for name, value in zip(scan, values, strict=True):
             point |= _settings(name, value)
         default = Variant(_changed(options, point), point or None)
@@ -101,15 +101,15 @@ def _same(first: object, second: object) -> bool:
     return isinstance(first, int | float | str | dict) and repr(first) == repr(second)
 
 
-def _settings(name: str, value: object) -> dict[str, Any]:
+def _settings(name: str, value: object) -> Json:
     return dict(value) if isinstance(value, Mapping) else {name: value}
 
 
-def _changed(options: Options, settings: Mapping[str, Any]) -> Options:
+def _changed(options: Options, settings: Json) -> Options:
     """Set defined names, or else options."""
     if not settings:
         return options
-    defined, given = dict(options.define or {}), dict[str, Any]()
+    defined, given = dict(options.define or {}), Json()
     for name, value in settings.items():
         key = name.replace("-", "_")
         if name in defined:
@@ -121,7 +121,7 @@ def _changed(options: Options, settings: Mapping[str, Any]) -> Options:
             given[key.replace("efficiency", "response")] = as_responses(value)
         else:
             given[key] = [options.cut, value] if key == "cut" and options.cut else value
-    changes: dict[str, Any] = {}
+    changes: Json = {}
     for key, value in (given | ({"define": defined} if defined else {})).items():
         alone = replace(flags_of("correct")[key], needs=None, method=None)
         changes |= checked({key: alone}, {key: value})

@@ -2,9 +2,8 @@
 
 import csv
 import io
-from typing import Any
 
-from unthin.arrays import Json
+from unthin.arrays import Foreign, Json
 from unthin.errors import OutputError
 from unthin.report.layout import source_shares
 from unthin.report.run_facts import facts, runs_of
@@ -67,7 +66,7 @@ def _systematics(value: Value) -> dict[str, float | None]:
     return sizes | {"systematic_error": value.systematic_error} | shares
 
 
-def _cell(value: object) -> Any:
+def _cell(value: object) -> object:
     """Prepare a cell. Text that starts like a formula is quoted, lest a spreadsheet run it."""
     if isinstance(value, bool):
         return str(value).lower()
@@ -90,7 +89,7 @@ def csv_text(outcome: PlainResults | PlainExamination) -> str:
     return text.getvalue()
 
 
-def frame(results: PlainResults) -> Any:
+def frame(results: PlainResults) -> Foreign:
     """Make the same as a pandas data frame."""
     try:
         import pandas

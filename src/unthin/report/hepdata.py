@@ -6,7 +6,6 @@ import tempfile
 import warnings
 import zipfile
 from pathlib import Path
-from typing import Any
 
 from unthin.arrays import Json
 from unthin.errors import OutputError
@@ -35,7 +34,7 @@ def _entry(value: Value) -> Json:
     return {"value": value.value} | ({"errors": errors} if errors else {})
 
 
-def _variable(name: str, values: list[Json], qualifiers: list[Any] | None = None) -> Json:
+def _variable(name: str, values: list[Json], qualifiers: list[Json] | None = None) -> Json:
     described = {"qualifiers": [dict(each) for each in qualifiers]} if qualifiers else {}
     return {"header": {"name": name}, **described, "values": values}
 
@@ -112,7 +111,7 @@ def _tables(results: PlainResults) -> list[Json]:
     return tables
 
 
-def _table(name: str, text: str, independent: list[Any], dependent: list[Any]) -> Json:
+def _table(name: str, text: str, independent: list[Json], dependent: list[Json]) -> Json:
     head = {
         "name": name,
         "description": text,

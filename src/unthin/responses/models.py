@@ -97,7 +97,7 @@ class Model(ResponseLaw):
             table[block, : len(n)] = shape / shape.sum(axis=1, keepdims=True)
         return table.T
 
-    def _log_shape(self, n: Array, total: Array, eff: Array) -> tuple[Array, Any]:
+    def _log_shape(self, n: Array, total: Array, eff: Array) -> tuple[Array, Array | float]:
         """Compute log |B| up to a constant for each N, and the sign of B, for Pólya's urn.
 
         B ∝ C(N, n) ∏_{i<n} (ε + i·s) ∏_{j<N−n} (1 − ε + j·s). Products, unlike Γ functions, stay
@@ -105,7 +105,7 @@ class Model(ResponseLaw):
         """
         lost = np.maximum(total - n, 0)
         log = -_log_factorials()[n] - _log_factorials()[lost]
-        step = self._step(total, eff)
+        step = np.asarray(self._step(total, eff))
         if not np.any(step):
             return log + n * np.log(eff) + lost * np.log1p(-eff), 1.0
         if np.ptp(eff) == np.ptp(step) == 0:  # every N shares the products
@@ -114,7 +114,7 @@ class Model(ResponseLaw):
         log += seen + np.take_along_axis(missed, lost, axis=1)
         return log, seen_sign * np.take_along_axis(missed_sign, lost, axis=1)
 
-    def _step(self, total: Array, eff: Array) -> Any:
+    def _step(self, total: Array, eff: Array) -> Array | float:
         """Give how much each draw changes the urn, as a share of its balls."""
         return 0.0
 
@@ -273,7 +273,7 @@ class HypergeometricModel(ModelWithWidth):
             )
         return super()._checked(alpha)
 
-    def _step(self, total: Array, eff: Array) -> Any:
+    def _step(self, total: Array, eff: Array) -> Array | float:
         return -1 / (3 * self.alpha * total)
 
 
@@ -282,7 +282,7 @@ class BetaBinomialModel(ModelWithWidth):
 
     name = "beta-binomial"
 
-    def _step(self, total: Array, eff: Array) -> Any:
+    def _step(self, total: Array, eff: Array) -> Array | float:
         return eff / self.alpha
 
 
@@ -294,7 +294,7 @@ class GaussianModel(ModelWithWidth):
 
     name = "gaussian"
 
-    def _log_shape(self, n: Array, total: Array, eff: Array) -> tuple[Array, Any]:
+    def _log_shape(self, n: Array, total: Array, eff: Array) -> tuple[Array, Array | float]:
         return -((n - total * eff) ** 2) / (2 * self.variance(total, eff)), 1.0
 
     def variance(self, total: Array, eff: Array) -> Array:

@@ -1,7 +1,6 @@
 """Choosing among results: by species, by class, and by the point of a scan."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
 
 from unthin.arrays import Json
 from unthin.errors import NotFoundError, unknown
@@ -15,7 +14,7 @@ def coordinates(result: PlainResult) -> Json:
     return result.labels | (result.scan or {})
 
 
-def _class_names(result: PlainResult) -> list[Any]:
+def _class_names(result: PlainResult) -> list[object]:
     own = result.centrality
     return [str(own), own.low, str(own).replace("–", "-").removesuffix("%")] if own else []
 
@@ -24,7 +23,7 @@ def _keep(
     results: list[PlainResult],
     kind: str,
     wanted: Iterable[object],
-    names: Callable[[PlainResult], list[Any]],
+    names: Callable[[PlainResult], list[object]],
 ) -> list[PlainResult]:
     """Keep the results that have one of the wanted names. Each of those has to occur."""
     asked = [number_or_text(each) for each in wanted]
@@ -44,7 +43,7 @@ def chosen_by(view: View, results: Sequence[PlainResult]) -> tuple[PlainResult, 
         kept = _keep(kept, "class", view.centrality, _class_names)
     for name, value in (view.at or {}).items():
 
-        def own(result: PlainResult, name: str = name) -> list[Any]:
+        def own(result: PlainResult, name: str = name) -> list[object]:
             return [each for key, each in coordinates(result).items() if key == name]
 
         kept = _keep(kept, f"value of {name}", [value], own)

@@ -13,13 +13,13 @@ from matplotlib.colors import to_hex
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from unthin.arrays import Array
+from unthin.arrays import Array, Foreign
 from unthin.report.plots.style import GREY, literal
 from unthin.results.quantities import BY_NAME
 from unthin.results.result import PlainResult
 from unthin.results.value import ClosureValue, Value
 
-MEASURED: dict[str, Any] = {
+MEASURED: dict[str, Foreign] = {
     "color": GREY,
     "marker": "o",
     "mfc": "white",
@@ -57,7 +57,7 @@ def boxes(ax: Axes, x: Array, low: Array, high: Array, colour: str) -> None:
     """Draw systematic errors as boxes behind their points."""
     segments = [[(a, b), (a, c)] for a, b, c in zip(x, low, high, strict=True) if c > b]
     if segments:
-        style: dict[str, Any] = {"linewidths": _BOX_WIDTH, "capstyle": "butt", "alpha": 0.28}
+        style: dict[str, Foreign] = {"linewidths": _BOX_WIDTH, "capstyle": "butt", "alpha": 0.28}
         ax.add_collection(LineCollection(segments, colors=colour, zorder=2.5, gid=_BOX, **style))
 
 
@@ -110,14 +110,14 @@ def scale_to(axes: Sequence[Axes], reach: list[float]) -> None:
 
 def categories(ax: Axes, names: Sequence[str], *, tilt: bool) -> None:
     """Label the places 0, 1, … of the horizontal axis."""
-    turned: dict[str, Any] = (
+    turned: dict[str, Foreign] = (
         {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if tilt else {}
     )
     ax.set_xticks(range(len(names)), [literal(name) for name in names], **turned)
     ax.set_xlim(-0.6, len(names) - 0.4)
 
 
-def legend_entries(axes: Sequence[Axes]) -> dict[str, Any]:
+def legend_entries(axes: Sequence[Axes]) -> dict[str, Foreign]:
     """List each kind of mark on these axes once, with the results first."""
     found = {k: h for ax in axes for h, k in zip(*ax.get_legend_handles_labels(), strict=True)}
     last = ("measured", "Poisson", "Skellam", "truth")

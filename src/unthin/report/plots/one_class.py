@@ -1,12 +1,11 @@
 """Plots of results that have one class: by method, side by side, correlations, and P(N)."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from unthin.arrays import divide
+from unthin.arrays import Foreign, divide
 from unthin.options.view import View
 from unthin.report.naming import as_math, main_quantities, place_of, species_name, varying
 from unthin.report.plots import marks
@@ -109,7 +108,7 @@ def distribution(ax: Axes, results: Sequence[PlainResult], view: View) -> None:
     for i, result in enumerate(results):
         unfolded = result.distribution
         assert unfolded is not None
-        style: dict[str, Any] = {
+        style: dict[str, Foreign] = {
             "color": COLOURS[i % len(COLOURS)],
             "ls": "",
             "ms": 4,
