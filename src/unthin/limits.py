@@ -27,5 +27,7 @@ VARIANTS = 500
 OPERATIONS = 20_000
 #: The highest reference multiplicity with which pile-up can be corrected.
 PILEUP_REFERENCE = 10_000
+#: Track sums go at least this far, which shows how their weights are distributed.
+LEAST_TRACK_ORDER = 4
 #: The total order of joint cumulants, and the order of a response beside track efficiencies.
 MIXED_ORDER = 4

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
@@ -17,6 +19,7 @@ from unthin.arrays import Json
 from unthin.assembly import distribution
 from unthin.assembly.classes_and_methods import Assembly
 from unthin.assembly.data_checks import check_method
+from unthin.assembly.orders import has_fit, order_by_order
 from unthin.assembly.systematic_errors import Comparison
 from unthin.errors import OptionError, OutputError
 from unthin.farm.all_inputs import sources_of
@@ -77,18 +80,12 @@ def correct(
     notes = overlay_notes(preparation.options)  # a bad file is refused before the work
     whole, results, records = preparation.read(), list[PlainResult](), dict[str, object]()
     with progress("variants", len(preparation.setups)) as advance:
-        for default, *variations in preparation.points:
-            assembly = _assembly(default, whole)
-            records = records or records_of(assembly.analysis.corrections)
-            comparison = Comparison(assembly, preparation.options.systematics or "paired")
-            for setup in variations:
-                comparison.add(setup.variant, _assembly(setup, whole))
-                advance(1)
-            scan = recorded(default.variant.scan)
-            results += [
-                changed(result, scan=scan, labels=labels) for result in comparison.results()
-            ]
-            advance(1)
+        for point in preparation.points:
+            scan, order = recorded(point[0].variant.scan), preparation.options.order
+            run = partial(_compared, point, whole, records, advance)
+            with_fit = any(has_fit(setup.variant.options, setup.detectors) for setup in point)
+            own = order_by_order(run, order, with_fit=with_fit)
+            results += [changed(result, scan=scan, labels=labels) for result in own]
     chosen = preparation.options
     further = {
         "labels": labels,
@@ -99,10 +96,29 @@ def correct(
     return with_view(with_notes(everything, notes), chosen.view)
 
 
-def _assembly(setup: Setup, whole: Dataset) -> Assembly:
+def _compared(
+    point: Sequence[Setup],
+    whole: Dataset,
+    records: dict[str, object],
+    advance: Callable[[float], None],
+    order: int,
+) -> list[PlainResult]:
+    """Run a default and its variations to this order. The first run fills in `records`."""
+    default, *variations = point
+    assembly, options = _assembly(default, whole, order), default.variant.options
+    records.update(records_of(assembly.analysis.corrections) | records)
+    comparison = Comparison(assembly, options.systematics or "paired")
+    for setup in variations:
+        comparison.add(setup.variant, _assembly(setup, whole, order))
+        advance(order == options.order)
+    advance(order == options.order)
+    return comparison.results()
+
+
+def _assembly(setup: Setup, whole: Dataset, order: int) -> Assembly:
     """Give one variant its own data set, with what it shares with the others."""
     own = replace(whole.ways[setup.plan.key], shared=whole.shared, skipped=whole.skipped)
-    options = setup.variant.options
+    options = replace(setup.variant.options, order=order)
     if options.anti_response is not None and not (own.counts.has_anti or own.by_species):
         raise OptionError("there is a response for antiparticles, and the data have none (--anti).")
     setup.find_edges(own)

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from unthin.assembly.data_checks import WITHOUT_LOST_EVENTS
+from unthin.assembly.orders import has_fit, order_by_order
 from unthin.assembly.set_up import set_up
 from unthin.corrections.analysis import Analysis
 from unthin.corrections.chain import run_chain
@@ -29,6 +30,7 @@ from unthin.samples.counts import Counts
 from unthin.samples.dataset import Dataset
 from unthin.samples.species import Reported, Species
 from unthin.verdict.judge import Judge, Judged
+from unthin.verdict.track_weights import unequal_weights
 
 #: Sums of fractional events agree up to this share, which is rounding.
 _ROUNDING = 1e-12
@@ -44,7 +46,11 @@ def analyse(
 
     The results are ordered by class, then method, then species.
     """
-    return Assembly(dataset, detectors, options, classes).results()
+
+    def run(order: int) -> list[PlainResult]:
+        return Assembly(dataset, detectors, replace(options, order=order), classes).results()
+
+    return order_by_order(run, options.order, with_fit=has_fit(options, detectors))
 
 
 class Assembly:
@@ -255,6 +261,7 @@ def _every_method(analysis: Analysis) -> list[str]:
 
 def _notes_on_data(dataset: Dataset, analysis: Analysis, in_classes: float) -> list[Note]:
     counts, notes = dataset.counts, list(dataset.notes)
+    notes += unequal_weights(dataset.controls.get("efficiency", {}))
     if analysis.detectors[0].responses:  # they act on each integer, which wide bins have lost
         notes = [replace(note, spoils=1) if note.code == "wide-bins" else note for note in notes]
     if (outside := counts.events - in_classes) > _ROUNDING * counts.events:

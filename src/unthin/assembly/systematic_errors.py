@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -16,8 +17,14 @@ from unthin.results.plain import number
 from unthin.results.result import PlainResult, Variation, changed
 from unthin.results.value import Value, VariedValue
 from unthin.samples.species import Reported
-from unthin.uncertainty.systematics import nested_error, paired_share, source_error
-from unthin.verdict.rules import unreliable_variations
+from unthin.uncertainty.systematics import (
+    nested_error,
+    paired_share,
+    source_error,
+    source_noise,
+    within_noise,
+)
+from unthin.verdict.rules import unreliable_variations, variations_within_noise
 
 #: The options that can give a variation another detector, whose error is then independent.
 _DETECTOR = ("response", "anti_response")
@@ -34,6 +41,8 @@ class Comparison:
         self._default, self._rule = default, rule
         self._results = default.results()
         self._variations: list[list[Variation]] = [[] for _ in self._results]
+        #: For each result and variation: the noise of its shifts, whatever the rule takes for it.
+        self._noise: list[list[Array]] = [[] for _ in self._results]
         self._unpaired: dict[str, None] = {}
         #: For each result: the warnings that spoil a variation, by its description.
         self._faults: list[dict[str, list[Note]]] = [{} for _ in self._results]
@@ -47,7 +56,7 @@ class Comparison:
                 f"the variation {variant} has another number of classes than the default."
             )
         assert variant.source is not None
-        paired = [self._paired(varied, each) if self._rule != "star" else None for each in species]
+        paired = [self._paired(varied, each) for each in species]
         ours, theirs = self._default.analysis.options, varied.analysis.options
         other_detector = any(getattr(ours, key) is not getattr(theirs, key) for key in _DETECTOR)
         for i, (default, result) in enumerate(zip(self._results, results, strict=True)):
@@ -65,6 +74,8 @@ class Comparison:
                 error = np.hypot(np.sqrt(share[row]) * np.hypot(*both("data_error")), of_response)
             elif self._rule == "paired":
                 self._unpaired[variant.source] = None
+            self._noise[i].append(np.nan_to_num(error))
+            error = nested_error(*both("error")) if self._rule == "star" else error
             values: dict[str, Value] = {
                 name: VariedValue(
                     **vars(result.values.get(name, Value(None, reliable=False))),
@@ -103,26 +114,29 @@ class Comparison:
                 "The errors of those shifts are Barlow's, which hold only for nested samples."
             )
             notes.append(Note("unpaired-variation", message))
-        every = zip(self._results, self._variations, self._faults, strict=True)
+        every = zip(self._results, self._variations, self._noise, self._faults, strict=True)
         return [self._with_errors(*each, notes) if each[1] else each[0] for each in every]
 
     def _with_errors(
         self,
         result: PlainResult,
         variations: Sequence[Variation],
+        noise_of_each: Sequence[Array],
         faults: dict[str, list[Note]],
         notes: list[Note],
     ) -> PlainResult:
-        names, errors = list(result.values), {}
-        centre = _column(result.values, names, "value")
+        names, errors, noise = list(result.values), {}, np.array(noise_of_each)
+        varied, told = (
+            np.array([_column(each.values, names, part) for each in variations])
+            for part in ("value", "shift_error")
+        )
+        shifts, told = varied - _column(result.values, names, "value"), np.nan_to_num(told)
+        of_noise = np.zeros(len(names))
         for source in dict.fromkeys(each.source for each in variations):
-            own = [each.values for each in variations if each.source == source]
-            shifts, noise = (
-                np.array([_column(v, names, part) for v in own])
-                for part in ("value", "shift_error")
-            )
-            errors[source] = source_error(self._rule, shifts - centre, np.nan_to_num(noise))
-            errors[source][np.isnan(shifts - centre).any(axis=0)] = np.nan
+            own = [each.source == source for each in variations]
+            errors[source] = source_error(self._rule, shifts[own], told[own])
+            errors[source][np.isnan(shifts[own]).any(axis=0)] = np.nan
+            of_noise += source_noise(self._rule, noise[own], told[own])
         total = np.linalg.norm(list(errors.values()), axis=0)
         values, tainted = {}, []
         for i, (name, value) in enumerate(result.values.items()):
@@ -134,7 +148,10 @@ class Comparison:
                 reliable=value.reliable and sound,
                 systematic_error=number(total[i]),
                 systematics=by_source,
+                systematic_noise=number(np.sqrt(of_noise[i]) + 0 * total[i]),
             )
+        if quiet := list(compress(names, within_noise(shifts, noise))):
+            notes = [*notes, variations_within_noise(quiet)]
         notes = [*notes, unreliable_variations(tainted, faults)] if tainted else notes
         return changed(
             result,

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 class Alternative:
     """The correction as it would be if a doubt about it were true.
 
-    A value that this moves by more than its error is unreliable, with this code and this reason.
+    A value that this moves by much of its error is unreliable, with this code and this reason.
     """
 
     code: str

@@ -48,6 +48,13 @@ class CollisionOptions:
             "simulate": "for minimum-bias events: the share that are two collisions",
         },
     )
+    pileup_efficiency: str | None = option(
+        choice("event", "collision"),
+        "whether the particles of a piled-up event have the efficiency of its summed --ref, or "
+        "each collision's its own (default: event, and values that the other moves are flagged)",
+        "correct",
+        needs="pileup",
+    )
     volume: str | None = option(
         choice("sources"),
         "remove volume fluctuations, given the class file's npart, npart_k2, npart_k3, ...",

@@ -63,7 +63,8 @@ def _systematics(value: Value) -> dict[str, float | None]:
         return {}
     sizes = {f"systematic_{source}": size for source, size in value.systematics.items()}
     shares = {f"share_{source}": share for source, share in source_shares(value).items()}
-    return sizes | {"systematic_error": value.systematic_error} | shares
+    totals = {"systematic_error": value.systematic_error}
+    return sizes | totals | shares | {"systematic_noise": value.systematic_noise}
 
 
 def _cell(value: object) -> object:

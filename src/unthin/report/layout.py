@@ -162,11 +162,16 @@ def systematic_budget(result: PlainResult) -> Block | None:
                 for s in sources
             ),
             short(value.systematic_error),
+            short(value.systematic_noise),
         ]
         for name, value in result.values.items()
     ]
     return (
-        Block(f"Systematic errors: {title(result, method=False)}", ["", *sources, "total"], rows)
+        Block(
+            f"Systematic errors: {title(result, method=False)}",
+            ["", *sources, "total", "noise"],
+            rows,
+        )
         if sources
         else None
     )

@@ -37,12 +37,14 @@ def gathered(results: Iterable[PlainResult]) -> list[Gathered]:
             # A warning that spoils nothing may name columns or files, whose digits matter.
             words = _NUMBERS.sub("", _reason(note)) if len(every) > 1 else note.message
             key = (note.code, words if note.values or note.code in _COUNTING else note.message)
-            alike.setdefault(
-                (note.code, "") if note.code == "variation-unreliable" else key, []
-            ).append((note, result))
+            alike.setdefault((note.code, "") if note.code in _SAID_ONCE else key, []).append(
+                (note, result)
+            )
     return [_as_one(cases, every) for cases in alike.values()]
 
 
+#: Warnings whose words differ from result to result, and of which one example is enough.
+_SAID_ONCE = ("variation-unreliable", "variations-within-noise")
 #: Warnings that spoil nothing, and whose numbers differ from class to class.
 _COUNTING = (
     "events-left-out",

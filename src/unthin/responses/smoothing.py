@@ -287,6 +287,11 @@ def normal_deviate(chi2: float, ndf: int) -> float:
     return float(((chi2 / ndf) ** (1 / 3) - 1 + spread) / math.sqrt(spread))
 
 
+def fitted_order(order: int) -> int:
+    """Give the order of the fit that serves this order: 4, 6 or 8."""
+    return max(4, order + order % 2)
+
+
 def smoothed(matrix: MatrixLaw, n: Array, p: Array, order: int) -> SmoothedMatrix:
     """Fit the columns that the data need, whose shares at the measured values `n` are `p`.
 
@@ -310,7 +315,7 @@ def smoothed(matrix: MatrixLaw, n: Array, p: Array, order: int) -> SmoothedMatri
     shares = matrix.simulated[near] / matrix.simulated[near].sum()
     simulated_width = np.sqrt(shares @ (near - shares @ near) ** 2)
     finer = int(np.sum(simulated_width / np.hypot(width, 1) > np.array(_WIDER)))
-    law = SmoothedMatrix(matrix, near, order, finer, int(2 * reach))
+    law = SmoothedMatrix(matrix, near, fitted_order(order), finer, int(2 * reach))
     if _saturates(produced, mean, events):
         law.fault = "the detector saturates"
     elif len(cut_off) and cut_off[0] < n.max() / eff + width:

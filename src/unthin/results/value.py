@@ -28,6 +28,8 @@ class Value:
         The sources of `vary` in quadrature, or None if nothing was varied.
     systematics
         The error from each of those sources.
+    systematic_noise
+        The root mean square of the `systematic_error` that statistical noise alone would give.
 
     Examples
     --------
@@ -42,9 +44,9 @@ class Value:
     reliable: bool = True
     systematic_error: float | None = field(default=None, kw_only=True)
     systematics: dict[str, float | None] = field(default_factory=dict, kw_only=True, hash=False)
+    systematic_noise: float | None = field(default=None, kw_only=True)
 
     def __str__(self) -> str:
-
         text = with_error(self.value, self.error, self.systematic_error)
         return text + ("" if self.reliable else " (unreliable)")
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -37,6 +37,11 @@ class CrossSums:
         right = translation(_terms(second_shift, columns), self.second_shift - second_shift)
         return np.asarray(left @ self.products @ right.swapaxes(1, 2))
 
+    def cut_to(self, rows: int, columns: int) -> CrossSums:
+        """Give the same sums for lower orders, whose vectors v and v′ have these lengths."""
+        products = self.products[:, [*range(rows - 1), -1]][:, :, [*range(columns - 1), -1]]
+        return replace(self, products=products)
+
     def swapped(self) -> CrossSums:
         """Give the same sums with the two sides exchanged."""
         products = self.products.swapaxes(1, 2)
@@ -45,6 +50,8 @@ class CrossSums:
     @classmethod
     def merge(cls, parts: Sequence[CrossSums]) -> CrossSums:
         """Add up all bins that have the same reference multiplicity."""
+        rows, columns = (min(part.products.shape[axis] for part in parts) for axis in (1, 2))
+        parts = [part.cut_to(rows, columns) for part in parts]
         joined = cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
         refs, first, group = np.unique(joined.refs, return_index=True, return_inverse=True)
         shifts = joined.first_shift[first], joined.second_shift[first]

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from unthin import limits
+from unthin.algebra.series import factorials
 from unthin.arrays import Array
 from unthin.samples.counts import group_rows
 from unthin.samples.sums import Sums
@@ -36,3 +38,21 @@ class TrackSums:
     @property
     def order(self) -> int:
         return next(iter(self.sums.values())).order
+
+
+def equal_tracks(sums: Sums) -> float:
+    """Count the tracks of equal weight, in a mean event, that would give errors as unsteady.
+
+    That is ⟨Σ v²⟩²/⟨Σ v⁴⟩ over the tracks' weights v, and infinite if the sums do not show it.
+    The logarithm of an event's series is linear in Σ vˢ, and the sums hold all its powers.
+    """
+    if sums.order < limits.LEAST_TRACK_ORDER or not sums.weight.sum() > 0:
+        return np.inf
+    i, events = np.arange(1, 5), sums.weight.sum()
+    log = (-((-1.0) ** i) / i) @ sums.powers[:, 0, 1:5, :5].sum(axis=0) * factorials(4) / events
+    first = sums.total.sum() / events or log[1] + sums.weight @ sums.shift / events
+    second = first - log[2]
+    # The fourth derivative is Σ (v − 7v² + 12v³ − 6v⁴), and Σ v³ is at most √(Σ v² Σ v⁴).
+    rest = second - (log[4] - first + 7 * second) / 6
+    fourth = (np.sqrt(max(second, 0)) + np.sqrt(max(rest, 0))) ** 2
+    return float(second**2 / fourth) if second > 0 else np.inf

@@ -12,9 +12,15 @@ from unthin.corrections.bins import Bins
 from unthin.corrections.estimate import Estimate
 from unthin.responses.models import Model
 from unthin.samples.counts import N
-from unthin.samples.species import Reported, Species
+from unthin.samples.species import Pair, Reported, Species
 from unthin.uncertainty import reruns
-from unthin.uncertainty.rare_events import Seen, Support, plain_support, with_support
+from unthin.uncertainty.rare_events import (
+    Seen,
+    Support,
+    plain_support,
+    with_support,
+    with_support_of_pair,
+)
 
 
 @dataclass(frozen=True)
@@ -61,6 +67,9 @@ def _of_own_bins(
     if isinstance(species, Species) and species.whole:
         own, seen = bins.covariance(name), _seen(bins, species)
         return with_support(estimate, species, own, seen, options, resampled)
+    if isinstance(species, Pair) and all(each.whole for each in species.members):
+        both = [_seen(bins, each) for each in species.members]
+        return with_support_of_pair(estimate, species, both, resampled)
     data = estimate.carried(name, bins.covariance(name)) if resampled is None else resampled
     if isinstance(species, Species):
         return data, plain_support(species, _seen(bins, species), options.order)
@@ -81,11 +90,15 @@ def _of_other_causes(estimate: Estimate, name: str) -> Array | float:
 
 
 def _seen(bins: Bins, species: Species) -> Seen:
-    seen = Seen(np.zeros(len(bins.classes)), np.zeros(len(bins.classes)), bins.sample.by_track)
+    zeros = np.zeros(len(bins.classes))
+    seen = Seen(zeros.copy(), zeros.copy(), zeros if bins.sample.by_track else None)
     for row in np.unique(bins.class_index):
         counts = bins.counts_of(row, species.name)
         numbers = counts.keys[:, N:][:, species.columns]
         seen.events[row] = counts.carrying
         if numbers.min() >= 0 and is_whole(numbers):
             seen.particles[row] = np.average(numbers.sum(axis=1), weights=counts.weights[0])
+        if seen.equal_tracks is not None:
+            refs = bins.refs[bins.class_index == row]
+            seen.equal_tracks[row] = bins.sample.equal_tracks(species.name, refs)
     return seen

@@ -8,6 +8,7 @@ That expected covariance is a floor, and it tells how many events carry each err
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,7 +19,7 @@ from unthin.arrays import Array, divide
 from unthin.corrections.estimate import Estimate
 from unthin.options import Options
 from unthin.results.quantities import quantities_of
-from unthin.samples.species import Species
+from unthin.samples.species import Pair, Species
 
 #: With this many events carrying it, the sample's own error is good to 10%, and is left alone.
 WELL_MEASURED = 25
@@ -32,6 +33,8 @@ _SHORTER = 0.5
 _COLLAPSED = 0.8
 #: The verdict allows for a Fano factor this many errors higher, unless that is under this much.
 _ROOM, _SURE_FANO = 3, 0.01
+#: A floor is known if that could raise it by under this factor.
+_FLOOR_KNOWN = 1.7
 #: A Poisson number of this mean is as good as Gaussian.
 _GAUSSIAN = 1000.0
 #: Where under a handful of events carry a component, its floor has this margin.
@@ -42,12 +45,13 @@ _HANDFUL, _MARGIN = 5, 1.08
 class Seen:
     """For each row: its events, as far as they carry a variance, and their measured particles.
 
-    `particles` is the mean in one event, and zero if it is not known.
+    `particles` is the mean in one event, and zero if it is not known. Where they have weights of
+    their own, `equal_tracks` is how many of one weight would give errors as unsteady.
     """
 
     events: Array
     particles: Array
-    by_track: bool = False
+    equal_tracks: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -64,6 +68,8 @@ class Shape:
         K2/K1 − 1 of the produced number, and zero for a signed species.
     asymmetry
         For a signed species: the share of particles less that of antiparticles. Otherwise None.
+    room
+        How much higher `fano` could be, for all that the sample shows.
     """
 
     mean: Array
@@ -71,6 +77,7 @@ class Shape:
     variance: Array
     excess: Array
     asymmetry: Array | None
+    room: Array
 
     def scaled(self, rows: Array, size: Array) -> Shape:
         """Take the shapes of these rows, each for `size` times as many particles."""
@@ -80,7 +87,14 @@ class Shape:
             self.variance[rows] * size,
             self.excess[rows],
             None if self.asymmetry is None else self.asymmetry[rows],
+            self.room[rows],
         )
+
+    def fixes_floor(self, orders: Array) -> Array:
+        """Tell [row, order] whether that room leaves the expected variance nearly as it is."""
+        room, j = self.room[:, None], np.arange(orders.max())
+        growth = (1 + room) * (1 + j * divide(room, self.mean[:, None], np.inf))
+        return np.asarray(np.cumprod(growth, axis=1)[:, orders - 1] < _FLOOR_KNOWN)
 
 
 @dataclass(frozen=True)
@@ -93,13 +107,41 @@ class Support:
         How many events are expected to carry it.
     coefficients
         How the quantity depends on each orthonormal polynomial of the measured number.
+    known_floor
+        Whether the low cumulants fix its floor well, so that it needs fewer such events.
     """
 
     carriers: Array
     coefficients: Array
+    known_floor: Array
 
     def __getitem__(self, row: int) -> Support:
-        return Support(self.carriers[row], self.coefficients[row])
+        return Support(self.carriers[row], self.coefficients[row], self.known_floor[row])
+
+
+@dataclass(frozen=True)
+class Expectation:
+    """The shape of each row, and one event's covariance in each bin."""
+
+    shape: Shape
+    of_one_event: Array
+
+    @classmethod
+    def of(cls, estimate: Estimate, species: Species, of_bins: Array, seen: Seen) -> Expectation:
+        """Find it from the bins' values, and their own covariance `of_bins`."""
+        bins, order = estimate.bins, of_bins.shape[1] - 1
+        # Bins too thin to have a shape of their own take that of their class, scaled to their size.
+        sums, rows, count = bins.sums[species.name], bins.class_index, len(estimate.weight)
+        share = sums.weight / np.bincount(rows, sums.weight, count)[rows]
+        effective = divide(1, np.bincount(rows, share**2 / sums.effective, count))
+        x = np.zeros((count, order + 1))
+        np.add.at(x, rows, share[:, None] * bins.values[species.name])
+        first = np.zeros((count, 2))
+        np.add.at(first, rows, share[:, None] ** 2 * of_bins[:, 0, :2])
+        shape = shape_of(x, first * effective[:, None], effective, species.signed, seen)
+        own_variance = first[:, 0] * effective
+        size = np.nan_to_num(divide(of_bins[:, 0, 0] * sums.effective, own_variance[rows]))
+        return cls(shape, expected_covariance(shape.scaled(rows, size), order))
 
 
 def with_support(
@@ -113,51 +155,89 @@ def with_support(
     """Find the data's covariance of each row, raised to its floor, and what carries it.
 
     `of_bins` is the bins' own covariance. A `resampled` one takes its place in the result.
-    Plug-in estimators keep their conventional errors.
     """
-    name, order, bins = species.name, options.order, estimate.bins
-    sums, own = bins.sums[name], estimate.carried(name, of_bins)
-    data = own if resampled is None else resampled
-    # Bins too thin to have a shape of their own take that of their class, scaled to their size.
-    rows, count = bins.class_index, len(estimate.weight)
-    share = sums.weight / np.bincount(rows, sums.weight, count)[rows]
-    effective = divide(1, np.bincount(rows, share**2 / sums.effective, count))
-    x = np.zeros((count, order + 1))
-    np.add.at(x, rows, share[:, None] * bins.values[name])
-    first = np.zeros((count, 2))
-    np.add.at(first, rows, share[:, None] ** 2 * of_bins[:, 0, :2])
-    shape = shape_of(x, first * effective[:, None], effective, species.signed, seen)
-    own_variance = first[:, 0] * effective
-    size = np.nan_to_num(divide(of_bins[:, 0, 0] * sums.effective, own_variance[rows]))
-    expected = np.zeros_like(of_bins)
-    expected[:, :-1, :-1] = expected_covariance(shape.scaled(rows, size), order)
-    expected /= sums.effective[:, None, None]
-    lower = components(estimate.carried(name, expected)[:, :-1, :-1])
-    _, gradient = quantities_of(species, order).evaluate(estimate.values[name])
+    name, order = species.name, options.order
+    expected = Expectation.of(estimate, species, of_bins, seen)
+    shape, lower = expected.shape, _components_of(estimate, name, expected.of_one_event)
+    table = quantities_of(species, order)
+    _, gradient = table.evaluate(estimate.values[name])
     coefficients = np.nan_to_num(gradient[..., :-1]) @ lower
     unit = np.broadcast_to(np.eye(order), lower.shape)
     carrying = carriers(np.concatenate([unit, coefficients], axis=1), shape, seen.events)
-    if (doubt := _ROOM * np.sqrt(divide(2, effective)) * (not species.signed)).max() > _SURE_FANO:
-        wider = replace(shape, fano=shape.fano + doubt)  # the tail may be longer than it looks
+    if shape.room.max() > _SURE_FANO and not species.signed:
+        wider = replace(shape, fano=shape.fano + shape.room)  # the tail may be longer than it looks
         carrying[:, order:] = np.minimum(
             carrying[:, order:], carriers(coefficients, wider, seen.events)
         )
-    sparse = carrying[:, :order] < WELL_MEASURED
+    own = estimate.carried(name, of_bins)
+    data, carrying = _raised(own, resampled, lower, carrying, options.plug_in)
+    return data, Support(carrying, coefficients, shape.fixes_floor(table.orders))
+
+
+def with_support_of_pair(
+    estimate: Estimate, pair: Pair, seen: Sequence[Seen], resampled: Array | None = None
+) -> tuple[Array, Support]:
+    """Do the same for a pair, whose floor is that of two independent species.
+
+    An event then moves Kᵢⱼ by the product of what it does to one's Kᵢ and to the other's Kⱼ.
+    """
+    bins, name = estimate.bins, pair.name
+    terms, options = bins.sums[name].terms, bins.analysis.options
+    table, order = quantities_of(pair, options.order), terms.order
+    by_name = {f"K{i}{j}": (i, j) for i, j in terms.indices}
+    orders = np.array([by_name.get(each, (1, 1)) for each in table.names])
+    expected, carrying, known = np.ones(1), seen[0].events[:, None], np.ones(1, dtype=bool)
+    for side, (member, measured) in enumerate(zip(pair.members, seen, strict=True)):
+        alone = Expectation.of(estimate, member, bins.covariance(member.name), measured)
+        series = np.pad(alone.of_one_event[:, :order, :order], ((0, 0), (1, 0), (1, 0)))
+        series[:, 0, 0], degrees = 1, terms.indices[1:, side]
+        expected = expected * series[:, degrees][:, :, degrees]
+        lower = components(expected_covariance(alone.shape, order))
+        both = np.concatenate([np.broadcast_to(np.eye(order), lower.shape), lower], axis=1)
+        factors = carriers(both, alone.shape, np.ones(len(lower)))
+        of_components = np.pad(factors[:, :order], ((0, 0), (1, 0)), constant_values=1)[:, degrees]
+        known = known & alone.shape.fixes_floor(table.orders)
+        carrying = carrying * np.hstack([of_components, factors[:, order - 1 + orders[:, side]]])
+    own, lower = (
+        estimate.carried(name, bins.covariance(name)),
+        _components_of(estimate, name, expected),
+    )
+    data, carrying = _raised(own, resampled, lower, carrying, options.plug_in)
+    return data, Support(carrying, np.zeros((*carrying.shape, 0)), known)
+
+
+def _components_of(estimate: Estimate, name: str, of_one_event: Array) -> Array:
+    """Carry an expected covariance from the bins to the rows, and give its `components`."""
+    of_bins = np.pad(of_one_event, ((0, 0), (0, 1), (0, 1)))
+    of_bins /= estimate.bins.sums[name].effective[:, None, None]
+    return components(estimate.carried(name, of_bins)[:, :-1, :-1])
+
+
+def _raised(
+    own: Array, resampled: Array | None, lower: Array, carrying: Array, plug_in: bool
+) -> tuple[Array, Array]:
+    """Raise the components that have collapsed. Plug-in estimators keep their conventional errors.
+
+    `carrying` has the carriers of each component, and then those of each quantity. The latter are
+    given back with the covariance.
+    """
+    data, size = own if resampled is None else resampled, lower.shape[1]
+    sparse = carrying[:, :size] < WELL_MEASURED
     if sparse.any():
         # The sample may show plainly that its tails are shorter, as those of a bounded number are.
         shorter = (~sparse & (_in_components(own, lower) < _SHORTER))[:, 1:].any(axis=1)
         carrying[shorter], sparse[shorter] = np.where(carrying[shorter] > 0, np.inf, 0), False
-    if sparse.any() and not options.plug_in:
+    if sparse.any() and not plug_in:
         # An error from a few events is itself uncertain, and is too small just where the value is
         # too low. For K1, counting one more event makes up for that.
-        floor = np.where(carrying[:, :order] < _HANDFUL, _MARGIN, 1.0)
+        floor = np.where(carrying[:, :size] < _HANDFUL, _MARGIN, 1.0)
         floor[:, 0] = 1 + 1 / carrying[:, 0].clip(1)
         reached = _in_components(data, lower)
-        collapsed = (reached < _COLLAPSED) | (np.arange(order) == 0)
+        collapsed = (reached < _COLLAPSED) | (np.arange(size) == 0)
         missing = (floor - reached).clip(0) * (sparse & collapsed)
         data = data.copy()
         data[:, :-1, :-1] += lower * missing[:, None] @ lower.swapaxes(1, 2)
-    return data, Support(carrying[:, order:], coefficients)
+    return data, carrying[:, size:]
 
 
 def plain_support(species: Species, seen: Seen, order: int) -> Support:
@@ -168,8 +248,11 @@ def plain_support(species: Species, seen: Seen, order: int) -> Support:
     unit = np.eye(order)[quantities_of(species, order).orders - 1]
     coefficients = np.broadcast_to(unit, (len(seen.events), *unit.shape))
     mean = np.where(seen.particles > 0, seen.particles, _GAUSSIAN)
-    shape = Shape(mean, np.ones(len(mean)), mean, 0 * mean, None)
-    return Support(carriers(coefficients, shape, seen.events), coefficients)
+    mean = mean if seen.equal_tracks is None else np.minimum(mean, _STEADY * seen.equal_tracks)
+    carrying = carriers(
+        coefficients, Shape(mean, 1 + 0 * mean, mean, 0 * mean, None, 0 * mean), seen.events
+    )
+    return Support(carrying, coefficients, np.zeros(carrying.shape, dtype=bool))
 
 
 def shape_of(x: Array, first: Array, events: Array, signed: bool, seen: Seen) -> Shape:
@@ -189,13 +272,17 @@ def shape_of(x: Array, first: Array, events: Array, signed: bool, seen: Seen) ->
     produced, excess = np.where(shifted, variance, produced), excess * ~shifted
     efficiency = divide(produced, variance - excess * produced, 1).clip(0, 1)
     measured = np.where(seen.particles > 0, divide(seen.particles, produced), efficiency).clip(0, 1)
-    if seen.by_track:  # a few tracks of low efficiency may carry the error
+    if seen.equal_tracks is not None:  # a few tracks of low efficiency may carry the error
         efficiency = np.minimum(measured, _STEADY * efficiency)
     else:  # a rough response adds noise to the weights, which does not grow with the order
         efficiency = measured
         variance = np.minimum(variance, _STEADY * produced * (divide(1, measured) + excess))
     asymmetry = skew.clip(-1, 1) if signed else None
-    return Shape(efficiency * produced, 1 + efficiency * excess, variance, excess, asymmetry)
+    room = _ROOM * np.sqrt(divide(2, events))
+    if seen.equal_tracks is not None:  # the heaviest tracks are a thinned sample of them all
+        fewer = divide(_STEADY * seen.equal_tracks, efficiency * produced, 1).clip(0, 1)
+        efficiency, room = fewer * efficiency, fewer * room
+    return Shape(efficiency * produced, 1 + efficiency * excess, variance, excess, asymmetry, room)
 
 
 def expected_covariance(shape: Shape, order: int) -> Array:

@@ -1,5 +1,8 @@
 """Systematic errors from the shifts that variations give, and the noise in those shifts."""
 
+from functools import cache
+from statistics import NormalDist
+
 import numpy as np
 
 from unthin.arrays import Array, divide
@@ -10,6 +13,11 @@ from unthin.samples.counts import Counts
 from unthin.samples.cross_sums import CrossSums
 from unthin.samples.species import Reported
 
+#: This many sets of shifts fix what noise gives to about 1%.
+_DRAWS = 512
+#: Shifts are consistent with noise if chance gives larger ones at least this often.
+_LEAST_CHANCE = 0.02
+
 
 def source_error(rule: str, shifts: Array, errors: Array) -> Array:
     """Turn the shifts [variation, ...] of one source, and their errors, into its error."""
@@ -19,6 +27,31 @@ def source_error(rule: str, shifts: Array, errors: Array) -> Array:
         return np.asarray(np.sqrt(np.mean(shifts**2, axis=0)))
     excess = shifts**2 - errors**2
     return np.asarray(np.sqrt(divide(excess.clip(0).sum(axis=0), (excess > 0).sum(axis=0))))
+
+
+def source_noise(rule: str, noise: Array, errors: Array) -> Array:
+    """Find the mean square of `source_error`, for independent shifts that are `noise` alone.
+
+    Both that and the `errors` that the rule is told are [variation, quantity].
+    """
+    shifts = _normal_draws(len(noise))[..., None] * noise[:, None]
+    return np.asarray(np.mean(source_error(rule, shifts, errors[:, None]) ** 2, axis=0))
+
+
+@cache
+def _normal_draws(variations: int) -> Array:
+    """Give each variation the same evenly spread normal numbers, in an order of its own."""
+    draws = np.array([NormalDist().inv_cdf((i + 0.5) / _DRAWS) for i in range(_DRAWS)])
+    return np.random.default_rng(0).permuted(np.tile(draws / draws.std(), (variations, 1)), axis=1)
+
+
+def within_noise(shifts: Array, noise: Array) -> Array:
+    """Tell for each quantity whether a χ² finds its shifts [variation, quantity] to be chance."""
+    from scipy.special import chdtrc
+
+    chi2 = np.sum(np.where(shifts == 0, 0, shifts / noise) ** 2, axis=0)
+    count = np.count_nonzero(noise > 0, axis=0)
+    return np.asarray((count > 0) & (chdtrc(count, chi2) > _LEAST_CHANCE))
 
 
 def nested_error(default: Array, varied: Array) -> Array:

@@ -18,8 +18,9 @@ from unthin.verdict.evidence import Objection
 _DIFFERENCE, _OWN = 2.0, 0.2
 #: What the simulation leaves open may be this many of the fit's own errors.
 _MOST_OPEN = 0.75
-#: A doubt about a correction may move a value by this many errors.
-_MOST_MOVED = 1.0
+#: A doubt about a correction may move a value by this many errors. If it is true, one value in
+#: 120 then lies beyond three errors.
+_MOST_MOVED = 0.6
 
 
 @dataclass(frozen=True)

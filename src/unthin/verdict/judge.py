@@ -18,7 +18,13 @@ from unthin.uncertainty.covariances import covariances
 from unthin.verdict.comparisons import ByMatrix, moved_by
 from unthin.verdict.evidence import Cumulants, Objection, Values
 from unthin.verdict.outliers import ClassEvents
-from unthin.verdict.rules import ORDER_RULES, VALUE_RULES, doubts_about_solves, plug_in_bias
+from unthin.verdict.rules import (
+    ORDER_RULES,
+    VALUE_RULES,
+    doubts_about_solves,
+    plug_in_bias,
+    unreliable_members,
+)
 from unthin.verdict.solves import diagnoses_of
 
 #: Without an event count, a bias is weighed against the errors of this many events.
@@ -95,20 +101,22 @@ class Judge:
         own, table = self._covariances[species.name][row], self._table(species)
         counts, x = self._bins.counts_of(row, species.name), self.estimate.values[species.name][row]
         data, response, notes, objections = own.data, own.response, list(known), list[Objection]()
-        case = Values(table, x, data, is_corrected=self._corrected)
+        has_floor = all(each.whole for each in species.members)
+        has_floor &= not self._bins.analysis.options.plug_in
+        case = Values(table, x, data, has_floor=has_floor, is_corrected=self._corrected)
         if isinstance(species, Pair):
-            notes += self._of_members(row, species)
+            members = [self._judged[row, each.name].values for each in species.members]
+            objections += unreliable_members(species, members, table, x)
             data = np.full_like(data, np.nan) if counts.normalised else data
         else:
             data = data * counts.effective / _REFERENCE_EVENTS if counts.normalised else data
             cumulants = self._cumulants(row, species, data)
             for rule in self._rules:
                 notes += list(rule(cumulants, notes))
-            has_floor = species.whole and not self._bins.analysis.options.plug_in
-            case = replace(case, events=ClassEvents(counts, species), has_floor=has_floor)
+            case = replace(case, events=ClassEvents(counts, species))
         if check is not None:
-            objections, left_open = check.against_fit(table, x, data, response)
-            response = response + left_open
+            against_fit, left_open = check.against_fit(table, x, data, response)
+            objections, response = objections + against_fit, response + left_open
         for doubt, other in self._alternatives:
             objections.append(
                 moved_by(doubt, table, x, other.values[species.name][row], data + response)
@@ -134,16 +142,6 @@ class Judge:
         return Cumulants(
             name, bins, corrected, counts, x, data, matrices, errors, diagnosis, self._corrected
         )
-
-    def _of_members(self, row: int, pair: Pair) -> list[Note]:
-        """A joint cumulant can be trusted as far as both species' own of its total order can."""
-        notes, highest = [], self._bins.analysis.order_of(pair)
-        for member in pair.members:
-            own = self._judged[row, member.name].values
-            if order := next((k for k in range(1, highest + 1) if not own[f"K{k}"].reliable), None):
-                message = f"K{order} of {member.name} is unreliable; its own warnings say why."
-                notes.append(Note("species-unreliable", message, order))
-        return notes
 
 
 def _values(

@@ -11,22 +11,27 @@ import numpy as np
 from unthin.arrays import Array
 from unthin.errors import listing
 from unthin.notes import Note
-from unthin.results.quantities import Quantities
+from unthin.results.quantities import Quantities, Table
+from unthin.results.value import Value
 from unthin.samples.cumulants import cumulants, shares
+from unthin.samples.species import Pair
 from unthin.verdict.coverage import ranges
 from unthin.verdict.evidence import Cumulants, Objection, Values
 
 #: The events that order k needs: E[Heₖ⁴]/k!², the kurtosis of what its error is estimated from.
 #: With that many, the error of a near-Gaussian number is itself known to 50%.
 EVENTS_NEEDED = (3, 15, 93, 639, 4653, 35169, 272835, 2157759)
-#: The events that have to carry an error. Plug-in errors have no floor, and so need more.
-_CARRIERS, _CARRIERS_WITHOUT_FLOOR = 0.65, 10
+#: The events that have to carry an error: with a floor that is well known, with any floor, and
+#: without one, as for plug-in errors. Below the first, the error is too large more often than not.
+_CARRIERS_KNOWN_FLOOR, _CARRIERS, _CARRIERS_WITHOUT_FLOOR = 0.04, 0.65, 10
 #: A number differs from zero if it is this many errors away, and by more than rounding.
 _SIGNIFICANT, _ROUNDING = 3, 1e-9
 #: The bias, in errors, from which a plug-in value is unreliable.
 _PLUG_IN_BIAS = 0.5
 #: A factorial cumulant of order k needs this many events with k particles or more.
 _FEWEST_REACHING = 5
+#: Below this correlation, two species are taken to have rare events of their own.
+_WEAK_CORRELATION = 0.3
 #: A simulation is said to dominate once its variance is this many times the data's.
 _SIMULATION_DOMINATES = 2
 #: More simulation is asked for at the N that hold this share of the data or more.
@@ -110,6 +115,23 @@ def plug_in_bias(case: Cumulants, earlier: Sequence[Note]) -> Iterator[Note]:
         yield Note("plug-in-bias", message, order)
 
 
+def unreliable_members(
+    pair: Pair, members: Sequence[Mapping[str, Value]], table: Table, x: Array
+) -> Iterator[Objection]:
+    """Mark Kᵢⱼ where one species' Kᵢ or the other's Kⱼ is unreliable.
+
+    Species that are strongly correlated share their rare events, and both need the order i + j.
+    """
+    is_weak = abs(table.evaluate(x)[0][table.names.index("pearson")]) < _WEAK_CORRELATION
+    for side, (member, own) in enumerate(zip(pair.members, members, strict=True)):
+        needed = table.orders
+        if is_weak:
+            needed = np.array([int(q.name[1 + side]) if q.is_cumulant else 2 for q in table.items])
+        if order := _first(~np.array([own[f"K{k + 1}"].reliable for k in range(needed.max())])):
+            why = f"K{order} of {member.name} is unreliable; its own warnings say why."
+            yield Objection("species-unreliable", needed >= order, why)
+
+
 def other_estimates(case: Values) -> Iterator[Objection]:
     """Mark what a fit's own matrix, or a doubt about a correction, moves: see `comparisons.py`."""
     yield from case.objections
@@ -144,9 +166,10 @@ def rare_multiplicity(case: Values) -> Iterator[Objection]:
 def rare_events(case: Values) -> Iterator[Objection]:
     """Mark the values whose error too few events are expected to carry."""
     if case.support:
+        needed = np.where(case.support.known_floor, _CARRIERS_KNOWN_FLOOR, _CARRIERS)
         yield Objection(
             "rare-events",
-            ~(case.support.carriers >= (_CARRIERS if case.has_floor else _CARRIERS_WITHOUT_FLOOR)),
+            ~(case.support.carriers >= (needed if case.has_floor else _CARRIERS_WITHOUT_FLOOR)),
             "the error comes from events so rare that this sample holds too few of them, or none. "
             "Use a lower order, wider classes, or more events.",
         )
@@ -175,6 +198,16 @@ def unreliable_variations(names: Sequence[str], faults: Mapping[str, Sequence[No
         f"variation {where}. Run that variation alone to see its warnings."
     )
     return Note("variation-unreliable", message, None, tuple(names))
+
+
+def variations_within_noise(names: Sequence[str]) -> Note:
+    """Name the values whose variations show nothing but chance. It marks nothing."""
+    message = (
+        f"{listing(names, len(names))}: the shifts of the variations are consistent with "
+        "statistical noise, so the systematic error may hold nothing else. `systematic_noise` "
+        "says how large noise alone makes it."
+    )
+    return Note("variations-within-noise", message)
 
 
 #: Each of these spoils every value from some order on.

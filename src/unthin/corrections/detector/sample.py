@@ -50,6 +50,10 @@ class Sample:
         """Give the histogram of a species that has one of its own."""
         return None
 
+    def equal_tracks(self, species: str, refs: Array) -> float:
+        """Give `equal_tracks` of the sums at these reference multiplicities, if that is known."""
+        return np.inf
+
     def shared_sums(self, first: str, second: str) -> CrossSums | Counts | None:
         """Give the sums of products of two species, by the names of the sums behind them."""
         return with_itself(self.counts)

@@ -16,7 +16,7 @@ from unthin.samples.counts import Counts
 from unthin.samples.cross_sums import CrossSums, between_members
 from unthin.samples.dataset import Dataset
 from unthin.samples.species import as_measured
-from unthin.samples.tracks import TrackSums
+from unthin.samples.tracks import TrackSums, equal_tracks
 
 
 @dataclass(frozen=True)
@@ -40,10 +40,11 @@ class TrackSample(Sample):
     general_method: ClassVar[str] = "expansion"
 
     def check(self, analysis: Analysis) -> None:
-        if self.tracks.order < (order := analysis.options.order):
-            raise OptionError(
-                f"the track sums go to order {self.tracks.order}; accumulate with --order {order}."
-            )
+        for each in (each for each in analysis.species if each.name in self.tracks.sums):
+            if (held := self.tracks.sums[each.name].order) < (order := analysis.order_of(each)):
+                raise OptionError(
+                    f"the track sums go to order {held}; accumulate with --order {order}."
+                )
         for name in {each.name for each in analysis.species} - self.tracks.sums.keys():
             raise OptionError(
                 f"these track sums have no joint cumulants of {name}. Accumulate them again with "
@@ -84,6 +85,9 @@ class TrackSample(Sample):
 
     def counts_of(self, species: str) -> Counts | None:
         return self.by_species.get(species)
+
+    def equal_tracks(self, species: str, refs: Array) -> float:
+        return equal_tracks(self.tracks.sums[species][np.isin(self.tracks.keys[:, 0], refs)])
 
     def shared_sums(self, first: str, second: str) -> CrossSums | None:
         """Two different species have them if one is a helper, or if they were read as a pair."""

@@ -1,26 +1,50 @@
 """Pile-up: events that are two collisions."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
+import numpy as np
+
+from unthin.algebra.series import apply
 from unthin.arrays import Array
-from unthin.corrections.correction import Correction
+from unthin.corrections.correction import Alternative, Correction
 from unthin.corrections.estimate import Estimate
-from unthin.corrections.pileup.share import Share, find_share, pileup_hint
+from unthin.corrections.pileup.assessment import Assessment, assess
+from unthin.corrections.pileup.own_efficiencies import to_common_efficiency
+from unthin.corrections.pileup.share import Share, pileup_hint
 from unthin.corrections.pileup.single_collisions import remove_pileup
 from unthin.errors import OptionError
 from unthin.notes import Note
 from unthin.options import Options
 from unthin.options.centrality import Centrality
+from unthin.samples.cumulants import cumulants
 from unthin.samples.dataset import Dataset
+
+_MODEL = "Pile-up was removed on the assumption that such an event is the sum of two collisions"
+_EFFICIENCIES = {
+    "event": "whose particles all have the efficiency of the summed --ref",
+    "collision": "each of which keeps the efficiency of its own --ref",
+}
+_OTHER_EFFICIENCY = (
+    "it matters whether the particles of a piled-up event have the efficiency of the summed --ref, "
+    "or that of their own collision. Say which, with --pileup-efficiency event or collision."
+)
 
 
 @dataclass(frozen=True)
 class Pileup(Correction):
-    """Gives each bin the cumulants of single collisions, and weights it by their number."""
+    """Gives each bin the cumulants of single collisions, and weights it by their number.
+
+    `efficiency` is None unless the user has said which holds. Only a doubt has `unseen` events.
+    """
 
     share: Share
+    assessment: Assessment
+    efficiency: str | None
+    unseen: Array = field(default_factory=lambda: np.zeros(0), compare=False)
     name = "pileup"
     mixes_bins = True
 
@@ -44,25 +68,53 @@ class Pileup(Correction):
                 "--pileup needs every event, and these sums lack those outside the classes. "
                 "Accumulate again with --pileup, or with a class that starts at 0."
             )
-        return cls(find_share(dataset.counts, options.pileup))
+        return cls(*assess(dataset.counts, options.pileup), options.pileup_efficiency)
 
     @classmethod
     def hints(cls, dataset: Dataset) -> list[Note]:
         return pileup_hint(dataset.every_reference) if dataset.counts.has_ref else []
 
     def apply(self, estimate: Estimate) -> Estimate:
-        return remove_pileup(estimate, self.share)
+        bins = estimate.bins
+        plain = {name: cumulants(sums, True) for name, sums in bins.sums.items()}
+        if self.efficiency != "collision":
+            return remove_pileup(estimate, self.share, plain, self.unseen)
+        there = {each.name: to_common_efficiency(bins, each) for each in bins.analysis.species}
+        plain = {name: apply(there[name], x) for name, x in plain.items()}
+        singles = remove_pileup(_times(there, estimate), self.share, plain, self.unseen)
+        return _times({name: np.linalg.inv(each) for name, each in there.items()}, singles)
+
+    def alternatives(self) -> list[Alternative]:
+        doubts = [
+            Alternative(
+                doubt.code,
+                doubt.why,
+                replace(self, share=replace(self.share, value=doubt.share), unseen=doubt.unseen),
+            )
+            for doubt in self.assessment.doubts
+        ]
+        if self.efficiency is None:
+            other = replace(self, efficiency="collision")
+            doubts.append(Alternative("pileup-efficiency", _OTHER_EFFICIENCY, other))
+        return doubts
 
     def moved(self, step: float) -> list[Self]:
         share = replace(self.share, value=self.share.value + step * self.share.error)
         return [replace(self, share=share)] if share.error else []
 
     def notes(self, classes: Sequence[Centrality] | None) -> list[Note]:
-        return list(self.share.notes)
+        model = Note("pileup-model", f"{_MODEL}, {_EFFICIENCIES[self.efficiency or 'event']}.")
+        return [model, *self.assessment.notes]
 
     def usable(self, refs: Array) -> tuple[Array, str]:
         below = self.share.below
         return refs < below, f"from {below:g} on, where all of them are pile-up"
 
-    def record(self) -> dict[str, float]:
-        return {"value": self.share.value, "error": self.share.error}
+    def record(self) -> dict[str, float | str]:
+        share, efficiency = self.share, self.efficiency or "event"
+        return {"value": share.value, "error": share.error, "efficiency": efficiency}
+
+
+def _times(matrices: dict[str, Array], estimate: Estimate) -> Estimate:
+    values = {name: apply(matrices[name], x) for name, x in estimate.values.items()}
+    return estimate.mapped(values, {name: {name: each} for name, each in matrices.items()})

@@ -10,21 +10,17 @@ import numpy as np
 
 from unthin import limits
 from unthin.arrays import Array, divide
-from unthin.errors import DataError, LimitError
 from unthin.notes import Note
-from unthin.options.collision import share_with_error
 from unthin.samples.counts import Counts
 
 #: A value of the reference multiplicity has no single collisions left if they are under this share.
 _NONE_LEFT = 1e-3
 #: A tail that implies more pile-up than this is taken for one of single collisions.
-_PLAUSIBLE = 0.1
+PLAUSIBLE = 0.1
 #: Without --pileup, a tail is pointed out if it has this many events, and implies under this share.
 _EVENTS_FOR_HINT, _SHARE_FOR_HINT = 20, 0.03
 #: How closely the tail has to follow T∗T, as that gets known. At first, P stands in for T.
 _TOLERANCES = (0.03, 1e-3, 1e-3)
-#: The tail contradicts a share that is this many errors too large.
-_CONTRADICTED = 5
 
 
 @dataclass(frozen=True)
@@ -39,7 +35,6 @@ class Share:
     error: float
     below: float
     kept: float
-    notes: tuple[Note, ...]
 
 
 def single_collisions(p: Array, share: float) -> Array:
@@ -51,7 +46,7 @@ def single_collisions(p: Array, share: float) -> Array:
     return t
 
 
-def _distribution(counts: Counts) -> tuple[Array, Array]:
+def distribution_of(counts: Counts) -> tuple[Array, Array]:
     """Give P(m) and its variance, from 0 to twice the highest m."""
     refs, starts = counts.bins()
     total, size = counts.weights[0].sum(), 2 * int(refs[-1]) + 1
@@ -62,7 +57,8 @@ def _distribution(counts: Counts) -> tuple[Array, Array]:
     return p, variance * (not counts.normalised)
 
 
-def _from_top(values: Array) -> Array:
+def from_top(values: Array) -> Array:
+    """Sum from each place to the end. One more place holds 0."""
     return np.append(np.cumsum(values[::-1])[::-1], 0)
 
 
@@ -72,8 +68,8 @@ def _plateau(p: Array, variance: Array, pairs: Array, tolerance: float) -> int |
     That is where its first half holds no more events than its second. One more quarter of the
     tail is then given up, to be clear of the last single collisions.
     """
-    seen, noise, expected = _from_top(p), _from_top(variance), _from_top(pairs.clip(0))
-    start = np.flatnonzero((seen < _PLAUSIBLE * expected) & (expected > 1e-4))
+    seen, noise, expected = from_top(p), from_top(variance), from_top(pairs.clip(0))
+    start = np.flatnonzero((seen < PLAUSIBLE * expected) & (expected > 1e-4))
     middle = np.searchsorted(-expected, -expected[start] / 2)
     share = expected[middle] / expected[start]
     excess = seen[start] * share - seen[middle]
@@ -82,17 +78,15 @@ def _plateau(p: Array, variance: Array, pairs: Array, tolerance: float) -> int |
     return int(np.searchsorted(-expected, -0.75 * expected[flat[0]])) if len(flat) else None
 
 
-def _estimated(p: Array, variance: Array) -> tuple[float, float]:
+def from_plateau(p: Array, variance: Array) -> tuple[float, float] | None:
+    """Estimate α and its error from a whole tail that only pile-up fills, if there is one."""
     share, error, start = 0.0, 0.0, None
     for step in range(6):  # T∗T hardly depends on α, so this settles at once
         t = single_collisions(p, share)
         if step < len(_TOLERANCES):
             start = _plateau(p, variance, np.convolve(t, t)[: len(p)], _TOLERANCES[step]) or start
         if start is None:
-            raise DataError(
-                "--pileup auto finds no tail of --ref that only pile-up fills. It needs "
-                "minimum-bias events, with no cut on that tail. Give the share as a number."
-            )
+            return None
         expected = np.convolve(t[:start], t[:start])[start:].sum()
         one_event = divide(variance.sum(), p.sum()) ** 2  # what an empty tail still allows
         share = float(divide(p[start:].sum(), expected))
@@ -100,38 +94,14 @@ def _estimated(p: Array, variance: Array) -> tuple[float, float]:
     return share, error
 
 
-def find_share(counts: Counts, given: str | float) -> Share:
-    """Take or estimate the share, and find the top bins that hold nothing but pile-up."""
-    refs, _ = counts.bins()
-    if refs[0] < 0:
-        raise DataError("--pileup needs a reference multiplicity that is never negative.")
-    if refs[-1] > limits.PILEUP_REFERENCE:
-        raise LimitError(
-            f"--pileup takes a reference multiplicity up to {limits.PILEUP_REFERENCE:,}."
-        )
-    p, variance = _distribution(counts)
-    share, error = _estimated(p, variance) if given == "auto" else share_with_error(given)
+def with_range(p: Array, share: float, error: float, end: int) -> Share:
+    """Find the top bins that hold nothing but pile-up. No event can lie at `end` or beyond."""
     singles = (1 - share) * single_collisions(p, share)
-    dominated = _from_top(singles)[:-1] < _from_top(p)[:-1] / 2
+    singles[end:] = 0
+    dominated = from_top(singles)[:-1] < from_top(p)[:-1] / 2
     empty = np.flatnonzero(dominated & (singles <= _NONE_LEFT * p) & (singles != p))
     below = int(empty[0]) if len(empty) else len(p)
-    notes = []
-    too_many, piled = -singles[below:].sum(), (p - singles)[below:].sum()
-    allowed = np.sqrt(piled * variance.sum() + (piled * divide(error, share)) ** 2)
-    if too_many > _CONTRADICTED * allowed + 0.01 * piled:
-        message = (
-            f"A share of {share:g} would put {piled:.3g} of the events at --ref ≥ {below}, and "
-            "there "
-            f"are {p[below:].sum():.3g}. Unless a cut removed them, the share is too large."
-        )
-        notes.append(Note("pileup-too-large", message))
-    if refs[0] > 1 and p[int(refs[0]) : int(refs[0]) + 3].sum() > p.max() / 2:
-        message = (
-            f"The data start abruptly at --ref = {refs[0]:g}, as after a trigger. Pile-up with a "
-            "collision below that is not removed, and the share is that of two above it."
-        )
-        notes.append(Note("pileup-threshold", message))
-    return Share(share, error, below, float(p[:below].sum()), tuple(notes))
+    return Share(share, error, below, float(p[:below].sum()))
 
 
 def pileup_hint(counts: Counts) -> list[Note]:
@@ -139,7 +109,7 @@ def pileup_hint(counts: Counts) -> list[Note]:
     refs, _ = counts.bins()
     if len(refs) < 20 or refs[0] < 0 or refs[-1] > limits.PILEUP_REFERENCE:
         return []
-    p, variance = _distribution(counts)
+    p, variance = distribution_of(counts)
     pairs = np.convolve(p[: len(p) // 2 + 1], p[: len(p) // 2 + 1])
     if (start := _plateau(p, variance, pairs, _TOLERANCES[0])) is None:
         return []

@@ -10,7 +10,6 @@ from unthin.algebra.terms import Terms, terms_of
 from unthin.arrays import Array
 from unthin.corrections.estimate import Estimate, Gradient
 from unthin.corrections.pileup.share import Share, single_collisions
-from unthin.samples.cumulants import cumulants
 
 #: A bin has cumulants of its own if this share of its events, and this many, are single collisions.
 _SINGLE_SHARE, _SINGLE_EVENTS = 0.7, 20
@@ -104,29 +103,46 @@ def _trend(refs: Array, weight: Array, x: Array, good: Array) -> Array:
     return np.asarray(lined[~good])
 
 
-def remove_pileup(estimate: Estimate, pileup: Share) -> Estimate:
-    """Give each bin the cumulants of single collisions, and weight it by their number."""
-    bins, share = estimate.bins, pileup.value
-    refs, total = bins.refs.astype(int), estimate.weight.sum() / pileup.kept
-    p = estimate.weight / total
+def _with_unseen(refs: Array, p: Array, unseen: Array) -> tuple[Array, Array]:
+    """Add the events below a trigger. Gives the new bins after the old, and the shares of all."""
+    every = np.append(refs, np.setdiff1d(np.flatnonzero(unseen), refs))
+    shares = np.pad(p, (0, len(every) - len(p))) + np.append(unseen, 0)[every.clip(max=len(unseen))]
+    return every, shares / (1 + unseen.sum())
+
+
+def remove_pileup(
+    estimate: Estimate, pileup: Share, plain_values: dict[str, Array], unseen: Array
+) -> Estimate:
+    """Give each bin the cumulants of single collisions, and weight it by their number.
+
+    The equation is linear in moments, so it takes the bins' plug-in cumulants, `plain_values`.
+    `unseen` has the share of further events at each low m. With any, the result has no slopes.
+    """
+    bins, share, own = estimate.bins, pileup.value, slice(len(estimate.bins))
+    total = estimate.weight.sum() / pileup.kept
+    refs, p = _with_unseen(bins.refs.astype(int), estimate.weight / total, unseen)
     singles = (1 - share) * single_collisions(np.bincount(refs, p), share)[refs]
-    events = next(iter(bins.sums.values())).effective * singles / p
+    effective = next(iter(bins.sums.values())).effective
+    events = np.pad(effective, (0, len(p) - len(bins)), constant_values=np.inf) * singles / p
     good = (singles > _SINGLE_SHARE * p) & (events >= _SINGLE_EVENTS)
     if bins.analysis.options.plug_in:  # the conventional numbers, as far as they are defined
         good = singles > 0.01 * p
     if not good.any():
         good = singles > _SINGLE_SHARE * p
     corrections, values = {}, {}
-    for name, sums in bins.sums.items():
-        plain = cumulants(sums, True)  # the equation is linear in moments, so it takes these
-        corrections[name] = [SingleCollisions(sums.terms, refs, p, plain[:, :-1], share, good)]
+    for name, plain in plain_values.items():
+        if len(p) > len(bins):
+            x = np.pad(plain, ((0, len(p) - len(bins)), (0, 0)))
+            plain = np.vstack([plain, _trend(refs, p, x, np.arange(len(p)) < len(bins))])
+        terms = bins.sums[name].terms
+        corrections[name] = [SingleCollisions(terms, refs, p, plain[:, :-1], share, good)]
         corrected = np.column_stack([corrections[name][0].values, plain[:, -1]])
         if plain[:, -1].any():  # ⟨N₊ + N₋⟩ is a mean of its own
             corrections[name].append(
                 SingleCollisions(terms_of(1), refs, p, plain[:, -1:], share, good)
             )
             corrected[:, -1] = corrections[name][1].values[:, 0]
-        values[name] = corrected + good[:, None] * (estimate.values[name] - plain)
+        values[name] = corrected[own] + good[own, None] * (estimate.values[name] - plain[own])
 
     def step_back(gradient: Gradient) -> Gradient:
         results = np.unique(gradient.result)
@@ -143,4 +159,4 @@ def remove_pileup(estimate: Estimate, pileup: Share) -> Estimate:
             np.repeat(results, len(refs)), np.tile(np.arange(len(refs)), len(results)), slopes
         )
 
-    return estimate.followed_by(singles * total, values, step_back)
+    return estimate.followed_by((singles / p)[own] * estimate.weight, values, step_back)

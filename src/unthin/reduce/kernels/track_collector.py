@@ -76,11 +76,12 @@ class TrackCollector:
 
     def _set_up(self, plan: Plan) -> None:
         raised = max(plan.order, min(plan.order + 2, _FOR_RESPONSE))
-        order = raised if plan.for_response else plan.order
+        own = max(plan.order, limits.LEAST_TRACK_ORDER)
+        order = max(raised, own) if plan.for_response else own
         self._signed = SignedAccumulator(terms_of(order), len(self.usual), weighted=self._weighted)
         self.places |= {name: (self._signed, i) for i, name in enumerate(self.usual)}
         for name in self._given:
-            self._include(name, [name], plan.order)
+            self._include(name, [name], own)
             self._include(as_measured(name), [name], plan.order)
             if plan.for_response:
                 self._include(by_sign(name), [f"+ {name}", f"- {name}"], order)

@@ -1,0 +1,75 @@
+"""Keeping each value independent of the higher orders that are asked for with it.
+
+A fit for higher orders has more terms, which would add their noise to the lower orders too. So
+K1…K4 come from a run to order 4, K5 and K6 from one to order 6, and so on.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import reduce
+
+import numpy as np
+
+from unthin.arrays import Array
+from unthin.errors import listing
+from unthin.notes import Note, distinct
+from unthin.options import Options
+from unthin.responses.detector import Detector, before_fit, simulations
+from unthin.results.result import PlainResult, changed
+from unthin.uncertainty.rare_events import components
+
+
+def has_fit(options: Options, detectors: Sequence[Detector]) -> bool:
+    """Tell whether a fit to a simulation may shape the values or their errors."""
+    matrices = simulations(before_fit(detectors) or detectors)
+    return bool(matrices) and options.method in ("auto", "smooth")
+
+
+def order_by_order(
+    run: Callable[[int], list[PlainResult]], order: int, *, with_fit: bool
+) -> list[PlainResult]:
+    """Call `run` with each order that needs a fit of its own, and join the results."""
+    orders = [*range(4, order if with_fit else 0, 2), order]
+    return [reduce(_joined, own) for own in zip(*map(run, orders), strict=True)]
+
+
+def _joined(low: PlainResult, high: PlainResult) -> PlainResult:
+    """Take from `high` only the quantities that `low` lacks."""
+    if low.values.keys() == high.values.keys():  # a pair
+        return low
+    order, higher = (
+        len(low.covariance),
+        tuple(name for name in high.values if name not in low.values),
+    )
+    notes = [replace(n, values=(*n.values, *higher)) if n.spoils else n for n in low.warnings]
+    values = high.values | low.values
+    if any(note.spoils for note in notes):
+        values |= {name: replace(values[name], reliable=False) for name in higher}
+    for note in high.warnings:
+        if own := tuple(name for name in note.values if name in higher):
+            message = note.message.replace(f"{listing(note.values)}: ", f"{listing(own)}: ", 1)
+            notes.append(Note(note.code, message, note.spoils and max(note.spoils, order + 1), own))
+        elif not note.values:
+            notes.append(note)
+    said = {(note.code, note.message): note for note in reversed(notes)}
+    return changed(
+        high,
+        method=low.method,
+        values=values,
+        covariance=_with_block(high.covariance, low.covariance),
+        warnings=distinct(said[note.code, note.message] for note in notes),
+        stages={name: own | low.stages.get(name, {}) for name, own in high.stages.items()},
+        variations=tuple(
+            replace(ours, values=ours.values | theirs.values)
+            for ours, theirs in zip(high.variations, low.variations, strict=True)
+        ),
+    )
+
+
+def _with_block(whole: Array, block: Array) -> Array:
+    """Give a covariance another first block. Each component keeps its correlations."""
+    size, joined = len(block), whole.copy()
+    old, new = components(np.stack([whole[:size, :size], block]))
+    joined[size:, :size] = whole[size:, :size] @ np.linalg.pinv(old, rcond=1e-30).T @ new.T
+    joined[:size, size:], joined[:size, :size] = joined[size:, :size].T, block
+    return joined
