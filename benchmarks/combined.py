@@ -35,7 +35,8 @@ def summary(rows):
     reliable, missed, needless = rows.T
     return (
         f"{len(rows)} quantities; reliable {reliable.mean():.1%}; reliable and beyond 3 errors "
-        f"{missed.mean():.2%}, at most {missed.max():.2%}; flagged though sound {needless.mean():.1%}"
+        f"{missed.mean():.2%}, at most {missed.max():.2%}; flagged though sound "
+        f"{needless.mean():.1%}"
     )
 
 

@@ -141,7 +141,7 @@ class Setting:
         return np.where(total > 1e-16, total, 0)
 
     def _collisions(self, rng):
-        """Each collision's event and own ref, its numbers [collision, side], and each event's ref."""
+        """Each collision's event, own ref and numbers [collision, side]; and each event's ref."""
         events = int(self.events)
         event = np.append(np.arange(events), np.flatnonzero(rng.random(events) < self.pileup))
         p = self.of_sources.sum(axis=1)

@@ -34,7 +34,7 @@ _COLLAPSED = 0.8
 #: The verdict allows for a Fano factor this many errors higher, unless that is under this much.
 _ROOM, _SURE_FANO = 3, 0.01
 #: A floor is known if that could raise it by under this factor.
-_FLOOR_KNOWN = 1.7
+_FLOOR_KNOWN = 4
 #: A Poisson number of this mean is as good as Gaussian.
 _GAUSSIAN = 1000.0
 #: Where under a handful of events carry a component, its floor has this margin.

@@ -23,7 +23,7 @@ from unthin.verdict.evidence import Cumulants, Objection, Values
 EVENTS_NEEDED = (3, 15, 93, 639, 4653, 35169, 272835, 2157759)
 #: The events that have to carry an error: with a floor that is well known, with any floor, and
 #: without one, as for plug-in errors. Below the first, the error is too large more often than not.
-_CARRIERS_KNOWN_FLOOR, _CARRIERS, _CARRIERS_WITHOUT_FLOOR = 0.04, 0.65, 10
+_CARRIERS_KNOWN_FLOOR, _CARRIERS, _CARRIERS_WITHOUT_FLOOR = 0.015, 0.2, 10
 #: A number differs from zero if it is this many errors away, and by more than rounding.
 _SIGNIFICANT, _ROUNDING = 3, 1e-9
 #: The bias, in errors, from which a plug-in value is unreliable.
