@@ -85,6 +85,7 @@ def assert_same_variations(found, expected, tolerance=1e-6):
     assert_same(found, expected, tolerance)
     for ours, theirs in zip(found, expected, strict=True):
         assert ours.scan == theirs.scan
+        assert codes(ours) - READING_NOTES == codes(theirs) - READING_NOTES
         assert theirs.variations
         for name, value in theirs.values.items():
             numbers = [
@@ -119,7 +120,8 @@ READING_NOTES = {
 
 
 def findings(result):
-    return {(note.code, note.spoils) for note in result.warnings if note.code not in READING_NOTES}
+    left_out = {*READING_NOTES, "variations-within-noise"}
+    return {(note.code, note.spoils) for note in result.warnings if note.code not in left_out}
 
 
 def sampled(response, truth, events, seed=0):

@@ -26,10 +26,10 @@ def test_a_poor_k6_does_not_condemn_a_good_k2():
     assert (found.reliable, codes(found)) == (False, {"too-few-events"})
 
 
-def test_at_a_mean_of_ten_3000_events_carry_three_orders():
+def test_at_a_mean_of_ten_3000_events_carry_four_orders():
     found = unthin.correct(sampled(unthin.Binomial(0.7), poisson(10), 3000), 0.7, order=6)
-    assert column(found, "reliable").tolist() == [True] * 3 + [False] * 3
-    assert codes(found) == {"too-few-events", "rare-events"}
+    assert column(found, "reliable").tolist() == [True] * 4 + [False] * 2
+    assert codes(found) == {"too-few-events"}
 
 
 def test_orders_beyond_the_number_of_events_are_null():

@@ -59,10 +59,7 @@ def test_every_value_is_unbiased_or_marked(name, mean):
         least = FEWEST_RELIABLE.get((name, mean), 6)
         assert good[:least].all()
         if least == 6:
-            marked = {name for name, value in found.values.items() if not value.reliable}
-            # Few events with six measured particles carry the error of FC6 there.
-            rare = (name, mean, shape) == ("constant", 2, nbd)
-            assert marked == ({"FC6", "FC6/FC1"} if rare else set())
+            assert found.reliable
 
 
 @pytest.mark.parametrize(

@@ -49,7 +49,7 @@ def within_noise(shifts: Array, noise: Array) -> Array:
     """Tell for each quantity whether a χ² finds its shifts [variation, quantity] to be chance."""
     from scipy.special import chdtrc
 
-    chi2 = np.sum(np.where(shifts == 0, 0, shifts / noise) ** 2, axis=0)
+    chi2 = np.sum(np.where(shifts == 0, 0, divide(shifts, noise, np.inf)) ** 2, axis=0)
     count = np.count_nonzero(noise > 0, axis=0)
     return np.asarray((count > 0) & (chdtrc(count, chi2) > _LEAST_CHANCE))
 
