@@ -175,6 +175,7 @@ from unthin.options import types
 FUNCTIONS = {
     "show": ("Show", ()),
     "accumulate": ("Accumulate", ("data", "output")),
+    "calibrate": ("Calibrate", ("simulation", "output")),
     "correct": ("Correct", ("data", "response")),
     "unfold": ("Unfold", ("data", "response")),
     "response": ("Examine", ()),

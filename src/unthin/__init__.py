@@ -4,6 +4,7 @@ Start with `correct`. The names below, and `unthin.algebra`, are the whole publi
 """
 
 from unthin import algebra
+from unthin.api.calibrate import calibrate
 from unthin.api.correct import accumulate, correct, unfold
 from unthin.api.results import Examination, Result, Results
 from unthin.api.show import load, show
@@ -51,6 +52,7 @@ __all__ = [
     "__version__",
     "accumulate",
     "algebra",
+    "calibrate",
     "closure",
     "correct",
     "examine",

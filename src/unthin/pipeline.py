@@ -4,7 +4,9 @@ from collections.abc import Sequence
 
 from unthin.corrections.class_average import ClassAverage
 from unthin.corrections.correction import Correction
+from unthin.corrections.given_maps import GivenMaps
 from unthin.corrections.pileup import Pileup
+from unthin.corrections.simulation import Simulation
 from unthin.corrections.volume import Volume
 from unthin.notes import Note
 from unthin.options import Options
@@ -13,6 +15,8 @@ from unthin.samples.dataset import Dataset
 
 #: Those before the average see each value of the reference multiplicity, and the others each class.
 CORRECTIONS: tuple[type[Correction], ...] = (
+    GivenMaps,
+    Simulation,
     Pileup,
     ClassAverage,
     Volume,
@@ -42,4 +46,5 @@ def corrections_for(
 def records_of(corrections: Sequence[Correction]) -> dict[str, object]:
     """Describe each correction for a result's `inputs`, and give None for one that was not made."""
     records = {each.name: each.record() for each in corrections}
-    return {kind.name: records.get(kind.name) for kind in CORRECTIONS if not kind.in_measured}
+    later = (kind for kind in CORRECTIONS if not (kind.in_measured or kind.is_of_detector))
+    return {kind.name: records.get(kind.name) for kind in later}

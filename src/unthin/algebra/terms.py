@@ -6,7 +6,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from unthin.algebra.moments import cumulants_from_moments, moments_from_cumulants
-from unthin.algebra.series import apply, with_unit
+from unthin.algebra.series import apply, stirling, with_unit
 from unthin.arrays import Array
 
 #: From this many series on, a loop over their terms is faster than a matrix for each.
@@ -100,6 +100,21 @@ class Terms:
         for first, second, whole, factor in self._recurrence:
             out[whole] += factor * given[first] * out[second]
         return np.moveaxis(out, 0, -1)
+
+    def moments_of_one(self, cumulants: Array) -> Array:
+        """Compute 1 and the moments from a single set of cumulants.
+
+        dM = M dK is a triangular system, which is quicker to solve where there are many terms.
+        """
+        system = -self.multiplier(self.series(cumulants, 0) * self.degrees)
+        system[np.diag_indices(self.size)] = np.maximum(self.degrees, 1)
+        return np.asarray(np.linalg.solve(system, self.degrees == 0) * self.factorials)
+
+    def stirling(self, kind: int) -> Array:
+        """Build the matrix that takes cumulants to factorial ones (1), or those back (2)."""
+        table = np.eye(self.order + 1)
+        table[1:, 1:] = stirling(self.order, kind)
+        return np.asarray(table[self.indices[1:, None], self.indices[None, 1:]].prod(axis=-1))
 
     def cumulants(self, moments: Array) -> Array:
         """Compute cumulants from moments."""

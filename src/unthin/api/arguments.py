@@ -28,6 +28,7 @@ _MAIN = {
     "closure": "truth response assume method order plug_in events toys simulated simulated_truth "
     "fit iterations strength degree seed",
     "simulate": "events",
+    "calibrate": "simulation output order classes workers scheduler executor",
 }
 _RAISES = """OptionError
     If an option is unknown, out of range, or at odds with another or with the data.

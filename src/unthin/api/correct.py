@@ -12,15 +12,17 @@ import numpy as np
 
 from unthin.api.arguments import given_to, record, takes_options
 from unthin.api.keywords import AccumulateKeywords, CorrectKeywords, UnfoldKeywords
-from unthin.api.preparation import Preparation, Setup
+from unthin.api.preparation import Preparation
 from unthin.api.results import Results, public_results
 from unthin.api.run_record import shareable, what_shaped
+from unthin.api.setups import Setup
 from unthin.arrays import Json
 from unthin.assembly import distribution
 from unthin.assembly.classes_and_methods import Assembly
 from unthin.assembly.data_checks import check_method
-from unthin.assembly.orders import has_fit, order_by_order
+from unthin.assembly.orders import cut_to, has_fit, order_by_order
 from unthin.assembly.systematic_errors import Comparison
+from unthin.calibration.deviations import order_with_residual
 from unthin.errors import OptionError, OutputError
 from unthin.farm.all_inputs import sources_of
 from unthin.farm.sums_file import write_sums
@@ -78,22 +80,33 @@ def correct(
     preparation = Preparation(Options.of("correct", given), "correct")
     labels = dict(preparation.options.label or {})
     notes = overlay_notes(preparation.options)  # a bad file is refused before the work
-    whole, results, records = preparation.read(), list[PlainResult](), dict[str, object]()
-    with progress("variants", len(preparation.setups)) as advance:
-        for point in preparation.points:
-            scan, order = recorded(point[0].variant.scan), preparation.options.order
-            run = partial(_compared, point, whole, records, advance)
-            with_fit = any(has_fit(setup.variant.options, setup.detectors) for setup in point)
-            own = order_by_order(run, order, with_fit=with_fit)
-            results += [changed(result, scan=scan, labels=labels) for result in own]
+    whole, records = preparation.read(), dict[str, object]()
+    results = [changed(each, labels=labels) for each in corrected(preparation, whole, records)]
     chosen = preparation.options
     further = {
         "labels": labels,
         "systematics": (chosen.systematics or "paired") if chosen.vary else None,
         **records,
     }
-    everything = _with_record(results, "correct", given, preparation, whole, further)
+    everything = with_record(results, "correct", given, preparation, whole, further)
     return with_view(with_notes(everything, notes), chosen.view)
+
+
+def corrected(
+    preparation: Preparation, whole: Dataset, records: dict[str, object]
+) -> list[PlainResult]:
+    """Analyse every variant of what was read. `records` gets those of the corrections."""
+    results, order = [], preparation.options.order
+    with progress("variants", len(preparation.setups)) as advance:
+        for point in preparation.points:
+            with_residual = any(s.calibration and s.calibration.residuals for s in point)
+            with_fit = any(has_fit(setup.variant.options, setup.detectors) for setup in point)
+            highest = order_with_residual(order) if with_residual else order
+            run = partial(_compared, point, whole, records, advance)
+            own = order_by_order(run, highest, with_fit=with_fit or with_residual)
+            own = [cut_to(each, order) for each in own] if highest > order else own
+            results += [changed(each, scan=recorded(point[0].variant.scan)) for each in own]
+    return results
 
 
 def _compared(
@@ -110,15 +123,18 @@ def _compared(
     comparison = Comparison(assembly, options.systematics or "paired")
     for setup in variations:
         comparison.add(setup.variant, _assembly(setup, whole, order))
-        advance(order == options.order)
-    advance(order == options.order)
+        advance(order >= options.order)
+    advance(order >= options.order)
     return comparison.results()
 
 
 def _assembly(setup: Setup, whole: Dataset, order: int) -> Assembly:
     """Give one variant its own data set, with what it shares with the others."""
     own = replace(whole.ways[setup.plan.key], shared=whole.shared, skipped=whole.skipped)
-    options = replace(setup.variant.options, order=order)
+    own, options = (
+        replace(own, calibration=setup.calibration),
+        replace(setup.variant.options, order=order),
+    )
     if options.anti_response is not None and not (own.counts.has_anti or own.by_species):
         raise OptionError("there is a response for antiparticles, and the data have none (--anti).")
     setup.find_edges(own)
@@ -166,7 +182,7 @@ def unfold(
     preparation = Preparation(chosen, "unfold")
     dataset, law = preparation.read(), preparation.setups[0].detectors[0].responses[0]
     results = distribution.unfold(with_warnings(dataset), law, chosen)
-    return _with_record(results, "unfold", given, preparation, dataset, {})
+    return with_record(results, "unfold", given, preparation, dataset, {})
 
 
 @takes_options("accumulate")
@@ -213,7 +229,7 @@ def accumulate(
     return dataset
 
 
-def _with_record(
+def with_record(
     results: list[PlainResult],
     command: str,
     given: dict[str, Any],

@@ -39,8 +39,21 @@ class _Reading(TypedDict, total=False):
 
 
 class _Running(TypedDict, total=False):
+    simulation: types.DataLike | None
+    true_select: str | Sequence[str] | None
+    true_charge: str | None
+    true_species: Mapping[str, str] | None
+    true_n: str | None
+    true_anti: str | None
+    match: str | None
+    axis: Mapping[str, str | Sequence[Any]] | None
+    simulation_define: Mapping[str, str | float] | None
+    simulation_weight: str | None
+    residual: bool | None
+    calibration: types.CalibrationLike | None
     pileup: str | float | None
     classes: types.ClassesLike | None
+    bin_width_correction: bool
     scan: Mapping[str, Sequence[Any]] | None
     vary: Mapping[str, Sequence[Any]] | None
     config: types.PathLike | None
@@ -65,6 +78,42 @@ class AccumulateKeywords(_Reading, _Running, total=False):
     blocks: int
 
 
+class CalibrateKeywords(TypedDict, total=False):
+    n: str | None
+    anti: str | None
+    counts: str | None
+    ref: str | None
+    event: str | None
+    charge: str | None
+    bins: str | None
+    decimal: str | None
+    select: str | Sequence[str] | ArrayLike | None
+    cut: str | Sequence[str] | None
+    define: Mapping[str, str | float] | None
+    species: Mapping[str, str] | None
+    mixed: Sequence[str | Sequence[str]] | None
+    chunk_size: int | None
+    true_select: str | Sequence[str] | None
+    true_charge: str | None
+    true_species: Mapping[str, str] | None
+    true_n: str | None
+    true_anti: str | None
+    match: str | None
+    axis: Mapping[str, str | Sequence[Any]] | None
+    simulation_define: Mapping[str, str | float] | None
+    simulation_weight: str | None
+    order: int
+    classes: types.ClassesLike | None
+    bin_width_correction: bool
+    scan: Mapping[str, Sequence[Any]] | None
+    vary: Mapping[str, Sequence[Any]] | None
+    data: types.DataLike | None
+    config: types.PathLike | None
+    workers: int | None
+    scheduler: str | None
+    executor: Executor | None
+
+
 class CorrectKeywords(_Reading, _Running, ShowKeywords, total=False):
     anti_response: types.ResponsesLike | None
     efficiency: types.EfficiencyLike | None
@@ -74,11 +123,11 @@ class CorrectKeywords(_Reading, _Running, ShowKeywords, total=False):
     measured_axis: str | None
     lost_events: bool
     fit: str | None
+    pileup_efficiency: str | None
     volume: str | None
     method: str
     plug_in: bool
     min_events: int | None
-    bin_width_correction: bool
     bootstrap: int | None
     subsamples: int | None
     seed: int | None
@@ -113,16 +162,48 @@ class ClosureKeywords(TypedDict, total=False):
     toys: int | None
     simulated: float | None
     simulated_truth: types.TruthLike | None
+    n: str | None
+    anti: str | None
+    counts: str | None
+    ref: str | None
+    event: str | None
+    charge: str | None
+    bins: str | None
     events: float | None
+    decimal: str | None
+    select: str | Sequence[str] | ArrayLike | None
+    cut: str | Sequence[str] | None
+    define: Mapping[str, str | float] | None
+    species: Mapping[str, str] | None
+    mixed: Sequence[str | Sequence[str]] | None
+    chunk_size: int | None
     efficiency: types.EfficiencyLike | None
     fit: str | None
+    simulation: types.DataLike | None
+    true_select: str | Sequence[str] | None
+    true_charge: str | None
+    true_species: Mapping[str, str] | None
+    true_n: str | None
+    true_anti: str | None
+    match: str | None
+    axis: Mapping[str, str | Sequence[Any]] | None
+    simulation_define: Mapping[str, str | float] | None
+    simulation_weight: str | None
+    residual: bool | None
     order: int
     method: str
     plug_in: bool
+    classes: types.ClassesLike | None
+    bin_width_correction: bool
     seed: int | None
     iterations: int | None
     strength: float | None
     degree: int | None
+    scan: Mapping[str, Sequence[Any]] | None
+    config: types.PathLike | None
+    workers: int | None
+    scheduler: str | None
+    executor: Executor | None
 
 
 class SimulateKeywords(TypedDict, total=False):

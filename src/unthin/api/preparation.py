@@ -1,18 +1,17 @@
 """Before any data are read: the classes, detectors and plan of every variant, all checked."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 from typing import Any
 
-import numpy as np
-
+from unthin.api.calibrations import Calibrator, is_stored
+from unthin.api.setups import Setup, signature
 from unthin.arrays import Json
 from unthin.assembly.data_checks import check_method
+from unthin.calibration.calibration import Calibrations
 from unthin.errors import OptionError, UnthinError, listing, unknown
 from unthin.farm.all_inputs import reduce_all, sources_of
 from unthin.farm.earlier_sums import stored_recipe
-from unthin.farm.sums_file import is_sums
-from unthin.files import locate
 from unthin.formats.opener import is_path
 from unthin.loading.class_files import read_classes
 from unthin.loading.class_templates import class_templates, for_class
@@ -22,9 +21,7 @@ from unthin.loading.model_texts import files_of
 from unthin.notes import Note, distinct
 from unthin.options import Options
 from unthin.options.centrality import Centrality
-from unthin.options.collision import CollisionOptions
 from unthin.options.detector import DetectorOptions
-from unthin.options.estimation import EstimationOptions
 from unthin.options.name_value_pairs import number_or_text
 from unthin.options.percentiles import Percentiles
 from unthin.options.record import recorded
@@ -34,38 +31,20 @@ from unthin.pipeline import check_corrections, needs_every_event
 from unthin.reduce.plan import Plan, plan_for
 from unthin.reduce.reading_warnings import with_empty_events
 from unthin.responses.detector import Detector
-from unthin.responses.models import Model
 from unthin.samples.dataset import Dataset
 from unthin.samples.species import USUAL
+from unthin.simulation.plan import SimulationPlan, has_truth, simulation_plan
 
 _RECIPE = ("define", "scan", "vary")
-
-
-@dataclass
-class Setup:
-    """What one variant needs. With `percentiles`, the classes are stand-ins until they are read."""
-
-    variant: Variant
-    percentiles: Percentiles | None
-    classes: tuple[Centrality, ...] | None
-    detectors: list[Detector]
-    plan: Plan
-
-    def find_edges(self, dataset: Dataset) -> None:
-        """Turn the percentiles into classes, by the selected events of this data set."""
-        if self.percentiles is not None:
-            if not dataset.counts.has_ref:
-                raise OptionError("classes need a reference multiplicity (--ref).")
-            refs, starts = dataset.counts.bins()
-            weight = np.add.reduceat(dataset.counts.weights[0], starts) if len(refs) else refs
-            self.classes, self.percentiles = self.percentiles.classes(refs, weight), None
 
 
 class Preparation:
     """`points` has the setups at each point of the scan: the default, and then its variations."""
 
     def __init__(self, options: Options, command: str) -> None:
-        self._command, self.sources = command, sources_of(options.data)
+        has_no_data = command == "calibrate" and options.data is None
+        self._command, self.sources = command, [] if has_no_data else sources_of(options.data)
+        self._calibrator = Calibrator(options, self.sources)
         if options.mask is not None and (len(self.sources) > 1 or options.resume):
             raise OptionError("a boolean array selects the rows of one input, without --resume.")
         self._stored = stored_recipe(self.sources)
@@ -77,7 +56,7 @@ class Preparation:
         with Library(options.reading) as self._library:
             self.points = [list(map(self._setup, point)) for point in variants_of(self.options)]
         self.setups = [setup for point in self.points for setup in point]
-        if not self._stored:
+        if not self._stored and command != "calibrate":
             self._check_changes()
         self._check_view()
         if options.systematics and not self.options.vary:
@@ -100,26 +79,40 @@ class Preparation:
                 if percentiles
                 else read_classes(options, self._library.notes)
             )
-            detectors = (
-                self._detectors_for(options, classes) if self._command != "accumulate" else []
-            )
-            plan, used = plan_for(options, classes, self._library)
+            check_corrections(options, classes)
+            detectors = self._detectors_for(options, classes)
+            plan, simulated = self._plans_for(variant, classes)
             for template in class_templates(options):
                 specs = [for_class(template, classes, i) for i in range(len(classes or ()))]
                 self._library.check_titles(template, classes or (), specs)
-            check_corrections(options, classes)
         except UnthinError as error:
             raise type(error)(f"with {variant}: {error}" if str(variant) else str(error)) from None
-        self._used |= used
         self.files += plan.maps.files if plan.maps else []
         self._class_files += [] if percentiles else files_of(options.classes)
-        return Setup(variant, percentiles, classes, detectors, plan)
+        return Setup(variant, percentiles, classes, detectors, plan, simulated)
+
+    def _plans_for(
+        self, variant: Variant, classes: Sequence[Centrality] | None
+    ) -> tuple[Plan, SimulationPlan | None]:
+        """Plan how to read the data, and the simulation."""
+        options, simulated = variant.options, None
+        of_data = self._calibrator.for_data(options, variant.reading_key(with_classes=True))
+        plan, used = plan_for(of_data, classes, self._library)
+        self._used |= used
+        if options.is_calibrated and (options.calibration is None or has_truth(options)):
+            simulated, used = simulation_plan(options, classes, self._library)
+            self._used |= used
+        return plan, simulated
 
     def _detectors_for(
         self, options: Options, classes: Sequence[Centrality] | None
     ) -> list[Detector]:
         """Build the detectors, once for all the variants that have the same."""
+        if self._command in ("accumulate", "calibrate"):
+            return []
         check_method(options)
+        if options.is_calibrated:
+            return [Detector()]
         key = (classes, *(id(getattr(options, each.name)) for each in fields(DetectorOptions)))
         if key not in self._detectors:
             self._detectors[key], files = detectors_of(options, classes)
@@ -129,7 +122,7 @@ class Preparation:
     def _check_changes(self) -> None:
         """Refuse a variation that equals its default, and a scan with two equal points."""
         marks = (
-            [list(map(_signature, point)) for point in self.points]
+            [list(map(signature, point)) for point in self.points]
             if len(self.setups) > 1
             else [[""]]
         )
@@ -151,7 +144,7 @@ class Preparation:
         options, first = self.options, self.setups[0]
         known = self._names_to_show()
         asked: dict[str, Any] = {"axis": [options.against], "scanned name": options.at}
-        if all(is_path(s) and not is_sums(locate.split(str(s))[0]) for s in self.sources):
+        if all(is_path(source) and not is_stored(source) for source in self.sources):
             asked["species"] = options.only
         if first.classes and isinstance(options.centrality, list):
             asked["class"] = [c for c in options.centrality if isinstance(number_or_text(c), str)]
@@ -181,6 +174,11 @@ class Preparation:
                 plan, default = plans.setdefault(key, setup.plan), point[0].plan.key
                 if default not in (key, *plan.compared_with):
                     plans[key] = replace(plan, compared_with=(*plan.compared_with, default))
+        for setup in self.setups:
+            if own := setup.simulated:
+                key, defaults = setup.plan.key, plans[setup.plan.key].compared_with
+                measured = replace(own.measured, key=key, compared_with=defaults)
+                setup.simulated = replace(own, measured=measured)
         return list(plans.values())
 
     def _needs_of_all(self) -> dict[str, Any]:
@@ -204,19 +202,18 @@ class Preparation:
 
     @property
     def _by_class(self) -> bool:
-        return bool(
-            self._stored.get("by_class") or any(setup.plan.classes for setup in self.setups)
-        )
+        return bool(self._stored.get("by_class") or any(map(_reads_by_class, self.setups)))
 
     def _first_pass(self) -> None:
         """Where efficiencies depend on percentiles, find the edges from the events alone."""
-        waiting = [setup for setup in self.setups if setup.percentiles and setup.plan.classes]
+        waiting = [setup for setup in self.setups if setup.percentiles and _reads_by_class(setup)]
         if not waiting:
             return
-        if self._command == "accumulate":
+        if self._command != "correct":
+            cause = "each job would find its own percentiles"
+            cause = cause if self._command == "accumulate" else "percentiles are the data's"
             raise OptionError(
-                "the efficiencies depend on the class, and each job would find its own "
-                "percentiles. "
+                f"the efficiencies depend on the class, and {cause}. "
                 "Run `unthin correct` with these percentiles on a fair part of the data, and give "
                 "the edges that it prints, as in --classes 430,360,250."
             )
@@ -225,15 +222,22 @@ class Preparation:
                 "percentiles with efficiencies by class read the data twice, so they need a file."
             )
         plans = [replace(plan, events_only=True, compared_with=()) for plan in self._plans()]
+        self._calibrator.look_ahead(self.setups)
         ways = reduce_all(self.sources, plans, self.options).ways
         with self._library:
             for setup in waiting:
                 setup.find_edges(ways[setup.plan.key])
-                setup.plan, _ = plan_for(setup.variant.options, setup.classes, self._library)
+                setup.plan, setup.simulated = self._plans_for(setup.variant, setup.classes)
+
+    def calibrate(self) -> Calibrations | None:
+        """Fix the classes, and give each setup its calibration if it has one."""
+        self._first_pass()
+        self._plans()
+        return self._calibrator.calibrate(self.setups)
 
     def read(self) -> Dataset:
         """Read all the data, once. Each setup then finds its own under `plan.key`."""
-        self._first_pass()
+        self.calibrate()
         dataset = reduce_all(self.sources, self._plans(), self.options)
         events = {setup.plan.key: setup.variant.options.events for setup in self.setups}
         first, *others = (
@@ -262,12 +266,17 @@ class Preparation:
             *self.files,
             *self._library.files,
             *self._class_files,
+            *self._calibrator.files,
         ]
 
     def _notes(self) -> list[Note]:
         unused = [name for name in self.options.define or () if name not in self._used]
         message = f"No option uses the defined name(s) {listing(unused)}."
         return [*self._library.notes, *[Note("option-unused", message)] * bool(unused)]
+
+
+def _reads_by_class(setup: Setup) -> bool:
+    return bool(setup.plan.classes or setup.variant.options.is_calibrated)
 
 
 def _with_recipe(options: Options, recipe: Json) -> Options:
@@ -284,28 +293,3 @@ def _with_recipe(options: Options, recipe: Json) -> Options:
         if name in recipe
     }
     return replace(options, **merged)
-
-
-def _signature(setup: Setup) -> str:
-    """Describe all that can make the results of two variants differ."""
-    options, reading = setup.variant.options, setup.plan.reading
-    roles = {role: str(reading.formulas.get(text, text)) for role, text in reading.named.items()}
-    axes = [
-        str(reading.formulas.get(v))
-        for m in (setup.plan.maps.every if setup.plan.maps else [])
-        for v in m.variables
-    ]
-    later = [
-        each.name
-        for group in (DetectorOptions, EstimationOptions, CollisionOptions)
-        for each in fields(group)
-    ]
-    others = {
-        name: recorded(getattr(options, name)) for name in (*later, "events", "weight", "ref")
-    }
-    responses = [each for detector in setup.detectors for each in detector.responses]
-    if responses:
-        others["response"] = [
-            each.spec() if isinstance(each, Model) else id(each) for each in responses
-        ]
-    return repr([setup.plan.settings(), roles, axes, others])

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from unthin.api.preparation import Setup
+from unthin.api.setups import Setup
+from unthin.api.simulation_record import simulation_record
 from unthin.arrays import Json
 from unthin.files import locate
 from unthin.options.reading import CLASS_INDEX
@@ -48,6 +49,7 @@ def what_shaped(setup: Setup, dataset: Dataset, whole: Dataset) -> Json:
         "maps": _maps(setup),
         "efficiencies": list(dataset.controls.get("efficiency", {}).values()),
         "reference": _reference(dataset),
+        "simulation": simulation_record(setup),
     }
 
 

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Unpack
 
 from unthin.api.arguments import given_to, record, takes_options
+from unthin.api.calibrate import closure_of_simulation
 from unthin.api.keywords import ClosureKeywords, ExamineKeywords, SimulateKeywords
 from unthin.api.results import Examination, Results, public_results
 from unthin.assembly.data_checks import check_method
 from unthin.errors import OptionError, ResponseError
 from unthin.files.atomic import atomically, make_folder
 from unthin.formats.opener import is_path
+from unthin.loading.config import OF_SIMULATED_CLOSURE
 from unthin.loading.detectors import as_response
 from unthin.loading.model_texts import files_of
 from unthin.notes import Note
@@ -70,9 +73,13 @@ def examine(response: ResponseLike, **options: Unpack[ExamineKeywords]) -> Exami
 
 @takes_options("closure")
 def closure(
-    truth: TruthLike, response: ResponseLike | None = None, **options: Unpack[ClosureKeywords]
+    truth: TruthLike | None = None,
+    response: ResponseLike | None = None,
+    **options: Unpack[ClosureKeywords],
 ) -> Results:
     """Put a known truth through a detector and a correction, and show what comes back.
+
+    With a `simulation` in place of the truth, one half of its events corrects the other.
 
     Parameters
     ----------
@@ -83,6 +90,7 @@ def closure(
     Results
         Each value has its `truth`. With toys, the value and its errors are means over them, and
         it also has `spread`, `coverage`, `pull_mean`, `pull_width` and `reliable_share`.
+        With a simulation, the errors are those of the difference from the truth.
 
     Raises
     ------
@@ -101,13 +109,24 @@ def closure(
     """
     given = given_to("closure", {"truth": truth, "response": response, **options})
     chosen = Options.of("closure", given)
+    if chosen.simulation is not None:
+        _refuse(given, ("assume", "toys", "events"), "is for toys, and not for --simulation")
+        return closure_of_simulation(chosen, given)
+    if chosen.truth is None:
+        raise OptionError("give --truth, or --simulation. See --help for an example.")
+    _refuse(given, OF_SIMULATED_CLOSURE - {"config"}, "needs --simulation")
     if chosen.response is None:
         raise OptionError("a closure test needs a response (--response or --efficiency).")
     check_method(chosen)
     results, detector = closure_test(chosen)
-    sources = (truth, chosen.response, chosen.assume, chosen.simulated_truth)
+    sources = (chosen.truth, chosen.response, chosen.assume, chosen.simulated_truth)
     files = [file for each in sources for file in files_of(each)]
     return public_results(results, record("closure", [], given, files), detector)
+
+
+def _refuse(given: Mapping[str, object], keys: Iterable[str], why: str) -> None:
+    for key in (key for key in keys if given.get(key) is not None):
+        raise OptionError(f"{key.replace('_', '-')} {why}.")
 
 
 @takes_options("simulate")

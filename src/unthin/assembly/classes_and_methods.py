@@ -78,7 +78,8 @@ class Assembly:
     @property
     def _later_steps(self) -> list[Correction]:
         """The corrections that were asked for, beyond the detector's."""
-        return [each for each in self.analysis.corrections if not each.in_measured]
+        every = self.analysis.corrections
+        return [each for each in every if not (each.in_measured or each.is_of_detector)]
 
     def _notes_on_class(self, index: int) -> list[Note]:
         notes, analysis, events = [], self.analysis, self._events[index]
@@ -103,11 +104,20 @@ class Assembly:
         """Give the values after the detector's correction and the later ones, if there are any."""
         stages: dict[tuple[int, str], dict[str, dict[str, Value]]] = defaultdict(dict)
         every, later = self.analysis.corrections, self._later_steps
-        steps = {"efficiency": later} if later and self.estimate else {}
-        steps |= {c.name: later[i:] for i, c in enumerate(later, 1) if steps and c.is_stage}
-        for step, not_yet in steps.items():
+
+        def up_to(count: int) -> list[Correction]:
+            return [each for each in every if all(each is not c for c in later[count:])]
+
+        steps = {
+            name: [earlier if each is own else each for each in up_to(0)]
+            for own in every
+            for name, earlier in own.earlier_stages().items()
+        }
+        steps |= {"efficiency": up_to(0)} if later else {}
+        steps |= {each.name: up_to(i) for i, each in enumerate(later, 1) if each.is_stage}
+        for step, corrections in steps.items() if self.estimate else ():
             assert self.estimate is not None
-            analysis = self.estimate.bins.analysis.with_only(c for c in every if c not in not_yet)
+            analysis = self.estimate.bins.analysis.with_only(corrections)
             sample = self.everything.usable(analysis)
             for key, values in _plain_values(sample, analysis, self._corrects).items():
                 stages[key][step] = values

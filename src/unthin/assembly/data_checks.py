@@ -7,7 +7,7 @@ from unthin.methods import METHODS
 from unthin.options import Options
 from unthin.responses.detector import Detector
 from unthin.samples.counts import ANTI, N
-from unthin.samples.dataset import Dataset
+from unthin.samples.dataset import CALIBRATION, Dataset
 from unthin.samples.species import usual_species
 
 #: The methods whose weights come from a formula, which knows of no lost events.
@@ -49,6 +49,35 @@ def check_data(dataset: Dataset, detector: Detector, options: Options) -> None:
         raise DataError("the numbers of particles and of antiparticles cannot be negative.")
     if detector.responses:
         _check_response(dataset, detector, options)
+
+
+def check_calibration(dataset: Dataset) -> None:
+    """Refuse sums that another calibration has weighted, and data unlike the simulation."""
+    calibration, counts = dataset.calibration, dataset.counts
+    weighted_by = dataset.settings.get(CALIBRATION)
+    if weighted_by and not calibration:
+        raise OptionError(
+            "these sums were accumulated with a calibration, which holds their residual and their "
+            "errors. Give it here too, with --calibration."
+        )
+    if not calibration:
+        return
+    if dataset.tracks is not None and weighted_by != calibration.digest:
+        raise OptionError(
+            f"these sums were accumulated with {'another' if weighted_by else 'no'} calibration. "
+            "Give the one that `accumulate` had, or accumulate again with this one."
+        )
+    if counts.has_ref != calibration.has_ref:
+        raise OptionError(
+            f"only the {'data have' if counts.has_ref else 'simulation has'} a reference "
+            "multiplicity. Name it in both with --ref, or use `--ref none`."
+        )
+    if tuple(sorted(dataset.settings.get("species", ()))) != calibration.species:
+        raise OptionError("the calibration was made for other species than these data have.")
+    if not calibration.species and not counts.has_anti and calibration.maps.kinds != (1,):
+        raise OptionError(
+            "the simulation has antiparticles, and the data have no charges (--charge or --anti)."
+        )
 
 
 def _check_response(dataset: Dataset, detector: Detector, options: Options) -> None:

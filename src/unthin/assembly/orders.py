@@ -4,7 +4,7 @@ A fit for higher orders has more terms, which would add their noise to the lower
 K1…K4 come from a run to order 4, K5 and K6 from one to order 6, and so on.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from functools import reduce
 
@@ -15,7 +15,9 @@ from unthin.errors import listing
 from unthin.notes import Note, distinct
 from unthin.options import Options
 from unthin.responses.detector import Detector, before_fit, simulations
-from unthin.results.result import PlainResult, changed
+from unthin.results.quantities import BY_NAME
+from unthin.results.result import PlainResult, changed, measured_on_demand
+from unthin.results.value import Value
 from unthin.uncertainty.rare_events import components
 
 
@@ -33,6 +35,33 @@ def order_by_order(
     return [reduce(_joined, own) for own in zip(*map(run, orders), strict=True)]
 
 
+def cut_to(result: PlainResult, order: int) -> PlainResult:
+    """Leave out the quantities above an order, which only a correction has needed."""
+
+    def lower(values: dict[str, Value]) -> dict[str, Value]:
+        return {name: value for name, value in values.items() if BY_NAME[name].order <= order}
+
+    values = lower(result.values)
+    size = sum(BY_NAME[name].is_cumulant for name in values)
+    notes = (_about(note, values) if note.values else note for note in result.warnings)
+    lowered = replace(
+        changed(result, measured={}),
+        values=values,
+        covariance=result.covariance[:size, :size],
+        warnings=tuple(filter(None, notes)),
+        stages={name: lower(own) for name, own in result.stages.items()},
+        variations=tuple(replace(each, values=lower(each.values)) for each in result.variations),
+    )
+    return measured_on_demand(lowered, lambda: lower(result.measured))
+
+
+def _about(note: Note, names: Collection[str]) -> Note | None:
+    """Keep a warning to those of its values that are among these, if there are any."""
+    own = tuple(name for name in note.values if name in names)
+    message = note.message.replace(f"{listing(note.values)}: ", f"{listing(own)}: ", 1)
+    return Note(note.code, message, note.spoils, own) if own else None
+
+
 def _joined(low: PlainResult, high: PlainResult) -> PlainResult:
     """Take from `high` only the quantities that `low` lacks."""
     if low.values.keys() == high.values.keys():  # a pair
@@ -41,14 +70,18 @@ def _joined(low: PlainResult, high: PlainResult) -> PlainResult:
         len(low.covariance),
         tuple(name for name in high.values if name not in low.values),
     )
-    notes = [replace(n, values=(*n.values, *higher)) if n.spoils else n for n in low.warnings]
+    repeated = {note.code for note in high.warnings if not note.values}
+    notes = [
+        replace(note, values=(*note.values, *higher)) if note.spoils else note
+        for note in low.warnings
+        if note.values or note.code not in repeated
+    ]
     values = high.values | low.values
     if any(note.spoils for note in notes):
         values |= {name: replace(values[name], reliable=False) for name in higher}
     for note in high.warnings:
-        if own := tuple(name for name in note.values if name in higher):
-            message = note.message.replace(f"{listing(note.values)}: ", f"{listing(own)}: ", 1)
-            notes.append(Note(note.code, message, note.spoils and max(note.spoils, order + 1), own))
+        if own := _about(note, higher):
+            notes.append(replace(own, spoils=note.spoils and max(note.spoils, order + 1)))
         elif not note.values:
             notes.append(note)
     said = {(note.code, note.message): note for note in reversed(notes)}

@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from unthin.assembly.data_checks import check_data
+from unthin.assembly.data_checks import check_calibration, check_data
 from unthin.corrections.analysis import NO_CLASS, Analysis
 from unthin.corrections.detector.counted_events import PERFECT
+from unthin.corrections.simulation.counted_events import detectors_for
 from unthin.errors import OptionError
 from unthin.notes import Note
 from unthin.options import Options
@@ -27,6 +28,9 @@ def set_up(
 ) -> tuple[Analysis, list[Note]]:
     """Check that the data allow what is asked. Also gives the warnings for every class."""
     counts = dataset.counts
+    check_calibration(dataset)
+    if dataset.calibration and dataset.tracks is None:
+        detectors = detectors_for(dataset, classes, by_ref=options.bin_width_correction)
     for detector in detectors:
         check_data(dataset, detector, options)
     every: Sequence[Centrality | None] = classes or [None]
@@ -35,7 +39,9 @@ def set_up(
     if len(detectors) not in (1, len(every)):
         raise OptionError(f"there are {len(detectors)} responses for {len(every)} class(es).")
     species = species_of(dataset, options.mixed)
-    fitting = [_for_numbers(detector, counts.numbers, species) for detector in detectors]
+    fitting = list(detectors)
+    if not dataset.calibration:
+        fitting = [_for_numbers(detector, counts.numbers, species) for detector in detectors]
     own = [fitting[i % len(fitting)] for i in range(len(every))]
     corrections, notes = corrections_for(dataset, options, classes)
     analysis = Analysis(options, every, own, species, corrections)

@@ -8,16 +8,19 @@ import numpy as np
 
 from unthin.arrays import Array
 from unthin.assembly.classes_and_methods import Assembly
+from unthin.assembly.shared_response import response_correlation
 from unthin.corrections.influence import source_of
 from unthin.errors import OptionError, listing
 from unthin.notes import Note, distinct
 from unthin.options.record import recorded
 from unthin.options.variants import Variant
 from unthin.results.plain import number
+from unthin.results.quantities import BY_NAME
 from unthin.results.result import PlainResult, Variation, changed
 from unthin.results.value import Value, VariedValue
 from unthin.samples.species import Reported
 from unthin.uncertainty.systematics import (
+    correlated_error,
     nested_error,
     paired_share,
     source_error,
@@ -25,9 +28,6 @@ from unthin.uncertainty.systematics import (
     within_noise,
 )
 from unthin.verdict.rules import unreliable_variations, variations_within_noise
-
-#: The options that can give a variation another detector, whose error is then independent.
-_DETECTOR = ("response", "anti_response")
 
 
 def _column(values: dict[str, Value], names: Iterable[str], part: str) -> Array:
@@ -57,8 +57,6 @@ class Comparison:
             )
         assert variant.source is not None
         paired = [self._paired(varied, each) for each in species]
-        ours, theirs = self._default.analysis.options, varied.analysis.options
-        other_detector = any(getattr(ours, key) is not getattr(theirs, key) for key in _DETECTOR)
         for i, (default, result) in enumerate(zip(self._results, results, strict=True)):
             row, place = divmod(i, len(species))
 
@@ -70,7 +68,9 @@ class Comparison:
             error, share = nested_error(*both("error")), paired[place]
             if share is not None:
                 first, second = both("response_error")
-                of_response = np.hypot(first, second) if other_detector else first - second
+                orders = np.array([BY_NAME[name].order for name in default.values])
+                correlation = response_correlation(self._default, varied, row, orders)
+                of_response = correlated_error(first, second, correlation)
                 error = np.hypot(np.sqrt(share[row]) * np.hypot(*both("data_error")), of_response)
             elif self._rule == "paired":
                 self._unpaired[variant.source] = None

@@ -11,7 +11,7 @@ from unthin.api.results import Examination, Results
 from unthin.errors import OptionError, OutputError
 from unthin.files import locate
 from unthin.loading.model_texts import files_of
-from unthin.notes import Note
+from unthin.notes import Note, distinct
 from unthin.options import Options, checked, flags_of, with_responses
 from unthin.reduce.reading_warnings import with_warnings
 from unthin.report import output
@@ -123,11 +123,7 @@ def _response(given: Given) -> None:
 
 
 def _closure(given: Given) -> None:
-    def call(keywords: Given) -> Results:
-        truth = _required(keywords, "truth", "--truth")
-        return unthin.closure(truth, **keywords)
-
-    _report("closure", given, call)
+    _report("closure", given, lambda keywords: unthin.closure(**keywords))
 
 
 def _show(given: Given) -> None:
@@ -154,6 +150,19 @@ def _accumulate(given: Given) -> None:
     print(f"{path}: {dataset.counts.events:,.0f} events from {len(dataset.sources)} input(s)")
 
 
+def _calibrate(given: Given) -> None:
+    keywords, _ = _keywords("calibrate", given)
+    paths = _required(keywords, "output", "-o FILE.calibration")
+    made = unthin.calibrate(output=paths, **keywords)
+    for note in distinct(
+        [*given.get("notes", ()), *(n for own in made.variants for n in own.notes)]
+    ):
+        print(warning_line(note), file=sys.stderr)
+    print(
+        f"{', '.join(paths)}: {len(made.variants)} variant(s) from {made.events:,} simulated events"
+    )
+
+
 def _reproduce(given: Given) -> None:
     keywords, _ = _keywords("reproduce", given)
     print(unthin.reproduce(_required(keywords, "folder", "a folder"), **keywords), end="")
@@ -164,7 +173,8 @@ COMMANDS = {
         "True cumulants with errors. Without a response, those of the data as measured.",
         "unthin correct protons.csv --efficiency 0.7 -o cumulants.pdf\n"
         "unthin correct protons.csv --response matrix.root:response --order 6 --format json\n"
-        "unthin correct tracks.root --classes 300,350,380 -o report.html",
+        "unthin correct tracks.root --classes 300,350,380 -o report.html\n"
+        "unthin correct data.root --simulation mc.root --true-charge mc_charge --axis pt=mc_pt",
         _correct,
     ),
     "show": Command(
@@ -187,7 +197,8 @@ COMMANDS = {
     "closure": Command(
         "Put a known truth through a response and a correction; show what comes back.",
         "unthin closure --truth poisson:mean=40 --response gaussian:eff=0.7,alpha=2 --assume 0.7\n"
-        "unthin closure --truth poisson:mean=40 --efficiency 0.7 --events 1e7 --toys 2000",
+        "unthin closure --truth poisson:mean=40 --efficiency 0.7 --events 1e7 --toys 2000\n"
+        "unthin closure --config analysis.toml --simulation mc.root -o closure.pdf",
         _closure,
     ),
     "simulate": Command(
@@ -196,6 +207,11 @@ COMMANDS = {
         "unthin simulate matrix --response beta-binomial:eff=0.7,alpha=150 -o matrix.root\n"
         "unthin simulate tracks --anti-truth poisson:mean=4 --ref 300,400 -o tracks.root",
         _simulate,
+    ),
+    "calibrate": Command(
+        "Read a simulation once, for `correct` and `accumulate` to use.",
+        "unthin calibrate --config analysis.toml -o detector.calibration -o maps.root",
+        _calibrate,
     ),
     "accumulate": Command(
         "Reduce events to a small file of sums, which `correct` merges.",

@@ -7,14 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from unthin import limits
 from unthin.arrays import Array
 from unthin.corrections.correction import Correction
 from unthin.options import Options
 from unthin.options.centrality import Centrality, in_class
 from unthin.responses.detector import Detector
 from unthin.responses.models import is_plain_binomial
-from unthin.samples.species import Reported
+from unthin.samples.species import Reported, order_of
 
 #: The class index of a reference multiplicity that lies in no class.
 NO_CLASS = -1
@@ -66,8 +65,7 @@ class Analysis:
 
     def order_of(self, species: Reported) -> int:
         """Give the highest order of a species, or the highest total order of a pair."""
-        order = self.options.order
-        return order if len(species.members) == 1 else min(order, limits.MIXED_ORDER)
+        return order_of(species, self.options.order)
 
     def class_of(self, refs: Array) -> Array:
         """Find the index of the class that holds each reference multiplicity."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, Self
 
@@ -16,6 +16,7 @@ from unthin.options.centrality import Centrality
 from unthin.samples.dataset import Dataset
 
 if TYPE_CHECKING:
+    from unthin.corrections.bins import Bins
     from unthin.corrections.estimate import Estimate
 
 
@@ -31,6 +32,20 @@ class Alternative:
     correction: Correction
 
 
+@dataclass(frozen=True)
+class Shift:
+    """How far a doubt would move each species' x in the bins, as [bin, k].
+
+    `errors` are the independent errors of that, as [error, bin, k]. The verdict knows the `code`.
+    """
+
+    code: str
+    sizes: Mapping[str, Array]
+    errors: Mapping[str, Array]
+    #: What its warning says of this case.
+    detail: str = ""
+
+
 class Correction(ABC):
     """One step from an `Estimate` to the next. Only `name`, `make` and `apply` have to be given."""
 
@@ -43,6 +58,8 @@ class Correction(ABC):
     mixes_bins: ClassVar[bool] = False
     #: Whether it reads a helper species.
     needs_helper: ClassVar[bool] = False
+    #: It completes the detector's correction, and so belongs to the stage `efficiency`.
+    is_of_detector: ClassVar[bool] = False
 
     @classmethod
     def check(cls, options: Options, classes: Sequence[Centrality] | None) -> None:
@@ -66,6 +83,21 @@ class Correction(ABC):
     def moved(self, step: float) -> list[Self]:
         """Copy it once for each uncertain parameter, with that moved by `step` times its error."""
         return []
+
+    def errors(self, bins: Bins) -> Mapping[str, Array]:
+        """Give what its uncertain inputs do to the bins, as [error, bin, k] for each species.
+
+        That is quicker than `moved` where there are many.
+        """
+        return {}
+
+    def shifts(self, bins: Bins) -> list[Shift]:
+        """List the doubts whose effect it has measured."""
+        return []
+
+    def earlier_stages(self) -> dict[str, Correction]:
+        """Give itself at any stage before its end, by the name of that stage."""
+        return {}
 
     def alternatives(self) -> list[Alternative]:
         """List its doubts."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from itertools import product
 
@@ -97,6 +97,19 @@ class Estimate:
         total = np.zeros((len(self.weight), *parts.shape[1:]))
         np.add.at(total, gradient.result, parts)
         return total
+
+    def shifted(self, species: str, of_bins: Mapping[str, Array]) -> Array:
+        """Carry shifts [..., bin, k] of each species to those of this one, as [..., row, k]."""
+        gradient = self.gradient(species)
+        rows = gradient.result == np.arange(len(self.weight))[:, None]
+        parts = (
+            np.einsum(
+                "pij,...pj->...pi", slopes, np.nan_to_num(of_bins[name][..., gradient.row, :])
+            )
+            for name, slopes in gradient.slopes.items()
+            if name in of_bins
+        )
+        return np.asarray(rows @ sum(parts))
 
     def slopes(self, species: str, through: str) -> Array:
         """Give how each row's x of a species depends on one in the bins: [row, bin, i, j]."""

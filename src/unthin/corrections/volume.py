@@ -5,7 +5,7 @@ generating function at the mean number of sources, and rⱼ = κⱼ[sources]/⟨
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -30,6 +30,7 @@ _MODEL = (
 _ASSUMPTIONS = {
     "sources": "whose number has the cumulants in the file of classes. Those must be averaged over "
     "the reference multiplicity as the data are, and are taken as exact.",
+    "simulation": "whose number has the cumulants of the simulation's npart in each class.",
     "proxy": "each of which gives a Poisson number of the proxy's particles. Correlations among "
     "those, as from decays or from selecting the class on them, bias the result.",
 }
@@ -37,9 +38,14 @@ _ASSUMPTIONS = {
 
 @dataclass(frozen=True)
 class Volume(Correction):
-    """The rⱼ come from the "sources" of each class, or from a "proxy" in the data."""
+    """The rⱼ come from the "sources" of each class, or from a "proxy" in the data.
+
+    Where the sources are a simulation's, `simulated` has their cumulants as [class, k], and then
+    each independent error of those.
+    """
 
     kind: str
+    simulated: Array | None = field(default=None, compare=False)
     name = "volume"
     is_stage, needs_helper = False, True
 
@@ -48,26 +54,28 @@ class Volume(Correction):
         proxy, order = options.volume_proxy, options.order
         if proxy and proxy == options.ref and options.bin_width_correction:
             raise OptionError("--volume-proxy cannot be --ref, which is constant in each bin.")
-        wanted = ", ".join(["npart", *NPART_KEYS[: order - 1]])
-        for each in classes or [Centrality(0, label="of all events")]:
-            if options.volume and not (
-                (each.npart or 0) > 0 and len(each.npart_cumulants) >= order - 1
-            ):
-                raise OptionError(
-                    f"--volume sources at order {order} needs a file of classes with {wanted}. The "
-                    f"class {each} does not have them all."
-                )
+        if options.volume and not (options.is_calibrated and classes):
+            check_sources(classes, order)
 
     @classmethod
     def make(cls, dataset: Dataset, options: Options) -> Self | None:
         if "volume proxy" not in dataset.settings:
-            return cls(options.volume) if options.volume else None
+            simulated = dataset.calibration.sources if dataset.calibration else np.empty(0)
+            own = simulated.swapaxes(0, 1) if simulated.size else None
+            return cls(options.volume, own) if options.volume else None
         if options.volume:
             raise OptionError("these sums have a volume proxy, so --volume cannot apply to them.")
         return cls("proxy")
 
     def notes(self, classes: Sequence[Centrality] | None) -> list[Note]:
-        return [Note("volume-model", f"{_MODEL}, {_ASSUMPTIONS[self.kind]}")]
+        assumption = _ASSUMPTIONS[self.kind if self.simulated is None else "simulation"]
+        return [Note("volume-model", f"{_MODEL}, {assumption}")]
+
+    def moved(self, step: float) -> list[Self]:
+        if self.simulated is None:
+            return []
+        cumulants, *errors = self.simulated
+        return [replace(self, simulated=(cumulants + step * each)[None]) for each in errors]
 
     def record(self) -> str:
         return self.kind
@@ -77,7 +85,7 @@ class Volume(Correction):
         analysis, values, slopes = estimate.bins.analysis, {}, {}
         by_proxy = self.kind == "proxy"
         ratios, slope = (
-            _of_proxy(estimate.values[PROXY]) if by_proxy else (_of_sources(analysis), None)
+            _of_proxy(estimate.values[PROXY]) if by_proxy else (self._of_sources(analysis), None)
         )
         for name in (each.name for each in analysis.reported):
             x, terms = estimate.values[name], estimate.bins.sums[name].terms
@@ -90,16 +98,33 @@ class Volume(Correction):
                 slopes[name][PROXY] = np.pad(through, ((0, 0), (0, 1), (0, 0)))
         return estimate.mapped(values, slopes)
 
+    def _of_sources(self, analysis: Analysis) -> Array:
+        """Give r[class, j − 1], and NaN for the orders that a class does not have."""
+        order = analysis.options.order
+        ratios = np.zeros((len(analysis.classes), order))
+        for i in analysis.shown:
+            each = analysis.classes[i]
+            assert each is not None
+            own = [each.npart, *each.npart_cumulants, *[np.nan] * order]
+            ratios[i] = (own if self.simulated is None else self.simulated[0, i])[:order]
+            ratios[i] /= ratios[i, 0] ** np.arange(1.0, order + 1)
+        return ratios
 
-def _of_sources(analysis: Analysis) -> Array:
-    """Give r[class, j − 1] from the classes."""
-    order, shown = analysis.options.order, len(analysis.shown)
-    ratios = np.zeros((len(analysis.classes), order))
-    for row, each in zip(ratios, analysis.classes[:shown], strict=False):
-        assert each is not None
-        row[:] = [each.npart, *each.npart_cumulants[: order - 1]]
-        row /= row[0] ** np.arange(1.0, order + 1)
-    return ratios
+
+def has_sources(centrality: Centrality, order: int) -> bool:
+    """Tell whether a class has the cumulants of its sources up to this order."""
+    return (centrality.npart or 0) > 0 and len(centrality.npart_cumulants) >= order - 1
+
+
+def check_sources(classes: Sequence[Centrality] | None, order: int) -> None:
+    """Refuse classes that lack them."""
+    wanted = ", ".join(["npart", *NPART_KEYS[: order - 1]])
+    for each in classes or [Centrality(0, label="of all events")]:
+        if not has_sources(each, order):
+            raise OptionError(
+                f"--volume sources at order {order} needs a file of classes with {wanted}, or a "
+                f"simulation with whole numbers in a column npart. The class {each} has neither."
+            )
 
 
 def _of_proxy(x: Array) -> tuple[Array, Array]:

@@ -86,6 +86,13 @@ def reduce_all(sources: Sequence[object], plans: Sequence[Plan], running: Runnin
     return merger.total()
 
 
+def parts_of(source: Any, running: Running, inputs: int) -> int:
+    """Say into how many parts one of so many inputs is split, so that every worker has some."""
+    path = locate.split(os.fspath(source))[0] if is_path(source) else ""
+    is_large = os.path.isfile(path) and os.path.getsize(path) >= _SPLIT_BYTES
+    return -(-(running.workers or 1) // inputs) if is_large and locate.is_root_file(path) else 1
+
+
 def _check_distinct(sources: Sequence[Any]) -> None:
     seen = set()
     for source in filter(is_path, sources):
@@ -111,7 +118,7 @@ class _Runner:
     ) -> None:
         self._plans, self._running, self._executor = plans, running, executor
         self._advance, self._stopped = advance, False
-        self._parts = -(-(running.workers or 1) // inputs)
+        self._inputs = inputs
         resume = running.resume
         self._checkpoints = None if resume is None else Checkpoints(resume, plans)
 
@@ -148,9 +155,7 @@ class _Runner:
 
     def _submit(self, job: _Job, path: str) -> None:
         source = job.source
-        on_disk = os.path.isfile(path)
-        large = on_disk and os.path.getsize(path) >= _SPLIT_BYTES and locate.is_root_file(path)
-        parts = self._parts if large else 1
+        on_disk, parts = os.path.isfile(path), parts_of(source, self._running, self._inputs)
         local = self._running.scheduler is None and self._running.executor is None
         job.reports = local
         for i in range(parts):

@@ -9,6 +9,7 @@ from unthin.notes import Note, distinct
 from unthin.samples.counts import Counts, CountsBuffer
 from unthin.samples.cross_sums import CrossSums
 from unthin.samples.dataset import Dataset, SharedKey, Source
+from unthin.samples.keyed_sums import KeyedSums, add_by_name
 from unthin.samples.tracks import TrackSums
 
 
@@ -23,6 +24,7 @@ class _Way:
         self._notes: tuple[Note, ...] = ()
         self._tally: Counter[str] = Counter()
         self._controls: dict[str, Counter[str]] = defaultdict(Counter)
+        self._map_use: dict[str, KeyedSums] = {}
 
     def add(self, part: Dataset) -> None:
         self._counts.add(part.counts)
@@ -38,6 +40,7 @@ class _Way:
         self._tally.update(part.tally)
         for name, table in part.controls.items():
             self._controls[name].update(table)
+        add_by_name(self._map_use, part.map_use)
 
     def total(self, first: Dataset, notes: list[Note]) -> Dataset:
         return replace(
@@ -49,6 +52,7 @@ class _Way:
             tally=dict(self._tally),
             by_species={name: buffer.total() for name, buffer in self._by_species.items()},
             controls={name: dict(table) for name, table in self._controls.items()},
+            map_use=self._map_use,
         )
 
 

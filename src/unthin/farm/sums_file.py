@@ -1,27 +1,16 @@
 """The .sums file: a zip of one JSON document and plain .npy arrays. See docs/sums-format.md."""
 
-import hashlib
-import io
-import json
 import os
-import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import fields, replace
 
-import numpy as np
-
-from unthin import limits
 from unthin.arrays import Array, Json
 from unthin.errors import DataError
-from unthin.files.atomic import atomically
-from unthin.files.blame import naming
-from unthin.files.decode import check_archive
-from unthin.files.locate import require
+from unthin.files.archives import arrays_in, opened_archive, write_archive
 from unthin.notes import Note
 from unthin.samples.counts import Counts
 from unthin.samples.cross_sums import CrossSums
 from unthin.samples.dataset import Dataset, Source
+from unthin.samples.keyed_sums import KeyedSums
 from unthin.samples.sums import Sums
 from unthin.samples.tracks import TrackSums
 from unthin.version import __version__
@@ -47,7 +36,7 @@ def _put_counts(arrays: dict[str, Array], folder: str, counts: Counts) -> dict[s
     return {name: bool(getattr(counts, name)) for name in _FLAGS}
 
 
-def _put_fields(arrays: dict[str, Array], folder: str, sums: Sums | CrossSums) -> None:
+def _put_fields(arrays: dict[str, Array], folder: str, sums: Sums | CrossSums | KeyedSums) -> None:
     arrays |= {f"{folder}/{each.name}": getattr(sums, each.name) for each in fields(sums)}
 
 
@@ -57,8 +46,11 @@ def _put_way(arrays: dict[str, Array], folder: str, way: Dataset) -> Json:
         arrays[f"{folder}tracks/keys"] = way.tracks.keys
         for species, sums in way.tracks.sums.items():
             _put_fields(arrays, f"{folder}tracks/{species}", sums)
+    for name, use in way.map_use.items():
+        _put_fields(arrays, f"{folder}map_use/{name}", use)
     return {
         "key": way.key,
+        "map_use": list(way.map_use),
         "settings": way.settings,
         "tally": way.tally,
         "controls": way.controls,
@@ -91,48 +83,19 @@ def write_sums(dataset: Dataset, path: str | os.PathLike[str]) -> None:
             _put_counts(arrays, f"shared/{i}", sums)
         else:
             _put_fields(arrays, f"shared/{i}", sums)
-    members = {f"{name}.npy": _encoded(array) for name, array in arrays.items()}
-    index["sha256"] = {name: hashlib.sha256(data).hexdigest() for name, data in members.items()}
-    with (
-        atomically(path) as temporary,
-        zipfile.ZipFile(temporary, "w", zipfile.ZIP_DEFLATED) as file,
-    ):
-        file.writestr(_INDEX, json.dumps(index, indent=1))
-        for name, data in members.items():
-            file.writestr(name, data)
-
-
-def _encoded(array: Array) -> bytes:
-    buffer = io.BytesIO()
-    np.save(buffer, np.ascontiguousarray(array, dtype="<f8"), allow_pickle=False)
-    return buffer.getvalue()
-
-
-@contextmanager
-def _opened(path: str) -> Iterator[tuple[zipfile.ZipFile, Json]]:
-    with naming(path):
-        require(path)
-        check_archive(path, 32 * limits.CELLS)
-        with zipfile.ZipFile(path) as file:
-            index = json.loads(file.read(_INDEX))
-            if index["format"] > FORMAT:
-                raise DataError(
-                    f"it has the newer format {index['format']}, and this unthin reads up to "
-                    f"format {FORMAT}. Upgrade unthin."
-                )
-            yield file, index
+    write_archive(path, _INDEX, index, arrays)
 
 
 def read_recipe(path: str) -> Json:
     """Read only the definitions, scans and variations."""
-    with _opened(path) as (_, index):
+    with opened_archive(path, _INDEX, FORMAT) as (_, index):
         return dict(index.get("recipe", {}))
 
 
 def read_sums(path: str) -> Dataset:
     """Read the file, and check every part against its digest. Older formats lack some keys."""
-    with _opened(path) as (file, index):
-        arrays = {name: _decoded(file, name, digest) for name, digest in index["sha256"].items()}
+    with opened_archive(path, _INDEX, FORMAT) as (file, index):
+        arrays = arrays_in(file, index)
         shared = {
             (first, a, second, b): CrossSums(*_fields(arrays, f"shared/{i}", CrossSums))
             if a
@@ -153,19 +116,14 @@ def read_sums(path: str) -> Dataset:
         )
 
 
-def _decoded(file: zipfile.ZipFile, name: str, digest: str) -> Array:
-    data = file.read(name)
-    if hashlib.sha256(data).hexdigest() != digest:
-        raise DataError(f"it is damaged: {name} does not match its checksum.")
-    return np.asarray(np.load(io.BytesIO(data), allow_pickle=False), dtype=float)
-
-
-def _fields(arrays: dict[str, Array], folder: str, kind: type[Sums | CrossSums]) -> list[Array]:
-    return [arrays[f"{folder}/{each.name}.npy"] for each in fields(kind)]
+def _fields(
+    arrays: dict[str, Array], folder: str, kind: type[Sums | CrossSums | KeyedSums]
+) -> list[Array]:
+    return [arrays[f"{folder}/{each.name}"] for each in fields(kind)]
 
 
 def _counts(arrays: dict[str, Array], folder: str, flags: dict[str, bool]) -> Counts:
-    keys, entries, weights = (arrays[f"{folder}/{name}.npy"] for name in _COUNTS)
+    keys, entries, weights = (arrays[f"{folder}/{name}"] for name in _COUNTS)
     if len(keys) != len(entries) or keys.shape[1] < 3 or weights.shape[1:] != entries.shape:
         raise DataError("it is damaged: its arrays do not fit together.")
     return Counts(keys, entries, weights, *(flags[name] for name in _FLAGS))
@@ -177,7 +135,7 @@ def _way(arrays: dict[str, Array], folder: str, index: Json) -> Dataset:
     }
     return Dataset(
         _counts(arrays, f"{folder}counts", index["counts"]),
-        TrackSums(arrays[f"{folder}tracks/keys.npy"], sums) if sums else None,
+        TrackSums(arrays[f"{folder}tracks/keys"], sums) if sums else None,
         index["settings"],
         notes=tuple(Note(each["code"], each["message"], each["spoils"]) for each in index["notes"]),
         tally=index["tally"],
@@ -190,4 +148,8 @@ def _way(arrays: dict[str, Array], folder: str, index: Json) -> Dataset:
         else None,
         controls=index.get("controls", {}),
         key=index.get("key", ""),
+        map_use={
+            name: KeyedSums(*_fields(arrays, f"{folder}map_use/{name}", KeyedSums))
+            for name in index.get("map_use", ())
+        },
     )

@@ -19,6 +19,10 @@ from unthin.options.name_value_pairs import as_mapping
 
 _COMMANDS = sorted({command for option in DECLARED for command in option.commands.split()})
 _NAMED = [*(option.name for option in DECLARED if option.kind.named), "efficiency"]
+#: The options that `closure` takes with a simulation only. Toys read no events.
+OF_SIMULATED_CLOSURE = {
+    each.key for each in DECLARED if each.serves("closure") and each.serves("calibrate")
+} - {"order"} | {"residual"}
 
 
 def with_config(path: str, command: str, given: Mapping[str, Any]) -> Json:
@@ -31,7 +35,10 @@ def with_config(path: str, command: str, given: Mapping[str, Any]) -> Json:
         known = (each for each in given if each in declared)
         return any(key in declared[each].rivals or each in declared[key].rivals for each in known)
 
-    merged = {key: value for key, value in stored.items() if not overridden(key)} | dict(given)
+    stored = {key: value for key, value in stored.items() if not overridden(key)}
+    if command == "closure" and "simulation" not in (*stored, *given):
+        stored = {key: value for key, value in stored.items() if key not in OF_SIMULATED_CLOSURE}
+    merged = stored | dict(given)
     for key in given.keys() & stored.keys():
         if declared[key].kind.named:  # each name is replaced on its own
             merged[key] = stored[key] | as_mapping(key, given[key])
@@ -45,7 +52,7 @@ def with_config(path: str, command: str, given: Mapping[str, Any]) -> Json:
 
 def _take_tables_of_commands(document: Json) -> Json:
     headed = [key for key, value in document.items() if isinstance(value, dict)]
-    tables = {key: document.pop(key) for key in headed if key not in _NAMED}
+    tables = {key: document.pop(key) for key in headed if key.replace("_", "-") not in _NAMED}
     for key in tables.keys() - set(_COMMANDS):
         raise OptionError(unknown("table", key, [*_COMMANDS, *_NAMED]))
     return tables

@@ -172,20 +172,33 @@ def map_from(
     check_size(shape, "the map")
     inside = ~np.any([axis.flow for axis in binned.axes], axis=0)
     first, after = (np.array([grid[i][inside] for grid in grids]) for i in (1, 2))
-    values, times = np.zeros(shape), np.zeros(shape, dtype=np.int32)
+    contents = np.column_stack([binned.values, _errors(binned)])[inside]
+    table, times = np.zeros((*shape, 2)), np.zeros(shape, dtype=np.int32)
     if (after - first == 1).all():
-        values[tuple(first)] = binned.values[inside]
+        table[tuple(first)] = contents
         np.add.at(times, tuple(first), 1)
     else:
-        for start, stop, value in zip(first.T, after.T, binned.values[inside], strict=True):
+        for start, stop, own in zip(first.T, after.T, contents, strict=True):
             cells = tuple(map(slice, start, stop))
-            values[cells], times[cells] = value, times[cells] + 1
+            table[cells], times[cells] = own, times[cells] + 1
     if times.max(initial=0) > 1 or not inside.any():
         raise DataError("the map is empty, or its rows overlap.")
     notes += [note for note in binned.notes if not note.spoils]
     edges, labels = tuple(edges for edges, _, _ in grids), tuple(axis_labels(binned.axes))
-    values = np.nan_to_num(values, posinf=np.inf)
-    return EfficiencyMap(name, labels, edges, values, _titles(binned.axes))
+    values, errors = np.nan_to_num(table[..., 0], posinf=np.inf), table[..., 1]
+    titles = _titles(binned.axes)
+    return EfficiencyMap(name, labels, edges, values, titles, errors if errors.any() else None)
+
+
+def _errors(binned: Binned) -> Array:
+    """Give the cells' errors. A histogram that was merely set has ε or ε² in their place."""
+    values, variances = binned.values, binned.variances
+    if variances is None or any(
+        np.allclose(variances, each, rtol=1e-5, atol=0, equal_nan=True)
+        for each in (values, values**2)
+    ):
+        return np.zeros(len(values))
+    return np.asarray(np.sqrt(np.nan_to_num(variances, posinf=0).clip(0)))
 
 
 def read_map(

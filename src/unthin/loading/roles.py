@@ -222,7 +222,8 @@ def _holds_tracks(table: Table, roles: Roles, reading: Reading) -> bool:
     """Tell whether tracks are to be counted, or whether the table has counted them already."""
     if "n" in reading.named or "counts" in reading.named:
         return False
-    if reading.efficiency_map is not None or any(r in reading.named for r in _FAMILIES[1]):
+    has_maps = reading.efficiency_map is not None or reading.axes
+    if has_maps or any(r in reading.named for r in _FAMILIES[1]):
         return True
 
     def has_list(expressions: Iterable[Expression | None]) -> bool:

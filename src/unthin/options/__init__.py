@@ -18,6 +18,7 @@ from unthin.options.output import OutputOptions
 from unthin.options.reading import Reading, is_mask
 from unthin.options.running import OBJECT, Running
 from unthin.options.scans import ScanOptions
+from unthin.options.simulation import SimulationOptions
 from unthin.options.toys import ToyOptions
 from unthin.options.view import View
 
@@ -27,6 +28,7 @@ class Options(
     ToyOptions,
     Reading,
     DetectorOptions,
+    SimulationOptions,
     CollisionOptions,
     EstimationOptions,
     ScanOptions,
@@ -128,6 +130,8 @@ def as_responses(given: object) -> list[str]:
 def with_responses(given: Mapping[str, object]) -> dict[str, Any]:
     """Replace efficiencies by the responses that they are short for, and a list of one by that."""
     spelt = dict(given)
+    if isinstance(files := spelt.get("simulation"), list) and len(files) == 1:
+        spelt["simulation"] = files[0] if isinstance(files[0], str) else files
     for name in ("response", "anti_response"):
         if (short := spelt.pop(name.replace("response", "efficiency"), None)) is not None:
             if spelt.get(name) is not None:

@@ -83,6 +83,7 @@ class DetectorOptions:
     )
     fit: str | None = option(
         text("MODEL"),
-        "replace the matrix by this model with a linear ε(N), or by MODEL:constant",
+        "replace the matrix, or a simulation's free residual, by this model with a linear ε(N), or "
+        "by MODEL:constant",
         "correct unfold closure",
     )

@@ -21,10 +21,13 @@ class EstimationOptions:
     order: int = option(
         whole_number("K", 1, limits.ORDER),
         "the highest order: 4 by default, 8 at most",
-        f"{_SOLVING} accumulate",
+        f"{_SOLVING} accumulate calibrate",
         default=4,
-        help_for={"accumulate": "the highest order that track sums will allow (default: 6)"},
-        default_for={"accumulate": 6},
+        help_for={
+            "accumulate": "the highest order that track sums will allow (default: 6)",
+            "calibrate": "the highest order that the residual will allow (default: 6)",
+        },
+        default_for={"accumulate": 6, "calibrate": 6},
     )
     method: str = option(
         text("M"),
@@ -45,7 +48,7 @@ class EstimationOptions:
         Kind("EDGES|PERCENTILES|FILE"),
         "centrality classes: lower edges in the reference multiplicity, such as 300,390,400; "
         "percentiles, such as 5%,10%,20%; a file; or a list of classes as the JSON has them",
-        "correct accumulate",
+        "correct accumulate calibrate closure",
         help_for={"accumulate": "centrality classes, for efficiency maps that differ by class"},
         path=True,
     )
@@ -58,7 +61,7 @@ class EstimationOptions:
         SWITCH,
         "compute cumulants for each value of the reference multiplicity, and average them "
         "(default: on)",
-        "correct",
+        "correct accumulate calibrate closure",
         default=True,
     )
     bootstrap: int | None = option(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -46,8 +47,8 @@ class OutputOptions:
     plot: str | None = option(
         text("WHAT"),
         "what plots show: a quantity such as K4/K2, ratios, cumulants, correlation, response, "
-        "reference, efficiencies, systematics or stages. The last two take a quantity too, as in "
-        "systematics:K2",
+        "reference, efficiencies, maps, closure, systematics or stages. The last three take a "
+        "quantity too, as in systematics:K2",
         _REPORTING,
         help_for={"response": "what plots show: matrix, efficiency, width or skewness"},
         keyword=False,
@@ -59,6 +60,13 @@ class OutputOptions:
         help_for={
             "simulate": "the file to write: .csv, .csv.gz, .root or .parquet; - is standard output"
         },
+    )
+    calibration_outputs: PathLike | Sequence[PathLike] | None = option(
+        Kind("FILE"),
+        "write the calibration to FILE.calibration, or its maps to FILE.root; may be repeated",
+        "calibrate",
+        name="output",
+        repeats=True,
     )
     folder: PathLike | None = option(
         Kind("DIR"), "the folder to write into", "reproduce", positional=True

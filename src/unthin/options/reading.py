@@ -30,6 +30,9 @@ MASK = "the boolean array"
 #: The commands that read tracks, and those that read any data.
 TRACKS = "correct accumulate"
 DATA = f"{TRACKS} unfold"
+#: The commands that read only a simulation, to which the data's definitions and cuts apply.
+CALIBRATING = "calibrate closure"
+_TRACKS_OF_BOTH, _DATA_OF_BOTH = f"{TRACKS} {CALIBRATING}", f"{DATA} {CALIBRATING}"
 
 
 def _check_column(name: str, value: object) -> str:
@@ -101,7 +104,9 @@ def _check_pairs(option: str, value: object) -> list[str]:
     return list(dict.fromkeys(",".join(str(name).strip() for name in pair) for pair in pairs))
 
 
-_CONDITIONS = Kind("EXPR", check=_check_conditions)
+CONDITIONS = Kind("EXPR", check=_check_conditions)
+DEFINITIONS = with_names("NAME=EXPR", _check_definition)
+SPECIES = with_names("NAME=EXPR", _check_species)
 COLUMN = Kind("COLUMN", check=_check_column)
 _MAP = Kind("FILE:OBJECT")
 
@@ -113,18 +118,22 @@ class Reading:
     HEADING: ClassVar[str] = "reading the data"
 
     n: str | None = option(
-        COLUMN, "the measured particles: a column, branch or axis; x, y, z; or an expression", DATA
+        COLUMN,
+        "the measured particles: a column, branch or axis; x, y, z; or an expression",
+        _DATA_OF_BOTH,
     )
-    anti: str | None = option(COLUMN, "the measured antiparticles", TRACKS)
+    anti: str | None = option(COLUMN, "the measured antiparticles", _TRACKS_OF_BOTH)
     counts: str | None = option(
-        COLUMN, "the number of events in each row; without it, a row is one event", DATA
+        COLUMN, "the number of events in each row; without it, a row is one event", _DATA_OF_BOTH
     )
-    ref: str | None = option(COLUMN, "the reference multiplicity", TRACKS)
+    ref: str | None = option(COLUMN, "the reference multiplicity", _TRACKS_OF_BOTH)
     event: str | None = option(
-        COLUMN, "the event id in a flat table of tracks; run,event names two columns", TRACKS
+        COLUMN,
+        "the event id in a flat table of tracks; run,event names two columns",
+        _TRACKS_OF_BOTH,
     )
     charge: str | None = option(
-        COLUMN, "a track's charge, whose sign tells particles from antiparticles", TRACKS
+        COLUMN, "a track's charge, whose sign tells particles from antiparticles", _TRACKS_OF_BOTH
     )
     track_efficiency: str | None = option(
         COLUMN, "each track's efficiency", TRACKS, accepts="str | float"
@@ -133,7 +142,7 @@ class Reading:
     bins: str | None = option(
         choice("centre", "low", also={"center": "centre"}),
         "whether a table's values are bin centres or lower edges; centre also accepts wide bins",
-        DATA,
+        _DATA_OF_BOTH,
     )
     density: bool | None = option(
         SWITCH,
@@ -154,41 +163,41 @@ class Reading:
     decimal: str | None = option(
         choice("point", "comma", also={".": "point", ",": "comma"}),
         "the decimal mark, where the numbers leave doubt",
-        f"{DATA} response",
+        f"{_DATA_OF_BOTH} response",
     )
     select: str | None = option(
-        _CONDITIONS,
+        CONDITIONS,
         "keep the tracks or events for which this holds, as in '0.4 < pt < 2'. In a config file "
         "or in Python, a list of conditions that must all hold. Python also takes an array with a "
         "boolean for each row or track of one input",
-        DATA,
+        _DATA_OF_BOTH,
         accepts="str | Sequence[str] | ArrayLike",
         repeats=True,
     )
     cut: str | None = option(
-        _CONDITIONS,
+        CONDITIONS,
         "a further condition, on top of the selection",
-        DATA,
+        _DATA_OF_BOTH,
         accepts="str | Sequence[str]",
         repeats=True,
     )
     define: Mapping[str, str | float] | None = option(
-        with_names("NAME=EXPR", _check_definition),
+        DEFINITIONS,
         "a named expression, number or quoted text, for use in other expressions",
-        DATA,
+        _DATA_OF_BOTH,
         repeats=True,
     )
     species: Mapping[str, str] | None = option(
-        with_names("NAME=EXPR", _check_species),
+        SPECIES,
         "a species: what each track adds to it, or its value in each event. These replace "
         "particle, antiparticle and net",
-        TRACKS,
+        _TRACKS_OF_BOTH,
         repeats=True,
     )
     mixed: Sequence[str] | None = option(
         Kind("A,B", check=_check_pairs),
         "joint cumulants of two species",
-        TRACKS,
+        _TRACKS_OF_BOTH,
         accepts="Sequence[str | Sequence[str]]",
         repeats=True,
     )
@@ -217,7 +226,9 @@ class Reading:
         needs="efficiency_map",
     )
     chunk_size: int | None = option(
-        whole_number("ROWS", 1, 2**63), "the number of rows to hold in memory at a time", TRACKS
+        whole_number("ROWS", 1, 2**63),
+        "the number of rows to hold in memory at a time",
+        _TRACKS_OF_BOTH,
     )
     # These are no options. They are worked out from the others before anything is read.
     #: The array that was given as `select`.
@@ -226,6 +237,8 @@ class Reading:
     formulas: Mapping[str, Expression] = field(default_factory=dict)
     #: The counted numbers beyond `n` and `anti`, of which species are made.
     further: tuple[str, ...] = ()
+    #: The variables on the axes of a simulation's maps.
+    axes: tuple[str, ...] = ()
 
     def written(self, text: str) -> Expression:
         """Give an option's expression, with its definitions written out."""

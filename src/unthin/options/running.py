@@ -7,11 +7,12 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from unthin.options.declaration import SWITCH, Kind, option, text, whole_number
-from unthin.options.reading import DATA, TRACKS
+from unthin.options.reading import CALIBRATING, DATA, TRACKS
 from unthin.options.types import DataLike, PathLike
 
 #: Only Python can give an object of this kind, so the option has no flag.
 OBJECT = Kind("OBJECT")
+_READING = f"{TRACKS} {CALIBRATING}"
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,11 @@ class Running:
     data: DataLike | None = option(
         Kind("DATA"),
         "PATH, PATH:OBJECT, a glob, @LIST, a URL, or - for standard input",
-        DATA,
+        f"{DATA} calibrate",
+        help_for={
+            "calibrate": "the data, which only an embedding table may need: they show which cuts "
+            "are on events"
+        },
         repeats=True,
         path=True,
         positional=True,
@@ -32,25 +37,25 @@ class Running:
         OBJECT,
         "a TOML file of options, as for --config. Keywords that are not at their default win "
         "over it",
-        TRACKS,
+        _READING,
         recorded=False,
     )
     workers: int | None = option(
         whole_number("W", 1, 1024),
         "read with this many local cores",
-        TRACKS,
+        _READING,
         recorded=False,
         rivals=("scheduler", "executor"),
     )
     scheduler: str | None = option(
         text("ADDRESS"),
         "read on the Dask cluster with this scheduler",
-        TRACKS,
+        _READING,
         recorded=False,
         rivals=("executor",),
     )
     executor: Executor | None = option(
-        OBJECT, "any `concurrent.futures.Executor`, to read the files on", TRACKS, recorded=False
+        OBJECT, "any `concurrent.futures.Executor`, to read the files on", _READING, recorded=False
     )
     skip_unreadable: bool = option(
         SWITCH, "pass over unreadable inputs, and list them in the result", TRACKS, default=False

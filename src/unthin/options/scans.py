@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 from unthin.errors import OptionError, unknown
 from unthin.options.declaration import choice, option
 from unthin.options.name_value_pairs import check_values, named, number_or_text
-from unthin.options.reading import TRACKS
+from unthin.options.reading import CALIBRATING, TRACKS
 
 LABELS = ("experiment", "system", "energy", "particle", "acceptance")
 
@@ -34,13 +34,13 @@ class ScanOptions:
     scan: Mapping[str, Sequence[Any]] | None = option(
         named("NAME=A,B", check_values),
         "one set of results for each value of a defined name or an option",
-        TRACKS,
+        f"{TRACKS} {CALIBRATING}",
         repeats=True,
     )
     vary: Mapping[str, Sequence[Any]] | None = option(
         named("NAME=A,B", check_values),
         "a source of systematic error: other values of a defined name or an option",
-        TRACKS,
+        f"{TRACKS} calibrate",
         repeats=True,
     )
     systematics: str | None = option(

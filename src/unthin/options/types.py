@@ -35,6 +35,13 @@ class StoredSums(Protocol):
     def layout(self) -> dict[str, Any]: ...
 
 
+class StoredCalibration(Protocol):
+    """What `calibrate` returns."""
+
+    @property
+    def variants(self) -> Sequence[object]: ...
+
+
 class ResponseObject(Protocol):
     """An `unthin.Response`."""
 
@@ -43,6 +50,7 @@ class ResponseObject(Protocol):
 
 InputLike: TypeAlias = PathLike | ArrayLike | HistogramLike | TableLike | StoredSums
 DataLike: TypeAlias = InputLike | Sequence[InputLike]
+CalibrationLike: TypeAlias = PathLike | StoredCalibration
 ResponseLike: TypeAlias = ResponseObject | float | PathLike | ArrayLike | HistogramLike | TableLike
 ResponsesLike: TypeAlias = ResponseLike | Sequence[ResponseLike] | Mapping[str, ResponseLike]
 MapsLike: TypeAlias = PathLike | HistogramLike | Sequence[PathLike | HistogramLike]

@@ -17,13 +17,17 @@ from unthin.options.detector import DetectorOptions
 from unthin.options.estimation import EstimationOptions
 from unthin.options.reading import Reading
 from unthin.options.record import recorded
+from unthin.options.simulation import SimulationOptions
 
 #: Every variant has to give the same quantities from the same rows.
-_FIXED = ("order", "species", "mixed", "define", "chunk_size", "decimal", "event", "counts")
-_OF_READING = {each.name for each in fields(Reading)}
+_FIXED = (
+    *("order", "species", "mixed", "define", "chunk_size", "decimal", "event", "counts"),
+    *("true_species", "simulation_define"),
+)
+_OF_READING = {each.name for each in (*fields(Reading), *fields(SimulationOptions))} - {"residual"}
 _VARIABLE = [
     each.name
-    for group in (Reading, DetectorOptions, CollisionOptions, EstimationOptions)
+    for group in (Reading, DetectorOptions, SimulationOptions, CollisionOptions, EstimationOptions)
     for each in fields(group)
     if each.name in flags_of("correct") and each.name not in _FIXED
 ]
@@ -54,6 +58,7 @@ class Variant:
             if name in (self.options.define or {})
             or name.replace("-", "_") in _OF_READING
             or (with_classes and name == "classes")
+            or (self.options.is_calibrated and name.replace("-", "_") == "bin_width_correction")
         }
         return json.dumps(changes, sort_keys=True) if changes else ""
 

@@ -7,9 +7,9 @@ from unthin.expressions.expression import Expression, formula
 from unthin.formats.contents import Table
 from unthin.loading.roles import Roles, column_named, expression
 from unthin.options.reading import CLASS_INDEX, MAP_VARIABLE, NONE
+from unthin.reduce.given_efficiencies import ClassFinder, map_factors, map_variable
 from unthin.reduce.plan import Plan
 from unthin.reduce.selection import Cut, cuts_of
-from unthin.reduce.track_weights import ClassFinder, map_factors, map_variable
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,8 @@ class BoundPlan:
         What fills each role, and what a track adds to each given species.
     maps
         The factors of a track's efficiency that come from `efficiency_map`.
+    axes
+        The variables of a simulation's maps.
     proxy, no_collision
         The total multiplicity of `volume_proxy`, and what holds for events without a collision.
     """
@@ -30,6 +32,7 @@ class BoundPlan:
     cuts: list[Cut]
     species: dict[str, Expression]
     maps: list[Expression]
+    axes: list[Expression]
     proxy: Expression | None
     no_collision: Expression | None
 
@@ -60,6 +63,7 @@ def bind(plan: Plan, table: Table, roles: Roles) -> BoundPlan:
         cuts_of(reading, bound),
         {name: bound(reading.written(text)) for name, text in species.items()},
         maps,
+        [bound(axis(variable)) for variable in reading.axes],
         bound(expression(proxy, table.names, reading)) if proxy else None,
         Expression.parse(table.no_collision) if table.no_collision else None,
     )

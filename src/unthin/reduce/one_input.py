@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -17,10 +18,13 @@ from unthin.loading.histograms import to_dataset
 from unthin.loading.roles import Roles, as_binned, data_columns, of_axes, of_table
 from unthin.notes import distinct
 from unthin.options.reading import Reading
+from unthin.reduce.batches import Scattered
 from unthin.reduce.one_table import reduce_table
 from unthin.reduce.plan import Plan
+from unthin.reduce.table_reader import TableReader
+from unthin.reduce.variant_reader import VariantReader
 from unthin.samples.cross_sums import with_itself
-from unthin.samples.dataset import Dataset, Source
+from unthin.samples.dataset import CALIBRATION, Dataset, Source
 from unthin.urls import without_secrets
 
 
@@ -55,11 +59,27 @@ def reduce_input(
     return replace(first, others=tuple(others), sources=() if part[0] else (own,))
 
 
+def cuts_on_events(source: Any, plans: Sequence[Plan]) -> list[frozenset[str] | None]:
+    """Name each plan's cuts that are on the events of this input. Only tracks show that."""
+    with opened(source, decimal=plans[0].reading.decimal, columns=True) as (table, _):
+        if isinstance(table, Binned):
+            return [None] * len(plans)
+        roles = [of_table(table, plan.reading, plan.wants_ref) for plan in plans]
+        if not roles[0].tracks:
+            return [None] * len(plans)
+        pairs = zip(roles, plans, strict=True)
+        ways = [VariantReader(table, own, plan, 0) for own, plan in pairs]
+        with suppress(Scattered):
+            next(TableReader(table, roles, ways).batches(scattered=False), None)
+    return [frozenset(cut.label for cut in way.selection.of_events) for way in ways]
+
+
 def _described(dataset: Dataset, roles: Roles, plan: Plan) -> Dataset:
     """Add the key, the settings and the notes from before the reading."""
     settings: Json = plan.settings() | roles.settings(plan.reading)
     if dataset.tracks is not None:
         settings |= {"order": plan.order, "blocks": plan.blocks}
+        settings |= {CALIBRATION: plan.calibration.digest} if plan.calibration else {}
     notes = distinct([*roles.notes, *dataset.notes, *(plan.maps.notes if plan.maps else [])])
     return replace(dataset, key=plan.key, settings=settings, notes=notes)
 

@@ -1,25 +1,19 @@
 """Reduce a table of events or of tracks in one pass, for all the ways of reading it."""
 
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-import numpy as np
-
-from unthin.errors import DataError, listing
 from unthin.expressions.evaluator import plain_number_notes
 from unthin.formats.contents import Table
 from unthin.loading.roles import Roles
-from unthin.notes import Note
 from unthin.reduce import batches
-from unthin.reduce.batch_values import EventValues, TrackValues
-from unthin.reduce.batches import Batch
-from unthin.reduce.columns import Columns
-from unthin.reduce.event_ids import AssignedTracks, RepeatCheck
+from unthin.reduce.batch_values import EventValues
 from unthin.reduce.plan import Plan
 from unthin.reduce.selection import select_tracks
 from unthin.reduce.shared_with_default import SharedWithDefault
-from unthin.reduce.variant_reader import VariantReader, names_in
+from unthin.reduce.table_reader import TableReader
+from unthin.reduce.variant_reader import VariantReader
 from unthin.samples.dataset import Dataset
 
 
@@ -48,17 +42,13 @@ class _Pass:
             VariantReader(table, r, plan, first) for r, plan in zip(roles, plans, strict=True)
         ]
         self._table, self._plan, self._roles = table, plans[0], roles[0]
-        if any(each.tracks != self._roles.tracks for each in roles):
-            raise DataError("some variants read tracks, and others counted events. Use one kind.")
+        self._reader = TableReader(table, roles, self._ways)
         self._overlaps = SharedWithDefault(self._ways)
-        self._of_events = names_in(each for way in self._ways for each in way.of_events)
-        self._of_tracks = names_in(each for way in self._ways for each in way.of_tracks)
-        self._of_cuts = names_in(c.condition for way in self._ways for c in way.selection.cuts)
 
     def run(self, advance: Callable[[float], None], *, scattered: bool) -> list[Dataset]:
         if self._plan.events_only:
             return self._events_only(advance, scattered)
-        for batch in self._batches(scattered):
+        for batch in self._reader.batches(scattered):
             self._add(EventValues(batch))
             advance(self._table.done)
         shared, datasets = self._overlaps.total(), []
@@ -69,7 +59,7 @@ class _Pass:
 
     def _events_only(self, advance: Callable[[float], None], scattered: bool) -> list[Dataset]:
         """Count the events, once for all the ways that differ only in their tracks."""
-        for batch in self._batches(scattered):
+        for batch in self._reader.batches(scattered):
             events = EventValues(batch)
             for way in self._by_event_reading().values():
                 way.add_counted(way.select_events(events))
@@ -79,90 +69,6 @@ class _Pass:
 
     def _by_event_reading(self) -> dict[str, VariantReader]:
         return {way.event_reading: way for way in self._ways}
-
-    def _note(self, *notes: Note) -> None:
-        for way in self._ways:
-            way.notes += [note for note in notes if note not in way.notes]
-
-    def _tally(self, name: str, count: int) -> None:
-        for way in self._ways:
-            way.tally[name] += int(count)
-
-    def _split_cuts(self, of_tracks: set[str]) -> list[str]:
-        """Sort the cuts into those on events and on tracks, and list the columns to read."""
-        for way in self._ways:
-            way.selection.split(of_tracks)
-            if way.selection.of_tracks and not way.has_tracks:
-                cut = way.selection.of_tracks[0].condition
-                raise DataError(f"the selection {cut} is on tracks, and --n counts events.")
-        if not self._plan.events_only:
-            return list(dict.fromkeys([*self._of_events, *self._of_tracks, *self._of_cuts]))
-        cuts = (cut.condition for way in self._ways for cut in way.selection.of_events)
-        return list(dict.fromkeys([*self._of_events, *names_in(cuts)]))
-
-    def _listed(self) -> list[str]:
-        """List the columns that are needed as whole lists. Call it once the cuts are sorted."""
-        every = []
-        for way in self._ways:
-            every += [*way.of_events, *(cut.condition for cut in way.selection.of_events)]
-            if not self._plan.events_only:
-                every += [*way.of_tracks, *(cut.condition for cut in way.selection.of_tracks)]
-        return list(dict.fromkeys(name for each in every for name in each.list_names))
-
-    def _batches(self, scattered: bool) -> Iterator[Batch]:
-        ids = self._roles.distinct_ids
-        needed = list(dict.fromkeys([*self._of_events, *self._of_tracks, *self._of_cuts, *ids]))
-        track_only = set(self._of_tracks) - set(self._of_events)
-        repeated = names_in(way.roles.get(role) for way in self._ways for role in ("weight", "ref"))
-        columns = Columns(self._table, needed, self._of_events, track_only, repeated)
-        if self._roles.tracks and not columns.lists:
-            yield from self._by_id(scattered)
-            return
-        for way in self._ways:
-            way.repeats = RepeatCheck(ids)
-        needed = list(dict.fromkeys([*self._split_cuts(columns.lists), *ids]))
-        text = [name for name in ids if name not in (*self._of_events, *self._of_cuts)]
-        yield from columns.batches(needed, self._listed(), self._plan.reading.chunk_size, text)
-        self._tally("unassigned-tracks", self._table.unassigned)
-
-    def _by_id(self, scattered: bool) -> Iterator[Batch]:
-        """Gather the rows of a flat table of tracks into events."""
-        if "event" not in self._roles.columns:
-            raise DataError(
-                f"a flat table of tracks needs --event, the column of event ids. The columns are "
-                f"{listing(self._table.names)}."
-            )
-        if self._table.part[0]:  # an event may lie across two parts, so the first reads them all
-            return
-        self._table.part, ids = (0, 1), self._roles.columns["event"].names
-        table = AssignedTracks(self._table, ids)
-        roles = (self._roles.columns.get(role) for role in ("charge", "track_efficiency"))
-        known = [*ids, *self._of_events, *names_in(roles)]
-        constant = batches.event_columns(table, ids, [n for n in self._of_cuts if n not in known])
-        if constant:
-            message = f"{listing(constant)}: constant within events, so --select applies to events."
-            self._note(Note("event-variables", message))
-        if scattered:
-            message = (
-                "Rows with one event id are not adjacent, and were gathered into one event. If ids "
-                "repeat between runs, name both columns: --event run,event."
-            )
-            self._note(Note("rows-gathered", message))
-        of_events = [*self._of_events, *constant]
-        of_tracks = {*self._of_tracks, *self._of_cuts} - {*of_events, *ids}
-        needed = list(dict.fromkeys([*ids, *self._split_cuts(of_tracks), *self._listed()]))
-        rows, charge = self._plan.reading.chunk_size, self._roles.columns.get("charge")
-        for batch in batches.by_id(
-            table, needed, ids, of_events, rows, listed=self._listed(), scattered=scattered
-        ):
-            self._tally("listed-events", len(batch))
-            self._tally("one-row-events", int(np.count_nonzero(batch.sizes == 1)))
-            self._tally("two-row-events", int(np.count_nonzero(batch.sizes == 2)))
-            if charge and not self._plan.events_only:
-                lone = TrackValues(EventValues(batch)).only(batch.offsets[:-1][batch.sizes == 1])
-                self._tally("placeholder-events", int(np.count_nonzero(lone.each(charge) == 0)))
-            yield batch
-        self._tally("unassigned-tracks", table.unassigned)
 
     def _add(self, events: EventValues) -> None:
         selected = [way.select_events(events) for way in self._ways]
@@ -175,4 +81,4 @@ class _Pass:
             else:
                 way.add_counted(selected[i])
             self._overlaps.add(i, selected)
-        self._note(*plain_number_notes(events))
+        self._reader.note(*plain_number_notes(events))

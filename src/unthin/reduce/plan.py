@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from unthin.arrays import Json
+from unthin.calibration.calibration import Calibration
 from unthin.errors import OptionError
 from unthin.expressions.expression import Expression
 from unthin.loading.definitions import Definitions
@@ -38,6 +39,10 @@ class Plan:
         The name of this way, and those of the ways of which it is a variation.
     events_only
         Only the reference multiplicity of the selected events is wanted.
+    calibration
+        The simulation's maps, which weight the tracks.
+    half
+        Only one half of the events is read, 0 or 1, as a closure test needs.
     """
 
     reading: Reading
@@ -51,6 +56,8 @@ class Plan:
     key: str = ""
     compared_with: tuple[str, ...] = ()
     events_only: bool = False
+    calibration: Calibration | None = None
+    half: int | None = None
 
     def settings(self) -> Json:
         """List the options that shape the sums, apart from the columns' roles."""
@@ -78,7 +85,7 @@ def plan_for(
     definitions = Definitions(reading.define or {}, classes, library)
     maps = read_maps(reading, classes)
     texts = [*reading.named.values(), reading.volume_proxy, reading.selection]
-    texts += [*(reading.species or {}).values()]
+    texts += [*(reading.species or {}).values(), *reading.axes]
     texts += [variable for each in (maps.every if maps else []) for variable in each.variables]
     formulas = {}
     for text in filter(None, texts):

@@ -1,6 +1,7 @@
 """After all inputs are merged: events without tracks, and warnings about what reading met."""
 
 import math
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -101,14 +102,20 @@ def with_empty_events(dataset: Dataset, total: float | None) -> Dataset:
 
 
 def with_warnings(dataset: Dataset) -> Dataset:
-    """Turn the tally into warnings."""
-    tally, notes = dataset.tally, list(dataset.notes)
+    """Add the warnings about what reading has met."""
+    warnings = warnings_about(dataset.tally, dataset.skipped)
+    return replace(dataset, notes=(*dataset.notes, *warnings))
+
+
+def warnings_about(tally: Mapping[str, int], skipped: Collection[str] = ()) -> list[Note]:
+    """Turn a tally into warnings."""
+    notes = []
     for key, (code, message, spoils) in WARNINGS.items():
         if tally.get(key):
             notes.append(Note(code, message.format(f"{tally[key]:,}"), spoils))
-    if dataset.skipped:
-        message = f"{len(dataset.skipped)} unreadable input(s) were skipped: "
-        notes.append(Note("skipped-inputs", f"{message}{listing(dataset.skipped)}."))
+    if skipped:
+        message = f"{len(skipped)} unreadable input(s) were skipped: "
+        notes.append(Note("skipped-inputs", f"{message}{listing(skipped)}."))
     ones, twos = tally.get("one-row-events", 0), tally.get("two-row-events", 0)
     absent = ones * (ones - 1) / (2 * (twos + 1))  # Chao's estimator, exact for a Poisson
     if absent >= 0.5 and not tally.get("placeholder-events"):
@@ -117,4 +124,4 @@ def with_warnings(dataset: Dataset) -> Dataset:
             "missing. Give the total with --events, or give each such event a row with charge 0."
         )
         notes.append(Note("empty-events", message, 1 if absent > 0.3 * math.sqrt(ones) else None))
-    return replace(dataset, notes=tuple(notes))
+    return notes

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from unthin.arrays import Array
+from unthin.calibration.deviations import sides_of
 from unthin.options.reading import FURTHER
 from unthin.reduce.variant_reader import VariantReader
 from unthin.samples.counts import Counts, CountsBuffer
@@ -38,7 +39,8 @@ class SharedWithDefault:
         if ours and theirs:
             from unthin.reduce.kernels.cross_collector import CrossCollector
 
-            names = [n for n in ours.places if n != PROXY and not n.endswith(as_measured(""))]
+            unpaired = (PROXY, as_measured(""), sides_of(""))
+            names = [name for name in ours.places if not name.endswith(unpaired)]
             pairs = [(n, PROXY if first == second else n) for n in names if n in theirs.places]
             self._of_tracks[first, second] = CrossCollector(
                 ours, theirs, pairs, leads=first < second

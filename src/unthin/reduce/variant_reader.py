@@ -23,7 +23,7 @@ from unthin.reduce.bound_plan import bind
 from unthin.reduce.event_ids import RepeatCheck
 from unthin.reduce.plan import Plan
 from unthin.reduce.selection import Selection
-from unthin.reduce.track_weights import Efficiencies
+from unthin.reduce.track_weights import TrackWeights
 from unthin.samples.counts import Counts, CountsBuffer
 from unthin.samples.dataset import Dataset
 
@@ -39,12 +39,18 @@ def names_in(expressions: Iterable[Expression | None]) -> list[str]:
     return list(dict.fromkeys(name for each in expressions if each for name in each.row_names))
 
 
+def half_of(numbers: Array) -> Array:
+    """Split events by their numbers, in a way that follows no pattern of the file."""
+    mixed = numbers.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    return np.asarray((mixed ^ mixed >> np.uint64(32)) * np.uint64(0xBF58476D1CE4E5B9) >> 63)
+
+
 class VariantReader:
     """Reads the batches of one table by one plan. `first` is the number of its first event."""
 
     def __init__(self, table: Table, roles: Roles, plan: Plan, first: int) -> None:
         self.table, self.plan, self.has_tracks, self._seen = table, plan, roles.tracks, first
-        self._bound = bound = bind(plan, table, roles)
+        self.bound = bound = bind(plan, table, roles)
         self.roles, self.weighted = bound.roles, "weight" in bound.roles
         self._counted = ["ref"] if plan.events_only else roles.counted
         # What it gathers.
@@ -56,11 +62,9 @@ class VariantReader:
             for role in roles.counted
             if role == "ref" or not roles.amounts
         }
-        column = self.roles.get("track_efficiency")
-        self._efficiencies = (
-            Efficiencies(column, bound.maps, plan) if column or bound.maps else None
-        )
-        self.collector = self._collector() if self._efficiencies or bound.species else None
+        self._weights = TrackWeights.of(bound, plan) if roles.tracks else None
+        self.collector = self.make_collector() if self._weights or bound.species else None
+        self._read = 0
         self._counts, self._outside = CountsBuffer(), CountsBuffer()
         self._counts.add(self._no_events())
         #: Of the latest batch: the events' weights, and their counted numbers if it keeps no sums.
@@ -69,15 +73,16 @@ class VariantReader:
     def _no_events(self) -> Counts:
         """Make an empty histogram with the right axes, in case no event is selected."""
         roles = ["n", *["anti"] * ("charge" in self.roles), *self._counted]
-        numbers = dict.fromkeys([*roles, *["further0"] * bool(self._bound.proxy)], np.empty(0))
+        numbers = dict.fromkeys([*roles, *["further0"] * bool(self.bound.proxy)], np.empty(0))
         return counts_by_role(numbers, weight=np.empty(0) if self.weighted else None)
 
-    def _collector(self) -> TrackCollector | None:
+    def make_collector(self) -> TrackCollector | None:
+        """Make what holds the sums of the tracks."""
         if self.plan.events_only:
             return None
         from unthin.reduce.kernels.track_collector import TrackCollector  # numba is slow to import
 
-        has_ref, signed = "ref" in self.roles, "charge" in self.roles and not self._bound.species
+        has_ref, signed = "ref" in self.roles, "charge" in self.roles and not self.bound.species
         return TrackCollector(
             self.plan, self.tally, has_ref=has_ref, signed=signed, weighted=self.weighted
         )
@@ -86,7 +91,7 @@ class VariantReader:
     def of_events(self) -> list[Expression]:
         """The expressions that have to give one value for each event."""
         own = [self.roles[role] for role in (*self._counted, "weight") if role in self.roles]
-        return [*own, *filter(None, [self._bound.proxy, self._bound.no_collision])]
+        return [*own, *filter(None, [self.bound.proxy, self.bound.no_collision])]
 
     @property
     def event_reading(self) -> str:
@@ -98,21 +103,31 @@ class VariantReader:
     @property
     def of_tracks(self) -> list[Expression]:
         """The expressions of what a track adds, and of its efficiency."""
-        efficiency = self._efficiencies.expression if self._efficiencies else None
-        return list(
-            filter(None, [self.roles.get("charge"), *self._bound.species.values(), efficiency])
-        )
+        amounts = filter(None, [self.roles.get("charge"), *self.bound.species.values()])
+        efficiency = [self._weights.efficiencies.expression] if self._weights else []
+        return [*amounts, *efficiency, *self.bound.axes]
+
+    @property
+    def of_lists(self) -> list[Expression]:
+        """The expressions of further lists that it reads whole."""
+        return []
 
     def select_events(self, events: EventValues) -> Array:
         """Tell which events count."""
         selected = self.selection.events(events)
+        if self.plan.half is not None:
+            numbers = self.table.first + self._read + np.arange(events.size)
+            selected, self._read = (
+                selected & (half_of(numbers) == self.plan.half),
+                self._read + events.size,
+            )
         if self.plan.classes and not self.plan.events_only:
             selected = self._with_maps(events, selected)
         for each in self.of_events:
             check_indices(each, events, selected)
-        if self._bound.no_collision:
+        if self.bound.no_collision:
             self.tally["no-collision"] += int(
-                np.count_nonzero(events.truth(self._bound.no_collision) & selected)
+                np.count_nonzero(events.truth(self.bound.no_collision) & selected)
             )
         self.repeats.add(events.batch.of_events, selected)
         self.weight = np.ones(events.size)
@@ -172,9 +187,9 @@ class VariantReader:
         """Add the selected events of the latest batch, with the tracks that have passed."""
         for each in self.of_tracks:
             check_indices(each, tracks, passed)
-        sign, proxy = self._signs(tracks, passed), None
-        if self._bound.proxy:
-            proxy = self._valid(tracks.events.each(self._bound.proxy), selected, "the volume proxy")
+        sign, proxy = self.signs(tracks, passed), None
+        if self.bound.proxy:
+            proxy = self._valid(tracks.events.each(self.bound.proxy), selected, "the volume proxy")
         if self.collector is None:
             sides = {"n": sign > 0} | ({"anti": sign < 0} if "charge" in self.roles else {})
             self.numbers |= {role: tracks.count(flags) for role, flags in sides.items()}
@@ -182,7 +197,7 @@ class VariantReader:
             self.add_counted(selected)
         else:
             self._add_to_sums(tracks, selected, passed, sign, proxy)
-        if not self._bound.species:
+        if not self.bound.species:
             self.tally["neutral-tracks"] += int(np.count_nonzero(passed) - np.count_nonzero(sign))
 
     def _add_to_sums(
@@ -191,25 +206,27 @@ class VariantReader:
         from unthin.reduce.kernels.track_collector import Selected
 
         assert self.collector is not None
-        amounts = {
-            name: finite(np.where(passed, tracks(each), 0.0), name)
-            for name, each in self._bound.species.items()
-        }
-        counting = np.any([a != 0 for a in amounts.values()], axis=0) if amounts else sign != 0
-        weight = (
-            self._efficiencies.weights(tracks, counting)
-            if self._efficiencies
-            else np.ones(tracks.size)
-        )
-        weights = dict.fromkeys(amounts or [""], weight)
+        amounts = self.amounts(tracks, passed)
         ref = self.numbers.get("ref", np.zeros(len(selected), dtype=np.int8))
+        weight = np.ones(tracks.size)
+        if self._weights:
+            in_order = [amounts[name] for name in sorted(amounts)] or [sign]
+            weight = self._weights(tracks, in_order, ref, self.weight)
+        weights = dict.fromkeys(amounts or [""], weight)
         batch = Selected(tracks, selected, ref, self.weight, sign, amounts, weights, proxy)
         self.collector.add(batch, self._seen + self.table.first)
         self._seen += int(np.count_nonzero(selected))
 
-    def _signs(self, tracks: TrackValues, passed: Array) -> Array:
+    def amounts(self, tracks: TrackValues, passed: Array) -> dict[str, Array]:
+        """Find what each track adds to each given species, and 0 if it has not passed."""
+        return {
+            name: finite(np.where(passed, tracks(each), 0.0), name)
+            for name, each in self.bound.species.items()
+        }
+
+    def signs(self, tracks: TrackValues, passed: Array) -> Array:
         """Find each track's sign, and 0 for those that have not passed."""
-        if "charge" not in self.roles or self._bound.species:
+        if "charge" not in self.roles or self.bound.species:
             return passed.view(np.int8)
         column = self.roles["charge"]
         key, charge = f"sign of {column.key}", tracks.each(column)
@@ -227,13 +244,13 @@ class VariantReader:
 
     def total(self) -> Dataset:
         """Give all that it has gathered, or raise if a track had no usable efficiency."""
-        if self._efficiencies:
-            self._efficiencies.report(self.plan.key)
+        if self._weights:
+            self._weights.efficiencies.report(self.plan.key)
         counts, tracks, by_species = (
             self.collector.total() if self.collector else (self._counts.total(), None, {})
         )
         controls = {rows: dict(flow) for rows, flow in self.selection.flow.items() if flow}
-        if self._efficiencies and (steps := self._efficiencies.histogram()):
+        if self._weights and (steps := self._weights.efficiencies.histogram()):
             controls["efficiency"] = steps
         return Dataset(
             counts,
@@ -243,4 +260,5 @@ class VariantReader:
             by_species=by_species,
             controls=controls,
             outside=self._outside.total() if self._outside else None,
+            map_use=self._weights.map_use if self._weights else {},
         )

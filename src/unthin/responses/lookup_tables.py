@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
 
-from unthin.arrays import Array
+from unthin.arrays import Array, divide
 from unthin.expressions.evaluator import Evaluator
 from unthin.expressions.expression import Expression
 
@@ -25,6 +25,8 @@ class EfficiencyMap:
     values: Array
     #: What the source calls each axis, and "" where it does not say.
     titles: tuple[str, ...]
+    #: The statistical error of each value, if the source has any.
+    errors: Array | None = None
 
     @property
     def ranges(self) -> list[tuple[float, float]]:
@@ -131,7 +133,7 @@ class Lookup:
         digest = hashlib.sha256()
         for key, table in sorted(tables.items()):
             digest.update(f"{key}{table.form}".encode() + table.values.astype("<f8").tobytes())
-        self._digest = digest.hexdigest()[:12]
+        self.digest = digest.hexdigest()[:12]
         self._keys = [np.unique(column) for column in zip(*tables, strict=True)]
         self._place = np.full([len(each) + 1 for each in self._keys], -1)
         forms: dict[str, list[EfficiencyTable]] = {}
@@ -144,7 +146,21 @@ class Lookup:
             self._place[cell] = self._ordered.index(table)
 
     def __repr__(self) -> str:
-        return repr(f"{self.name}#{self._digest}")
+        return repr(f"{self.name}#{self.digest}")
+
+    @cached_property
+    def numbered_cells(self) -> tuple[Lookup, Array] | None:
+        """A lookup that gives each cell's number, and their relative errors, if there are any."""
+        maps = [each for each in self._ordered if isinstance(each, EfficiencyMap)]
+        if len(maps) < len(self._ordered) or all(each.errors is None for each in maps):
+            return None
+        numbered, errors = {}, list[Array]()
+        for each in maps:
+            numbers = sum(map(len, errors)) + np.arange(each.values.size, dtype=float)
+            numbered[id(each)] = replace(each, values=numbers.reshape(each.values.shape))
+            errors.append(divide(0 if each.errors is None else each.errors, each.values).ravel())
+        tables = {key: numbered[id(each)] for key, each in self.tables.items()}
+        return Lookup(self.name, {**tables}), np.concatenate(errors)
 
     def axes(self, arguments: Sequence[Expression]) -> Sequence[Expression]:
         """Give the arguments that are coordinates. The ones after those pick the table."""

@@ -8,12 +8,18 @@ from typing import TypeAlias
 import numpy as np
 
 from unthin.arrays import Json
+from unthin.calibration.calibration import Calibration
 from unthin.notes import Note
 from unthin.samples.counts import Counts
 from unthin.samples.cross_sums import CrossSums
+from unthin.samples.keyed_sums import KeyedSums
 from unthin.samples.tracks import TrackSums
 
 SharedKey: TypeAlias = tuple[str, str, str, str]
+#: The name of a simulation's maps, in `settings` and in `map_use`.
+CALIBRATION = "calibration"
+#: In `map_use`: the group that holds every event, and the cell that holds a group's totals.
+EVERY_REF, ALL_CELLS = -(2**31), -1
 
 
 @dataclass(frozen=True)
@@ -59,6 +65,11 @@ class Dataset:
         Sums over the events that two ways have in common, by (key, species, key, species). For
         counted events the species are "", and it is the joint histogram of both ways' numbers,
         with the product of their weights.
+    map_use
+        For each map that has errors: how much the tracks rest on each of its cells. The keys are
+        (the lowest reference multiplicity of a group of events, kind, cell).
+    calibration
+        What a simulation has shown for this way of reading. It is not stored with the sums.
     """
 
     counts: Counts
@@ -75,6 +86,8 @@ class Dataset:
     others: tuple[Dataset, ...] = ()
     recipe: Json = field(default_factory=dict)
     shared: dict[SharedKey, CrossSums | Counts] = field(default_factory=dict)
+    map_use: dict[str, KeyedSums] = field(default_factory=dict)
+    calibration: Calibration | None = None
 
     @property
     def ways(self) -> dict[str, Dataset]:
@@ -84,7 +97,8 @@ class Dataset:
     @property
     def has_track_weights(self) -> bool:
         """Whether its track sums are corrected for anything."""
-        return not self.settings.keys().isdisjoint(("track_efficiency", "efficiency maps"))
+        sources = ("track_efficiency", "efficiency maps", CALIBRATION)
+        return not self.settings.keys().isdisjoint(sources)
 
     @property
     def every_reference(self) -> Counts:

@@ -6,7 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
+from unthin import limits
 from unthin.arrays import is_whole
+from unthin.calibration.deviations import RESIDUAL_ORDER
 from unthin.errors import OptionError, unknown
 from unthin.samples.counts import Counts, N
 from unthin.samples.dataset import Dataset
@@ -67,14 +69,18 @@ class Species:
 
 @dataclass(frozen=True)
 class Pair:
-    """Two species, whose joint cumulants are reported."""
+    """Two species, whose joint cumulants are reported. With a `helper_name`, they are not."""
 
     members: tuple[Species, Species]
-    is_helper = False
+    helper_name: str | None = None
 
     @property
     def name(self) -> str:
-        return ",".join(each.name for each in self.members)
+        return self.helper_name or ",".join(each.name for each in self.members)
+
+    @property
+    def is_helper(self) -> bool:
+        return self.helper_name is not None
 
     @property
     def columns(self) -> list[int]:
@@ -87,6 +93,13 @@ USUAL = (
     Species("antiparticle", (0, 1)),
     Species("net", (1, -1), True),
 )
+
+
+def order_of(species: Reported, order: int) -> int:
+    """Give the highest order of a species, or the highest total order of a pair."""
+    if isinstance(species, Species):
+        return order
+    return min(order, RESIDUAL_ORDER if species.is_helper else limits.MIXED_ORDER)
 
 
 def as_measured(name: str) -> str:
@@ -125,7 +138,15 @@ def species_of(dataset: Dataset, mixed: Sequence[str] | None = None) -> list[Rep
             raise OptionError(f"mixed: {unknown('species', name, by_name)}")
         first, second = (by_name[name] for name in pair.split(","))
         pairs.append(Pair((first, second)))
+    for each in dataset.calibration.residuals if dataset.calibration else ():
+        if each.variables[0].side:
+            pairs.append(Pair(_sides(by_name[each.variables[0].species]), each.name))
     return [*single, *pairs]
+
+
+def _sides(species: Species) -> tuple[Species, Species]:
+    plus, minus = (tuple(max(side * each, 0) for each in species.amounts) for side in (1, -1))
+    return Species(f"+ {species.name}", plus), Species(f"- {species.name}", minus)
 
 
 def _of_tracks(name: str, dataset: Dataset) -> Species:

@@ -21,6 +21,9 @@ from unthin.options import Options
 from unthin.results.quantities import quantities_of
 from unthin.samples.species import Pair, Species
 
+#: The events that order k needs: E[Heₖ⁴]/k!², the kurtosis of what its error is estimated from.
+#: With that many, the error of a near-Gaussian number is itself known to 50%.
+EVENTS_NEEDED = (3, 15, 93, 639, 4653, 35169, 272835, 2157759)
 #: With this many events carrying it, the sample's own error is good to 10%, and is left alone.
 WELL_MEASURED = 25
 #: The variance over the mean differs from a Poisson's only by what exceeds this many errors.

@@ -59,6 +59,13 @@ def nested_error(default: Array, varied: Array) -> Array:
     return np.asarray(np.sqrt(np.abs(varied**2 - default**2)))
 
 
+def correlated_error(default: Array, varied: Array, correlation: Array | float | None) -> Array:
+    """Give the error of a shift between values with this correlation. None stands for nested."""
+    if correlation is None:
+        return nested_error(default, varied)
+    return np.asarray(np.sqrt((default - varied) ** 2 + 2 * (1 - correlation) * default * varied))
+
+
 def paired_share(
     default: Estimate, varied: Estimate, species: Reported, shared: CrossSums | Counts
 ) -> Array:

@@ -1,6 +1,6 @@
 """What the rules are shown, and what they say."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from unthin.arrays import Array
@@ -26,17 +26,21 @@ class Objection:
 class Cumulants:
     """One species in one class, for the rules that spoil every value from some order on.
 
-    `data` and `matrices` are covariances of `x`, and `errors` what both give for K₁…K_K.
+    `data` and `matrices` are covariances of `x`, and `errors` what both give for K₁…K_K. `response`
+    holds all but the data's. `shifts` has each measured shift of x, with its covariance.
     """
 
     name: str
+    row: int
     bins: Bins
     corrected: CorrectedClass
     counts: Counts
     x: Array
     data: Array
     matrices: Array
+    response: Array
     errors: Array
+    shifts: Mapping[str, tuple[Array, Array]]
     diagnosis: Diagnosis
     #: Whether a detector's losses were undone.
     is_corrected: bool

@@ -14,7 +14,7 @@ from unthin.notes import Note, distinct
 from unthin.results.quantities import Quantities, Table, quantities_of
 from unthin.results.value import Value
 from unthin.samples.species import Pair, Reported, Species
-from unthin.uncertainty.covariances import covariances
+from unthin.uncertainty.covariances import covariances, of_errors
 from unthin.verdict.comparisons import ByMatrix, moved_by
 from unthin.verdict.evidence import Cumulants, Objection, Values
 from unthin.verdict.outliers import ClassEvents
@@ -25,6 +25,7 @@ from unthin.verdict.rules import (
     plug_in_bias,
     unreliable_members,
 )
+from unthin.verdict.shifts import objection_to
 from unthin.verdict.solves import diagnoses_of
 
 #: Without an event count, a bias is weighed against the errors of this many events.
@@ -84,6 +85,19 @@ class Judge:
             for each in analysis.corrections
             for doubt in each.alternatives()
         ]
+        self._shifts = [shift for each in analysis.corrections for shift in each.shifts(self._bins)]
+        self._shifted = {each.name: self._carried_shifts(each.name) for each in analysis.reported}
+
+    def _carried_shifts(self, name: str) -> list[tuple[Array, Array]]:
+        """Give each shift of a species as [row, k], with its covariance."""
+        none = np.zeros(self._covariances[name].data.shape)
+        return [
+            (
+                self.estimate.shifted(name, shift.sizes),
+                of_errors(self.estimate, name, shift.errors) if shift.errors else none,
+            )
+            for shift in self._shifts
+        ]
 
     def as_check(self, row: int, species: Species) -> ByMatrix:
         """Describe a result that was corrected with a matrix, as the check on that matrix's fit."""
@@ -121,6 +135,8 @@ class Judge:
             objections.append(
                 moved_by(doubt, table, x, other.values[species.name][row], data + response)
             )
+        for shift, (size, noise) in zip(self._shifts, self._shifted[species.name], strict=True):
+            objections += objection_to(shift, size[row], noise[row], table, x, data + response)
         case = replace(case, covariance=data + response, support=own.support, objections=objections)
         if counts.normalised:  # the errors of the reference events serve the verdict only
             case, data = replace(case, events=None, support=None), np.full_like(data, np.nan)
@@ -136,11 +152,22 @@ class Judge:
     def _cumulants(self, row: int, species: Species, data: Array) -> Cumulants:
         name, bins, corrected = species.name, self._bins, self._bins.classes[row]
         assert corrected is not None
-        x, matrices = self.estimate.values[name][row], self._covariances[name][row].matrices
-        errors, counts = np.sqrt(np.abs(np.diag(data + matrices)))[:-1], bins.counts_of(row, name)
-        diagnosis = self._diagnoses[row][name]
+        own, shifted = self._covariances[name][row], self._shifted[name]
+        shifts = zip(self._shifts, shifted, strict=True)
         return Cumulants(
-            name, bins, corrected, counts, x, data, matrices, errors, diagnosis, self._corrected
+            name,
+            row,
+            bins,
+            corrected,
+            bins.counts_of(row, name),
+            self.estimate.values[name][row],
+            data,
+            own.matrices,
+            own.response,
+            np.sqrt(np.abs(np.diag(data + own.matrices)))[:-1],
+            {shift.code: (size[row], noise[row]) for shift, (size, noise) in shifts},
+            self._diagnoses[row][name],
+            self._corrected,
         )
 
 

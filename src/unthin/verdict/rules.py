@@ -15,12 +15,11 @@ from unthin.results.quantities import Quantities, Table
 from unthin.results.value import Value
 from unthin.samples.cumulants import cumulants, shares
 from unthin.samples.species import Pair
+from unthin.uncertainty.rare_events import EVENTS_NEEDED
 from unthin.verdict.coverage import ranges
 from unthin.verdict.evidence import Cumulants, Objection, Values
+from unthin.verdict.simulation import about_simulation
 
-#: The events that order k needs: E[Heₖ⁴]/k!², the kurtosis of what its error is estimated from.
-#: With that many, the error of a near-Gaussian number is itself known to 50%.
-EVENTS_NEEDED = (3, 15, 93, 639, 4653, 35169, 272835, 2157759)
 #: The events that have to carry an error: with a floor that is well known, with any floor, and
 #: without one, as for plug-in errors. Below the first, the error is too large more often than not.
 _CARRIERS_KNOWN_FLOOR, _CARRIERS, _CARRIERS_WITHOUT_FLOOR = 0.025, 0.2, 10
@@ -135,7 +134,7 @@ def unreliable_members(
 
 
 def other_estimates(case: Values) -> Iterator[Objection]:
-    """Mark what a fit's own matrix, or a doubt about a correction, moves: see `comparisons.py`."""
+    """Mark what a doubt about a correction moves: see `comparisons.py` and `shifts.py`."""
     yield from case.objections
 
 
@@ -219,6 +218,7 @@ ORDER_RULES: tuple[Callable[[Cumulants, Sequence[Note]], Iterator[Note]], ...] =
     unphysical,
     too_few_events,
     simulation_limited,
+    about_simulation,
     plug_in_bias,
 )
 #: Each of these marks single values.

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from unthin import limits
 from unthin.algebra.series import apply, with_unit
 from unthin.algebra.terms import terms_of
 from unthin.arrays import Array
@@ -19,7 +18,7 @@ from unthin.responses.base import ResponseLaw
 from unthin.responses.detector import Detector
 from unthin.responses.models import BinomialModel, constant_efficiency
 from unthin.samples.counts import Counts, N
-from unthin.samples.species import USUAL, Reported, Species
+from unthin.samples.species import USUAL, Reported, Species, order_of
 from unthin.samples.sums import Sums
 
 PERFECT = BinomialModel(1.0)
@@ -168,10 +167,8 @@ class _Pool:
     def _combined(
         self, cells: Counts, species: Reported, w: dict[int, Array], shifts: dict[int, float]
     ) -> tuple[Sums, Array]:
-        order, members = self._options.order, species.members
-        terms = terms_of(
-            order if len(members) == 1 else min(order, limits.MIXED_ORDER), len(members)
-        )
+        members = species.members
+        terms = terms_of(order_of(species, self._options.order), len(members))
         moments, shift, total = None, 0.0, None
         for column in species.columns:
             amounts = np.squeeze([each.amount_of(column) for each in members])

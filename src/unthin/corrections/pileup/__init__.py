@@ -76,10 +76,14 @@ class Pileup(Correction):
 
     def apply(self, estimate: Estimate) -> Estimate:
         bins = estimate.bins
-        plain = {name: cumulants(sums, True) for name, sums in bins.sums.items()}
+        plain = {  # what an earlier correction has changed holds for these too
+            name: cumulants(bins.sums[name], True) + np.nan_to_num(x - bins.values[name])
+            for name, x in estimate.values.items()
+        }
         if self.efficiency != "collision":
             return remove_pileup(estimate, self.share, plain, self.unseen)
-        there = {each.name: to_common_efficiency(bins, each) for each in bins.analysis.species}
+        species = [each for each in bins.analysis.species if each.name in plain]
+        there = {each.name: to_common_efficiency(bins, each) for each in species}
         plain = {name: apply(there[name], x) for name, x in plain.items()}
         singles = remove_pileup(_times(there, estimate), self.share, plain, self.unseen)
         return _times({name: np.linalg.inv(each) for name, each in there.items()}, singles)

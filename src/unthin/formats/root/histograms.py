@@ -19,13 +19,18 @@ def read(item: Foreign) -> Binned:
     kind = item.classname
     if kind == "TEfficiency":
         axes = item.member("fTotalHistogram").axes
-        return _binned(axes, *filled_cells(_efficiency(item), None), ratio=True)
+        values = _efficiency(item)
+        total, squares = _contents(item.member("fTotalHistogram"))
+        trials = total if squares is None else divide(total**2, squares)
+        variances = divide(values * (1 - values), trials).clip(0)
+        return _binned(axes, *filled_cells(values, variances), ratio=True)
     if kind.startswith("TProfile"):
         if len(_buffered(item)):
             raise DataError(
                 "its entries are still in its buffer. Call BufferEmpty() before Write()."
             )
-        return _binned(item.axes, *filled_cells(item.values(flow=True), None), ratio=True)
+        values, variances = item.values(flow=True), np.nan_to_num(item.errors(flow=True)) ** 2
+        return _binned(item.axes, *filled_cells(values, variances), ratio=True)
     if kind.startswith("THnSparse"):
         return _sparse(item)
     if kind.startswith("THn"):

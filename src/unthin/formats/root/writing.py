@@ -15,26 +15,28 @@ def histogram(
     labels: Sequence[str] | None = None,
     first: int = 0,
     title: str = "",
+    edges: Sequence[Array] = (),
 ) -> Foreign:
-    """Build a TH1D or TH2D of values[x, y], with bins centred on first, first + 1, …"""
+    """Build a TH1D to TH3D of values[x, y, z]. Without `edges`, bins are centred on first, …"""
     from uproot.writing import identify
 
     def stored(array: Array) -> Array:
         return np.pad(array.astype(float), 1).T.ravel().astype(">f8")
 
     axes = []
-    for name, axis_title, bins in zip("xy", titles, values.shape, strict=False):
+    for i, (name, axis_title, bins) in enumerate(zip("xyz", titles, values.shape, strict=False)):
         texts = None
         if labels is not None:
             texts = identify.to_THashList([identify.to_TObjString(label) for label in labels])
             for number, text in enumerate(texts, 1):
                 text._bases[0]._members["@fUniqueID"] = number  # how ROOT ties a label to its bin
-        low = first - 0.5
+        own = np.asarray(edges[i], ">f8") if edges else None
+        low, high = (first - 0.5, first - 0.5 + bins) if own is None else own[[0, -1]].tolist()
         axes.append(
-            identify.to_TAxis(f"{name}axis", axis_title, bins, low, low + bins, fLabels=texts)
+            identify.to_TAxis(f"{name}axis", axis_title, bins, low, high, own, fLabels=texts)
         )
     squares = np.empty(0, ">f8") if errors is None else stored(errors**2)
     entries = float(values.size if errors is not None else np.nansum(np.abs(values)))
-    make = identify.to_TH1x if values.ndim == 1 else identify.to_TH2x
-    statistics = [0.0] * (4 if values.ndim == 1 else 7)  # ROOT recomputes them when they are zero
+    make = (identify.to_TH1x, identify.to_TH2x, identify.to_TH3x)[values.ndim - 1]
+    statistics = [0.0] * (4, 7, 11)[values.ndim - 1]  # ROOT recomputes them when they are zero
     return make(None, title, stored(values), entries, *statistics, squares, *axes)

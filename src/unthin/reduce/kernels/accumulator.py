@@ -1,5 +1,6 @@
 """The running sums of tracks that have weights of their own, or that make up given species."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -124,6 +125,25 @@ class SumRows:
         return rows
 
 
+def event_logarithms(
+    terms: Terms, offsets: Array, amounts: Sequence[Array], weights: Array
+) -> Array:
+    """Give the derivatives of each event's log W, and then its total, as [event, k]."""
+    indices = np.zeros((terms.size - 1, 2), dtype=np.int64)
+    indices[:, : terms.variables] = terms.indices[1:]
+    logarithms = np.zeros((len(offsets) - 1, terms.size))
+    general_loops.event_cumulants(
+        thinning_coefficients(terms.order),
+        indices,
+        frozen(offsets, np.int64),
+        frozen(amounts[0], np.float64),
+        frozen(amounts[-1], np.float64),
+        frozen(weights, np.float64),
+        logarithms,
+    )
+    return logarithms
+
+
 class Accumulator:
     """The sums of some species that have the same terms, as [row, species, ...].
 
@@ -149,19 +169,8 @@ class Accumulator:
 
     def add_amounts(self, events: Events, amounts: list[Array], weights: Array) -> Vectors:
         """Add one species or pair, from what each track adds to it."""
-        indices = np.zeros((self.terms.size - 1, 2), dtype=np.int64)
-        indices[:, : self.terms.variables] = self.terms.indices[1:]
-        cumulants = np.zeros((len(events.rows), self.terms.size))
-        general_loops.event_cumulants(
-            thinning_coefficients(self.terms.order),
-            indices,
-            frozen(events.offsets, np.int64),
-            frozen(amounts[0], np.float64),
-            frozen(amounts[-1], np.float64),
-            frozen(weights, np.float64),
-            cumulants,
-        )
-        return self.add_cumulants(events, cumulants)
+        logarithms = event_logarithms(self.terms, events.offsets, amounts, weights)
+        return self.add_cumulants(events, logarithms)
 
     def add_cumulants(self, events: Events, cumulants: Array) -> Vectors:
         """Add one species or pair, from each event's logarithm and total."""

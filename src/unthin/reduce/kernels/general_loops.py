@@ -104,3 +104,14 @@ def add_weights(cells: Array, weight: Array, sums: Array) -> None:
         for j in range(sums.shape[1]):
             sums[cell, j] += power
             power *= weight[event]
+
+
+@compiled
+def add_axis(inner_edges: Array, x: Array, cells: Array) -> None:
+    """Give flat cell numbers a further axis. `inner_edges` is padded to 2ⁿ − 1 by infinities."""
+    for i in range(len(x)):
+        place, step = 0, (len(inner_edges) + 1) // 2
+        while step:
+            place += step * (x[i] >= inner_edges[place + step - 1])
+            step //= 2
+        cells[i] += place

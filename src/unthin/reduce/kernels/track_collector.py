@@ -9,6 +9,7 @@ import numpy as np
 from unthin import limits
 from unthin.algebra.terms import terms_of
 from unthin.arrays import Array, is_whole
+from unthin.calibration.deviations import RESIDUAL_ORDER, Variable
 from unthin.errors import OptionError, unknown
 from unthin.reduce.batch_values import TrackValues
 from unthin.reduce.kernels.accumulator import (
@@ -65,6 +66,8 @@ class TrackCollector:
         self.places: dict[str, tuple[Accumulator, int]] = {}
         #: For those that take the general loop: the amounts they are made of.
         self._members: dict[str, list[str]] = {}
+        #: For the sums that a residual needs: the two sides of their species.
+        self._sides: dict[str, tuple[Variable, ...]] = {}
         self._set_up(plan)
         #: How many sums of products need the vectors.
         self.readers = 0
@@ -97,6 +100,11 @@ class TrackCollector:
                 )
         if plan.for_response and len(self.usual) > 1:
             self._include(BOTH_SIGNS, BOTH_SIGNS.split(","), order)
+        for each in plan.calibration.residuals if plan.calibration else ():
+            if each.variables[0].side:
+                self._sides[each.name] = each.variables
+                members = [variable.species for variable in each.variables]
+                self._include(each.name, members, min(plan.order, RESIDUAL_ORDER))
         if plan.reading.volume_proxy:
             self._include(PROXY, [PROXY], plan.order)
 
@@ -144,7 +152,9 @@ class TrackCollector:
             return accumulator.add_cumulants(self.events, cumulants)
         weights = batch.weights[members[0].removeprefix("+ ") if self._given else ""]
         weights = np.ones(len(weights)) if name.endswith(as_measured("")) else weights
-        return accumulator.add_amounts(self.events, [_amounts(m, batch) for m in members], weights)
+        amounts = [_amounts(member, batch) for member in members]
+        amounts = [side.of(amounts[0]) for side in self._sides.get(name, ())] or amounts
+        return accumulator.add_amounts(self.events, amounts, weights)
 
     def forget_vectors(self) -> None:
         """Free the vectors of the latest batch."""

@@ -1,0 +1,74 @@
+"""How far simulated events, corrected with the maps, lie from their generated numbers.
+
+An event's tracks give W(t), whose mean is exp(Qt) if losses are independent. The generated Q is
+known, so G(t) = W(t) exp(−Qt) = 1 + Σ Gₖ tᵏ/k! shows what the maps miss.
+"""
+
+from dataclasses import dataclass
+
+from unthin.algebra.terms import Terms, terms_of
+from unthin.arrays import Array
+
+#: The highest order to which the residual is removed.
+RESIDUAL_ORDER = 6
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A species (`side` 0), or what its particles add to it (1) or take from it (−1)."""
+
+    species: str
+    side: int
+
+    def of(self, amounts: Array) -> Array:
+        """Give what each particle adds to it, from what each adds to the species."""
+        return (self.side * amounts).clip(0) if self.side else amounts
+
+
+@dataclass(frozen=True, eq=False)
+class Deviations:
+    """The Gₖ of one or two variables. Events with nearly the same Q share a cell.
+
+    Attributes
+    ----------
+    name
+        That of the data's sums to which they apply.
+    counts_particles
+        Every particle adds 1 to one of the variables, or nothing.
+    centres
+        [slice, variable, term]: the curve of the mean Q in the reference multiplicity.
+    slices, weights
+        For each cell: its slice, and Σ u and Σ u² of its events' weights.
+    offsets, particles
+        [cell, variable]: the mean of Q less its centre, and of the particles that make it up.
+    means
+        [cell, k]: the mean of Gₖ.
+    grams
+        [slice, k, k′]: Σ u² Gₖ Gₖ′.
+    """
+
+    name: str
+    variables: tuple[Variable, ...]
+    order: int
+    counts_particles: bool
+    centres: Array
+    slices: Array
+    weights: Array
+    offsets: Array
+    particles: Array
+    means: Array
+    grams: Array
+
+    @property
+    def terms(self) -> Terms:
+        return terms_of(self.order, len(self.variables))
+
+
+def sides_of(species: str) -> str:
+    """Name the joint sums of what adds to a species and what takes from it."""
+    return f"{species} (both sides)"
+
+
+def order_with_residual(order: int) -> int:
+    """Give the order that has to be computed. Even K1 needs the data's higher cumulants."""
+    return order if order > RESIDUAL_ORDER else max(4, order + order % 2)

@@ -1,0 +1,91 @@
+"""The statistical errors of the efficiency maps that the user has given. No value changes."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from unthin.arrays import Array, divide
+from unthin.corrections.bins import Bins
+from unthin.corrections.correction import Correction, Shift
+from unthin.corrections.estimate import Estimate
+from unthin.corrections.weight_changes import WeightSlopes
+from unthin.notes import Note
+from unthin.options import Options
+from unthin.options.centrality import Centrality
+from unthin.samples.dataset import ALL_CELLS, CALIBRATION, Dataset
+from unthin.samples.keyed_sums import KeyedSums
+
+
+@dataclass(frozen=True)
+class _UsedMap:
+    """What one map's errors do to the mean weight of each group of events and each kind.
+
+    `errors` is [error, group, kind], and `particles` and `bias` are [group, kind].
+    """
+
+    starts: Array
+    kinds: Array
+    particles: Array
+    errors: Array
+    bias: Array
+
+    @classmethod
+    def of(cls, use: KeyedSums) -> "_UsedMap":
+        (starts, group), (kinds, kind), (cells, cell) = (
+            np.unique(column, return_inverse=True) for column in use.keys.T
+        )
+        row, rows = group * len(kinds) + kind, len(starts) * len(kinds)
+        is_total = use.keys[:, 2] == ALL_CELLS
+        particles = np.bincount(row, use.values[:, 0] * is_total, rows)
+        by_cell = np.zeros((len(cells), rows))
+        by_cell[cell, row] = divide(use.values[:, 0] * ~is_total, particles[row])
+        # Groups and kinds that share a cell share its error.
+        sizes, directions = np.linalg.eigh(by_cell.T @ by_cell)
+        errors = (directions * np.sqrt(sizes.clip(0))).T.reshape(rows, len(starts), -1)
+        bias = divide(np.bincount(row, use.values[:, 1], rows), particles)
+        shape = errors.shape[1:]
+        return cls(starts, kinds.astype(int), particles.reshape(shape), errors, bias.reshape(shape))
+
+    def in_bins(self, bins: Bins, changes: Array, given: Sequence[str]) -> dict[str, Array]:
+        """Turn relative changes [..., group, kind] into shifts of the bins."""
+        groups = np.searchsorted(self.starts[1:], bins.refs, side="right")
+        slopes = WeightSlopes.of(bins, list(self.kinds), self.particles[groups], given)
+        return slopes.times(changes[..., groups, :])
+
+
+@dataclass(frozen=True)
+class GivenMaps(Correction):
+    """An error in a cell scales the weights of its tracks. To first order, it scales them all."""
+
+    maps: Sequence[_UsedMap]
+    given: Sequence[str]
+    name = "map errors"
+    is_of_detector = True
+
+    @classmethod
+    def make(cls, dataset: Dataset, options: Options) -> Self | None:
+        uses = (use for name, use in dataset.map_use.items() if name != CALIBRATION)
+        maps = [_UsedMap.of(use) for use in uses if len(use.keys)]
+        return cls(maps, list(dataset.settings.get("species", ()))) if maps else None
+
+    def apply(self, estimate: Estimate) -> Estimate:
+        return estimate
+
+    def errors(self, bins: Bins) -> Mapping[str, Array]:
+        parts = [each.in_bins(bins, each.errors, self.given) for each in self.maps]
+        return {name: np.concatenate([each[name] for each in parts]) for name in parts[0]}
+
+    def shifts(self, bins: Bins) -> list[Shift]:
+        """On average, one over a noisy ε is too large by the square of its relative error."""
+        parts = [each.in_bins(bins, each.bias, self.given) for each in self.maps]
+        sizes = {name: np.sum([each[name] for each in parts], axis=0) for name in parts[0]}
+        return [Shift("noisy-maps", sizes, {})]
+
+    def notes(self, classes: Sequence[Centrality] | None) -> list[Note]:
+        message = (
+            "The efficiency maps have errors. They were taken as statistical and independent from "
+            "bin to bin, and are part of `response_error`."
+        )
+        return [Note("map-errors", message)]

@@ -1,0 +1,216 @@
+"""What the residual does to each species, slice by slice."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from unthin.algebra.terms import Terms
+from unthin.arrays import Array, divide
+from unthin.calibration.calibration import Calibration
+from unthin.calibration.deviations import RESIDUAL_ORDER, Deviations
+from unthin.calibration.kinds import sign_in
+from unthin.corrections.bins import Bins
+from unthin.corrections.simulation.fitted_models import FittedModel
+from unthin.corrections.simulation.regression import Regression
+from unthin.corrections.simulation.residual import Solution, solve
+from unthin.samples.species import Reported, Species
+
+#: Terms of one more degree are fitted, and not just tested, if that adds under this share to the
+#: variance of every cumulant.
+_CHEAP = 0.25
+
+
+@dataclass(frozen=True)
+class Finding:
+    """The residual of one species. With an axis for the slice in front, that of all slices.
+
+    Attributes
+    ----------
+    shift, errors, slopes
+        What is added to x, its independent errors [error, k], and its slopes by x.
+    doubt, doubt_errors
+        What a freer fit would add beyond that.
+    outside
+        The data's share beyond the simulated numbers.
+    departures
+        How far the variance at fixed N exceeds that of independent losses, and how the efficiency
+        changes with each particle: both relative, and each with its error.
+    """
+
+    shift: Array
+    errors: Array
+    slopes: Array
+    doubt: Array
+    doubt_errors: Array
+    outside: Array
+    departures: Array
+    has_failed: Array
+
+
+@dataclass(frozen=True)
+class Findings:
+    """`slices` has the place of each bin's slice, and `shares` the bin's share of it."""
+
+    slices: Array
+    shares: Array
+    by_species: dict[str, Finding]
+
+    def in_bins(self, species: str, of_slices: Array) -> Array:
+        """Give the shift of the bins that has this effect [slice, k] after the residual."""
+        slopes = self.by_species[species].slopes
+        before = np.linalg.solve(np.eye(slopes.shape[1]) + slopes, of_slices[..., None])[..., 0]
+        return np.asarray(before[..., self.slices, :])
+
+    def errors_in_bins(self, species: str, errors: Array) -> Array:
+        """Do the same for errors [slice, error, k]. Those of different slices are independent."""
+        count, modes, size = errors.shape
+        apart = np.einsum("sek,st->setk", errors, np.eye(count))
+        return self.in_bins(species, apart.reshape(count * modes, count, size))
+
+
+def findings_of(
+    bins: Bins, calibration: Calibration, model: FittedModel | None, *, is_removed: bool
+) -> Findings:
+    """Solve each slice that has data. Unless it `is_removed`, the residual is only the doubt."""
+    used, slices = np.unique(calibration.slices.of(bins.refs), return_inverse=True)
+    weight = next(iter(bins.sums.values())).weight
+    shares, by_species = weight / np.bincount(slices, weight)[slices], {}
+    averaging = shares * (slices == np.arange(len(used))[:, None])
+    for deviations in calibration.residuals:
+        if deviations.name not in bins.values:  # a pair that this run does not ask for
+            continue
+        order = min(bins.sums[deviations.name].order, RESIDUAL_ORDER)
+        given = averaging @ np.nan_to_num(bins.values[deviations.name])
+        centres = averaging @ calibration.slices.along(deviations.centres, bins.refs)
+        solved = [
+            _Slice(Regression(deviations, index, order, order + 1), x, centre, model, is_removed)
+            for index, x, centre in zip(used, given, centres, strict=True)
+        ]
+        for species in bins.analysis.reported:
+            if (amounts := _amounts(species, deviations, calibration.species)) is not None:
+                matrix = _mapping(bins.sums[species.name].terms, solved[0].fit.terms, amounts)
+                x = averaging @ np.nan_to_num(bins.values[species.name])
+                parts = [s.of(species, matrix, own) for s, own in zip(solved, x, strict=True)]
+                by_species[species.name] = Finding(
+                    *(np.array([getattr(p, f.name) for p in parts]) for f in fields(Finding))
+                )
+    return Findings(slices, shares, by_species)
+
+
+def _amounts(species: Reported, deviations: Deviations, given: Sequence[str]) -> Array | None:
+    """Give what each variable adds to each member, or None if they do not make up this species."""
+    variables = deviations.variables
+    if not given:
+        kinds = (1, 2)[: len(variables)]
+        return np.array([[sign_in(m.name, kind, ()) for kind in kinds] for m in species.members])
+    if species.name == deviations.name:
+        return np.eye(len(variables))
+    is_own = variables[0].side and species.name == variables[0].species
+    return np.array([[1.0, -1.0]]) if is_own else None
+
+
+def _mapping(terms: Terms, of_variables: Terms, amounts: Array) -> Array:
+    """Build the matrix that takes the variables' cumulants to a species' x, without its total."""
+    lines = np.zeros((of_variables.variables, terms.size))
+    lines[:, 1 : 1 + terms.variables] = amounts.T
+    powers, matrix = terms.powers(lines), np.zeros((terms.size, of_variables.size - 1))
+    for column, index in enumerate(of_variables.indices[1:]):
+        if index.sum() <= terms.order:
+            series = powers[0, index[0]]
+            series = terms.product(series, powers[1, index[1]]) if len(index) > 1 else series
+            matrix[:-1, column] = (series * terms.factorials)[1:] / of_variables.factorials[
+                column + 1
+            ]
+    return matrix
+
+
+class _Slice:
+    """The solves of one slice, for all the species that its variables make up."""
+
+    def __init__(
+        self, fit: Regression, x: Array, centre: Array, model: FittedModel | None, is_removed: bool
+    ) -> None:
+        self.fit, self._centre, self._given = fit, centre, x[: fit.terms.size - 1]
+        degree = fit.terms.order + 1
+        self._used = self._freer = free = self._solve(fit.coefficients, degree)
+        if model:
+            coefficients, by_free = model.coefficients(fit)
+            own = self._solve(coefficients, degree + 1)
+            by_fit = np.tensordot(own.by_fit, by_free)
+            self._used = Solution(own.shift, own.by_data, by_fit, own.has_converged)
+        elif is_removed:
+            self._freer = self._solve(fit.coefficients, degree + 1)
+        else:
+            self._used = Solution(0 * free.shift, 0 * free.by_data, 0 * free.by_fit, True)
+        self._may_take_freer = is_removed and not model and self._freer.has_converged
+
+    def _solve(self, coefficients: Array, degree: int) -> Solution:
+        return solve(self.fit, coefficients, degree, self._given, self._centre)
+
+    def of(self, species: Reported, mapping: Array, x: Array) -> Finding:
+        """Give the finding of a species whose x is mapping · the variables' cumulants."""
+        fit, variables, mapping = self.fit, self.fit.terms.variables, mapping.copy()
+        if isinstance(species, Species) and species.has_skellam:
+            mapping[-1, :variables] = divide(x[-1], self._given[:variables].sum())
+        used, freer = self._used, self._freer
+        errors, wider = (fit.errors(np.tensordot(mapping, s.by_fit, 1)) for s in (used, freer))
+        is_cheap = np.sum(wider**2, axis=1) <= (1 + _CHEAP) * np.sum(errors**2, axis=1)
+        if self._may_take_freer and is_cheap.all():
+            used, errors = freer, wider
+        return Finding(
+            mapping @ used.shift,
+            _fewest(errors),
+            mapping @ used.by_data @ self._likeliest(mapping),
+            mapping @ (freer.shift - used.shift),
+            _fewest(wider - errors),
+            self._outside(np.abs(mapping[: len(species.members), :variables]).sum(axis=0) > 0),
+            self._departures(mapping[0, :variables] != 0),
+            np.array(not used.has_converged),
+        )
+
+    def _likeliest(self, mapping: Array) -> Array:
+        """Build the matrix that takes a chance change of x to the likeliest one of the variables.
+
+        The rest of such a change hardly moves the residual. Leaving it out keeps each species'
+        errors its own, so that its variations stay paired.
+        """
+        terms, variables = self.fit.terms, self.fit.terms.variables
+        variances = np.abs(self._given[variables : 3 * variables : 2][:variables]) + 1e-6
+        spreads = np.sqrt(terms.monomials(variances.squeeze()) * terms.factorials[1:])
+        sizes = np.linalg.norm(mapping * spreads, axis=1)
+        inverse = np.linalg.pinv(divide(mapping * spreads, sizes[:, None]), rcond=1e-4)
+        return divide(spreads[:, None] * inverse, sizes)
+
+    def _outside(self, is_own: Array) -> Array:
+        """Estimate the data's share beyond the simulated numbers, as for a Gaussian."""
+        from scipy.special import ndtr
+
+        fit, variables = self.fit, self.fit.terms.variables
+        true = self._given + self._used.shift
+        mean, variances = true[:variables] - self._centre, true[variables : 3 * variables : 2]
+        width = np.sqrt(np.abs(variances[:variables])) + 1e-9 * fit.scale
+        half = 0.5 if fit.counts_particles else 0
+        above = ndtr((mean - fit.offsets.max(axis=0) - half) / width)
+        below = ndtr((fit.offsets.min(axis=0) - half - mean) / width)
+        return np.asarray((above + below * (fit.particles.min(axis=0) >= 0.5)) @ is_own)
+
+    def _departures(self, is_own: Array) -> Array:
+        """Measure them for the sum of these variables, each with its error."""
+        fit, indices = self.fit, self.fit.terms.indices[1:]
+        is_within, degrees = ~indices[:, ~is_own].any(axis=1), fit.terms.degrees[1:]
+        offsets, particles = fit.offsets @ is_own, fit.share @ fit.particles * is_own
+        offsets = offsets - fit.share @ offsets
+        slopes = np.zeros((2, *fit.coefficients.shape))
+        noise = particles @ fit.noise_of_a_particle
+        slopes[0, :, 0] = divide(is_within * (degrees == 2) * 2 / fit.terms.factorials[1:], noise)
+        by_number = divide(fit.fitted(offsets), fit.share @ offsets**2 * particles.sum())
+        slopes[1] = np.outer(is_within & (degrees == 1), by_number)
+        values = np.tensordot(slopes, fit.coefficients)
+        values[0] = divide(values[0], 1 - values[0])
+        return np.column_stack([values, np.linalg.norm(fit.errors(slopes), axis=1)])
+
+
+def _fewest(errors: Array) -> Array:
+    """Replace independent errors [k, error] by as few, [error, k], with the same covariance."""
+    return np.asarray(np.linalg.qr(np.pad(errors, ((0, 0), (0, len(errors)))).T, mode="r"))

@@ -1,0 +1,115 @@
+"""A batch of simulated events, in the one form that every layout of a simulation is brought to."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from unthin.arrays import Array, is_whole
+from unthin.calibration.kinds import kinds_of
+from unthin.errors import DataError
+
+
+@dataclass(frozen=True)
+class Particles:
+    """Generated particles or selected tracks, in the order of their events.
+
+    Attributes
+    ----------
+    amounts
+        For each species: what each particle adds to it. Without given species, that is its sign.
+    coordinates
+        For each axis of the maps: each particle's variable.
+    times
+        How many particles each entry stands for, where they were counted already.
+    """
+
+    events: Array
+    amounts: Sequence[Array]
+    coordinates: Sequence[Array] = ()
+    times: Array | None = None
+
+    @classmethod
+    def chosen(
+        cls, passed: Array, events: Array, amounts: Sequence[Array], coordinates: Sequence[Array]
+    ) -> tuple[Particles, Array]:
+        """Keep the rows that have passed and add to some species. Also gives their places."""
+        places = np.flatnonzero(passed & np.logical_or.reduce([each != 0 for each in amounts]))
+        amounts, coordinates = ([x.take(places) for x in own] for own in (amounts, coordinates))
+        return cls(events.take(places), amounts, coordinates), places
+
+    @classmethod
+    def counted(cls, selected: Array, numbers: dict[str, Array], amounts: Array) -> Particles:
+        """Take columns of numbers, where one particle of column c adds amounts[c, species]."""
+        kept = np.flatnonzero(selected)
+        times = np.column_stack([each.take(kept) for each in numbers.values()]).astype(float)
+        for name, own in zip(numbers, times.T, strict=True):
+            if not (own.min(initial=0) >= 0 and is_whole(own)):
+                raise DataError(f"{name!r} has values that are no numbers of particles.")
+        row, column = np.nonzero(times * amounts.any(axis=1))
+        return cls(kept[row], list(amounts[column].T), (), times[row, column])
+
+    def __len__(self) -> int:
+        return len(self.events)
+
+    @cached_property
+    def kinds(self) -> Array:
+        return kinds_of(self.amounts)
+
+    def each(self, values: Array | float) -> Array:
+        """Count a value of each entry as often as it has particles."""
+        own = np.broadcast_to(values, len(self))
+        return own if self.times is None else own * self.times
+
+    def by_event(self, values: Array | float, events: int) -> Array:
+        """Sum a value of each particle over each event."""
+        return np.bincount(self.events, self.each(values), events).astype(float, copy=False)
+
+
+@dataclass(frozen=True)
+class SimulatedEvents:
+    """Every row of a batch. Those that are not selected have no `entries`.
+
+    Attributes
+    ----------
+    entries, weight
+        The events that a row stands for, and the weight of each.
+    are_whole
+        False for an embedding table, whose rows are single particles.
+    matched
+        Tells for each track whether it matches a selected generated particle of its kind.
+    """
+
+    ref: Array
+    entries: Array
+    weight: Array
+    generated: Particles
+    found: Particles
+    has_ref: bool
+    are_whole: bool = True
+    matched: Callable[[], Array] | None = None
+    npart: Array | None = field(default=None)
+
+    def __post_init__(self) -> None:
+        if min(self.entries.min(initial=0), self.summed.min(initial=0)) < 0:
+            raise DataError("some simulated events have a negative weight, which cannot be used.")
+
+    def __len__(self) -> int:
+        return len(self.ref)
+
+    @cached_property
+    def summed(self) -> Array:
+        """Σ u of each row."""
+        return np.asarray(self.entries * self.weight)
+
+    @cached_property
+    def kept(self) -> Array:
+        """The rows that count."""
+        return np.flatnonzero(self.summed)
+
+    def weights_of(self, particles: Particles) -> Array:
+        """Give Σ u of each entry."""
+        return particles.each(self.summed.take(particles.events))

@@ -1,0 +1,99 @@
+"""A look at the first simulated events, which shows their layout and where the maps need edges."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from unthin import limits
+from unthin.arrays import Array
+from unthin.calibration.maps import MapAxis
+from unthin.errors import DataError, LimitError
+from unthin.reduce.batches import Scattered
+from unthin.simulation.events import SimulatedEvents
+from unthin.simulation.generated import Generated
+from unthin.simulation.passes import Gathered, opened_table, simulated_batches, with_rows
+from unthin.simulation.plan import SimulationPlan
+
+#: The events that are looked at, and the inputs that they are taken from.
+_EVENTS, _INPUTS = 20_000, 8
+#: An axis has 2ⁿ cells. These are the most n for one axis, and for all together.
+_BITS_OF_ONE, _BITS_OF_ALL = 7, 12
+
+
+@dataclass(frozen=True)
+class FirstLook:
+    """The axes of one plan's maps, and what its events hold."""
+
+    axes: tuple[MapAxis, ...]
+    has_ref: bool
+    are_whole: bool
+    has_match: bool
+
+
+def is_embedding(source: Any, plan: SimulationPlan) -> bool:
+    """Tell whether each row of this input is one generated particle."""
+    with opened_table(source, plan) as (table, _):
+        return Generated(plan, table).is_embedding
+
+
+def first_look(sources: Sequence[Any], plans: Sequence[SimulationPlan]) -> list[FirstLook]:
+    """Read the first events of some inputs. That also shows whether they have every branch."""
+    chosen = sources[:: -(-len(sources) // _INPUTS)]
+    rows = _EVENTS // len(chosen)
+    plans, batches = [with_rows(plan, rows) for plan in plans], []
+    for source in chosen:
+        with opened_table(source, plans[0]) as (table, _), np.errstate(all="ignore"):
+            unused = [Gathered() for _ in plans]
+            try:
+                first = next(simulated_batches(table, plans, unused, scattered=False), None)
+            except Scattered:
+                first = next(simulated_batches(table, plans, unused, scattered=True), None)
+            for check_index in filter(None, (each.matched for each in first or ())):
+                check_index()
+            batches += [first] if first else []
+    if not batches:
+        raise DataError("the simulation has no events.")
+    by_plan = zip(plans, zip(*batches, strict=True), strict=True)
+    return [
+        FirstLook(_axes(plan, own), own[0].has_ref, own[0].are_whole, bool(own[0].matched))
+        for plan, own in by_plan
+    ]
+
+
+def _axes(plan: SimulationPlan, batches: Sequence[SimulatedEvents]) -> tuple[MapAxis, ...]:
+    count, axes = len(plan.edges), []
+    for i, (variable, given) in enumerate(zip(plan.measured.reading.axes, plan.edges, strict=True)):
+        values = np.concatenate([each.generated.coordinates[i] for each in batches])
+        bits = int(np.clip((_BITS_OF_ALL + count - 1 - i) // count, 1, _BITS_OF_ONE))
+        halves = [(low + high) / 2 for low, high in pairwise(given)]
+        edges = np.sort([*given, *halves]) if given else _edges_for(values, 2**bits, variable)
+        axes.append(MapAxis(variable, edges, bool(given)))
+    if (cells := np.prod([float(axis.cells) for axis in axes])) > limits.MAP_CELLS:
+        raise LimitError(
+            f"the maps would have {cells / 2**count:,.0f} bins. With {count} axes, the limit is "
+            f"{limits.MAP_CELLS // 2**count:,}."
+        )
+    return tuple(axes)
+
+
+def _edges_for(values: Array, cells: int, variable: str) -> Array:
+    """Choose cells midway between equally filled and equally wide ones."""
+    distinct = np.unique(values).astype(float)
+    if not len(distinct):
+        raise DataError(
+            "the selections leave no generated particle among the first events, from which the "
+            f"edges for {variable} would be chosen. Check --true-select, or give edges in --axis."
+        )
+    if len(distinct) <= cells // 2:  # each value gets a bin, of which one cell stays empty
+        gaps = np.diff(distinct, prepend=distinct[0] - 1, append=distinct[-1] + 1)
+        bounds = np.append(distinct - gaps[:-1] / 2, distinct[-1] + gaps[-1] / 2)
+        return np.sort([*bounds, *(bounds[:-1] + np.diff(bounds) / 8)])
+    shares = np.linspace(0, 1, 1025)
+    x = np.quantile(values.astype(float), shares)
+    low, high = x[[1, -2]]
+    evenly = ((x - low) / (high - low)).clip(0, 1) if high > low else shares
+    edges = np.interp(np.linspace(0, 2, cells + 1), shares + evenly, x)
+    return np.unique(edges.round(4 - int(np.ceil(np.log10(high - low or np.ptp(x))))))

@@ -1,0 +1,136 @@
+"""The first pass: counting generated particles and tracks, for the maps and the slices."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from unthin import limits
+from unthin.algebra.series import monomials
+from unthin.arrays import Array, divide, is_whole
+from unthin.calibration.kinds import kind_name
+from unthin.calibration.maps import MapAxis, SimulatedMaps
+from unthin.errors import DataError
+from unthin.notes import Note
+from unthin.reduce.map_use import cells_of
+from unthin.samples.keyed_sums import KeyedSums
+from unthin.simulation.events import Particles, SimulatedEvents
+from unthin.simulation.plan import SimulationPlan
+
+#: A kind that has this many particles and no track, or the reverse, shows a wrong selection.
+_NO_CHANCE = 30
+
+
+def count_particles(
+    plans: Sequence[SimulationPlan],
+    axes: Sequence[Sequence[MapAxis]],
+    batches: Sequence[SimulatedEvents],
+) -> list[dict[str, KeyedSums]]:
+    """Sum one batch for each plan. With u an event's weight, and a what a particle adds:
+
+    name              keys                  values
+    events            ref                   1, u, u²
+    generated         ref, kind             u, and u·|a| and u·a² for each species
+    found             ref, kind             u, and that of the tracks that match
+    generated cells   region, kind, cell    u
+    found cells       region, kind, cell    u
+    beyond            axis                  u of the particles beyond its edges
+    npart             ref, npart            1, u, u², …
+    """
+    return [_counted(*each) for each in zip(plans, axes, batches, strict=True)]
+
+
+def _counted(
+    plan: SimulationPlan, axes: Sequence[MapAxis], batch: SimulatedEvents
+) -> dict[str, KeyedSums]:
+    ref, entries, u = (each.take(batch.kept) for each in (batch.ref, batch.entries, batch.weight))
+    sums = {"events": KeyedSums.of([ref], [entries, entries * u, entries * u**2])}
+    regions = plan.region_of(batch.ref)
+
+    def add(name: str, own: Particles, factors: Sequence[Array]) -> Array:
+        weights, cells = batch.weights_of(own), cells_of(axes, own.coordinates, len(own))
+        keys = [batch.ref.take(own.events), own.kinds]
+        sums[name] = KeyedSums.of(keys, [weights, *(weights * each for each in factors)])
+        keys = [regions.take(own.events), own.kinds, cells]
+        sums[f"{name} cells"] = KeyedSums.of(keys, [weights])
+        return weights
+
+    add("found", batch.found, [batch.matched()] if batch.matched else [])
+    amounts = batch.generated.amounts
+    weights = add("generated", batch.generated, [*map(np.abs, amounts), *map(np.square, amounts)])
+    beyond = [
+        weights @ ((x < axis.edges[0]) | (x > axis.edges[-1])) if axis.is_given else 0
+        for axis, x in zip(axes, batch.generated.coordinates, strict=True)
+    ]
+    sums["beyond"] = KeyedSums.of([np.arange(len(axes))], [np.array(beyond, dtype=float)])
+    if batch.npart is not None:
+        npart = batch.npart.take(batch.kept)
+        npart = npart if np.isfinite(npart).all() and is_whole(npart) else np.full(len(ref), -1)
+        powers = entries * monomials(u, limits.ORDER).T
+        sums["npart"] = KeyedSums.of([ref, npart], [entries, *powers])
+    return sums
+
+
+def maps_from(
+    sums: Mapping[str, KeyedSums], plan: SimulationPlan, axes: tuple[MapAxis, ...]
+) -> SimulatedMaps:
+    """Make the maps, or say why this simulation gives none."""
+    _check_classes(sums, plan)
+    both = [sums[f"{name} cells"] for name in ("generated", "found")]
+    kinds = np.unique(np.concatenate([each.keys[each.values[:, 0] > 0, 1] for each in both]))
+    shape = (len(plan.region_starts), len(kinds), int(np.prod([axis.cells for axis in axes])))
+    regions, events = plan.region_of(sums["events"].keys[:, 0]), sums["events"].values
+    weights, squares = (np.bincount(regions, events[:, i], shape[0]) for i in (1, 2))
+    typical = divide(squares, weights, 1)
+    generated, found = tables = np.zeros((2, *shape))
+    for table, own in zip(tables, both, strict=True):
+        filled = own.values[:, 0] > 0
+        region, kind, cell = own.keys[filled].astype(int).T
+        table[region, np.searchsorted(kinds, kind), cell] = own.values[filled, 0] / typical[region]
+    for i, kind in enumerate(map(int, kinds)):
+        _check_kind(kind_name(kind, plan.species), generated[:, i].sum(), found[:, i].sum())
+    return SimulatedMaps(axes, tuple(map(int, kinds)), generated, found)
+
+
+def _check_classes(sums: Mapping[str, KeyedSums], plan: SimulationPlan) -> None:
+    causes = {
+        "events": "no simulated event{} passes the selection",
+        "generated": "--true-select leaves no generated particle{}",
+        "found": "the selection leaves no simulated track{}",
+    }
+    refs = {name: sums[name].keys[sums[name].values[:, 0] > 0, 0] for name in causes}
+    for name in (name for name, own in refs.items() if not len(own)):
+        raise DataError(f"{causes[name].format('')}.")
+    for name, own in refs.items():
+        for i in np.setdiff1d(range(len(plan.classes or ())), plan.class_of(own)):
+            cause = causes[name].format(f" of the class {(plan.classes or ())[i]}")
+            raise DataError(
+                f"{cause}. The simulation covers --ref from {refs['events'].min():g} to "
+                f"{refs['events'].max():g}. Simulate there too, or change the classes."
+            )
+
+
+def _check_kind(name: str, generated: float, found: float) -> None:
+    if not generated and found > _NO_CHANCE:
+        raise DataError(
+            f"the simulation has {found:,.0f} selected tracks of the kind {name!r}, and no such "
+            "generated particle. Check --true-select, or remove those tracks with --cut."
+        )
+    if not found and generated > _NO_CHANCE:
+        raise DataError(
+            f"the simulation has {generated:,.0f} generated particles of the kind {name!r}, and "
+            "no such track passes the selection. Check both selections."
+        )
+
+
+def beyond_edges(sums: Mapping[str, KeyedSums], axes: Sequence[MapAxis]) -> list[Note]:
+    """Warn of the generated particles that the given edges do not hold."""
+    shares = sums["beyond"].values[:, 0] / sums["generated"].values[:, 0].sum()
+    return [
+        Note(
+            "beyond-edges",
+            f"{100 * share:.2g}% of the generated particles lie beyond the edges of the axis "
+            f"{axis.variable}, and were counted in its outermost bins.",
+        )
+        for axis, share in zip(axes, shares, strict=True)
+        if share
+    ]

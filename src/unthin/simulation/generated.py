@@ -1,0 +1,84 @@
+"""The generated particles of a table: lists of them, or columns that count them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from unthin.arrays import Array
+from unthin.expressions.expression import Expression
+from unthin.formats.contents import Table
+from unthin.loading.bins import finite
+from unthin.loading.counted_species import with_counted_numbers
+from unthin.loading.roles import column_named, expression
+from unthin.options.reading import NONE, Reading
+from unthin.reduce.batch_values import EventValues, Rows, check_conditions, check_indices
+from unthin.simulation.events import Particles
+from unthin.simulation.plan import SimulationPlan
+
+
+def in_table(written: Expression, table: Table) -> Expression:
+    """Replace each name by the column that it means."""
+    return written.bound(lambda name: column_named(name, table.names))
+
+
+class Generated:
+    """The expressions of the generated particles, written in the columns of one table."""
+
+    def __init__(self, plan: SimulationPlan, table: Table) -> None:
+        reading = plan.generated
+
+        def find(text: str) -> Expression:
+            return expression(text, table.names, reading, positions=False)
+
+        self._cuts = in_table(reading.selected, table).conjuncts() if reading.selected else []
+        self._axes, given = list(map(find, reading.axes)), reading.species or {}
+        self._amounts = [in_table(reading.written(given[name]), table) for name in plan.species]
+        if not given:
+            sign = find(reading.charge) if reading.charge else Expression.constant(1)
+            self._amounts = [Expression.call("sign", sign)]
+        #: One expression that holds all those of a particle.
+        self.whole = Expression.call("max", *self._cuts, *self._axes, *self._amounts)
+        stored = (name if name in table.names else name.rpartition("[")[0] for name in self.names)
+        self.are_lists = any(map(table.jagged, stored))
+        #: For a table of events: the columns of numbers, and their amounts [column, species].
+        self.columns, self._of_columns = list[Expression](), np.empty(0)
+        is_of_particles = self.are_lists or self._cuts or self._axes or plan.match
+        if reading.n or (given and not is_of_particles):
+            self._count_by(reading, plan, table)
+
+    @property
+    def names(self) -> list[str]:
+        """The columns of which each particle has a value."""
+        return self.whole.row_names
+
+    @property
+    def is_embedding(self) -> bool:
+        """Whether each row is one generated particle."""
+        return not self.are_lists and not self.columns
+
+    def _count_by(self, reading: Reading, plan: SimulationPlan, table: Table) -> None:
+        reading, amounts = with_counted_numbers(replace(reading, volume_proxy=None))
+        texts = (reading.n, reading.anti, *reading.further)
+        every = np.transpose([amounts[name] for name in plan.species] or [[1, -1]])
+        used = {i: text for i, text in enumerate(texts) if text and text != NONE}
+        self.columns = [expression(text, table.names, reading) for text in used.values()]
+        self._of_columns = every[list(used)].astype(float)
+
+    def among(self, rows: Rows, reached: Array) -> tuple[Particles, Array]:
+        """Select the particles among rows that are one each. Also gives their places."""
+        check_conditions(self._cuts, rows, reached)
+        for cut in self._cuts:
+            reached = reached & rows.truth(cut)
+        for each in (*self._axes, *self._amounts):
+            check_indices(each, rows, reached)
+        amounts, axes = ([rows.each(x) for x in own] for own in (self._amounts, self._axes))
+        particles, places = Particles.chosen(reached, rows.event_numbers, amounts, axes)
+        checked = [*particles.amounts, *particles.coordinates]
+        for values, each in zip(checked, [*self._amounts, *self._axes], strict=True):
+            finite(values, str(each))
+        return particles, places
+
+    def counted(self, events: EventValues, selected: Array) -> Particles:
+        """Take the particles from the columns that count them."""
+        numbers = {str(each): events.each(each) for each in self.columns}
+        return Particles.counted(selected, numbers, self._of_columns)

@@ -1,0 +1,226 @@
+"""The second pass: correcting each simulated event with the maps, to see what they miss."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from unthin import limits
+from unthin.algebra.terms import Terms, terms_of
+from unthin.arrays import Array, divide
+from unthin.calibration.deviations import Deviations, Variable, sides_of
+from unthin.calibration.kinds import sign_in
+from unthin.calibration.maps import SimulatedMaps
+from unthin.calibration.slices import Slices
+from unthin.reduce.map_use import cells_of
+from unthin.samples.keyed_sums import KeyedSums
+from unthin.simulation.events import Particles, SimulatedEvents
+from unthin.simulation.plan import SimulationPlan
+from unthin.simulation.slicing import ByReference
+
+#: A cell is this share of a standard deviation wide, and at least this share of one particle.
+_CELL_OF_WIDTH, _CELL_OF_PARTICLE = 1 / 6, 1 / 4
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """One or two variables whose deviations are summed, in cells of `steps[slice, variable]`."""
+
+    name: str
+    variables: tuple[Variable, ...]
+    order: int
+    counts_particles: bool
+    centres: Array
+    steps: Array
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One plan with the maps that are tried. It is a variation of the trials `defaults`."""
+
+    plan: SimulationPlan
+    maps: SimulatedMaps
+    slices: Slices
+    wanted: Sequence[Wanted]
+    defaults: Sequence[int]
+
+
+def wanted_for(
+    plan: SimulationPlan, kinds: Sequence[int], counts: ByReference, slices: Slices
+) -> list[Wanted]:
+    """List what has a residual of its own: each species, by its sides if it has two, and pairs."""
+    names = plan.species or ("net" if len(kinds) > 1 or 2 in kinds else "particle",)
+    signs = {name: np.array([sign_in(name, k, plan.species) for k in kinds]) for name in names}
+    particles, sizes, squares = np.split(counts.generated, [1, 1 + len(names)], axis=2)
+
+    def wanted(name: str, variables: tuple[Variable, ...], order: int) -> Wanted:
+        places = [names.index(each.species) for each in variables]
+        sign = np.column_stack([each.of(signs[each.species]) for each in variables])
+        number, mean = (particles * abs(sign)).sum(axis=1), (sizes[..., places] * sign).sum(axis=1)
+        variance = (squares[..., places] * abs(sign)).sum(axis=1)
+        is_unit = np.allclose(mean, number, 1e-12, 0) and np.allclose(variance, number, 1e-12, 0)
+        least = _CELL_OF_PARTICLE * np.sqrt(divide(variance.sum(axis=0), number.sum(axis=0), 1))
+        steps = np.maximum(_CELL_OF_WIDTH * np.sqrt(counts.slice_means(slices, variance)), least)
+        is_count = bool(is_unit and abs(sign).sum(axis=1).max() <= 1)
+        return Wanted(name, variables, order, is_count, counts.mean_curves(slices, mean), steps)
+
+    alone = [
+        wanted(sides_of(name), (Variable(name, 1), Variable(name, -1)), plan.order)
+        if signs[name].min() < 0
+        else wanted(name, (Variable(name, 0),), plan.order)
+        for name in names
+    ]
+    pairs = (plan.measured.reading.mixed or ()) if plan.species else ()
+    return alone + [
+        wanted(pair, tuple(Variable(name, 0) for name in pair.split(",")), limits.MIXED_ORDER)
+        for pair in pairs
+    ]
+
+
+class _Corrected:
+    """One batch, with the weights that the maps give its tracks."""
+
+    def __init__(self, trial: Trial, batch: SimulatedEvents) -> None:
+        self._trial, self._batch, maps, found = trial, batch, trial.maps, batch.found
+        self._slices = trial.slices.of(batch.ref)
+        regions = trial.slices.regions.take(self._slices)
+        #: Whether each event counts, which it does not in a gap without maps of its own.
+        self.is_used = (regions == trial.plan.region_of(batch.ref)) & (batch.summed > 0)
+        kinds, cells = self._kinds(found), cells_of(maps.axes, found.coordinates, len(found))
+        factors = trial.slices.factors_at(batch.ref)[found.events, kinds]
+        self._weights = maps.own_weights[regions.take(found.events), kinds, cells] / factors
+        #: [event, kind]: the generated particles, and how far the corrected ones exceed them.
+        self.particles = self._by_kind(batch.generated, 1.0)
+        self.excess = self._by_kind(found, self._weights) - self.particles
+
+    def _kinds(self, own: Particles) -> Array:
+        kinds = self._trial.maps.kinds
+        return np.searchsorted(kinds, range(max(kinds) + 1)).take(own.kinds, mode="clip")
+
+    def _by_kind(self, own: Particles, values: Array | float) -> Array:
+        shape = (len(self._batch), len(self._trial.maps.kinds))
+        places = own.events * shape[1] + self._kinds(own)
+        return np.bincount(places, own.each(values), shape[0] * shape[1]).reshape(shape) * 1.0
+
+    def sums(self) -> dict[str, KeyedSums]:
+        """Sum the squared excess of each kind, and the deviations of all that is wanted."""
+        kept = np.flatnonzero(self.is_used)
+        slices, weights = self._slices.take(kept), self._batch.summed.take(kept)
+        squares = weights * self._batch.weight.take(kept)
+        sums = {"noise": KeyedSums.of([slices], squares * self.excess[kept].T ** 2)}
+        for wanted in self._trial.wanted:
+            numbers, particles, deviations = (x.take(kept, axis=1) for x in self._of_events(wanted))
+            offsets = numbers - self._trial.slices.along(wanted.centres, self._batch.ref[kept]).T
+            cells = np.rint(offsets / wanted.steps[slices].T).astype(np.int64)
+            means = (weights * each for own in (offsets, particles, deviations) for each in own)
+            sums[wanted.name] = KeyedSums.of([slices, *cells], [weights, squares, *means])
+            sums[f"gram of {wanted.name}"] = _grams(slices, deviations * np.sqrt(squares))
+        return sums
+
+    def _of_events(self, wanted: Wanted) -> tuple[Array, Array, Array]:
+        """Give each variable's Q, its particles, and each Gₖ, as [i, event]."""
+        generated, found, size = self._batch.generated, self._batch.found, len(self._batch)
+        true, seen = (
+            [each.of(own.amounts[self._place(each)]) for each in wanted.variables]
+            for own in (generated, found)
+        )
+        numbers = np.array([generated.by_event(each, size) for each in true])
+        particles = numbers
+        if not wanted.counts_particles:
+            particles = np.array([generated.by_event(each != 0, size) for each in true])
+        terms = terms_of(wanted.order, len(true))
+        logarithms = _logarithms(terms, found, seen, self._weights, size)
+        logarithms[:, : len(true)] -= numbers.T
+        return numbers, particles, terms.moments(logarithms).T
+
+    def _place(self, variable: Variable) -> int:
+        species = self._trial.plan.species
+        return species.index(variable.species) if species else 0
+
+
+def _logarithms(
+    terms: Terms, found: Particles, amounts: Sequence[Array], weights: Array, events: int
+) -> Array:
+    """Give the derivatives of each event's log W, as [event, k]."""
+    from unthin.reduce.kernels.accumulator import event_logarithms  # numba is slow to import
+
+    if found.times is None:
+        offsets = np.searchsorted(found.events, np.arange(events + 1))
+        return event_logarithms(terms, offsets, amounts, weights)[:, :-1]
+    of_one = event_logarithms(terms, np.arange(len(found) + 1), amounts, weights)[:, :-1]
+    return np.column_stack([found.by_event(each, events) for each in of_one.T])
+
+
+def _grams(slices: Array, vectors: Array) -> KeyedSums:
+    filled = np.unique(slices)
+    grams = [(own := vectors[:, slices == each]) @ own.T for each in filled]
+    return KeyedSums(filled[:, None] * 1.0, np.reshape(grams, (len(filled), len(vectors) ** 2)))
+
+
+def sum_deviations(
+    trials: Sequence[Trial], batches: Sequence[SimulatedEvents]
+) -> list[dict[str, KeyedSums]]:
+    """Sum one batch for each trial."""
+    corrected = [_Corrected(*pair) for pair in zip(trials, batches, strict=True)]
+    sums = [each.sums() for each in corrected]
+
+    def side(i: int) -> tuple[Array, Array, Array, Array]:
+        classes = np.where(corrected[i].is_used, trials[i].plan.class_of(batches[i].ref), -1)
+        weights = batches[i].weight * np.sqrt(batches[i].entries)
+        excess, particles = corrected[i].excess.sum(axis=1), corrected[i].particles.sum(axis=1)
+        return classes, weights, weights * excess, weights**2 * particles
+
+    for i, trial in enumerate(trials):
+        for default in trial.defaults:
+            ours, theirs = side(default), side(i)
+            same = ours[0] == theirs[0]
+            sums[i][f"shared with {default}"] = KeyedSums.of(
+                [ours[0]], [same * ours[1] * theirs[1], same * ours[2] * theirs[2]]
+            )
+            for name, (classes, weights, excess, particles) in (("its", ours), ("own", theirs)):
+                values = [weights**2, excess**2, particles]
+                sums[i][f"{name} beside {default}"] = KeyedSums.of([classes], values)
+    return sums
+
+
+def overlap_from(sums: Mapping[str, KeyedSums], default: int, classes: int) -> Array:
+    """Give what `Calibration.overlaps` holds for one default."""
+    (events, noise), theirs, ours = (
+        _dense(sums[f"{name} {default}"], classes).T
+        for name in ("shared with", "its beside", "own beside")
+    )
+    shares = divide(np.array([events, noise]), np.sqrt(theirs[:2] * ours[:2]), 1)
+    return np.column_stack([*shares, divide(theirs[1], theirs[2]), divide(ours[1], ours[2])])
+
+
+def variances_from(sums: Mapping[str, KeyedSums], slices: Slices, typical: Array) -> Array:
+    """Give `Slices.variances`. One more particle, of the `typical` weight, keeps them above 0."""
+    noise = _dense(sums["noise"], len(slices))
+    return np.asarray((noise + typical[:, None] ** 2) / (slices.generated + typical[:, None]) ** 2)
+
+
+def deviations_from(sums: Mapping[str, KeyedSums], wanted: Wanted) -> Deviations:
+    """Turn the sums of all batches into means."""
+    cells, count = sums[wanted.name], len(wanted.variables)
+    means = cells.values[:, 2:] / cells.values[:, :1]
+    offsets, particles, deviations = np.split(means, [count, 2 * count], axis=1)
+    size = deviations.shape[1]
+    return Deviations(
+        wanted.name,
+        wanted.variables,
+        wanted.order,
+        wanted.counts_particles,
+        wanted.centres,
+        cells.keys[:, 0],
+        cells.values[:, :2],
+        offsets,
+        particles,
+        deviations,
+        _dense(sums[f"gram of {wanted.name}"], len(wanted.centres)).reshape(-1, size, size),
+    )
+
+
+def _dense(sums: KeyedSums, rows: int) -> Array:
+    table, own = np.zeros((rows, sums.values.shape[1])), sums.keys[:, 0] >= 0
+    table[sums.keys[own, 0].astype(int)] = sums.values[own]
+    return table

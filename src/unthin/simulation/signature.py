@@ -1,0 +1,93 @@
+"""What a calibration was made for, and whether that suits a run."""
+
+from collections.abc import Mapping, Sequence
+
+from unthin.calibration.calibration import Calibration, Calibrations
+from unthin.errors import OptionError, listing
+from unthin.formats import names
+from unthin.options.centrality import Centrality
+from unthin.options.reading import Reading
+from unthin.simulation.plan import SimulationPlan
+
+#: It joins the items of an option that has several.
+_AND = "; "
+
+
+def _written(reading: Reading, text: str | None) -> str:
+    return str(reading.formulas.get(text, text)) if text else ""
+
+
+def _conditions(reading: Reading) -> str:
+    parts = reading.selected.conjuncts() if reading.selected else []
+    return _AND.join(sorted(set(map(str, parts))))
+
+
+def _species(reading: Reading) -> str:
+    given = sorted((reading.species or {}).items())
+    return _AND.join(f"{name} = {_written(reading, text)}" for name, text in given)
+
+
+def data_options(
+    reading: Reading, classes: Sequence[Centrality] | None, *, by_ref: bool
+) -> dict[str, str]:
+    """Write out the options that the data and the simulation share."""
+    roles = {role: _written(reading, getattr(reading, role)) for role in ("charge", "ref")}
+    for role, text in roles.items():  # a column of the usual name is found without being named
+        if text.lower() in (role, *names.ALIASES.get(role, ())):
+            roles[role] = ""
+    return {
+        "select": _conditions(reading),
+        **roles,
+        "species": _species(reading),
+        "axis": _AND.join(_written(reading, each) for each in reading.axes),
+        "classes": ", ".join(str(Centrality(each.low, each.below)) for each in classes or ()),
+        "bin-width-correction": str(by_ref).lower(),
+    }
+
+
+def simulation_options(plan: SimulationPlan) -> dict[str, str]:
+    """Write out the options that concern the simulation alone."""
+    truth, measured = plan.generated, plan.measured.reading
+    axes = zip(truth.axes, plan.edges, strict=True)
+    return {
+        "true-select": _conditions(truth),
+        "true-charge": _written(truth, truth.charge),
+        "true-species": _species(truth),
+        "true-n": _written(truth, truth.n),
+        "true-anti": _written(truth, truth.anti),
+        "axis": _AND.join(f"{_written(truth, text)} {edges or ''}".strip() for text, edges in axes),
+        "simulation-weight": _written(measured, measured.weight),
+    }
+
+
+def suited(
+    stored: Calibrations,
+    key: str,
+    of_data: Mapping[str, str],
+    of_simulation: Mapping[str, str],
+) -> Calibration:
+    """Pick the calibration that was made for these options, or say how the nearest differs."""
+
+    def differences(own: Calibration) -> list[str]:
+        pairs = [(of_data, own.data_options), (of_simulation, own.simulation_options)]
+        return [
+            _difference(name, made_for[name], text)
+            for asked, made_for in pairs
+            for name, text in asked.items()
+            if text != made_for[name]
+        ]
+
+    nearest = min(stored.variants, key=lambda own: (len(differences(own)), key not in own.keys))
+    if found := differences(nearest):
+        raise OptionError(
+            f"the calibration was made for other settings: {'. '.join(found)}. Calibrate again, "
+            "with the same options."
+        )
+    return nearest
+
+
+def _difference(name: str, made_for: str, asked: str) -> str:
+    theirs, ours = ([*filter(None, text.split(_AND))] for text in (made_for, asked))
+    if set(theirs) != set(ours):
+        theirs, ours = [t for t in theirs if t not in ours], [o for o in ours if o not in theirs]
+    return f"its {name} has {listing(theirs)}, where this run has {listing(ours)}"

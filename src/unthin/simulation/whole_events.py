@@ -1,0 +1,167 @@
+"""Reading a simulation of whole events: lists of tracks, or a table of measured numbers."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from unthin.arrays import Array
+from unthin.errors import DataError, OptionError
+from unthin.expressions.expression import Expression
+from unthin.formats import names
+from unthin.formats.contents import Table
+from unthin.loading.bins import finite
+from unthin.loading.roles import Roles, of_table
+from unthin.options.reading import FURTHER, NONE
+from unthin.reduce.batch_values import EventValues, TrackValues, check_indices
+from unthin.reduce.selection import select_tracks
+from unthin.reduce.table_reader import TableReader
+from unthin.reduce.variant_reader import VariantReader
+from unthin.simulation.events import Particles, SimulatedEvents
+from unthin.simulation.generated import Generated, in_table
+from unthin.simulation.plan import SimulationPlan
+
+
+def measured_roles(table: Table, plan: SimulationPlan, generated: Generated) -> Roles:
+    """Find the roles of the measured columns. No generated number is taken for one of them."""
+    reading = plan.measured.reading
+    if reading.counts not in (None, NONE) and not names.lookup(str(reading.counts), table.names):
+        reading = replace(reading, counts=None)  # only the data are a histogram
+    if generated.is_embedding or (plan.match and not reading.n):
+        reading = replace(reading, track_efficiency="1")  # which makes them tracks
+    elif not reading.species:
+        taken = {str(each): each for each in generated.columns}
+        reading = replace(reading, further=tuple(taken), formulas={**reading.formulas, **taken})
+    roles = of_table(table, reading, plan.measured.wants_ref)
+    unwanted = ("track_efficiency",) if reading.species else ("track_efficiency", FURTHER)
+    roles.columns = {r: each for r, each in roles.columns.items() if not r.startswith(unwanted)}
+    _check_signs(roles, plan)
+    if plan.classes and "ref" not in roles.columns:
+        raise OptionError("classes need a reference multiplicity (--ref), in the simulation too.")
+    return roles
+
+
+def _check_signs(roles: Roles, plan: SimulationPlan) -> None:
+    is_signed = not roles.columns.keys().isdisjoint(("charge", "anti"))
+    if not plan.species and is_signed != bool(plan.generated.charge or plan.generated.anti):
+        raise OptionError(
+            "the measured particles have charges, so the generated ones need --true-charge or "
+            "--true-anti."
+            if is_signed
+            else "the generated particles have charges, so the measured ones need --charge or "
+            "--anti."
+        )
+
+
+class WholeEventReader(VariantReader):
+    """Selects the tracks as in the data, and sets the generated particles beside them."""
+
+    def __init__(self, table: Table, plan: SimulationPlan, generated: Generated) -> None:
+        self.found_roles = roles = measured_roles(table, plan, generated)
+        super().__init__(table, roles, plan.measured, 0)
+        self.notes += roles.notes
+        self._generated, self._species = generated, plan.species
+        self._match = in_table(plan.match, table) if plan.match else None
+        if self._match and not (roles.tracks and generated.are_lists):
+            raise OptionError("match needs lists of tracks and of generated particles.")
+        columns = [
+            names.lookup(name, table.names, positions=False) for name in plan.npart.row_names
+        ]
+        has_npart = all(name and not table.jagged(name) for name in columns)
+        self._npart = in_table(plan.npart, table) if has_npart else None
+
+    def make_collector(self) -> None:
+        return None
+
+    @property
+    def of_events(self) -> list[Expression]:
+        further = filter(None, [self.roles.get("counts"), self._npart])
+        return [*super().of_events, *self._generated.columns, *further]
+
+    @property
+    def of_tracks(self) -> list[Expression]:
+        return [*super().of_tracks, *filter(None, [self._match])]
+
+    @property
+    def of_lists(self) -> list[Expression]:
+        return [Expression.call("count", self._generated.whole)] * self._generated.are_lists
+
+    def simulated(
+        self, events: EventValues, selected: Array, tracks: TrackValues, passed: Array
+    ) -> SimulatedEvents:
+        """Describe the latest batch, given the tracks that have passed."""
+        matched = None
+        found, of_tracks = (
+            self._tracks(tracks, passed)
+            if self.has_tracks
+            else (self._from_numbers(selected), passed)
+        )
+        if self._generated.are_lists:
+            rows = events.list_of(self._generated.whole)
+            generated, places = self._generated.among(rows, np.repeat(selected, rows.sizes))
+            if self._match:
+                check_indices(self._match, tracks, passed)
+                index = tracks.each(self._match).take(of_tracks)
+                matched = partial(_matched, index, found, rows, generated, places)
+        else:
+            generated = self._generated.counted(events, selected)
+        entries = selected.astype(float)
+        if "counts" in self.roles:
+            entries = finite(np.where(selected, events.each(self.roles["counts"]), 0.0), "counts")
+        return SimulatedEvents(
+            self.numbers.get("ref", np.zeros(events.size)).astype(np.int64),
+            entries,
+            self.weight,
+            generated,
+            found,
+            "ref" in self.roles,
+            matched=matched,
+            npart=events.each(self._npart) if self._npart else None,
+        )
+
+    def _tracks(self, tracks: TrackValues, passed: Array) -> tuple[Particles, Array]:
+        for each in self.of_tracks:
+            check_indices(each, tracks, passed)
+        amounts = self.amounts(tracks, passed)
+        in_order = [amounts[name] for name in self._species] or [self.signs(tracks, passed)]
+        coordinates = [tracks.each(axis) for axis in self.bound.axes]
+        return Particles.chosen(passed, tracks.event_numbers, in_order, coordinates)
+
+    def _from_numbers(self, selected: Array) -> Particles:
+        further = [role for role in self.numbers if role.startswith(FURTHER)]
+        used = {i: r for i, r in enumerate(("n", "anti", *further)) if r in self.numbers}
+        amounts = [self.found_roles.amounts[name] for name in self._species] or [[1, -1]]
+        numbers = {str(self.roles[role]): self.numbers[role] for role in used.values()}
+        return Particles.counted(selected, numbers, np.array(amounts, dtype=float).T[list(used)])
+
+
+def _matched(
+    index: Array, found: Particles, rows: TrackValues, generated: Particles, places: Array
+) -> Array:
+    sizes = rows.sizes.take(found.events)
+    if index.dtype == bool:
+        raise DataError("match is a condition here, and has to be an index in the generated list.")
+    if (wrong := ~(index < sizes) | (index != np.floor(index))).any():
+        raise DataError(
+            f"match gives the index {index[wrong][0]:g} in an event whose generated list has "
+            f"{sizes[wrong][0]} particle(s). It counts from 0, and is negative for no match."
+        )
+    kinds = np.zeros(rows.size + 1, dtype=np.int64)
+    kinds[places] = generated.kinds
+    pointed_at = np.where(index < 0, rows.size, rows.offsets.take(found.events) + index)
+    return np.asarray(kinds.take(pointed_at.astype(np.int64)) == found.kinds)
+
+
+def whole_events(
+    table: Table, ways: Sequence[WholeEventReader], *, scattered: bool
+) -> Iterator[list[SimulatedEvents]]:
+    """Yield each batch as every way selects it."""
+    for batch in TableReader(table, [way.found_roles for way in ways], ways).batches(scattered):
+        events = EventValues(batch)
+        selected = [way.select_events(events) for way in ways]
+        tracks, passed = select_tracks(events, [way.selection for way in ways], selected)
+        yield [
+            way.simulated(events, own, tracks, own_tracks)
+            for way, own, own_tracks in zip(ways, selected, passed, strict=True)
+        ]

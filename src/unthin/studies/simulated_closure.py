@@ -1,0 +1,131 @@
+"""The generated cumulants of one half of a simulation, and results set beside them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from unthin import limits
+from unthin.algebra.series import monomials
+from unthin.assembly.classes_and_methods import analyse
+from unthin.assembly.orders import cut_to
+from unthin.calibration.deviations import order_with_residual
+from unthin.errors import OptionError, listing
+from unthin.notes import Note
+from unthin.options import Options
+from unthin.options.reading import NONE
+from unthin.responses.detector import Detector
+from unthin.results.plain import number
+from unthin.results.result import PlainResult, changed
+from unthin.results.value import ClosureValue, Value
+from unthin.samples.counts import Counts
+from unthin.samples.dataset import Dataset
+from unthin.samples.keyed_sums import KeyedSums
+from unthin.simulation.events import SimulatedEvents
+from unthin.simulation.generated import Generated
+from unthin.simulation.passes import opened_table, sum_all
+from unthin.simulation.plan import SimulationPlan
+from unthin.simulation.whole_events import measured_roles
+
+#: A reliable value that is this many errors from its truth gets a warning.
+_FAILED = 3
+
+
+def named_columns(options: Options, source: Any, plan: SimulationPlan) -> Options:
+    """Name the measured numbers, so that no generated one is taken for them in the data's half."""
+    with opened_table(source, plan) as (table, _):
+        generated = Generated(plan, table)
+        roles = measured_roles(table, plan, generated)
+    if generated.is_embedding or "counts" in roles.columns:
+        raise OptionError(
+            "a closure test splits the simulation's events, so it needs them whole and one by one, "
+            "and not as an embedding table or a histogram."
+        )
+    if roles.tracks or options.species:
+        return options
+    n, anti = (str(roles.columns.get(role, NONE)) for role in ("n", "anti"))
+    return replace(options, n=options.n or n, anti=options.anti or anti, counts=NONE)
+
+
+def count_generated(batches: Sequence[SimulatedEvents]) -> list[dict[str, KeyedSums]]:
+    """Count the events by their reference multiplicity, and by both sides of each species."""
+    sums = []
+    for batch in batches:
+        own, kept = batch.generated, batch.kept
+        sides = [(side * each).clip(0) for each in own.amounts for side in (1, -1)]
+        keys = [batch.ref[kept], *(own.by_event(each, len(batch))[kept] for each in sides)]
+        powers = monomials(batch.weight[kept], limits.ORDER).T
+        sums.append({"": KeyedSums.of(keys, [np.ones(len(kept)), *powers])})
+    return sums
+
+
+def generated_results(
+    sources: Sequence[Any], variants: Sequence[tuple[SimulationPlan, Options]]
+) -> list[PlainResult]:
+    """Analyse the generated numbers of the half that was not used to calibrate."""
+    plans = [replace(plan, measured=replace(plan.measured, half=1)) for plan, _ in variants]
+    results = []
+    gathered = sum_all(sources, plans, count_generated, variants[0][1])
+    for (plan, options), own in zip(variants, gathered, strict=True):
+        order, dataset = order_with_residual(options.order), _dataset(own.sums[""], plan)
+        plain = Options(
+            order=order,
+            plug_in=options.plug_in,
+            bin_width_correction=options.bin_width_correction,
+            mixed=options.mixed,
+        )
+        every = analyse(dataset, [Detector()], plain, plan.classes)
+        results += [cut_to(each, options.order) for each in every]
+    return results
+
+
+def _dataset(sums: KeyedSums, plan: SimulationPlan) -> Dataset:
+    entries, *powers = sums.values.T
+    weights = np.array(powers[:1] if np.array_equal(entries, powers[1]) else powers)
+    is_signed = bool(plan.species or plan.generated.charge or plan.generated.anti)
+    counts = Counts(sums.keys, entries, weights, bool(sums.keys[:, 0].any()), is_signed)
+    amounts = {}
+    for name in plan.measured.reading.species or ():
+        place = 2 * plan.species.index(name)
+        own = np.zeros(2 * len(plan.species))
+        own[place : place + 2] = 1, -float(sums.keys[:, place + 2].any())
+        amounts[name] = own.tolist()
+    return Dataset(counts, settings={"species": amounts, "amounts": amounts} if amounts else {})
+
+
+def beside_truth(result: PlainResult, generated: PlainResult) -> PlainResult:
+    """Give each value its truth, and as its error that of the difference between both.
+
+    On average, corrected events equal their own generated numbers. So the chance in those adds to
+    the variance of the corrected value, and not to that of the difference.
+    """
+    is_unit = "K2/Skellam" not in result.values or result.species == "net"
+    values: dict[str, Value] = {}
+    for name, value in result.values.items():
+        truth = generated.values.get(name, Value(None))
+        errors = np.array([value.data_error, truth.error, value.response_error], dtype=float)
+        paired = np.sqrt(np.abs(errors[0] ** 2 - errors[1] ** 2))
+        values[name] = ClosureValue(
+            value.value,
+            number(np.hypot(paired, errors[2])),
+            number(paired),
+            value.response_error,
+            value.reliable,
+            truth=truth.value if is_unit or name != "K2/Skellam" else None,
+        )
+    notes = [*result.warnings, *_failures(values)]
+    covariance = result.covariance - generated.covariance
+    return changed(result, values=values, covariance=covariance, warnings=tuple(notes))
+
+
+def _failures(values: dict[str, Value]) -> list[Note]:
+    failed = []
+    for name, value in values.items():
+        own, truth, error = np.array([value.value, vars(value)["truth"], value.error], dtype=float)
+        failed += [name] * bool(value.reliable and abs(own - truth) > _FAILED * error + 1e-9)
+    message = (
+        f"The generated cumulants are missed by over {_FAILED} errors in {listing(failed)}. Chance "
+        "does that to one value in 370."
+    )
+    return [Note("closure-missed", message)] if failed else []

@@ -1,0 +1,141 @@
+"""The rules on a simulation: its size and its range, and what a result says about it."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from unthin.arrays import Array, divide
+from unthin.calibration.deviations import RESIDUAL_ORDER
+from unthin.calibration.kinds import sign_in
+from unthin.corrections.simulation import Simulation
+from unthin.notes import Note
+from unthin.results.rounding import with_error
+from unthin.uncertainty.rare_events import EVENTS_NEEDED
+from unthin.verdict.evidence import Cumulants
+
+#: For each order: the largest share of the data that may lie beyond the simulated numbers.
+_MOST_OUTSIDE = (0.1, 0.03, 0.01, 0.003, 0.001, 0.001)
+#: A shift is excluded if it is this many of its errors beyond the measured one.
+_EXCLUDED = 2
+#: Impurities are pointed out from this share on.
+_IMPURE = 0.001
+
+
+class _InClass:
+    """The simulation, as one species in one class sees it."""
+
+    def __init__(self, case: Cumulants, simulation: Simulation) -> None:
+        self.simulation, bins, slices = simulation, case.bins, simulation.calibration.slices
+        is_own = bins.class_index == case.row
+        self._slices = np.unique(slices.of(bins.refs[is_own]))
+        self.events, self.effective = slices.events[self._slices].sum(axis=0)
+        if simulation.is_solved:
+            found, weight = simulation.findings(bins), bins.sums[case.name].weight * is_own
+            self.finding = found.by_species[case.name]
+            self.shares = np.bincount(found.slices, weight) / weight.sum()
+
+    def purity(self, species: str) -> float:
+        own = self.simulation.calibration
+        kinds = np.array([sign_in(species, kind, own.species) != 0 for kind in own.maps.kinds])
+        matched, found = (
+            x[self._slices].sum(axis=0) @ kinds for x in (own.slices.matched, own.slices.found)
+        )
+        return float(divide(matched, found, 1))
+
+
+def about_simulation(case: Cumulants, earlier: Sequence[Note]) -> Iterator[Note]:
+    """Apply every rule of this file, if the detector was taken from a simulation."""
+    for each in case.bins.analysis.corrections:
+        if isinstance(each, Simulation):
+            own = _InClass(case, each)
+            yield from _impurities(case, own)
+            if each.is_removed:
+                yield from _too_small(case, own)
+                yield from _out_of_reach(case, own)
+            if each.is_solved:
+                yield _summary(case, own)
+
+
+def _impurities(case: Cumulants, own: _InClass) -> Iterator[Note]:
+    if own.simulation.calibration.has_match and (share := 1 - own.purity(case.name)) > _IMPURE:
+        message = (
+            f"In the simulation, {share:.1%} of the selected tracks match no generated particle of "
+            "their kind that --true-select keeps. The result takes those impurities from the "
+            "simulation, and is off if the data have more or fewer."
+        )
+        yield Note("impurities", message)
+
+
+def _too_small(case: Cumulants, own: _InClass) -> Iterator[Note]:
+    """Mark the orders whose error these events cannot estimate, and a solve that has failed."""
+    highest = 2 if own.simulation.model else min(len(case.errors), RESIDUAL_ORDER)
+    if (failed := own.effective < np.array(EVENTS_NEEDED[:highest])).any():
+        order = int(np.argmax(failed)) + 1
+        message = (
+            f"{own.effective:,.0f} simulated events are too few for the residual of order {order}, "
+            f"which needs about {EVENTS_NEEDED[order - 1]:,}. Simulate more, or use --fit or "
+            "--no-residual."
+        )
+        yield Note("small-simulation", message, order)
+    if own.shares @ own.finding.has_failed > 0:
+        message = (
+            "The residual is so large, or so poorly measured, that no cumulants fit these data. "
+            "Simulate more events, or use --fit or --no-residual."
+        )
+        yield Note("residual-unsolved", message, 1)
+
+
+def _out_of_reach(case: Cumulants, own: _InClass) -> Iterator[Note]:
+    share = own.shares @ own.finding.outside
+    if (
+        not own.simulation.model
+        and (failed := share > np.array(_MOST_OUTSIDE[: len(case.errors)])).any()
+    ):
+        message = (
+            f"About {100 * share:.2g}% of the data have more or fewer particles than any simulated "
+            "event, so the residual is a guess there. Simulate events with the data's numbers."
+        )
+        yield Note("unsimulated-numbers", message, int(np.argmax(failed)) + 1)
+    if len(case.errors) > RESIDUAL_ORDER:
+        message = f"The residual is removed up to order {RESIDUAL_ORDER}, and stays in those above."
+        yield Note("residual-order", message, RESIDUAL_ORDER + 1)
+
+
+def _summary(case: Cumulants, own: _InClass) -> Note:
+    """Say how non-binomial the detector is, and what follows from that."""
+    values, errors = np.moveaxis(100 * own.finding.departures, 2, 0)
+    variance, slope = (
+        with_error(float(value), float(error))
+        for value, error in zip(
+            own.shares @ values, np.sqrt(own.shares**2 @ errors**2), strict=True
+        )
+    )
+    text = (
+        f"At a fixed N, the simulated detector has ({variance})% more variance than independent "
+        f"losses give, and each further particle changes its efficiency by ({slope})%."
+    )
+    total = np.sqrt(np.abs(np.diag(case.data + case.response)))
+    if not own.simulation.is_removed:
+        size, covariance = case.shifts["residual-kept"]
+        reach = np.abs(size) + _EXCLUDED * np.sqrt(np.abs(np.diag(covariance)))
+        text += " That was not removed. The simulation cannot exclude that it moves "
+        text += f"{_moves(reach, total, 'up to ')}."
+        return Note("residual", text)
+    how = f" by the model {own.simulation.model.name}" if own.simulation.model else ""
+    text += f" Removing that{how} moved {_moves(case.shifts['residual'][0], total, '')}."
+    order = min(len(case.errors), RESIDUAL_ORDER)
+    ratio = divide(case.response[order - 1, order - 1], case.data[order - 1, order - 1])
+    if not case.counts.normalised and 0 < ratio < np.inf:
+        text += (
+            f" About {ratio * own.events:.1e} simulated events in this class bring the "
+            f"simulation's error of K{order} under the data's, and it has {own.events:,.0f}."
+        )
+    return Note("residual", text)
+
+
+def _moves(shifts: Array, errors: Array, bound: str) -> str:
+    orders = range(2, min(len(shifts) - 1, RESIDUAL_ORDER) + 1, 2)
+    sizes = divide(np.abs(shifts), errors)
+    return " and ".join(
+        f"K{k} by {bound}{shifts[k - 1]:.2g} ({sizes[k - 1]:.1f} errors)" for k in orders
+    )
