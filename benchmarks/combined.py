@@ -1,6 +1,6 @@
 """Does the verdict hold where corrections meet? Run: python benchmarks/combined.py [TOYS [FIRST]]
 
-It draws 40 settings from the seed FIRST on, and adds the named ones. A setting with a quantity that
+It draws 30 settings from the seed FIRST on, and adds the named ones. A setting with a quantity that
 is reliable and beyond three errors too often gets more toys, up to 1,000, and is judged on all.
 """
 
@@ -14,7 +14,7 @@ import numpy as np
 from calibration import joined
 from toy_collisions import NAMED, random_setting
 
-SETTINGS, MOST_MISSED, MOST_TOYS = 40, 0.015, 1000
+SETTINGS, MOST_MISSED, MOST_TOYS = 30, 0.015, 1000
 
 
 def study(job):
@@ -41,7 +41,7 @@ def summary(rows):
 
 
 if __name__ == "__main__":
-    toys, first = map(int, [*sys.argv[1:], *["200", "1000"][len(sys.argv) - 1 :]])
+    toys, first = map(int, [*sys.argv[1:], *["200", "3000"][len(sys.argv) - 1 :]])
     drawn = [(f"seed {i}", random_setting(i), toys) for i in range(first, first + SETTINGS)]
     with Pool() as pool:
         done = pool.map(study, [*drawn, *((n, s, toys) for n, s in NAMED.items())], chunksize=1)

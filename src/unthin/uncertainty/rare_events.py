@@ -38,6 +38,9 @@ _COLLAPSED = 0.8
 _ROOM, _SURE_FANO = 3, 0.01
 #: A floor is known if that could raise it by under this factor.
 _FLOOR_KNOWN = 4
+#: A well-measured component shows longer tails by what exceeds its expected variance by this many
+#: errors. The higher ones are then raised too, by this factor at most.
+_LONGER, _MOST_RAISED = 1.5, 4
 #: A Poisson number of this mean is as good as Gaussian.
 _GAUSSIAN = 1000.0
 #: Where under a handful of events carry a component, its floor has this margin.
@@ -173,7 +176,8 @@ def with_support(
             carrying[:, order:], carriers(coefficients, wider, seen.events)
         )
     own = estimate.carried(name, of_bins)
-    data, carrying = _raised(own, resampled, lower, carrying, options.plug_in)
+    longer = _longer_tails(own, lower, carrying, np.arange(1, order + 1), table.orders)
+    data, carrying = _raised(own, resampled, lower, carrying, longer, options.plug_in)
     return data, Support(carrying, coefficients, shape.fixes_floor(table.orders))
 
 
@@ -205,7 +209,8 @@ def with_support_of_pair(
         estimate.carried(name, bins.covariance(name)),
         _components_of(estimate, name, expected),
     )
-    data, carrying = _raised(own, resampled, lower, carrying, options.plug_in)
+    longer = _longer_tails(own, lower, carrying, terms.degrees[1:], table.orders)
+    data, carrying = _raised(own, resampled, lower, carrying, longer, options.plug_in)
     return data, Support(carrying, np.zeros((*carrying.shape, 0)), known)
 
 
@@ -216,13 +221,29 @@ def _components_of(estimate: Estimate, name: str, of_one_event: Array) -> Array:
     return components(estimate.carried(name, of_bins)[:, :-1, :-1])
 
 
+def _longer_tails(
+    own: Array, lower: Array, carrying: Array, degrees: Array, orders: Array
+) -> Array:
+    """Find how much more variance than expected each component has, and then each quantity.
+
+    That is continued from the well-measured components of lower degree. An excess in the mean
+    grows with the degree, and one in the width or above nearly with its square.
+    """
+    carriers, seen = carrying[:, : len(degrees)], _in_components(own, lower)
+    is_known = (carriers >= WELL_MEASURED) & np.isfinite(seen)
+    excess = np.where(is_known, seen - _LONGER / np.sqrt(carriers.clip(1)), 1).clip(1)
+    steps = np.append(degrees, orders)[:, None] / degrees
+    powers = np.where(steps > 1, steps ** np.where(degrees > 1, 1.7, 1), 0)
+    return np.asarray(np.max(excess[:, None] ** powers, axis=2))
+
+
 def _raised(
-    own: Array, resampled: Array | None, lower: Array, carrying: Array, plug_in: bool
+    own: Array, resampled: Array | None, lower: Array, carrying: Array, longer: Array, plug_in: bool
 ) -> tuple[Array, Array]:
     """Raise the components that have collapsed. Plug-in estimators keep their conventional errors.
 
     `carrying` has the carriers of each component, and then those of each quantity. The latter are
-    given back with the covariance.
+    given back with the covariance. Where tails are `longer` than expected, there are fewer.
     """
     data, size = own if resampled is None else resampled, lower.shape[1]
     sparse = carrying[:, :size] < WELL_MEASURED
@@ -235,12 +256,12 @@ def _raised(
         # too low. For K1, counting one more event makes up for that.
         floor = np.where(carrying[:, :size] < _HANDFUL, _MARGIN, 1.0)
         floor[:, 0] = 1 + 1 / carrying[:, 0].clip(1)
-        reached = _in_components(data, lower)
-        collapsed = (reached < _COLLAPSED) | (np.arange(size) == 0)
-        missing = (floor - reached).clip(0) * (sparse & collapsed)
+        reached, expected = _in_components(data, lower), longer[:, :size].clip(max=_MOST_RAISED)
+        collapsed = (reached < _COLLAPSED * expected) | (np.arange(size) == 0)
+        missing = (floor * expected - reached).clip(0) * (sparse & collapsed)
         data = data.copy()
         data[:, :-1, :-1] += lower * missing[:, None] @ lower.swapaxes(1, 2)
-    return data, carrying[:, size:]
+    return data, (carrying / longer**3)[:, size:]
 
 
 def plain_support(species: Species, seen: Seen, order: int) -> Support:

@@ -69,5 +69,4 @@ class Values:
     support: Support | None = None
     has_floor: bool = True
     is_corrected: bool = True
-    is_signed: bool = False
     objections: Sequence[Objection] = ()

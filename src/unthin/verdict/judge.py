@@ -127,7 +127,7 @@ class Judge:
             cumulants = self._cumulants(row, species, data)
             for rule in self._rules:
                 notes += list(rule(cumulants, notes))
-            case = replace(case, events=ClassEvents(counts, species), is_signed=species.signed)
+            case = replace(case, events=ClassEvents(counts, species))
         if check is not None:
             against_fit, left_open = check.against_fit(table, x, data, response)
             objections, response = objections + against_fit, response + left_open

@@ -23,8 +23,6 @@ from unthin.verdict.simulation import about_simulation
 #: The events that have to carry an error: with a floor that is well known, with any floor, and
 #: without one, as for plug-in errors. Below the first, the error is too large more often than not.
 _CARRIERS_KNOWN_FLOOR, _CARRIERS, _CARRIERS_WITHOUT_FLOOR = 0.025, 0.2, 10
-#: A net number has rare events on both sides, whose absence partly cancels. It needs this share.
-_SHARE_IF_SIGNED = 0.15
 #: A number differs from zero if it is this many errors away, and by more than rounding.
 _SIGNIFICANT, _ROUNDING = 3, 1e-9
 #: The bias, in errors, from which a plug-in value is unreliable.
@@ -168,7 +166,6 @@ def rare_events(case: Values) -> Iterator[Objection]:
     """Mark the values whose error too few events are expected to carry."""
     if case.support:
         needed = np.where(case.support.known_floor, _CARRIERS_KNOWN_FLOOR, _CARRIERS)
-        needed *= _SHARE_IF_SIGNED if case.is_signed else 1
         yield Objection(
             "rare-events",
             ~(case.support.carriers >= (needed if case.has_floor else _CARRIERS_WITHOUT_FLOOR)),

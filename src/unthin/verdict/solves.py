@@ -32,7 +32,7 @@ _DROWNED = 0.2
 #: A simulation's error needs this many events to carry it, once it is this share of the total.
 _CARRIERS, _DOMINATES = 0.1, 0.4
 #: The relative error up to which the simulation's share of a factorial moment acts linearly.
-_LINEAR = 0.12
+_LINEAR = 0.06
 #: The narrowest kernel that makes the second plausible truth for `smooth`.
 _NARROW_KERNEL = 0.3
 
