@@ -54,7 +54,7 @@ class Calibration:
         digest = hashlib.sha256(repr(self.maps.kinds).encode())
         edges = [axis.edges for axis in self.maps.axes]
         curves = (self.slices.starts, self.slices.factors.round(6) + 0.0)
-        for array in (*edges, self.maps.generated, self.maps.found, *curves):
+        for array in (*edges, self.maps.generated, self.maps.found, self.maps.staying, *curves):
             digest.update(array.astype("<f4").tobytes())
         return digest.hexdigest()[:16]
 

@@ -38,12 +38,15 @@ class SimulatedMaps:
     generated, found
         [region, kind, cell]: the particles by their generated variables, and the tracks by their
         measured ones, in units of one event's weight.
+    staying
+        [region, kind, (bin, cell)]: the share of the tracks whose particle lies in the same one.
     """
 
     axes: tuple[MapAxis, ...]
     kinds: tuple[int, ...]
     generated: Array
     found: Array
+    staying: Array
 
     @cached_property
     def bins(self) -> Array:
@@ -77,27 +80,36 @@ class SimulatedMaps:
         everywhere = (found.sum(axis=0) + 1) / (generated.sum(axis=0) + 1)
         return np.where((generated > 0) & (found > 0), divide(found, generated), everywhere)
 
-    def weights_for(self, generated: Array, found: Array) -> Array:
-        """Estimate 1/ε without bias, which generated/found does not do.
-
-        A bin of a few particles may have no track by chance, and the divisor makes up for that.
-        """
-        lost = 1 - self.efficiency.clip(max=1)[..., None]
-        return np.asarray((generated + 1) / (found + 1) / (1 - lost ** (generated + 1)))
-
     @cached_property
     def weights(self) -> Array:
         """The weight of a track of the data, as [region, kind, cell]."""
-        return self.weights_for(self.in_bins(self.generated), self.in_bins(self.found))
+        generated, found = self.in_bins(self.generated), self.in_bins(self.found)
+        return _unbiased(generated, found, self.staying[..., :1], 1 / self.efficiency[..., None])
+
+    @cached_property
+    def weights_of_cells(self) -> Array:
+        """What those would be if each cell were a bin."""
+        return _unbiased(self.generated, self.found, self.staying[..., 1:], self.weights)
 
     @cached_property
     def own_weights(self) -> Array:
-        """The same for a track of the simulation, from all particles but its own."""
-        generated, found = (self.in_bins(each) - 1 for each in (self.generated, self.found))
-        return self.weights_for(generated.clip(0), np.maximum(found, -0.5)) * (generated > -1)
+        """The weight of a track of the simulation, from all particles but its own."""
+        generated, found = self.in_bins(self.generated), self.in_bins(self.found)
+        if_alone = (1 / self.efficiency[..., None] - self.staying[..., :1]).clip(0)
+        return np.asarray(divide(generated, found) + if_alone * (found < 1.5))
 
     @cached_property
     def relative_variances(self) -> Array:
         """The squared relative error of `weights`."""
         generated, found = self.in_bins(self.generated), self.in_bins(self.found)
         return np.asarray((np.abs(generated - found) + 0.1) / ((generated + 1) * (found + 2)))
+
+
+def _unbiased(generated: Array, found: Array, staying: Array, typical: Array) -> Array:
+    """Estimate 1/ε without bias, which generated/found does not do.
+
+    If every track stays in its particle's bin, that takes (generated + 1)/(found + 1). The last
+    term makes up for the bins that have no track by chance.
+    """
+    if_empty = (typical - staying).clip(0) * (found == 0)
+    return np.asarray((generated + staying.clip(0.01)) / (found + 1) + if_empty)

@@ -44,7 +44,7 @@ def gathered(results: Iterable[PlainResult]) -> list[Gathered]:
 
 
 #: Warnings whose words differ from result to result, and of which one example is enough.
-_SAID_ONCE = ("variation-unreliable", "variations-within-noise")
+_SAID_ONCE = ("variation-unreliable", "variations-within-noise", "residual", "impurities")
 #: Warnings that spoil nothing, and whose numbers differ from class to class.
 _COUNTING = (
     "events-left-out",
@@ -57,6 +57,7 @@ _COUNTING = (
     "nan-in-selection",
     "beyond-response",
     "missing-columns",
+    "beyond-edges",
 )
 
 
@@ -74,6 +75,8 @@ def _by_values(cases: list[tuple[Note, PlainResult]]) -> dict[str, list[PlainRes
 
 def _as_one(cases: list[tuple[Note, PlainResult]], every: list[PlainResult]) -> Gathered:
     first, example = cases[0]
+    if first.code == "residual":  # it is largest in the most central class
+        first, example = max(cases[::-1], key=lambda case: getattr(case[1].centrality, "low", 0))
     text = _reason(first)
     text = text[0].upper() + text[1:] if text != first.message else text
     if len({_reason(note) for note, _ in cases}) > 1:

@@ -42,7 +42,7 @@ def calibrate_all(
     counting = partial(count_particles, plans, [look.axes for look in looks])
     firsts, trials, typical = sum_all(sources, plans, counting, running), [], []
     for plan, look, first in zip(plans, looks, firsts, strict=True):
-        maps = maps_from(first.sums, plan, look.axes)
+        maps = maps_from(first.sums, plan, look)
         counts = ByReference(first.sums, plan, maps)
         slices = counts.slices()
         wanted = wanted_for(plan, maps.kinds, counts, slices) if look.are_whole else []

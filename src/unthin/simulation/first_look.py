@@ -1,6 +1,6 @@
 """A look at the first simulated events, which shows their layout and where the maps need edges."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -9,10 +9,12 @@ import numpy as np
 
 from unthin import limits
 from unthin.arrays import Array
-from unthin.calibration.maps import MapAxis
+from unthin.calibration.maps import MapAxis, SimulatedMaps
 from unthin.errors import DataError, LimitError
 from unthin.reduce.batches import Scattered
-from unthin.simulation.events import SimulatedEvents
+from unthin.reduce.map_use import cells_of
+from unthin.samples.counts import group_rows
+from unthin.simulation.events import Particles, SimulatedEvents
 from unthin.simulation.generated import Generated
 from unthin.simulation.passes import Gathered, opened_table, simulated_batches, with_rows
 from unthin.simulation.plan import SimulationPlan
@@ -25,12 +27,52 @@ _BITS_OF_ONE, _BITS_OF_ALL = 7, 12
 
 @dataclass(frozen=True)
 class FirstLook:
-    """The axes of one plan's maps, and what its events hold."""
+    """The axes of one plan's maps, and what its events hold.
+
+    `generated` and `found` have the event, the kind and the cell of each particle, as [3, i].
+    """
 
     axes: tuple[MapAxis, ...]
     has_ref: bool
     are_whole: bool
     has_match: bool
+    generated: Array
+    found: Array
+
+    @classmethod
+    def at(cls, plan: SimulationPlan, batches: Sequence[SimulatedEvents]) -> "FirstLook":
+        axes, starts = _axes(plan, batches), np.cumsum([0, *map(len, batches)])
+
+        def listed(particles: Iterable[Particles]) -> Array:
+            rows = (
+                [start + own.events, own.kinds, cells_of(axes, own.coordinates, len(own))]
+                for start, own in zip(starts, particles, strict=False)
+            )
+            return np.hstack(list(rows)) if axes else np.empty((3, 0), dtype=int)
+
+        generated, found = listed(b.generated for b in batches), listed(b.found for b in batches)
+        first = batches[0]
+        return cls(axes, first.has_ref, first.are_whole, bool(first.matched), generated, found)
+
+    def staying(self, maps: SimulatedMaps) -> Array:
+        """Give `SimulatedMaps.staying`, from the particles that share a track's event and bin."""
+        every = np.vstack([np.arange(maps.bins.shape[2]), *maps.bins])
+        binnings, which = np.unique(every, axis=0, return_inverse=True)
+        shares = np.array([self._staying_in(each) for each in binnings])[which.ravel()]
+        of_bins = shares[1:].reshape(maps.bins.shape[:2])
+        return np.stack([of_bins, np.full_like(of_bins, shares[0])], axis=2)
+
+    def _staying_in(self, bins: Array) -> float:
+        particles, tracks = self.generated.shape[1], self.found.shape[1]
+        if not particles or not tracks:
+            return 1.0
+        events, kinds, cells = np.hstack([self.generated, self.found])
+        _, group = group_rows([events, kinds, bins[cells]])
+        generated, found = (
+            np.bincount(own, minlength=group.max() + 1) for own in np.split(group, [particles])
+        )
+        by_chance = found @ (found - 1) * particles / tracks
+        return float(np.clip((found @ generated - by_chance) / tracks, 0, 1))
 
 
 def is_embedding(source: Any, plan: SimulationPlan) -> bool:
@@ -57,10 +99,7 @@ def first_look(sources: Sequence[Any], plans: Sequence[SimulationPlan]) -> list[
     if not batches:
         raise DataError("the simulation has no events.")
     by_plan = zip(plans, zip(*batches, strict=True), strict=True)
-    return [
-        FirstLook(_axes(plan, own), own[0].has_ref, own[0].are_whole, bool(own[0].matched))
-        for plan, own in by_plan
-    ]
+    return [FirstLook.at(plan, own) for plan, own in by_plan]
 
 
 def _axes(plan: SimulationPlan, batches: Sequence[SimulatedEvents]) -> tuple[MapAxis, ...]:

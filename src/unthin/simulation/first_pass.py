@@ -1,6 +1,7 @@
 """The first pass: counting generated particles and tracks, for the maps and the slices."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from unthin.notes import Note
 from unthin.reduce.map_use import cells_of
 from unthin.samples.keyed_sums import KeyedSums
 from unthin.simulation.events import Particles, SimulatedEvents
+from unthin.simulation.first_look import FirstLook
 from unthin.simulation.plan import SimulationPlan
 
 #: A kind that has this many particles and no track, or the reverse, shows a wrong selection.
@@ -71,13 +73,13 @@ def _counted(
 
 
 def maps_from(
-    sums: Mapping[str, KeyedSums], plan: SimulationPlan, axes: tuple[MapAxis, ...]
+    sums: Mapping[str, KeyedSums], plan: SimulationPlan, look: FirstLook
 ) -> SimulatedMaps:
     """Make the maps, or say why this simulation gives none."""
     _check_classes(sums, plan)
     both = [sums[f"{name} cells"] for name in ("generated", "found")]
     kinds = np.unique(np.concatenate([each.keys[each.values[:, 0] > 0, 1] for each in both]))
-    shape = (len(plan.region_starts), len(kinds), int(np.prod([axis.cells for axis in axes])))
+    shape = (len(plan.region_starts), len(kinds), int(np.prod([axis.cells for axis in look.axes])))
     regions, events = plan.region_of(sums["events"].keys[:, 0]), sums["events"].values
     weights, squares = (np.bincount(regions, events[:, i], shape[0]) for i in (1, 2))
     typical = divide(squares, weights, 1)
@@ -88,7 +90,8 @@ def maps_from(
         table[region, np.searchsorted(kinds, kind), cell] = own.values[filled, 0] / typical[region]
     for i, kind in enumerate(map(int, kinds)):
         _check_kind(kind_name(kind, plan.species), generated[:, i].sum(), found[:, i].sum())
-    return SimulatedMaps(axes, tuple(map(int, kinds)), generated, found)
+    maps = SimulatedMaps(look.axes, tuple(map(int, kinds)), generated, found, np.empty(0))
+    return replace(maps, staying=look.staying(maps))
 
 
 def _check_classes(sums: Mapping[str, KeyedSums], plan: SimulationPlan) -> None:

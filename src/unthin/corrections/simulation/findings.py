@@ -1,11 +1,11 @@
 """What the residual does to each species, slice by slice."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from unthin.algebra.terms import Terms
+from unthin.algebra.terms import Terms, terms_of
 from unthin.arrays import Array, divide
 from unthin.calibration.calibration import Calibration
 from unthin.calibration.deviations import RESIDUAL_ORDER, Deviations
@@ -13,12 +13,15 @@ from unthin.calibration.kinds import sign_in
 from unthin.corrections.bins import Bins
 from unthin.corrections.simulation.fitted_models import FittedModel
 from unthin.corrections.simulation.regression import Regression
-from unthin.corrections.simulation.residual import Solution, solve
+from unthin.corrections.simulation.residual import SliceOfData, Solution, solve
 from unthin.samples.species import Reported, Species
 
 #: Terms of one more degree are fitted, and not just tested, if that adds under this share to the
 #: variance of every cumulant.
 _CHEAP = 0.25
+#: Gₖ gets the degree order + 1 − k, kept within these two. Pairs of tracks need the first. Beyond
+#: the second, a polynomial only adds noise where the data reach further than the simulation.
+_LOWEST_DEGREE, _HIGHEST_DEGREE = 2, 4
 
 
 @dataclass(frozen=True)
@@ -74,18 +77,21 @@ def findings_of(
 ) -> Findings:
     """Solve each slice that has data. Unless it `is_removed`, the residual is only the doubt."""
     used, slices = np.unique(calibration.slices.of(bins.refs), return_inverse=True)
-    weight = next(iter(bins.sums.values())).weight
+    sums = next(iter(bins.sums.values()))
+    weight = sums.weight
     shares, by_species = weight / np.bincount(slices, weight)[slices], {}
     averaging = shares * (slices == np.arange(len(used))[:, None])
+    events = 1 / (averaging**2 @ (1 / sums.effective))
     for deviations in calibration.residuals:
         if deviations.name not in bins.values:  # a pair that this run does not ask for
             continue
         order = min(bins.sums[deviations.name].order, RESIDUAL_ORDER)
-        given = averaging @ np.nan_to_num(bins.values[deviations.name])
+        size = terms_of(order, len(deviations.variables)).size - 1
+        given = averaging @ np.nan_to_num(bins.values[deviations.name][:, :size])
         centres = averaging @ calibration.slices.along(deviations.centres, bins.refs)
         solved = [
-            _Slice(Regression(deviations, index, order, order + 1), x, centre, model, is_removed)
-            for index, x, centre in zip(used, given, centres, strict=True)
+            _Slice(Regression(deviations, index, order, _HIGHEST_DEGREE + 1), data, model, is_removed)
+            for index, data in zip(used, map(SliceOfData, given, centres, events), strict=True)
         ]
         for species in bins.analysis.reported:
             if (amounts := _amounts(species, deviations, calibration.species)) is not None:
@@ -129,24 +135,35 @@ class _Slice:
     """The solves of one slice, for all the species that its variables make up."""
 
     def __init__(
-        self, fit: Regression, x: Array, centre: Array, model: FittedModel | None, is_removed: bool
+        self, fit: Regression, data: SliceOfData, model: FittedModel | None, is_removed: bool
     ) -> None:
-        self.fit, self._centre, self._given = fit, centre, x[: fit.terms.size - 1]
-        degree = fit.terms.order + 1
-        self._used = self._freer = free = self._solve(fit.coefficients, degree)
+        self.fit, self._data, self._given = fit, data, data.cumulants
+        degree = (fit.terms.order + 1 - fit.terms.degrees[1:]).clip(_LOWEST_DEGREE, _HIGHEST_DEGREE)
+        self._used = self._freer = free = self._free(degree)
         if model:
             coefficients, by_free = model.coefficients(fit)
             own = self._solve(coefficients, degree + 1)
-            by_fit = np.tensordot(own.by_fit, by_free)
-            self._used = Solution(own.shift, own.by_data, by_fit, own.has_converged)
+            self._used = replace(own, by_fit=np.tensordot(own.by_fit, by_free))
         elif is_removed:
-            self._freer = self._solve(fit.coefficients, degree + 1)
+            self._freer = self._free(degree + 1)
         else:
             self._used = Solution(0 * free.shift, 0 * free.by_data, 0 * free.by_fit, True)
         self._may_take_freer = is_removed and not model and self._freer.has_converged
 
-    def _solve(self, coefficients: Array, degree: int) -> Solution:
-        return solve(self.fit, coefficients, degree, self._given, self._centre)
+    def _free(self, degree: Array) -> Solution:
+        """Solve with the significant terms, and add the others to first order.
+
+        Products of their noise would bias the high orders.
+        """
+        for highest in (_HIGHEST_DEGREE, 1):  # a term that is large by chance may allow no solution
+            main = self.fit.significant * (self.fit.degrees <= highest)
+            if (own := self._solve(main, degree)).has_converged:
+                break
+        rest = np.tensordot(own.by_fit, self.fit.coefficients - main)
+        return replace(own, shift=own.shift + rest)
+
+    def _solve(self, coefficients: Array, degree: Array) -> Solution:
+        return solve(self.fit, coefficients, degree, self._data)
 
     def of(self, species: Reported, mapping: Array, x: Array) -> Finding:
         """Give the finding of a species whose x is mapping · the variables' cumulants."""
@@ -188,7 +205,7 @@ class _Slice:
 
         fit, variables = self.fit, self.fit.terms.variables
         true = self._given + self._used.shift
-        mean, variances = true[:variables] - self._centre, true[variables : 3 * variables : 2]
+        mean, variances = true[:variables] - self._data.centre, true[variables : 3 * variables : 2]
         width = np.sqrt(np.abs(variances[:variables])) + 1e-9 * fit.scale
         half = 0.5 if fit.counts_particles else 0
         above = ndtr((mean - fit.offsets.max(axis=0) - half) / width)

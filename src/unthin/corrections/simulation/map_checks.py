@@ -54,7 +54,7 @@ class MapChecks:
         """
         maps, tracks = self.calibration.maps, self.tracks
         found, used = maps.found + 1, maps.weights
-        change = maps.weights_for(maps.generated, maps.found) - used
+        change = maps.weights_of_cells - used
         ratios = tracks / found
         excess = ratios - divide(maps.in_bins(tracks), maps.in_bins(found))
         variances = excess**2 * used * np.maximum(used - 1, 0.1) * found

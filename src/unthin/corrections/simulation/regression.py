@@ -14,6 +14,13 @@ _DEPENDENT = 1e-7
 _FEWEST_EVENTS = 10
 #: This share of the noise is taken to come from tracks that belong to no particle of the event.
 _GHOSTS = 0.02
+#: A coefficient is significant if it is this many errors from 0.
+_SIGNIFICANT = 2.5
+
+
+def significant_share(values: Array, variances: Array) -> Array:
+    """Give a factor that is 0 for values within their noise, and near 1 for those far beyond."""
+    return np.asarray((1 - divide(_SIGNIFICANT**2 * variances, values**2, np.inf)).clip(0))
 
 
 class Regression:
@@ -105,6 +112,13 @@ class Regression:
         covariances = np.array([self.polynomials * v @ self.polynomials.T for v in self._noise[1]])
         sizes, directions = np.linalg.eigh(covariances)
         return np.asarray(directions * np.sqrt(sizes.clip(0))[:, None])
+
+    @cached_property
+    def significant(self) -> Array:
+        """The coefficients, shrunk towards 0, which those within their noise reach."""
+        matrix, variances = self._noise
+        noise = matrix**2 @ variances @ (self.polynomials**2).T
+        return np.asarray(self.coefficients * significant_share(self.coefficients, noise))
 
     def errors(self, slopes: Array) -> Array:
         """Give the independent errors [i, error] of what has the slopes [i, k, l] by the fit."""

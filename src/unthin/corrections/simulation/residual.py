@@ -12,10 +12,10 @@ import numpy as np
 
 from unthin.algebra.terms import Terms, terms_of
 from unthin.arrays import Array, divide
-from unthin.corrections.simulation.regression import Regression
+from unthin.corrections.simulation.regression import Regression, significant_share
 
 #: Newton's method stops once the moments agree to this share, or else after this many steps.
-_TOLERANCE, _STEPS = 1e-11, 25
+_TOLERANCE, _STEPS = 1e-8, 25
 
 
 @dataclass(frozen=True)
@@ -41,65 +41,67 @@ def _places(terms: Terms, monomials: Terms, whole: Terms) -> Array:
     return np.reshape(places, sums.shape[:3])
 
 
-@cache
-def _completion(terms: Terms, whole: Terms, *, counts_particles: bool) -> Array:
-    """Build the matrix that extends cumulants to the `whole` order.
+@dataclass(frozen=True)
+class SliceOfData:
+    """The cumulants that the maps alone give in one slice, its centre, and its effective events."""
 
-    Numbers of particles get no further factorial cumulants. Otherwise each variable's odd cumulants
-    are its first and the even ones its second, as for a difference of Poisson numbers.
+    cumulants: Array
+    centre: Array
+    events: float
+
+
+def _completion(fit: Regression, data: SliceOfData, whole: Terms) -> Array:
+    """Build the matrix that takes the cumulants to smooth ones, up to the `whole` order.
+
+    Numbers of particles keep only their significant factorial cumulants, since the higher orders
+    would magnify the noise of the others. Otherwise each variable's further odd cumulants follow
+    its first and the even ones its second, as for a difference of Poisson numbers.
     """
-    size = terms.size - 1
-    if counts_particles:
-        return np.asarray(whole.stirling(2)[:, :size] @ terms.stirling(1))
+    terms, size = fit.terms, fit.terms.size - 1
+    if fit.counts_particles:
+        variances = np.abs(data.cumulants[: terms.variables]) * (1 + fit.noise_of_a_particle)
+        noise = terms.monomials(variances.squeeze()) * terms.factorials[1:] / data.events
+        kept = significant_share(terms.stirling(1) @ data.cumulants, noise)
+        kept[: terms.variables] = 1
+        return np.asarray(whole.stirling(2)[:, :size] * kept @ terms.stirling(1))
+    amounts = np.sqrt(divide(fit.share @ fit.offsets**2, fit.share @ fit.particles, 1))
     matrix = np.eye(whole.size - 1, size)
     for row, index in enumerate(whole.indices[terms.size :], size):
         if np.count_nonzero(index) == 1:
             like = np.sign(index) * (2 - index.sum() % 2)
-            matrix[row] = (terms.indices[1:] == like).all(axis=1)
+            matrix[row] = (terms.indices[1:] == like).all(axis=1) * np.prod(amounts ** (index - like))
     return matrix
 
 
-def solve(
-    fit: Regression, coefficients: Array, degree: int, given: Array, centre: Array
-) -> Solution:
-    """Remove from the `given` cumulants the deviations whose terms reach this total degree."""
+def solve(fit: Regression, coefficients: Array, degrees: Array, data: SliceOfData) -> Solution:
+    """Remove from the data's cumulants the deviations up to these degrees, one for each Gₖ."""
     terms, size = fit.terms, fit.terms.size - 1
-    whole = terms_of(terms.order + degree - 2, terms.variables)
+    whole = terms_of(terms.order + int(np.max(degrees - terms.degrees[1:])), terms.variables)
     units = whole.monomials(fit.scale.squeeze())
-    extended = _completion(terms, whole, counts_particles=fit.counts_particles) / units[:, None]
-    if not fit.counts_particles:  # the rule holds in units of what a particle adds
-        extended[size:] *= _in_particles(fit, whole)[size:, None]
-    origin = np.pad(centre / fit.scale, (0, whole.size - 1 - terms.variables))
-    is_used = terms.degrees[1:, None] + fit.degrees <= degree
+    smooth = _completion(fit, data, whole) / units[:, None]
+    extended = np.vstack([np.diag(1 / units[:size]), smooth[size:]])
+    origin = np.pad(data.centre / fit.scale, (0, whole.size - 1 - terms.variables))
+    is_used = fit.degrees <= degrees[:, None]
     places = _places(terms, fit.monomials, whole)
     choose = terms.moments_matrix(np.ones(size))[1:, 1:, None] / units[:size, None]
     weights = choose * (coefficients * is_used @ fit.in_monomials)
-    matrix = np.array(
-        [
-            np.bincount(p.ravel(), w.ravel(), whole.size)
-            for p, w in zip(places, weights, strict=True)
-        ]
-    ) + np.eye(size, whole.size, 1)
-    measured = terms.moments_of_one(given / units[:size] - origin[:size])
-    true, steps = given.copy(), []
+    by_row = zip(places.reshape(size, -1), weights.reshape(size, -1), strict=True)
+    matrix = np.array([np.bincount(*row, whole.size) for row in by_row]) + np.eye(size, whole.size, 1)
+    measured = terms.moments_of_one(data.cumulants / units[:size] - origin[:size])
+    true, steps = data.cumulants, []
     for _ in range(_STEPS):
         moments = whole.moments_of_one(extended @ true - origin)
         slope = matrix @ whole.moments_matrix(moments[1:])[:, 1:] @ extended * units[:size]
         miss = matrix @ moments - measured[1:]
-        inverse = units[:size, None] * np.linalg.inv(np.nan_to_num(slope) + 1e-300 * np.eye(size))
+        inverse = units[:size, None] * np.linalg.inv(slope)
         true = true - inverse @ miss
-        steps.append((true, inverse, moments))
-        is_close = np.abs(miss).max() <= _TOLERANCE * np.abs(measured).max()
-        if is_close or not np.abs(miss).max() < 1e6 * np.abs(measured).max():
+        steps.append((true, inverse))
+        distance = np.abs(miss).max() / np.abs(measured).max()
+        if not _TOLERANCE < distance < 1 / _TOLERANCE:
             break
-    true, inverse, moments = steps[-1 if is_close else 0]
+    has_converged = bool(distance <= _TOLERANCE)
+    true, inverse = steps[-1 if has_converged else 0]
     by_data = inverse @ terms.moments_matrix(measured[1:])[1:, 1:] / units[:size] - np.eye(size)
+    moments = whole.moments_of_one(smooth @ true - origin)
     by_fit = -np.tensordot(inverse, choose * moments[places] @ fit.in_monomials.T * is_used, 1)
-    return Solution(true - given, by_data, by_fit, bool(is_close))
-
-
-def _in_particles(fit: Regression, whole: Terms) -> Array:
-    """Give the factor between each cumulant and the one that it is taken from."""
-    amount = np.sqrt(divide(fit.share @ fit.offsets**2, fit.share @ fit.particles, 1))
-    further = (whole.indices[1:] - 2 + whole.indices[1:] % 2).clip(0)
-    return np.asarray(np.prod(amount**further, axis=1))
+    return Solution(true - data.cumulants, by_data, by_fit, has_converged)
