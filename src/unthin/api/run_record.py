@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from unthin.api.setups import Setup
-from unthin.api.simulation_record import simulation_record
+from unthin.api.simulation_record import simulated_curves, simulation_record
 from unthin.arrays import Json
 from unthin.files import locate
 from unthin.options.reading import CLASS_INDEX
@@ -50,6 +50,7 @@ def what_shaped(setup: Setup, dataset: Dataset, whole: Dataset) -> Json:
         "efficiencies": list(dataset.controls.get("efficiency", {}).values()),
         "reference": _reference(dataset),
         "simulation": simulation_record(setup),
+        "map_curves": simulated_curves(setup),
     }
 
 

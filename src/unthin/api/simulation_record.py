@@ -1,6 +1,6 @@
 """What a result's `inputs` say of the simulation: its events, efficiencies and maps."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -8,7 +8,6 @@ from unthin.api.setups import Setup
 from unthin.arrays import Array, Json, divide
 from unthin.calibration.calibration import Calibration
 from unthin.calibration.kinds import kind_name, sign_in
-from unthin.options.centrality import Centrality
 from unthin.samples.species import USUAL
 
 #: A curve of a map has this many points at most.
@@ -21,18 +20,30 @@ def simulation_record(setup: Setup) -> Json | None:
     if calibration is None:
         return None
     residual = "kept" if options.residual is False else "fitted" if options.fit else "removed"
-    classes = [
-        (each and str(each), calibration.slices.region_of(np.array([each.low if each else 0]))[0])
-        for each in setup.classes or list[Centrality | None]([None])
-    ]
     return {
         "events": round(calibration.slices.events[:, 0].sum()),
         "residual": residual if calibration.residuals else None,
-        "classes": [
-            {"class": c} | own for c, r in classes for own in _efficiencies(calibration, r)
-        ],
-        "maps": [{"class": c} | own for c, r in classes for own in _curves(calibration, r)],
+        "classes": _in_each_class(setup, _efficiencies),
     }
+
+
+def simulated_curves(setup: Setup) -> list[Json]:
+    """Give the efficiency along each axis of the calibration's maps."""
+    return _in_each_class(setup, _curves)
+
+
+def _in_each_class(
+    setup: Setup, describe: Callable[[Calibration, int], Iterator[Json]]
+) -> list[Json]:
+    if (calibration := setup.calibration) is None:
+        return []
+    lows = {str(each): each.low for each in setup.classes or ()} or {"": 0}
+    regions = calibration.slices.region_of(np.array(list(lows.values())))
+    return [
+        {"class": name or None} | entry
+        for name, region in zip(lows, regions, strict=True)
+        for entry in describe(calibration, region)
+    ]
 
 
 def _efficiencies(calibration: Calibration, region: int) -> Iterator[Json]:

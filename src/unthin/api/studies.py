@@ -24,6 +24,7 @@ from unthin.options.types import PathLike, ResponseLike, TruthLike
 from unthin.progress import with_progress
 from unthin.responses.matrix import MatrixLaw
 from unthin.responses.public import public_matrix
+from unthin.responses.wide_bins import ONLY_FOR_CORRECT, WideMatrix
 from unthin.studies.closure import closure_test
 from unthin.studies.examine import examine_matrix
 from unthin.studies.toy_files import write_toy
@@ -66,6 +67,8 @@ def examine(response: ResponseLike, **options: Unpack[ExamineKeywords]) -> Exami
     law = as_response(response, Options.of("response", given))
     if not isinstance(law, MatrixLaw):
         raise ResponseError("only a matrix with two axes can be examined, not a model or a TH3.")
+    if isinstance(law, WideMatrix):
+        raise ResponseError(ONLY_FOR_CORRECT)
     named = response if is_path(response) else public_matrix(law)
     inputs = record("response", [named], given, files_of(response))
     return Examination(**vars(replace(examine_matrix(law), inputs=inputs)))

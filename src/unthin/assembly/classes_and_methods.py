@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from unthin.assembly.data_checks import WITHOUT_LOST_EVENTS
+from unthin.assembly.data_checks import WITHOUT_LOST_EVENTS, has_bins_of
 from unthin.assembly.orders import has_fit, order_by_order
 from unthin.assembly.set_up import set_up
 from unthin.corrections.analysis import Analysis
@@ -272,7 +272,8 @@ def _every_method(analysis: Analysis) -> list[str]:
 def _notes_on_data(dataset: Dataset, analysis: Analysis, in_classes: float) -> list[Note]:
     counts, notes = dataset.counts, list(dataset.notes)
     notes += unequal_weights(dataset.controls.get("efficiency", {}))
-    if analysis.detectors[0].responses:  # they act on each integer, which wide bins have lost
+    # A response acts on each integer, which wide bins have lost, unless it has the same bins.
+    if not all(not each.responses or has_bins_of(dataset, each) for each in analysis.detectors):
         notes = [replace(note, spoils=1) if note.code == "wide-bins" else note for note in notes]
     if (outside := counts.events - in_classes) > _ROUNDING * counts.events:
         notes.append(Note("outside-classes", f"{outside:.12g} events lie in no class."))

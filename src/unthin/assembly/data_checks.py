@@ -1,11 +1,14 @@
 """Options, responses and data that do not go together."""
 
+import numpy as np
+
 from unthin import limits
 from unthin.arrays import is_whole
 from unthin.errors import DataError, LimitError, OptionError, ResponseError, unknown
 from unthin.methods import METHODS
 from unthin.options import Options
-from unthin.responses.detector import Detector
+from unthin.responses.detector import Detector, uncertain_parts
+from unthin.responses.wide_bins import WideMatrix
 from unthin.samples.counts import ANTI, N
 from unthin.samples.dataset import CALIBRATION, Dataset
 from unthin.samples.species import usual_species
@@ -80,6 +83,23 @@ def check_calibration(dataset: Dataset) -> None:
         )
 
 
+def has_bins_of(dataset: Dataset, detector: Detector) -> bool:
+    """Tell whether the data are in wide bins, and those are the bins of the matrices."""
+    if not any(note.code == "wide-bins" for note in dataset.notes):
+        return False
+    for numbers, response in zip(dataset.counts.keys[:, N:].T, detector.responses, strict=False):
+        if not isinstance(response, WideMatrix):
+            return False
+        bins = response.measured
+        inside = numbers[(bins.first[0] <= numbers) & (numbers <= bins.last[-1])]
+        within = bins.centres[(numbers.min() <= bins.first) & (bins.last <= numbers.max())]
+        if numbers.any() and not (
+            np.isin(inside, bins.centres).all() and np.isin(within, inside).mean() > 0.8
+        ):
+            return False
+    return True
+
+
 def _check_response(dataset: Dataset, detector: Detector, options: Options) -> None:
     counts = dataset.counts
     given = "species" in dataset.settings
@@ -93,7 +113,10 @@ def _check_response(dataset: Dataset, detector: Detector, options: Options) -> N
             "this histogram has negative values, so it is of a net number. Correcting one takes "
             "both species: give their joint counts (--n and --anti), or leave out the response."
         )
-    if not is_whole(counts.keys[:, N:]):
+    is_wide = [isinstance(each, WideMatrix) for each in uncertain_parts([detector])]
+    if any(is_wide) and dataset.tracks is not None:
+        raise ResponseError("a matrix with wide bins cannot go with track efficiencies.")
+    if not is_whole(counts.keys[:, N:]) and not has_bins_of(dataset, detector):
         raise DataError("a response needs whole numbers of particles, and these values are not.")
     by_bin = counts.has_ref and options.bin_width_correction
     if options.lost_events and (counts.numbers > 1 or by_bin):

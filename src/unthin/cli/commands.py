@@ -202,10 +202,11 @@ COMMANDS = {
         _closure,
     ),
     "simulate": Command(
-        "Write toy histograms, matrices, events or tracks.",
+        "Write toy histograms, matrices, events, tracks, or an experiment with its simulation.",
         "unthin simulate histogram --truth poisson:mean=40 --efficiency 0.7 -o protons.csv\n"
         "unthin simulate matrix --response beta-binomial:eff=0.7,alpha=150 -o matrix.root\n"
-        "unthin simulate tracks --anti-truth poisson:mean=4 --ref 300,400 -o tracks.root",
+        "unthin simulate tracks --anti-truth poisson:mean=4 --ref 300,400 -o tracks.root\n"
+        "unthin simulate experiment -o data.root --simulation-output mc.root",
         _simulate,
     ),
     "calibrate": Command(

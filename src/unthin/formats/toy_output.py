@@ -106,12 +106,12 @@ def _write_tree(file: BinaryIO, chunks: Iterable[Chunk]) -> None:
         tree = None
         for chunk in chunks:
             arrays = {n: ak.Array(c) for n, c in chunk.items() if not isinstance(c, Jagged)}
-            lists = {
-                name: ak.unflatten(column.content, np.diff(column.offsets))
-                for name, column in chunk.items()
-                if isinstance(column, Jagged)
-            }
-            arrays |= {"tracks": ak.zip(lists)} if lists else {}
+            lists: dict[str, Chunk] = {}
+            for name, column in chunk.items():
+                if isinstance(column, Jagged):  # each kind of list gets its own counter
+                    own = lists.setdefault("generated" if name.startswith("mc_") else "tracks", {})
+                    own[name] = ak.unflatten(column.content, np.diff(column.offsets))
+            arrays |= {kind: ak.zip(own) for kind, own in lists.items()}
             if tree is None:
                 types = {name: array.type.content for name, array in arrays.items()}
                 tree = root.mktree("events", types, field_name=lambda outer, inner: inner)

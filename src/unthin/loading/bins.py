@@ -63,9 +63,18 @@ def matrix_numbers(axis: Axis, used: Array, notes: list[Note]) -> Array:
         if "--bins" not in advice:
             raise
         raise DataError(
-            f"{cause}. Fill the matrix again with bins of width 1, or give the simulated events "
-            "themselves, as a tree or a table with the columns `true` and `measured`."
+            f"{cause}. Fill the matrix again with bins of whole numbers, or give the simulated "
+            "events themselves, as a tree or a table with the columns `true` and `measured`."
         ) from None
+
+
+def held_integers(axis: Axis, used: Array, notes: list[Note]) -> tuple[Array, Array, Array]:
+    """Give the first and the last integer in each cell's bin, and what `--bins centre` gives."""
+    if axis.high is None or axis.words or (axis.high == axis.low)[used].all():
+        numbers = matrix_numbers(axis, used, notes)
+        return numbers, numbers, numbers
+    first, after = (np.ceil(edges[used] - TOLERANCE) for edges in (axis.low, axis.high))
+    return first, np.maximum(after - 1, first), integers(axis, used, "centre", [])
 
 
 def counted_numbers(axis: Axis, used: Array, bins: str | None, notes: list[Note]) -> Array:

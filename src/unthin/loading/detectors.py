@@ -28,6 +28,7 @@ from unthin.responses.fit import fitted_response
 from unthin.responses.matrix import ByReference, MatrixLaw
 from unthin.responses.models import MODELS, BinomialModel, Model
 from unthin.responses.public import Response, law_of
+from unthin.responses.wide_bins import ONLY_FOR_CORRECT, WideMatrix
 
 
 def parse_model(text: str, name: str, decimal: str | None = None) -> Model:
@@ -54,6 +55,9 @@ def parse_model(text: str, name: str, decimal: str | None = None) -> Model:
 
 def _as_asked(source: ResponseLaw, options: Options) -> ResponseLaw:
     """Apply --lost-events or --fit."""
+    is_special = options.lost_events or options.fit or options.method not in ("auto", "smooth")
+    if is_special and any(isinstance(each, WideMatrix) for each in source.uncertain_parts()):
+        raise ResponseError(ONLY_FOR_CORRECT)
     if options.lost_events:
         if not isinstance(source, MatrixLaw) or options.fit:
             raise ResponseError("--lost-events is for one matrix of probabilities, without --fit.")

@@ -19,6 +19,7 @@ from unthin.loading.roles import as_binned, axis_labels, data_columns, place_of
 from unthin.notes import Note, distinct
 from unthin.responses.base import ResponseLaw
 from unthin.responses.matrix import ByReference, MatrixLaw
+from unthin.responses.wide_bins import IntegerBins, WideMatrix
 from unthin.samples.counts import ANTI, REF, Counts, CountsBuffer, N
 
 _TRUE = re.compile(r"true|truth|gen|prod|^n?mc|mc$|^n?sim|embed")
@@ -254,6 +255,8 @@ def _build(
         cells & (measured.low == -np.inf),
     )
     inner = cells & ~measured.flow
+    if _is_wide(true, cells) or _is_wide(measured, inner):
+        return _with_wide_bins(binned, variances, (true, measured), cells, kind, notes)
     n, produced = np.zeros(len(cells)), np.zeros(len(cells))
     n[inner] = bins.matrix_numbers(measured, inner, notes)
     produced[cells] = bins.matrix_numbers(true, cells, notes)
@@ -294,3 +297,48 @@ def _build(
         notes.append(Note("matrix-kind", message))
     matrix.notes, matrix.last_row = distinct([*notes, *matrix.notes]), last
     return matrix
+
+
+def _is_wide(axis: Axis, cells: Array) -> bool:
+    first, last, _ = bins.held_integers(axis, cells, [])
+    return bool((last > first).any())
+
+
+def _with_wide_bins(
+    binned: Binned,
+    variances: Array | None,
+    axes: tuple[Axis, Axis],
+    cells: Array,
+    kind: str | None,
+    notes: list[Note],
+) -> WideMatrix:
+    """Build a matrix from its `axes` of N and n. It keeps the bins of N that are complete."""
+    true, measured = axes
+    if len(cut_off := np.unique(true.low[cells & measured.flow])):
+        message = f"{len(cut_off)} bin(s) of N reach into the flow bins of n, and were not used."
+        notes, cells = [*notes, Note("matrix-flow", message)], cells & ~np.isin(true.low, cut_off)
+    if not cells.any() or binned.values[cells].min() < 0:
+        raise DataError("the response matrix has no complete bin of N, or has negative entries.")
+    (rows, row), (columns, column) = (_integer_bins(each, cells, notes) for each in axes[::-1])
+
+    def dense(contents: Array) -> Array:
+        table = np.zeros((len(rows.first), len(columns.first)))
+        np.add.at(table, (row, column), contents[cells])
+        return table
+
+    squares = None if variances is None else dense(variances)
+    matrix = WideMatrix(dense(binned.values), squares, rows, columns, kind)
+    matrix.notes = distinct([*notes, *matrix.notes])
+    return matrix
+
+
+def _integer_bins(axis: Axis, cells: Array, notes: list[Note]) -> tuple[IntegerBins, Array]:
+    """List the filled bins of an axis, and the one that each cell lies in."""
+    every = np.column_stack(bins.held_integers(axis, cells, notes))
+    distinct_bins, index = np.unique(every, axis=0, return_inverse=True)
+    first, last, centres = distinct_bins.T
+    if last.min() < 0 or (first[1:] <= last[:-1]).any():
+        raise DataError(f"the bins of {axis.label!r} overlap, or hold negative multiplicities.")
+    if last.max() > limits.MATRIX + 1:
+        raise LimitError(f"the matrix reaches {last.max():g}; the limit is {limits.MATRIX:,}.")
+    return IntegerBins(first.clip(0).astype(int), last.astype(int), centres), index.ravel()

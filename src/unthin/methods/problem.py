@@ -16,7 +16,7 @@ from unthin.notes import Note
 from unthin.options.estimation import EstimationOptions
 from unthin.responses.base import ResponseLaw
 from unthin.responses.matrix import MatrixLaw
-from unthin.responses.smoothing import SmoothedMatrix
+from unthin.responses.smoothed_matrix import SmoothedMatrix
 
 #: The events that a histogram without an event count is taken to hold, when weights are chosen.
 NOMINAL_EVENTS = 1e12

@@ -13,7 +13,7 @@ from unthin.algebra.moments import moments_from_cumulants
 from unthin.algebra.series import apply, factorials, sum_moments_matrix
 from unthin.arrays import Array
 from unthin.methods.problem import Problem, Weights
-from unthin.responses.smoothing import SmoothedMatrix
+from unthin.responses.smoothed_matrix import SmoothedMatrix
 
 #: Values of N with a smaller share of the data are left out of the fit of the weights.
 _SMALLEST_SHARE = 1e-14
@@ -50,7 +50,7 @@ def solve(problem: Problem) -> Weights:
     @cache
     def matrix_covariance() -> Array:
         noise = 1 / problem.events + 1 / law.source.simulated.sum()
-        measured = problem.p @ charlier(problem.n)
+        measured = problem.p @ law.in_bins(charlier, problem.n)
         truth = _refined(share, expected[:, 1:, 0], measured, _SHRINKAGE * noise)
         by_cumulant = coefficients.T @ expected[..., 1:] * truth[:, None, None]
         return law.covariance_of(by_cumulant.transpose(1, 2, 0), produced)
@@ -60,7 +60,7 @@ def solve(problem: Problem) -> Weights:
     n = np.union1d(problem.n, window.measured)
     return Weights(
         n,
-        coefficients[0] + charlier(n) @ coefficients[1:],
+        coefficients[0] + law.in_bins(charlier, n) @ coefficients[1:],
         matrix_covariance=matrix_covariance,
         residual=residual,
     )

@@ -48,7 +48,7 @@ class OutputOptions:
         text("WHAT"),
         "what plots show: a quantity such as K4/K2, ratios, cumulants, correlation, response, "
         "reference, efficiencies, maps, closure, systematics or stages. The last three take a "
-        "quantity too, as in systematics:K2",
+        "quantity too, as in systematics:K2, and maps an axis",
         _REPORTING,
         help_for={"response": "what plots show: matrix, efficiency, width or skewness"},
         keyword=False,

@@ -36,9 +36,10 @@ class ToyOptions:
     HEADING: ClassVar[str] = "the toys"
 
     kind: str = option(
-        choice("histogram", "matrix", "events", "tracks", "collisions"),
-        "what to write: histogram (the default), matrix, events, tracks, or collisions, which is a "
-        "minimum-bias tree with all that a real analysis cuts on",
+        choice("histogram", "matrix", "events", "tracks", "collisions", "experiment"),
+        "what to write: histogram (the default), matrix, events, tracks; collisions, which is a "
+        "minimum-bias tree with all that a real analysis cuts on; or experiment, which is such a "
+        "tree with a simulation of its detector",
         "simulate",
         default="histogram",
         positional=True,
@@ -93,6 +94,9 @@ class ToyOptions:
     )
     map_output: PathLike | None = option(
         Kind("FILE"), "for tracks and collisions: also write their efficiency maps here", "simulate"
+    )
+    simulation_output: PathLike | None = option(
+        Kind("FILE"), "for an experiment: write as many simulated events here", "simulate"
     )
     sources: int | None = option(
         whole_number("S", 10, 2000),

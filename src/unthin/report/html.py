@@ -8,7 +8,7 @@ from markupsafe import Markup
 
 from unthin.arrays import Foreign
 from unthin.report import run_facts
-from unthin.report.layout import Block, Cell, blocks, budget, systematic_budget
+from unthin.report.layout import Block, Cell, blocks, budget, is_closure, systematic_budget
 from unthin.report.matrix_tables import examination_blocks
 from unthin.report.naming import headline, place_of, species_name, spelt, varying
 from unthin.report.text import Shown
@@ -84,6 +84,9 @@ def _opening(results: PlainResults) -> Markup:
     name, notation = headline(main[0]), view_of(results).notation
     if main[0].distribution is not None:
         picture = _figure(results, "distribution", "The unfolded distribution.")
+    elif is_closure(main[0]) and results.inputs.get("simulation"):
+        caption = "Corrected less generated cumulants. Bars are the errors of that difference."
+        picture = _figure(results, "closure", caption)
     else:
         caption = (
             f"{spelt(name, notation)} of {species_name(main[0])}. Bars are statistical errors."
@@ -105,6 +108,7 @@ def _opening(results: PlainResults) -> Markup:
 def _sections(results: PlainResults) -> dict[str, str]:
     from unthin.report.plots.controls import stored
     from unthin.report.plots.image_files import has_response
+    from unthin.report.plots.maps import curves_of
 
     notation, plain = (
         view_of(results).notation,
@@ -155,7 +159,8 @@ def _sections(results: PlainResults) -> dict[str, str]:
         + figures(plain, ("correlation", "Correlations between the cumulants.", True)),
         "Error budget": errors,
         "Selection": _facts(results) + (_tables(flows) if flows else ""),
-        "Control plots": _markup().side_by_side(checks),
+        "Control plots": _markup().side_by_side(checks)
+        + figures(plain, ("maps", "The efficiency along each axis of the maps.", curves_of(plain))),
         "Warnings": _markup().warnings(gathered(results)),
     }
 

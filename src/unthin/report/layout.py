@@ -10,7 +10,7 @@ from unthin.results.choosing import coordinates
 from unthin.results.collection import PlainResults, view_of
 from unthin.results.plain import number
 from unthin.results.result import PlainResult
-from unthin.results.rounding import short
+from unthin.results.rounding import short, with_error
 from unthin.results.value import ClosureValue, Value
 
 Cell: TypeAlias = str | Value
@@ -23,10 +23,13 @@ PLOTS = (
     "distribution",
     "reference",
     "efficiencies",
+    "maps",
+    "closure",
     "systematics",
     "stages",
 )
 MATRIX_PLOTS = ("matrix", "efficiency", "width", "skewness")
+_TRUTH_ROWS = ("generated", "pull")
 
 
 @dataclass(frozen=True)
@@ -84,7 +87,7 @@ def blocks(
         return summaries(results, for_paper=for_paper)
     for group in every:
         tables += [_distribution(result) for result in group if result.distribution is not None]
-        if isinstance(next(iter(group[0].values.values())), ClosureValue):
+        if is_closure(group[0]):
             tables += map(_closure, group)
         else:
             tables.append(_values(group, view_of(results)))
@@ -130,11 +133,29 @@ def _summary(results: list[PlainResult], notation: str, for_paper: bool) -> Bloc
         rows[-1] += [_shares(result.values.get(main, Value(None)))] * (
             with_sources and not for_paper
         )
+        if is_closure(result):
+            blank = [""] * (len(rows[-1]) - len(names) - 1)
+            cells = (_beside_truth(result.values.get(name)) for name in names)
+            for words, own_cells in zip(_TRUTH_ROWS, zip(*cells, strict=True), strict=True):
+                rows.append([f"  {words}", *blank, *own_cells])
     header = ["class", *places, *["method"] * by_method, *["events"] * (not for_paper), *names]
     header += [f"sources of {spelt(main, notation)}'s sys"] * (with_sources and not for_paper)
     parts = _heading(results, places, by_method)
     heading = ", ".join(filter(None, parts)) + " (± stat ± sys)" * with_sources
     return Block(heading, header, rows, row_names=1 + len(places) + by_method)
+
+
+def is_closure(result: PlainResult) -> bool:
+    """Tell whether a result knows its truth."""
+    return isinstance(next(iter(result.values.values())), ClosureValue)
+
+
+def _beside_truth(value: Value | None) -> tuple[str, str]:
+    """Write a value's truth, and how many errors it lies above that."""
+    if not isinstance(value, ClosureValue) or value.truth is None or value.value is None:
+        return "–", "–"
+    truth = with_error(value.truth, value.error).partition(" ± ")[0]
+    return truth, f"{(value.value - value.truth) / value.error:+.1f}" if value.error else "–"
 
 
 def source_shares(value: Value) -> dict[str, float]:

@@ -63,12 +63,15 @@ def check_plot(name: str, command: str, options: Options) -> None:
         absent |= dict.fromkeys(
             ("reference", "efficiencies", "systematics", "stages"), command != "correct"
         )
+        absent |= {"maps": command == "unfold", "closure": command != "closure"}
         names = [kind for kind in layout.PLOTS if not absent.get(kind)]
-        names += quantities(options.order, skellam=command == "correct").names
+        names += quantities(options.order, skellam=command != "unfold").names
         names += [
             each.name for each in JOINT if command == "correct" and each.order <= options.order
         ]
-    for part in name.split(":", 1) if name.startswith(("systematics:", "stages:")) else [name]:
+    kind, _, detail = name.partition(":")
+    parts = [kind, detail] if detail and kind in ("systematics", "stages", "closure") else [name]
+    for part in [kind] if kind == "maps" else parts:
         if part not in names and own_spelling(part) not in names:
             raise OutputError(unknown("plot", part, names))
 

@@ -10,12 +10,29 @@ from unthin.results.collection import ResultList
 from unthin.results.rounding import with_error
 
 _VOLUME = {"sources": "removed, by the sources of each class", "proxy": "removed, by the proxy"}
+_RESIDUAL = {
+    "removed": "residual removed",
+    "fitted": "residual removed by a model",
+    "kept": "residual kept",
+    None: "maps alone",
+}
 
 
 def runs_of(results: object) -> list[Json]:
     """List the `inputs` of each run that these results come from."""
     inputs = results.inputs if isinstance(results, ResultList) else {}
     return list(inputs.get("runs", [inputs]))
+
+
+def _simulation(record: Json | None) -> str:
+    if not record:
+        return ""
+    parts = [f"{record['events']:,} events"]
+    for key in ("efficiency", "purity"):
+        if known := [each[key] for each in record["classes"] if each.get(key) is not None]:
+            ends = dict.fromkeys(f"{end:.3f}" for end in (min(known), max(known)))
+            parts.append(f"{key} {' to '.join(ends)}")
+    return ", ".join([*parts, _RESIDUAL[record["residual"]]])
 
 
 def facts(inputs: Json) -> dict[str, str]:
@@ -29,6 +46,7 @@ def facts(inputs: Json) -> dict[str, str]:
         "event weight": reading.get("weight") and (options.get("weight") or reading["weight"]),
         "track efficiency": reading.get("track_efficiency")
         and (options.get("track_efficiency") or reading["track_efficiency"]),
+        "simulation": _simulation(inputs.get("simulation")),
         "classes": ", ".join(
             f"{each['label']} from {each['from']} ({each['share']:.2%})"
             for each in inputs.get("classes") or ()

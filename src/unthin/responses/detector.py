@@ -11,7 +11,7 @@ from unthin.errors import ResponseError
 from unthin.responses.base import ResponseLaw
 from unthin.responses.matrix import MatrixLaw
 from unthin.responses.models import Model
-from unthin.responses.smoothing import SmoothedMatrix
+from unthin.responses.smoothed_matrix import SmoothedMatrix
 
 #: The step, in standard deviations, of the derivative by an uncertain parameter.
 _STEP = 0.1

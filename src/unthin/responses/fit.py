@@ -11,7 +11,7 @@ from unthin.responses.base import ResponseLaw
 from unthin.responses.matrix import MatrixLaw
 from unthin.responses.models import MODELS, BinomialModel, GaussianModel, HypergeometricModel, Model
 from unthin.responses.public import Response, public_model
-from unthin.responses.smoothing import NotSmoothable, SmoothedMatrix
+from unthin.responses.smoothing import ColumnFit, NotSmoothable
 
 #: The events in each column that a matrix of probabilities is taken to have, for χ².
 NOMINAL_SIMULATED = 1e8
@@ -156,17 +156,17 @@ def _inverse(information: Array) -> Array:
     return divide(np.linalg.pinv(divide(information, scale)), scale)
 
 
-def trends_of(matrix: MatrixLaw) -> SmoothedMatrix | None:
+def trends_of(matrix: MatrixLaw) -> ColumnFit | None:
     """Smooth all complete columns of a simulation, if that can be done."""
     if matrix.noise is None:
         return None
     try:
-        return SmoothedMatrix(matrix, np.flatnonzero(matrix.complete), _TESTED_ORDERS)
+        return ColumnFit(matrix, np.flatnonzero(matrix.complete), _TESTED_ORDERS)
     except NotSmoothable:
         return None
 
 
-def moments_p_value(trends: SmoothedMatrix | None, law: ResponseLaw, parameters: int) -> float:
+def moments_p_value(trends: ColumnFit | None, law: ResponseLaw, parameters: int) -> float:
     """Test a response with that many fitted parameters against the trends."""
     from scipy.special import chdtrc
 
@@ -177,7 +177,7 @@ def moments_p_value(trends: SmoothedMatrix | None, law: ResponseLaw, parameters:
 
 
 def fit_model(
-    matrix: MatrixLaw, name: str, *, linear: bool, trends: SmoothedMatrix | None = None
+    matrix: MatrixLaw, name: str, *, linear: bool, trends: ColumnFit | None = None
 ) -> Fit:
     """Fit one model by Fisher scoring, with a constant or a linear ε(N)."""
     from scipy.special import chdtrc

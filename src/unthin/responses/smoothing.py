@@ -1,34 +1,19 @@
-"""A simulated matrix, smoothed in N without a model.
-
-A column of a few events says little on its own, but the cumulants of the columns change slowly
-with N, and each is fitted by a polynomial. They are taken in a form in which their estimates are
-nearly independent: as the derivatives cⱼ(N), at s = 0, of
-
-    log E[(1 + qs)ⁿ (1 − ps)^(N − n) | N],   with p the mean efficiency and q = 1 − p.
-
-That is an exact change of variables. All cⱼ vanish for binomial losses at the efficiency p.
-"""
+"""Fitting a `SmoothedMatrix` to the columns of a simulation, without a model."""
 
 from __future__ import annotations
 
-import copy
 import math
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from unthin import limits
-from unthin.algebra import katz
-from unthin.algebra.series import apply, factorials, substitution
-from unthin.arrays import Array, Json, divide
+from unthin.algebra.series import apply, factorials
+from unthin.arrays import Array, divide
 from unthin.responses.base import ResponseLaw
 from unthin.responses.columns import Columns, Scatter
 from unthin.responses.matrix import MatrixLaw
+from unthin.responses.smoothed_matrix import EXTRA_ORDERS, Basis, SmoothedMatrix
 
-#: The weights are polynomials of this many degrees above the order, and need as many more cⱼ.
-EXTRA_ORDERS = 2
 #: A degree is raised for a term that is this many errors from zero, but never beyond the highest.
 _SIGNIFICANT, _HIGHEST_DEGREE = 3.3, 10
 #: The degrees rise by one for each of these factors by which the simulation is wider than the data.
@@ -54,39 +39,10 @@ class NotSmoothable(Exception):
     """The matrix has too little to fit. The argument says what is missing."""
 
 
-@dataclass(frozen=True)
-class _Basis:
-    """Chebyshev polynomials between `low` and `high`, continued by their tangents."""
-
-    low: float
-    high: float
-    degree: int
-
-    def __call__(self, produced: Array) -> Array:
-        x = (2 * produced - self.low - self.high) / (self.high - self.low)
-        inside, k = np.clip(x, -1, 1), np.arange(self.degree + 1)
-        values = np.cos(np.arccos(inside)[:, None] * k)
-        return np.asarray(values * (1 + np.abs(x - inside)[:, None] * k**2))
-
-
-class SmoothedMatrix(ResponseLaw):
+class ColumnFit(SmoothedMatrix):
     """The fit of a simulated matrix, over the columns `produced`, for cumulants up to `order`.
 
-    `finer` raises every degree by that much, and the stand-ins go up to N = `reach`.
-
-    `matrix` and `efficiency` give stand-ins with the fitted mean and variance. Those shape the
-    weights. What the weights have to undo comes from `factorial_cumulants`.
-
-    Attributes
-    ----------
-    covariance
-        That of the fitted coefficients.
-    carriers
-        The simulated events that carry the error of each cⱼ.
-    fault
-        Why the matrix is not smooth in this sense, or None if it is.
-    simulated_range
-        The lowest and the highest N that were simulated and fitted.
+    `finer` raises every degree by that much.
     """
 
     def __init__(
@@ -97,7 +53,7 @@ class SmoothedMatrix(ResponseLaw):
         finer: int = 0,
         reach: int = limits.MATRIX,
     ) -> None:
-        self._reach = reach
+        self.reach = reach
         self.source, self.notes = source, source.notes
         events = source.simulated[produced]
         solid = int(np.count_nonzero(events >= _SOLID))
@@ -108,12 +64,12 @@ class SmoothedMatrix(ResponseLaw):
         high = produced[::-1][np.argmax(np.cumsum(events[::-1]) >= beyond)]
         self.simulated_range = (int(produced[0]), int(produced[-1]))
         self._columns = Columns(source, produced, order + EXTRA_ORDERS)
-        high = max(high, low + 1)
-        self._basis = _Basis(float(low), float(high), min(_HIGHEST_DEGREE, solid - 1, high - low))
+        self.p, high = self._columns.p, max(high, low + 1)
+        self.basis = Basis(float(low), float(high), min(_HIGHEST_DEGREE, solid - 1, high - low))
         self._fit(order, finer)
 
     def _fit(self, order: int, finer: int) -> None:
-        columns, basis = self._columns, self._basis(self._columns.produced)
+        columns, basis = self._columns, self.basis(self._columns.produced)
         orders, terms = order + EXTRA_ORDERS, np.arange(basis.shape[1])
         degrees = np.maximum(max(order, 2) + 1 - np.arange(1, orders + 1), 1) + finer
         fitted, mean, variance = _first_fit(columns, basis, orders)
@@ -121,37 +77,37 @@ class SmoothedMatrix(ResponseLaw):
         typical = _typical_variances(variance, columns.p, orders) / columns.events
         root = np.sqrt(typical.min(axis=1, keepdims=True) / typical)
         q, r = np.linalg.qr(root[..., None] * basis)
-        self._project, self._to_basis = q.swapaxes(1, 2) * root[:, None], np.linalg.inv(r)
+        self._project, self.to_basis = q.swapaxes(1, 2) * root[:, None], np.linalg.inv(r)
 
         def sweep(fitted: Array, kept: Array) -> tuple[Array, Array]:
             estimates = apply(self._project, (fitted + columns.residuals(fitted)).T)
-            return estimates, basis @ apply(self._to_basis, estimates * kept).T
+            return estimates, basis @ apply(self.to_basis, estimates * kept).T
 
-        self._kept = terms <= degrees[:, None]
-        _, fitted = sweep(fitted, self._kept)
-        estimates, fitted = sweep(fitted, self._kept)
+        self.kept = terms <= degrees[:, None]
+        _, fitted = sweep(fitted, self.kept)
+        estimates, fitted = sweep(fitted, self.kept)
         scatter = columns.scatter(fitted, mean, variance)
         pulls = np.abs(estimates) / np.sqrt(apply(self._project**2, _for_tests(scatter, typical)))
         needed = np.max(terms * (pulls > _SIGNIFICANT), axis=1)
         # One term beyond the last significant one leaves out only what is far below the noise.
         raised = terms <= np.where(needed > degrees, needed + 1, degrees)[:, None]
-        if (raised != self._kept).any():
-            self._kept = raised
+        if (raised != self.kept).any():
+            self.kept = raised
             estimates, fitted = sweep(sweep(fitted, raised)[1], raised)
             scatter = columns.scatter(fitted, mean, variance)
-        self._coefficients = estimates[self._kept]
-        self._order_of = np.nonzero(self._kept)[0]
-        self._least_variance = apply(self._project**2, _LEAST_SCATTER**2 * typical)[self._kept]
-        levers = self._project[:, self._kept.any(axis=0)]
+        self.coefficients = estimates[self.kept]
+        self._order_of = np.nonzero(self.kept)[0]
+        self._least_variance = apply(self._project**2, _LEAST_SCATTER**2 * typical)[self.kept]
+        levers = self._project[:, self.kept.any(axis=0)]
         by_pair = np.ascontiguousarray(scatter.covariance.T)[:, :, None]
         blocks = levers[:, None] * by_pair @ np.ascontiguousarray(levers.swapaxes(1, 2))
-        j, term = np.nonzero(self._kept)
+        j, term = np.nonzero(self.kept)
         covariance = blocks[j[:, None], j, term[:, None], term]
-        observed = apply(self._project**2, scatter.observed)[self._kept]
+        observed = apply(self._project**2, scatter.observed)[self.kept]
         sums = [np.bincount(self._order_of, each) for each in (observed, np.diag(covariance))]
         scale = np.sqrt(divide(sums[0], sums[1]).clip(1))[self._order_of]
-        self.covariance: Array = covariance * np.outer(scale, scale)
-        shares = (self._kept[:, None] @ self._project**2)[:, 0] * np.einsum(
+        self.covariance = covariance * np.outer(scale, scale)
+        shares = (self.kept[:, None] @ self._project**2)[:, 0] * np.einsum(
             "cjj->jc", scatter.covariance
         )
         # Without ghosts, the column at N = 0 has no scatter, and so no events that carry any.
@@ -161,31 +117,11 @@ class SmoothedMatrix(ResponseLaw):
         squared_pulls = scatter.residuals**2 / _for_tests(scatter, typical)
         self.fault = _roughness(squared_pulls, scatter.carriers, order)
 
-    @cached_property
-    def _to_factorial(self) -> Array:
-        """The change from the variable s to u = s/(1 − ps), that of factorial cumulants."""
-        p, orders = self._columns.p, len(self._kept)
-        return substitution(np.append(0, (-p) ** np.arange(orders)))
-
-    def covariance_of(self, slopes: Array, produced: Array) -> Array:
-        """Find the covariance of results with slopes[result, j, N] in the factorial cumulants."""
-        by_term = self._to_factorial.T @ (slopes @ self._basis(produced))
-        by_coefficient = (by_term[:, :, None] @ self._to_basis)[:, :, 0][:, self._kept]
-        return np.asarray(by_coefficient @ self.covariance @ by_coefficient.T)
-
-    def factorial_cumulants(self, produced: Array) -> Array:
-        """Compute the fitted factorial cumulants of n, as [N, j]."""
-        binomial = np.outer(produced, self._to_factorial @ self._columns.per_particle)
-        coefficients = np.zeros(self._kept.shape)
-        coefficients[self._kept] = self._coefficients
-        polynomials = self._to_factorial @ apply(self._to_basis, coefficients)
-        return np.asarray(binomial + self._basis(produced) @ polynomials.T)
-
     def chi2_against(self, law: ResponseLaw, orders: int) -> tuple[float, int]:
         """Compare an exact response with the fit of c₁…c_orders. Returns χ² and its dimension."""
         theirs = self._columns.exact(law.matrix(self._columns.produced))
         used = self._order_of < orders
-        difference = (apply(self._project, theirs.T)[self._kept] - self._coefficients)[used]
+        difference = (apply(self._project, theirs.T)[self.kept] - self.coefficients)[used]
         covariance = self.covariance[np.ix_(used, used)]
         covariance = covariance + np.diag(self._least_variance[used])
         scale = np.sqrt(np.diag(covariance))
@@ -197,46 +133,10 @@ class SmoothedMatrix(ResponseLaw):
         """Give the typical simulated N, and the relative errors of the mean and variance there."""
         columns = self._columns
         typical = np.rint([columns.events @ columns.produced / columns.events.sum()]).clip(1)
-        covariance = self.covariance_of(np.tri(2, len(self._kept))[..., None], typical)
+        covariance = self.covariance_of(np.tri(2, len(self.kept))[..., None], typical)
         values = np.cumsum(self.factorial_cumulants(typical)[0, :2])
         errors = divide(np.sqrt(np.diag(covariance)), np.abs(values), np.nan)
         return int(typical[0]), float(errors[0]), float(errors[1])
-
-    def moved(self, step: Array) -> SmoothedMatrix:
-        """Copy the fit with its coefficients moved."""
-        twin = copy.copy(self)
-        twin._coefficients = self._coefficients + step
-        return twin
-
-    @cached_property
-    def _stand_in(self) -> tuple[Array, Array]:
-        """The mean and the variance at every N. Beyond the fit, they are proportional to N."""
-        low, high = int(self._basis.low), int(self._basis.high)
-        first, second = self.factorial_cumulants(np.arange(low, high + 1))[:, :2].T
-        produced, p = np.arange(min(self._reach, limits.MATRIX) + 1), self._columns.p
-        nearest = np.clip(produced, low, high)
-        mean = np.maximum(first, 0.1 * p * np.arange(low, high + 1))[nearest - low]
-        variance = np.maximum((first + second)[nearest - low], 0.1 * (1 - p) * mean)
-        scale = divide(produced, nearest, 1)
-        return mean * scale, variance * scale
-
-    def matrix(self, produced: ArrayLike) -> Array:
-        mean, variance = (each[np.atleast_1d(produced)] for each in self._stand_in)
-        highest = int(np.max(mean + 8 * np.sqrt(variance))) + len(self._kept)
-        return katz.probabilities(mean, variance, highest).T
-
-    def efficiency(self, produced: ArrayLike) -> Array:
-        return divide(self._stand_in[0][np.asarray(produced)], np.asarray(produced), np.nan)
-
-    def plausible_produced(self, low: int, high: int) -> Array:
-        mean, variance = self._stand_in
-        margin = 3 * np.sqrt(variance) + 1
-        beyond = np.append(mean - margin > high, True)
-        top = min(int(np.argmax(beyond)), len(mean) - 1)
-        return np.arange(min(int(np.argmax(mean + margin >= low)), top), top + 1)
-
-    def describe(self) -> Json:
-        return self.source.describe()
 
 
 def _first_fit(columns: Columns, basis: Array, orders: int) -> tuple[Array, Array, Array]:
@@ -315,7 +215,7 @@ def smoothed(matrix: MatrixLaw, n: Array, p: Array, order: int) -> SmoothedMatri
     shares = matrix.simulated[near] / matrix.simulated[near].sum()
     simulated_width = np.sqrt(shares @ (near - shares @ near) ** 2)
     finer = int(np.sum(simulated_width / np.hypot(width, 1) > np.array(_WIDER)))
-    law = SmoothedMatrix(matrix, near, fitted_order(order), finer, int(2 * reach))
+    law = ColumnFit(matrix, near, fitted_order(order), finer, int(2 * reach))
     if _saturates(produced, mean, events):
         law.fault = "the detector saturates"
     elif len(cut_off) and cut_off[0] < n.max() / eff + width:

@@ -26,12 +26,12 @@ _PERCENTILES = Percentiles(((0, 5), (5, 10), *((p, p + 10) for p in range(10, 80
 #: Each source adds a Poisson number of this mean to the reference multiplicity.
 _REFERENCE_PER_SOURCE = 1.4
 _CHUNK, _ORDER = 50_000, 6
-_PROTON_MASS = 0.938272
+PROTON_MASS = 0.938272
 #: In these of the runs 1 to 40, the detector loses half of its tracks. Beyond this |vz| too.
-BAD_RUNS, _GOOD_VZ = (13, 27), 50
+BAD_RUNS, GOOD_VZ = (13, 27), 50
 #: The bins of the efficiency maps, and the cuts on the distance of closest approach that have maps.
 _PT, _Y, _DCA_CUTS = np.linspace(0.2, 2.2, 21), np.linspace(-0.6, 0.6, 13), (0.8, 1.0, 1.2)
-_DCA_MEAN = 0.3
+DCA_MEAN = 0.3
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Collisions:
         )
 
     def produced(
-        self, means: Sequence[float], rng: np.random.Generator
+        self, means: Sequence[float] | Array, rng: np.random.Generator
     ) -> Iterator[tuple[Array, Array]]:
         """Yield the reference multiplicity and N[species, event], a chunk at a time."""
         starts = range(0, len(self.ref), _CHUNK)
@@ -94,10 +94,10 @@ class Collisions:
             y = rng.uniform(_Y[0], _Y[-1], len(event))
             own_class = class_index(self.classes, ref, nearest=True)[event]
             efficiency = _efficiency(plateau, _centre(_PT, pt), _centre(_Y, y), own_class)
-            faulty = (np.isin(run, BAD_RUNS) | (np.abs(vz) > _GOOD_VZ))[event]
+            faulty = (np.isin(run, BAD_RUNS) | (np.abs(vz) > GOOD_VZ))[event]
             seen = rng.random(len(event)) < np.where(faulty, efficiency / 2, efficiency)
-            eta = np.arcsinh(np.hypot(pt, _PROTON_MASS) * np.sinh(y) / pt)
-            columns = {"pt": pt, "eta": eta, "dca": rng.exponential(_DCA_MEAN, len(event))}
+            eta = np.arcsinh(np.hypot(pt, PROTON_MASS) * np.sinh(y) / pt)
+            columns = {"pt": pt, "eta": eta, "dca": rng.exponential(DCA_MEAN, len(event))}
             offsets = np.searchsorted(event[seen], np.arange(len(ref) + 1))
             chunk: Chunk = {
                 "run": run.astype(np.int32),
@@ -122,7 +122,7 @@ class Collisions:
             for cut in _DCA_CUTS:
                 for index in range(len(self.classes)):
                     values = _efficiency(plateau, pt, y, np.array(index)) * -np.expm1(
-                        -cut / _DCA_MEAN
+                        -cut / DCA_MEAN
                     )
                     file[f"dca{10 * cut:02.0f}/cent{index}"] = (values, _PT, _Y)
 

@@ -16,7 +16,7 @@ from unthin.responses.fit import (
 from unthin.responses.matrix import MatrixLaw
 from unthin.responses.models import MODELS, BinomialModel
 from unthin.responses.public import public_matrix
-from unthin.responses.smoothing import SmoothedMatrix
+from unthin.responses.smoothing import ColumnFit
 from unthin.results.examination import PlainExamination
 from unthin.verdict.coverage import THIN, ranges
 
@@ -79,7 +79,7 @@ def describe_columns(matrix: MatrixLaw) -> dict[str, Array]:
 
 
 def _is_binomial(
-    matrix: MatrixLaw, fits: list[Fit], columns: dict[str, Array], trends: SmoothedMatrix | None
+    matrix: MatrixLaw, fits: list[Fit], columns: dict[str, Array], trends: ColumnFit | None
 ) -> tuple[bool | None, str]:
     if has_ghosts(matrix):
         return False, "No: it has ghosts (n > N), which no model has. Correct with the matrix."
@@ -107,7 +107,7 @@ def _is_binomial(
     return False, answer + "No model fits, so correct with the matrix."
 
 
-def _left_open(trends: SmoothedMatrix | None) -> str:
+def _left_open(trends: ColumnFit | None) -> str:
     """Say how closely a simulation has tested any model."""
     if trends is None:
         return ""

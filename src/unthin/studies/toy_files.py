@@ -1,5 +1,8 @@
 """Write the toy files of `simulate`."""
 
+import os
+from functools import partial
+
 import numpy as np
 
 from unthin.errors import OptionError
@@ -13,15 +16,19 @@ from unthin.options.collision import share_with_error
 from unthin.responses.models import constant_efficiency
 from unthin.studies.collisions import Collisions
 from unthin.studies.events import PT_EDGES, Generator, toy_map
+from unthin.studies.experiment import experiment_events
 from unthin.studies.toys import MatrixSimulator, drawable, event_count, flat_over, multinomial
 from unthin.studies.truths import as_truth
 
 _TRUTH, _EFFICIENCY, _HIGHEST = "poisson:mean=40", 0.7, 100
 _ANTI_TRUTH, _SOURCES = "poisson:mean=5", 380
+_MINIMUM_BIAS = ("collisions", "experiment")
 #: The options that apply to some kinds of toy only.
 _KINDS = {
-    "anti_truth": ("events", "tracks", "collisions"),
-    **dict.fromkeys(("sources", "pileup", "class_output"), ("events", "tracks", "collisions")),
+    **dict.fromkeys(
+        ("anti_truth", "sources", "pileup", "class_output"), ("events", "tracks", *_MINIMUM_BIAS)
+    ),
+    "simulation_output": ("experiment",),
     "anti_response": ("events",),
     "ref_range": ("events", "tracks"),
     "highest": ("matrix",),
@@ -30,7 +37,7 @@ _KINDS = {
 
 
 def _check_sources(options: Options) -> None:
-    by_sources = options.sources or options.kind == "collisions"
+    by_sources = options.sources or options.kind in _MINIMUM_BIAS
     if (options.pileup or options.class_output) and not by_sources:
         raise OptionError("pileup and class-output are for minimum-bias events. Give --sources.")
     truths = [each for each in (options.truth, options.anti_truth) if each is not None]
@@ -49,9 +56,15 @@ def _check(options: Options) -> None:
         raise OptionError("highest is for a matrix without a truth.")
     _check_sources(options)
     inputs = (options.truth, options.anti_truth, options.response, options.anti_response)
-    for path in (options.output, options.map_output, options.class_output):
-        if path is not None and path != "-":
-            check_output(path, [file for each in inputs for file in files_of(each)])
+    outputs = (options.output, options.map_output, options.class_output, options.simulation_output)
+    paths = [os.fspath(path) for path in outputs if path is not None and path != "-"]
+    for path in paths:
+        check_output(path, [file for each in inputs for file in files_of(each)])
+    if len(set(map(os.path.abspath, paths))) < len(paths):
+        raise OptionError("two outputs have the same name, so one would replace the other.")
+    simulated = os.fspath(options.simulation_output or ".root")
+    if not simulated.endswith((".root", ".parquet")):
+        raise OptionError("the simulation has two kinds of list, so it needs .root or .parquet.")
 
 
 def _generator(
@@ -61,9 +74,9 @@ def _generator(
     truths += [] if options.anti_truth is None else [options.anti_truth]
     refs = (options.ref_range[0], options.ref_range[1]) if options.ref_range else None
     generator = Generator(truths, refs, rng, notes)
-    if options.kind == "collisions" and options.anti_truth is None:
+    if options.kind in _MINIMUM_BIAS and options.anti_truth is None:
         truths.append(_ANTI_TRUTH)
-    if options.sources or options.kind == "collisions":
+    if options.sources or options.kind in _MINIMUM_BIAS:
         share, _ = share_with_error(options.pileup or 0)
         generator.collisions = Collisions.draw(events, options.sources or _SOURCES, share, rng)
         if options.class_output is not None:
@@ -98,6 +111,13 @@ def write_toy(options: Options) -> tuple[Note, ...]:
 
 def _write_tracks(options: Options, generator: Generator, events: int, plateau: float) -> None:
     output, collisions = options.output or "-", generator.collisions
+    if options.kind == "experiment" and collisions is not None:
+        draw = partial(experiment_events, means=generator.means, plateau=plateau, rng=generator.rng)
+        write_table(output, draw(collisions, is_simulation=False))
+        if options.simulation_output is not None:
+            single = Collisions.draw(events, collisions.most, 0, generator.rng)
+            write_table(options.simulation_output, draw(single, is_simulation=True))
+        return
     if options.kind == "collisions" and collisions is not None:
         if options.map_output is not None:
             collisions.write_maps(options.map_output, plateau)

@@ -16,7 +16,7 @@ from unthin.methods.problem import matrix_covariance
 from unthin.progress import with_progress
 from unthin.responses.detector import Detector, parameter_shifts, resampled, simulations
 from unthin.responses.models import Model
-from unthin.responses.smoothing import SmoothedMatrix
+from unthin.responses.smoothed_matrix import SmoothedMatrix
 from unthin.samples.cumulants import jacobian
 from unthin.uncertainty.resampling import replicas
 

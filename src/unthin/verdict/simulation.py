@@ -116,13 +116,13 @@ def _summary(case: Cumulants, own: _InClass) -> Note:
     )
     total = np.sqrt(np.abs(np.diag(case.data + case.response)))
     if not own.simulation.is_removed:
-        size, covariance = case.shifts["residual-kept"]
-        reach = np.abs(size) + _EXCLUDED * np.sqrt(np.abs(np.diag(covariance)))
-        text += " That was not removed. The simulation cannot exclude that it moves "
-        text += f"{_moves(reach, total, 'up to ')}."
-        return Note("residual", text)
+        return Note(
+            "residual", f"{text} That was not removed. {_left_open(case, 'residual-kept', total)}"
+        )
     how = f" by the model {own.simulation.model.name}" if own.simulation.model else ""
     text += f" Removing that{how} moved {_moves(case.shifts['residual'][0], total, '')}."
+    if own.simulation.model:
+        text += f" {_left_open(case, 'fit-contradicted', total)}"
     order = min(len(case.errors), RESIDUAL_ORDER)
     ratio = divide(case.response[order - 1, order - 1], case.data[order - 1, order - 1])
     if not case.counts.normalised and 0 < ratio < np.inf:
@@ -133,9 +133,15 @@ def _summary(case: Cumulants, own: _InClass) -> Note:
     return Note("residual", text)
 
 
+def _left_open(case: Cumulants, code: str, errors: Array) -> str:
+    size, covariance = case.shifts[code]
+    reach = np.abs(size) + _EXCLUDED * np.sqrt(np.abs(np.diag(covariance)))
+    moves = _moves(reach, errors, "up to ")
+    return f"The simulation cannot exclude that what is left moves {moves}."
+
+
 def _moves(shifts: Array, errors: Array, bound: str) -> str:
-    orders = range(2, min(len(shifts) - 1, RESIDUAL_ORDER) + 1, 2)
-    sizes = divide(np.abs(shifts), errors)
-    return " and ".join(
+    orders, sizes = range(2, min(len(shifts) - 1, RESIDUAL_ORDER) + 1), divide(abs(shifts), errors)
+    return ", ".join(
         f"K{k} by {bound}{shifts[k - 1]:.2g} ({sizes[k - 1]:.1f} errors)" for k in orders
     )

@@ -13,7 +13,7 @@ from unthin.methods.doubts import LOST, RESIDUAL, Diagnosis, Doubt
 from unthin.methods.problem import Problem, Weights, smoothed
 from unthin.notes import Note
 from unthin.responses.matrix import MatrixLaw
-from unthin.responses.smoothing import SmoothedMatrix
+from unthin.responses.smoothed_matrix import SmoothedMatrix
 from unthin.samples.species import Species
 from unthin.verdict.coverage import Gap, gaps, ranges
 

@@ -147,7 +147,7 @@ class _Pool:
         solve = self._solves[key]
         solve.used += cells.weights[0].sum()
         assert isinstance(solve.solved, tuple)
-        return solve.solved[1].at(n), solve.solved[0].shift
+        return solve.solved[1].at(np.floor(n)), solve.solved[0].shift
 
     def sum_separately(
         self, cells: Counts, responses: list[ResponseLaw]

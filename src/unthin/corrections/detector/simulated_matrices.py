@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from unthin.arrays import Array
 from unthin.corrections.analysis import Analysis
 from unthin.corrections.detector.counted_events import precision
 from unthin.corrections.detector.sample import Sample
@@ -17,7 +18,9 @@ from unthin.responses.base import ResponseLaw
 from unthin.responses.detector import Detector, simulations, uncertain_parts
 from unthin.responses.matrix import ByReference, MatrixLaw
 from unthin.responses.models import is_plain_binomial
-from unthin.responses.smoothing import NotSmoothable, SmoothedMatrix, smoothed
+from unthin.responses.smoothed_matrix import SmoothedMatrix
+from unthin.responses.smoothing import NotSmoothable, smoothed
+from unthin.responses.wide_bins import WideFit, WideMatrix
 from unthin.samples.counts import REF, Counts, N
 
 
@@ -69,6 +72,8 @@ class _Chooser:
             return ByReference(np.array(low), np.array(high), members_ready)
         if not isinstance(response, MatrixLaw) or response.noise is None:
             return response
+        if isinstance(response, WideMatrix):
+            return WideFit(response, *_shares(counts, columns), self._options.order)
         if self._options.method != "stable" and (fit := self._smoothed(response, counts, columns)):
             return fit
         if id(response) not in self._topped_up:
@@ -79,11 +84,8 @@ class _Chooser:
         self, matrix: MatrixLaw, counts: Counts, columns: list[int]
     ) -> SmoothedMatrix | None:
         insisted = self._options.method == "smooth"
-        p = np.abs(counts.weights[0]) / np.abs(counts.weights[0]).sum()
-        filled = p > noise_floor(precision(counts))
-        n, p = counts.keys[filled][:, columns].ravel(), np.repeat(p[filled], len(columns))
         try:
-            fit = smoothed(matrix, n, p / p.sum(), self._options.order)
+            fit = smoothed(matrix, *_shares(counts, columns), self._options.order)
         except NotSmoothable as error:
             if insisted:
                 raise ResponseError(f"method smooth cannot use this matrix: {error}.") from None
@@ -92,6 +94,14 @@ class _Chooser:
             message = f"Method smooth does not suit this matrix: {fit.fault}. Use the default."
             fit.notes = (*fit.notes, Note("not-smooth", message, 1))
         return fit if insisted or not fit.fault else None
+
+
+def _shares(counts: Counts, columns: list[int]) -> tuple[Array, Array]:
+    """List the measured values in these columns, with their shares."""
+    p = np.abs(counts.weights[0]) / np.abs(counts.weights[0]).sum()
+    filled = p > noise_floor(precision(counts))
+    n, p = counts.keys[filled][:, columns].ravel(), np.repeat(p[filled], len(columns))
+    return n, p / p.sum()
 
 
 def method_name(detector: Detector, method: str, general: str) -> str:

@@ -90,7 +90,9 @@ def findings_of(
         given = averaging @ np.nan_to_num(bins.values[deviations.name][:, :size])
         centres = averaging @ calibration.slices.along(deviations.centres, bins.refs)
         solved = [
-            _Slice(Regression(deviations, index, order, _HIGHEST_DEGREE + 1), data, model, is_removed)
+            _Slice(
+                Regression(deviations, index, order, _HIGHEST_DEGREE + 1), data, model, is_removed
+            )
             for index, data in zip(used, map(SliceOfData, given, centres, events), strict=True)
         ]
         for species in bins.analysis.reported:

@@ -69,7 +69,9 @@ def _completion(fit: Regression, data: SliceOfData, whole: Terms) -> Array:
     for row, index in enumerate(whole.indices[terms.size :], size):
         if np.count_nonzero(index) == 1:
             like = np.sign(index) * (2 - index.sum() % 2)
-            matrix[row] = (terms.indices[1:] == like).all(axis=1) * np.prod(amounts ** (index - like))
+            matrix[row] = (terms.indices[1:] == like).all(axis=1) * np.prod(
+                amounts ** (index - like)
+            )
     return matrix
 
 
@@ -86,7 +88,9 @@ def solve(fit: Regression, coefficients: Array, degrees: Array, data: SliceOfDat
     choose = terms.moments_matrix(np.ones(size))[1:, 1:, None] / units[:size, None]
     weights = choose * (coefficients * is_used @ fit.in_monomials)
     by_row = zip(places.reshape(size, -1), weights.reshape(size, -1), strict=True)
-    matrix = np.array([np.bincount(*row, whole.size) for row in by_row]) + np.eye(size, whole.size, 1)
+    matrix = np.array([np.bincount(*row, whole.size) for row in by_row]) + np.eye(
+        size, whole.size, 1
+    )
     measured = terms.moments_of_one(data.cumulants / units[:size] - origin[:size])
     true, steps = data.cumulants, []
     for _ in range(_STEPS):

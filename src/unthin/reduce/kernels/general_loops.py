@@ -5,6 +5,9 @@ import numpy as np
 from unthin.arrays import Array
 from unthin.reduce.kernels.compiling import compiled
 
+#: The tracks whose cells are searched at a time.
+_AT_ONCE = 1024
+
 
 @compiled
 def event_cumulants(
@@ -109,9 +112,14 @@ def add_weights(cells: Array, weight: Array, sums: Array) -> None:
 @compiled
 def add_axis(inner_edges: Array, x: Array, cells: Array) -> None:
     """Give flat cell numbers a further axis. `inner_edges` is padded to 2ⁿ − 1 by infinities."""
-    for i in range(len(x)):
-        place, step = 0, (len(inner_edges) + 1) // 2
-        while step:
-            place += step * (x[i] >= inner_edges[place + step - 1])
-            step //= 2
-        cells[i] += place
+    places = np.empty(_AT_ONCE, dtype=np.uint32)
+    for start in range(0, len(x), _AT_ONCE):
+        own, step = x[start : start + _AT_ONCE], np.uint32((len(inner_edges) + 1) // 2)
+        places[:] = 0
+        while step:  # many searches in step keep the processor busy, where one would wait
+            for i in range(len(own)):
+                places[i] += step * np.uint32(
+                    own[i] >= inner_edges[places[i] + step - np.uint32(1)]
+                )
+            step = np.uint32(step // 2)
+        cells[start : start + _AT_ONCE] += places[: len(own)]

@@ -15,7 +15,7 @@ from unthin.results.collection import PlainResults
 from unthin.results.result import PlainResult
 from unthin.results.value import Value
 
-_STEPS = {"efficiency": "after efficiency", "pileup": "after pile-up"}
+_STEPS = {"tracks": "maps alone", "efficiency": "after efficiency", "pileup": "after pile-up"}
 
 
 def stored(results: PlainResults, key: str) -> list[Json]:

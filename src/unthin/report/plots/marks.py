@@ -14,6 +14,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from unthin.arrays import Array, Foreign
+from unthin.report.layout import is_closure
 from unthin.report.plots.style import GREY, literal
 from unthin.results.quantities import BY_NAME
 from unthin.results.result import PlainResult
@@ -48,7 +49,7 @@ def baseline(result: PlainResult, name: str) -> float | None:
 
 def baseline_name(result: PlainResult) -> str:
     """Name what `baseline` gives."""
-    if isinstance(next(iter(result.values.values())), ClosureValue):
+    if is_closure(result):
         return "truth"
     return "Skellam" if result.species == "net" or "K2/Skellam" in result.values else "Poisson"
 

@@ -3,23 +3,26 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from unthin.errors import OutputError, unknown
-from unthin.report.layout import PLOTS
+from unthin.report.layout import PLOTS, is_closure
 from unthin.report.naming import as_math, headline, main_quantities, species_name, with_value
-from unthin.report.plots import controls, marks, one_class
+from unthin.report.plots import controls, maps, marks, one_class
 from unthin.report.plots.abscissa import default_axis
 from unthin.report.plots.style import grid, literal, with_mathematics, with_symbols
 from unthin.report.plots.trends import Trends
 from unthin.results.choosing import coordinates
 from unthin.results.collection import PlainResults, view_of
+from unthin.results.plain import number
 from unthin.results.quantities import own_spelling
-from unthin.results.result import PlainResult
+from unthin.results.result import PlainResult, changed
+from unthin.results.value import ClosureValue, Value
 
 _OF_INPUTS = {"reference": controls.draw_reference, "efficiencies": controls.draw_efficiencies}
-_OF_ONE_QUANTITY = ("systematics", "stages")
+_OF_ONE_QUANTITY = ("systematics", "stages", "closure")
 
 
 def _having(results: PlainResults, name: str) -> tuple[PlainResults, str]:
@@ -39,7 +42,7 @@ def _axis(results: PlainResults) -> str | None:
 
 
 class _Panels:
-    """Draws one quantity at a time, as its "values", its "systematics" or its "stages"."""
+    """Draws one quantity at a time, as its "values", or as one of `_OF_ONE_QUANTITY`."""
 
     def __init__(self, results: PlainResults, kind: str, panels: int, *, by_species: bool) -> None:
         self._kind, self._view, axis = kind, view_of(results), _axis(results)
@@ -51,7 +54,7 @@ class _Panels:
 
     def columns(self, results: Sequence[PlainResult]) -> dict[str, list[PlainResult]]:
         """Split one species into as many panels as it needs, each with the words for its title."""
-        if self._kind == "values" or self._trends is None:
+        if self._kind in ("values", "closure") or self._trends is None:
             return {"": list(results)}
         series = self._trends.series(results)
         return series if len(series) > 1 else {"": next(iter(series.values()))}
@@ -68,6 +71,9 @@ class _Panels:
             if not axis:
                 marks.categories(ax, [species_name(result) for result in results], tilt=False)
             return controls.draw_stages(ax, results, x, name, measured=view.measured)
+        if self._kind == "closure":
+            results = list(map(_less_truth, results))
+            ax.set_ylabel(f"{as_math(name, view.notation)} − generated")
         if self._trends is None:
             return one_class.against_methods(ax, results, name, view)
         return self._trends.draw(ax, results, name)
@@ -91,6 +97,17 @@ class _Panels:
                 self._trends.axis.draw(ax)
         if self._trends is not None and self._kind == "values":
             self._trends.check_overlays()
+
+
+def _less_truth(result: PlainResult) -> PlainResult:
+    if not is_closure(result):
+        raise OutputError("only the results of `unthin closure` have a closure plot.")
+    values: dict[str, Value] = {}
+    for name, value in result.values.items():
+        assert isinstance(value, ClosureValue)
+        own, truth = np.array([value.value, value.truth], dtype=float)
+        values[name] = replace(value, value=number(own - truth), truth=0.0)
+    return changed(result, values=values, measured={})
 
 
 def _caption(results: PlainResults, *, with_species: bool) -> str:
@@ -135,6 +152,8 @@ def panel(results: PlainResults, quantity: str | None, ax: Axes) -> Axes:
         one_class.correlation(ax, results.one(), view)
     elif quantity in _OF_INPUTS:
         _OF_INPUTS[str(quantity)](ax, results)
+    elif (quantity or "").partition(":")[0] == "maps":
+        maps.panel(ax, results, str(quantity).partition(":")[2])
     elif quantity in (None, "distribution") and results[0].distribution is not None:
         one_class.distribution(ax, results.results, view)
     elif quantity in ("ratios", "cumulants") or (quantity is None and len(results) == 1):
@@ -159,7 +178,11 @@ def panel(results: PlainResults, quantity: str | None, ax: Axes) -> Axes:
 def figure(results: PlainResults, kind: str | None = None) -> Figure:
     """Draw a whole figure, with a column for each species and a row for each quantity."""
     view = view_of(results)
-    if kind in _OF_INPUTS:
+    if kind == "maps":
+        drawn, axes = maps.figure(results)
+        _add_words(drawn, axes, _caption(results, with_species=False))
+        return drawn
+    if kind in _OF_INPUTS or str(kind).startswith("maps:"):
         drawn, (ax,) = grid()
         panel(results, kind, ax)
         return drawn
@@ -180,12 +203,10 @@ def figure(results: PlainResults, kind: str | None = None) -> Figure:
             )
             one_class.correlation(ax, central, view)
         return drawn
-    if kind in (None, "ratios", "cumulants"):
-        return _grid_of(
-            results,
-            "values",
-            [main_quantities(own[0], kind or "ratios") for own in _by_species(results)],
-        )
+    if kind in (None, "ratios", "cumulants", "closure"):
+        what, group = ("closure", "cumulants") if kind == "closure" else ("values", kind)
+        names = [main_quantities(own[0], group or "ratios") for own in _by_species(results)]
+        return _grid_of(results, what, names)
     what, name = _split(kind, results)
     results, name = _having(results, name)
     return _grid_of(results, what, [[name] for _ in _by_species(results)])

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 import matplotlib as mpl
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.mathtext import MathTextParser
 
@@ -54,6 +55,12 @@ def grid(
     """Build a figure that pyplot does not know of, with panels of this size in inches."""
     figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
     return figure, list(figure.subplots(rows, columns, squeeze=False).ravel())
+
+
+def ordered_colours(count: int) -> list[str]:
+    """Give colours from dark to light, whose order shows in grey too."""
+    scale = mpl.colormaps["viridis"]
+    return [to_hex(scale(0.85 * i / max(count - 1, 1))) for i in range(count)]
 
 
 def axes_for(ax: Axes | None) -> Axes:

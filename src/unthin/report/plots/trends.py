@@ -76,7 +76,7 @@ class Trends:
     ) -> list[float]:
         expected = np.array([marks.baseline(result, name) for result in own], dtype=float)
         known, label = expected[np.isfinite(expected)], marks.baseline_name(own[0])
-        if name == "K1" or not len(known):
+        if (name == "K1" and label != "truth") or not len(known):
             return []
         if np.ptp(known) == 0:
             ax.axhline(known[0], ls="--", color="black", lw=1, zorder=1, label=label)

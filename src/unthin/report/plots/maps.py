@@ -1,0 +1,68 @@
+"""The efficiency along each axis of the maps, with a colour for each class."""
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from unthin.arrays import Json
+from unthin.errors import OutputError, unknown
+from unthin.report.plots.style import grid, literal, ordered_colours, with_symbols
+from unthin.report.run_facts import runs_of
+from unthin.results.collection import PlainResults
+
+_LINES = ("-", "--", ":", "-.")
+
+
+def curves_of(results: PlainResults) -> list[Json]:
+    """List the curves of the first run that has any, in the classes that are shown."""
+    shown = {None, *(str(result.centrality) for result in results)}
+    for inputs in runs_of(results):
+        if curves := [each for each in inputs.get("map_curves") or () if each["class"] in shown]:
+            return curves
+    return []
+
+
+def _distinct(curves: list[Json], key: str) -> list[str]:
+    if not curves:
+        raise OutputError("these results hold no efficiency maps to draw.")
+    return list(dict.fromkeys(each[key] for each in curves))
+
+
+def _draw(ax: Axes, curves: list[Json], axis: str, kinds: list[str]) -> None:
+    classes = _distinct(curves, "class")
+    for each in (each for each in curves if each["axis"] == axis and each["kind"] in kinds):
+        words = [each["class"], each["kind"] * (len(kinds) > 1)]
+        ax.stairs(
+            [float("nan") if value is None else value for value in each["efficiency"]],
+            each["edges"],
+            baseline=None,
+            color=ordered_colours(len(classes))[classes.index(each["class"])],
+            ls=_LINES[kinds.index(each["kind"]) % len(_LINES)],
+            lw=1.5,
+            label=literal(", ".join(filter(None, words)), 40),
+        )
+    title = "reference multiplicity" if axis == "ref" else with_symbols(literal(axis, 40))
+    ax.set(xlabel=title, ylabel="efficiency")
+
+
+def panel(ax: Axes, results: PlainResults, axis: str) -> None:
+    """Draw every kind of particle along one axis, or else along the first."""
+    curves = curves_of(results)
+    if axis and axis not in _distinct(curves, "axis"):
+        raise OutputError(unknown("axis of the maps", axis, _distinct(curves, "axis")))
+    _draw(ax, curves, axis or _distinct(curves, "axis")[0], _distinct(curves, "kind"))
+
+
+def figure(results: PlainResults) -> tuple[Figure, list[Axes]]:
+    """Draw a row for each kind of particle, and a column for each axis."""
+    curves = curves_of(results)
+    kinds, axes = _distinct(curves, "kind"), _distinct(curves, "axis")
+    drawn, panels = grid(len(kinds), len(axes), (4.3, 3.4) if len(axes) > 1 else (6.4, 4.0))
+    for i, ax in enumerate(panels):
+        kind, column = kinds[i // len(axes)], i % len(axes)
+        _draw(ax, curves, axes[column], [kind])
+        ax.set_title(literal(kind, 40))
+        if column:
+            ax.sharey(panels[i - 1])
+            ax.set_ylabel("")
+            ax.tick_params(labelleft=False)
+    return drawn, panels
