@@ -14,8 +14,9 @@ validation:
   anchors: warn
 nav:
   - Home: index.md
-  - Learn: [concepts.md, tutorial-matrix.md, tutorial-analysis.md]
+  - Learn: [concepts.md, tutorial-analysis.md, tutorial-matrix.md]
   - How to:
+      - simulation.md
       - detector.md
       - selections.md
       - centrality.md
@@ -26,7 +27,7 @@ nav:
       - toys.md
       - scale.md
       - python.md
-  - Reference: [cli.md, options.md, api.md, input.md, output.md, verdict.md, sums-format.md, upgrading.md]
+  - Reference: [cli.md, options.md, api.md, input.md, output.md, verdict.md, sums-format.md, calibration-format.md, upgrading.md]
   - Background:
       - methods.md
       - which-method.md

@@ -11,7 +11,7 @@ from unthin.verdict.evidence import Objection
 _SIGNIFICANT = 3
 #: By its code: how many of a value's errors a shift may be, and the warning if it is more. A shift
 #: that has no entry here flags nothing.
-_LIMITS = {
+SHIFT_LIMITS = {
     "residual-kept": (
         1.0,
         "the simulation shows that losses are not independent, by more than the error of this "
@@ -59,9 +59,9 @@ def objection_to(
     shift: Shift, size: Array, own: Array, table: Table, x: Array, covariance: Array
 ) -> list[Objection]:
     """Find the values that a shift of x moves too far. `own` is the covariance of its `size`."""
-    if shift.code not in _LIMITS:
+    if shift.code not in SHIFT_LIMITS:
         return []
-    (most, why), (_, gradient) = _LIMITS[shift.code], table.evaluate(x)
+    (most, why), (_, gradient) = SHIFT_LIMITS[shift.code], table.evaluate(x)
     moved = np.abs(gradient @ size)
     failed = moved > most * Quantities.errors(gradient, covariance)
     failed &= moved > _SIGNIFICANT * Quantities.errors(gradient, own)

@@ -1,0 +1,172 @@
+"""`calibrate`, its file on a farm, and the commands around a simulation."""
+
+import json
+import zipfile
+from importlib.resources import files
+
+import jsonschema
+import numpy as np
+import pytest
+import uproot
+from experiments import READING, TRUTH, experiment, measured
+from matplotlib import pyplot
+from support import FIXTURES, assert_same, assert_same_variations, column, write_tree
+
+import unthin
+
+CUTS = {"select": "dca < most", "define": {"most": 0.8}, "vary": {"most": [0.5]}}
+SHARED = READING | CUTS | {"classes": [10, 12]}
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("experiment")
+    for i in range(2):
+        write_tree(folder / f"data{i}.root", measured(experiment(3000, 30 + i)))
+        write_tree(folder / f"mc{i}.root", experiment(4000, 40 + i))
+    outputs = [folder / "det.calibration", folder / "maps.root"]
+    unthin.calibrate(str(folder / "mc*.root"), outputs, order=4, **SHARED, **TRUTH)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def direct(folder):
+    simulation = str(folder / "mc*.root")
+    return unthin.correct(str(folder / "data*.root"), simulation=simulation, **SHARED, **TRUTH)
+
+
+def test_jobs_and_a_merge_equal_the_direct_run(folder, direct, tmp_path):
+    stored = {"calibration": folder / "det.calibration"}
+    for i in range(2):
+        unthin.accumulate(folder / f"data{i}.root", tmp_path / f"{i}.sums", **stored, **SHARED)
+    found = unthin.correct(str(tmp_path / "*.sums"), classes=[10, 12], **stored)
+    assert_same_variations(found, direct)
+    with pytest.raises(unthin.UnthinError, match="--calibration"):
+        unthin.correct(str(tmp_path / "*.sums"), classes=[10, 12])
+    other = unthin.calibrate(folder / "mc0.root", **SHARED, **TRUTH)
+    with pytest.raises(unthin.UnthinError, match="calibration"):
+        unthin.correct(str(tmp_path / "*.sums"), classes=[10, 12], calibration=other)
+
+
+def test_workers_chunks_and_resuming_change_nothing(folder, direct, tmp_path):
+    data, running = str(folder / "data*.root"), {"workers": 2, "resume": tmp_path / "finished"}
+    for _ in range(2):
+        found = unthin.correct(data, calibration=folder / "det.calibration", **running, **SHARED)
+        assert_same_variations(found, direct)
+    options = SHARED | TRUTH | {"workers": 2, "chunk_size": 700}
+    found = unthin.correct(data, simulation=str(folder / "mc*.root"), **options)
+    assert_same_variations(found, direct)
+    other = {"simulation": folder / "mc0.root"} | SHARED | TRUTH
+    assert_same(unthin.correct(data, **running, **other), unthin.correct(data, **other))
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning")
+def test_dask(folder, direct):
+    from distributed import LocalCluster
+
+    settings = {"processes": False, "dashboard_address": None, "host": "127.0.0.1"}
+    with LocalCluster(n_workers=1, protocol="tcp", **settings) as cluster:
+        options = SHARED | {"scheduler": cluster.scheduler_address}
+        made = unthin.calibrate(str(folder / "mc*.root"), **options, **TRUTH)
+        found = unthin.correct(str(folder / "data*.root"), calibration=made, **options)
+    assert_same_variations(found, direct)
+
+
+def test_a_calibration_wins_over_a_simulation_that_is_not_there(folder, direct):
+    options = SHARED | TRUTH | {"simulation": "absent.root"}
+    found = unthin.correct(
+        str(folder / "data*.root"), calibration=folder / "det.calibration", **options
+    )
+    assert_same_variations(found, direct)
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"define": {"most": 0.9}}, "its select has dca < 0.8, where this run has dca < 0.9"),
+        ({"vary": {"most": [0.6]}}, "with most.*0.6.*made for other settings"),
+        ({"classes": [10, 13]}, "its classes has"),
+        (TRUTH | {"true_select": "mc_id < 2"}, "its true-select has"),
+        ({"order": 6}, "goes to order 4"),
+    ],
+)
+def test_other_settings_are_refused_by_name(folder, changes, words):
+    with pytest.raises(unthin.OptionError, match=words):
+        unthin.correct(
+            folder / "data0.root", calibration=folder / "det.calibration", **SHARED | changes
+        )
+
+
+@pytest.mark.parametrize("damage", ["cut", "array", "index", "newer", "sums"])
+def test_a_damaged_calibration_is_refused(folder, tmp_path, damage):
+    path, whole = tmp_path / "bad.calibration", folder / "det.calibration"
+    with zipfile.ZipFile(whole) as source, zipfile.ZipFile(path, "w") as target:
+        parts = {name: source.read(name) for name in source.namelist()}
+        index = json.loads(parts["calibration.json"])
+        if damage == "index":
+            del index["variants"][0]["maps"]
+        parts["calibration.json"] = json.dumps(
+            index | {"format": 99} if damage == "newer" else index
+        )
+        if damage == "array":
+            name = next(name for name in parts if "found" in name)
+            parts[name] = parts[name][:-8] + bytes(range(8))
+        for name, content in parts.items():
+            target.writestr(name, content)
+    if damage in ("cut", "sums"):
+        other = (FIXTURES / "format1.sums").read_bytes()
+        path.write_bytes(whole.read_bytes()[:-200] if damage == "cut" else other)
+    with pytest.raises(unthin.DataError, match=r"bad\.calibration.*(damaged|newer|format)"):
+        unthin.correct(folder / "data0.root", calibration=path, **SHARED)
+
+
+def test_format_1_opens():
+    """The file is that of experiment(3000, 50, refs=(12, 13)), with coarse edges."""
+    data, options = measured(experiment(3000, 51, refs=(12, 13))), READING | {"order": 2}
+    found = unthin.correct(data, calibration=FIXTURES / "format1.calibration", **options)
+    assert column(found["net"]) == pytest.approx([3, 5], abs=3 * found["net"]["K2"].error)
+    assert column(found["net"]) == pytest.approx([2.9556407, 5.3968947], rel=1e-6)
+
+
+def test_the_maps_as_histograms_are_the_efficiencies(folder):
+    with uproot.open(folder / "maps.root") as file:
+        assert "variant1/antiparticle/class1" in file
+        table = file["particle/class1"]
+        pt = table.axis().centers()
+    # A particle's event has itself and five more, on average.
+    truth = 0.9 * -np.expm1(-pt / 0.3) * (1 - 0.02 * 6.2) * 0.995 * -np.expm1(-0.8 / 0.3)
+    assert np.mean(((table.values() - truth) / table.errors()) ** 2) == pytest.approx(1, abs=0.5)
+
+
+def test_from_simulate_to_the_report(cli, empty_folder):
+    cli(
+        *("simulate", "experiment", "--truth", "poisson:mean=10", "--events", "2e4", "--seed", 1),
+        *("-o", "data.root", "--simulation-output", "mc.root"),
+    )
+    (empty_folder / "a.toml").write_text(
+        'data = "data.root"\nsimulation = "mc.root"\nclasses = [100, 250]\norder = 2\n'
+        'select = "abs(nsigma) < 2"\ntrue-select = "abs(mc_pdg) == 2212"\nmatch = "label"\n'
+        'true-charge = "mc_pdg"\n[axis]\npt = "mc_pt"\n'
+    )
+    assert "from 20,000 simulated events" in cli(
+        "calibrate", "--config", "a.toml", "-o", "det.calibration"
+    )
+    stored = cli.json("correct", "--config", "a.toml", "--calibration", "det.calibration")
+    schema = json.loads(files("unthin").joinpath("results.schema.json").read_text())
+    jsonschema.validate(stored, schema)
+    assert {each["axis"] for each in stored["inputs"]["map_curves"]} == {"pt", "ref"}
+    assert "generated" in cli("closure", "--config", "a.toml", "-o", "c.json", "-o", "c.html")
+    page = (empty_folder / "c.html").read_text()
+    assert "Corrected less generated" in page
+    assert "along each axis of the maps" in page
+    shown = unthin.show("c.json", only="net")
+    (points,) = shown.plot("closure:K2").containers
+    differences = [each["K2"].value - each["K2"].truth for each in shown]
+    assert points.lines[0].get_ydata().tolist() == pytest.approx(differences)
+    assert len(shown.plot("maps:pt").patches) == 4
+    with pytest.raises(unthin.OutputError, match="axis of the maps"):
+        shown.plot("maps:y")
+    pyplot.close("all")
+    words = ("simulate", "experiment", "-o", "a.root", "--simulation-output")
+    assert "same name" in cli.refuses(*words, "a.root")
+    assert ".parquet" in cli.refuses(*words, "a.csv")
