@@ -53,8 +53,8 @@ def study(job):
     missed = [each.missed for each in outcomes.values()]
     print(
         f"{experiment}: {len(judged)} of {len(outcomes)} judged; reliable "
-        f"{np.mean([each.reliable for each in outcomes.values()]):.1%}, K2 {least['K2']:.0%}, K4/K2 "
-        f"{least['K4/K2']:.0%}; reliable and beyond 3 errors {np.mean(missed):.2%}, at most "
+        f"{np.mean([each.reliable for each in outcomes.values()]):.1%}, K2 {least['K2']:.0%}, "
+        f"K4/K2 {least['K4/K2']:.0%}; reliable and beyond 3 errors {np.mean(missed):.2%}, at most "
         f"{max(missed):.1%}; spread of K4 {outcomes['particle', 'K4'].deviation.std():.3g}",
         *(f"\n  FAILS {' '.join(k)}: {m:+.2f} ± {w:.2f}" for k, (m, w) in failed.items()),
         flush=True,

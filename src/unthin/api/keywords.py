@@ -212,6 +212,7 @@ class SimulateKeywords(TypedDict, total=False):
     ref: Sequence[int] | None
     highest: int | None
     map_output: types.PathLike | None
+    simulation_output: types.PathLike | None
     sources: int | None
     class_output: types.PathLike | None
     events: float | None
