@@ -17,6 +17,7 @@ nav:
   - Learn: [concepts.md, tutorial-analysis.md, tutorial-matrix.md]
   - How to:
       - simulation.md
+      - identification.md
       - detector.md
       - selections.md
       - centrality.md

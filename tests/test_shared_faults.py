@@ -278,3 +278,19 @@ def test_generator_files_hold_what_their_lines_show(shared, name, is_counted):
     lines = sum(is_counted(line.split()) for line in path.read_text().splitlines())
     assert result["K1"].value * result.events == pytest.approx(lines)
     assert lines > 30
+
+
+@pytest.mark.parametrize(("config", "name"), [("analysis", "data"), ("identified", "strange")])
+def test_the_examples_with_a_simulation_give_the_truth(shared, empty_folder, config, name):
+    maker = runpy.run_path(shared / "simulation" / "make_sample.py")
+    detector = maker["Detector"](clean=config == "analysis")
+    for seed, (file, source) in enumerate((("mc", "SIMULATION"), (name, name.upper()))):
+        maker["write"](file, 60_000, seed, maker[source], detector)
+    Path("a.toml").write_text((shared / "simulation" / f"{config}.toml").read_text())
+    found = unthin.correct(f"{name}.root", config="a.toml")
+    columns = {"n": "protons", "anti": "antiprotons", "ref": "refmult", "select": "good_vertex"}
+    expected = unthin.correct(f"{name}_truth.csv", classes=[50, 100, 200, 350], **columns)
+    pulls = [
+        (column(a) - column(b)) / column(a, "error") for a, b in zip(found, expected, strict=True)
+    ]
+    assert np.abs(pulls).max() < 3

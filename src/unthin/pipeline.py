@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 
+from unthin.corrections.background import Background
 from unthin.corrections.class_average import ClassAverage
 from unthin.corrections.correction import Correction
 from unthin.corrections.given_maps import GivenMaps
+from unthin.corrections.identification import ShapeChecks
 from unthin.corrections.pileup import Pileup
 from unthin.corrections.simulation import Simulation
 from unthin.corrections.volume import Volume
@@ -16,6 +18,8 @@ from unthin.samples.dataset import Dataset
 #: Those before the average see each value of the reference multiplicity, and the others each class.
 CORRECTIONS: tuple[type[Correction], ...] = (
     GivenMaps,
+    ShapeChecks,
+    Background,
     Simulation,
     Pileup,
     ClassAverage,

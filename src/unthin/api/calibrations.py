@@ -67,9 +67,10 @@ class Calibrator:
                     raise OptionError(f"{each.name.replace('_', '-')} needs --simulation.")
             return options
         axes = tuple(options.axis or ())
-        if (stored := self._stored(options)) and not axes:
+        if stored := self._stored(options):
             own = min(stored.variants, key=lambda each: key not in each.keys)
-            axes = tuple(axis.variable for axis in own.maps.axes)
+            axes = axes or tuple(axis.variable for axis in own.maps.axes)
+            options = replace(options, true_kind=dict.fromkeys(own.kinds_of_track[1:-1], ""))
         return replace(
             options,
             axes=axes,
@@ -127,7 +128,7 @@ class Calibrator:
     def _suited(self, stored: Calibrations, setup: Setup) -> Calibration:
         of_data, options = _data_options(setup), setup.variant.options
         if all(map(is_stored, self._data)):  # they know their cuts, and name their calibration
-            for name in ("select", "charge", "ref", "species"):
+            for name in ("select", "charge", "ref", "species", "signal"):
                 if getattr(options, name) is None:
                     del of_data[name]
         of_simulation = simulation_options(setup.simulated) if setup.simulated else {}
@@ -154,7 +155,7 @@ def _simulated_inputs(simulation: object) -> list[Any]:
 
 def _data_options(setup: Setup) -> dict[str, str]:
     by_ref = setup.variant.options.bin_width_correction
-    return data_options(setup.plan.reading, setup.classes, by_ref=by_ref)
+    return data_options(setup.plan, setup.classes, by_ref=by_ref)
 
 
 def _attach(setup: Setup, calibration: Calibration) -> None:

@@ -51,6 +51,12 @@ class _Running(TypedDict, total=False):
     simulation_weight: str | None
     residual: bool | None
     calibration: types.CalibrationLike | None
+    signal: str | Sequence[str] | None
+    true_kind: Mapping[str, str] | None
+    template: Mapping[str, types.PathLike | types.HistogramLike] | None
+    nsigma: Mapping[str, str] | None
+    purity: str | float | None
+    background: str | None
     pileup: str | float | None
     classes: types.ClassesLike | None
     bin_width_correction: bool
@@ -102,6 +108,8 @@ class CalibrateKeywords(TypedDict, total=False):
     axis: Mapping[str, str | Sequence[Any]] | None
     simulation_define: Mapping[str, str | float] | None
     simulation_weight: str | None
+    signal: str | Sequence[str] | None
+    true_kind: Mapping[str, str] | None
     order: int
     classes: types.ClassesLike | None
     bin_width_correction: bool
@@ -190,6 +198,8 @@ class ClosureKeywords(TypedDict, total=False):
     simulation_define: Mapping[str, str | float] | None
     simulation_weight: str | None
     residual: bool | None
+    signal: str | Sequence[str] | None
+    true_kind: Mapping[str, str] | None
     order: int
     method: str
     plug_in: bool

@@ -79,6 +79,9 @@ class Preparation:
                 if percentiles
                 else read_classes(options, self._library.notes)
             )
+            options.check_identification(is_calibrated=options.is_calibrated)
+            if options.map_axes and options.efficiency_map is None and not options.template:
+                raise OptionError("map-axes needs efficiency-map, or template.")
             check_corrections(options, classes)
             detectors = self._detectors_for(options, classes)
             plan, simulated = self._plans_for(variant, classes)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from unthin.api.identification_record import identification_record
 from unthin.api.setups import Setup
 from unthin.api.simulation_record import simulated_curves, simulation_record
 from unthin.arrays import Json
@@ -50,6 +51,7 @@ def what_shaped(setup: Setup, dataset: Dataset, whole: Dataset) -> Json:
         "efficiencies": list(dataset.controls.get("efficiency", {}).values()),
         "reference": _reference(dataset),
         "simulation": simulation_record(setup),
+        "identification": identification_record(dataset, setup.classes),
         "map_curves": simulated_curves(setup),
     }
 

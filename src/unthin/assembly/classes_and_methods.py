@@ -93,9 +93,9 @@ class Assembly:
                 f"of the reference multiplicity {why}."
             )
             notes.append(Note("events-left-out", message))
-        if not self._corrects:
+        if not (analysis.detectors[0].responses or self.dataset.has_efficiencies):
             message = "There is no response or efficiency: these are the cumulants as measured."
-            if self._later_steps:
+            if self._later_steps or self._corrects:
                 message = "There is no response or efficiency, so the detector's losses remain."
             notes.append(Note("uncorrected", message))
         return notes

@@ -1,1 +1,1 @@
-"""What a simulation has shown of the detector, as plain data. `simulation/` makes it."""
+"""What a simulation or templates have shown of the detector, as plain data."""

@@ -9,6 +9,7 @@ import numpy as np
 from unthin.arrays import Array
 from unthin.calibration.deviations import Deviations
 from unthin.calibration.maps import SimulatedMaps
+from unthin.calibration.shapes import Shapes
 from unthin.calibration.slices import Slices
 from unthin.notes import Note
 
@@ -33,6 +34,8 @@ class Calibration:
     overlaps
         By the key of a default: [class, (the share of events in common, the correlation of both
         variants' noise, the default's noise for each particle, this variant's)].
+    kinds_of_track, shapes
+        With signals: the names of the kinds that those tell apart, and their shapes.
     """
 
     keys: tuple[str, ...]
@@ -47,11 +50,14 @@ class Calibration:
     sources: Array
     overlaps: dict[str, Array]
     notes: tuple[Note, ...]
+    kinds_of_track: tuple[str, ...] = ()
+    shapes: Shapes | None = None
 
     @cached_property
     def digest(self) -> str:
         """A mark of the tracks' weights. Single precision keeps rounding out of it."""
         digest = hashlib.sha256(repr(self.maps.kinds).encode())
+        digest.update(self.shapes.digest.encode() if self.shapes else b"")
         edges = [axis.edges for axis in self.maps.axes]
         curves = (self.slices.starts, self.slices.factors.round(6) + 0.0)
         for array in (*edges, self.maps.generated, self.maps.found, self.maps.staying, *curves):

@@ -1,4 +1,4 @@
-"""The statistical errors of the efficiency maps that the user has given. No value changes."""
+"""The statistical errors of given efficiency maps, and of the signals' shapes. No value changes."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from unthin.corrections.weight_changes import WeightSlopes
 from unthin.notes import Note
 from unthin.options import Options
 from unthin.options.centrality import Centrality
-from unthin.samples.dataset import ALL_CELLS, CALIBRATION, Dataset
+from unthin.samples.dataset import ALL_CELLS, CALIBRATION, IDENTIFICATION, Dataset
 from unthin.samples.keyed_sums import KeyedSums
 
 
@@ -44,6 +44,9 @@ class _UsedMap:
         # Groups and kinds that share a cell share its error.
         sizes, directions = np.linalg.eigh(by_cell.T @ by_cell)
         errors = (directions * np.sqrt(sizes.clip(0))).T.reshape(rows, len(starts), -1)
+        if use.values.shape[1] > 2:  # the errors of a simulation hold that much already
+            own, known = np.sum(use.values[~is_total][:, ::2] ** 2, axis=0)
+            errors *= np.sqrt((1 - divide(known, own)).clip(0))
         bias = divide(np.bincount(row, use.values[:, 1], rows), particles)
         shape = errors.shape[1:]
         return cls(starts, kinds.astype(int), particles.reshape(shape), errors, bias.reshape(shape))
@@ -61,6 +64,8 @@ class GivenMaps(Correction):
 
     maps: Sequence[_UsedMap]
     given: Sequence[str]
+    #: Whether there are others than the shapes of a simulation.
+    are_the_users: bool
     name = "map errors"
     is_of_detector = True
 
@@ -68,7 +73,8 @@ class GivenMaps(Correction):
     def make(cls, dataset: Dataset, options: Options) -> Self | None:
         uses = (use for name, use in dataset.map_use.items() if name != CALIBRATION)
         maps = [_UsedMap.of(use) for use in uses if len(use.keys)]
-        return cls(maps, list(dataset.settings.get("species", ()))) if maps else None
+        are_the_users = bool(dataset.map_use.keys() - {CALIBRATION, IDENTIFICATION})
+        return cls(maps, list(dataset.settings.get("species", ())), are_the_users) if maps else None
 
     def apply(self, estimate: Estimate) -> Estimate:
         return estimate
@@ -85,7 +91,7 @@ class GivenMaps(Correction):
 
     def notes(self, classes: Sequence[Centrality] | None) -> list[Note]:
         message = (
-            "The efficiency maps have errors. They were taken as statistical and independent from "
-            "bin to bin, and are part of `response_error`."
+            "The efficiency maps or the templates have errors. They were taken as statistical and "
+            "independent from bin to bin, and are part of `response_error`."
         )
-        return [Note("map-errors", message)]
+        return [Note("map-errors", message)] * self.are_the_users

@@ -25,6 +25,7 @@ class _Way:
         self._tally: Counter[str] = Counter()
         self._controls: dict[str, Counter[str]] = defaultdict(Counter)
         self._map_use: dict[str, KeyedSums] = {}
+        self._identified: dict[str, KeyedSums] = {}
 
     def add(self, part: Dataset) -> None:
         self._counts.add(part.counts)
@@ -41,6 +42,7 @@ class _Way:
         for name, table in part.controls.items():
             self._controls[name].update(table)
         add_by_name(self._map_use, part.map_use)
+        add_by_name(self._identified, part.identified)
 
     def total(self, first: Dataset, notes: list[Note]) -> Dataset:
         return replace(
@@ -53,6 +55,7 @@ class _Way:
             by_species={name: buffer.total() for name, buffer in self._by_species.items()},
             controls={name: dict(table) for name, table in self._controls.items()},
             map_use=self._map_use,
+            identified=self._identified,
         )
 
 

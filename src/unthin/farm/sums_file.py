@@ -18,6 +18,7 @@ from unthin.version import __version__
 FORMAT = 3
 _INDEX = "unthin.json"
 _COUNTS = ("keys", "entries", "weights")
+_KEYED = ("map_use", "identified")
 _FLAGS = ("has_ref", "has_anti", "normalised")
 
 
@@ -46,11 +47,12 @@ def _put_way(arrays: dict[str, Array], folder: str, way: Dataset) -> Json:
         arrays[f"{folder}tracks/keys"] = way.tracks.keys
         for species, sums in way.tracks.sums.items():
             _put_fields(arrays, f"{folder}tracks/{species}", sums)
-    for name, use in way.map_use.items():
-        _put_fields(arrays, f"{folder}map_use/{name}", use)
+    for table in _KEYED:
+        for name, keyed in getattr(way, table).items():
+            _put_fields(arrays, f"{folder}{table}/{name}", keyed)
     return {
         "key": way.key,
-        "map_use": list(way.map_use),
+        **{table: list(getattr(way, table)) for table in _KEYED},
         "settings": way.settings,
         "tally": way.tally,
         "controls": way.controls,
@@ -148,8 +150,13 @@ def _way(arrays: dict[str, Array], folder: str, index: Json) -> Dataset:
         else None,
         controls=index.get("controls", {}),
         key=index.get("key", ""),
-        map_use={
-            name: KeyedSums(*_fields(arrays, f"{folder}map_use/{name}", KeyedSums))
-            for name in index.get("map_use", ())
-        },
+        map_use=_keyed(arrays, folder, index, "map_use"),
+        identified=_keyed(arrays, folder, index, "identified"),
     )
+
+
+def _keyed(arrays: dict[str, Array], folder: str, index: Json, table: str) -> dict[str, KeyedSums]:
+    return {
+        name: KeyedSums(*_fields(arrays, f"{folder}{table}/{name}", KeyedSums))
+        for name in index.get(table, ())
+    }

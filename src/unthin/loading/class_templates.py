@@ -42,6 +42,7 @@ def class_templates(options: Options) -> list[str]:
         options.anti_efficiency_map,
         options.response,
         options.anti_response,
+        list((options.template or {}).values()),
     )
     sources = [s for each in given for s in (each if isinstance(each, list | tuple) else [each])]
     names = (str(source) for source in sources if is_template(source))

@@ -100,7 +100,10 @@ def _parsed(option: Option, value: object, folder: str) -> object:
 def _value(option: Option, value: object, folder: str) -> Any:
     """Read a value as the command line would read the same words."""
     if option.kind.named:
-        return _with_paths(as_mapping(option.name, value), folder)
+        named = as_mapping(option.name, value)
+        if option.name == "template":
+            return {name: _beside(str(each), folder) for name, each in named.items()}
+        return _with_paths(named, folder)
     if isinstance(value, dict) and option.name in ("response", "efficiency"):
         return [f"{name}={_beside(str(each), folder)}" for name, each in value.items()]
     if option.name == "mixed":

@@ -75,7 +75,7 @@ def read_curve(source: object, decimal: str | None = None) -> tuple[Tabulated, l
         return Tabulated(low, values), notes
 
 
-def _grid(axis: Axis, convention: str | None, notes: list[Note]) -> tuple[Array, Array, Array]:
+def grid_of(axis: Axis, convention: str | None, notes: list[Note]) -> tuple[Array, Array, Array]:
     """Find the edges, and for each cell its first bin and the one after its last."""
     low, high = axis.low, axis.high
     if high is None:
@@ -100,7 +100,7 @@ def _grid(axis: Axis, convention: str | None, notes: list[Note]) -> tuple[Array,
     return edges, np.searchsorted(edges, low), np.searchsorted(edges, high)
 
 
-def _titles(axes: Sequence[Axis]) -> tuple[str, ...]:
+def titles_of(axes: Sequence[Axis]) -> tuple[str, ...]:
     """Give the title of each axis, and "" where it has only a name for its place."""
     generic = (re.fullmatch(r"[xyz]axis|column\d+|bin|", names.plain(a.label)) for a in axes)
     return tuple("" if plain else axis.label for axis, plain in zip(axes, generic, strict=True))
@@ -147,7 +147,7 @@ def order_for_axes(
 def _variables(table: EfficiencyMap, asked: list[str] | None, notes: list[Note]) -> list[str]:
     """Find the variable of each axis: the user's, matched by name where the axes have names."""
     if asked is not None:
-        given = [_names_in(each) for each in asked]
+        given = [names_of(each) for each in asked]
         return [asked[i] for i in order_for_axes(table.titles, given, "--map-axes", notes)]
     if not all(table.titles):
         raise DataError("its axes have no names. Say what they are with --map-axes.")
@@ -155,7 +155,8 @@ def _variables(table: EfficiencyMap, asked: list[str] | None, notes: list[Note])
     return [label if label.isidentifier() else names.plain(title) for label, title in pairs]
 
 
-def _names_in(text: str) -> list[str]:
+def names_of(text: str) -> list[str]:
+    """List the names that a variable is made of."""
     try:
         return Expression.parse(text).names
     except OptionError:  # the name of a column, which may be any text
@@ -167,7 +168,7 @@ def map_from(
 ) -> EfficiencyMap:
     """Make a map. Cells that a table leaves out have efficiency 0, and flow bins are not used."""
     binned = _as_cells(contents)
-    grids = [_grid(axis, reading.bins, notes) for axis in binned.axes]
+    grids = [grid_of(axis, reading.bins, notes) for axis in binned.axes]
     shape = [len(edges) - 1 for edges, _, _ in grids]
     check_size(shape, "the map")
     inside = ~np.any([axis.flow for axis in binned.axes], axis=0)
@@ -186,7 +187,7 @@ def map_from(
     notes += [note for note in binned.notes if not note.spoils]
     edges, labels = tuple(edges for edges, _, _ in grids), tuple(axis_labels(binned.axes))
     values, errors = np.nan_to_num(table[..., 0], posinf=np.inf), table[..., 1]
-    titles = _titles(binned.axes)
+    titles = titles_of(binned.axes)
     return EfficiencyMap(name, labels, edges, values, titles, errors if errors.any() else None)
 
 

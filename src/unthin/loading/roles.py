@@ -15,7 +15,7 @@ from unthin.formats.contents import Axis, Binned, Table, Wanted, flat
 from unthin.loading.bins import finite
 from unthin.loading.counted_species import with_counted_numbers
 from unthin.notes import Note
-from unthin.options.reading import CLASS_INDEX, FURTHER, MASK, NONE, ROLES, Reading
+from unthin.options.reading import CLASS_INDEX, FURTHER, KIND, MASK, NONE, ROLES, Reading
 
 _TRACK_ROLES = ("charge", "track_efficiency")
 #: A user who names one role of a family is taken to have named all that are wanted.
@@ -53,7 +53,7 @@ class Roles:
 
 def column_named(name: str, names: Sequence[str]) -> str:
     """Find the column that a name in an expression means. `x[0]` is an item of the column x."""
-    if name == CLASS_INDEX:
+    if name in (CLASS_INDEX, KIND):
         return name
     stem, bracket, index = name.rpartition("[")
     if bracket and naming.lookup(name, names, positions=False) is None:
@@ -120,6 +120,8 @@ def of_axes(
             raise OptionError(f"--{role.replace('_', '-')} is for events; this is a histogram.")
     if reading.efficiency_map is not None:
         raise OptionError("efficiency maps are for tracks; this is a histogram.")
+    if reading.needs_tracks:
+        raise OptionError("identification and --purity are for tracks; this is a histogram.")
     reading, amounts = with_counted_numbers(reading)
 
     def find(text: str) -> Expression:
@@ -212,6 +214,8 @@ def of_table(table: Table, reading: Reading, wants_ref: bool) -> Roles:
     if not roles.tracks:
         if reading.efficiency_map is not None:
             raise OptionError("efficiency maps are for tracks, and --n is for counted events.")
+        if reading.needs_tracks:
+            raise OptionError("identification and --purity are for tracks, and not for --n.")
         _complete(table, data_columns(table), roles, reading)
         by_role.pop("event", None)
     _note_unused(trusted, roles, reading)
@@ -222,7 +226,7 @@ def _holds_tracks(table: Table, roles: Roles, reading: Reading) -> bool:
     """Tell whether tracks are to be counted, or whether the table has counted them already."""
     if "n" in reading.named or "counts" in reading.named:
         return False
-    has_maps = reading.efficiency_map is not None or reading.axes
+    has_maps = reading.efficiency_map is not None or reading.axes or reading.needs_tracks
     if has_maps or any(r in reading.named for r in _FAMILIES[1]):
         return True
 

@@ -14,6 +14,7 @@ from unthin.options.collision import CollisionOptions
 from unthin.options.declaration import Option
 from unthin.options.detector import DetectorOptions
 from unthin.options.estimation import EstimationOptions
+from unthin.options.identification import IdentificationOptions
 from unthin.options.output import OutputOptions
 from unthin.options.reading import Reading, is_mask
 from unthin.options.running import OBJECT, Running
@@ -29,6 +30,7 @@ class Options(
     Reading,
     DetectorOptions,
     SimulationOptions,
+    IdentificationOptions,
     CollisionOptions,
     EstimationOptions,
     ScanOptions,

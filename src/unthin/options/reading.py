@@ -25,6 +25,8 @@ FURTHER = "further"
 MAP_VARIABLE = "map_efficiency"
 #: The column that holds the index of each event's class. No file has one of this name.
 CLASS_INDEX = "{index}"
+#: The column that holds the number of a track's kind, as if that were known.
+KIND = "{kind}"
 #: The column that holds an array which was given as the selection.
 MASK = "the boolean array"
 #: The commands that read tracks, and those that read any data.
@@ -220,10 +222,10 @@ class Reading:
     )
     map_axes: str | Sequence[str] | None = option(
         Kind("A,B"),
-        "the variables on the maps' axes; give it once, or once for each map",
+        "the variables on the axes of the maps, or of the templates; give it once, or once for "
+        "each map",
         TRACKS,
         repeats=True,
-        needs="efficiency_map",
     )
     chunk_size: int | None = option(
         whole_number("ROWS", 1, 2**63),
@@ -239,6 +241,8 @@ class Reading:
     further: tuple[str, ...] = ()
     #: The variables on the axes of a simulation's maps.
     axes: tuple[str, ...] = ()
+    #: Whether identification or a purity needs single tracks.
+    needs_tracks: bool = False
 
     def written(self, text: str) -> Expression:
         """Give an option's expression, with its definitions written out."""

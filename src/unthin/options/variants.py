@@ -15,6 +15,7 @@ from unthin.options import Options, as_responses, checked, flags_of
 from unthin.options.collision import CollisionOptions
 from unthin.options.detector import DetectorOptions
 from unthin.options.estimation import EstimationOptions
+from unthin.options.identification import IdentificationOptions
 from unthin.options.reading import Reading
 from unthin.options.record import recorded
 from unthin.options.simulation import SimulationOptions
@@ -24,10 +25,11 @@ _FIXED = (
     *("order", "species", "mixed", "define", "chunk_size", "decimal", "event", "counts"),
     *("true_species", "simulation_define"),
 )
-_OF_READING = {each.name for each in (*fields(Reading), *fields(SimulationOptions))} - {"residual"}
+_READING = (Reading, SimulationOptions, IdentificationOptions)
+_OF_READING = {each.name for group in _READING for each in fields(group)} - {"residual"}
 _VARIABLE = [
     each.name
-    for group in (Reading, DetectorOptions, SimulationOptions, CollisionOptions, EstimationOptions)
+    for group in (*_READING, DetectorOptions, CollisionOptions, EstimationOptions)
     for each in fields(group)
     if each.name in flags_of("correct") and each.name not in _FIXED
 ]

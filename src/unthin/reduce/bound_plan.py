@@ -1,15 +1,25 @@
 """A plan's expressions, written in the columns of one table."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 from unthin.errors import OptionError
 from unthin.expressions.expression import Expression, formula
 from unthin.formats.contents import Table
+from unthin.loading.identification import is_momentum
 from unthin.loading.roles import Roles, column_named, expression
-from unthin.options.reading import CLASS_INDEX, MAP_VARIABLE, NONE
+from unthin.options.reading import CLASS_INDEX, KIND, MAP_VARIABLE, NONE
 from unthin.reduce.given_efficiencies import ClassFinder, map_factors, map_variable
 from unthin.reduce.plan import Plan
 from unthin.reduce.selection import Cut, cuts_of
+
+
+@dataclass(frozen=True)
+class OfKind:
+    """What a track would add to each given species if it were of one kind, and its efficiency."""
+
+    species: dict[str, Expression]
+    efficiency: Expression | None
 
 
 @dataclass(frozen=True)
@@ -18,28 +28,42 @@ class BoundPlan:
 
     Attributes
     ----------
-    roles, species
-        What fills each role, and what a track adds to each given species.
+    roles
+        What fills each role.
+    by_kind
+        For the wanted kind of track, and for all others if a species names a kind.
     maps
         The factors of a track's efficiency that come from `efficiency_map`.
     axes
         The variables of a simulation's maps.
+    signals, shape_axes, momentum, purity
+        Those of the plan's identification.
     proxy, no_collision
         The total multiplicity of `volume_proxy`, and what holds for events without a collision.
     """
 
     roles: dict[str, Expression]
     cuts: list[Cut]
-    species: dict[str, Expression]
+    by_kind: list[OfKind]
     maps: list[Expression]
     axes: list[Expression]
     proxy: Expression | None
     no_collision: Expression | None
+    purity: Expression | None
+    signals: Sequence[Expression] = ()
+    shape_axes: Sequence[Expression] = ()
+    momentum: tuple[str, Expression] | None = None
+
+    @property
+    def species(self) -> dict[str, Expression]:
+        """What a wanted track adds to each given species."""
+        return self.by_kind[0].species
 
 
 def bind(plan: Plan, table: Table, roles: Roles) -> BoundPlan:
     """Find the column that each name means."""
     reading, meanings = plan.reading, _class_index(plan, roles)
+    meanings[KIND] = Expression.constant(0)
 
     def bound(written: Expression) -> Expression:
         return written.substituted(
@@ -58,14 +82,33 @@ def bind(plan: Plan, table: Table, roles: Roles) -> BoundPlan:
         maps = [bound(each) for each in map_factors(plan.maps, columns.get("charge"), axis)]
         meanings[MAP_VARIABLE] = map_variable(maps)
     species, proxy = (reading.species or {}, reading.volume_proxy) if roles.tracks else ({}, None)
-    return BoundPlan(
+    written = {name: reading.written(text) for name, text in species.items()}
+    by_kind, identification = [], plan.identification
+    names_kinds = identification and any(KIND in each.names for each in written.values())
+    for kind in range(len(identification.kinds) if identification and names_kinds else 1):
+        meanings[KIND], nothing = Expression.constant(kind), Expression.constant(0)
+        adds = {n: bound(x) if not kind or KIND in x.names else nothing for n, x in written.items()}
+        efficiency = roles.columns.get("track_efficiency")
+        by_kind.append(OfKind(adds, bound(efficiency) if efficiency else None))
+    plain = BoundPlan(
         columns,
         cuts_of(reading, bound),
-        {name: bound(reading.written(text)) for name, text in species.items()},
+        by_kind,
         maps,
         [bound(axis(variable)) for variable in reading.axes],
         bound(expression(proxy, table.names, reading)) if proxy else None,
         Expression.parse(table.no_collision) if table.no_collision else None,
+        bound(plan.purity) if plan.purity else None,
+    )
+    if not identification:
+        return plain
+    momenta = ((name, Expression.column(name)) for name in table.names if is_momentum(name))
+    momentum = identification.momentum or next(momenta, None)
+    return replace(
+        plain,
+        signals=list(map(bound, identification.signals.values())),
+        shape_axes=list(map(bound, identification.axes)),
+        momentum=(momentum[0], bound(momentum[1])) if momentum else None,
     )
 
 

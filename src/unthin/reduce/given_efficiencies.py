@@ -15,6 +15,7 @@ from unthin.options.centrality import Centrality, class_index
 from unthin.options.reading import CLASS_INDEX, MAP_VARIABLE
 from unthin.reduce.batch_values import TrackValues
 from unthin.reduce.plan import Plan
+from unthin.responses.curves import ABOVE_ONE
 from unthin.responses.lookup_tables import EfficiencyMap, EfficiencyTable, Lookup, coverage
 
 #: The control plot counts the tracks in this many steps of efficiency, from this many of a batch.
@@ -198,6 +199,7 @@ class Efficiencies:
                 f"so, give the map abs({self._signed}), in --map-axes or in lookup. A cut on "
                 f"{self._signed} would remove all the antiparticles."
             )
+        advice += ABOVE_ONE * any("above 1" in kind for kind in self._faults)
         raise ResponseError(
             f"{self._bad} track(s) have no usable efficiency{variant and ' with ' + variant}: "
             f"{faults or 'it is NaN'}. {where and f'They have {where}. '}{advice}"

@@ -29,7 +29,8 @@ _STEPS_IN_A_DOUBLING = 8
 class CountedTracks:
     """The tracks that count: their places in `tracks`, their kinds and events.
 
-    `ref` and `weight` are those of all the batch's events.
+    `ref` and `weight` are those of all the batch's events. `shares` says for each of all its tracks
+    how much it counts, where it may be of another kind.
     """
 
     tracks: TrackValues
@@ -38,6 +39,13 @@ class CountedTracks:
     events: Array
     ref: Array
     weight: Array
+    shares: Array | None = None
+
+    @property
+    def times(self) -> Array:
+        """How much each of these tracks counts."""
+        weights = self.weight.take(self.events)
+        return weights if self.shares is None else weights * self.shares.take(self.places)
 
     @classmethod
     def of(cls, tracks: TrackValues, kinds: Array, ref: Array, weight: Array) -> "CountedTracks":
@@ -88,7 +96,7 @@ def calibrated(
     efficiencies = np.ones(counted.tracks.size)
     factors = slices.factors_at(counted.ref)[events, kinds]
     efficiencies[counted.places] = factors / maps.weights.take(flat)
-    tracks = np.bincount(flat, counted.weight.take(events))
+    tracks = np.bincount(flat, counted.times)
     filled = np.flatnonzero(tracks)
     keys = np.column_stack(np.unravel_index(filled, maps.weights.shape))
     return efficiencies, KeyedSums(keys.astype(float), tracks[filled, None])
@@ -116,7 +124,7 @@ class GivenMapUse:
 
     def of(self, counted: CountedTracks, weights: Array) -> dict[str, KeyedSums]:
         """Sum one batch, in which the tracks have these weights."""
-        both = counted.weight.take(counted.events) * weights.take(counted.places)
+        both = counted.times * weights.take(counted.places)
         use: dict[str, KeyedSums] = {}
         for lookup in self.lookups.values():
             table, arguments = lookup.parts[0].value, lookup.parts[1:]

@@ -19,6 +19,7 @@ from unthin.loading.roles import Roles, as_binned, data_columns, of_axes, of_tab
 from unthin.notes import distinct
 from unthin.options.reading import Reading
 from unthin.reduce.batches import Scattered
+from unthin.reduce.identification import tested_edges
 from unthin.reduce.one_table import reduce_table
 from unthin.reduce.plan import Plan
 from unthin.reduce.table_reader import TableReader
@@ -80,6 +81,8 @@ def _described(dataset: Dataset, roles: Roles, plan: Plan) -> Dataset:
     if dataset.tracks is not None:
         settings |= {"order": plan.order, "blocks": plan.blocks}
         settings |= {CALIBRATION: plan.calibration.digest} if plan.calibration else {}
+    if plan.identification:
+        settings["tested edges"] = tested_edges(plan)
     notes = distinct([*roles.notes, *dataset.notes, *(plan.maps.notes if plan.maps else [])])
     return replace(dataset, key=plan.key, settings=settings, notes=notes)
 

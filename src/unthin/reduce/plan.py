@@ -6,14 +6,18 @@ from dataclasses import dataclass, replace
 
 from unthin.arrays import Json
 from unthin.calibration.calibration import Calibration
+from unthin.calibration.shapes import Shapes
 from unthin.errors import OptionError
 from unthin.expressions.expression import Expression
+from unthin.loading.class_templates import is_template
 from unthin.loading.definitions import Definitions
 from unthin.loading.efficiency_maps import Maps, read_maps
+from unthin.loading.identification import Identification, identification_of, kind_definitions
 from unthin.loading.lookups import Library
 from unthin.options import Options
 from unthin.options.centrality import Centrality
-from unthin.options.reading import CLASS_INDEX, NONE, Reading
+from unthin.options.reading import CLASS_INDEX, KIND, NONE, Reading
+from unthin.samples.dataset import IDENTIFICATION
 
 #: A bootstrap of track sums draws from this many blocks of events.
 BOOTSTRAP_BLOCKS = 100
@@ -41,6 +45,8 @@ class Plan:
         Only the reference multiplicity of the selected events is wanted.
     calibration
         The simulation's maps, which weight the tracks.
+    identification, purity, background
+        What removes the impurities, if anything does.
     half
         Only one half of the events is read, 0 or 1, as a closure test needs.
     """
@@ -57,7 +63,16 @@ class Plan:
     compared_with: tuple[str, ...] = ()
     events_only: bool = False
     calibration: Calibration | None = None
+    identification: Identification | None = None
+    purity: Expression | None = None
+    background: str | None = None
     half: int | None = None
+
+    @property
+    def shapes(self) -> Shapes | None:
+        """The counted shapes of the signals."""
+        templates = self.identification.templates if self.identification else None
+        return self.calibration.shapes if self.calibration else templates
 
     def settings(self) -> Json:
         """List the options that shape the sums, apart from the columns' roles."""
@@ -73,6 +88,9 @@ class Plan:
             },
             "mixed": list(reading.mixed or ()),
             "volume proxy": reading.volume_proxy,
+            IDENTIFICATION: self.identification and self.identification.settings(),
+            "purity": self.purity and str(self.purity),
+            "background": self.background,
         }
         return {name: value for name, value in settings.items() if value}
 
@@ -82,7 +100,10 @@ def plan_for(
 ) -> tuple[Plan, set[str]]:
     """Read every table and list that the options name. Also gives the defined names in use."""
     reading = _with_usual_species(options.reading)
-    definitions = Definitions(reading.define or {}, classes, library)
+    plain = Definitions(reading.define or {}, classes, library)
+    definitions = Definitions(
+        {**(reading.define or {}), **kind_definitions(options)}, classes, library
+    )
     maps = read_maps(reading, classes)
     texts = [*reading.named.values(), reading.volume_proxy, reading.selection]
     texts += [*(reading.species or {}).values(), *reading.axes]
@@ -94,15 +115,37 @@ def plan_for(
         except OptionError:  # the name of a column, which may be any text
             continue
         formulas[text] = definitions.written_out(parsed)
-    by_class = any(CLASS_INDEX in each.names for each in formulas.values())
+    reading = replace(
+        reading, formulas=formulas, needs_tracks=bool(options.kinds or options.purity)
+    )
+    _check_kinds(reading)
+    identification = identification_of(options, reading.selected, plain, classes, library)
+    purity = plain.written_out(Expression.parse(options.purity)) if options.purity else None
+    every = [*formulas.values(), *filter(None, [purity])]
+    every += identification.signals.values() if identification else ()
+    by_class = any(CLASS_INDEX in each.names for each in every) or bool(maps and maps.classes)
+    by_class |= any(map(is_template, (options.template or {}).values()))
     plan = Plan(
-        replace(reading, formulas=formulas),
+        reading,
         options.order,
         options.subsamples or (BOOTSTRAP_BLOCKS if options.bootstrap else options.blocks),
         maps,
-        classes=classes if by_class or (maps and maps.classes) else None,
+        classes=classes if by_class else None,
+        identification=identification,
+        purity=purity,
+        background=options.background,
     )
-    return plan, definitions.used
+    return plan, definitions.used | plain.used
+
+
+def _check_kinds(reading: Reading) -> None:
+    allowed = [*(reading.species or {}).values(), reading.track_efficiency]
+    for text, written in reading.formulas.items():
+        if KIND in written.names and (text not in allowed or text == reading.selection):
+            raise OptionError(
+                f"{text} names a kind of track. A single track's kind is not known, so only "
+                "--species and --track-efficiency can use it."
+            )
 
 
 def _with_usual_species(reading: Reading) -> Reading:

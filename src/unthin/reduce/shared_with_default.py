@@ -1,4 +1,4 @@
-"""What a variation and its default have in common, and what a species and the proxy have."""
+"""What a variation and its default have in common, and what a species and its helpers have."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from unthin.reduce.variant_reader import VariantReader
 from unthin.samples.counts import Counts, CountsBuffer
 from unthin.samples.cross_sums import CrossSums
 from unthin.samples.dataset import SharedKey
-from unthin.samples.species import PROXY, as_measured
+from unthin.samples.species import PROXY, as_measured, background_of
 
 if TYPE_CHECKING:
     from unthin.reduce.kernels.cross_collector import CrossCollector
@@ -31,7 +31,9 @@ class SharedWithDefault:
             for default in (places[key] for key in way.plan.compared_with):
                 if str(ways[default].roles.get("ref")) == str(way.roles.get("ref")):
                     self._include(default, i)
-            if way.collector and PROXY in way.collector.places:
+            if way.collector and (
+                PROXY in way.collector.places or way.plan.background == "independent"
+            ):
                 self._include(i, i)
 
     def _include(self, first: int, second: int) -> None:
@@ -41,7 +43,10 @@ class SharedWithDefault:
 
             unpaired = (PROXY, as_measured(""), sides_of(""))
             names = [name for name in ours.places if not name.endswith(unpaired)]
-            pairs = [(n, PROXY if first == second else n) for n in names if n in theirs.places]
+            pairs = [(n, n) for n in names if not n.endswith(background_of(""))]
+            if first == second:
+                pairs = [(n, helper) for n in names for helper in (PROXY, background_of(n))]
+            pairs = [(a, b) for a, b in pairs if b in theirs.places]
             self._of_tracks[first, second] = CrossCollector(
                 ours, theirs, pairs, leads=first < second
             )

@@ -23,7 +23,7 @@ from unthin.reduce.bound_plan import bind
 from unthin.reduce.event_ids import RepeatCheck
 from unthin.reduce.plan import Plan
 from unthin.reduce.selection import Selection
-from unthin.reduce.track_weights import TrackWeights
+from unthin.reduce.track_weights import Amounts, TrackWeights, Weighted
 from unthin.samples.counts import Counts, CountsBuffer
 from unthin.samples.dataset import Dataset
 
@@ -62,7 +62,7 @@ class VariantReader:
             for role in roles.counted
             if role == "ref" or not roles.amounts
         }
-        self._weights = TrackWeights.of(bound, plan) if roles.tracks else None
+        self._weights = self.make_weights() if roles.tracks else None
         self.collector = self.make_collector() if self._weights or bound.species else None
         self._read = 0
         self._counts, self._outside = CountsBuffer(), CountsBuffer()
@@ -75,6 +75,10 @@ class VariantReader:
         roles = ["n", *["anti"] * ("charge" in self.roles), *self._counted]
         numbers = dict.fromkeys([*roles, *["further0"] * bool(self.bound.proxy)], np.empty(0))
         return counts_by_role(numbers, weight=np.empty(0) if self.weighted else None)
+
+    def make_weights(self) -> TrackWeights | None:
+        """Make what weights the tracks."""
+        return TrackWeights.of(self.bound, self.plan)
 
     def make_collector(self) -> TrackCollector | None:
         """Make what holds the sums of the tracks."""
@@ -103,9 +107,11 @@ class VariantReader:
     @property
     def of_tracks(self) -> list[Expression]:
         """The expressions of what a track adds, and of its efficiency."""
-        amounts = filter(None, [self.roles.get("charge"), *self.bound.species.values()])
-        efficiency = [self._weights.efficiencies.expression] if self._weights else []
-        return [*amounts, *efficiency, *self.bound.axes]
+        bound = self.bound
+        own = [self.roles.get("charge"), *(x for of in bound.by_kind for x in of.species.values())]
+        own += [each.expression for each in self._weights.efficiencies] if self._weights else []
+        own += [*bound.axes, *bound.signals, *bound.shape_axes, bound.purity]
+        return list(filter(None, [*own, bound.momentum[1] if bound.momentum else None]))
 
     @property
     def of_lists(self) -> list[Expression]:
@@ -206,27 +212,29 @@ class VariantReader:
         from unthin.reduce.kernels.track_collector import Selected
 
         assert self.collector is not None
-        amounts = self.amounts(tracks, passed)
+        by_kind = self.amounts(tracks, passed, sign)
         ref = self.numbers.get("ref", np.zeros(len(selected), dtype=np.int8))
-        weight = np.ones(tracks.size)
         if self._weights:
-            in_order = [amounts[name] for name in sorted(amounts)] or [sign]
-            weight = self._weights(tracks, in_order, ref, self.weight)
-        weights = dict.fromkeys(amounts or [""], weight)
-        batch = Selected(tracks, selected, ref, self.weight, sign, amounts, weights, proxy)
+            weighted = self._weights(tracks, by_kind, ref, self.weight)
+        else:
+            weighted = Weighted([(by_kind[0], np.ones(tracks.size))], by_kind[0])
+        batch = Selected(tracks, selected, ref, self.weight, weighted, proxy)
         self.collector.add(batch, self._seen + self.table.first)
         self._seen += int(np.count_nonzero(selected))
 
-    def amounts(self, tracks: TrackValues, passed: Array) -> dict[str, Array]:
-        """Find what each track adds to each given species, and 0 if it has not passed."""
-        return {
-            name: finite(np.where(passed, tracks(each), 0.0), name)
-            for name, each in self.bound.species.items()
-        }
+    def amounts(self, tracks: TrackValues, passed: Array, sign: Array) -> list[Amounts]:
+        """Find what each track would add as each kind, and 0 if it has not passed."""
+        return [
+            Amounts(
+                sign,
+                {n: finite(np.where(passed, tracks(x), 0.0), n) for n, x in own.species.items()},
+            )
+            for own in self.bound.by_kind
+        ]
 
     def signs(self, tracks: TrackValues, passed: Array) -> Array:
         """Find each track's sign, and 0 for those that have not passed."""
-        if "charge" not in self.roles or self.bound.species:
+        if "charge" not in self.roles or (self.bound.species and not self.bound.signals):
             return passed.view(np.int8)
         column = self.roles["charge"]
         key, charge = f"sign of {column.key}", tracks.each(column)
@@ -237,20 +245,20 @@ class VariantReader:
             sign = (charge > 0).view(np.int8) - (charge < 0).view(np.int8)
             tracks.known[key] = sign, plain
         sign, plain = tracks.known[key]
-        if not plain:
+        if not plain and not self.bound.species:
             own = finite(charge[passed], str(column))
             self.tally["multiply-charged"] += int(np.count_nonzero((own > 1) | (own < -1)))
         return np.asarray(sign * passed)
 
     def total(self) -> Dataset:
         """Give all that it has gathered, or raise if a track had no usable efficiency."""
-        if self._weights:
-            self._weights.efficiencies.report(self.plan.key)
+        for efficiencies in self._weights.efficiencies if self._weights else ():
+            efficiencies.report(self.plan.key)
         counts, tracks, by_species = (
             self.collector.total() if self.collector else (self._counts.total(), None, {})
         )
         controls = {rows: dict(flow) for rows, flow in self.selection.flow.items() if flow}
-        if self._weights and (steps := self._weights.efficiencies.histogram()):
+        if self._weights and (steps := self._weights.efficiencies[0].histogram()):
             controls["efficiency"] = steps
         return Dataset(
             counts,
@@ -261,4 +269,5 @@ class VariantReader:
             controls=controls,
             outside=self._outside.total() if self._outside else None,
             map_use=self._weights.map_use if self._weights else {},
+            identified=self._weights.identified if self._weights else {},
         )

@@ -160,7 +160,11 @@ def _sections(results: PlainResults) -> dict[str, str]:
         "Error budget": errors,
         "Selection": _facts(results) + (_tables(flows) if flows else ""),
         "Control plots": _markup().side_by_side(checks)
-        + figures(plain, ("maps", "The efficiency along each axis of the maps.", curves_of(plain))),
+        + figures(
+            plain,
+            ("maps", "The efficiency along each axis of the maps.", curves_of(plain)),
+            ("signal", "The signals, and the fitted kinds.", stored(results, "identification")),
+        ),
         "Warnings": _markup().warnings(gathered(results)),
     }
 

@@ -24,6 +24,7 @@ PLOTS = (
     "reference",
     "efficiencies",
     "maps",
+    "signal",
     "closure",
     "systematics",
     "stages",

@@ -63,7 +63,9 @@ def check_plot(name: str, command: str, options: Options) -> None:
         absent |= dict.fromkeys(
             ("reference", "efficiencies", "systematics", "stages"), command != "correct"
         )
-        absent |= {"maps": command == "unfold", "closure": command != "closure"}
+        absent |= dict.fromkeys(("maps", "signal"), command == "unfold") | {
+            "closure": command != "closure"
+        }
         names = [kind for kind in layout.PLOTS if not absent.get(kind)]
         names += quantities(options.order, skellam=command != "unfold").names
         names += [
@@ -71,7 +73,7 @@ def check_plot(name: str, command: str, options: Options) -> None:
         ]
     kind, _, detail = name.partition(":")
     parts = [kind, detail] if detail and kind in ("systematics", "stages", "closure") else [name]
-    for part in [kind] if kind == "maps" else parts:
+    for part in [kind] if kind in ("maps", "signal") else parts:
         if part not in names and own_spelling(part) not in names:
             raise OutputError(unknown("plot", part, names))
 

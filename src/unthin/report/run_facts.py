@@ -27,12 +27,24 @@ def runs_of(results: object) -> list[Json]:
 def _simulation(record: Json | None) -> str:
     if not record:
         return ""
-    parts = [f"{record['events']:,} events"]
-    for key in ("efficiency", "purity"):
-        if known := [each[key] for each in record["classes"] if each.get(key) is not None]:
-            ends = dict.fromkeys(f"{end:.3f}" for end in (min(known), max(known)))
-            parts.append(f"{key} {' to '.join(ends)}")
-    return ", ".join([*parts, _RESIDUAL[record["residual"]]])
+    ranges = (_range_of(record, key) for key in ("efficiency", "purity"))
+    parts = [f"{record['events']:,} events", *ranges, _RESIDUAL[record["residual"]]]
+    return ", ".join(filter(None, parts))
+
+
+def _identification(record: Json | None) -> str:
+    if not record:
+        return ""
+    signals = listing(each["signal"] for each in record["signals"])
+    parts = [f"{listing(record['kinds'])} by {signals}", _range_of(record, "effective_efficiency")]
+    return "; ".join(filter(None, parts))
+
+
+def _range_of(record: Json, key: str) -> str:
+    """Say between which values a figure lies, over the classes and species."""
+    known = sorted(each[key] for each in record["classes"] if each.get(key) is not None)
+    ends = dict.fromkeys(f"{end:.3f}" for end in (*known[:1], *known[-1:]))
+    return f"{key.replace('_', ' ')} {' to '.join(ends)}" if ends else ""
 
 
 def facts(inputs: Json) -> dict[str, str]:
@@ -47,6 +59,8 @@ def facts(inputs: Json) -> dict[str, str]:
         "track efficiency": reading.get("track_efficiency")
         and (options.get("track_efficiency") or reading["track_efficiency"]),
         "simulation": _simulation(inputs.get("simulation")),
+        "identification": _identification(inputs.get("identification")),
+        "purity": reading.get("purity") and f"{reading['purity']}, {reading['background']}",
         "classes": ", ".join(
             f"{each['label']} from {each['from']} ({each['share']:.2%})"
             for each in inputs.get("classes") or ()

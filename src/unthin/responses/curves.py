@@ -10,11 +10,16 @@ import numpy as np
 from unthin.arrays import Array
 from unthin.errors import ResponseError
 
+ABOVE_ONE = (
+    " If it was divided by a purity, give the efficiency alone, and the purity with --purity."
+)
+
 
 def check_efficiency(value: float) -> None:
     """Refuse an efficiency outside (0, 1]."""
     if not 0 < value <= 1:
         hint = f" If that is a percentage, write {value / 100:g}." if 1 < value <= 100 else ""
+        hint += ABOVE_ONE * (1 < value < 2)
         raise ResponseError(f"an efficiency must be above 0 and at most 1, not {value:g}.{hint}")
 
 

@@ -18,6 +18,8 @@ from unthin.samples.tracks import TrackSums
 SharedKey: TypeAlias = tuple[str, str, str, str]
 #: The name of a simulation's maps, in `settings` and in `map_use`.
 CALIBRATION = "calibration"
+#: The kinds and the signals in `settings`, and the shapes of a simulation in `map_use`.
+IDENTIFICATION = "identification"
 #: In `map_use`: the group that holds every event, and the cell that holds a group's totals.
 EVERY_REF, ALL_CELLS = -(2**31), -1
 
@@ -68,6 +70,8 @@ class Dataset:
     map_use
         For each map that has errors: how much the tracks rest on each of its cells. The keys are
         (the lowest reference multiplicity of a group of events, kind, cell).
+    identified
+        What the checks on identification need. `reduce/identification.py` lists it.
     calibration
         What a simulation has shown for this way of reading. It is not stored with the sums.
     """
@@ -87,6 +91,7 @@ class Dataset:
     recipe: Json = field(default_factory=dict)
     shared: dict[SharedKey, CrossSums | Counts] = field(default_factory=dict)
     map_use: dict[str, KeyedSums] = field(default_factory=dict)
+    identified: dict[str, KeyedSums] = field(default_factory=dict)
     calibration: Calibration | None = None
 
     @property
@@ -97,6 +102,13 @@ class Dataset:
     @property
     def has_track_weights(self) -> bool:
         """Whether its track sums are corrected for anything."""
+        return self.has_efficiencies or not self.settings.keys().isdisjoint(
+            (IDENTIFICATION, "purity")
+        )
+
+    @property
+    def has_efficiencies(self) -> bool:
+        """Whether they are corrected for losses."""
         sources = ("track_efficiency", "efficiency maps", CALIBRATION)
         return not self.settings.keys().isdisjoint(sources)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 from unthin import limits
@@ -15,6 +15,9 @@ from unthin.samples.dataset import Dataset
 
 #: The species that holds the total multiplicity of --volume-proxy. It is never reported.
 PROXY = "(volume proxy)"
+#: An independent background is summed with its weights scaled by this. So thin a sample is Poisson
+#: whatever it was before, and its cumulants are the means that have to be subtracted.
+THINNED_BACKGROUND = 2.0**-24
 #: The pair from which a response can be undone for each of the usual species.
 BOTH_SIGNS = "particle,antiparticle"
 
@@ -73,6 +76,7 @@ class Pair:
 
     members: tuple[Species, Species]
     helper_name: str | None = None
+    highest_order: int = limits.MIXED_ORDER
 
     @property
     def name(self) -> str:
@@ -99,12 +103,17 @@ def order_of(species: Reported, order: int) -> int:
     """Give the highest order of a species, or the highest total order of a pair."""
     if isinstance(species, Species):
         return order
-    return min(order, RESIDUAL_ORDER if species.is_helper else limits.MIXED_ORDER)
+    return min(order, species.highest_order)
 
 
 def as_measured(name: str) -> str:
     """Name the track sums of a species before its correction."""
     return f"{name} (as measured)"
+
+
+def background_of(name: str) -> str:
+    """Name the track sums of the independent background in a species or a pair."""
+    return f"{name} (background)"
 
 
 def by_sign(name: str) -> str:
@@ -140,7 +149,13 @@ def species_of(dataset: Dataset, mixed: Sequence[str] | None = None) -> list[Rep
         pairs.append(Pair((first, second)))
     for each in dataset.calibration.residuals if dataset.calibration else ():
         if each.variables[0].side:
-            pairs.append(Pair(_sides(by_name[each.variables[0].species]), each.name))
+            pairs.append(
+                Pair(_sides(by_name[each.variables[0].species]), each.name, RESIDUAL_ORDER)
+            )
+    if dataset.settings.get("background") == "independent":
+        pairs += [Pair(each.members, background_of(each.name)) for each in pairs]
+        reported = [each for each in single if not each.is_helper]
+        single += [replace(s, name=background_of(s.name), is_helper=True) for s in reported]
     return [*single, *pairs]
 
 

@@ -48,11 +48,22 @@ def equal_tracks(sums: Sums) -> float:
     """
     if sums.order < limits.LEAST_TRACK_ORDER or not sums.weight.sum() > 0:
         return np.inf
-    i, events = np.arange(1, 5), sums.weight.sum()
-    log = (-((-1.0) ** i) / i) @ sums.powers[:, 0, 1:5, :5].sum(axis=0) * factorials(4) / events
-    first = sums.total.sum() / events or log[1] + sums.weight @ sums.shift / events
-    second = first - log[2]
+    first, second, log = _sums_of_weights(sums)
     # The fourth derivative is Σ (v − 7v² + 12v³ − 6v⁴), and Σ v³ is at most √(Σ v² Σ v⁴).
     rest = second - (log[4] - first + 7 * second) / 6
     fourth = (np.sqrt(max(second, 0)) + np.sqrt(max(rest, 0))) ** 2
     return float(second**2 / fourth) if second > 0 else np.inf
+
+
+def effective_efficiency(sums: Sums) -> float:
+    """Give ⟨Σ v⟩/⟨Σ v²⟩: the one efficiency that would give the same error of the mean."""
+    first, second, _ = _sums_of_weights(sums)
+    return first / second if second > 0 else np.nan
+
+
+def _sums_of_weights(sums: Sums) -> tuple[float, float, Array]:
+    """Give ⟨Σ v⟩ and ⟨Σ v²⟩, and the mean derivatives of the logarithm that those come from."""
+    i, events = np.arange(1, 5), sums.weight.sum()
+    log = (-((-1.0) ** i) / i) @ sums.powers[:, 0, 1:5, :5].sum(axis=0) * factorials(4) / events
+    first = sums.total.sum() / events or log[1] + sums.weight @ sums.shift / events
+    return float(first), float(first - log[2]), log

@@ -39,7 +39,7 @@ def calibrate_all(
 ) -> list[Calibration]:
     """Make the maps in a first pass, and try them on the same events in a second."""
     looks, keys = first_look(sources, plans), [plan.measured.key for plan in plans]
-    counting = partial(count_particles, plans, [look.axes for look in looks])
+    counting = partial(count_particles, plans, [x.axes for x in looks], [x.signals for x in looks])
     firsts, trials, typical = sum_all(sources, plans, counting, running), [], []
     for plan, look, first in zip(plans, looks, firsts, strict=True):
         maps = maps_from(first.sums, plan, look)
@@ -47,7 +47,8 @@ def calibrate_all(
         slices = counts.slices()
         wanted = wanted_for(plan, maps.kinds, counts, slices) if look.are_whole else []
         defaults = [keys.index(key) for key in plan.measured.compared_with if key in keys]
-        trials.append(Trial(plan, maps, slices, wanted, defaults))
+        shapes = look.signals.shapes(first.sums["signals"], plan, slices) if look.signals else None
+        trials.append(Trial(plan, maps, slices, shapes, wanted, defaults))
         typical.append(counts.slice_means(slices, counts.events[:, 2:])[:, 0])
     seconds = sum_all(sources, plans, partial(sum_deviations, trials), running)
     calibrations = []
@@ -69,6 +70,8 @@ def calibrate_all(
             sources_of_classes,
             {keys[each]: overlap_from(sums, each, classes) for each in trial.defaults},
             (*_reading_notes(first), *beyond_edges(first.sums, look.axes)),
+            plan.measured.identification.kinds if plan.measured.identification else (),
+            trial.shapes,
         )
         calibrations.append(calibration)
     return calibrations

@@ -12,6 +12,7 @@ from unthin.arrays import Array, Json
 from unthin.calibration.calibration import Calibration, Calibrations
 from unthin.calibration.deviations import Deviations, Variable
 from unthin.calibration.maps import MapAxis, SimulatedMaps
+from unthin.calibration.shapes import Shapes
 from unthin.calibration.slices import Slices
 from unthin.errors import DataError
 from unthin.files.archives import arrays_in, opened_archive, write_archive
@@ -82,4 +83,7 @@ def _variant(entry: Json) -> Calibration:
         "residuals": _all(Deviations, residuals),
         "notes": _all(Note, entry["notes"]),
     }
+    if shapes := entry.get("shapes"):
+        axes = {name: _all(MapAxis, shapes[name]) for name in ("signals", "axes")}
+        parts["shapes"] = Shapes(**shapes | axes)
     return Calibration(**entry | parts)

@@ -15,7 +15,7 @@ from unthin.reduce.batches import as_batch, event_columns
 from unthin.reduce.bound_plan import bind
 from unthin.reduce.selection import Cut
 from unthin.reduce.variant_reader import names_in
-from unthin.simulation.events import Particles, SimulatedEvents
+from unthin.simulation.events import Particles, SimulatedEvents, TracksOfAllKinds
 from unthin.simulation.generated import Generated, in_table
 from unthin.simulation.plan import SimulationPlan
 from unthin.simulation.whole_events import measured_roles
@@ -33,13 +33,15 @@ class EmbeddingReader:
         self._bound = bound = bind(plan.measured, table, roles)
         self._match = in_table(plan.match, table) if plan.match else Expression.constant(True)
         sign = Expression.call("sign", bound.roles.get("charge", Expression.constant(1)))
-        self._amounts = [bound.species[name] for name in plan.species] or [sign]
+        self._by_kind = [[of.species[n] for n in plan.species] or [sign] for of in bound.by_kind]
+        self._sign, self._amounts = sign, self._by_kind[0]
         self._ref = PointReader(
             "the reference multiplicity", plan.measured.reading.bins, self.notes
         )
         cuts = [cut.condition for cut in bound.cuts]
         of_rows = [bound.roles.get(role) for role in ("ref", "weight", "counts")]
-        every = [*cuts, *of_rows, *bound.axes, *self._amounts, self._match, generated.whole]
+        every = [*cuts, *of_rows, *bound.axes, self._match, generated.whole]
+        every += [*bound.signals, sign, *(each for own in self._by_kind for each in own)]
         self.names = names_in(every)
         self._of_events = self._event_cuts(plan) if cuts else []
         if self._of_events:
@@ -94,10 +96,12 @@ class EmbeddingReader:
         generated, places = self._generated.among(rows, selected)
         amounts, axes = ([rows.each(x) for x in own] for own in (self._amounts, self._bound.axes))
         found, _ = Particles.chosen(is_found, rows.event_numbers, amounts, axes)
+        all_kinds = self._all_kinds(rows, is_found) if self._bound.signals else None
+        found = all_kinds.as_they_are()[0] if all_kinds else found
         for values, each in zip(found.amounts, self._amounts, strict=True):
             finite(values, str(each))
         used = np.zeros(rows.size, dtype=bool)
-        used[places] = used[found.events] = True
+        used[places] = used[(all_kinds or found).events] = True
 
         def column(role: str, otherwise: float) -> Array:
             own = self._bound.roles.get(role, Expression.constant(otherwise))
@@ -106,7 +110,19 @@ class EmbeddingReader:
         ref = np.zeros(rows.size, dtype=np.int64)
         ref[used] = self._ref(column("ref", 0)[used])
         weights, has_ref = (column("counts", 1), column("weight", 1)), "ref" in self._bound.roles
-        return SimulatedEvents(ref, *weights, generated, found, has_ref, are_whole=False)
+        return SimulatedEvents(
+            ref, *weights, generated, found, has_ref, are_whole=False, all_kinds=all_kinds
+        )
+
+    def _all_kinds(self, rows: EventValues, is_found: Array) -> TracksOfAllKinds:
+        places = np.flatnonzero(is_found)
+        signals, coordinates, *amounts = (
+            [rows.each(x).take(places) for x in own]
+            for own in (self._bound.signals, self._bound.axes, *self._by_kind)
+        )
+        is_negative = rows.each(self._sign).take(places) < 0
+        true_kinds = self._generated.true_kinds(rows, places)
+        return TracksOfAllKinds(places, true_kinds, is_negative, signals, coordinates, amounts)
 
 
 def rows_of(table: Table, names: Sequence[str], rows: int | None) -> Iterator[EventValues]:

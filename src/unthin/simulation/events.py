@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -70,6 +70,31 @@ class Particles:
 
 
 @dataclass(frozen=True)
+class TracksOfAllKinds:
+    """The selected tracks, with the signals that tell their kinds apart.
+
+    `amounts` has for each kind that is counted what each track would add to each species.
+    """
+
+    events: Array
+    true_kinds: Array
+    is_negative: Array
+    signals: Sequence[Array]
+    coordinates: Sequence[Array]
+    amounts: Sequence[Sequence[Array]]
+
+    def as_kind(self, kind: int) -> Particles:
+        """Give all tracks as if they were of one kind."""
+        return Particles(self.events, self.amounts[kind], self.coordinates)
+
+    def as_they_are(self) -> tuple[Particles, Array]:
+        """Give the tracks that add to a species as their true kind. Also gives their places."""
+        conditions = [self.true_kinds == kind for kind in range(len(self.amounts))]
+        amounts = [np.select(conditions, own) for own in zip(*self.amounts, strict=True)]
+        return Particles.chosen(self.true_kinds >= 0, self.events, amounts, self.coordinates)
+
+
+@dataclass(frozen=True)
 class SimulatedEvents:
     """Every row of a batch. Those that are not selected have no `entries`.
 
@@ -81,6 +106,8 @@ class SimulatedEvents:
         False for an embedding table, whose rows are single particles.
     matched
         Tells for each track whether it matches a selected generated particle of its kind.
+    all_kinds
+        With signals, `found` has only the tracks of the counted kinds, and this has all.
     """
 
     ref: Array
@@ -91,7 +118,8 @@ class SimulatedEvents:
     has_ref: bool
     are_whole: bool = True
     matched: Callable[[], Array] | None = None
-    npart: Array | None = field(default=None)
+    npart: Array | None = None
+    all_kinds: TracksOfAllKinds | None = None
 
     def __post_init__(self) -> None:
         if min(self.entries.min(initial=0), self.summed.min(initial=0)) < 0:

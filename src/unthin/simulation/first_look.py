@@ -11,6 +11,7 @@ from unthin import limits
 from unthin.arrays import Array
 from unthin.calibration.maps import MapAxis, SimulatedMaps
 from unthin.errors import DataError, LimitError
+from unthin.loading.bins import finite
 from unthin.reduce.batches import Scattered
 from unthin.reduce.map_use import cells_of
 from unthin.samples.counts import group_rows
@@ -18,11 +19,14 @@ from unthin.simulation.events import Particles, SimulatedEvents
 from unthin.simulation.generated import Generated
 from unthin.simulation.passes import Gathered, opened_table, simulated_batches, with_rows
 from unthin.simulation.plan import SimulationPlan
+from unthin.simulation.signal_shapes import SignalCells
 
 #: The events that are looked at, and the inputs that they are taken from.
 _EVENTS, _INPUTS = 20_000, 8
 #: An axis has 2ⁿ cells. These are the most n for one axis, and for all together.
 _BITS_OF_ONE, _BITS_OF_ALL = 7, 12
+#: The same for the signals.
+_BITS_OF_A_SIGNAL, _BITS_OF_SIGNALS = 5, 8
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,7 @@ class FirstLook:
     has_match: bool
     generated: Array
     found: Array
+    signals: SignalCells | None
 
     @classmethod
     def at(cls, plan: SimulationPlan, batches: Sequence[SimulatedEvents]) -> "FirstLook":
@@ -51,8 +56,11 @@ class FirstLook:
             return np.hstack(list(rows)) if axes else np.empty((3, 0), dtype=int)
 
         generated, found = listed(b.generated for b in batches), listed(b.found for b in batches)
-        first = batches[0]
-        return cls(axes, first.has_ref, first.are_whole, bool(first.matched), generated, found)
+        first, signals = batches[0], _signal_axes(plan, batches)
+        cells = SignalCells.beside(signals, axes) if signals else None
+        return cls(
+            axes, first.has_ref, first.are_whole, bool(first.matched), generated, found, cells
+        )
 
     def staying(self, maps: SimulatedMaps) -> Array:
         """Give `SimulatedMaps.staying`, from the particles that share a track's event and bin."""
@@ -116,6 +124,19 @@ def _axes(plan: SimulationPlan, batches: Sequence[SimulatedEvents]) -> tuple[Map
             f"{limits.MAP_CELLS // 2**count:,}."
         )
     return tuple(axes)
+
+
+def _signal_axes(plan: SimulationPlan, batches: Sequence[SimulatedEvents]) -> list[MapAxis]:
+    identification, axes = plan.measured.identification, []
+    names = list(identification.signals) if identification else []
+    for i, name in enumerate(names):
+        values = np.concatenate([each.all_kinds.signals[i] for each in batches if each.all_kinds])
+        if not len(values):
+            raise DataError("the selection leaves no track among the first simulated events.")
+        bits = min((_BITS_OF_SIGNALS + len(names) - 1 - i) // len(names), _BITS_OF_A_SIGNAL)
+        edges = _edges_for(finite(values, f"the signal {name}"), 2 ** max(bits, 1), name)
+        axes.append(MapAxis(name, edges, False))
+    return axes
 
 
 def _edges_for(values: Array, cells: int, variable: str) -> Array:

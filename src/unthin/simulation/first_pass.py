@@ -17,6 +17,7 @@ from unthin.samples.keyed_sums import KeyedSums
 from unthin.simulation.events import Particles, SimulatedEvents
 from unthin.simulation.first_look import FirstLook
 from unthin.simulation.plan import SimulationPlan
+from unthin.simulation.signal_shapes import SignalCells
 
 #: A kind that has this many particles and no track, or the reverse, shows a wrong selection.
 _NO_CHANCE = 30
@@ -25,6 +26,7 @@ _NO_CHANCE = 30
 def count_particles(
     plans: Sequence[SimulationPlan],
     axes: Sequence[Sequence[MapAxis]],
+    signals: Sequence[SignalCells | None],
     batches: Sequence[SimulatedEvents],
 ) -> list[dict[str, KeyedSums]]:
     """Sum one batch for each plan. With u an event's weight, and a what a particle adds:
@@ -37,8 +39,12 @@ def count_particles(
     found cells       region, kind, cell    u
     beyond            axis                  u of the particles beyond its edges
     npart             ref, npart            1, u, u², …
+    signals           see `SignalCells`
     """
-    return [_counted(*each) for each in zip(plans, axes, batches, strict=True)]
+    return [
+        _counted(plan, own, batch) | ({"signals": cells.counted(plan, batch)} if cells else {})
+        for plan, own, cells, batch in zip(plans, axes, signals, batches, strict=True)
+    ]
 
 
 def _counted(

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from unthin.arrays import Array
+from unthin.errors import DataError
 from unthin.expressions.expression import Expression
 from unthin.formats.contents import Table
 from unthin.loading.bins import finite
@@ -36,8 +37,10 @@ class Generated:
         if not given:
             sign = find(reading.charge) if reading.charge else Expression.constant(1)
             self._amounts = [Expression.call("sign", sign)]
+        self._kinds = {name: in_table(each, table) for name, each in plan.true_kinds.items()}
+        every = (*self._cuts, *self._axes, *self._amounts, *self._kinds.values())
         #: One expression that holds all those of a particle.
-        self.whole = Expression.call("max", *self._cuts, *self._axes, *self._amounts)
+        self.whole = Expression.call("max", *every)
         stored = (name if name in table.names else name.rpartition("[")[0] for name in self.names)
         self.are_lists = any(map(table.jagged, stored))
         #: For a table of events: the columns of numbers, and their amounts [column, species].
@@ -77,6 +80,20 @@ class Generated:
         for values, each in zip(checked, [*self._amounts, *self._axes], strict=True):
             finite(values, str(each))
         return particles, places
+
+    def true_kinds(self, rows: Rows, places: Array) -> Array:
+        """Number the kinds of the particles at these places. Beyond the rows is `unmatched`."""
+        kinds, names = np.zeros(rows.size + 1, dtype=np.int8), list(self._kinds)
+        for number, (name, condition) in enumerate(self._kinds.items(), 1):
+            holds = np.append(np.broadcast_to(rows.truth(condition), rows.size), False)
+            if earlier := (kinds * holds).max():
+                raise DataError(
+                    f"some generated particles are both {names[earlier - 1]} and {name}. Make the "
+                    "conditions of --true-kind exclude each other."
+                )
+            kinds[holds] = number
+        kinds[-1] = len(names) + 1
+        return kinds.take(places)
 
     def counted(self, events: EventValues, selected: Array) -> Particles:
         """Take the particles from the columns that count them."""

@@ -46,6 +46,7 @@ class SimulationPlan:
     classes: Sequence[Centrality] | None
     order: int
     by_ref: bool
+    true_kinds: dict[str, Expression]
     event_cuts: frozenset[str] | None = None
 
     @property
@@ -121,6 +122,10 @@ def simulation_plan(
         classes,
         min(order_with_residual(options.order), RESIDUAL_ORDER),
         options.bin_width_correction,
+        {
+            name: definitions.written_out(Expression.parse(text))
+            for name, text in (options.true_kind or {}).items()
+        },
     )
     return plan, used | used_by_truth | definitions.used
 
@@ -139,6 +144,8 @@ def _check(options: Options) -> None:
             "true-n counts the generated particles of an event, so true-select, true-charge, axis "
             "and match cannot go with it."
         )
+    if options.signal and not (options.true_kind and options.match):
+        raise OptionError("with a simulation, --signal needs --true-kind and --match.")
     if options.mask is not None:
         raise OptionError("a boolean array cannot select simulated events. Write it as a cut.")
 

@@ -11,11 +11,13 @@ from unthin.arrays import Array, divide
 from unthin.calibration.deviations import Deviations, Variable, sides_of
 from unthin.calibration.kinds import sign_in
 from unthin.calibration.maps import SimulatedMaps
+from unthin.calibration.shapes import Shapes
 from unthin.calibration.slices import Slices
 from unthin.reduce.map_use import cells_of
 from unthin.samples.keyed_sums import KeyedSums
 from unthin.simulation.events import Particles, SimulatedEvents
 from unthin.simulation.plan import SimulationPlan
+from unthin.simulation.signal_shapes import own_shares
 from unthin.simulation.slicing import ByReference
 
 #: A cell is this share of a standard deviation wide, and at least this share of one particle.
@@ -41,6 +43,7 @@ class Trial:
     plan: SimulationPlan
     maps: SimulatedMaps
     slices: Slices
+    shapes: Shapes | None
     wanted: Sequence[Wanted]
     defaults: Sequence[int]
 
@@ -81,17 +84,29 @@ class _Corrected:
     """One batch, with the weights that the maps give its tracks."""
 
     def __init__(self, trial: Trial, batch: SimulatedEvents) -> None:
-        self._trial, self._batch, maps, found = trial, batch, trial.maps, batch.found
+        self._trial, self._batch = trial, batch
         self._slices = trial.slices.of(batch.ref)
-        regions = trial.slices.regions.take(self._slices)
+        self._regions = trial.slices.regions.take(self._slices)
         #: Whether each event counts, which it does not in a gap without maps of its own.
-        self.is_used = (regions == trial.plan.region_of(batch.ref)) & (batch.summed > 0)
-        kinds, cells = self._kinds(found), cells_of(maps.axes, found.coordinates, len(found))
-        factors = trial.slices.factors_at(batch.ref)[found.events, kinds]
-        self._weights = maps.own_weights[regions.take(found.events), kinds, cells] / factors
+        self.is_used = (self._regions == trial.plan.region_of(batch.ref)) & (batch.summed > 0)
+        #: For each kind of track that is counted: the tracks as that kind, and their weights.
+        self._tracks = [(batch.found, np.ones(1))]
+        if trial.shapes and (tracks := batch.all_kinds):
+            shares = enumerate(own_shares(trial.shapes, tracks, batch.ref))
+            every = ((tracks.as_kind(kind), own) for kind, own in shares)
+            self._tracks = [(found, own * (found.kinds != 0)) for found, own in every]
+        self._tracks = [(found, own * self._for_losses(found)) for found, own in self._tracks]
         #: [event, kind]: the generated particles, and how far the corrected ones exceed them.
         self.particles = self._by_kind(batch.generated, 1.0)
-        self.excess = self._by_kind(found, self._weights) - self.particles
+        self.excess = sum(self._by_kind(*each) for each in self._tracks) - self.particles
+
+    def _for_losses(self, found: Particles) -> Array:
+        maps, kinds = self._trial.maps, self._kinds(found)
+        cells = cells_of(maps.axes, found.coordinates, len(found))
+        factors = self._trial.slices.factors_at(self._batch.ref)[found.events, kinds]
+        return np.asarray(
+            maps.own_weights[self._regions.take(found.events), kinds, cells] / factors
+        )
 
     def _kinds(self, own: Particles) -> Array:
         kinds = self._trial.maps.kinds
@@ -119,17 +134,18 @@ class _Corrected:
 
     def _of_events(self, wanted: Wanted) -> tuple[Array, Array, Array]:
         """Give each variable's Q, its particles, and each Gₖ, as [i, event]."""
-        generated, found, size = self._batch.generated, self._batch.found, len(self._batch)
-        true, seen = (
+        generated, size = self._batch.generated, len(self._batch)
+        true, *seen = (
             [each.of(own.amounts[self._place(each)]) for each in wanted.variables]
-            for own in (generated, found)
+            for own in (generated, *(found for found, _ in self._tracks))
         )
         numbers = np.array([generated.by_event(each, size) for each in true])
         particles = numbers
         if not wanted.counts_particles:
             particles = np.array([generated.by_event(each != 0, size) for each in true])
         terms = terms_of(wanted.order, len(true))
-        logarithms = _logarithms(terms, found, seen, self._weights, size)
+        alternatives = [(own, v) for own, (_, v) in zip(seen, self._tracks, strict=True)]
+        logarithms = _logarithms(terms, self._tracks[0][0], alternatives, size)
         logarithms[:, : len(true)] -= numbers.T
         return numbers, particles, terms.moments(logarithms).T
 
@@ -139,15 +155,18 @@ class _Corrected:
 
 
 def _logarithms(
-    terms: Terms, found: Particles, amounts: Sequence[Array], weights: Array, events: int
+    terms: Terms,
+    found: Particles,
+    alternatives: Sequence[tuple[Sequence[Array], Array]],
+    events: int,
 ) -> Array:
     """Give the derivatives of each event's log W, as [event, k]."""
-    from unthin.reduce.kernels.accumulator import event_logarithms  # numba is slow to import
+    from unthin.reduce.kernels.accumulator import mixed_logarithms  # numba is slow to import
 
     if found.times is None:
         offsets = np.searchsorted(found.events, np.arange(events + 1))
-        return event_logarithms(terms, offsets, amounts, weights)[:, :-1]
-    of_one = event_logarithms(terms, np.arange(len(found) + 1), amounts, weights)[:, :-1]
+        return mixed_logarithms(terms, offsets, alternatives)[:, :-1]
+    of_one = mixed_logarithms(terms, np.arange(len(found) + 1), alternatives)[:, :-1]
     return np.column_stack([found.by_event(each, events) for each in of_one.T])
 
 

@@ -7,6 +7,7 @@ from unthin.errors import OptionError, listing
 from unthin.formats import names
 from unthin.options.centrality import Centrality
 from unthin.options.reading import Reading
+from unthin.reduce.plan import Plan
 from unthin.simulation.plan import SimulationPlan
 
 #: It joins the items of an option that has several.
@@ -28,9 +29,10 @@ def _species(reading: Reading) -> str:
 
 
 def data_options(
-    reading: Reading, classes: Sequence[Centrality] | None, *, by_ref: bool
+    plan: Plan, classes: Sequence[Centrality] | None, *, by_ref: bool
 ) -> dict[str, str]:
     """Write out the options that the data and the simulation share."""
+    reading, signals = plan.reading, plan.identification.signals if plan.identification else {}
     roles = {role: _written(reading, getattr(reading, role)) for role in ("charge", "ref")}
     for role, text in roles.items():  # a column of the usual name is found without being named
         if text.lower() in (role, *names.ALIASES.get(role, ())):
@@ -40,6 +42,7 @@ def data_options(
         **roles,
         "species": _species(reading),
         "axis": _AND.join(_written(reading, each) for each in reading.axes),
+        "signal": _AND.join(map(str, signals.values())),
         "classes": ", ".join(str(Centrality(each.low, each.below)) for each in classes or ()),
         "bin-width-correction": str(by_ref).lower(),
     }
@@ -53,6 +56,7 @@ def simulation_options(plan: SimulationPlan) -> dict[str, str]:
         "true-select": _conditions(truth),
         "true-charge": _written(truth, truth.charge),
         "true-species": _species(truth),
+        "true-kind": _AND.join(f"{name} = {each}" for name, each in plan.true_kinds.items()),
         "true-n": _written(truth, truth.n),
         "true-anti": _written(truth, truth.anti),
         "axis": _AND.join(f"{_written(truth, text)} {edges or ''}".strip() for text, edges in axes),
@@ -71,10 +75,10 @@ def suited(
     def differences(own: Calibration) -> list[str]:
         pairs = [(of_data, own.data_options), (of_simulation, own.simulation_options)]
         return [
-            _difference(name, made_for[name], text)
+            _difference(name, made_for.get(name, ""), text)
             for asked, made_for in pairs
             for name, text in asked.items()
-            if text != made_for[name]
+            if text != made_for.get(name, "")
         ]
 
     nearest = min(stored.variants, key=lambda own: (len(differences(own)), key not in own.keys))

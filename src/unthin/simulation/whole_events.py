@@ -18,7 +18,7 @@ from unthin.reduce.batch_values import EventValues, TrackValues, check_indices
 from unthin.reduce.selection import select_tracks
 from unthin.reduce.table_reader import TableReader
 from unthin.reduce.variant_reader import VariantReader
-from unthin.simulation.events import Particles, SimulatedEvents
+from unthin.simulation.events import Particles, SimulatedEvents, TracksOfAllKinds
 from unthin.simulation.generated import Generated, in_table
 from unthin.simulation.plan import SimulationPlan
 
@@ -71,6 +71,9 @@ class WholeEventReader(VariantReader):
         has_npart = all(name and not table.jagged(name) for name in columns)
         self._npart = in_table(plan.npart, table) if has_npart else None
 
+    def make_weights(self) -> None:
+        return None
+
     def make_collector(self) -> None:
         return None
 
@@ -91,19 +94,18 @@ class WholeEventReader(VariantReader):
         self, events: EventValues, selected: Array, tracks: TrackValues, passed: Array
     ) -> SimulatedEvents:
         """Describe the latest batch, given the tracks that have passed."""
-        matched = None
-        found, of_tracks = (
-            self._tracks(tracks, passed)
-            if self.has_tracks
-            else (self._from_numbers(selected), passed)
-        )
+        matched, all_kinds = None, None
+        found, of_tracks = self._tracks(tracks, passed, selected)
         if self._generated.are_lists:
             rows = events.list_of(self._generated.whole)
             generated, places = self._generated.among(rows, np.repeat(selected, rows.sizes))
             if self._match:
-                check_indices(self._match, tracks, passed)
-                index = tracks.each(self._match).take(of_tracks)
-                matched = partial(_matched, index, found, rows, generated, places)
+                index = tracks.each(self._match)
+                if self.bound.signals:
+                    all_kinds, of_tracks = self._all_kinds(tracks, passed, rows, index)
+                    found, kept = all_kinds.as_they_are()
+                    of_tracks = of_tracks.take(kept)
+                matched = partial(_matched, index.take(of_tracks), found, rows, generated, places)
         else:
             generated = self._generated.counted(events, selected)
         entries = selected.astype(float)
@@ -118,15 +120,38 @@ class WholeEventReader(VariantReader):
             "ref" in self.roles,
             matched=matched,
             npart=events.each(self._npart) if self._npart else None,
+            all_kinds=all_kinds,
         )
 
-    def _tracks(self, tracks: TrackValues, passed: Array) -> tuple[Particles, Array]:
+    def _tracks(
+        self, tracks: TrackValues, passed: Array, selected: Array
+    ) -> tuple[Particles, Array]:
+        if not self.has_tracks:
+            return self._from_numbers(selected), passed
         for each in self.of_tracks:
             check_indices(each, tracks, passed)
-        amounts = self.amounts(tracks, passed)
-        in_order = [amounts[name] for name in self._species] or [self.signs(tracks, passed)]
+        if self.bound.signals:  # they follow from the tracks of all kinds
+            return Particles(np.empty(0), []), passed
+        amounts = self.amounts(tracks, passed, self.signs(tracks, passed))[0].in_order
         coordinates = [tracks.each(axis) for axis in self.bound.axes]
-        return Particles.chosen(passed, tracks.event_numbers, in_order, coordinates)
+        return Particles.chosen(passed, tracks.event_numbers, amounts, coordinates)
+
+    def _all_kinds(
+        self, tracks: TrackValues, passed: Array, rows: TrackValues, index: Array
+    ) -> tuple[TracksOfAllKinds, Array]:
+        by_kind = self.amounts(tracks, passed, self.signs(tracks, passed))
+        places = np.flatnonzero(np.logical_or.reduce([each.is_counted for each in by_kind]))
+        events = tracks.event_numbers.take(places)
+        signals, coordinates = (
+            [tracks.each(x).take(places) for x in own]
+            for own in (self.bound.signals, self.bound.axes)
+        )
+        true_kinds = self._generated.true_kinds(rows, _pointed_at(index.take(places), events, rows))
+        amounts = [[x.take(places) for x in each.in_order] for each in by_kind]
+        is_negative = by_kind[0].sign.take(places) < 0
+        return TracksOfAllKinds(
+            events, true_kinds, is_negative, signals, coordinates, amounts
+        ), places
 
     def _from_numbers(self, selected: Array) -> Particles:
         further = [role for role in self.numbers if role.startswith(FURTHER)]
@@ -139,7 +164,14 @@ class WholeEventReader(VariantReader):
 def _matched(
     index: Array, found: Particles, rows: TrackValues, generated: Particles, places: Array
 ) -> Array:
-    sizes = rows.sizes.take(found.events)
+    kinds = np.zeros(rows.size + 1, dtype=np.int64)
+    kinds[places] = generated.kinds
+    return np.asarray(kinds.take(_pointed_at(index, found.events, rows)) == found.kinds)
+
+
+def _pointed_at(index: Array, events: Array, rows: TrackValues) -> Array:
+    """Find each track's particle among all of the batch. One without a match points beyond them."""
+    sizes = rows.sizes.take(events)
     if index.dtype == bool:
         raise DataError("match is a condition here, and has to be an index in the generated list.")
     if (wrong := ~(index < sizes) | (index != np.floor(index))).any():
@@ -147,10 +179,7 @@ def _matched(
             f"match gives the index {index[wrong][0]:g} in an event whose generated list has "
             f"{sizes[wrong][0]} particle(s). It counts from 0, and is negative for no match."
         )
-    kinds = np.zeros(rows.size + 1, dtype=np.int64)
-    kinds[places] = generated.kinds
-    pointed_at = np.where(index < 0, rows.size, rows.offsets.take(found.events) + index)
-    return np.asarray(kinds.take(pointed_at.astype(np.int64)) == found.kinds)
+    return np.where(index < 0, rows.size, rows.offsets.take(events) + index).astype(np.int64)
 
 
 def whole_events(

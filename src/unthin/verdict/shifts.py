@@ -49,8 +49,18 @@ SHIFT_LIMITS = {
     ),
     "noisy-maps": (
         0.6,
-        "the bins of the efficiency maps have such large errors that 1/ε is too high on average. "
-        "Use wider bins, or --simulation, whose maps are free of this bias.",
+        "the bins of the efficiency maps or of the shapes have such large errors that the weights "
+        "are off on average. Use wider bins, or more simulated events.",
+    ),
+    "shapes-misfit": (
+        1.0,
+        "the kinds' shapes cannot add up to the data's signal, which puts up to {} of the wanted "
+        "tracks in doubt. A kind is missing, or a shape is off. `--plot signal` shows where.",
+    ),
+    "lines-cross": (
+        1.0,
+        "the value rests on tracks whose kind the signals hardly tell: {}. Cut that range, or add "
+        "a signal.",
     ),
 }
 

@@ -279,8 +279,8 @@ def diagnoses_of(
         return gather([(share, found[id(each)]) for share, each in corrected.checks[name]])
 
     diagnoses = {each.name: checked(each.name) for each in analysis.species}
-    alone = {each.columns[0]: each.name for each in analysis.species if len(each.columns) == 1}
-    for species in (each for each in analysis.species if isinstance(each, Species)):
+    alone = {each.columns[0]: each.name for each in analysis.reported if len(each.columns) == 1}
+    for species in (each for each in analysis.reported if isinstance(each, Species)):
         name, columns = species.name, species.columns
         if len(columns) > 1 and not corrected.checks[name]:
             names = [alone.get(c, name) if len(columns) == 2 else name for c in columns]

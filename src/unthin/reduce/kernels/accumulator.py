@@ -129,12 +129,10 @@ def event_logarithms(
     terms: Terms, offsets: Array, amounts: Sequence[Array], weights: Array
 ) -> Array:
     """Give the derivatives of each event's log W, and then its total, as [event, k]."""
-    indices = np.zeros((terms.size - 1, 2), dtype=np.int64)
-    indices[:, : terms.variables] = terms.indices[1:]
     logarithms = np.zeros((len(offsets) - 1, terms.size))
     general_loops.event_cumulants(
         thinning_coefficients(terms.order),
-        indices,
+        _both_indices(terms),
         frozen(offsets, np.int64),
         frozen(amounts[0], np.float64),
         frozen(amounts[-1], np.float64),
@@ -142,6 +140,35 @@ def event_logarithms(
         logarithms,
     )
     return logarithms
+
+
+def mixed_logarithms(
+    terms: Terms, offsets: Array, alternatives: Sequence[tuple[Sequence[Array], Array]]
+) -> Array:
+    """Do the same for tracks that may be of several kinds, each with its amounts and weights."""
+    used = [own for own in alternatives if len(alternatives) == 1 or np.any(own[0])]
+    if len(used) < 2:
+        return event_logarithms(terms, offsets, *(used or alternatives)[0])
+    logarithms = np.zeros((len(offsets) - 1, terms.size))
+    first, second = (np.array([amounts[i] for amounts, _ in used], dtype=float) for i in (0, -1))
+    general_loops.mixed_cumulants(
+        terms.products,
+        terms.degrees,
+        terms.factorials,
+        _both_indices(terms),
+        frozen(offsets, np.int64),
+        first,
+        second,
+        np.array([weights for _, weights in used], dtype=float),
+        logarithms,
+    )
+    return logarithms
+
+
+def _both_indices(terms: Terms) -> Array:
+    indices = np.zeros((terms.size - 1, 2), dtype=np.int64)
+    indices[:, : terms.variables] = terms.indices[1:]
+    return indices
 
 
 class Accumulator:
@@ -166,11 +193,6 @@ class Accumulator:
     def _grow(self, rows: int) -> None:
         self.shift, self._powers = grown(self.shift, rows, np.nan), grown(self._powers, rows)
         self._gram, self._total = grown(self._gram, rows), grown(self._total, rows)
-
-    def add_amounts(self, events: Events, amounts: list[Array], weights: Array) -> Vectors:
-        """Add one species or pair, from what each track adds to it."""
-        logarithms = event_logarithms(self.terms, events.offsets, amounts, weights)
-        return self.add_cumulants(events, logarithms)
 
     def add_cumulants(self, events: Events, cumulants: Array) -> Vectors:
         """Add one species or pair, from each event's logarithm and total."""

@@ -44,6 +44,45 @@ def event_cumulants(
 
 
 @compiled
+def mixed_cumulants(
+    products: Array,
+    degrees: Array,
+    factorials: Array,
+    indices: Array,
+    offsets: Array,
+    first: Array,
+    second: Array,
+    weight: Array,
+    out: Array,
+) -> None:
+    """Do the same for Σ log[1 + Σⱼ vⱼ (e^(aⱼs + bⱼt) − 1)], where a, b and v are [kind, track].
+
+    The `products` of terms are sorted by their result, so each step finds its factors done.
+    """
+    size, order = len(degrees), degrees[-1]
+    series, log, powers = np.empty(size), np.empty(size), np.ones((2, order + 1))
+    for event in range(len(out)):
+        for track in range(offsets[event], offsets[event + 1]):
+            series[:] = 0.0
+            for kind in range(len(weight)):
+                a, b, v = first[kind, track], second[kind, track], weight[kind, track]
+                if a == 0 and b == 0:
+                    continue
+                for k in range(order):
+                    powers[0, k + 1], powers[1, k + 1] = powers[0, k] * a, powers[1, k] * b
+                for term in range(1, size):
+                    power = powers[0, indices[term - 1, 0]] * powers[1, indices[term - 1, 1]]
+                    series[term] += v * power / factorials[term]
+                out[event, size - 1] += a * a * v
+            for term in range(size):  # each coefficient of the logarithm, times its degree
+                log[term] = degrees[term] * series[term]
+            for p in range(len(products)):
+                log[products[p, 2]] -= log[products[p, 0]] * series[products[p, 1]]
+            for term in range(1, size):
+                out[event, term - 1] += log[term] * factorials[term] / degrees[term]
+
+
+@compiled
 def add_powers(products: Array, rows: Array, weight: Array, vectors: Array, powers: Array) -> None:
     """Add uʲ⁺¹ Wⁱ of each event to powers[row, j, i]. `vectors` hold 1, then the series W."""
     _, depth, count, size = powers.shape

@@ -1,7 +1,7 @@
 """What one way of reading keeps of its tracks: the sums of every species and pair."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,10 +20,12 @@ from unthin.reduce.kernels.accumulator import (
     SignedAccumulator,
     SumRows,
     Vectors,
+    mixed_logarithms,
 )
 from unthin.reduce.plan import Plan
+from unthin.reduce.track_weights import Amounts, Weighted
 from unthin.samples.counts import Counts
-from unthin.samples.species import BOTH_SIGNS, PROXY, USUAL, as_measured, by_sign
+from unthin.samples.species import BOTH_SIGNS, PROXY, USUAL, as_measured, background_of, by_sign
 from unthin.samples.tracks import TrackSums
 
 #: A response that is not constant needs the sums of two orders more than it gives.
@@ -32,19 +34,13 @@ _FOR_RESPONSE = limits.MIXED_ORDER + 2
 
 @dataclass(frozen=True)
 class Selected:
-    """One batch as a way of reading selects it. `sign` is 0 for the tracks that are not.
-
-    `amounts` is what each track adds to each given species. `weights` has each track's weight in
-    each species, whatever has made that. The usual species share theirs, under the name "".
-    """
+    """One batch as a way of reading selects it. The tracks that it does not select add nothing."""
 
     tracks: TrackValues
     events: Array
     ref: Array
     weight: Array
-    sign: Array
-    amounts: Mapping[str, Array]
-    weights: Mapping[str, Array]
+    weighted: Weighted
     proxy: Array | None
 
 
@@ -105,6 +101,10 @@ class TrackCollector:
                 self._sides[each.name] = each.variables
                 members = [variable.species for variable in each.variables]
                 self._include(each.name, members, min(plan.order, RESIDUAL_ORDER))
+        if plan.background == "independent":
+            for name in (*self.usual, *self._given, *(plan.reading.mixed or ())):
+                order = self.places[name][0].terms.order
+                self._include(background_of(name), name.split(","), order)
         if plan.reading.volume_proxy:
             self._include(PROXY, [PROXY], plan.order)
 
@@ -120,12 +120,16 @@ class TrackCollector:
         rows[chosen] = self._rows.of(ref, first)
         self.events = Events(batch.tracks.offsets, rows, batch.weight, self._rows.cells.used)
         measured: Array = np.zeros((2, len(rows)), dtype=np.int64)
+        weighted = batch.weighted
         if self.usual:
+            wanted, weights = weighted.alternatives[0]
             partner = self.find_partner(self.events) if self.find_partner else None
             needed = self.readers > (partner is not None)
             measured, vectors = self._signed.add_signed(
-                self.events, batch.sign, batch.weights[""], partner, with_vectors=needed
+                self.events, wanted.sign, weights, partner, with_vectors=needed
             )
+            if (likeliest := weighted.measured.sign) is not wanted.sign:
+                measured = np.array([batch.tracks.count(likeliest == side) for side in (1, -1)])
             self.usual_vectors = vectors.values
             named = zip(self.usual, vectors.values, strict=False)
             self.vectors = {name: Vectors(own, vectors.places) for name, own in named}
@@ -134,13 +138,12 @@ class TrackCollector:
             order[vectors.places[chosen]] = np.arange(len(rows))[chosen]
             chosen, ref, weight = order, batch.ref.take(order), batch.weight.take(order)
         self._counters[""].add(ref, measured[0][chosen], measured[1][chosen], weight)
-        for name, amounts in batch.amounts.items():
+        for name, amounts in weighted.measured.by_species.items():
             plus, minus = (batch.tracks.count(side)[chosen] for side in (amounts > 0, amounts < 0))
             self._counters[name].add(ref, plus, minus, weight)
-            self._tally[f"{name}: not-unit"] += int(
-                np.count_nonzero((amounts != 0) & (abs(amounts) != 1))
-            )
-            self._tally[f"{name}: not-whole"] += not is_whole(amounts)
+            for own in (each.by_species[name] for each, _ in weighted.alternatives):
+                self._tally[f"{name}: not-unit"] += int(np.count_nonzero(own * (abs(own) != 1)))
+                self._tally[f"{name}: not-whole"] += not is_whole(own)
         for name, members in self._members.items():
             self.vectors[name] = self._add_general(name, members, batch)
 
@@ -150,11 +153,18 @@ class TrackCollector:
             cumulants = np.zeros((len(batch.events), accumulator.terms.size))
             cumulants[:, 0] = batch.proxy
             return accumulator.add_cumulants(self.events, cumulants)
-        weights = batch.weights[members[0].removeprefix("+ ") if self._given else ""]
-        weights = np.ones(len(weights)) if name.endswith(as_measured("")) else weights
-        amounts = [_amounts(member, batch) for member in members]
-        amounts = [side.of(amounts[0]) for side in self._sides.get(name, ())] or amounts
-        return accumulator.add_amounts(self.events, amounts, weights)
+        weighted, alternatives = batch.weighted, []
+        every = weighted.alternatives
+        if name.endswith(as_measured("")):
+            every = [(weighted.measured, np.ones(batch.tracks.size))]
+        elif name.endswith(background_of("")) and weighted.background is not None:
+            every = [(weighted.measured, weighted.background)]
+        for own, weights in every:
+            amounts = [_amounts(member, own) for member in members]
+            amounts = [side.of(amounts[0]) for side in self._sides.get(name, ())] or amounts
+            alternatives.append((amounts, weights))
+        logarithms = mixed_logarithms(accumulator.terms, self.events.offsets, alternatives)
+        return accumulator.add_cumulants(self.events, logarithms)
 
     def forget_vectors(self) -> None:
         """Free the vectors of the latest batch."""
@@ -173,10 +183,10 @@ class TrackCollector:
         return counts.pop(""), TrackSums(self.keys[rows], sums), counts
 
 
-def _amounts(name: str, batch: Selected) -> Array:
-    if name in batch.amounts:
-        return batch.amounts[name]
+def _amounts(name: str, own: Amounts) -> Array:
+    if name in own.by_species:
+        return own.by_species[name]
     if name[:2] in ("+ ", "- "):
-        return np.asarray(np.sign(batch.amounts[name[2:]]) == int(f"{name[0]}1"))
+        return np.asarray(np.sign(own.by_species[name[2:]]) == int(f"{name[0]}1"))
     plus, minus = next(each.amounts for each in USUAL if each.name == name)
-    return np.asarray(plus * (batch.sign > 0) + minus * (batch.sign < 0))
+    return np.asarray(plus * (own.sign > 0) + minus * (own.sign < 0))

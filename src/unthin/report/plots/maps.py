@@ -5,11 +5,9 @@ from matplotlib.figure import Figure
 
 from unthin.arrays import Json
 from unthin.errors import OutputError, unknown
-from unthin.report.plots.style import grid, literal, ordered_colours, with_symbols
+from unthin.report.plots.style import LINES, grid, literal, ordered_colours, with_symbols
 from unthin.report.run_facts import runs_of
 from unthin.results.collection import PlainResults
-
-_LINES = ("-", "--", ":", "-.")
 
 
 def curves_of(results: PlainResults) -> list[Json]:
@@ -36,7 +34,7 @@ def _draw(ax: Axes, curves: list[Json], axis: str, kinds: list[str]) -> None:
             each["edges"],
             baseline=None,
             color=ordered_colours(len(classes))[classes.index(each["class"])],
-            ls=_LINES[kinds.index(each["kind"]) % len(_LINES)],
+            ls=LINES[kinds.index(each["kind"]) % len(LINES)],
             lw=1.5,
             label=literal(", ".join(filter(None, words)), 40),
         )

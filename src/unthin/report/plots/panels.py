@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from unthin.errors import OutputError, unknown
 from unthin.report.layout import PLOTS, is_closure
 from unthin.report.naming import as_math, headline, main_quantities, species_name, with_value
-from unthin.report.plots import controls, maps, marks, one_class
+from unthin.report.plots import controls, maps, marks, one_class, signals
 from unthin.report.plots.abscissa import default_axis
 from unthin.report.plots.style import grid, literal, with_mathematics, with_symbols
 from unthin.report.plots.trends import Trends
@@ -22,6 +22,8 @@ from unthin.results.result import PlainResult, changed
 from unthin.results.value import ClosureValue, Value
 
 _OF_INPUTS = {"reference": controls.draw_reference, "efficiencies": controls.draw_efficiencies}
+#: These have a panel for each of several variables. One is picked as in maps:pt.
+_BY_VARIABLE = {"maps": (maps.panel, maps.figure), "signal": (signals.panel, signals.figure)}
 _OF_ONE_QUANTITY = ("systematics", "stages", "closure")
 
 
@@ -152,8 +154,8 @@ def panel(results: PlainResults, quantity: str | None, ax: Axes) -> Axes:
         one_class.correlation(ax, results.one(), view)
     elif quantity in _OF_INPUTS:
         _OF_INPUTS[str(quantity)](ax, results)
-    elif (quantity or "").partition(":")[0] == "maps":
-        maps.panel(ax, results, str(quantity).partition(":")[2])
+    elif (parts := str(quantity).partition(":"))[0] in _BY_VARIABLE:
+        _BY_VARIABLE[parts[0]][0](ax, results, parts[2])
     elif quantity in (None, "distribution") and results[0].distribution is not None:
         one_class.distribution(ax, results.results, view)
     elif quantity in ("ratios", "cumulants") or (quantity is None and len(results) == 1):
@@ -178,11 +180,11 @@ def panel(results: PlainResults, quantity: str | None, ax: Axes) -> Axes:
 def figure(results: PlainResults, kind: str | None = None) -> Figure:
     """Draw a whole figure, with a column for each species and a row for each quantity."""
     view = view_of(results)
-    if kind == "maps":
-        drawn, axes = maps.figure(results)
+    if kind in _BY_VARIABLE:
+        drawn, axes = _BY_VARIABLE[str(kind)][1](results)
         _add_words(drawn, axes, _caption(results, with_species=False))
         return drawn
-    if kind in _OF_INPUTS or str(kind).startswith("maps:"):
+    if kind in _OF_INPUTS or str(kind).partition(":")[0] in _BY_VARIABLE:
         drawn, (ax,) = grid()
         panel(results, kind, ax)
         return drawn

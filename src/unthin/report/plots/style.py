@@ -16,6 +16,7 @@ from unthin.arrays import Foreign
 #: Okabe and Ito's palette, which stays distinct with colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C6D31")
 MARKERS = "osD^vP*X"
+LINES = ("-", "--", ":", "-.")
 GREY = "#777777"
 _SETTINGS: Foreign = {
     "font.size": 13,

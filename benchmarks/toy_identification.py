@@ -1,0 +1,104 @@
+"""Toy protons, kaons and pions whose signals overlap. Nothing here comes from unthin."""
+
+from dataclasses import dataclass
+
+import awkward as ak
+import hist
+import numpy as np
+from toy_detectors import Outcome
+
+import unthin
+
+KINDS, EFFICIENCIES = ("proton", "kaon", "pion"), np.array([0.8, 0.6, 0.7])
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """Kaons lie `separation` below the protons, and pions twice as far.
+
+    All numbers are Poisson. `shared` of the protons are each made with a kaon. The shapes come from
+    "nsigma", from "templates" of `entries` tracks, or from a "simulation". They take the kaons to
+    lie `shift` higher, and to be `prior` times as common. They leave out the share `strangers` of
+    the tracks, which lie `separation` above the protons.
+    """
+
+    separation: float
+    shapes: str = "nsigma"
+    means: tuple = (6, 3, 3)
+    shared: float = 1.0
+    events: int = 20_000
+    entries: int = 200_000
+    strangers: float = 0.0
+    shift: float = 0.0
+    prior: float = 2.0
+
+    def __str__(self):
+        return f"{self.shapes} at {self.separation:g}σ"
+
+    def places(self, *, as_told):
+        return -self.separation * np.arange(3) + np.array([0, self.shift * as_told, 0])
+
+    def draw(self, rng, *, as_told=False):
+        """Give the sizes of the events, and each particle's kind, signal and whether it is seen."""
+        means = np.multiply(self.means, [1, self.prior if as_told else 1, 1])
+        together = np.outer(rng.poisson(self.shared, self.events), [1, 1, 0])
+        numbers = rng.poisson(means - np.multiply(self.shared, [1, 1, 0]), (self.events, 3))
+        numbers += together
+        kinds = np.repeat(np.tile(np.arange(3, dtype=np.int8), self.events), numbers.ravel())
+        signal = self.places(as_told=as_told)[kinds] + rng.standard_normal(len(kinds))
+        if self.strangers and not as_told:  # they take the place of some pions
+            share = self.strangers * (EFFICIENCIES @ means) / (EFFICIENCIES[2] * means[2])
+            signal += 3 * self.separation * ((kinds == 2) & (rng.random(len(kinds)) < share))
+        return numbers.sum(axis=1), kinds, signal, rng.random(len(kinds)) < EFFICIENCIES[kinds]
+
+    def tree(self, rng, *, as_told=False):
+        """Draw the tracks with their signal `x`, and the generated particles."""
+        sizes, kinds, signal, seen = self.draw(rng, as_told=as_told)
+        starts = np.cumsum(np.append(0, sizes))
+        found = np.diff(np.cumsum(np.append(0, seen))[starts])
+        label = (np.arange(len(kinds)) - np.repeat(starts[:-1], sizes))[seen]
+        tracks = {"x": signal[seen], "kind": kinds[seen], "label": label}
+        lists = {name: ak.unflatten(each, found) for name, each in tracks.items()}
+        return lists | {"mc_kind": ak.unflatten(kinds, sizes)}
+
+    def templates(self, rng):
+        shares = np.multiply(self.means, [1, self.prior, 1]) / sum(self.means)
+        axis, every = hist.axis.Regular(80, -12, 8, label="x"), {}
+        for name, place, share in zip(KINDS, self.places(as_told=True), shares, strict=True):
+            every[name] = hist.Hist(axis).fill(rng.normal(place, 1, int(share * self.entries)))
+        return every
+
+    def options(self, rng):
+        """How to identify protons and kaons, and correct each for its efficiency."""
+        options = {"species": {"p": "proton", "k": "kaon"}, "mixed": ["p,k"]}
+        if self.shapes == "simulation":
+            return options | {
+                "species": {"p": "wanted", "k": "kaon"},
+                "true_species": {"p": "mc_kind == 0", "k": "mc_kind == 1"},
+                "true_kind": {KINDS[i]: f"mc_kind == {i}" for i in (1, 2)},
+                "simulation": self.tree(rng, as_told=True),
+                "signal": "x",
+                "match": "label",
+            }
+        options["track_efficiency"] = "where(proton, {}, {})".format(*EFFICIENCIES)
+        if self.shapes == "templates":
+            return options | {"signal": "x", "template": self.templates(rng)}
+        places = self.places(as_told=True)
+        return options | {"nsigma": {n: f"x - {p}" for n, p in zip(KINDS, places, strict=True)}}
+
+    def perfect(self, rng):
+        """The results of one toy in which each track's kind is known."""
+        return unthin.correct(self.tree(rng), select="kind == 0", track_efficiency=EFFICIENCIES[0])
+
+    def toys(self, count, seed=0):
+        """The outcomes of the protons' K1…K4 and of K11, and the codes of each toy's flags."""
+        rng, rows, codes = np.random.default_rng(seed), {}, []
+        truths = {("p", f"K{k}"): self.means[0] for k in range(1, 5)}
+        for _ in range(count):
+            results = unthin.correct({"x": self.tree(rng)["x"]}, **self.options(rng))
+            codes.append({note.code for note in results.warnings if note.values})
+            for (species, name), truth in (truths | {("p,k", "K11"): self.shared}).items():
+                value = results[species][name]
+                rows.setdefault(name, []).append((value.value - truth, value.error, value.reliable))
+        tables = {key: np.array(own, dtype=float).T for key, own in rows.items()}
+        return {key: Outcome(a, b, c == 1) for key, (a, b, c) in tables.items()}, codes

@@ -1,0 +1,64 @@
+"""What a result's `inputs` say of identification: efficiencies, shares and the data's signals."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from unthin.arrays import Array, Json, divide
+from unthin.options.centrality import Centrality, in_class
+from unthin.results.plain import number
+from unthin.samples.dataset import IDENTIFICATION, Dataset
+from unthin.samples.species import Species, species_of
+from unthin.samples.tracks import effective_efficiency
+
+#: The key of the tracks of each sign in the sums. Any other species takes all tracks.
+_SIGNS = {"particle": (1,), "antiparticle": (2,)}
+
+
+def identification_record(dataset: Dataset, classes: Sequence[Centrality] | None) -> Json | None:
+    """Describe the identification of one variant, if it has one."""
+    if "signal" not in dataset.identified:
+        return None
+    kinds = dataset.settings[IDENTIFICATION]["kinds"]
+    return {
+        "kinds": kinds,
+        "classes": [
+            entry
+            for each in classes or list[Centrality | None]([None])
+            for entry in _in_class(dataset, kinds, each)
+        ],
+        "signals": list(_signals(dataset, kinds)),
+    }
+
+
+def _in_class(dataset: Dataset, kinds: list[str], own: Centrality | None) -> Iterator[Json]:
+    def inside(keys: Array) -> Array:
+        return in_class(own, keys[:, 0]) if own else np.ones(len(keys), dtype=bool)
+
+    shares, tracks = dataset.identified["shares"], dataset.tracks
+    assert tracks is not None
+    for species in species_of(dataset):
+        if isinstance(species, Species) and not species.is_helper:
+            signs = (1, 2) if dataset.by_species else _SIGNS.get(species.name, (1, 2))
+            rows = inside(shares.keys) & np.isin(shares.keys[:, 1], signs)
+            every, *by_kind, _ = shares.values[rows].sum(axis=0)
+            sums = tracks.sums[species.name][inside(tracks.keys)]
+            yield {
+                "class": own and str(own),
+                "species": species.name,
+                "effective_efficiency": number(effective_efficiency(sums)) if every else None,
+                "share": dict(
+                    zip(kinds, map(number, divide(np.array(by_kind), every, np.nan)), strict=True)
+                ),
+            }
+
+
+def _signals(dataset: Dataset, kinds: list[str]) -> Iterator[Json]:
+    """Give the tracks along each signal, and how many of each kind were fitted."""
+    sums, edges = dataset.identified["signal"], dataset.settings["tested edges"]
+    shape = [len(own) - 1 for own in edges.values()]
+    cells = np.unravel_index(sums.keys[:, 2].astype(int), shape)
+    for (name, own), along, size in zip(edges.items(), cells, shape, strict=True):
+        tracks, *fitted = (np.bincount(along, x, size).round(2).tolist() for x in sums.values.T)
+        fitted_by_kind = dict(zip(kinds, fitted, strict=False))
+        yield {"signal": name, "edges": own, "tracks": tracks, "fitted": fitted_by_kind}

@@ -1,0 +1,71 @@
+"""Subtracting impurities that are Poisson on their own, whatever the wanted particles do."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from unthin.corrections.correction import Correction
+from unthin.corrections.estimate import Estimate
+from unthin.errors import OptionError
+from unthin.notes import Note
+from unthin.options import Options
+from unthin.options.centrality import Centrality
+from unthin.samples.dataset import Dataset
+from unthin.samples.species import THINNED_BACKGROUND, background_of
+
+_ASSUMPTIONS = {
+    "shared": "wanted and unwanted tracks are random draws from one parent",
+    "independent": "the unwanted tracks are Poisson, and independent of the wanted ones",
+}
+
+
+@dataclass(frozen=True)
+class Background(Correction):
+    """Cumulants of independent numbers add. A shared background is in the weights already."""
+
+    kind: str
+    name = "background"
+    is_of_detector = needs_helper = True
+
+    @classmethod
+    def check(cls, options: Options, classes: Sequence[Centrality] | None) -> None:
+        if options.background == "independent":
+            _refuse_response(options)
+
+    @classmethod
+    def make(cls, dataset: Dataset, options: Options) -> Self | None:
+        if (kind := dataset.settings.get("background")) == "independent":
+            _refuse_response(options)
+        return cls(kind) if kind else None
+
+    def apply(self, estimate: Estimate) -> Estimate:
+        if self.kind == "shared":
+            return estimate
+        values, slopes = {}, {}
+        for name in (each.name for each in estimate.bins.analysis.reported):
+            x, helper = estimate.values[name], background_of(name)
+            same = np.tile(np.eye(x.shape[1]), (len(x), 1, 1))
+            less = -same / THINNED_BACKGROUND
+            less[:, -1] *= x[:, -1].any()  # only some species have a total
+            values[name] = x + estimate.values[helper] * np.diagonal(less, 0, 1, 2)
+            slopes[name] = {name: same, helper: less}
+        mapped = estimate.mapped(values, slopes)
+        kept = {n: x for n, x in mapped.values.items() if not n.endswith(background_of(""))}
+        return mapped.followed_by(mapped.weight, kept, lambda gradient: gradient)
+
+    def notes(self, classes: Sequence[Centrality] | None) -> list[Note]:
+        message = (
+            f"Impurities were removed by their share, which is taken as exact. That assumes that "
+            f"{_ASSUMPTIONS[self.kind]}. Nothing has tested it."
+        )
+        return [Note("purity-model", message)]
+
+
+def _refuse_response(options: Options) -> None:
+    if options.response is not None:
+        raise OptionError(
+            "an independent background cannot go with --response or --efficiency. Give the "
+            "efficiency with --track-efficiency."
+        )
