@@ -19,7 +19,7 @@ from measure import UNTHIN, process
 from toy_identification import Mixture
 
 WAYS = ("nsigma", "templates", "simulation")
-SPARSE = {"means": (0.6, 0.3, 0.3), "shared": 0.1}
+SPARSE = {"means": (0.6, 0.3, 0.3), "shared": 0.1, "with_kaons": False}
 
 
 def pulls(job):

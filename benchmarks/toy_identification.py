@@ -31,6 +31,7 @@ class Mixture:
     strangers: float = 0.0
     shift: float = 0.0
     prior: float = 2.0
+    with_kaons: bool = True
 
     def __str__(self):
         return f"{self.shapes} at {self.separation:g}σ"
@@ -80,6 +81,7 @@ class Mixture:
                 "signal": "x",
                 "match": "label",
             }
+        options = options if self.with_kaons else {}
         options["track_efficiency"] = "where(proton, {}, {})".format(*EFFICIENCIES)
         if self.shapes == "templates":
             return options | {"signal": "x", "template": self.templates(rng)}
@@ -93,11 +95,13 @@ class Mixture:
     def toys(self, count, seed=0):
         """The outcomes of the protons' K1…K4 and of K11, and the codes of each toy's flags."""
         rng, rows, codes = np.random.default_rng(seed), {}, []
-        truths = {("p", f"K{k}"): self.means[0] for k in range(1, 5)}
+        truths = {("p", f"K{k}"): self.means[0] for k in range(1, 5)} | {
+            ("p,k", "K11"): self.shared
+        }
         for _ in range(count):
             results = unthin.correct({"x": self.tree(rng)["x"]}, **self.options(rng))
             codes.append({note.code for note in results.warnings if note.values})
-            for (species, name), truth in (truths | {("p,k", "K11"): self.shared}).items():
+            for (species, name), truth in truths.items() if self.with_kaons else ():
                 value = results[species][name]
                 rows.setdefault(name, []).append((value.value - truth, value.error, value.reliable))
         tables = {key: np.array(own, dtype=float).T for key, own in rows.items()}
