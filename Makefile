@@ -20,7 +20,7 @@ lint: .venv/.development
 	$(BIN)/mypy
 
 docs: .venv/.development
-	$(BIN)/mkdocs build --strict
+	$(BIN)/zensical build --clean --strict
 
 examples: .venv/.development
 	$(BIN)/python docs/regenerate.py

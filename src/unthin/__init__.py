@@ -5,6 +5,7 @@ Start with `correct`. The names below, and `unthin.algebra`, are the whole publi
 
 from unthin import algebra
 from unthin.api.calibrate import calibrate
+from unthin.api.canonical import canonical
 from unthin.api.correct import accumulate, correct, unfold
 from unthin.api.results import Examination, Result, Results
 from unthin.api.show import load, show
@@ -53,6 +54,7 @@ __all__ = [
     "accumulate",
     "algebra",
     "calibrate",
+    "canonical",
     "closure",
     "correct",
     "examine",

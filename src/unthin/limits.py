@@ -33,3 +33,5 @@ LEAST_TRACK_ORDER = 4
 MIXED_ORDER = 4
 #: The given species, and the cells of one map, that a simulation can serve.
 SIMULATED_SPECIES, MAP_CELLS = 10, 2**18
+#: Distinct values of the column of --monitor.
+MONITORED = 100_000

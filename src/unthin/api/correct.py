@@ -12,6 +12,7 @@ import numpy as np
 
 from unthin.api.arguments import given_to, record, takes_options
 from unthin.api.keywords import AccumulateKeywords, CorrectKeywords, UnfoldKeywords
+from unthin.api.monitor_record import monitor_notes
 from unthin.api.preparation import Preparation
 from unthin.api.results import Results, public_results
 from unthin.api.run_record import shareable, what_shaped
@@ -89,6 +90,7 @@ def correct(
         **records,
     }
     everything = with_record(results, "correct", given, preparation, whole, further)
+    notes += monitor_notes(everything.inputs["monitor"])
     return with_view(with_notes(everything, notes), chosen.view)
 
 

@@ -31,6 +31,7 @@ class _Reading(TypedDict, total=False):
     species: Mapping[str, str] | None
     mixed: Sequence[str | Sequence[str]] | None
     volume_proxy: str | None
+    monitor: str | None
     efficiency_map: types.MapsLike | None
     anti_efficiency_map: types.MapsLike | None
     map_axes: str | Sequence[str] | None
@@ -77,6 +78,7 @@ class ShowKeywords(TypedDict, total=False):
     notation: str
     measured: bool
     against: str | None
+    baseline: str | None
     overlay: types.PathLike | types.TableLike | Sequence[types.PathLike | types.TableLike] | None
 
 

@@ -20,6 +20,7 @@ from unthin.loading.lookups import Library
 from unthin.loading.model_texts import files_of
 from unthin.notes import Note, distinct
 from unthin.options import Options
+from unthin.options.baseline import Baseline
 from unthin.options.centrality import Centrality
 from unthin.options.detector import DetectorOptions
 from unthin.options.name_value_pairs import number_or_text
@@ -31,6 +32,7 @@ from unthin.pipeline import check_corrections, needs_every_event
 from unthin.reduce.plan import Plan, plan_for
 from unthin.reduce.reading_warnings import with_empty_events
 from unthin.responses.detector import Detector
+from unthin.results.baselines import numbers_of
 from unthin.samples.dataset import Dataset
 from unthin.samples.species import USUAL
 from unthin.simulation.plan import SimulationPlan, has_truth, simulation_plan
@@ -146,6 +148,8 @@ class Preparation:
         """Refuse what could not be shown, so that a slip costs no run."""
         options, first = self.options, self.setups[0]
         known = self._names_to_show()
+        if options.baseline and (baseline := Baseline.parse(options.baseline)).kind == "canonical":
+            numbers_of(baseline, first.classes or [None])
         asked: dict[str, Any] = {"axis": [options.against], "scanned name": options.at}
         if all(is_path(source) and not is_stored(source) for source in self.sources):
             asked["species"] = options.only

@@ -2,23 +2,20 @@
 
 from __future__ import annotations
 
-import json
 import os
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Unpack
 
 from unthin.api.keywords import ShowKeywords
 from unthin.arrays import Json
-from unthin.errors import DataError
 from unthin.report import text
 from unthin.report.csv_rows import frame
 from unthin.report.html import fragment
 from unthin.report.output import save
 from unthin.responses.base import ResponseLaw
-from unthin.results.collection import ResultList, viewed
+from unthin.results.collection import ResultList, read_results, viewed
 from unthin.results.examination import PlainExamination
-from unthin.results.plain import SCHEMA
-from unthin.results.result import PlainResult, result_from_dict
+from unthin.results.result import PlainResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -58,7 +55,7 @@ class Result(PlainResult):
         One for each variation, with its `source`, `settings` and `values`. Those values have a
         `shift_error` too.
     stages
-        With pile-up or volume corrections: the values after "efficiency" and after "pileup".
+        The values after "tracks", "efficiency" and "pileup", where another step follows.
     labels
         The run's `label`: its experiment, system, energy, particle and acceptance.
 
@@ -135,14 +132,8 @@ class Results(ResultList[Result]):
         >>> Results.from_json(results.to_json()).events
         1000
         """
-        try:
-            document = json.loads(text)
-            if document["schema"] <= SCHEMA:
-                results = tuple(_public(result_from_dict(entry)) for entry in document["results"])
-                return cls(results, document["inputs"], document["version"])
-        except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
-            raise DataError(f"this is not a result written by unthin ({error!r}).") from None
-        raise DataError(f"this result has the newer schema {document['schema']}; upgrade unthin.")
+        read = read_results(text)
+        return cls(tuple(map(_public, read)), read.inputs, read.version)
 
     def to_frame(self) -> DataFrame:
         """Make a table with one row for each value.
@@ -204,8 +195,8 @@ class Results(ResultList[Result]):
         quantity
             A quantity such as "K4/K2", which is drawn against centrality or by method; or
             "ratios" (the default), "cumulants", "correlation", "response", "distribution",
-            "reference", "efficiencies", "systematics" or "stages". The last two may name a
-            quantity, as in "systematics:K2".
+            "reference", "efficiencies", "monitor", "maps", "signal", "closure", "systematics" or
+            "stages". The last six may name what they show, as in "systematics:K2".
         ax
             The axes to draw on. By default a new figure is made.
         **view

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from unthin.api.identification_record import identification_record
+from unthin.api.map_curves import given_curves
+from unthin.api.monitor_record import monitor_record
 from unthin.api.setups import Setup
 from unthin.api.simulation_record import simulated_curves, simulation_record
 from unthin.arrays import Json
@@ -52,7 +54,8 @@ def what_shaped(setup: Setup, dataset: Dataset, whole: Dataset) -> Json:
         "reference": _reference(dataset),
         "simulation": simulation_record(setup),
         "identification": identification_record(dataset, setup.classes),
-        "map_curves": simulated_curves(setup),
+        "map_curves": simulated_curves(setup) or given_curves(setup),
+        "monitor": monitor_record(dataset),
     }
 
 

@@ -4,14 +4,12 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from unthin.api.map_curves import POINTS, curve
 from unthin.api.setups import Setup
 from unthin.arrays import Array, Json, divide
 from unthin.calibration.calibration import Calibration
 from unthin.calibration.kinds import kind_name, sign_in
 from unthin.samples.species import USUAL
-
-#: A curve of a map has this many points at most.
-_POINTS = 32
 
 
 def simulation_record(setup: Setup) -> Json | None:
@@ -69,25 +67,21 @@ def _curves(calibration: Calibration, region: int) -> Iterator[Json]:
     for i, kind in enumerate(maps.kinds):
         head = {"kind": kind_name(kind, calibration.species)}
         for place, axis in enumerate(maps.axes):
-            starts = np.arange(0, axis.cells, 2 * -(-axis.cells // (2 * _POINTS)))
+            starts = np.arange(0, axis.cells, 2 * -(-axis.cells // (2 * POINTS)))
             generated, found = (
                 np.add.reduceat(_along(each[region, i].reshape(shape), place), starts)
                 for each in (maps.generated, maps.found)
             )
             edges = axis.edges[[*starts, -1]]
-            yield head | _curve(axis.variable, edges, divide(found, generated, np.nan))
+            yield head | curve(axis.variable, edges, divide(found, generated, np.nan))
         spans = slices.spans[slices.regions == region]
         if calibration.has_ref or not maps.axes:
-            edges = np.linspace(spans.min() - 0.5, spans.max() + 0.5, _POINTS // 2 + 1)
+            edges = np.linspace(spans.min() - 0.5, spans.max() + 0.5, POINTS // 2 + 1)
             refs = ((edges[1:] + edges[:-1]) / 2).clip(spans.min(), spans.max())
-            yield head | _curve(
+            yield head | curve(
                 "ref", edges, slices.factors_at(refs)[:, i] * maps.efficiency[region, i]
             )
 
 
 def _along(table: Array, axis: int) -> Array:
     return np.asarray(np.moveaxis(table, axis, 0).reshape(table.shape[axis], -1).sum(axis=1))
-
-
-def _curve(axis: str, edges: Array, values: Array) -> Json:
-    return {"axis": axis, "edges": edges.round(6).tolist(), "efficiency": values.round(5).tolist()}

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from unthin.assembly.data_checks import WITHOUT_LOST_EVENTS, has_bins_of
+from unthin.assembly.data_checks import WITHOUT_LOST_EVENTS, has_bins_of, without_tracks
 from unthin.assembly.orders import has_fit, order_by_order
 from unthin.assembly.set_up import set_up
 from unthin.corrections.analysis import Analysis
@@ -270,7 +270,7 @@ def _every_method(analysis: Analysis) -> list[str]:
 
 
 def _notes_on_data(dataset: Dataset, analysis: Analysis, in_classes: float) -> list[Note]:
-    counts, notes = dataset.counts, list(dataset.notes)
+    counts, notes = dataset.counts, [*dataset.notes, *without_tracks(dataset)]
     notes += unequal_weights(dataset.controls.get("efficiency", {}))
     # A response acts on each integer, which wide bins have lost, unless it has the same bins.
     if not all(not each.responses or has_bins_of(dataset, each) for each in analysis.detectors):

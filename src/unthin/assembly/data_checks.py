@@ -1,11 +1,14 @@
 """Options, responses and data that do not go together."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from unthin import limits
 from unthin.arrays import is_whole
 from unthin.errors import DataError, LimitError, OptionError, ResponseError, unknown
 from unthin.methods import METHODS
+from unthin.notes import Note
 from unthin.options import Options
 from unthin.responses.detector import Detector, uncertain_parts
 from unthin.responses.wide_bins import WideMatrix
@@ -52,6 +55,21 @@ def check_data(dataset: Dataset, detector: Detector, options: Options) -> None:
         raise DataError("the numbers of particles and of antiparticles cannot be negative.")
     if detector.responses:
         _check_response(dataset, detector, options)
+
+
+def without_tracks(dataset: Dataset) -> list[Note]:
+    """Refuse a selection that leaves no track. One point of a scan or a variation is flagged."""
+    steps = list(dataset.controls.get("tracks", {}).items())
+    for (_, before), (cut, left) in pairwise(steps):
+        if before and not left:
+            message = (
+                f"the selection leaves no track: {before:,} come to the cut {cut}, and none passes "
+                "it. Check its units and its signs, and that it fits the other cuts."
+            )
+            if not dataset.key:
+                raise DataError(message)
+            return [Note("no-tracks", f"T{message[1:]}", 1)]
+    return []
 
 
 def check_calibration(dataset: Dataset) -> None:

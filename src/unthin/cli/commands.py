@@ -59,7 +59,9 @@ def _report(command: str, given: Given, call: Callable[[Given], Results | Examin
     if isinstance(outcome, Results):
         outcome = with_notes(outcome, given.get("notes", ()))
     try:
-        sys.stdout.write(output.formatted(outcome, own.format))
+        is_for_figures = command == "show" and paths and all(map(output.is_image, paths))
+        if "format" in given or not is_for_figures:
+            sys.stdout.write(output.formatted(outcome, own.format))
         sys.stdout.flush()
     finally:  # a closed pipe must not cost the files
         for line in output.warning_lines(outcome):

@@ -25,6 +25,7 @@ class _Way:
         self._tally: Counter[str] = Counter()
         self._controls: dict[str, Counter[str]] = defaultdict(Counter)
         self._map_use: dict[str, KeyedSums] = {}
+        self._monitored: dict[str, KeyedSums] = {}
         self._identified: dict[str, KeyedSums] = {}
 
     def add(self, part: Dataset) -> None:
@@ -43,6 +44,7 @@ class _Way:
             self._controls[name].update(table)
         add_by_name(self._map_use, part.map_use)
         add_by_name(self._identified, part.identified)
+        add_by_name(self._monitored, part.monitored)
 
     def total(self, first: Dataset, notes: list[Note]) -> Dataset:
         return replace(
@@ -56,6 +58,7 @@ class _Way:
             controls={name: dict(table) for name, table in self._controls.items()},
             map_use=self._map_use,
             identified=self._identified,
+            monitored=self._monitored,
         )
 
 

@@ -18,7 +18,7 @@ from unthin.version import __version__
 FORMAT = 3
 _INDEX = "unthin.json"
 _COUNTS = ("keys", "entries", "weights")
-_KEYED = ("map_use", "identified")
+_KEYED = ("map_use", "identified", "monitored")
 _FLAGS = ("has_ref", "has_anti", "normalised")
 
 
@@ -152,6 +152,7 @@ def _way(arrays: dict[str, Array], folder: str, index: Json) -> Dataset:
         key=index.get("key", ""),
         map_use=_keyed(arrays, folder, index, "map_use"),
         identified=_keyed(arrays, folder, index, "identified"),
+        monitored=_keyed(arrays, folder, index, "monitored"),
     )
 
 

@@ -25,8 +25,10 @@ def finite(values: Array, name: str) -> Array:
 class PointReader:
     """Reads a column of values as integers. Every chunk has to follow the same convention."""
 
-    def __init__(self, name: str, bins: str | None, notes: list[Note]) -> None:
-        self._name, self._bins, self._notes = name, bins, notes
+    def __init__(
+        self, name: str, bins: str | None, notes: list[Note], *, is_reference: bool = False
+    ) -> None:
+        self._name, self._bins, self._notes, self._is_reference = name, bins, notes, is_reference
         self._halves: bool | None = None
 
     def __call__(self, values: Array) -> Array:
@@ -38,6 +40,13 @@ class PointReader:
         self._halves = bool(odd[0]) if self._halves is None else self._halves
         if stray.any() or (odd != self._halves).any():
             example = values[stray if stray.any() else odd != self._halves][0]
+            if self._is_reference:
+                raise DataError(
+                    f"the reference multiplicity {self._name!r} holds {example:g}, which is not "
+                    "whole, as after a correction for the vertex. Cumulants are computed at each "
+                    f'of its values, so round it down: --ref "floor({self._name})". That keeps '
+                    "each event in its class if the edges are whole."
+                )
             raise DataError(
                 f"{self._name!r} holds {example:g}, so its values are neither all integers nor all "
                 "half-integers: they are not multiplicities. If they describe bins narrower than "

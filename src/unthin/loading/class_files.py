@@ -40,7 +40,7 @@ _COLUMNS = {
     "below": ("below", "high", "upper", "upperedge", "highedge"),
     "last": ("to", "max"),
     "label": ("label", "name", "class", "centrality"),
-    "npart": ("npart",),
+    **{key: (key,) for key in ("npart", "baryons", "antibaryons")},
     **{key: (key.replace("_", ""),) for key in NPART_KEYS},
 }
 
@@ -146,7 +146,9 @@ def _from_table(table: Table, used: dict[str, str]) -> tuple[Centrality, ...]:
         below = below if last is None else last + inclusive
         label = str(row.get("label", "")) or None
         entry: Json = {"from": float(row["low"]), "below": below, "label": label}
-        entry |= {key: _optional(row.get(key)) for key in ("npart", *NPART_KEYS)}
+        entry |= {
+            key: _optional(row.get(key)) for key in ("npart", *NPART_KEYS, "baryons", "antibaryons")
+        }
         classes.append(class_from_dict(entry))
     _check_labels(classes, used["low"])
     return as_classes(classes)

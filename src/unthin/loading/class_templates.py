@@ -2,17 +2,19 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from itertools import pairwise
 from typing import Any
 
-from unthin.errors import OptionError
+from unthin.errors import DataError, OptionError
 from unthin.formats.opener import is_path
 from unthin.loading.model_texts import files_of
 from unthin.notes import Note
 from unthin.options import Options
 from unthin.options.centrality import Centrality
 from unthin.options.percentiles import percent_range
+from unthin.urls import without_secrets
 
 _PLACEHOLDER = re.compile(r"\{(label|from|index)\}")
 
@@ -33,6 +35,21 @@ def for_class(source: Any, classes: Sequence[Centrality] | None, index: int) -> 
         raise OptionError(f"{source} uses {{label}}, and the class from {own.low:g} has none.")
     values = {"label": own.label, "from": f"{own.low:g}", "index": index}
     return _PLACEHOLDER.sub(lambda match: str(values[match[1]]), os.fspath(source))
+
+
+@contextmanager
+def of_class(template: object, centrality: Centrality | None) -> Iterator[None]:
+    """Say in any error inside which class lacks its object, and what to do."""
+    try:
+        yield
+    except DataError as error:
+        if centrality is None or not is_template(template):
+            raise
+        raise DataError(
+            f"the class {centrality} has no usable map: {error} Each class needs one under the "
+            f"name {without_secrets(str(template))}, where {{index}} counts the classes from 0. "
+            "Add it, or leave that class out."
+        ) from None
 
 
 def class_templates(options: Options) -> list[str]:

@@ -11,6 +11,7 @@ from unthin.expressions.operations import INDEXING
 from unthin.expressions.syntax import Numbers
 from unthin.files import locate
 from unthin.files.blame import naming
+from unthin.loading.class_templates import of_class
 from unthin.loading.efficiency_maps import order_for_axes
 from unthin.loading.lookups import PLACEHOLDER, Library, filled
 from unthin.options.centrality import Centrality
@@ -153,7 +154,8 @@ class Definitions:
                 raise OptionError(f"{template} uses {{label}}, and the class {own} has none.")
             values = {"label": own.label, "from": f"{own.low:g}", "index": index}
             for_class = filled(template, {k: v for k, v in values.items() if k not in numbers})
-            matching = self._library.matching(for_class, numbers)
+            with of_class(template, own):
+                matching = self._library.matching(for_class, numbers)
             tables |= {(*key, index): table for key, table in matching.items()}
         if "index" in left:  # of each class's tables, one stands for all
             labels = {key[-1]: table.label for key, table in tables.items()}

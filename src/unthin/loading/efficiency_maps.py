@@ -15,7 +15,7 @@ from unthin.formats import names
 from unthin.formats.contents import Axis, Binned, Table, check_size
 from unthin.formats.opener import is_path, label, opened
 from unthin.loading import bins
-from unthin.loading.class_templates import for_class, is_template
+from unthin.loading.class_templates import for_class, is_template, of_class
 from unthin.loading.roles import as_binned, axis_labels, data_columns
 from unthin.notes import Note
 from unthin.options.centrality import Centrality
@@ -232,13 +232,14 @@ def read_maps(reading: Reading, classes: Sequence[Centrality] | None) -> Maps | 
     for index in range(len(maps.classes or [None])):
         pair = []
         for each in sources:
-            each = [for_class(source, classes, index) for source in each]
-            maps.files.extend(os.fspath(source) for source in each if is_path(source))
-            pair.append(
-                [
-                    read_map(s, asked[i % len(asked)] if asked else None, reading, maps.notes)
-                    for i, s in enumerate(each)
-                ]
-            )
+            pair.append(list[EfficiencyMap]())
+            for i, template in enumerate(each):
+                source, variables = (
+                    for_class(template, classes, index),
+                    asked[i % len(asked)] if asked else None,
+                )
+                maps.files.extend([os.fspath(source)] if is_path(source) else [])
+                with of_class(template, classes[index] if classes else None):
+                    pair[-1].append(read_map(source, variables, reading, maps.notes))
         maps.sets.append((pair[0], pair[-1]))
     return maps

@@ -1,8 +1,10 @@
-"""Published points for plots, from a plain table or from HEPData."""
+"""What plots show beside the results: points from a table or from HEPData, and other results."""
 
 import os
 import re
-from dataclasses import dataclass
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +23,9 @@ from unthin.loading.roles import data_columns
 from unthin.notes import Note
 from unthin.options.types import PathLike, TableLike
 from unthin.options.view import View
+from unthin.results.collection import ResultList, read_results
 from unthin.results.quantities import BY_NAME, own_spelling
+from unthin.results.result import PlainResult
 
 _STATISTICAL = (*names.ERROR, "statistical", "dy", "yerr", "yerror", "erry", "ey", "staterr")
 _SYSTEMATIC = ("sys", "syst", "systematic", "syserror", "systerror", "systematicerror", "syserr")
@@ -29,21 +33,36 @@ _ERROR = re.compile(r"err|^stat|^sys|^[de][xy]$")
 #: What the columns of a table without a header are.
 _BY_PLACE = ("axis", "value", "stat", "sys")
 #: Products of moments that are ratios of cumulants.
-_PRODUCTS = {"KSIGMA2": "K4/K2", "SSIGMA": "K3/K2"}
+_PRODUCTS = {"KSIGMA2": "K4/K2", "SSIGMA": "K3/K2", "SIGMA2/M": "K2/K1", "SSIGMA3/M": "K3/K1"}
 
 
 @dataclass(frozen=True)
 class Overlay:
-    """A file's name for the legend, and its sets of points."""
+    """A name for the legend, with sets of published points or with results of unthin."""
 
     name: str
     sets: list[Points]
     notes: list[Note]
+    results: Sequence[PlainResult] = ()
+
+    @property
+    def is_model(self) -> bool:
+        return any("model" in each.labels for each in self.results)
 
 
 def overlays_of(view: View) -> list[Overlay]:
-    """Read all the published points that a view names."""
-    return [read_overlay(each) for each in view.overlay] if isinstance(view.overlay, list) else []
+    """Read all that a view names. The results of one model are joined, from whichever files."""
+    overlays, by_model = [], dict[str, list[PlainResult]]()
+    for source in view.overlay if isinstance(view.overlay, list) else ():
+        is_path = isinstance(source, str | os.PathLike)
+        for overlay in map(
+            read_overlay, locate.expand([os.fspath(source)]) if is_path else [source]
+        ):
+            for result in (each for each in overlay.results if "model" in each.labels):
+                by_model.setdefault(str(result.labels["model"]), []).append(result)
+            rest = [each for each in overlay.results if "model" not in each.labels]
+            overlays += [replace(overlay, results=rest)] if rest or overlay.sets else []
+    return overlays + [Overlay(name, [], [], own) for name, own in by_model.items()]
 
 
 def overlay_notes(view: View) -> list[Note]:
@@ -54,6 +73,8 @@ def overlay_notes(view: View) -> list[Note]:
 def read_overlay(source: PathLike | TableLike) -> Overlay:
     """Read FILE, FILE:NAME for one of its tables or quantities, or a table in memory."""
     notes: list[Note] = []
+    if isinstance(source, ResultList):
+        return Overlay("overlay", [], notes, source.results)
     if not isinstance(source, str | os.PathLike):
         name = getattr(source, "attrs", {}).get("name", "overlay")
         return Overlay(str(name), [_from_table(source, notes)], notes)
@@ -62,6 +83,8 @@ def read_overlay(source: PathLike | TableLike) -> Overlay:
         locate.require(path)
         is_binary = path.endswith((".parquet", ".xlsx")) or locate.is_root_file(path)
         text = "" if is_binary else read_document(path)
+        if re.match(r'\s*\{\s*"schema"', text):
+            return Overlay(Path(path).stem.replace("_", " "), [], notes, read_results(text).results)
         if re.search(r"^(in)?dependent_variables:", text, re.M):
             sets = hepdata_points.from_yaml(text)
         elif re.search(r'^"?#: ', text, re.M):
@@ -80,10 +103,11 @@ def quantity_in(heading: str) -> str | None:
     A heading that combines cumulants in another way gives a text that is no quantity's name.
     """
     text = re.sub(r"\\frac\s*\{(.+)\}\s*\{(.+)\}", r"\1/\2", heading)
-    text = text.replace("κ", "kappa").replace("σ", "sigma").replace("²", "2")
+    text = unicodedata.normalize("NFKC", text).replace("κ", "kappa").replace("σ", "sigma")
     text = re.sub(r"[\\#](mathrm|rm|text|it)\b|[\\#${}^]|_(?=[\d{])", "", text)
     text = re.sub(r"\s*(/|(?<![a-z])over(?![a-z]))[\s_]*", "/", text.replace("_over", " over"))
     text = re.sub(r"\b(kappa|S|F?C|K)\s+(?=sigma|\d\b)", r"\1", text)
+    text = re.sub(r"(?:χ|\bchi)(?=\d)", "K", re.sub(r"\bR(\d)(\d)\b", r"K\1/K\2", text))
     spelt = (own_spelling(word) for word in re.findall(r"[A-Za-z\d/]+", text))
     words = [_PRODUCTS.get(word, word) for word in spelt]
     found = [w for w in words if any(part in BY_NAME for part in (w, *w.split("/")))]

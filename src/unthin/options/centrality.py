@@ -17,6 +17,8 @@ from unthin.errors import OptionError
 
 #: The names of the participants' cumulants in a file of classes.
 NPART_KEYS = tuple(f"npart_k{order}" for order in range(2, limits.ORDER + 1))
+#: What only some classes have.
+OPTIONAL_KEYS = ("share", "baryons", "antibaryons")
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,8 @@ class Centrality:
         The cumulants of the number of participants from the second on, for `volume="sources"`.
     share
         For a class that was given as percentiles: the share of the events that it holds.
+    baryons, antibaryons
+        Their mean numbers in the whole phase space, for `baseline="canonical"`.
 
     Notes
     -----
@@ -55,13 +59,15 @@ class Centrality:
     npart: float | None = None
     npart_cumulants: tuple[float, ...] = ()
     share: float | None = None
+    baryons: float | None = None
+    antibaryons: float | None = None
 
     def __str__(self) -> str:
         if self.label:
             return self.label
-        return (
-            f"ref ≥ {self.low:g}" if self.below is None else f"{self.low:g} ≤ ref < {self.below:g}"
-        )
+        if self.below is None:
+            return f"ref ≥ {self.low:.12g}"
+        return f"{self.low:.12g} ≤ ref < {self.below:.12g}"
 
     def to_dict(self) -> Json:
         """Describe the class as the JSON does.
@@ -70,7 +76,7 @@ class Centrality:
         -------
         dict
             The keys `from`, `below`, `label` and `npart`. Where the class has them, also
-            `npart_k2`, `npart_k3`, … and `share`.
+            `npart_k2`, `npart_k3`, …, `share`, `baryons` and `antibaryons`.
 
         Examples
         --------
@@ -83,7 +89,7 @@ class Centrality:
         low, below = (int(x) if x is not None and x % 1 == 0 else x for x in (low, below))
         entry = {"from": low, "below": below, "label": self.label, "npart": npart}
         entry |= {key: float(k) for key, k in zip(NPART_KEYS, self.npart_cumulants, strict=False)}
-        return entry | ({} if self.share is None else {"share": self.share})
+        return entry | {key: x for key in OPTIONAL_KEYS if (x := getattr(self, key)) is not None}
 
 
 def class_from_dict(entry: Mapping[str, Any]) -> Centrality:
@@ -95,7 +101,7 @@ def class_from_dict(entry: Mapping[str, Any]) -> Centrality:
         entry.get("label"),
         entry.get("npart"),
         tuple(cast(Iterable[float], cumulants)),
-        entry.get("share"),
+        *map(entry.get, OPTIONAL_KEYS),
     )
 
 
@@ -120,12 +126,15 @@ def _as_class(item: object) -> Centrality:
     if isinstance(item, Real):
         return Centrality(float(item))
     if isinstance(item, Mapping) and "from" in item:
-        known = {*Centrality(0).to_dict(), *NPART_KEYS, "share"}
+        known = {*Centrality(0).to_dict(), *NPART_KEYS, *OPTIONAL_KEYS}
         item = class_from_dict(item) if item.keys() <= known else item
     if not (
         isinstance(item, Centrality)
         and isinstance(item.low, Real)
-        and all(isinstance(number, Real | None) for number in (item.below, item.npart))
+        and all(
+            isinstance(number, Real | None)
+            for number in (item.below, item.npart, item.baryons, item.antibaryons)
+        )
         and all(isinstance(number, Real) for number in item.npart_cumulants)
     ):
         raise OptionError(

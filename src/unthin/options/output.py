@@ -36,8 +36,8 @@ class OutputOptions:
     )
     outputs: list[str] | None = option(
         Kind("FILE"),
-        "also write .json .csv .tex .txt .root .html, a plot (.pdf .png .svg) or a HEPData "
-        "submission (.zip .tar.gz .yaml); may be repeated",
+        "also write .json .csv .tex .txt .root .html, a plot (.pdf .png .svg), a HEPData "
+        "submission (.zip .tar.gz .yaml) or the outliers of --monitor (.runs); may be repeated",
         _REPORTING,
         help_for={"response": "also write .json .csv .tex .txt .html .pdf .png .svg"},
         name="output",
@@ -47,8 +47,8 @@ class OutputOptions:
     plot: str | None = option(
         text("WHAT"),
         "what plots show: a quantity such as K4/K2, ratios, cumulants, correlation, response, "
-        "reference, efficiencies, maps, signal, closure, systematics or stages. The last five take "
-        "a variable or a quantity too, as in maps:pt and systematics:K2",
+        "reference, efficiencies, monitor, maps, signal, closure, systematics or stages. The last "
+        "five take a variable or a quantity too, as in maps:pt and systematics:K2",
         _REPORTING,
         help_for={"response": "what plots show: matrix, efficiency, width or skewness"},
         keyword=False,

@@ -209,6 +209,12 @@ class Reading:
         "them",
         TRACKS,
     )
+    monitor: str | None = option(
+        COLUMN,
+        "keep the means of --ref and of each species for each value of this column, such as the "
+        "run, and warn of those that stand out",
+        TRACKS,
+    )
     efficiency_map: MapsLike | None = option(
         _MAP, "a map of track efficiencies; several multiply", TRACKS, repeats=True, path=True
     )

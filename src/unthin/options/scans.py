@@ -11,7 +11,7 @@ from unthin.options.declaration import choice, option
 from unthin.options.name_value_pairs import check_values, named, number_or_text
 from unthin.options.reading import CALIBRATING, TRACKS
 
-LABELS = ("experiment", "system", "energy", "particle", "acceptance")
+LABELS = ("experiment", "system", "energy", "particle", "acceptance", "model")
 
 
 def _check_label(option: str, name: str, value: object) -> str | float:

@@ -23,7 +23,7 @@ from unthin.options.simulation import SimulationOptions
 #: Every variant has to give the same quantities from the same rows.
 _FIXED = (
     *("order", "species", "mixed", "define", "chunk_size", "decimal", "event", "counts"),
-    *("true_species", "simulation_define"),
+    *("true_species", "simulation_define", "monitor"),
 )
 _READING = (Reading, SimulationOptions, IdentificationOptions)
 _OF_READING = {each.name for group in _READING for each in fields(group)} - {"residual"}

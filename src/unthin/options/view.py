@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+from unthin.options.baseline import check_baseline
 from unthin.options.declaration import SWITCH, Kind, choice, option, text
 from unthin.options.name_value_pairs import named, number_or_text
 from unthin.options.types import PathLike, TableLike
@@ -21,7 +22,7 @@ def _as_list(name: str, value: object) -> list[Any]:
 
 @dataclass(frozen=True)
 class View:
-    """What tables and plots show. None of this changes a number."""
+    """What tables and plots show. None of this changes a measured number."""
 
     HEADING: ClassVar[str] = "showing results"
 
@@ -67,10 +68,17 @@ class View:
         _SHOWING,
         recorded=False,
     )
+    baseline: str | None = option(
+        Kind("BASELINE", check=check_baseline),
+        "what plots and tables compare with: poisson (the default), none, or canonical, which "
+        "conserves the baryon number. That takes the mean numbers in the whole phase space from "
+        "the file of classes, or as in canonical:baryons=352,antibaryons=2",
+        _SHOWING,
+    )
     overlay: PathLike | TableLike | Sequence[PathLike | TableLike] | None = option(
         Kind("FILE", check=_as_list),
-        "published points to draw beside the results: a table or a HEPData file; "
-        "in Python also a data frame",
+        "what to draw beside the results: a table, a HEPData file or unthin's own JSON; in Python "
+        "also a data frame or results. Those with the label `model` become a band",
         _SHOWING,
         repeats=True,
         path=True,

@@ -36,6 +36,8 @@ class BoundPlan:
         The factors of a track's efficiency that come from `efficiency_map`.
     axes
         The variables of a simulation's maps.
+    monitor
+        The run, or whatever else is monitored. A variation has none.
     signals, shape_axes, momentum, purity
         Those of the plan's identification.
     proxy, no_collision
@@ -50,6 +52,7 @@ class BoundPlan:
     proxy: Expression | None
     no_collision: Expression | None
     purity: Expression | None
+    monitor: Expression | None
     signals: Sequence[Expression] = ()
     shape_axes: Sequence[Expression] = ()
     momentum: tuple[str, Expression] | None = None
@@ -99,6 +102,7 @@ def bind(plan: Plan, table: Table, roles: Roles) -> BoundPlan:
         bound(expression(proxy, table.names, reading)) if proxy else None,
         Expression.parse(table.no_collision) if table.no_collision else None,
         bound(plan.purity) if plan.purity else None,
+        bound(axis(reading.monitor)) if reading.monitor and not plan.compared_with else None,
     )
     if not identification:
         return plain

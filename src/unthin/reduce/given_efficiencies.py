@@ -91,6 +91,7 @@ class Efficiencies:
         self._where: dict[str, tuple[float, float]] = {}
         self._cures: dict[str, None] = {}
         self._signed: str | None = None
+        self._highest = 0.0
         self._bad = 0
 
     def weights(
@@ -171,6 +172,7 @@ class Efficiencies:
             f"have an efficiency of 0 or less in {label}": values <= 0,
             f"have an efficiency above 1 in {label}": values > 1,
         }
+        self._highest = float(np.fmax.reduce(values.astype(float), initial=self._highest))
         self._faults.update(
             {kind: int(at.sum()) for kind, at in kinds.items() if kind and at.any()}
         )
@@ -199,7 +201,10 @@ class Efficiencies:
                 f"so, give the map abs({self._signed}), in --map-axes or in lookup. A cut on "
                 f"{self._signed} would remove all the antiparticles."
             )
-        advice += ABOVE_ONE * any("above 1" in kind for kind in self._faults)
+        elif _LARGEST_FACTOR < self._highest <= 100:
+            remedy = "add --track-efficiency 0.01" if self._column is None else "divide it by 100"
+            advice = f"It reaches {self._highest:.3g}, as if it were in percent. If so, {remedy}."
+        advice += ABOVE_ONE * (1 < self._highest <= _LARGEST_FACTOR)
         raise ResponseError(
             f"{self._bad} track(s) have no usable efficiency{variant and ' with ' + variant}: "
             f"{faults or 'it is NaN'}. {where and f'They have {where}. '}{advice}"

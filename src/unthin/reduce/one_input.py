@@ -46,6 +46,8 @@ def reduce_input(
         else:
             roles = [of_table(contents, plan.reading, plan.wants_ref) for plan in plans]
         if isinstance(contents, Binned) or "counts" in roles[0].columns:
+            if reading.monitor:
+                raise OptionError("--monitor needs single events, and this is a histogram.")
             datasets = [] if part[0] else _from_histogram(contents, plans)
         elif contents.splittable or not part[0]:
             contents.part = part if contents.splittable else (0, 1)

@@ -89,6 +89,7 @@ class Plan:
             "mixed": list(reading.mixed or ()),
             "volume proxy": reading.volume_proxy,
             IDENTIFICATION: self.identification and self.identification.settings(),
+            "monitor": reading.monitor,
             "purity": self.purity and str(self.purity),
             "background": self.background,
         }
@@ -105,7 +106,7 @@ def plan_for(
         {**(reading.define or {}), **kind_definitions(options)}, classes, library
     )
     maps = read_maps(reading, classes)
-    texts = [*reading.named.values(), reading.volume_proxy, reading.selection]
+    texts = [*reading.named.values(), reading.volume_proxy, reading.monitor, reading.selection]
     texts += [*(reading.species or {}).values(), *reading.axes]
     texts += [variable for each in (maps.every if maps else []) for variable in each.variables]
     formulas = {}

@@ -21,11 +21,13 @@ from unthin.options.reading import NONE
 from unthin.reduce.batch_values import EventValues, TrackValues, check_indices
 from unthin.reduce.bound_plan import bind
 from unthin.reduce.event_ids import RepeatCheck
+from unthin.reduce.monitoring import add_runs, counted_species, weighted_species
 from unthin.reduce.plan import Plan
 from unthin.reduce.selection import Selection
 from unthin.reduce.track_weights import Amounts, TrackWeights, Weighted
 from unthin.samples.counts import Counts, CountsBuffer
 from unthin.samples.dataset import Dataset
+from unthin.samples.keyed_sums import KeyedSums
 
 if TYPE_CHECKING:
     from unthin.reduce.kernels.track_collector import TrackCollector
@@ -58,13 +60,16 @@ class VariantReader:
         self.tally: Counter[str] = Counter()
         self.selection, self.repeats = Selection(bound.cuts, self.tally), RepeatCheck([])
         self._points = {
-            role: PointReader(str(self.roles[role]), plan.reading.bins, self.notes)
+            role: PointReader(
+                str(self.roles[role]), plan.reading.bins, self.notes, is_reference=role == "ref"
+            )
             for role in roles.counted
             if role == "ref" or not roles.amounts
         }
         self._weights = self.make_weights() if roles.tracks else None
         self.collector = self.make_collector() if self._weights or bound.species else None
-        self._read = 0
+        self._read, self._amounts = 0, roles.amounts
+        self._runs, self._monitored = np.empty(0), dict[str, KeyedSums]()
         self._counts, self._outside = CountsBuffer(), CountsBuffer()
         self._counts.add(self._no_events())
         #: Of the latest batch: the events' weights, and their counted numbers if it keeps no sums.
@@ -95,7 +100,10 @@ class VariantReader:
     def of_events(self) -> list[Expression]:
         """The expressions that have to give one value for each event."""
         own = [self.roles[role] for role in (*self._counted, "weight") if role in self.roles]
-        return [*own, *filter(None, [self.bound.proxy, self.bound.no_collision])]
+        return [
+            *own,
+            *filter(None, [self.bound.proxy, self.bound.no_collision, self.bound.monitor]),
+        ]
 
     @property
     def event_reading(self) -> str:
@@ -142,6 +150,10 @@ class VariantReader:
                 float
             )
             self.tally["zero-weight-events"] += int(np.count_nonzero((self.weight == 0) & selected))
+        if self.bound.monitor:
+            self._runs = self._valid(
+                events.each(self.bound.monitor), selected, "the monitored column"
+            )
         self.numbers = {
             role: self._valid(events.each(self.roles[role]), selected, role)
             for role in self._counted
@@ -188,6 +200,13 @@ class VariantReader:
         self._counts.add(
             counts_by_role(numbers, weight=self.weight.take(kept) if self.weighted else None)
         )
+        if self.bound.monitor and not self.plan.events_only:
+            self._monitor(selected, counted_species(self.numbers, self._amounts))
+
+    def _monitor(self, selected: Array, species: dict[str, Array]) -> None:
+        every = {"ref": self.numbers["ref"]} | species if "ref" in self.numbers else species
+        numbers = {name: each[selected].astype(float) for name, each in every.items()}
+        add_runs(self._monitored, self._runs[selected], self.weight[selected], numbers)
 
     def add_tracks(self, tracks: TrackValues, selected: Array, passed: Array) -> None:
         """Add the selected events of the latest batch, with the tracks that have passed."""
@@ -220,6 +239,10 @@ class VariantReader:
             weighted = Weighted([(by_kind[0], np.ones(tracks.size))], by_kind[0])
         batch = Selected(tracks, selected, ref, self.weight, weighted, proxy)
         self.collector.add(batch, self._seen + self.table.first)
+        if self.bound.monitor:
+            self._monitor(
+                selected, weighted_species(tracks, weighted, signed="charge" in self.roles)
+            )
         self._seen += int(np.count_nonzero(selected))
 
     def amounts(self, tracks: TrackValues, passed: Array, sign: Array) -> list[Amounts]:
@@ -270,4 +293,5 @@ class VariantReader:
             outside=self._outside.total() if self._outside else None,
             map_use=self._weights.map_use if self._weights else {},
             identified=self._weights.identified if self._weights else {},
+            monitored=self._monitored,
         )

@@ -34,7 +34,8 @@ def _cells(result: PlainResult, name: str, value: Value) -> Json:
     own = {key: item for key, item in vars(value).items() if not key.startswith("systematic")}
     tail = {"measured": before.value, "measured_error": before.error, "warnings": codes}
     tail |= {f"after_{step}": earlier[name].value for step, earlier in result.stages.items()}
-    return {"quantity": name} | own | tail | _systematics(value)
+    baseline = {} if own.pop("baseline") is None else {"baseline": value.baseline}
+    return {"quantity": name} | own | tail | _systematics(value) | baseline
 
 
 def records(results: PlainResults) -> list[Json]:

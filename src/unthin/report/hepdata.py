@@ -9,9 +9,10 @@ from pathlib import Path
 
 from unthin.arrays import Json
 from unthin.errors import OutputError
+from unthin.report.descriptions import description
 from unthin.report.layout import by_series
 from unthin.report.naming import species_name, spelt
-from unthin.report.run_facts import facts, lines, runs_of
+from unthin.report.run_facts import lines
 from unthin.results.choosing import coordinates
 from unthin.results.collection import PlainResults, view_of
 from unthin.results.plain import number
@@ -39,14 +40,9 @@ def _variable(name: str, values: list[Json], qualifiers: list[Json] | None = Non
     return {"header": {"name": name}, **described, "values": values}
 
 
-def _qualifiers(result: PlainResult, results: PlainResults) -> list[Json]:
-    """List what holds for a whole table: its labels, its point of a scan, and its selection."""
-    runs = runs_of(results)
-    shaped = facts(runs[0]) if len(runs) == 1 else {}
+def _qualifiers(result: PlainResult) -> list[Json]:
+    """List what holds for a whole table: its species, its labels and its point of a scan."""
     said = {"species": species_name(result), **coordinates(result)}
-    said |= {
-        key: shaped[key] for key in ("selection", "event weight", "pile-up share") if key in shaped
-    }
     return [
         {"name": "SQRT(S)/NUCLEON", "units": "GeV", "value": value}
         if name == "energy"
@@ -82,7 +78,7 @@ def _tables(results: PlainResults) -> list[Json]:
     several_methods = len({(species, place) for species, _, place in every}) < len(every)
     for (_, method, place), series in every.items():
         columns, doubtful, species = [], False, species_name(series[0])
-        qualifiers = _qualifiers(series[0], results)
+        qualifiers = _qualifiers(series[0])
         for name in series[0].values:
             columns.append(
                 _variable(
@@ -94,9 +90,8 @@ def _tables(results: PlainResults) -> list[Json]:
                 columns.append(_variable(f"{spelt(name, notation)} is reliable", flags))
                 doubtful = True
         how = "as measured" if method == "measured" else f"corrected by method {method}"
-        text = f"Cumulants of the {species} number, {how}."
+        text = description(series, results)
         text += " Values marked as not reliable should not be used." * doubtful
-        text += "".join(f" {line[0].upper()}{line[1:]}." for line in lines(results))
         parts = [f"{species[0].upper()}{species[1:]} cumulants", place, method * several_methods]
         heading = ", ".join(filter(None, parts))
         if len(heading) > _LONGEST_NAME:
@@ -125,6 +120,7 @@ def submission(results: PlainResults, ending: str) -> bytes:
     import yaml
 
     comment = {"comment": f"Particle-number cumulants from unthin {results.version}."}
+    comment["comment"] += "".join(f" {line[0].upper()}{line[1:]}." for line in lines(results))
     tables, files = _tables(results), {}
     heads = [dict(table) for table in tables]
     for i, table in enumerate(heads, 1):

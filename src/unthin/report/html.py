@@ -8,24 +8,16 @@ from markupsafe import Markup
 
 from unthin.arrays import Foreign
 from unthin.report import run_facts
-from unthin.report.layout import Block, Cell, blocks, budget, is_closure, systematic_budget
+from unthin.report.layout import Block, blocks, budget, is_closure, systematic_budget
 from unthin.report.matrix_tables import examination_blocks
 from unthin.report.naming import headline, place_of, species_name, spelt, varying
 from unthin.report.text import Shown
 from unthin.report.warnings import Gathered, gathered
 from unthin.results.collection import PlainResults, ResultList, view_of, with_view
 from unthin.results.examination import PlainExamination
-from unthin.results.rounding import with_error
-from unthin.results.value import Value
 from unthin.version import __version__
 
 _PAGE_CHARACTERS = 130
-
-
-def _text(cell: Cell, notation: str) -> str:
-    if isinstance(cell, Value):
-        return with_error(cell.value, cell.error, cell.systematic_error)
-    return spelt(cell, notation)
 
 
 @cache
@@ -37,26 +29,20 @@ def _markup() -> Foreign:
     return templates.get_template("page.html").module
 
 
-def _folded_to_page(block: Block, notation: str) -> list[Block]:
-    """Split a table that is wider than the page, so that none of its columns is hidden."""
-    columns = zip(block.header, *block.rows, strict=True)
-    widths = [2 + max(len(_text(cell, notation)) for cell in column) for column in columns]
-    return [
-        Block(
-            "" if number else block.title,
-            [block.header[i] for i in part],
-            [[row[i] for i in part] for row in block.rows],
-        )
-        for number, part in enumerate(block.folded(widths, _PAGE_CHARACTERS))
-    ]
-
-
 def _tables(shown: list[Block], notation: str = "K") -> Markup:
+    """Write them. One that is wider than the page is split, so that no column is hidden."""
     tables, marked = [], False
-    for block in (part for whole in shown for part in _folded_to_page(whole, notation)):
-        rows = [[(_text(c, notation), getattr(c, "reliable", True)) for c in r] for r in block.rows]
-        tables.append((block.title, [spelt(heading, notation) for heading in block.header], rows))
-        marked |= not all(reliable for row in rows for _, reliable in row)
+    for block in shown:
+        columns = [block.texts(i, notation) for i in range(len(block.header))]
+        header = [spelt(heading, notation) for heading in block.header]
+        widths = [2 + max(map(len, (h, *own))) for h, own in zip(header, columns, strict=True)]
+        for number, part in enumerate(block.folded(widths, _PAGE_CHARACTERS)):
+            rows = [
+                [(columns[i][place], getattr(row[i], "reliable", True)) for i in part]
+                for place, row in enumerate(block.rows)
+            ]
+            tables.append(("" if number else block.title, [header[i] for i in part], rows))
+            marked |= not all(reliable for row in rows for _, reliable in row)
     return Markup(_markup().tables(tables, marked))
 
 
@@ -164,6 +150,7 @@ def _sections(results: PlainResults) -> dict[str, str]:
             plain,
             ("maps", "The efficiency along each axis of the maps.", curves_of(plain)),
             ("signal", "The signals, and the fitted kinds.", stored(results, "identification")),
+            ("monitor", "The means of each run.", stored(results, "monitor")),
         ),
         "Warnings": _markup().warnings(gathered(results)),
     }

@@ -46,14 +46,16 @@ def _is_simple_math(text: str) -> bool:
     return _FLAT_MATH.fullmatch(text) is not None
 
 
-def _cell(cell: Cell, notation: str) -> str:
+def _cell(cell: Cell, notation: str, decimals: int | None) -> str:
     if not isinstance(cell, Value):
         return as_math(cell, notation) if cell in BY_NAME else escape(cell)
     if cell.value is None:
         return "--"
-    value, errors, scale = rounded_with(cell.value, cell.error, cell.systematic_error)
+    value, errors, scale = rounded_with(
+        cell.value, cell.error, cell.systematic_error, decimals=decimals
+    )
     value = re.sub(r"e([-+]\d+)", lambda match: rf" \times 10^{{{int(match[1])}}}", value)
-    text = r" \pm ".join([value, *errors])
+    text = r" \pm ".join([value, *errors]).replace("<", "{<}")
     text = rf"({text}) \times 10^{{{scale}}}" if scale else text
     return f"${text}$" + ("" if cell.reliable else r"\textsuperscript{\dag}")
 
@@ -64,14 +66,14 @@ def latex_text(blocks: list[Block], warnings: list[str], notation: str = "K") ->
     for block in blocks:
         is_value = [i >= block.row_names for i in range(len(block.header))]
         parts = block.folded(is_value, _COLUMNS)
-        width = len(parts[0])
+        width, decimals = len(parts[0]), list(map(block.decimals, range(len(block.header))))
         lines += [
             rf"\begin{{tabular}}{{l{'r' * (width - 1)}}}",
             rf"\multicolumn{{{width}}}{{l}}{{{escape(block.title)}}} \\ \hline",
         ]
         for part in parts:
             header, *rows = (
-                " & ".join(_cell(row[i], notation) for i in part) + r" \\"
+                " & ".join(_cell(row[i], notation, decimals[i]) for i in part) + r" \\"
                 for row in [list[Cell](block.header), *block.rows]
             )
             lines += [rf"{header} \hline", *rows, r"\hline"]

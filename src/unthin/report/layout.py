@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from unthin.options.view import View
 from unthin.report.naming import headline, main_quantities, place_of, species_name, spelt, varying
@@ -10,7 +10,7 @@ from unthin.results.choosing import coordinates
 from unthin.results.collection import PlainResults, view_of
 from unthin.results.plain import number
 from unthin.results.result import PlainResult
-from unthin.results.rounding import short, with_error
+from unthin.results.rounding import decimals_of, short, with_error
 from unthin.results.value import ClosureValue, Value
 
 Cell: TypeAlias = str | Value
@@ -25,12 +25,12 @@ PLOTS = (
     "efficiencies",
     "maps",
     "signal",
+    "monitor",
     "closure",
     "systematics",
     "stages",
 )
 MATRIX_PLOTS = ("matrix", "efficiency", "width", "skewness")
-_TRUTH_ROWS = ("generated", "pull")
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,24 @@ class Block:
     header: list[str]
     rows: list[list[Cell]]
     row_names: int = 0
+
+    def decimals(self, column: int) -> int | None:
+        """Give the decimals of a column of one quantity: those of its most precise value."""
+        cells = (row[column] for row in self.rows if self.row_names)
+        values = [each for each in cells if isinstance(each, Value) and each.error]
+        values = [each for each in values if each.reliable] or values
+        needed = [decimals_of(each.value, each.error, each.systematic_error) for each in values]
+        return None if None in needed else max(filter(None, needed), default=0 if needed else None)
+
+    def texts(self, column: int, notation: str) -> list[str]:
+        """Write the cells of a column as plain text."""
+        decimals = self.decimals(column)
+        return [
+            with_error(cell.value, cell.error, cell.systematic_error, decimals=decimals)
+            if isinstance(cell, Value)
+            else spelt(cell, notation)
+            for cell in (row[column] for row in self.rows)
+        ]
 
     def folded(self, widths: Sequence[float], room: float) -> list[list[int]]:
         """List the columns of each part, so that their widths fit the room where they can."""
@@ -104,7 +122,7 @@ def summaries(results: Iterable[PlainResult], *, for_paper: bool = False) -> lis
     by_species: dict[str, list[PlainResult]] = {}
     for result in results:
         by_species.setdefault(result.species, []).append(result)
-    return [_summary(own, view_of(results).notation, for_paper) for own in by_species.values()]
+    return [_summary(own, view_of(results), for_paper) for own in by_species.values()]
 
 
 def _heading(results: list[PlainResult], places: list[str], by_method: bool) -> list[str]:
@@ -114,7 +132,7 @@ def _heading(results: list[PlainResult], places: list[str], by_method: bool) -> 
     return [species_name(results[0]), shared, "" if by_method else how]
 
 
-def _summary(results: list[PlainResult], notation: str, for_paper: bool) -> Block:
+def _summary(results: list[PlainResult], view: View, for_paper: bool) -> Block:
     names = list(
         dict.fromkeys(
             n for kind in ("cumulants", "ratios") for r in results for n in main_quantities(r, kind)
@@ -134,13 +152,10 @@ def _summary(results: list[PlainResult], notation: str, for_paper: bool) -> Bloc
         rows[-1] += [_shares(result.values.get(main, Value(None)))] * (
             with_sources and not for_paper
         )
-        if is_closure(result):
-            blank = [""] * (len(rows[-1]) - len(names) - 1)
-            cells = (_beside_truth(result.values.get(name)) for name in names)
-            for words, own_cells in zip(_TRUTH_ROWS, zip(*cells, strict=True), strict=True):
-                rows.append([f"  {words}", *blank, *own_cells])
+        rows += _rows_below(result, names, view, before=2 + len(places) + by_method - for_paper)
+        rows[:] = [row + [""] * (len(rows[0]) - len(row)) for row in rows]
     header = ["class", *places, *["method"] * by_method, *["events"] * (not for_paper), *names]
-    header += [f"sources of {spelt(main, notation)}'s sys"] * (with_sources and not for_paper)
+    header += [f"sources of {spelt(main, view.notation)}'s sys"] * (with_sources and not for_paper)
     parts = _heading(results, places, by_method)
     heading = ", ".join(filter(None, parts)) + " (± stat ± sys)" * with_sources
     return Block(heading, header, rows, row_names=1 + len(places) + by_method)
@@ -151,12 +166,26 @@ def is_closure(result: PlainResult) -> bool:
     return isinstance(next(iter(result.values.values())), ClosureValue)
 
 
-def _beside_truth(value: Value | None) -> tuple[str, str]:
-    """Write a value's truth, and how many errors it lies above that."""
-    if not isinstance(value, ClosureValue) or value.truth is None or value.value is None:
-        return "–", "–"
-    truth = with_error(value.truth, value.error).partition(" ± ")[0]
-    return truth, f"{(value.value - value.truth) / value.error:+.1f}" if value.error else "–"
+def has_canonical(result: PlainResult, view: View) -> bool:
+    """Tell whether a result is to be compared with the canonical baseline that it holds."""
+    return view.baseline is None and any(v.baseline is not None for v in result.values.values())
+
+
+def _rows_below(result: PlainResult, names: list[str], view: View, before: int) -> list[list[Cell]]:
+    """Make the rows that a class is compared with: its truth, or its baseline."""
+    values, rows = [result.values.get(name, Value(None)) for name in names], dict[str, list[Cell]]()
+    if is_closure(result):
+        truths: list[Any] = [getattr(each, "truth", None) for each in values]
+        rows["generated"] = [Value(each) for each in truths]
+        rows["pull"] = [
+            f"{(v.value - truth) / v.error:+.1f}"
+            if None not in (v.value, truth) and v.error
+            else "–"
+            for v, truth in zip(values, truths, strict=True)
+        ]
+    if has_canonical(result, view):
+        rows["canonical"] = [Value(each.baseline) for each in values]
+    return [[f"  {words}", *[""] * (before - 1), *cells] for words, cells in rows.items()]
 
 
 def source_shares(value: Value) -> dict[str, float]:
@@ -208,10 +237,13 @@ def _values(group: list[PlainResult], view: View) -> Block:
         "corrected" if alone and (r.method != "measured" or r.stages) else r.method for r in group
     ]
     split = alone and any(value.response_error for value in first.values.values())
+    compared = alone and has_canonical(first, view)
+    header += ["canonical"] * compared
     rows: list[list[Cell]] = []
     for name, value in first.values.items():
         rows.append([name, *(values.get(name, Value(None)) for values in earlier.values())])
         rows[-1] += [result[name] for result in group]
+        rows[-1] += [short(value.baseline, 5)] * compared
         rows[-1] += [short(value.data_error), short(value.response_error)] if split else []
     return Block(
         title(first, method=alone), header + ["data error", "response error"] * split, rows

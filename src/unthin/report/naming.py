@@ -1,7 +1,9 @@
 """What tables and plots call a quantity, a species, a run and a series of results."""
 
+import re
 from collections.abc import Iterable
 
+from unthin.options.centrality import Centrality
 from unthin.results.choosing import coordinates
 from unthin.results.quantities import BY_NAME
 from unthin.results.result import PlainResult
@@ -47,11 +49,25 @@ def species_name(result: PlainResult) -> str:
     return {"particle": "", "antiparticle": "anti", "net": "net-"}[result.species] + particle
 
 
+def class_name(centrality: Centrality) -> str:
+    """Name a class briefly: by its label, or by its range."""
+    low, below = centrality.low, centrality.below
+    return centrality.label or (
+        f"≥ {low:.12g}" if below is None else f"{low:.12g}–{below - 1:.12g}"
+    )
+
+
+def notation_of(plot: str | None) -> str | None:
+    """Tell in which notation the name of a plot is written, as in C4/C2 or stages:kappa2."""
+    symbol = re.match(r"\s*(c|kappa|κ)\s*\d", (plot or "").rpartition(":")[2], re.I)
+    return symbol and ("C" if symbol[1] in "cC" else "kappa")
+
+
 def with_value(name: str, value: object) -> str:
     """Write one label, or one scanned value."""
     if name == "energy":
         return f"{value:g} GeV"
-    if name in ("experiment", "system", "acceptance", "particle", "run"):
+    if name in ("experiment", "system", "acceptance", "particle", "run", "model"):
         return str(value)
     return f"{name} = {value:g}" if isinstance(value, float) else f"{name} = {value}"
 

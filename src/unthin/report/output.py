@@ -19,7 +19,7 @@ from unthin.results.quantities import own_spelling, quantities
 
 _TEXTS = {".txt": "table", ".json": "json", ".csv": "csv", ".tex": "latex", ".html": "html"}
 _IMAGES = (".pdf", ".png", ".svg")
-ENDINGS = (*_TEXTS, *_IMAGES, ".root", ".zip", ".tar.gz", ".yaml")
+ENDINGS = (*_TEXTS, *_IMAGES, ".runs", ".root", ".zip", ".tar.gz", ".yaml")
 
 
 def warning_lines(outcome: PlainResults | PlainExamination) -> list[str]:
@@ -61,7 +61,7 @@ def check_plot(name: str, command: str, options: Options) -> None:
     else:
         absent = {"response": options.response is None, "distribution": command != "unfold"}
         absent |= dict.fromkeys(
-            ("reference", "efficiencies", "systematics", "stages"), command != "correct"
+            ("reference", "efficiencies", "systematics", "stages", "monitor"), command != "correct"
         )
         absent |= dict.fromkeys(("maps", "signal"), command == "unfold") | {
             "closure": command != "closure"
@@ -73,7 +73,7 @@ def check_plot(name: str, command: str, options: Options) -> None:
         ]
     kind, _, detail = name.partition(":")
     parts = [kind, detail] if detail and kind in ("systematics", "stages", "closure") else [name]
-    for part in [kind] if kind in ("maps", "signal") else parts:
+    for part in [kind] if kind in ("maps", "signal", "monitor") else parts:
         if part not in names and own_spelling(part) not in names:
             raise OutputError(unknown("plot", part, names))
 
@@ -115,6 +115,8 @@ def save(
             from unthin.report.plots.image_files import image
 
             temporary.write_bytes(image(outcome, plot, ending[1:]))
+        elif ending == ".runs":
+            temporary.write_text(run_facts.run_list(outcome), encoding="utf-8")
         elif isinstance(outcome, ResultList) and ending == ".root":
             write_root(outcome, temporary)
         elif isinstance(outcome, ResultList):

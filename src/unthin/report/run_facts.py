@@ -3,7 +3,7 @@
 from itertools import starmap
 
 from unthin.arrays import Json
-from unthin.errors import listing
+from unthin.errors import OutputError, listing
 from unthin.report.layout import Block, Cell
 from unthin.report.naming import with_value
 from unthin.results.collection import ResultList
@@ -90,6 +90,16 @@ def cut_flow(inputs: Json) -> Block | None:
     ]
     header = [", ".join(starmap(with_value, (f["scan"] or {}).items())) or "left" for f in flows]
     return Block(", ".join(filter(None, ["Cut flow", inputs.get("name")])), ["", *header], rows)
+
+
+def run_list(results: object) -> str:
+    """Write the outliers of `--monitor`, in a form that `in` reads."""
+    records = [inputs["monitor"] for inputs in runs_of(results) if inputs.get("monitor")]
+    if not records:
+        raise OutputError("a run list needs results with --monitor.")
+    outliers = sorted({each for record in records for each in record["outliers"]})
+    head = f"# {len(outliers)} outlying value(s) of {' '.join(records[0]['column'].split())}"
+    return "".join(f"{line}\n" for line in (head, *outliers))
 
 
 def lines(results: object) -> list[str]:

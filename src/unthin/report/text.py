@@ -1,17 +1,17 @@
 """Tables for the terminal. No line is wrapped or cut, however narrow the window."""
 
 import re
+from itertools import zip_longest
 
 from unthin.notes import Note
 from unthin.report import run_facts
-from unthin.report.layout import Block, Cell, blocks
+from unthin.report.layout import Block, blocks
 from unthin.report.matrix_tables import examination_blocks
 from unthin.report.naming import spelt
 from unthin.report.warnings import gathered
 from unthin.results.collection import PlainResults, view_of
 from unthin.results.examination import PlainExamination
 from unthin.results.result import PlainResult
-from unthin.results.rounding import with_error
 from unthin.results.value import Value
 
 Shown = PlainResults | list[PlainResult]
@@ -24,18 +24,14 @@ def printable(text: str) -> str:
     return re.sub(r"[\x00-\x08\x0a-\x1f\x7f-\x9f]", " ", text)
 
 
-def _column(cells: list[Cell], heading: str, first: bool, notation: str) -> list[str]:
-    heading = printable(spelt(heading, notation))
-    texts = [
-        with_error(c.value, c.error, c.systematic_error)
-        if isinstance(c, Value)
-        else printable(spelt(c, notation))
-        for c in cells
-    ]
-    if any(" ± " in text for text in texts):  # line up the ± signs
-        pieces = [text.partition(" ± ") for text in texts]
-        left, right = (max(len(piece[i]) for piece in pieces) for i in (0, 2))
-        texts = [f"{a:>{left}}{sign:3}{b:<{right}}" for a, sign, b in pieces]
+def _column(block: Block, column: int, notation: str) -> list[str]:
+    heading, first = printable(spelt(block.header[column], notation)), column == 0
+    cells, texts = (
+        [row[column] for row in block.rows],
+        list(map(printable, block.texts(column, notation))),
+    )
+    if any(" ± " in text for text in texts):
+        texts = _lined_up(texts, in_one_format=block.decimals(column) is not None)
     marks = [" !" if isinstance(cell, Value) and not cell.reliable else "" for cell in cells]
     pad = 2 * any(marks)
     texts = [heading + " " * pad, *(t + m.ljust(pad) for t, m in zip(texts, marks, strict=True))]
@@ -43,12 +39,23 @@ def _column(cells: list[Cell], heading: str, first: bool, notation: str) -> list
     return [text.ljust(width) if first else text.rjust(width) for text in texts]
 
 
+def _lined_up(texts: list[str], *, in_one_format: bool) -> list[str]:
+    """Put the ± signs below each other. With equal decimals, the points then are too."""
+    pieces = [text.split(" ± ", -1 if in_one_format else 1) for text in texts]
+    widths = [max(map(len, each)) for each in zip_longest(*pieces, fillvalue="")]
+    padded = (
+        [
+            piece.rjust(width) if in_one_format or not i else piece.ljust(width)
+            for i, (piece, width) in enumerate(zip(own, widths, strict=False))
+        ]
+        for own in pieces
+    )
+    return [" ± ".join(own).ljust(sum(widths) + 3 * len(widths) - 3) for own in padded]
+
+
 def render(block: Block, notation: str = "K") -> str:
     """Write one table."""
-    columns = [
-        _column([row[i] for row in block.rows], h, i == 0, notation)
-        for i, h in enumerate(block.header)
-    ]
+    columns = [_column(block, i, notation) for i in range(len(block.header))]
     parts = [
         [_GAP.join(row).rstrip() for row in zip(*(columns[i] for i in part), strict=True)]
         for part in block.folded([len(each[0] + _GAP) for each in columns], _WIDTH)

@@ -6,16 +6,18 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Generic, Self, TypeAlias, TypeVar, overload
 
 from unthin.arrays import Array, Json
-from unthin.errors import NotFoundError, listing, unknown
+from unthin.errors import DataError, NotFoundError, listing, unknown
 from unthin.notes import Note, distinct
 from unthin.options import checked, keywords_of
+from unthin.options.baseline import Baseline
 from unthin.options.centrality import Centrality
 from unthin.options.view import View
 from unthin.responses.base import ResponseLaw
+from unthin.results.baselines import with_canonical
 from unthin.results.choosing import chosen_by
 from unthin.results.plain import SCHEMA, plain
 from unthin.results.quantities import BY_NAME, own_spelling
-from unthin.results.result import Distribution, PlainResult, Variation, changed
+from unthin.results.result import Distribution, PlainResult, Variation, changed, result_from_dict
 from unthin.results.value import Value
 from unthin.version import __version__
 
@@ -236,6 +238,18 @@ PlainResults: TypeAlias = ResultList[PlainResult]
 SomeResults = TypeVar("SomeResults", bound=PlainResults)
 
 
+def read_results(text: str | bytes) -> PlainResults:
+    """Read a JSON document of results."""
+    try:
+        document = json.loads(text)
+        if document["schema"] <= SCHEMA:
+            results = tuple(map(result_from_dict, document["results"]))
+            return ResultList(results, document["inputs"], document["version"])
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+        raise DataError(f"this is not a result written by unthin ({error!r}).") from None
+    raise DataError(f"this result has the newer schema {document['schema']}; upgrade unthin.")
+
+
 def _is_at(result: PlainResult, scan: Mapping[str, object] | float | str | None) -> bool:
     point = result.scan or {}
     if isinstance(scan, Mapping):
@@ -255,7 +269,11 @@ def view_of(results: object) -> View:
 
 def with_view(results: SomeResults, view: View) -> SomeResults:
     """Keep the results that a view asks for, to be shown in its way."""
-    return replace(results, results=chosen_by(view, results.results), _view=view)
+    shown = chosen_by(view, results.results)
+    if view.baseline and (baseline := Baseline.parse(view.baseline)).kind == "canonical":
+        shown = with_canonical(shown, results.results, baseline)
+        view = replace(view, baseline=None)  # the values hold it from now on
+    return replace(results, results=shown, _view=view)
 
 
 def viewed(results: SomeResults, keywords: Mapping[str, object]) -> SomeResults:

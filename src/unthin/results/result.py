@@ -53,7 +53,10 @@ def _value_named(name: str, values: dict[str, Value]) -> Value:
 
 
 def _as_dicts(values: dict[str, Value]) -> dict[str, Json]:
-    return {name: vars(value) for name, value in values.items()}
+    return {
+        name: {key: x for key, x in vars(value).items() if key != "baseline" or x is not None}
+        for name, value in values.items()
+    }
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -26,24 +26,46 @@ def rounded(value: float | None, error: float | None) -> tuple[str, str, int]:
     return value_text, error_text, scale
 
 
-def rounded_with(value: float | None, *errors: float | None) -> tuple[str, list[str], int]:
-    """Round a value and several errors to the place that the smallest of those errors needs.
+def rounded_with(
+    value: float | None, *errors: float | None, decimals: int | None = None
+) -> tuple[str, list[str], int]:
+    """Round a value and several errors, to the place that the smallest of those errors needs.
 
-    A later error that is under a tenth of the first does not set the place.
+    A later error that is under a tenth of the first does not set the place. `decimals` overrides
+    it. An error that would be rounded away is written as a bound, such as <0.01.
     """
     given = [each for each in errors if each is not None]
     first = given[0] if given else None
     lead = min((each for each in given if each and each >= given[0] / 10), default=first)
+    if decimals is not None and value is not None:
+        texts = [_error_text(each, decimals) for each in given]
+        return f"{round(value, decimals) + 0.0:.{decimals}f}", texts, 0
     number, spread, scale = rounded(value, lead)
     if spread in ("", "0"):
         return number, [spread] * len(given) if spread else [], scale
     places = len(spread.partition(".")[2])
-    return number, [spread if e == lead else f"{e / 10.0**scale:.{places}f}" for e in given], scale
+    return (
+        number,
+        [spread if e == lead else _error_text(e / 10.0**scale, places) for e in given],
+        scale,
+    )
 
 
-def with_error(value: float | None, *errors: float | None) -> str:
+def _error_text(error: float, decimals: int) -> str:
+    if round(error, decimals):
+        return f"{error:.{decimals}f}"
+    return f"<{10.0**-decimals:.{decimals}f}" if error else "0"
+
+
+def decimals_of(value: float | None, *errors: float | None) -> int | None:
+    """Give the decimals that a value needs, or None if it has no error or needs a power of ten."""
+    _, spreads, scale = rounded_with(value, *errors)
+    return None if scale or spreads[:1] in ([], ["0"]) else len(spreads[0].partition(".")[2])
+
+
+def with_error(value: float | None, *errors: float | None, decimals: int | None = None) -> str:
     """Write a value with its errors as plain text: '1.02 ± 0.15'."""
-    number, spreads, scale = rounded_with(value, *errors)
+    number, spreads, scale = rounded_with(value, *errors, decimals=decimals)
     text = " ± ".join([number, *spreads])
     return f"({text})e{scale}" if scale else text
 

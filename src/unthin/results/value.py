@@ -30,6 +30,8 @@ class Value:
         The error from each of those sources.
     systematic_noise
         The root mean square of the `systematic_error` that statistical noise alone would give.
+    baseline
+        What baryon conservation alone would give, if `baseline="canonical"` asked for that.
 
     Examples
     --------
@@ -45,6 +47,7 @@ class Value:
     systematic_error: float | None = field(default=None, kw_only=True)
     systematics: dict[str, float | None] = field(default_factory=dict, kw_only=True, hash=False)
     systematic_noise: float | None = field(default=None, kw_only=True)
+    baseline: float | None = field(default=None, kw_only=True)
 
     def __str__(self) -> str:
         text = with_error(self.value, self.error, self.systematic_error)

@@ -72,6 +72,8 @@ class Dataset:
         (the lowest reference multiplicity of a group of events, kind, cell).
     identified
         What the checks on identification need. `reduce/identification.py` lists it.
+    monitored
+        For "ref" and each species: its sums in each run, as `reduce/monitoring.py` lists them.
     calibration
         What a simulation has shown for this way of reading. It is not stored with the sums.
     """
@@ -92,6 +94,7 @@ class Dataset:
     shared: dict[SharedKey, CrossSums | Counts] = field(default_factory=dict)
     map_use: dict[str, KeyedSums] = field(default_factory=dict)
     identified: dict[str, KeyedSums] = field(default_factory=dict)
+    monitored: dict[str, KeyedSums] = field(default_factory=dict)
     calibration: Calibration | None = None
 
     @property

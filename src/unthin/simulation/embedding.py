@@ -35,9 +35,8 @@ class EmbeddingReader:
         sign = Expression.call("sign", bound.roles.get("charge", Expression.constant(1)))
         self._by_kind = [[of.species[n] for n in plan.species] or [sign] for of in bound.by_kind]
         self._sign, self._amounts = sign, self._by_kind[0]
-        self._ref = PointReader(
-            "the reference multiplicity", plan.measured.reading.bins, self.notes
-        )
+        ref, bins = str(bound.roles.get("ref")), plan.measured.reading.bins
+        self._ref = PointReader(ref, bins, self.notes, is_reference=True)
         cuts = [cut.condition for cut in bound.cuts]
         of_rows = [bound.roles.get(role) for role in ("ref", "weight", "counts")]
         every = [*cuts, *of_rows, *bound.axes, self._match, generated.whole]

@@ -82,6 +82,7 @@ def as_data(options: Options) -> Options:
         efficiency_map=None,
         anti_efficiency_map=None,
         volume_proxy=None,
+        monitor=None,
         events=None,
         mask=None,
     )

@@ -11,16 +11,16 @@ from unthin.errors import OutputError, listing, unknown
 from unthin.formats import names
 from unthin.formats.hepdata_points import Points
 from unthin.options.view import AXES
-from unthin.report.naming import varying
+from unthin.report.naming import class_name, varying
 from unthin.report.plots.marks import categories
-from unthin.report.plots.style import literal, with_symbols
+from unthin.report.plots.style import ENERGY, literal, with_symbols
 from unthin.results.choosing import coordinates
 from unthin.results.result import PlainResult
 
 _TITLES = {
     "centrality": "centrality (%)",
     "npart": r"$\langle N_\mathrm{part} \rangle$",
-    "energy": r"$\sqrt{s_\mathrm{NN}}$ (GeV)",
+    "energy": f"{ENERGY} (GeV)",
 }
 #: How published tables name these axes, once all but letters and digits are removed.
 _PUBLISHED = {"centrality": "cent|class", "npart": "part", "energy": "energy|sqrt|snn|gev"}
@@ -77,9 +77,7 @@ class Abscissa:
     def _text(self, result: PlainResult) -> str:
         if self.name != "centrality" or (own := result.centrality) is None:
             return str(self._value(result))
-        return own.label or (
-            f"≥ {own.low:g}" if own.below is None else f"{own.low:g}–{own.below - 1:g}"
-        )
+        return class_name(own)
 
     def of(self, result: PlainResult) -> float:
         """Give a result's place."""
@@ -87,6 +85,13 @@ class Abscissa:
             self._labels.index(self._text(result))
             if self._labels
             else float(str(self._value(result)))
+        )
+
+    def holds(self, result: PlainResult) -> bool:
+        """Tell whether a result of another run has a place on this axis."""
+        value = self._value(result)
+        return (
+            self._text(result) in self._labels if self._labels else isinstance(value, int | float)
         )
 
     def of_published(self, points: Points) -> list[float]:

@@ -7,7 +7,8 @@ from matplotlib.axes import Axes
 
 from unthin.arrays import Json
 from unthin.errors import OutputError
-from unthin.report.naming import as_math
+from unthin.options.centrality import class_from_dict
+from unthin.report.naming import as_math, class_name
 from unthin.report.plots import marks
 from unthin.report.plots.style import COLOURS, GREY, MARKERS, literal
 from unthin.report.run_facts import runs_of
@@ -41,12 +42,12 @@ def draw_reference(ax: Axes, results: PlainResults) -> None:
     for i, each in enumerate(runs[0].get("classes") or () if len(runs) == 1 else ()):
         low, high = each["from"] - 0.5, (each["below"] or edges[-1] + 0.5) - 0.5
         ax.axvspan(low, high, color=COLOURS[0], alpha=0.07 + 0.11 * (i % 2), lw=0)
-        if each["label"] and high - low > 0.025 * np.ptp(edges):
+        if high - low > 0.025 * np.ptp(edges):
             style: Json = {"rotation": 90, "ha": "center", "va": "bottom", "size": 10}
             ax.text(
                 (low + high) / 2,
                 0.03,
-                literal(each["label"]),
+                literal(class_name(class_from_dict(each))),
                 transform=ax.get_xaxis_transform(),
                 **style,
             )
@@ -106,14 +107,15 @@ def draw_stages(
         label: [result.stages.get(key, {}) for result in results] for key, label in _STEPS.items()
     }
     final, reach = [result[name] for result in results], list[float]()
-    for i, (label, earlier) in enumerate(steps.items()):
-        values = [own.get(name, Value(None)) for own in earlier]
-        if any(earlier) and [v.value for v in values] != [v.value for v in final]:
-            own = {
-                "color": COLOURS[i + 1 - measured],
-                "marker": MARKERS[i + 1 - measured],
-                "zorder": 3,
-            }
-            style = marks.MEASURED | ({} if label == "measured" else own)
+    earlier: list[tuple[list[Value], str, Json]] = []
+    for i, (label, stage) in enumerate(steps.items(), 1 - measured):
+        values = [own.get(name, Value(None)) for own in stage]
+        if any(stage) and [v.value for v in values] != [v.value for v in final]:
+            own = {"color": COLOURS[i], "marker": MARKERS[i], "zorder": 3}
+            earlier.append((values, label, marks.MEASURED | (own if i else {})))
+    every = earlier.copy()
+    every.append((final, "final", {"color": COLOURS[0], "marker": "o"}))
+    for (values, label, style), offset in zip(every, marks.offsets(len(every)), strict=True):
+        with marks.shifted(ax, offset):
             reach += marks.points(ax, x, values, label, **style)
-    return reach + marks.points(ax, x, final, "final", color=COLOURS[0], marker="o")
+    return reach

@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,10 +10,12 @@ from matplotlib.figure import Figure
 
 from unthin import limits
 from unthin.errors import OutputError
+from unthin.options.view import View
+from unthin.report.naming import notation_of
 from unthin.report.plots import panels, response_plots
 from unthin.report.plots.style import axes_for, grid, styled
 from unthin.responses.matrix import MatrixLaw
-from unthin.results.collection import PlainResults, response_of
+from unthin.results.collection import PlainResults, response_of, view_of, with_view
 from unthin.results.examination import PlainExamination
 
 #: The columns of a model that are drawn.
@@ -39,11 +42,17 @@ def _draw_response(results: PlainResults, ax: Axes) -> None:
     response_plots.draw_matrix(ax, response.matrix(np.arange(first, top + 1)), first)
 
 
+def _in_notation_of(plot: str | None, results: PlainResults) -> PlainResults:
+    view, notation = view_of(results), notation_of(plot)
+    is_free = notation and view.notation == View.notation
+    return with_view(results, replace(view, notation=str(notation))) if is_free else results
+
+
 def plot(results: PlainResults, quantity: str | None, ax: Axes | None) -> Axes:
     """Draw one panel; see `Results.plot`."""
     ax = axes_for(ax)
     if quantity != "response":
-        return panels.panel(results, quantity, ax)
+        return panels.panel(_in_notation_of(quantity, results), quantity, ax)
     _draw_response(results, ax)
     return ax
 
@@ -63,7 +72,7 @@ def image(outcome: PlainResults | PlainExamination, name: str | None, kind: str)
         if isinstance(outcome, PlainExamination):
             return encoded(response_plots.figure(outcome, name), kind)
         if name != "response":
-            return encoded(panels.figure(outcome, name), kind)
+            return encoded(panels.figure(_in_notation_of(name, outcome), name), kind)
         figure, (ax,) = grid()
         _draw_response(outcome, ax)
         return encoded(figure, kind)

@@ -3,18 +3,21 @@
 Unreliable values are drawn as crosses, and never set the scale.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.colors import to_hex
+from matplotlib.colors import to_hex, to_rgba
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.transforms import ScaledTranslation
 
 from unthin.arrays import Array, Foreign
-from unthin.report.layout import is_closure
+from unthin.options.view import View
+from unthin.report.layout import has_canonical, is_closure
 from unthin.report.plots.style import GREY, literal
 from unthin.results.quantities import BY_NAME
 from unthin.results.result import PlainResult
@@ -29,17 +32,25 @@ MEASURED: dict[str, Foreign] = {
 }
 #: The width of a box of systematic error, in points. It is the same on any axis.
 _BOX_WIDTH = 11
+#: Series that share their places lie this many points apart, and within this many all together.
+SIDESTEP, _WIDEST_SPREAD = 8, 36
+#: The colour and the hatching of each model's band.
+_BANDS = (("#E69F00", ""), ("#009E73", "///"), ("#CC79A7", "\\\\\\"), ("#56B4E9", "xx"))
 _UNRELIABLE, _BOX = "unreliable", "systematic error"
 
 
-def baseline(result: PlainResult, name: str) -> float | None:
-    """Compute the value for independent Poisson numbers of these means, or a closure's truth."""
+def baseline(result: PlainResult, name: str, view: View) -> float | None:
+    """Give what a value is compared with: a closure's truth, or the baseline of these means."""
     if isinstance(value := result[name], ClosureValue):
         return value.truth
+    if has_canonical(result, view):
+        return value.baseline
+    if str(view.baseline).lower() == "none":
+        return None
     if "K1" not in result.values:  # a pair
         return BY_NAME[name].baseline(None, None)
     odd = even = result["K1"].value
-    if baseline_name(result) == "Skellam":
+    if baseline_name(result, view) == "Skellam":
         ratio = result.values.get("K2/Skellam", Value(None)).value
         even = (result["K2"].value or 0) / ratio if ratio else None
     elif "K2" in result.values and "FC2" not in result.values:  # its particles add other amounts
@@ -47,10 +58,12 @@ def baseline(result: PlainResult, name: str) -> float | None:
     return BY_NAME[name].baseline(odd, even)
 
 
-def baseline_name(result: PlainResult) -> str:
+def baseline_name(result: PlainResult, view: View) -> str:
     """Name what `baseline` gives."""
     if is_closure(result):
         return "truth"
+    if has_canonical(result, view):
+        return "canonical"
     return "Skellam" if result.species == "net" or "K2/Skellam" in result.values else "Poisson"
 
 
@@ -60,6 +73,40 @@ def boxes(ax: Axes, x: Array, low: Array, high: Array, colour: str) -> None:
     if segments:
         style: dict[str, Foreign] = {"linewidths": _BOX_WIDTH, "capstyle": "butt", "alpha": 0.28}
         ax.add_collection(LineCollection(segments, colors=colour, zorder=2.5, gid=_BOX, **style))
+
+
+@contextmanager
+def shifted(ax: Axes, points: float) -> Iterator[None]:
+    """Move what is drawn inside to the right, by so many typographic points."""
+    before = {*ax.lines, *ax.collections}
+    yield
+    offset = ScaledTranslation(points / 72, 0, ax.figure.dpi_scale_trans)
+    for each in {*ax.lines, *ax.collections} - before if points else ():
+        each.set_transform(ax.transData + offset)
+
+
+def offsets(count: int) -> list[float]:
+    """Spread series around their common places, so that none hides another."""
+    step = min(SIDESTEP, _WIDEST_SPREAD / max(count - 1, 1))
+    return [step * (i - (count - 1) / 2) for i in range(count)]
+
+
+def band(
+    ax: Axes, x: Sequence[float], values: Sequence[Value], label: str, number: int
+) -> list[float]:
+    """Draw a model's reliable values as a band one error wide on each side, and give its range."""
+    cells = [(a, v.value, v.error or 0) for a, v in zip(x, values, strict=True) if v.reliable]
+    if not cells:
+        return []
+    places, y, error = np.array(cells, dtype=float).T
+    colour, hatch = _BANDS[number % len(_BANDS)]
+    style: Foreign = {"alpha": 0.45, "zorder": 1.5, "label": label}
+    if len(cells) == 1:
+        ax.vlines(places, y - error, y + error, colour, linewidths=2 * _BOX_WIDTH, **style)
+    else:
+        edge = to_rgba(colour, 1)
+        ax.fill_between(places, y - error, y + error, fc=colour, ec=edge, hatch=hatch, **style)
+    return [*(y - error), *(y + error)]
 
 
 def points(ax: Axes, x: object, values: Sequence[Value], label: str, **style: Any) -> list[float]:
@@ -99,14 +146,15 @@ def scale_to(axes: Sequence[Axes], reach: list[float]) -> None:
     heights = [y for _, line in crosses for y in np.ravel(line.get_ydata())]
     near = [y for y in heights if abs(y - low) + abs(y - high) < 4 * (high - low)]
     low, high = min([low, *near]), max([high, *near])
-    low, high = low - 0.1 * (high - low), high + 0.1 * (high - low)
+    low, high = low - 0.1 * (high - low), high + 0.2 * (high - low)
     for ax in axes:
         ax.set_ylim(low, high)
     for ax, line in crosses:
         for x, y in np.asarray(line.get_xydata()):
             if not low <= y <= high:
                 edge = np.clip(y, low + 0.03 * (high - low), high - 0.03 * (high - low))
-                ax.plot(x, edge, "^" if y > high else "v", color=line.get_color(), mfc="none")
+                style: Foreign = {"color": line.get_color(), "transform": line.get_transform()}
+                ax.plot(x, edge, "^" if y > high else "v", mfc="none", **style)
 
 
 def categories(ax: Axes, names: Sequence[str], *, tilt: bool) -> None:
@@ -121,7 +169,7 @@ def categories(ax: Axes, names: Sequence[str], *, tilt: bool) -> None:
 def legend_entries(axes: Sequence[Axes]) -> dict[str, Foreign]:
     """List each kind of mark on these axes once, with the results first."""
     found = {k: h for ax in axes for h, k in zip(*ax.get_legend_handles_labels(), strict=True)}
-    last = ("measured", "Poisson", "Skellam", "truth")
+    last = ("measured", "Poisson", "Skellam", "canonical", "truth")
     entries = dict(
         sorted(found.items(), key=lambda item: item[0] in last and 1 + last.index(item[0]))
     )

@@ -17,11 +17,11 @@ from unthin.results.value import Value
 _LOWEST_SHOWN = 1e-9
 
 
-def _draw_baseline(ax: Axes, results: Sequence[PlainResult], name: str) -> list[float]:
+def _draw_baseline(ax: Axes, results: Sequence[PlainResult], name: str, view: View) -> list[float]:
     trusted = next((r for r in results if next(iter(r.values.values())).reliable), results[0])
-    expected = marks.baseline(trusted, name)
-    if expected is not None and (name != "K1" or marks.baseline_name(trusted) == "truth"):
-        ax.axhline(expected, ls="--", color="black", lw=1, label=marks.baseline_name(trusted))
+    expected = marks.baseline(trusted, name, view)
+    if expected is not None and (name != "K1" or marks.baseline_name(trusted, view) == "truth"):
+        ax.axhline(expected, ls="--", color="black", lw=1, label=marks.baseline_name(trusted, view))
         return [expected]
     return []
 
@@ -41,7 +41,7 @@ def against_methods(ax: Axes, results: Sequence[PlainResult], name: str, view: V
         if result[name].value is None:
             along = ax.get_xaxis_transform()
             ax.text(place, 0.04, "undefined", transform=along, rotation=90, ha="center", color=GREY)
-    reach += [] if several else _draw_baseline(ax, results, name)
+    reach += [] if several else _draw_baseline(ax, results, name, view)
     marks.categories(ax, ticks, tilt=len(ticks) > 2)
     return reach
 
@@ -55,8 +55,9 @@ def side_by_side(ax: Axes, results: Sequence[PlainResult], kind: str, view: View
             reach += marks.points(
                 ax, x, [first.measured[n] for n in names], "measured", **marks.MEASURED
             )
-        expected = np.array([marks.baseline(first, name) for name in names], dtype=float)
-        ax.hlines(expected, x - 0.4, x + 0.4, "black", "--", lw=1, label=marks.baseline_name(first))
+        expected = np.array([marks.baseline(first, name, view) for name in names], dtype=float)
+        label = marks.baseline_name(first, view) if np.isfinite(expected).any() else "_"
+        ax.hlines(expected, x - 0.4, x + 0.4, "black", "--", lw=1, label=label)
         reach += list(expected[np.isfinite(expected)])
     for i, result in enumerate(results):
         label = "measured" if result.method == "measured" else "corrected"

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from string import ascii_lowercase
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,10 +10,24 @@ from matplotlib.figure import Figure
 
 from unthin.errors import OutputError, unknown
 from unthin.report.layout import PLOTS, is_closure
-from unthin.report.naming import as_math, headline, main_quantities, species_name, with_value
-from unthin.report.plots import controls, maps, marks, one_class, signals
+from unthin.report.naming import (
+    as_math,
+    class_name,
+    headline,
+    main_quantities,
+    species_name,
+    with_value,
+)
+from unthin.report.plots import controls, maps, marks, one_class, runs, signals
 from unthin.report.plots.abscissa import default_axis
-from unthin.report.plots.style import grid, literal, with_mathematics, with_symbols
+from unthin.report.plots.style import (
+    ENERGY,
+    grid,
+    literal,
+    panel_letters,
+    with_mathematics,
+    with_symbols,
+)
 from unthin.report.plots.trends import Trends
 from unthin.results.choosing import coordinates
 from unthin.results.collection import PlainResults, view_of
@@ -23,7 +38,11 @@ from unthin.results.value import ClosureValue, Value
 
 _OF_INPUTS = {"reference": controls.draw_reference, "efficiencies": controls.draw_efficiencies}
 #: These have a panel for each of several variables. One is picked as in maps:pt.
-_BY_VARIABLE = {"maps": (maps.panel, maps.figure), "signal": (signals.panel, signals.figure)}
+_BY_VARIABLE = {
+    "maps": (maps.panel, maps.figure),
+    "signal": (signals.panel, signals.figure),
+    "monitor": (runs.panel, runs.figure),
+}
 _OF_ONE_QUANTITY = ("systematics", "stages", "closure")
 
 
@@ -84,13 +103,13 @@ class _Panels:
         view, axis = self._view, self._trends.axis if self._trends else None
         by_class = axis is None or axis.name in ("centrality", "npart")
         ticks = [
-            str(r.centrality or r.species)
+            (class_name(r.centrality) if r.centrality else r.species)
             if by_class
             else str(coordinates(r)[axis.name if axis else ""])
             for r in results
         ]
         controls.draw_budget(ax, results, ticks, name, view.notation)
-        ax.set_xlabel("" if by_class or not axis else literal(axis.name))
+        ax.set_xlabel("" if by_class or not axis else with_symbols(literal(axis.name)))
 
     def finish(self, axes: Sequence[Axes]) -> None:
         """Draw the horizontal axes, once every point is in place."""
@@ -98,7 +117,7 @@ class _Panels:
             for ax in axes:
                 self._trends.axis.draw(ax)
         if self._trends is not None and self._kind == "values":
-            self._trends.check_overlays()
+            self._trends.overlays.check()
 
 
 def _less_truth(result: PlainResult) -> PlainResult:
@@ -125,7 +144,7 @@ def _caption(results: PlainResults, *, with_species: bool) -> str:
         for name, value in common.items()
     }
     if "energy" in words:
-        words["energy"] = r"$\sqrt{s_\mathrm{NN}}$ = " + words["energy"]
+        words["energy"] = f"{ENERGY} = {words['energy']}"
     words.pop("particle", None)
     head = [words.pop(name, "") for name in ("experiment", "system", "energy")]
     same_class = first.centrality and all(
@@ -195,6 +214,7 @@ def figure(results: PlainResults, kind: str | None = None) -> Figure:
             ax.legend(loc="lower center")
         for ax in axes[len(results) :]:
             ax.remove()
+        panel_letters(axes[: len(results)])
         return drawn
     if kind == "correlation":
         every = _by_species(results)
@@ -204,6 +224,8 @@ def figure(results: PlainResults, kind: str | None = None) -> Figure:
                 own, key=lambda r: (bool(r.events), r.centrality.low if r.centrality else 0)
             )
             one_class.correlation(ax, central, view)
+        for letter, ax in zip(ascii_lowercase, axes if len(axes) > 1 else (), strict=False):
+            ax.set_title(f"({letter}) {ax.get_title()}", size=11)
         return drawn
     if kind in (None, "ratios", "cumulants", "closure"):
         what, group = ("closure", "cumulants") if kind == "closure" else ("values", kind)
@@ -226,7 +248,9 @@ def _grid_of(results: PlainResults, kind: str, quantities: list[list[str]]) -> F
     columns = [
         [
             (
-                ", ".join(filter(None, [species_name(own[0]) * (len(every) > 1), words])),
+                ", ".join(
+                    filter(None, [literal(species_name(own[0]), 30) * (len(every) > 1), words])
+                ),
                 series,
                 name,
             )
@@ -251,7 +275,7 @@ def _grid_of(results: PlainResults, kind: str, quantities: list[list[str]]) -> F
             ax = used[i, j] = axes[i * len(columns) + j]
             if panels.shares_x and len(used) > 1:
                 ax.sharex(axes[0])
-            ax.set_title(literal(title, 40) if i == 0 or title != column[0][0] else "")
+            ax.set_title(with_mathematics(title) if i == 0 or title != column[0][0] else "")
             # Ratios of one row share their scale. The cumulants of two species are too different.
             together, reach = scales.setdefault(
                 (i, name) if "/" in name and kind != "systematics" else (i, j), ([], [])
@@ -279,6 +303,7 @@ def _grid_of(results: PlainResults, kind: str, quantities: list[list[str]]) -> F
 def _add_words(drawn: Figure, axes: list[Axes], caption: str) -> None:
     """Put the caption above the panels and the legend below, where neither can hide a point."""
     entries = marks.legend_entries(axes)
+    panel_letters(axes)
     if len(axes) == 1:
         axes[0].set_title(caption, loc="left", size=12)
     elif caption:

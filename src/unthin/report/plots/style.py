@@ -2,10 +2,11 @@
 
 import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
@@ -18,6 +19,14 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 MARKERS = "osD^vP*X"
 LINES = ("-", "--", ":", "-.")
 GREY = "#777777"
+ENERGY = r"$\sqrt{s_\mathrm{NN}}$"
+_ENERGY = re.compile(r"(?:sqrt|√)\(?_?s_?\{?NN\}?\)?", re.I)
+_SYMBOL = re.compile(
+    r"(?<![\w.:/\\])(?P<stem>[pP]_?[tT]|eta|phi|y|p(?= *[<>=]|$)"
+    r"|[A-Za-z](?=_[A-Za-z]+(?: = |$))(?<!s))"
+    r"(?:_(?P<index>[A-Za-z]+)|(?P<limit>m(?:ax|in)))?(?![\w.:/+])"
+)
+_GREEK = {"eta": r"\eta", "phi": r"\varphi"}
 _SETTINGS: Foreign = {
     "font.size": 13,
     "axes.titlesize": 13,
@@ -80,10 +89,26 @@ def literal(text: str, longest: int = 20) -> str:
 
 
 def with_symbols(text: str) -> str:
-    """Write names such as y_max as mathematics, in a text that has none yet."""
-    if "$" in text:
-        return text
-    return re.sub(r"\b([A-Za-z])_([A-Za-z]+)(?= = |$)", r"$\1_\\mathrm{\2}$", text)
+    """Write names such as pT, y_max and sqrt(sNN) as mathematics, outside any that it has."""
+
+    def symbol(match: re.Match[str]) -> str:
+        stem, index = match["stem"], match["index"] or match["limit"]
+        base = r"p_\mathrm{T}" if len(stem) > 1 and stem[0] in "pP" else _GREEK.get(stem, stem)
+        return f"${base}{'^' if '_' in base else '_'}\\mathrm{{{index}}}$" if index else f"${base}$"
+
+    pieces = re.split(r"((?<!\\)\$.*?(?<!\\)\$)", text)
+    for i in range(0, len(pieces), 2):
+        pieces[i] = _ENERGY.sub(lambda _: ENERGY, _SYMBOL.sub(symbol, pieces[i]))
+    return "".join(pieces)
+
+
+def panel_letters(axes: Sequence[Axes]) -> None:
+    """Mark the panels (a), (b), … row by row, if there are several."""
+    places = [spec.num1 if (spec := ax.get_subplotspec()) else 0 for ax in axes]
+    for i, place in enumerate(np.argsort(places) if len(axes) > 1 else ()):
+        letter = chr(ord("a") + i % 26) * (1 + i // 26)
+        style: Foreign = {"textcoords": "offset points", "va": "top", "zorder": 6}
+        axes[place].annotate(f"({letter})", (0, 1), (7, -7), "axes fraction", **style)
 
 
 def with_mathematics(text: str) -> str:

@@ -1,0 +1,107 @@
+"""The canonical baseline of results: each class's acceptances follow from its corrected means."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from unthin.algebra.canonical import canonical_cumulants
+from unthin.algebra.terms import terms_of
+from unthin.errors import OptionError
+from unthin.notes import Note, distinct
+from unthin.options.baseline import Baseline, check_numbers
+from unthin.options.centrality import Centrality
+from unthin.results.choosing import coordinates
+from unthin.results.plain import number
+from unthin.results.quantities import BY_NAME, quantities_of
+from unthin.results.result import PlainResult, changed
+from unthin.samples.species import USUAL, Pair, Reported
+
+_USUAL = {each.name: each for each in USUAL}
+
+
+def canonical_values(
+    species: Reported, order: int, numbers: Sequence[float], acceptances: Sequence[float]
+) -> dict[str, float | None]:
+    """Give every quantity of one of the usual species, or of a pair of those."""
+    table, amounts = quantities_of(species, order), np.array([m.amounts for m in species.members])
+    terms = terms_of(int(table.orders.max()), len(amounts))
+    x = canonical_cumulants(terms, numbers, acceptances, amounts.T)
+    with np.errstate(all="ignore"):
+        values, _ = table.evaluate(np.append(x, np.dot(numbers, acceptances)))
+    return dict(zip(table.names, map(number, values), strict=True))
+
+
+def numbers_of(
+    baseline: Baseline, classes: Sequence[Centrality | None]
+) -> list[tuple[float, float]]:
+    """Give the baryons and antibaryons of each of these classes."""
+    if len(baseline.numbers) not in (0, 1, len(classes)):
+        raise OptionError(
+            f"the baseline has numbers for {len(baseline.numbers)} classes, and there are "
+            f"{len(classes)}."
+        )
+    numbers = [*baseline.numbers] * (len(classes) if len(baseline.numbers) == 1 else 1)
+    for each in () if numbers else classes:
+        if each is None or each.baryons is None or each.antibaryons is None:
+            raise OptionError(
+                "the canonical baseline needs the mean numbers in the whole phase space: as in "
+                "canonical:baryons=352,antibaryons=2, or as columns `baryons` and `antibaryons` in "
+                "the file of classes."
+            )
+        check_numbers(each.baryons, each.antibaryons)
+        numbers.append((each.baryons, each.antibaryons))
+    return numbers
+
+
+def with_canonical(
+    shown: Sequence[PlainResult], every: Sequence[PlainResult], baseline: Baseline
+) -> tuple[PlainResult, ...]:
+    """Give the `shown` results their baselines. They were chosen from `every`."""
+    notes, results = list[Note](), []
+    if len(baseline.numbers) == 1 and len({str(each.centrality) for each in shown}) > 1:
+        message = (
+            "The canonical baseline has the same numbers of baryons in every class. Give those of "
+            "each class, with / between them or in the file of classes."
+        )
+        notes.append(Note("baseline-numbers", message))
+    for result in shown:
+        run = [each for each in every if coordinates(each) == coordinates(result)]
+        classes = list(dict.fromkeys(each.centrality for each in run))
+        numbers = numbers_of(baseline, classes)[classes.index(result.centrality)]
+        own = [r for r in run if (r.centrality, r.method) == (result.centrality, result.method)]
+        expected, why = _expected(result, {each.species: each for each in own}, numbers)
+        values = {n: replace(v, baseline=expected.get(n)) for n, v in result.values.items()}
+        lacking = [Note("no-baseline", f"There is no canonical baseline: {why}")] * bool(why)
+        warnings = distinct([*result.warnings, *notes, *lacking])
+        results.append(changed(result, values=values, warnings=warnings))
+    return tuple(results)
+
+
+def _expected(
+    result: PlainResult, of_class: dict[str, PlainResult], numbers: tuple[float, float]
+) -> tuple[dict[str, float | None], str]:
+    """Give the baseline's values, or say why there are none."""
+    members = [_USUAL.get(name) for name in result.species.split(",")]
+    if not all(members):
+        return {}, "it is known only for `particle`, `antiparticle` and `net`."
+    means = [of_class[n]["K1"].value if n in of_class else 0 for n in ("particle", "antiparticle")]
+    if result.species == "net" and len(of_class.keys() & _USUAL.keys()) < len(_USUAL):
+        net, ratio, variance = (
+            getattr(result.values.get(n), "value", None) for n in ("K1", "K2/Skellam", "K2")
+        )
+        if not (ratio and variance) or net is None:
+            return {}, "a net number alone does not show the means of both sides."
+        means = [(variance / ratio + side * net) / 2 for side in (1, -1)]
+    if any(
+        mean is None or not -1e-9 <= mean <= whole
+        for mean, whole in zip(means, numbers, strict=True)
+    ):
+        return {}, "a corrected mean is undefined, or above that of the whole phase space."
+    acceptances = [(mean or 0) / (whole or 1) for mean, whole in zip(means, numbers, strict=True)]
+    first, last = members[0], members[-1]
+    assert first is not None
+    assert last is not None
+    order = max(BY_NAME[name].order for name in result.values)
+    species = first if len(members) == 1 else Pair((first, last))
+    return canonical_values(species, order, numbers, acceptances), ""
