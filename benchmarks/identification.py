@@ -25,12 +25,14 @@ SPARSE = {"means": (0.6, 0.3, 0.3), "shared": 0.1, "with_kaons": False}
 def pulls(job):
     mixture, toys, seed = job
     outcomes, codes = mixture.toys(toys, seed)
-    perfect = mixture.perfect(np.random.default_rng(seed))
+    rng = np.random.default_rng(seed)
+    known = [mixture.perfect(rng) for _ in range(40)]
+    perfect = {k: np.mean([each[k].error for each in known]) for k in ("K2", "K4")}
     figures = (
         f"{name} {each.mean:+.2f} ± {each.width:.2f} ({each.reliable.mean():.0%})"
         for name, each in outcomes.items()
     )
-    growth = (f"{k} {outcomes[k].error.mean() / perfect[k].error:.2f}" for k in ("K2", "K4"))
+    growth = (f"{k} {outcomes[k].error.mean() / perfect[k]:.2f}" for k in ("K2", "K4"))
     flagged = np.mean(["shapes-misfit" in each for each in codes])
     print(
         f"{mixture}: {', '.join(figures)}; errors over perfect ones {', '.join(growth)}; shapes "

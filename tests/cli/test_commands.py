@@ -155,6 +155,10 @@ def test_a_seed_makes_toys_repeatable(cli):
 
 def test_every_help_has_examples_that_run(cli, capsys):
     assert "example" in cli("--help")
+    Path("analysis.toml").write_text(
+        'select = "0.4 < pt < 2"\ntrue-select = "abs(mc_pdg) == 2212 and 0.4 < mc_pt < 2"\n'
+        'true-charge = "sign(mc_pdg)"\nclasses = [50, 200]\norder = 2\n'
+    )
     for name in ("simulate", *sorted(COMMANDS.keys() - {"simulate"})):
         with pytest.raises(SystemExit, match="0"):
             cli(name, "--help")

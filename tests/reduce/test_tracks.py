@@ -225,7 +225,9 @@ def test_maps_written_by_root(name):
     y = np.arange(len(FLAT["pt"])) % 3 - 1
     data = FLAT | {"y": y, "efficiency": (3 + 3 * np.floor(FLAT["pt"]) + y) / 8}
     found = unthin.correct(data, efficiency_map=f"{FIXTURES}/thn.root:{name}", map_axes="y,pt")
-    assert_same(found, unthin.correct(data))
+    for ours, theirs in zip(found, unthin.correct(data), strict=True):  # a TEfficiency has errors
+        assert column(ours) == pytest.approx(column(theirs))
+        assert column(ours, "data_error") == pytest.approx(column(theirs, "error"))
 
 
 @pytest.mark.parametrize(

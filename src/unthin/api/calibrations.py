@@ -40,8 +40,8 @@ def is_stored(source: object) -> bool:
 class Calibrator:
     """Reads each calibration file once, and each simulation once for all variants that use it."""
 
-    def __init__(self, options: Options, data: Sequence[Any]) -> None:
-        self._options, self._data = options, data
+    def __init__(self, options: Options, data: Sequence[Any], *, corrects: bool) -> None:
+        self._options, self._data, self._corrects = options, data, corrects
         self._opened: dict[object, Calibrations] = {}
         #: The files that were read.
         self.files: list[str] = []
@@ -135,7 +135,7 @@ class Calibrator:
         calibration = suited(stored, setup.plan.key, of_data, of_simulation)
         held = {each.name: each.order for each in calibration.residuals}
         needed = min(order_with_residual(options.order), RESIDUAL_ORDER)
-        if held and max(held.values()) < needed:
+        if self._corrects and held and max(held.values()) < needed:
             raise OptionError(
                 f"the calibration goes to order {max(held.values())}. Calibrate again, with "
                 f"--order {needed}."

@@ -46,7 +46,7 @@ class Preparation:
     def __init__(self, options: Options, command: str) -> None:
         has_no_data = command == "calibrate" and options.data is None
         self._command, self.sources = command, [] if has_no_data else sources_of(options.data)
-        self._calibrator = Calibrator(options, self.sources)
+        self._calibrator = Calibrator(options, self.sources, corrects=command != "accumulate")
         if options.mask is not None and (len(self.sources) > 1 or options.resume):
             raise OptionError("a boolean array selects the rows of one input, without --resume.")
         self._stored = stored_recipe(self.sources)

@@ -176,7 +176,7 @@ COMMANDS = {
         "unthin correct protons.csv --efficiency 0.7 -o cumulants.pdf\n"
         "unthin correct protons.csv --response matrix.root:response --order 6 --format json\n"
         "unthin correct tracks.root --classes 300,350,380 -o report.html\n"
-        "unthin correct data.root --simulation mc.root --true-charge mc_charge --axis pt=mc_pt",
+        "unthin correct data.root --config analysis.toml --simulation mc.root --axis pt=mc_pt",
         _correct,
     ),
     "show": Command(
@@ -213,7 +213,7 @@ COMMANDS = {
     ),
     "calibrate": Command(
         "Read a simulation once, for `correct` and `accumulate` to use.",
-        "unthin calibrate --config analysis.toml -o detector.calibration -o maps.root",
+        "unthin calibrate --config analysis.toml --simulation mc.root -o detector.calibration",
         _calibrate,
     ),
     "accumulate": Command(

@@ -234,7 +234,7 @@ def _at_once(histograms: Array, assumed: Model, options: Options) -> Ensemble:
         bins = Bins(Sample(pooled), analysis, [], toys, toys, {name: sums}, {name: x})
         own, seen = (
             covariances(sums, options.plug_in),
-            Seen(sums.weight, histograms @ n / sums.weight),
+            Seen(sums.weight, histograms @ n / sums.weight, is_binomial=eff is not None),
         )
         covariance, support = with_support(Estimate.of(bins), species, own, seen, options)
         case = Values(table, x, covariance, ToyEvents(n, histograms), support, not options.plug_in)

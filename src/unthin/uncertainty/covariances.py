@@ -11,7 +11,7 @@ import numpy as np
 from unthin.arrays import Array, is_whole
 from unthin.corrections.bins import Bins
 from unthin.corrections.estimate import Estimate
-from unthin.responses.models import Model
+from unthin.responses.models import Model, is_plain_binomial
 from unthin.samples.counts import N
 from unthin.samples.species import Pair, Reported, Species
 from unthin.uncertainty import reruns
@@ -100,7 +100,9 @@ def _of_other_causes(estimate: Estimate, name: str) -> Array | float:
 
 def _seen(bins: Bins, species: Species) -> Seen:
     zeros = np.zeros(len(bins.classes))
-    seen = Seen(zeros.copy(), zeros.copy(), zeros if bins.sample.by_track else None)
+    responses = (each for detector in bins.analysis.detectors for each in detector.responses)
+    is_binomial = all(map(is_plain_binomial, responses))
+    seen = Seen(zeros.copy(), zeros.copy(), zeros if bins.sample.by_track else None, is_binomial)
     for row in np.unique(bins.class_index):
         counts = bins.counts_of(row, species.name)
         numbers = counts.keys[:, N:][:, species.columns]

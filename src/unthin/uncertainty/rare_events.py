@@ -53,11 +53,13 @@ class Seen:
 
     `particles` is the mean in one event, and zero if it is not known. Where they have weights of
     their own, `equal_tracks` is how many of one weight would give errors as unsteady.
+    `is_binomial` says that the losses are plainly binomial.
     """
 
     events: Array
     particles: Array
     equal_tracks: Array | None = None
+    is_binomial: bool = True
 
 
 @dataclass(frozen=True)
@@ -176,7 +178,7 @@ def with_support(
             carrying[:, order:], carriers(coefficients, wider, seen.events)
         )
     own = estimate.carried(name, of_bins)
-    longer = _longer_tails(own, lower, carrying, np.arange(1, order + 1), table.orders)
+    longer = _longer_tails(own, lower, carrying, np.arange(1, order + 1), table.orders, seen)
     data, carrying = _raised(own, resampled, lower, carrying, longer, options.plug_in)
     return data, Support(carrying, coefficients, shape.fixes_floor(table.orders))
 
@@ -209,7 +211,7 @@ def with_support_of_pair(
         estimate.carried(name, bins.covariance(name)),
         _components_of(estimate, name, expected),
     )
-    longer = _longer_tails(own, lower, carrying, terms.degrees[1:], table.orders)
+    longer = _longer_tails(own, lower, carrying, terms.degrees[1:], table.orders, seen[0])
     data, carrying = _raised(own, resampled, lower, carrying, longer, options.plug_in)
     return data, Support(carrying, np.zeros((*carrying.shape, 0)), known)
 
@@ -222,16 +224,17 @@ def _components_of(estimate: Estimate, name: str, of_one_event: Array) -> Array:
 
 
 def _longer_tails(
-    own: Array, lower: Array, carrying: Array, degrees: Array, orders: Array
+    own: Array, lower: Array, carrying: Array, degrees: Array, orders: Array, seen: Seen
 ) -> Array:
     """Find how much more variance than expected each component has, and then each quantity.
 
     That is continued from the well-measured components of lower degree. An excess in the mean
-    grows with the degree, and one in the width or above nearly with its square.
+    grows with the degree, and one in the width or above nearly with its square. Undoing losses
+    that are not binomial adds variance of its own, so there an excess says nothing of the tails.
     """
-    carriers, seen = carrying[:, : len(degrees)], _in_components(own, lower)
-    is_known = (carriers >= WELL_MEASURED) & np.isfinite(seen)
-    excess = np.where(is_known, seen - _LONGER / np.sqrt(carriers.clip(1)), 1).clip(1)
+    carriers, found = carrying[:, : len(degrees)], _in_components(own, lower)
+    is_known = (carriers >= WELL_MEASURED) & np.isfinite(found) & seen.is_binomial
+    excess = np.where(is_known, found - _LONGER / np.sqrt(carriers.clip(1)), 1).clip(1)
     steps = np.append(degrees, orders)[:, None] / degrees
     powers = np.where(steps > 1, steps ** np.where(degrees > 1, 1.7, 1), 0)
     return np.asarray(np.max(excess[:, None] ** powers, axis=2))

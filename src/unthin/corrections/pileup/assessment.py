@@ -96,18 +96,16 @@ def _test(share: float, error: float, p: Array, variance: Array, found: Assessme
     tail, margin = Tail.of(p, variance, share), _CONTRADICTED * error + _TOLERANCE * share
     largest, limit = tail.largest_share()
     if share - margin > limit:
-        code, other = "pileup-too-large", largest
-        message = f"The tail of --ref has too few events for a share of {share:g}. It allows"
-    elif (whole := from_plateau(p, variance)) and whole[0] - _CONTRADICTED * whole[
-        1
-    ] > share + margin:
-        code, other = "pileup-too-small", whole[0]
-        message = f"The tail of --ref has too many events for a share of {share:g}. It shows"
+        other, message = largest, f"The tail of --ref has too few events for a share of {share:g}."
+        note = Note("pileup-too-large", f"{message} It allows {other:.2g}.")
+    elif (seen := from_plateau(p, variance)) and seen[0] - _CONTRADICTED * seen[1] > share + margin:
+        other, message = seen[0], f"The tail of --ref has too many events for a share of {share:g}."
+        note = Note("pileup-too-small", f"{message} It shows {other:.2g}.")
     else:
         return tail.lacks_events(share)
-    found.notes.append(Note(code, f"{message} {other:.2g}."))
+    found.notes.append(note)
     why = "the share that the tail of --ref shows would give other values. Use --pileup auto."
-    found.doubts.append(Doubt(code, why, other))
+    found.doubts.append(Doubt(note.code, why, other))
     return False
 
 

@@ -52,7 +52,7 @@ def detectors_for(
     given = dataset.settings.get("amounts", {})
     amounts = [np.array(given[name]) for name in sorted(given)] or [np.array([1, -1])]
     kinds = np.append(kinds_of(amounts), [0] * counts.numbers)[: counts.numbers]
-    if not given and "volume proxy" in dataset.settings:
+    if not given and counts.numbers > 1:  # a second number that is no antiparticle is not corrected
         kinds[1:] *= counts.has_anti
     is_filled = (kinds > 0) & counts.keys[:, N : N + len(kinds)].any(axis=0)
     places = np.full(len(kinds), -1)
