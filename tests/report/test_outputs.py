@@ -78,8 +78,8 @@ def test_pdg_rounding(value, error, text):
 def test_a_statistical_error_keeps_its_digits_beside_any_systematic_one():
     assert with_error(36.012, 0.041, 0.72) == "36.01 ± 0.04 ± 0.72"
     assert with_error(1.0154, 0.0082, 0.0015) == "1.0154 ± 0.0082 ± 0.0015"
-    assert with_error(0.781, 0.06, 0.0001) == "0.78 ± 0.06 ± 0.00"
-    assert with_error(0.781, 0.0, 0.05) == "0.78 ± 0.00 ± 0.05"
+    assert with_error(0.781, 0.06, 0.0001) == "0.78 ± 0.06 ± <0.01"
+    assert with_error(0.781, 0.0, 0.05) == "0.78 ± 0 ± 0.05"
 
 
 def test_the_terminal_table():

@@ -45,7 +45,7 @@ def baseline(result: PlainResult, name: str, view: View) -> float | None:
         return value.truth
     if has_canonical(result, view):
         return value.baseline
-    if str(view.baseline).lower() == "none":
+    if view.baseline and view.baseline.lower() == "none":
         return None
     if "K1" not in result.values:  # a pair
         return BY_NAME[name].baseline(None, None)
