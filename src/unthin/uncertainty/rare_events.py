@@ -41,6 +41,9 @@ _FLOOR_KNOWN = 4
 #: A well-measured component shows longer tails by what exceeds its expected variance by this many
 #: errors. The higher ones are then raised too, by this factor at most.
 _LONGER, _MOST_RAISED = 1.5, 4
+#: Undoing losses that are not binomial adds variance of its own. There, at most this factor is
+#: put down to the tails.
+_OF_TAILS = 2
 #: A Poisson number of this mean is as good as Gaussian.
 _GAUSSIAN = 1000.0
 #: Where under a handful of events carry a component, its floor has this margin.
@@ -178,8 +181,9 @@ def with_support(
             carrying[:, order:], carriers(coefficients, wider, seen.events)
         )
     own = estimate.carried(name, of_bins)
-    longer = _longer_tails(own, lower, carrying, np.arange(1, order + 1), table.orders, seen)
+    longer = _longer_tails(own, lower, carrying, np.arange(1, order + 1), table.orders)
     data, carrying = _raised(own, resampled, lower, carrying, longer, options.plug_in)
+    carrying = _fewer(carrying, longer, seen)
     return data, Support(carrying, coefficients, shape.fixes_floor(table.orders))
 
 
@@ -211,8 +215,9 @@ def with_support_of_pair(
         estimate.carried(name, bins.covariance(name)),
         _components_of(estimate, name, expected),
     )
-    longer = _longer_tails(own, lower, carrying, terms.degrees[1:], table.orders, seen[0])
+    longer = _longer_tails(own, lower, carrying, terms.degrees[1:], table.orders)
     data, carrying = _raised(own, resampled, lower, carrying, longer, options.plug_in)
+    carrying = _fewer(carrying, longer, seen[0])
     return data, Support(carrying, np.zeros((*carrying.shape, 0)), known)
 
 
@@ -224,16 +229,15 @@ def _components_of(estimate: Estimate, name: str, of_one_event: Array) -> Array:
 
 
 def _longer_tails(
-    own: Array, lower: Array, carrying: Array, degrees: Array, orders: Array, seen: Seen
+    own: Array, lower: Array, carrying: Array, degrees: Array, orders: Array
 ) -> Array:
     """Find how much more variance than expected each component has, and then each quantity.
 
     That is continued from the well-measured components of lower degree. An excess in the mean
-    grows with the degree, and one in the width or above nearly with its square. Undoing losses
-    that are not binomial adds variance of its own, so there an excess says nothing of the tails.
+    grows with the degree, and one in the width or above nearly with its square.
     """
     carriers, found = carrying[:, : len(degrees)], _in_components(own, lower)
-    is_known = (carriers >= WELL_MEASURED) & np.isfinite(found) & seen.is_binomial
+    is_known = (carriers >= WELL_MEASURED) & np.isfinite(found)
     excess = np.where(is_known, found - _LONGER / np.sqrt(carriers.clip(1)), 1).clip(1)
     steps = np.append(degrees, orders)[:, None] / degrees
     powers = np.where(steps > 1, steps ** np.where(degrees > 1, 1.7, 1), 0)
@@ -246,7 +250,7 @@ def _raised(
     """Raise the components that have collapsed. Plug-in estimators keep their conventional errors.
 
     `carrying` has the carriers of each component, and then those of each quantity. The latter are
-    given back with the covariance. Where tails are `longer` than expected, there are fewer.
+    given back with the covariance. Tails that are `longer` than expected raise the floors.
     """
     data, size = own if resampled is None else resampled, lower.shape[1]
     sparse = carrying[:, :size] < WELL_MEASURED
@@ -264,7 +268,13 @@ def _raised(
         missing = (floor * expected - reached).clip(0) * (sparse & collapsed)
         data = data.copy()
         data[:, :-1, :-1] += lower * missing[:, None] @ lower.swapaxes(1, 2)
-    return data, (carrying / longer**3)[:, size:]
+    return data, carrying[:, size:]
+
+
+def _fewer(carrying: Array, longer: Array, seen: Seen) -> Array:
+    """Allow for fewer carriers of each quantity where its tails are longer than expected."""
+    longer = longer[:, -carrying.shape[1] :]
+    return np.asarray(carrying / (longer if seen.is_binomial else longer.clip(max=_OF_TAILS)) ** 3)
 
 
 def plain_support(species: Species, seen: Seen, order: int) -> Support:
