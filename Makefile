@@ -37,7 +37,7 @@ test-lowest: .venv/.package
 		tests/formats/test_formats.py tests/formats/test_root_*.py tests/release \
 		tests/report/test_outputs.py
 
-.venv/.package: pyproject.toml
+.venv/.package: pyproject.toml setup.py $(wildcard src/unthin/compiled/*.[ch])
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install -q "pip>=25.1"
 	$(BIN)/python -m pip install -q -e .

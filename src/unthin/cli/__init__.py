@@ -42,7 +42,7 @@ def _run(words: list[str]) -> None:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. The status is 0 for a result, 2 for unusable input, 130 for an interrupt."""
-    atexit.register(gc.freeze)  # collecting numba's and uproot's objects would delay the exit
+    atexit.register(gc.freeze)  # collecting uproot's objects would delay the exit
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a terminal without ± or ε

@@ -14,12 +14,15 @@ from unthin.expressions.expression import Expression
 from unthin.expressions.operations import (
     ARITHMETIC,
     BITS,
-    COMPARISONS,
     FUNCTIONS,
+    compared,
     on_bits,
     rounds_whole_numbers,
 )
 from unthin.notes import Note
+
+#: A list of this many numbers is searched faster without a table.
+_FEW = 20
 
 
 class Evaluator:
@@ -87,11 +90,13 @@ class Evaluator:
     def _compare(self, op: ast.cmpop, left: Expression, right: Expression) -> Array:
         if isinstance(op, ast.In | ast.NotIn):
             self.check_exact(left, right.value.values)
-            return np.isin(self(left), right.value.values) ^ isinstance(op, ast.NotIn)
+            listed, invert = right.value.values, isinstance(op, ast.NotIn)
+            kind: Any = "sort" if len(listed) <= _FEW else None  # then it compares with each
+            return np.isin(self(left), listed, invert=invert, kind=kind)
         for column, number in ((left, right), (right, left)):
             if isinstance(number.value, int):
                 self.check_exact(column, self(number))
-        return np.asarray(COMPARISONS[type(op)](self(left), self(right)))
+        return compared(op, self(left), self(right))
 
     def check_exact(self, expression: Expression, ids: Array | None = None) -> None:
         """Refuse a column of floats that cannot tell these ids, or any, from their neighbours."""

@@ -9,6 +9,7 @@ from functools import reduce
 import numpy as np
 
 from unthin.arrays import Array
+from unthin.compiled.loops import rapidity
 from unthin.errors import DataError
 from unthin.expressions.landau import landau
 
@@ -24,10 +25,6 @@ COMPARISONS = {
     ast.Lt: operator.lt, ast.LtE: operator.le, ast.Gt: operator.gt,
     ast.GtE: operator.ge, ast.Eq: operator.eq, ast.NotEq: operator.ne,
 }  # fmt: skip
-
-
-def _rapidity(pt: Array, eta: Array, mass: Array) -> Array:
-    return np.asarray(np.arcsinh(np.abs(pt) / np.sqrt(pt * pt + mass * mass) * np.sinh(eta)))
 
 
 def _for_arrays(function: Callable[[float], float]) -> Callable[[Array], Array]:
@@ -61,7 +58,7 @@ FUNCTIONS: dict[str, tuple[Callable[..., Array], int | None]] = {
     "hypot": (lambda *sides: reduce(np.hypot, sides), None),
     "min": (lambda *values: reduce(np.minimum, values), None),
     "max": (lambda *values: reduce(np.maximum, values), None),
-    "rapidity": (_rapidity, 3),
+    "rapidity": (rapidity, 3),
 }
 #: These cost about as little as a comparison, so cuts that use no others are applied first.
 QUICK = ("abs", "sign", "floor", "ceil", "min", "max", "where")
@@ -75,6 +72,28 @@ def rounds_whole_numbers(values: Array) -> Array:
     """Tell which floats are so large that their type cannot hold the next whole number too."""
     limit = 2.0 ** (np.finfo(values.dtype).nmant + 1)
     return np.asarray(np.isfinite(values) & (np.abs(values) >= limit))
+
+
+def compared(symbol: ast.cmpop, left: Array, right: Array) -> Array:
+    """Compare exactly. A constant takes its column's type where that gives the same, but faster."""
+    kind = type(symbol)
+    if left.ndim and not right.ndim:
+        right = _bound_for(left, right, rounds_up=kind in (ast.Lt, ast.GtE), kind=kind)
+    elif right.ndim and not left.ndim:
+        left = _bound_for(right, left, rounds_up=kind in (ast.Gt, ast.LtE), kind=kind)
+    return np.asarray(COMPARISONS[kind](left, right))
+
+
+def _bound_for(column: Array, bound: Array, *, rounds_up: bool, kind: type) -> Array:
+    if column.dtype.itemsize > 4 or column.dtype == bool:
+        return bound
+    own = bound.astype(column.dtype)
+    if own == bound:
+        return own
+    if column.dtype.kind != "f" or kind in (ast.Eq, ast.NotEq) or not np.isfinite(own):
+        return bound
+    towards = column.dtype.type(np.inf if rounds_up else -np.inf)
+    return own if (own > bound) == rounds_up else np.asarray(np.nextafter(own, towards))
 
 
 def as_bits(values: Array, name: str) -> Array:

@@ -183,9 +183,16 @@ def join_columns(parts: Sequence[Column]) -> Column:
     lists = [part for part in parts if isinstance(part, Jagged)]
     if not lists:
         return join([np.asarray(part) for part in parts])
-    starts = np.cumsum([0, *(len(part.content) for part in lists)])
-    ends = [part.offsets[1:] + start for part, start in zip(lists, starts, strict=False)]
-    return Jagged(np.concatenate([[0], *ends]), np.concatenate([part.content for part in lists]))
+    return Jagged(joined_offsets(lists), np.concatenate([part.content for part in lists]))
+
+
+def joined_offsets(lists: Sequence[Jagged]) -> Array:
+    """Give the offsets of these lists, once they are put end to end."""
+    offsets, row = np.zeros(1 + sum(map(len, lists)), dtype=np.int64), 0
+    for part in lists:
+        np.add(part.offsets[1:], offsets[row], out=offsets[row + 1 : row + 1 + len(part)])
+        row += len(part)
+    return offsets
 
 
 def flat(column: Column, name: str) -> Array:

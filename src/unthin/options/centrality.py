@@ -13,6 +13,7 @@ import numpy as np
 
 from unthin import limits
 from unthin.arrays import Array, Json
+from unthin.compiled.loops import count_edges
 from unthin.errors import OptionError
 
 #: The names of the participants' cumulants in a file of classes.
@@ -116,10 +117,11 @@ def class_index(classes: Sequence[Centrality], ref: Array, *, nearest: bool = Fa
     ranked = np.argsort([each.low for each in classes])
     low = np.array([classes[i].low for i in ranked])
     below = np.array([math.inf if classes[i].below is None else classes[i].below for i in ranked])
-    place = np.searchsorted(low, ref, side="right") - 1
-    if nearest:
-        return np.asarray(ranked[place.clip(0)])
-    return np.where((place >= 0) & (ref < below[place]), ranked[place], -1)
+    starts = np.unique([-math.inf, *low, *below])  # the class is the same between two of these
+    place = np.searchsorted(low, starts, side="right") - 1
+    is_inside = nearest | ((place >= 0) & (starts < below[place]))
+    index = np.where(is_inside, ranked[place.clip(0)], -1)
+    return np.asarray(index.take(count_edges(starts[1:], np.asarray(ref))))
 
 
 def _as_class(item: object) -> Centrality:

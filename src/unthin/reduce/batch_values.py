@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from unthin.arrays import Array
+from unthin.compiled.loops import count_signs
 from unthin.errors import DataError
 from unthin.expressions.evaluator import Evaluator
 from unthin.expressions.expression import Expression, formula
@@ -125,9 +126,7 @@ class TrackValues(Rows):
 
     def count(self, flags: Array) -> Array:
         """Count the flagged tracks of each event."""
-        running = np.zeros(len(flags) + 1, dtype=np.int32)
-        np.cumsum(flags, out=running[1:])
-        return np.diff(running[self.offsets])
+        return np.asarray(count_signs(self.offsets, flags)[0])
 
 
 def check_conditions(conditions: Iterable[Expression], rows: Rows, reached: Array) -> None:

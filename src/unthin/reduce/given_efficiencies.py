@@ -102,7 +102,13 @@ class Efficiencies:
         Beside `calibrated` efficiencies, the given ones are only factors, which may exceed 1.
         """
         values, highest = tracks.each(self.expression), 1 if calibrated is None else _LARGEST_FACTOR
-        if not (values.min(initial=1) > 0 and values.max(initial=1) <= highest):
+        key = f"1/{self.expression.key}"  # most variations share this with their default
+        if key not in tracks.known:
+            with np.errstate(divide="ignore"):
+                inverse = np.divide(1, values, dtype=float)
+            tracks.known[key] = inverse, values.min(initial=1), values.max(initial=1)
+        inverse, least, most = tracks.known[key]
+        if not (least > 0 and most <= highest):
             bad = ~((values > 0) & (values <= highest)) & selected
             if bad.any():
                 self._bad += int(np.count_nonzero(bad))
@@ -114,7 +120,7 @@ class Efficiencies:
                 np.histogram(values[every][selected[every]], _STEPS, (0, 1))[0] * every.step
             )
         with np.errstate(divide="ignore"):
-            return np.asarray(np.divide(1, values, dtype=float))
+            return np.asarray(inverse if calibrated is None else 1 / values)
 
     def histogram(self) -> dict[str, int]:
         """Count the tracks by their efficiency, for the control plot."""

@@ -9,6 +9,7 @@ from unthin.arrays import Array
 from unthin.calibration.calibration import Calibration
 from unthin.calibration.kinds import kind_name
 from unthin.calibration.maps import MapAxis
+from unthin.compiled.loops import count_edges
 from unthin.errors import ResponseError
 from unthin.expressions.expression import Expression, formula
 from unthin.loading.bins import finite
@@ -60,13 +61,7 @@ def cells_of(axes: Sequence[MapAxis], coordinates: Sequence[Array], size: int) -
     """Find the cell of each of `size` particles in a simulation's maps."""
     cells = np.zeros(size, dtype=np.int64)
     for axis, x in zip(axes, coordinates, strict=True):
-        from unthin.reduce.kernels.compiling import frozen  # numba is slow to import
-        from unthin.reduce.kernels.general_loops import add_axis
-
-        inner = np.full(2 ** (axis.cells - 1).bit_length() - 1, np.inf)
-        inner[: axis.cells - 1] = axis.edges[1:-1]
-        cells *= axis.cells
-        add_axis(inner, frozen(finite(x, axis.variable), np.float64), cells)
+        cells = cells * axis.cells + count_edges(axis.edges[1:-1], finite(x, axis.variable))
     return cells
 
 

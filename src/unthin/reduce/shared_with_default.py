@@ -3,21 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from unthin.arrays import Array
 from unthin.calibration.deviations import sides_of
 from unthin.options.reading import FURTHER
+from unthin.reduce.collecting.cross_collector import CrossCollector
 from unthin.reduce.variant_reader import VariantReader
 from unthin.samples.counts import Counts, CountsBuffer
 from unthin.samples.cross_sums import CrossSums
 from unthin.samples.dataset import SharedKey
 from unthin.samples.species import PROXY, as_measured, background_of
-
-if TYPE_CHECKING:
-    from unthin.reduce.kernels.cross_collector import CrossCollector
 
 
 class SharedWithDefault:
@@ -39,8 +36,6 @@ class SharedWithDefault:
     def _include(self, first: int, second: int) -> None:
         ours, theirs = self._ways[first].collector, self._ways[second].collector
         if ours and theirs:
-            from unthin.reduce.kernels.cross_collector import CrossCollector
-
             unpaired = (PROXY, as_measured(""), sides_of(""))
             names = [name for name in ours.places if not name.endswith(unpaired)]
             pairs = [(n, n) for n in names if not n.endswith(background_of(""))]

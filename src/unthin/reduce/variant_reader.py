@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from functools import cached_property
 
 import numpy as np
 
@@ -16,11 +16,12 @@ from unthin.loading.bins import PointReader, finite
 from unthin.loading.histograms import counts_by_role
 from unthin.loading.roles import Roles
 from unthin.notes import Note, distinct
-from unthin.options.centrality import class_index
 from unthin.options.reading import NONE
 from unthin.reduce.batch_values import EventValues, TrackValues, check_indices
 from unthin.reduce.bound_plan import bind
+from unthin.reduce.collecting.track_collector import Selected, TrackCollector
 from unthin.reduce.event_ids import RepeatCheck
+from unthin.reduce.given_efficiencies import ClassFinder
 from unthin.reduce.monitoring import add_runs, counted_species, weighted_species
 from unthin.reduce.plan import Plan
 from unthin.reduce.selection import Selection
@@ -28,10 +29,6 @@ from unthin.reduce.track_weights import Amounts, TrackWeights, Weighted
 from unthin.samples.counts import Counts, CountsBuffer
 from unthin.samples.dataset import Dataset
 from unthin.samples.keyed_sums import KeyedSums
-
-if TYPE_CHECKING:
-    from unthin.reduce.kernels.track_collector import TrackCollector
-
 
 _TREE_WEIGHT = Note("tree-weight", "The weight of each tree (SetWeight) was applied.")
 
@@ -89,8 +86,6 @@ class VariantReader:
         """Make what holds the sums of the tracks."""
         if self.plan.events_only:
             return None
-        from unthin.reduce.kernels.track_collector import TrackCollector  # numba is slow to import
-
         has_ref, signed = "ref" in self.roles, "charge" in self.roles and not self.bound.species
         return TrackCollector(
             self.plan, self.tally, has_ref=has_ref, signed=signed, weighted=self.weighted
@@ -160,9 +155,14 @@ class VariantReader:
         }
         return selected
 
+    @cached_property
+    def _class_of_event(self) -> Expression:
+        finder = Expression.constant(ClassFinder(self.plan.classes or (), nearest=False))
+        return Expression.call("lookup", finder, self.roles["ref"])
+
     def _with_maps(self, events: EventValues, selected: Array) -> Array:
         """Keep the events that have a map, and count the others by their reference multiplicity."""
-        inside = class_index(self.plan.classes or (), events.each(self.roles["ref"])) >= 0
+        inside = events.each(self._class_of_event) >= 0
         self.selection.flow["events"]["in a class"] += int(np.count_nonzero(selected & inside))
         if self.plan.keeps_all:
             return selected
@@ -228,8 +228,6 @@ class VariantReader:
     def _add_to_sums(
         self, tracks: TrackValues, selected: Array, passed: Array, sign: Array, proxy: Array | None
     ) -> None:
-        from unthin.reduce.kernels.track_collector import Selected
-
         assert self.collector is not None
         by_kind = self.amounts(tracks, passed, sign)
         ref = self.numbers.get("ref", np.zeros(len(selected), dtype=np.int8))

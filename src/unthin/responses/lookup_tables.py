@@ -11,6 +11,7 @@ from typing import TypeAlias
 import numpy as np
 
 from unthin.arrays import Array, divide
+from unthin.compiled.loops import count_edges
 from unthin.expressions.evaluator import Evaluator
 from unthin.expressions.expression import Expression
 
@@ -45,23 +46,13 @@ class EfficiencyMap:
         for edges, axis in zip(self.edges, axes, strict=True):
             key = f"bin of {axis.key} in {edges.tobytes()!r}"
             if key not in rows.known:
-                rows.known[key] = _bins(edges, rows(axis))
+                rows.known[key] = count_edges(edges, rows(axis))
             cell = cell * (len(edges) + 1) + rows.known[key]
         return np.asarray(stack.take(cell))
 
     def stacked(self, tables: Sequence[EfficiencyTable]) -> Array:
         """Join the values of tables of this form, with NaN around each."""
         return np.stack([np.pad(each.values, 1, constant_values=np.nan) for each in tables])
-
-
-def _bins(edges: Array, x: Array) -> Array:
-    """Count the edges at or below each x. With few edges, comparing beats a search."""
-    if len(edges) > 60 or not x.ndim:
-        return np.asarray(np.searchsorted(edges, x, side="right"))
-    x, count = x.astype(float, copy=False), np.zeros(len(x), dtype=np.int8)
-    for edge in edges:
-        count += (x >= edge).view(np.int8)
-    return count
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,6 +115,28 @@ class Graph:
 EfficiencyTable: TypeAlias = EfficiencyMap | Formula | Graph
 
 
+class _Chooser:
+    """Looks up the number of a table. As an expression, it is found once for a whole event."""
+
+    def __init__(self, keys: Sequence[Array], place: Array) -> None:
+        self._keys, self._place = keys, place.astype(np.int32)
+        digest = hashlib.sha256(repr([each.tolist() for each in (*keys, place)]).encode())
+        self._name = f"choice {digest.hexdigest()[:12]}"
+
+    def __repr__(self) -> str:
+        return self._name
+
+    def at(self, rows: Evaluator, picks: Sequence[Expression]) -> Array:
+        cells = []
+        for keys, pick in zip(self._keys, picks, strict=True):
+            rows.check_exact(pick, keys)
+            values = rows(pick)
+            is_small = np.abs(keys).max() < 2**53  # larger ids would be rounded as doubles
+            above = count_edges(keys, values) if is_small else keys.searchsorted(values, "right")
+            cells.append(np.where(keys.take(above - 1) == values, above - 1, -1))
+        return np.asarray(self._place[tuple(cells)])
+
+
 class Lookup:
     """The tables that one `lookup` chooses among, each under the whole numbers that pick it."""
 
@@ -144,6 +157,8 @@ class Lookup:
         for key, table in tables.items():
             cell = tuple(np.searchsorted(a, b) for a, b in zip(self._keys, key, strict=True))
             self._place[cell] = self._ordered.index(table)
+        chooser = _Chooser(self._keys, self._place)
+        self._chooser = Expression.constant(chooser) if self.choices else None
 
     def __repr__(self) -> str:
         return repr(f"{self.name}#{self.digest}")
@@ -169,16 +184,9 @@ class Lookup:
     def chosen(self, rows: Evaluator, arguments: Sequence[Expression]) -> Array:
         """Find the number of each row's table, and −1 where there is none."""
         picks = arguments[len(arguments) - self.choices :]
-        key = f"choice by {[each.key for each in picks]} in {self._keys} {self._place.tobytes()!r}"
-        if key not in rows.known:
-            cells = []
-            for keys, pick in zip(self._keys, picks, strict=True):
-                rows.check_exact(pick, keys)
-                values = rows(pick)
-                place = _bins(keys, values).astype(np.intp) - 1
-                cells.append(np.where(keys[place] == values, place, -1))
-            rows.known[key] = np.asarray(self._place[tuple(cells)])
-        return np.asarray(rows.known[key])
+        if self._chooser is None:
+            return np.asarray(self._place)
+        return rows(Expression.call("lookup", self._chooser, *picks))
 
     def table(self, number: int) -> EfficiencyTable:
         """Give the table with a number that `chosen` found."""

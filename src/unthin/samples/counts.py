@@ -11,6 +11,7 @@ import numpy as np
 from unthin import limits
 from unthin.algebra.series import monomials
 from unthin.arrays import Array, divide, is_whole
+from unthin.compiled import loops
 from unthin.errors import DataError, LimitError
 
 REF, N, ANTI = range(3)
@@ -87,16 +88,27 @@ class Counts:
                         f"{limits.MULTIPLICITY:,}. Is that the right column (--n)?"
                     )
         zero = np.zeros(len(n), dtype=np.int8)
+        columns = [zero if ref is None else ref, n, zero if anti is None else anti, *more]
+        flags = ref is not None, anti is not None
+        if entries is None and weight is not None:
+            keys, index = group_rows(columns)
+            sums = np.zeros((len(keys), 1 + limits.ORDER))
+            loops.add_weights(index, weight, sums)
+            return cls.of_sums(keys, sums, *flags)
         entries = np.ones(len(n)) if entries is None else np.asarray(entries, dtype=float)
         if weight is None:
-            weights = entries[None]
-        else:
-            weights = np.empty((limits.ORDER, len(n)))
-            for j, row in enumerate(weights):
-                np.multiply(weights[j - 1] if j else entries, weight, out=row)
-            entries = entries * (weight != 0)
-        columns = [zero if ref is None else ref, n, zero if anti is None else anti, *more]
-        return cls(*_summed(columns, entries, weights), ref is not None, anti is not None)
+            return cls(*_summed(columns, entries, entries[None]), *flags)
+        weights = np.empty((limits.ORDER, len(n)))
+        for j, row in enumerate(weights):
+            np.multiply(weights[j - 1] if j else entries, weight, out=row)
+        return cls(*_summed(columns, entries * (weight != 0), weights), *flags)
+
+    @classmethod
+    def of_sums(cls, keys: Array, sums: Array, has_ref: bool, has_anti: bool) -> Counts:
+        """Take sorted cells whose `sums` are their entries, and then Σ u, Σ u², … if weighted."""
+        filled = sums[:, 0] != 0
+        rows = np.ascontiguousarray(sums[filled].T)
+        return cls(keys[filled].astype(float), rows[0], rows[len(rows) > 1 :], has_ref, has_anti)
 
     @classmethod
     def merge(cls, parts: Sequence[Counts]) -> Counts:

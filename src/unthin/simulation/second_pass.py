@@ -13,6 +13,7 @@ from unthin.calibration.kinds import sign_in
 from unthin.calibration.maps import SimulatedMaps
 from unthin.calibration.shapes import Shapes
 from unthin.calibration.slices import Slices
+from unthin.reduce.collecting.accumulator import mixed_logarithms
 from unthin.reduce.map_use import cells_of
 from unthin.samples.keyed_sums import KeyedSums
 from unthin.simulation.events import Particles, SimulatedEvents
@@ -161,8 +162,6 @@ def _logarithms(
     events: int,
 ) -> Array:
     """Give the derivatives of each event's log W, as [event, k]."""
-    from unthin.reduce.kernels.accumulator import mixed_logarithms  # numba is slow to import
-
     if found.times is None:
         offsets = np.searchsorted(found.events, np.arange(events + 1))
         return mixed_logarithms(terms, offsets, alternatives)[:, :-1]

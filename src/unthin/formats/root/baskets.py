@@ -15,7 +15,7 @@ import numpy as np
 from unthin.arrays import Array, Foreign
 from unthin.errors import DataError
 from unthin.files.locate import is_url
-from unthin.formats.contents import Column, Jagged, as_column, join_columns
+from unthin.formats.contents import Column, Jagged, as_column, join_columns, joined_offsets
 from unthin.formats.root.leaves import layout_of
 
 #: A key starts with its size on disk, a version, its inflated size, a date and its own length.
@@ -53,7 +53,7 @@ class BranchReader:
             end = min(stop, self._last)
             parts.append(self._rows(start - self._first, end - self._first))
             start = end
-        column = join_columns(parts)
+        column = join_columns(parts) if self._layout is None else _joined_and_native(parts)
         if self._leaves is not None and isinstance(column, Jagged):
             return self._leaves.column(column, self._leaf)
         return column
@@ -76,6 +76,14 @@ class BranchReader:
         is_whole = self._leaf is None or self._leaves is not None
         column = as_column(array if is_whole else array[self._leaf], self._name, text=self._text)
         return lambda first, last: column[first:last]
+
+
+def _joined_and_native(parts: list[Column]) -> Column:
+    """Join parts of a column, and turn their bytes into this machine's order as they are copied."""
+    lists = [part for part in parts if isinstance(part, Jagged)]
+    numbers: list[Any] = [part.content for part in lists] or parts
+    content = np.concatenate(numbers, dtype=numbers[0].dtype.newbyteorder("="))
+    return Jagged(joined_offsets(lists), content) if lists else content
 
 
 def _can_be_read(branch: Foreign, interpretation: Foreign) -> bool:
@@ -130,13 +138,13 @@ class _Basket:
         return bool(self._entries == entries and self._size - self._data_size == 4 * (entries + 2))
 
     def rows(self, start: int, stop: int) -> Column:
-        """Read a range of the basket's entries."""
+        """Read a range of the basket's entries, in the byte order of the file."""
         width = self._dtype.itemsize
         if self._header is None:
-            return self._native(self._bytes(start * width, stop * width))
+            return np.asarray(self._bytes(start * width, stop * width).view(self._dtype))
         table = self._data_size + 4  # it starts with its own length
         marks = self._bytes(table + 4 * start, table + 4 * (stop + 1)).view(">i4")
-        marks = marks.astype(np.int64) - self._key
+        marks = marks.astype(np.int32) - np.int32(self._key)
         if stop == self._entries:
             marks[-1] = self._data_size
         data = self._bytes(int(marks[0]), int(marks[-1]))
@@ -147,10 +155,7 @@ class _Basket:
             data, marks = data[kept], marks - self._header * np.arange(len(marks))
         if marks[-1] != len(data) or (marks[1:] < marks[:-1]).any():
             raise DataError("it is damaged: the lists in a basket overlap.")
-        return Jagged(marks // width, self._native(data))
-
-    def _native(self, data: Array) -> Array:
-        return data.view(self._dtype).astype(self._dtype.newbyteorder("="))
+        return Jagged(marks // width, data.view(self._dtype))
 
     def _stored(self, start: int, stop: int) -> Foreign:
         if stop <= self._front.stop:

@@ -5,17 +5,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from unthin.arrays import Array
-from unthin.reduce.kernels import signed_loops
-from unthin.reduce.kernels.accumulator import Cells, Events, Partner, grown
-from unthin.reduce.kernels.track_collector import TrackCollector
+from unthin.compiled import loops
+from unthin.reduce.collecting.accumulator import scaled
+from unthin.reduce.collecting.cells import Cells, Events, grown
+from unthin.reduce.collecting.signed_accumulator import Partner
+from unthin.reduce.collecting.track_collector import TrackCollector
 from unthin.samples.cross_sums import CrossSums
 
 
 class CrossCollector:
     """Sums the products of two collectors' vectors, over the events that both selected.
 
-    Most variations change only the tracks. If the first collector also `leads`, which means that
-    it gets each batch before the second, the second's loop sums the usual species on its way.
+    If the first collector `leads`, which means that it gets each batch before the second, the
+    second's loop sums the usual species on its way.
     """
 
     def __init__(
@@ -31,7 +33,9 @@ class CrossCollector:
         second.readers += 1
         self._cells = Cells()  # pairs of rows: each has one shift on either side
         self._products = {
-            (a, b): np.zeros((0, len(first.places[a][0].scale), len(second.places[b][0].scale)))
+            (a, b): np.zeros(
+                (0, first.places[a][0].terms.size + 1, second.places[b][0].terms.size + 1)
+            )
             for a, b in names
         }
         self._on_the_way: Array = np.zeros(0)
@@ -40,16 +44,17 @@ class CrossCollector:
             _, rows, columns = self._products[first.usual[0], first.usual[0]].shape
             if rows == columns:
                 self._on_the_way = np.zeros((0, len(first.usual), rows, columns))
-                second.find_partner = self._partner
+                second.find_partner, second.rows = self._partner, first.rows
 
     def _partner(self, theirs: Events) -> Partner | None:
-        ours = self._first.events
-        same = np.array_equal(ours.rows, theirs.rows) and np.array_equal(ours.weight, theirs.weight)
-        self._done = self._first.usual if same else []
-        if not same:
-            return None
-        self._on_the_way = grown(self._on_the_way, ours.rows.max(initial=-1) + 1)
-        return Partner(self._first.usual_vectors, self._on_the_way)
+        ours, self._done = self._first.events, []
+        if ours.rows is not theirs.rows or ours.weight is not theirs.weight:
+            differs = (ours.rows != theirs.rows) | (ours.weight != theirs.weight)
+            if (differs & (ours.rows >= 0) & (theirs.rows >= 0)).any():
+                return None
+        assert self._first.added is not None
+        self._done, self._on_the_way = self._first.usual, grown(self._on_the_way, theirs.known_rows)
+        return Partner(self._first.added, self._on_the_way)
 
     def add(self) -> None:
         """Add the batch that both collectors have just added."""
@@ -57,36 +62,28 @@ class CrossCollector:
         if not pairs:
             return
         ours, theirs = self._first.events, self._second.events
-        both = np.flatnonzero((ours.rows >= 0) & (theirs.rows >= 0))
-        rows = self._cells.find(ours.rows.take(both), theirs.rows.take(both))
-        places, starts = signed_loops.sort_by_row(rows, self._cells.used)
-        events = np.empty_like(both)
-        events[places] = both
-        weight = (ours.weight * theirs.weight).take(events)
+        both, rows = (ours.rows >= 0) & (theirs.rows >= 0), np.full(len(ours.rows), -1)
+        rows[both] = self._cells.find(ours.rows[both], theirs.rows[both])
         for a, b in pairs:
             self._products[a, b] = grown(self._products[a, b], self._cells.used)
-            left, right = self._first.vectors[a], self._second.vectors[b]
-            signed_loops.add_cross_products(
-                starts,
-                weight,
-                left.values,
-                left.places.take(events),
-                right.values,
-                right.places.take(events),
-                self._products[a, b],
+            vectors = self._first.vectors[a], self._second.vectors[b]
+            loops.add_outer_products(
+                rows, ours.weight * theirs.weight, *vectors, self._products[a, b]
             )
 
     def total(self) -> dict[tuple[str, str], CrossSums]:
         """Give the sums by the names of both species."""
-        filled = np.flatnonzero([row.any() for row in self._on_the_way])
+        filled = np.flatnonzero(self._on_the_way.any(axis=tuple(range(1, self._on_the_way.ndim))))
         cells, totals = self._cells.find(filled, filled), {}
         ours, theirs, _ = self._cells.keys.T
         for (a, b), products in self._products.items():
             (left, i), (right, j) = self._first.places[a], self._second.places[b]
             whole = grown(products, len(ours))[: len(ours)].copy()
             if len(filled) and a in self._first.usual:
-                whole[cells] += self._on_the_way[filled, i]
-            scaled = whole * np.outer(left.scale, right.scale)
-            shifts = left.shift[ours, i], right.shift[theirs, j]
-            totals[a, b] = CrossSums.merge([CrossSums(self._first.keys[ours, 0], *shifts, scaled)])
+                whole[cells] += self._on_the_way[filled, i].swapaxes(1, 2)
+            shifts = left.shifts(ours, i), right.shifts(theirs, j)
+            sums = CrossSums(
+                self._first.keys[ours, 0], *shifts, scaled(whole, left.terms, right.terms)
+            )
+            totals[a, b] = CrossSums.merge([sums])
         return totals

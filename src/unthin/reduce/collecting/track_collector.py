@@ -10,18 +10,12 @@ from unthin import limits
 from unthin.algebra.terms import terms_of
 from unthin.arrays import Array, is_whole
 from unthin.calibration.deviations import RESIDUAL_ORDER, Variable
+from unthin.compiled.loops import SignedTracks, count_signs
 from unthin.errors import OptionError, unknown
 from unthin.reduce.batch_values import TrackValues
-from unthin.reduce.kernels.accumulator import (
-    Accumulator,
-    CellCounter,
-    Events,
-    Partner,
-    SignedAccumulator,
-    SumRows,
-    Vectors,
-    mixed_logarithms,
-)
+from unthin.reduce.collecting.accumulator import Accumulator, mixed_logarithms
+from unthin.reduce.collecting.cells import CellCounter, Events, SumRows, grown
+from unthin.reduce.collecting.signed_accumulator import Added, Partner, SignedAccumulator
 from unthin.reduce.plan import Plan
 from unthin.reduce.track_weights import Amounts, Weighted
 from unthin.samples.counts import Counts
@@ -53,15 +47,16 @@ class TrackCollector:
         self._tally, self._weighted = tally, weighted
         self._given = list(plan.reading.species or ())
         self.usual = [] if self._given else [each.name for each in USUAL[: 3 if signed else 1]]
-        self._rows = SumRows(plan.blocks)
+        #: A variation shares its default's rows. So some of them may have none of its own events.
+        self.rows, self._is_filled = SumRows(plan.blocks), np.zeros(1)
         self._counters = {
             name: CellCounter(has_ref=has_ref, has_anti=signed or bool(name), weighted=weighted)
             for name in ("", *self._given)
         }
         #: For each species or pair: its accumulator, and its place in that.
-        self.places: dict[str, tuple[Accumulator, int]] = {}
-        #: For those that take the general loop: the amounts they are made of.
-        self._members: dict[str, list[str]] = {}
+        self.places: dict[str, tuple[Accumulator | SignedAccumulator, int]] = {}
+        #: For those that take the general loop: the amounts that they are made of.
+        self._members: dict[str, tuple[Accumulator, list[str]]] = {}
         #: For the sums that a residual needs: the two sides of their species.
         self._sides: dict[str, tuple[Variable, ...]] = {}
         self._set_up(plan)
@@ -69,9 +64,9 @@ class TrackCollector:
         self.readers = 0
         #: Offers the partner of a batch. Its products are summed at once, and need no vectors.
         self.find_partner: Callable[[Events], Partner | None] | None = None
-        self.vectors: dict[str, Vectors] = {}
-        self.usual_vectors = np.empty(0)
-        self.events = Events(np.empty(0), np.empty(0), np.empty(0), 0)
+        #: Of the latest batch: its events, their vectors [event, k], and its usual species.
+        self.events, self.vectors = Events(np.empty(0), np.empty(0), 0), dict[str, Array]()
+        self.added: Added | None = None
 
     def _set_up(self, plan: Plan) -> None:
         raised = max(plan.order, min(plan.order + 2, _FOR_RESPONSE))
@@ -109,34 +104,21 @@ class TrackCollector:
             self._include(PROXY, [PROXY], plan.order)
 
     def _include(self, name: str, members: list[str], order: int) -> None:
-        terms = terms_of(order, len(members))
-        self.places[name] = (Accumulator(terms, 1, weighted=self._weighted), 0)
-        self._members[name] = members
+        accumulator = Accumulator(terms_of(order, len(members)), weighted=self._weighted)
+        self.places[name], self._members[name] = (accumulator, 0), (accumulator, members)
 
     def add(self, batch: Selected, first: int) -> None:
         """Add the selected events, numbered from `first`."""
         chosen: Array | slice = slice(None) if batch.events.all() else np.flatnonzero(batch.events)
         rows, ref, weight = np.full(len(batch.events), -1), batch.ref[chosen], batch.weight[chosen]
-        rows[chosen] = self._rows.of(ref, first)
-        self.events = Events(batch.tracks.offsets, rows, batch.weight, self._rows.cells.used)
+        rows[chosen] = own_rows = self.rows.of(ref, first)
+        self.events, weighted = Events(rows, batch.weight, self.rows.cells.used), batch.weighted
+        self._is_filled = grown(self._is_filled, self.events.known_rows)
+        self._is_filled[own_rows] = True
         measured: Array = np.zeros((2, len(rows)), dtype=np.int64)
-        weighted = batch.weighted
         if self.usual:
-            wanted, weights = weighted.alternatives[0]
-            partner = self.find_partner(self.events) if self.find_partner else None
-            needed = self.readers > (partner is not None)
-            measured, vectors = self._signed.add_signed(
-                self.events, wanted.sign, weights, partner, with_vectors=needed
-            )
-            if (likeliest := weighted.measured.sign) is not wanted.sign:
-                measured = np.array([batch.tracks.count(likeliest == side) for side in (1, -1)])
-            self.usual_vectors = vectors.values
-            named = zip(self.usual, vectors.values, strict=False)
-            self.vectors = {name: Vectors(own, vectors.places) for name, own in named}
-            # Sorted by row, events reach the cells of the histograms in order, which is faster.
-            order = np.empty(len(ref), dtype=np.int64)
-            order[vectors.places[chosen]] = np.arange(len(rows))[chosen]
-            chosen, ref, weight = order, batch.ref.take(order), batch.weight.take(order)
+            self._add_usual(batch)
+            measured = count_signs(batch.tracks.offsets, weighted.measured.sign)
         self._counters[""].add(ref, measured[0][chosen], measured[1][chosen], weight)
         for name, amounts in weighted.measured.by_species.items():
             plus, minus = (batch.tracks.count(side)[chosen] for side in (amounts > 0, amounts < 0))
@@ -144,15 +126,23 @@ class TrackCollector:
             for own in (each.by_species[name] for each, _ in weighted.alternatives):
                 self._tally[f"{name}: not-unit"] += int(np.count_nonzero(own * (abs(own) != 1)))
                 self._tally[f"{name}: not-whole"] += not is_whole(own)
-        for name, members in self._members.items():
-            self.vectors[name] = self._add_general(name, members, batch)
+        for name in self._members:
+            self.vectors[name] = self._add_general(name, batch)
 
-    def _add_general(self, name: str, members: list[str], batch: Selected) -> Vectors:
-        accumulator = self.places[name][0]
+    def _add_usual(self, batch: Selected) -> None:
+        wanted, weights = batch.weighted.alternatives[0]
+        tracks = SignedTracks(batch.tracks.offsets, batch.weight, wanted.sign, weights)
+        partner = self.find_partner(self.events) if self.find_partner else None
+        keeps = self.readers > (partner is not None)
+        self.added = self._signed.add(self.events, tracks, partner, keeps=keeps)
+        self.vectors = dict(zip(self.usual, self.added.vectors, strict=True)) if self.added else {}
+
+    def _add_general(self, name: str, batch: Selected) -> Array:
+        accumulator, members = self._members[name]
         if name == PROXY:  # it is taken as measured, since losses do not change its ratios
             cumulants = np.zeros((len(batch.events), accumulator.terms.size))
             cumulants[:, 0] = batch.proxy
-            return accumulator.add_cumulants(self.events, cumulants)
+            return accumulator.add(self.events, cumulants)
         weighted, alternatives = batch.weighted, []
         every = weighted.alternatives
         if name.endswith(as_measured("")):
@@ -163,21 +153,22 @@ class TrackCollector:
             amounts = [_amounts(member, own) for member in members]
             amounts = [side.of(amounts[0]) for side in self._sides.get(name, ())] or amounts
             alternatives.append((amounts, weights))
-        logarithms = mixed_logarithms(accumulator.terms, self.events.offsets, alternatives)
-        return accumulator.add_cumulants(self.events, logarithms)
+        logarithms = mixed_logarithms(accumulator.terms, batch.tracks.offsets, alternatives)
+        return accumulator.add(self.events, logarithms)
 
     def forget_vectors(self) -> None:
         """Free the vectors of the latest batch."""
-        self.vectors, self.usual_vectors = {}, np.empty(0)
+        self.vectors, self.added = {}, None
 
     @property
     def keys(self) -> Array:
         """The (reference multiplicity, block) of each row."""
-        return self._rows.cells.keys[:, :2].astype(float)
+        return self.rows.cells.keys[:, :2].astype(float)
 
     def total(self) -> tuple[Counts, TrackSums, dict[str, Counts]]:
         """Give the measured histogram, the sums, and the histogram of each given species."""
-        rows = np.lexsort(self.keys.T[::-1])
+        rows = np.flatnonzero(self._is_filled)
+        rows = rows[np.lexsort(self.keys[rows].T[::-1])]
         sums = {name: own.total(rows, place) for name, (own, place) in self.places.items()}
         counts = {name: counter.total() for name, counter in self._counters.items()}
         return counts.pop(""), TrackSums(self.keys[rows], sums), counts

@@ -1,0 +1,1 @@
+"""The loops that NumPy cannot do fast. They are written in C, and compiled at installation."""

@@ -1,0 +1,83 @@
+/* Finding where events and tracks belong: their rows of sums, their cells and their bins. */
+
+#include "loops.h"
+
+/* List the events whose row is not −1, sorted by it. `next` has a zero for each row, and one more. */
+EXPORTED int64_t sort_by_row(int64_t size, const int64_t *rows, int64_t known, int64_t *next,
+                             int64_t *events) {
+    for (int64_t event = 0; event < size; event++) next[rows[event] + 1]++;
+    const int64_t listed = size - next[0];
+    int64_t start = 0;
+    for (int64_t row = 1; row <= known; row++) {
+        const int64_t count = next[row];
+        next[row] = start, start += count;
+    }
+    next[0] = listed; /* the others go behind */
+    for (int64_t event = 0; event < size; event++) events[next[rows[event] + 1]++] = event;
+    return listed;
+}
+
+/* Find the place of each column of wanted[3][size] among the `used` keys, and append new ones.
+
+`slots` is a hash table of those places, with −1 where it is free. Its length, `room`, is a power
+of two. Returns the new `used`.
+*/
+EXPORTED int64_t find_cells(int64_t size, const int64_t *wanted, int64_t *keys, int64_t room,
+                            int32_t *slots, int64_t used, int64_t *found) {
+    for (int64_t event = 0; event < size; event++) {
+        const int64_t a = wanted[event], b = wanted[size + event], c = wanted[2 * size + event];
+        uint64_t slot = ((((uint64_t)a * 1021 + b) * 509 + c) * 2654435761u >> 11) & (room - 1);
+        for (; slots[slot] >= 0; slot = (slot + 1) & (room - 1)) {
+            const int64_t *key = keys + 3 * (int64_t)slots[slot];
+            if (key[0] == a && key[1] == b && key[2] == c) break;
+        }
+        if (slots[slot] < 0) {
+            keys[3 * used] = a, keys[3 * used + 1] = b, keys[3 * used + 2] = c;
+            slots[slot] = (int32_t)used++;
+        }
+        found[event] = slots[slot];
+    }
+    return used;
+}
+
+/* Add each event to sums[cell]: 1 unless its weight u is 0, and then u, u², … */
+EXPORTED void add_weights(int64_t size, const int64_t *cells, const double *weight, int64_t wide,
+                          double *restrict sums) {
+    for (int64_t event = 0; event < size; event++) {
+        if (event + 16 < size) {
+            PREFETCH(sums + cells[event + 16] * wide);
+            PREFETCH(sums + cells[event + 16] * wide + wide - 1);
+        }
+        double power = weight[event] != 0, *own = sums + cells[event] * wide;
+        for (int j = 0; j < wide; j++, power *= weight[event]) own[j] += power;
+    }
+}
+
+#define SLOTS 4096
+
+INLINED int slot_of(double x, double low, double scale) {
+    double place = (x - low) * scale;
+    place = place > 0 ? place : 0; /* NaN too */
+    return (int)(place < SLOTS ? place : SLOTS);
+}
+
+/* Count the edges at or below each x. They ascend, and are followed by NaN. NaN has none below it.
+
+The range from `low` on is cut into equal slots, `scale` to the unit. Each knows how many edges lie
+in earlier ones, which leaves few to compare with.
+*/
+EXPORTED CLONED("avx2") void count_edges(int64_t count, const double *edges, double low,
+                                         double scale, int64_t size, const double *x,
+                                         int32_t *restrict out) {
+    int32_t before[SLOTS + 1];
+    for (int slot = 0, edge = 0; slot <= SLOTS; slot++) {
+        while (edge < count && slot_of(edges[edge], low, scale) < slot) edge++;
+        before[slot] = edge;
+    }
+    for (int64_t i = 0; i < size; i++) out[i] = slot_of(x[i], low, scale);
+    for (int64_t i = 0; i < size; i++) {
+        int32_t edge = before[out[i]];
+        while (edges[edge] <= x[i]) edge++;
+        out[i] = edge;
+    }
+}

@@ -1,0 +1,165 @@
+"""The compiled loops as Python functions. The C files beside this one say what each computes."""
+
+import ctypes
+from dataclasses import dataclass
+from functools import cache
+from importlib.util import find_spec
+
+import numpy as np
+
+from unthin.algebra.moments import thinning_coefficients
+from unthin.algebra.terms import Terms
+from unthin.arrays import Array
+from unthin.errors import UnthinError
+
+#: The equal slots that `count_edges` cuts a range into.
+_SLOTS = 4096
+
+
+@cache
+def _library() -> ctypes.CDLL:
+    found = find_spec("unthin.compiled.library")
+    if found is None:
+        raise UnthinError("unthin's loops are not compiled. Install it with `pip install .`.")
+    return ctypes.CDLL(found.origin)
+
+
+def _run(name: str, *arguments: Array | float | None) -> int:
+    """Call a loop. Only some return a number."""
+
+    def in_c(value: Array | float | None) -> ctypes.c_void_p | ctypes.c_double | ctypes.c_int64:
+        if isinstance(value, np.ndarray):
+            assert value.flags.c_contiguous
+            return ctypes.c_void_p(value.ctypes.data)
+        if value is None:
+            return ctypes.c_void_p()
+        return ctypes.c_double(value) if isinstance(value, float) else ctypes.c_int64(value)
+
+    function = getattr(_library(), name)
+    function.restype = ctypes.c_int64
+    return int(function(*map(in_c, arguments)))
+
+
+def _reals(values: Array) -> Array:
+    return np.ascontiguousarray(values, np.float64)
+
+
+def _integers(values: Array) -> Array:
+    return np.ascontiguousarray(values, np.int64)
+
+
+@dataclass(frozen=True)
+class SignedTracks:
+    """Event i has the `weight` u, and the tracks offsets[i] to offsets[i + 1].
+
+    Each of those has a sign, which is 0 if it does not count, and a weight v in `of_tracks`.
+    """
+
+    offsets: Array
+    weight: Array
+    sign: Array
+    of_tracks: Array
+
+
+def add_events(
+    terms: Terms,
+    tracks: SignedTracks,
+    rows: Array,
+    shift: Array,
+    sums: Array,
+    *,
+    vectors: Array | None = None,
+    partner: Array | None = None,
+    cross: Array | None = None,
+) -> None:
+    """Add each event to sums[row, species], unless its row is −1. See signed_species.c."""
+    order, size, rows = terms.order, len(rows), _integers(rows)
+    depth = (sums.shape[2] - (order + 2) ** 2) // (2 + order * (order + 1) // 2)
+    events, starts = np.empty(size, np.int64), np.zeros(len(sums) + 1, np.int64)
+    count = _run("sort_by_row", size, rows, len(sums), starts, events)
+    coefficients = _reals(thinning_coefficients(order) / terms.factorials[:-1, None])
+    status = _run(
+        "add_events",
+        *(order, depth, sums.shape[1], coefficients, size, _integers(tracks.offsets)),
+        *(np.ascontiguousarray(tracks.sign, np.int8), _reals(tracks.of_tracks)),
+        *(_reals(tracks.weight), rows, count, events, shift, sums, vectors, partner, cross),
+    )
+    assert status == 0, f"no loop is compiled for order {order}"
+
+
+def count_signs(offsets: Array, sign: Array) -> Array:
+    """Count the positive and the negative tracks, as [side, event]. True counts as positive."""
+    numbers = np.empty((2, len(offsets) - 1), np.int64)
+    sign = np.ascontiguousarray(sign.view(np.int8) if sign.dtype == bool else sign, np.int8)
+    _run("count_signs", numbers.shape[1], _integers(offsets), sign, numbers)
+    return numbers
+
+
+def event_cumulants(terms: Terms, offsets: Array, first: Array, second: Array, v: Array) -> Array:
+    """Give the derivatives of each event's log W, and then its total, as [event, k].
+
+    The amounts `first` and `second` and the weights `v` are [kind, track].
+    """
+    out = np.zeros((len(offsets) - 1, terms.size))
+    indices = np.zeros((terms.size - 1, 2), np.int64)
+    indices[:, : terms.variables] = terms.indices[1:]
+    events = (len(indices), indices, len(out), _integers(offsets))
+    tracks = (_reals(first), _reals(second), _reals(v))
+    if len(v) == 1:
+        coefficients = _reals(thinning_coefficients(terms.order))
+        _run("event_cumulants", terms.order, coefficients, *events, *tracks, out)
+    else:
+        steps = (len(terms.products), _integers(terms.products), _integers(terms.degrees))
+        _run("mixed_cumulants", *steps, terms.factorials, *events, len(v), *tracks, out)
+    return out
+
+
+def add_powers(terms: Terms, rows: Array, weight: Array, vectors: Array, powers: Array) -> None:
+    """Add uʲ⁺¹ Wⁱ of each event to powers[row, j, i]."""
+    shape = (len(terms.products), _integers(terms.products), powers.shape[1], terms.order)
+    events = (len(rows), _integers(rows), _reals(weight), _reals(vectors))
+    _run("add_powers", *shape, terms.size, *events, powers)
+
+
+def add_outer_products(rows: Array, weight: Array, left: Array, right: Array, out: Array) -> None:
+    """Add weight · left[event] right[event]ᵀ to out[row], unless the event's row is −1."""
+    sides = (left.shape[1], _reals(left), right.shape[1], _reals(right))
+    _run("add_outer_products", len(rows), _integers(rows), _reals(weight), *sides, out)
+
+
+def find_cells(wanted: Array, keys: Array, slots: Array, used: int) -> tuple[Array, int]:
+    """Find each column of `wanted` among the `used` keys. Also gives how many are used now."""
+    found = np.empty(wanted.shape[1], np.int64)
+    used = _run("find_cells", len(found), _integers(wanted), keys, len(slots), slots, used, found)
+    return found, used
+
+
+def add_weights(cells: Array, weight: Array, sums: Array) -> None:
+    """Add each event to sums[cell]: 1 unless its weight u is 0, and then u, u², …"""
+    _run("add_weights", len(cells), _integers(cells), _reals(weight), sums.shape[1], sums)
+
+
+def count_edges(edges: Array, x: Array) -> Array:
+    """Count the ascending edges at or below each x. NaN has none."""
+    finite, out = edges[np.isfinite(edges)], np.empty(x.shape, np.int32)
+    low, high = (float(finite[0]), float(finite[-1])) if len(finite) else (0.0, 0.0)
+    scale = _SLOTS / (high - low) if high > low else 1.0
+    _run(
+        "count_edges",
+        len(edges),
+        _reals(np.append(edges, np.nan)),
+        low,
+        scale,
+        x.size,
+        _reals(x),
+        out,
+    )
+    return out
+
+
+def rapidity(pt: Array, eta: Array, mass: Array) -> Array:
+    """Compute the rapidity from the transverse momentum, the pseudorapidity and the mass."""
+    arguments = np.broadcast_arrays(pt, eta, mass)
+    y = np.empty(arguments[0].shape)
+    _run("rapidity", y.size, *map(_reals, arguments), y)
+    return y

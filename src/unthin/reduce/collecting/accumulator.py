@@ -1,0 +1,76 @@
+"""The running sums of one species with any amounts, or of a pair."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from unthin.algebra.terms import Terms
+from unthin.arrays import Array
+from unthin.compiled import loops
+from unthin.reduce.collecting.cells import Events, grown
+from unthin.samples.sums import Sums
+
+
+def mixed_logarithms(
+    terms: Terms, offsets: Array, alternatives: Sequence[tuple[Sequence[Array], Array]]
+) -> Array:
+    """Give the derivatives of each event's log W, and then its total, as [event, k].
+
+    A track may be of several kinds, each with its amounts and weights.
+    """
+    used = [own for own in alternatives if len(alternatives) == 1 or np.any(own[0])]
+    used = used or [alternatives[0]]
+    first, second = (np.array([amounts[i] for amounts, _ in used], dtype=float) for i in (0, -1))
+    return loops.event_cumulants(terms, offsets, first, second, np.array([v for _, v in used]))
+
+
+def depth_of(terms: Terms, *, weighted: bool) -> int:
+    """Say how many powers of the events' weights the sums need."""
+    return max(terms.order, 2) if weighted else 1
+
+
+def scaled(products: Array, first: Terms, second: Terms) -> Array:
+    """Turn products of vectors of coefficients into those of v, which holds derivatives."""
+    return np.asarray(products * np.outer(np.append(first.factorials, 1), np.append(second.factorials, 1)))
+
+
+class Accumulator:
+    """Until the end, the sums hold the coefficients of series, and not yet their derivatives."""
+
+    def __init__(self, terms: Terms, *, weighted: bool) -> None:
+        self.terms, size = terms, terms.size
+        #: As [row, variable]. It is NaN until a row has had an event.
+        self.shift = np.zeros((0, terms.variables))
+        self._powers = np.zeros((0, depth_of(terms, weighted=weighted), terms.order + 1, size))
+        self._gram, self._total = np.zeros((0, size + 1, size + 1)), np.zeros(0)
+
+    def add(self, events: Events, cumulants: Array) -> Array:
+        """Add events by their logarithms and totals. Gives their vectors, as [event, k]."""
+        known = events.known_rows
+        self.shift, self._powers = grown(self.shift, known, np.nan), grown(self._powers, known)
+        self._gram, self._total = grown(self._gram, known), grown(self._total, known)
+        terms, selected, count = self.terms, events.rows >= 0, len(self.shift)
+        rows, own, weight = events.rows[selected], cumulants[selected], events.weight[selected]
+        number = np.bincount(rows, minlength=count)
+        new = np.isnan(self.shift[:, 0]) & (number > 0)
+        for variable in range(terms.variables):
+            totals = np.bincount(rows, own[:, variable], count)
+            self.shift[new, variable] = np.rint(totals[new] / number[new])
+        own[:, : terms.variables] -= self.shift[rows]
+        vectors = np.zeros((len(selected), terms.size + 1))
+        series = terms.series(terms.moments(own[:, :-1]), 1)
+        vectors[selected] = np.column_stack([series, own[:, -1]])
+        loops.add_powers(terms, events.rows, events.weight, vectors, self._powers)
+        loops.add_outer_products(events.rows, events.weight**2, vectors, vectors, self._gram)
+        self._total += np.bincount(rows, weight * own[:, -1], count)
+        return vectors
+
+    def shifts(self, rows: Array, species: int) -> Array:
+        """Give the shifts of these rows, as `Sums` holds them."""
+        return np.asarray(self.shift[rows] if self.terms.variables > 1 else self.shift[rows, 0])
+
+    def total(self, rows: Array, species: int) -> Sums:
+        """Give the sums of these rows. Its only `species` is 0."""
+        gram = scaled(self._gram[rows], self.terms, self.terms)
+        gram = (gram + gram.swapaxes(1, 2)) / 2
+        return Sums(self.shifts(rows, species), self._powers[rows], gram, self._total[rows])

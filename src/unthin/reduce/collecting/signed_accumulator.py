@@ -1,0 +1,152 @@
+"""The running sums of the usual species: particles, antiparticles and their difference.
+
+A variation leaves most events as its default has them. So it takes over the default's sums of each
+batch, less the events that differ, and adds only those itself.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from unthin.algebra.terms import Terms, terms_of
+from unthin.arrays import Array
+from unthin.compiled import loops
+from unthin.compiled.loops import SignedTracks
+from unthin.reduce.collecting.accumulator import depth_of, scaled
+from unthin.reduce.collecting.cells import Events, grown
+from unthin.samples.sums import Sums
+
+#: Taking over pays if a batch has this many events for each row, and under this share of them
+#: has to be taken out or added.
+_EVENTS_IN_A_ROW, _MOST_REDONE = 8, 0.75
+#: A row is summed anew if taking events out leaves under this share of one of its sums of squares.
+#: The rounding of what was taken out would then show in the rest.
+_LEAST_LEFT = 1e-4
+
+
+@dataclass(frozen=True)
+class Added:
+    """A batch as one way has added it. `vectors` are [species, event, k], and 0 if not selected.
+
+    `sums` are those of this batch alone, if they are worth taking over.
+    """
+
+    rows: Array
+    tracks: SignedTracks
+    shift: Array
+    vectors: Array
+    sums: Array | None
+
+
+@dataclass(frozen=True)
+class Partner:
+    """The default's batch, and the sums of v v′ᵀ. An event in both has one row and one weight."""
+
+    default: Added
+    products: Array
+
+
+class SignedAccumulator:
+    """The sums are [row, species, ...], laid out as in signed_species.c."""
+
+    def __init__(self, terms: Terms, species: int, *, weighted: bool) -> None:
+        self.terms, self._depth = terms, depth_of(terms, weighted=weighted)
+        self._width = terms.order + 2
+        self._gram_start = self._depth * (2 + terms.order * (terms.order + 1) // 2)
+        self._shift = np.zeros((0, species))
+        self._sums = np.zeros((0, species, self._gram_start + self._width**2))
+
+    def add(
+        self, events: Events, tracks: SignedTracks, partner: Partner | None, *, keeps: bool
+    ) -> Added | None:
+        """Add a batch. If it `keeps` that for other ways, it sums every event itself."""
+        rows, known = events.rows, events.known_rows
+        self._shift, self._sums = grown(self._shift, known, np.nan), grown(self._sums, known)
+        if partner and not keeps:
+            rows = self._take_over(rows, tracks, partner)
+        self._choose_shifts(rows, tracks)
+        is_apart = keeps and len(rows) >= _EVENTS_IN_A_ROW * known
+        sums = np.zeros((known, *self._sums.shape[1:])) if is_apart else self._sums
+        vectors = np.zeros((sums.shape[1], len(rows), self._width)) if keeps else None
+        loops.add_events(
+            *(self.terms, tracks, rows, self._shift, sums),
+            vectors=vectors,
+            partner=partner.default.vectors if partner else None,
+            cross=partner.products if partner else None,
+        )
+        if is_apart:
+            self._sums[:known] += sums
+        if vectors is None:
+            return None
+        return Added(rows, tracks, self._shift, vectors, sums if is_apart else None)
+
+    def _choose_shifts(self, rows: Array, tracks: SignedTracks) -> None:
+        """Give each new row the mean of its first events as its shift."""
+        is_new = np.append(np.isnan(self._shift[:, 0]), False).take(rows)
+        if not is_new.any():
+            return
+        plain, zero = replace(tracks, weight=np.ones(len(rows))), np.zeros(self._shift.shape)
+        sums = np.zeros((*zero.shape, 3 + 3 * 3))  # at order 1, they start with Σ 1 and Σ N
+        loops.add_events(terms_of(1), plain, np.where(is_new, rows, -1), zero, sums)
+        filled = sums[:, 0, 0] > 0
+        self._shift[filled] = np.rint(sums[filled, :, 1] / sums[filled, :, 0])
+
+    def _take_over(self, rows: Array, tracks: SignedTracks, partner: Partner) -> Array:
+        """Add the events that the default has alike. Gives the rows of the others alone."""
+        default = partner.default
+        if default.sums is None:
+            return rows
+        is_same = (rows == default.rows) & ~_has_other_tracks(tracks, default.tracks)
+        gone, new = np.where(is_same, -1, default.rows), np.where(is_same, -1, rows)
+        redone = np.count_nonzero(gone >= 0) + np.count_nonzero(new >= 0)
+        if redone > _MOST_REDONE * np.count_nonzero(rows >= 0):
+            return rows
+        common, known = np.zeros(default.sums.shape), len(default.sums)
+        loops.add_events(self.terms, default.tracks, gone, default.shift, common)
+        np.subtract(default.sums, common, out=common)
+        ours, theirs = self._shift[:known], default.shift[:known]
+        np.copyto(ours, theirs, where=np.isnan(ours))
+        is_left = self._squares(common) >= _LEAST_LEFT * self._squares(default.sums)
+        is_anew = ~(is_left.all(axis=(1, 2)) & (ours == theirs).all(axis=1))
+        common[is_anew] = 0
+        self._sums[:known] += common
+        partner.products[:known] += self._gram(common)
+        is_anew = np.append(is_anew, np.zeros(len(self._sums) + 1 - known, dtype=bool))
+        return np.where(is_anew.take(rows), rows, new)
+
+    def _gram(self, sums: Array) -> Array:
+        return sums[..., self._gram_start :].reshape(*sums.shape[:-1], self._width, self._width)
+
+    def _squares(self, sums: Array) -> Array:
+        """Pick the highest even power of the events' weights, and the diagonal of the gram."""
+        diagonal = self._gram_start + (self._width + 1) * np.arange(self._width)
+        return sums[..., [max(self._depth // 2 * 2 - 1, 0), *diagonal]]
+
+    def shifts(self, rows: Array, species: int) -> Array:
+        """Give the shifts of these rows."""
+        return np.asarray(self._shift[rows, species])
+
+    def total(self, rows: Array, species: int) -> Sums:
+        """Give the sums of these rows."""
+        order, sums = self.terms.order, self._sums[rows, species]
+        lines = sums[:, : self._gram_start].reshape(
+            len(rows), self._gram_start // self._depth, self._depth
+        )
+        lines, powers = (
+            lines.swapaxes(1, 2),
+            np.zeros((len(rows), self._depth, order + 1, order + 1)),
+        )
+        i, k = np.array(np.triu_indices(order)) + 1
+        powers[..., 0, 0] = lines[..., 0]
+        powers[..., i, k] = lines[..., np.arange(len(i)) + 1 + (i > 1)]  # the total lies between
+        gram = scaled(self._gram(sums), self.terms, self.terms)
+        gram = (gram + gram.swapaxes(1, 2)) / 2
+        return Sums(self.shifts(rows, species), powers, gram, lines[:, 0, order + 1].copy())
+
+
+def _has_other_tracks(ours: SignedTracks, theirs: SignedTracks) -> Array:
+    """Tell which events have a track with another sign or weight."""
+    differs = ours.sign != theirs.sign
+    if ours.of_tracks is not theirs.of_tracks:
+        differs |= (ours.of_tracks != theirs.of_tracks) & (ours.sign != 0)
+    return np.asarray(loops.count_signs(ours.offsets, differs)[0] > 0)
