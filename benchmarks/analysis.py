@@ -1,10 +1,16 @@
-"""The cost of a whole analysis of a STAR-like tree. Run: python benchmarks/analysis.py [FOLDER]
+"""The cost of a whole analysis of a STAR-like tree.
 
-The toy files take 1.5 GB. A folder keeps them for the next run.
+Run: python benchmarks/analysis.py [--folder FOLDER] [--rounds N] [--with-root PYTHON] [PART …]
+
+The parts are those of `PARTS`. The toy files take 4 GB, and a folder keeps them for the next run.
+`--with-root` names a Python that can import ROOT, whose RDataFrame then does the analysis too.
 """
 
+import argparse
+import compileall
+import json
 import os
-import sys
+import subprocess
 import tempfile
 from pathlib import Path
 
@@ -17,12 +23,14 @@ from measure import PYTHON, UNTHIN, best_time, process
 
 import unthin
 
+PEER = Path(__file__).with_name("rdataframe.cpp").absolute()
+CODECS = {"zlib": uproot.ZLIB(1), "ZSTD": uproot.ZSTD(1), "LZ4": uproot.LZ4(1)}
 ONE_VARIANT = """
 charge = "sign(pt)"
 ref = "refMult3"
 classes = "5%,10%,20%,30%,40%,50%,60%,70%,80%"
 order = 6
-select = ["abs(vz) < 50", "runId not in [3, 11, 12, 30]", "dca < dca_max", "nHitsFit > hits",
+select = ["abs(vz) < vz_max", "runId not in [3, 11, 12, 30]", "dca < dca_max", "nHitsFit > hits",
           "abs(nSigmaProton) < sigmas", "0.4 < pT < 2", "abs(y) < 0.5",
           "pT < 0.8 or low < m2 < high"]
 track-efficiency = "scale * tpc * where(pT < 0.8, 1, tof)"
@@ -32,6 +40,7 @@ pT = "abs(pt)"
 y = "rapidity(pT, eta, 0.938272)"
 tof = "lookup('maps.root:tof{index}', pT)"
 tpc = "where(pt > 0, lookup('maps.root:pro{index}', pT, y), lookup('maps.root:bar{index}', pT, y))"
+vz_max = 50
 dca_max = 1.0
 hits = 20
 sigmas = 2.0
@@ -47,6 +56,15 @@ sigmas = [1.6, 1.8, 2.2, 2.5]
 low = [0.5, 0.55, 0.65, 0.7]
 high = [1.1, 1.15, 1.25, 1.3]
 scale = [0.95, 0.98, 1.02, 1.05]
+"""
+OF_EVENTS = """
+[vary]
+vz_max = [30, 40, 60, 70]
+"""
+RDATAFRAME = """
+import sys, ROOT
+ROOT.gInterpreter.Declare(open(sys.argv[1]).read())
+print(*ROOT.peer.run(sys.argv[2], [int(edge) for edge in sys.argv[3:]]))
 """
 READ = """
 import sys, uproot
@@ -81,11 +99,11 @@ def events_of(rng, count):
     }
 
 
-def tree(name, events, baskets):
+def tree(name, events, baskets, codec="zlib"):
     if not Path(name).exists():
         rng = np.random.default_rng(0)
         types = {key: ak.Array(values).type.content for key, values in events_of(rng, 1).items()}
-        with uproot.recreate(name) as file:
+        with uproot.recreate(name, compression=CODECS[codec]) as file:
             written = file.mktree("fDst", types, field_name=lambda outer, inner: inner)
             for _ in range(baskets):
                 written.extend(events_of(rng, events // baskets))
@@ -94,6 +112,7 @@ def tree(name, events, baskets):
 
 def write_settings():
     Path("one.toml").write_text(ONE_VARIANT)
+    Path("events.toml").write_text(ONE_VARIANT + OF_EVENTS)
     Path("many.toml").write_text(ONE_VARIANT + VARIATIONS)
     pt, y = np.linspace(0.2, 2.2, 21), np.linspace(-0.6, 0.6, 13)
     shape = np.outer(np.exp(-((0.22 / pt[1:]) ** 2.5)), 1 - 0.15 * y[1:] ** 2)
@@ -109,17 +128,80 @@ def correct(data, config, *more):
     return [*UNTHIN, "correct", data, "--config", config, *more]
 
 
-def compare(title, commands, rounds=5):
-    """The commands take turns. Each is set against the one before it."""
+def compare(title, commands, rounds):
+    """The commands take turns. Each is set against all those before it."""
     costs = np.array([[process(each, 1) for each in commands.values()] for _ in range(rounds)])
     print(f"{title}: median (range) of {rounds} rounds")
     for i, name in enumerate(commands):
         wall, cpu, megabytes = np.median(costs[:, i], axis=0)
-        line = f"  {name}: {cpu:.1f} s of CPU, {wall:.1f} s, {megabytes:.0f} MB"
-        if i:
-            ratio = costs[:, i, 1] / costs[:, i - 1, 1]
-            line += f"; {np.median(ratio):.2f} ({ratio.min():.2f}–{ratio.max():.2f}) times"
-        print(line, flush=True)
+        print(f"  {name}: {cpu:.1f} s of CPU, {wall:.1f} s, {megabytes:.0f} MB", flush=True)
+        for j, other in enumerate(list(commands)[:i]):
+            wall, cpu = (costs[:, i, :2] / costs[:, j, :2]).T
+            print(f"    over {other}: CPU {spread(cpu)}, wall time {spread(wall)}", flush=True)
+
+
+def spread(ratios):
+    return f"{np.median(ratios):.2f} ({min(ratios):.2f}–{max(ratios):.2f})"
+
+
+def large(codec="zlib"):
+    return tree("large.root" if codec == "zlib" else f"{codec}.root", 3_000_000, 60, codec)
+
+
+def variations(given):
+    commands = {"reading": [*PYTHON, READ, large()], "one variant": correct(large(), "one.toml")}
+    commands["4 variations of the events"] = correct(large(), "events.toml")
+    commands["24 variations"] = correct(large(), "many.toml")
+    compare("3 million events", commands, given.rounds)
+
+
+def codecs(given):
+    for codec in ("ZSTD", "LZ4"):
+        path = large(codec)
+        commands = {"reading": [*PYTHON, READ, path], "one variant": correct(path, "one.toml")}
+        compare(codec, commands, given.rounds)
+
+
+def rdataframe(given):
+    """The peer is told the edges of the classes, and only its event loop counts."""
+    if not given.with_root:
+        return
+    command, rounds = correct(large(), "one.toml"), []
+    printed = subprocess.run([*command, "--format", "json"], capture_output=True, check=True)
+    protons = [r for r in json.loads(printed.stdout)["results"] if r["species"] == "particle"]
+    edges = [f"{result['class']['from']:.0f}" for result in protons]
+    for _ in range(given.rounds):
+        peer = [given.with_root, "-c", RDATAFRAME, PEER, large(), *edges]
+        seconds, mean = map(float, subprocess.check_output(peer).split())
+        assert np.isclose(mean, protons[1]["values"]["K1"]["value"], rtol=1e-9, atol=0)
+        rounds.append((process(command, 1).cpu, seconds))
+    ours, theirs = np.transpose(rounds)
+    print(f"RDataFrame's loop: {np.median(theirs):.1f} s; unthin takes {spread(ours / theirs)}")
+
+
+def workers(given):
+    command = correct(tree("huge.root", 10_000_000, 200), "one.toml")
+    compare(
+        "10⁷ events", {"one": command, "two workers": [*command, "--workers", "2"]}, given.rounds
+    )
+
+
+def small(given):
+    tiny = correct(tree("tiny.root", 10_000, 1), "one.toml")
+    compare("10⁴ events", {"the analysis": tiny}, given.rounds)
+    plain = correct(tree("small.root", 100_000, 1), "one.toml")
+    commands = {"plain": plain, "--bootstrap 100": [*plain, "--bootstrap", "100"]}
+    compare("10⁵ events", commands, given.rounds)
+    process(correct("small.root", "many.toml", "-o", "results.json"), 1)
+    report = [*UNTHIN, "show", "results.json", "-o", "report.html"]
+    compare("24 variations", {"the HTML report": report}, given.rounds)
+
+
+def baskets(given):
+    whole = {f"{n:,} events": tree(f"whole{n}.root", n, 1) for n in (150_000, 1_500_000)}
+    commands = {n: correct(path, "one.toml") for n, path in whole.items()}
+    compare("one basket a branch", commands, given.rounds)
+    empty_row_group()
 
 
 def empty_row_group():
@@ -131,20 +213,18 @@ def empty_row_group():
         print(f"Parquet, {name}: {best_time(lambda: unthin.correct('events.parquet')):.3f} s")
 
 
-def main():
-    write_settings()
-    small, large = tree("small.root", 100_000, 1), tree("large.root", 3_000_000, 60)
-    process(correct(small, "many.toml"), 1)  # compiles the loops
-    commands = {"reading": [*PYTHON, READ, large], "one variant": correct(large, "one.toml")}
-    compare("3 million events", commands | {"24 variations": correct(large, "many.toml")})
-    plain = correct(small, "one.toml")
-    compare("10⁵ events", {"plain": plain, "--bootstrap 100": [*plain, "--bootstrap", "100"]}, 3)
-    whole = {f"{n:,} events": tree(f"whole{n}.root", n, 1) for n in (150_000, 1_500_000)}
-    compare("one basket a branch", {n: correct(path, "one.toml") for n, path in whole.items()}, 3)
-    empty_row_group()
-
+PARTS = {each.__name__: each for each in (variations, codecs, rdataframe, workers, small, baskets)}
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser()
+    parser.add_argument("parts", nargs="*", default=list(PARTS))
+    parser.add_argument("--folder")
+    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--with-root")
+    arguments = parser.parse_args()
+    compileall.compile_dir(Path(unthin.__file__).parent, quiet=1)  # as an installation does
     with tempfile.TemporaryDirectory() as name:
-        os.chdir(sys.argv[1] if len(sys.argv) > 1 else name)
-        main()
+        os.chdir(arguments.folder or name)
+        write_settings()
+        for part in arguments.parts:
+            PARTS[part](arguments)

@@ -49,16 +49,6 @@ def multiplier(series: Array) -> Array:
     return padded[..., _lags(series.shape[-1])]
 
 
-def multiplier2(series: Array) -> Array:
-    """Build the same for a series in two variables; it acts on the flattened coefficients."""
-    size = series.shape[-1]
-    padded = np.zeros((*series.shape[:-2], size + 1, size + 1))
-    padded[..., :size, :size] = series
-    lag = _lags(size)
-    table = padded[..., lag[:, None, :, None], lag[None, :, None, :]]
-    return table.reshape(*series.shape[:-2], size * size, size * size)
-
-
 def apply(matrix: Array, vector: Array) -> Array:
     """Compute matrix · vector, over any batch axes."""
     product: Array = (matrix @ vector[..., None])[..., 0]

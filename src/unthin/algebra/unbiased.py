@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from unthin.algebra.series import apply, factorials, multiplier2, pascal
+from unthin.algebra.series import apply, factorials, pascal
 from unthin.algebra.terms import Terms, terms_of
 from unthin.arrays import Array, divide
 
@@ -111,16 +111,16 @@ def finite_sample_excess(single: Array, events: Array) -> Array:
     """
     order = single.shape[-1]
     scale = np.outer(factorials(order)[1:], factorials(order)[1:])
-    series = single / scale  # C / (st)
-    times = multiplier2(series)
+    series = (single / scale).reshape(-1, order, order)  # C / (st)
+    power = series = np.ascontiguousarray(series.transpose(1, 2, 0))  # the bins run fastest
     tuples = np.nan_to_num(_tuples(np.maximum(events, order), order), nan=np.inf)
-    power, excess = series.reshape(*series.shape[:-2], -1), np.zeros_like(single)
+    excess = np.zeros_like(series)
     for r in range(1, order):
-        power = apply(times, power)
-        term = power.reshape(series.shape)[..., :-r, :-r]
-        excess[..., r:, r:] += term / ((r + 1) ** 2 * tuples[..., r, None, None])
-    scaled: Array = excess * scale
-    return scaled
+        size, lower, power = order - r, power, np.zeros_like(series[r:, r:])
+        for i, j in np.ndindex(size, size):
+            power[i:, j:] += lower[i, j] * series[: size - i, : size - j]
+        excess[r:, r:] += power / ((r + 1) ** 2 * tuples[..., r].ravel())
+    return np.asarray(excess.transpose(2, 0, 1).reshape(single.shape) * scale)
 
 
 def finite_sample_excess_of_pair(single: Array, events: Array, terms: Terms) -> Array:

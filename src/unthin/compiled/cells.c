@@ -81,3 +81,19 @@ EXPORTED CLONED("avx2") void count_edges(int64_t count, const double *edges, dou
         out[i] = edge;
     }
 }
+
+/* Count the `kept` places below each offset. Both ascend. */
+EXPORTED void count_below(int64_t count, const int64_t *kept, int64_t size, const int64_t *offsets,
+                          int64_t *restrict out) {
+    /* Marking a chunk of places and adding the marks up spares a branch for each of them. */
+    enum { CHUNK = 2048 };
+    int32_t running[CHUNK + 1];
+    for (int64_t start = 0, next = 0, event = 0; event < size; start += CHUNK) {
+        const int64_t before = next;
+        memset(running, 0, sizeof running);
+        for (; next < count && kept[next] < start + CHUNK; next++) running[kept[next] - start + 1] = 1;
+        for (int i = 0, sum = 0; i <= CHUNK; i++) running[i] = sum += running[i];
+        for (; event < size && offsets[event] <= start + CHUNK; event++)
+            out[event] = before + running[offsets[event] - start];
+    }
+}

@@ -87,6 +87,11 @@ def add_events(
     assert status == 0, f"no loop is compiled for order {order}"
 
 
+def add_remainder(is_taken: Array, whole: Array, gone: Array, sums: Array, cross: Array) -> None:
+    """Add whole − gone to the sums of the rows that are taken, and the gram of that to `cross`."""
+    _run("add_remainder", *whole.shape, cross[0, 0].size, is_taken, whole, gone, sums, cross)
+
+
 def count_signs(offsets: Array, sign: Array) -> Array:
     """Count the positive and the negative tracks, as [side, event]. True counts as positive."""
     numbers = np.empty((2, len(offsets) - 1), np.int64)
@@ -154,6 +159,13 @@ def count_edges(edges: Array, x: Array) -> Array:
         _reals(x),
         out,
     )
+    return out
+
+
+def count_below(kept: Array, offsets: Array) -> Array:
+    """Count the ascending places `kept` that lie below each of the ascending offsets."""
+    out = np.empty(len(offsets), np.int64)
+    _run("count_below", len(kept), _integers(kept), len(out), _integers(offsets), out)
     return out
 
 

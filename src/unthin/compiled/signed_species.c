@@ -196,6 +196,20 @@ EXPORTED CLONED("fma") int64_t add_events(
     return 0;
 }
 
+/* Add `whole` less `gone` to the sums of each row that `is_taken`, and that gram to `cross`. */
+EXPORTED CLONED("fma") void add_remainder(int64_t rows, int64_t species, int64_t of_row,
+                                          int64_t of_gram, const int8_t *is_taken,
+                                          const double *whole, const double *gone,
+                                          double *restrict sums, double *restrict cross) {
+    for (int64_t cell = 0; cell < rows * species; cell++) {
+        if (!is_taken[cell / species]) continue;
+        const int64_t start = cell * of_row, gram = start + of_row - of_gram;
+        for (int64_t i = start; i < start + of_row; i++) sums[i] += whole[i] - gone[i];
+        for (int64_t i = 0; i < of_gram; i++)
+            cross[cell * of_gram + i] += whole[gram + i] - gone[gram + i];
+    }
+}
+
 /* Write each event's numbers of particles and of antiparticles to numbers[2][size]. */
 EXPORTED void count_signs(int64_t size, const int64_t *offsets, const int8_t *sign,
                           int64_t *numbers) {

@@ -140,9 +140,9 @@ class Estimate:
 
 def between(left: Array, pairs: BinPairs, right: Array) -> Array:
     """Carry the covariance between two sides' bins to their rows, given the slopes of each."""
-    return np.array(
-        [
-            np.einsum("bij,bkj->ik", ours[pairs.ours] @ pairs.covariances, theirs[pairs.theirs])
-            for ours, theirs in zip(left, right, strict=False)
-        ]
-    )
+    rows = []
+    for ours, theirs in zip(left, right, strict=False):
+        used = np.flatnonzero(ours.any(axis=(1, 2))[pairs.ours])  # a class has few of the bins
+        halves = ours[pairs.ours[used]] @ pairs.covariances[used]
+        rows.append(np.tensordot(halves, theirs[pairs.theirs[used]], ([0, 2], [0, 2])))
+    return np.array(rows)

@@ -37,6 +37,8 @@ class Library(ExitStack):
         self._open: dict[str, Foreign] = {}
         self._tables: dict[str, EfficiencyTable] = {}
         self._lists: dict[str, Numbers] = {}
+        self._titles: dict[str, str] = {}
+        self._objects: dict[str, list[str]] = {}
         self.notes: list[Note] = []
         self.files: dict[str, None] = {}
 
@@ -71,6 +73,7 @@ class Library(ExitStack):
                 return map_from(contents, spec, self._reading, self.notes)
         with naming(spec):
             _, item = objects.find(self._root_file(path), name, "lookup")
+            self._titles[spec] = _title_of(item)
             if item.classname in functions.FUNCTIONS:
                 stored = functions.read_function(item)
                 return Formula(spec, stored.expression, stored.parameters, stored.ranges)
@@ -117,14 +120,21 @@ class Library(ExitStack):
         path, name = locate.split(spec)
         if not locate.is_root_file(path):
             return ""
-        with naming(spec):
-            item = objects.fetch(self._root_file(path), name or "")
-            return str(getattr(item, "all_members", {}).get("fTitle", ""))
+        if spec not in self._titles:
+            with naming(spec):
+                self._titles[spec] = _title_of(objects.fetch(self._root_file(path), name or ""))
+        return self._titles[spec]
 
     def _held(self, path: str) -> list[str]:
-        with naming(path):
-            classes = objects.classes_in(self._root_file(path), through_lists=True)
-            return objects.fitting(classes, "lookup")
+        if path not in self._objects:
+            with naming(path):
+                classes = objects.classes_in(self._root_file(path), through_lists=True)
+                self._objects[path] = objects.fitting(classes, "lookup")
+        return self._objects[path]
+
+
+def _title_of(item: Foreign) -> str:
+    return str(getattr(item, "all_members", {}).get("fTitle", ""))
 
 
 def filled(template: str, values: Mapping[str, object]) -> str:

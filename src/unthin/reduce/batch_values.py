@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from unthin.arrays import Array
-from unthin.compiled.loops import count_signs
+from unthin.compiled.loops import count_below, count_signs
 from unthin.errors import DataError
 from unthin.expressions.evaluator import Evaluator
 from unthin.expressions.expression import Expression, formula
@@ -96,7 +96,7 @@ class TrackValues(Rows):
         self.plain_numbers = events.plain_numbers
         self.offsets: Array = events.batch.offsets
         if earlier is not None and kept is not None:
-            self.offsets = np.searchsorted(kept, earlier.offsets)
+            self.offsets = count_below(kept, earlier.offsets)
         self.size = int(self.offsets[-1])
 
     @cached_property
@@ -121,7 +121,7 @@ class TrackValues(Rows):
             return np.repeat(self.events(expression), self.sizes)
         earlier = self._earlier
         if names and earlier and (expression.name or expression.key in earlier.known):
-            return earlier(expression).take(np.asarray(self._kept))
+            return earlier(expression).take(np.asarray(self._kept), mode="clip")
         return super().compute(expression)
 
     def count(self, flags: Array) -> Array:

@@ -4,6 +4,7 @@ import ast
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -73,12 +74,24 @@ class Selection:
             self._tally["nan-in-selection"] += int(
                 np.count_nonzero(np.any(blanks, axis=0) & passed)
             )
+        bits = _as_bits(passed)
         for cut in cuts:
-            passed = passed & values.truth(cut.condition)
-            left = int(np.count_nonzero(passed))
+            key = f"bits of {cut.condition.key}"
+            if key not in values.known:
+                holds = np.broadcast_to(values.truth(cut.condition), passed.shape)
+                values.known[key] = _as_bits(holds)
+            bits &= values.known[key]
+            left = int(np.bitwise_count(bits).sum(dtype=np.int64))
             self.flow[rows][cut.label] += left
         self._tally[f"deselected-{rows}"] += before - left
-        return passed
+        return np.unpackbits(bits.view(np.uint8), count=len(passed)).view(bool)
+
+
+def _as_bits(flags: Array) -> Array:
+    """Pack flags into words of 64, which many variations combine and count much faster."""
+    words = np.zeros(-(-len(flags) // 64), dtype=np.uint64)
+    words.view(np.uint8)[: -(-len(flags) // 8)] = np.packbits(flags)
+    return words
 
 
 def _blanks(values: Rows, name: str) -> Array | None:
@@ -110,8 +123,8 @@ def select_tracks(
             selection.apply(own, tracks, before, "tracks")
             for selection, own, before in zip(selections, cuts, passed, strict=True)
         ]
-        wanted = np.logical_or.reduce(passed) if len(passed) > 1 else passed[0]
+        wanted = reduce(np.logical_or, passed)
         if np.count_nonzero(wanted) < _WORTH_DROPPING * tracks.size:
             kept = np.flatnonzero(wanted)
-            tracks, passed = tracks.only(kept), [each.take(kept) for each in passed]
+            tracks, passed = tracks.only(kept), [each.take(kept, mode="clip") for each in passed]
     return tracks, passed

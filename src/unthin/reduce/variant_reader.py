@@ -139,11 +139,11 @@ class VariantReader:
                 np.count_nonzero(events.truth(self.bound.no_collision) & selected)
             )
         self.repeats.add(events.batch.of_events, selected)
-        self.weight = np.ones(events.size)
+        weight = self.roles.get("weight") or Expression.constant(1)
+        if (key := f"weights {weight.key}") not in events.known:
+            events.known[key] = events.each(weight).astype(float)
+        self.weight = self._valid(events.known[key], selected, "weight")
         if self.weighted:
-            self.weight = self._valid(events.each(self.roles["weight"]), selected, "weight").astype(
-                float
-            )
             self.tally["zero-weight-events"] += int(np.count_nonzero((self.weight == 0) & selected))
         if self.bound.monitor:
             self._runs = self._valid(
@@ -166,17 +166,18 @@ class VariantReader:
         self.selection.flow["events"]["in a class"] += int(np.count_nonzero(selected & inside))
         if self.plan.keeps_all:
             return selected
-        refs = events.each(self.roles["ref"])[selected & ~inside]
-        self.tally["without-map"] += len(refs)
-        weight = events.each(self.roles["weight"])[selected & ~inside] if self.weighted else None
-        known = np.isfinite(refs if weight is None else refs * weight)
-        self._outside.add(
-            Counts.of(
-                0 * refs[known],
-                ref=np.floor(refs[known]),
-                weight=None if weight is None else weight[known],
-            )
+        key, outside = (
+            f"outside {self._class_of_event.key} {self.event_reading} {self.plan.half}",
+            selected & ~inside,
         )
+        self.tally["without-map"] += int(np.count_nonzero(outside))
+        if key not in events.known:  # most variations share this with their default
+            refs, places = events.each(self.roles["ref"]), np.flatnonzero(outside)
+            weight = events.each(self.roles["weight"]) if self.weighted else np.ones(events.size)
+            places = places[np.isfinite(refs[places] * weight[places])]
+            ref, weights = np.floor(refs[places]), weight[places] if self.weighted else None
+            events.known[key] = Counts.of(0 * ref, ref=ref, weight=weights)
+        self._outside.add(events.known[key])
         return np.asarray(selected & inside)
 
     def _valid(self, values: Array, selected: Array, role: str) -> Array:

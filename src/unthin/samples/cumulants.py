@@ -96,15 +96,15 @@ def _borrowed(sums: Sums, refs: Array) -> Array:
 
 
 def _centres(means: Array, variance: Array, events: Array, refs: Array, group: Array) -> Array:
-    centre = means.copy()
-    for members in np.split(np.arange(len(means)), np.flatnonzero(np.diff(group)) + 1):
-        if len(members) > 2:
-            n, ref = events[members], refs[members] - refs[members].mean()
-            trend = np.polyval(np.polyfit(ref, means[members], 1, w=np.sqrt(n)), ref)
-            offset = means[members] - trend
-            chance = len(members) * (n @ variance[members]) / max(n.sum() - len(members), 1)
-            centre[members] -= offset * min(1, np.sqrt(abs(divide(chance, n @ offset**2))))
-    return centre
+    def pooled(values: Array) -> Array:
+        return np.asarray(np.bincount(group, values)[group])
+
+    bins, total = pooled(np.ones(len(group))), pooled(events)
+    x, y = (each - pooled(events * each) / total for each in (refs, means))
+    offset = y - x * divide(pooled(events * x * y), pooled(events * x**2))
+    chance = bins * pooled(events * variance) / np.maximum(total - bins, 1)
+    kept = np.fmin(1, np.sqrt(np.abs(divide(chance, pooled(events * offset**2)))))
+    return np.where(bins > 2, means - offset * kept, means)
 
 
 def _laid_over(sums: Sums, group: Array) -> Sums:

@@ -163,7 +163,8 @@ class Sums:
             return self
         ranked = np.argsort(group, kind="stable")
         starts = np.flatnonzero(np.diff(group[ranked], prepend=-1))
-        aligned = self.aligned(group)[ranked]
+        aligned = self.aligned(group)
+        aligned = aligned[ranked] if (np.diff(group) < 0).any() else aligned
         parts = (aligned.powers, aligned.gram, aligned.total)
         return Sums(aligned.shift[starts], *(np.add.reduceat(part, starts) for part in parts))
 

@@ -1,6 +1,7 @@
 """Bootstrap replicas and subsamples of the events."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,14 +17,14 @@ from unthin.samples.sums import Sums
 from unthin.samples.tracks import TrackSums
 
 #: The fewest blocks that a bootstrap of track sums accepts, and the replicas made at a time.
-_FEWEST_BLOCKS, _AT_ONCE = 20, 10
+_FEWEST_BLOCKS, _AT_ONCE = 20, 5
 
 
 def replicas(sample: Sample, analysis: Analysis, rng: np.random.Generator) -> Iterator[Sample]:
     """Draw bootstrap replicas, or split the events into disjoint subsamples."""
     options = analysis.options
     if isinstance(sample, TrackSample):
-        return _from_blocks(sample.counts, sample.tracks, options, rng)
+        return _from_blocks(sample, options, rng)
     least = 1 if options.plug_in or analysis.mixes_bins else options.order
     drawn = _from_cells(sample.counts, options, rng)
     return (Sample(counts).with_enough_events(least) for counts in drawn)
@@ -54,8 +55,10 @@ def _from_cells(counts: Counts, options: Options, rng: np.random.Generator) -> I
 
 
 def _from_blocks(
-    counts: Counts, tracks: TrackSums, options: Options, rng: np.random.Generator
+    sample: TrackSample, options: Options, rng: np.random.Generator
 ) -> Iterator[Sample]:
+    tracks = sample.blocks
+    assert tracks is not None
     block = tracks.keys[:, 1].astype(int)
     blocks = int(block.max()) + 1
     if blocks < (options.subsamples or _FEWEST_BLOCKS):
@@ -69,7 +72,9 @@ def _from_blocks(
         np.arange(blocks) % (options.subsamples or 1) == i for i in range(options.subsamples or 0)
     ]
     refs, group = np.unique(tracks.keys[:, 0], return_inverse=True)
-    bins = np.split(np.argsort(group, kind="stable"), np.cumsum(np.bincount(group))[:-1])
+    edges = np.append(0, np.cumsum(np.bincount(group)))  # the rows are sorted by their keys
+    bins = [slice(*ends) for ends in pairwise(edges)]
+    bins = [bins[i] for i in np.searchsorted(refs, sample.block_refs)]
     aligned = {
         name: sums.up_to(options.order + 2 * bool(options.response)).aligned(group)
         for name, sums in tracks.sums.items()
@@ -79,16 +84,19 @@ def _from_blocks(
         drawn = {name: _drawn(sums, bins, counted) for name, sums in aligned.items()}
         for i in range(len(counted)):
             sums = {name: each[i] for name, each in drawn.items()}
-            yield TrackSample(
-                counts, TrackSums(np.column_stack([refs, 0 * refs]), sums), drawn=True
-            )
+            yield TrackSample(sample.counts, TrackSums(sample.tracks.keys, sums), drawn=True)
 
 
-def _drawn(sums: Sums, bins: list[Array], times: Array) -> list[Sums]:
+def _drawn(sums: Sums, bins: list[slice], times: Array) -> list[Sums]:
     """Add up the rows of each bin, each times[replica, row] times."""
-    parts = [
-        np.stack([np.tensordot(times[:, rows], values[rows], 1) for rows in bins], axis=1)
-        for values in (sums.powers, sums.gram, sums.total)
-    ]
-    shift = sums.shift[[rows[0] for rows in bins]]
+    parts = []
+    for values in (sums.powers, sums.gram, sums.total):
+        flat, drawn = (
+            values.reshape(len(values), -1),
+            np.empty((len(times), len(bins), values[0].size)),
+        )
+        for i, rows in enumerate(bins):
+            drawn[:, i] = times[:, rows] @ flat[rows]
+        parts.append(drawn.reshape(len(times), len(bins), *values.shape[1:]))
+    shift = sums.shift[[rows.start for rows in bins]]
     return [Sums(shift, *own) for own in zip(*parts, strict=True)]

@@ -10,7 +10,7 @@ import numpy as np
 
 from unthin.algebra import katz
 from unthin.arrays import Array, divide
-from unthin.samples.counts import REF, Counts, N
+from unthin.samples.counts import Counts, N
 from unthin.samples.species import Species
 
 #: The outermost events that are compared with their expected number, on each side.
@@ -57,14 +57,16 @@ class ClassEvents:
             return np.zeros(len(coefficients), dtype=bool)
         numbers, entries = counts.keys[:, N:][:, species.columns], counts.entries.clip(0)
         values = numbers @ np.sign(species.amounts)[species.columns]
-        refs, _ = counts.bins()
-        row = np.searchsorted(refs, counts.keys[:, REF])
-        centre = _trend(values, refs, row, entries)
-        size = (
-            _trend(numbers.sum(axis=1), refs, row, entries) if numbers.min() >= 0 else 1 + 0 * refs
+        refs, starts = counts.bins()
+        row = np.repeat(np.arange(len(refs)), np.diff(starts, append=len(counts)))
+        events, of_values, of_all = (
+            np.add.reduceat(entries * each, starts)
+            for each in (1, values, numbers @ np.ones(numbers.shape[1]))
         )
+        centre = _trend(of_values, refs, events)
+        size = _trend(of_all, refs, events) if numbers.min() >= 0 else 1 + 0 * refs
         size = size.clip(1 / entries.sum())
-        variance = size * (entries @ (values - centre[row]) ** 2) / (entries @ size[row])
+        variance = size * (entries @ (values - centre[row]) ** 2) / (events @ size)
         if not variance.max() > 0:
             return np.zeros(len(coefficients), dtype=bool)
         too_wide = len(refs) * (variance.max() + np.abs(values).max()) > _LARGEST_TABLE
@@ -75,7 +77,8 @@ class ClassEvents:
             n = n.clip(max=3 * _SCALED_VARIANCE) if too_wide else n
         else:
             mean, n = size, np.floor(values)
-        above, below = (tail[row, n.astype(int)] for tail in _tails(mean, variance, n.max()))
+        tails = _tails(mean, variance, n.max())
+        above, below = (tail.take(row * tail.shape[1] + n.astype(int)) for tail in tails)
         sides = [2 * above] if species.signed or too_wide else [above, below]
         unexpected = np.zeros(len(n), dtype=bool)
         for chance in sides:
@@ -84,6 +87,8 @@ class ClassEvents:
             unexpected[outer] |= _unexpected(
                 entries[None, outer], chance[None, outer], entries.sum(keepdims=True)
             )[0]
+        if not unexpected.any():
+            return np.zeros(len(coefficients), dtype=bool)
         return _carried(n, entries, unexpected, mean[row], variance[row], coefficients)
 
 
@@ -116,19 +121,17 @@ class ToyEvents:
         return doubtful
 
 
-def _trend(values: Array, refs: Array, row: Array, entries: Array) -> Array:
+def _trend(totals: Array, refs: Array, events: Array) -> Array:
     """Find the mean at each reference multiplicity, from straight lines through pools of them."""
-    events = np.bincount(row, entries)
     if len(refs) == 1:
-        return np.asarray(entries @ values / events)
+        return np.asarray(totals / events)
     pool = np.unique((np.cumsum(events) - events) // _POOL, return_inverse=True)[1]
 
-    def pooled(each: Array) -> Array:
-        totals = np.bincount(pool[row], entries * each)
-        return np.asarray(divide(totals, np.bincount(pool, events))[pool])
+    def pooled(sums: Array) -> Array:
+        return np.asarray(divide(np.bincount(pool, sums), np.bincount(pool, events))[pool])
 
-    x = refs - pooled(refs[row])
-    return np.asarray(pooled(values) + x * divide(pooled(x[row] * values), pooled(x[row] ** 2)))
+    x = refs - pooled(events * refs)
+    return np.asarray(pooled(totals) + x * divide(pooled(x * totals), pooled(events * x**2)))
 
 
 def _tails(mean: Array, variance: Array, largest: float) -> tuple[Array, Array]:
@@ -162,8 +165,6 @@ def _carried(
     n: Array, entries: Array, unexpected: Array, mean: Array, variance: Array, coefficients: Array
 ) -> Array:
     """Tell for each quantity whether the unexpected cells carry its error."""
-    if not unexpected.any():
-        return np.zeros(len(coefficients), dtype=bool)
     polynomials = katz.polynomials(n, mean, variance / mean, coefficients.shape[1])
     squares = (polynomials @ coefficients.T) ** 2
     share = np.where(coefficients[:, 3:].any(axis=1), _SHARE, _SHARE_BELOW_FOURTH)

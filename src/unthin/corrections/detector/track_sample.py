@@ -30,12 +30,17 @@ class TrackSample(Sample):
         the events.
     drawn
         It is a resampled replica, which can have bins too thin for the estimators.
+    blocks, block_refs
+        The sums of all the events by block, for resampling, and the reference multiplicity that
+        each row of `tracks` has in those.
     """
 
     tracks: TrackSums
     by_species: dict[str, Counts] = field(default_factory=dict)
     between: dict[tuple[str, str], CrossSums] = field(default_factory=dict)
     drawn: bool = False
+    blocks: TrackSums | None = None
+    block_refs: Array = field(default_factory=lambda: np.empty(0))
     by_track: ClassVar[bool] = True
     general_method: ClassVar[str] = "expansion"
 
@@ -75,7 +80,7 @@ class TrackSample(Sample):
         if not self.by_species:
             return Sample(self.counts)
         sums = {each.name: self.tracks.sums[as_measured(each.name)] for each in analysis.species}
-        return replace(self, tracks=TrackSums(self.tracks.keys, sums))
+        return replace(self, tracks=TrackSums(self.tracks.keys, sums), blocks=None)
 
     def order_needed(self, analysis: Analysis) -> int:
         return order_of_sums(analysis)
@@ -104,7 +109,8 @@ class TrackSample(Sample):
 
     def at(self, refs: Array) -> Self:
         kept = run_or_mask(np.isin(self.tracks.keys[:, 0], refs))
-        return replace(super().at(refs), tracks=self.tracks[kept])
+        block_refs = self.block_refs[kept] if self.blocks else self.block_refs
+        return replace(super().at(refs), tracks=self.tracks[kept], block_refs=block_refs)
 
     def with_refs(self, moved: Callable[[Array], Array]) -> Self:
         ref, block = self.tracks.keys.T
@@ -121,4 +127,8 @@ def sample_of(dataset: Dataset) -> Sample:
         for (first, a, second, b), sums in dataset.shared.items()
         if first == second == dataset.key and isinstance(sums, CrossSums)
     }
-    return TrackSample(dataset.counts, dataset.tracks, dataset.by_species, between)
+    refs, group = np.unique(dataset.tracks.keys[:, 0], return_inverse=True)
+    sums = {name: each.combined(group) for name, each in dataset.tracks.sums.items()}
+    tracks = TrackSums(np.column_stack([refs, 0 * refs]), sums)
+    sample = TrackSample(dataset.counts, tracks, dataset.by_species, between)
+    return replace(sample, blocks=dataset.tracks, block_refs=refs)

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from unthin.arrays import Array, Foreign
+from unthin.arrays import Foreign
 from unthin.errors import DataError
 from unthin.files.locate import is_url
 from unthin.formats.contents import Column, Jagged, as_column, join_columns, joined_offsets

@@ -31,7 +31,9 @@ def depth_of(terms: Terms, *, weighted: bool) -> int:
 
 def scaled(products: Array, first: Terms, second: Terms) -> Array:
     """Turn products of vectors of coefficients into those of v, which holds derivatives."""
-    return np.asarray(products * np.outer(np.append(first.factorials, 1), np.append(second.factorials, 1)))
+    return np.asarray(
+        products * np.outer(np.append(first.factorials, 1), np.append(second.factorials, 1))
+    )
 
 
 class Accumulator:
@@ -51,11 +53,8 @@ class Accumulator:
         self._gram, self._total = grown(self._gram, known), grown(self._total, known)
         terms, selected, count = self.terms, events.rows >= 0, len(self.shift)
         rows, own, weight = events.rows[selected], cumulants[selected], events.weight[selected]
-        number = np.bincount(rows, minlength=count)
-        new = np.isnan(self.shift[:, 0]) & (number > 0)
-        for variable in range(terms.variables):
-            totals = np.bincount(rows, own[:, variable], count)
-            self.shift[new, variable] = np.rint(totals[new] / number[new])
+        totals = [np.bincount(rows, own[:, i], count) for i in range(terms.variables)]
+        events.choose_shifts(self.shift, np.bincount(rows, minlength=count), np.transpose(totals))
         own[:, : terms.variables] -= self.shift[rows]
         vectors = np.zeros((len(selected), terms.size + 1))
         series = terms.series(terms.moments(own[:, :-1]), 1)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from unthin import limits
-from unthin.arrays import Array
+from unthin.arrays import Array, divide
 from unthin.compiled import loops
 from unthin.errors import LimitError
 from unthin.samples.counts import Counts
@@ -16,11 +16,17 @@ class Cells:
 
     def __init__(self) -> None:
         self._keys, self._slots = np.empty((0, 3), dtype=np.int64), np.full(1, -1, dtype=np.int32)
-        self.used = 0
+        self.used, self._order = 0, np.empty(0, dtype=np.int64)
 
     @property
     def keys(self) -> Array:
         return self._keys[: self.used]
+
+    def in_order(self) -> Array:
+        """Give the numbers in the order of their keys."""
+        if len(self._order) != self.used:
+            self._order = np.lexsort(self.keys.T[::-1])
+        return self._order
 
     def find(self, *columns: Array) -> Array:
         """Give the number of each row of up to three columns."""
@@ -50,18 +56,19 @@ class CellCounter:
     """The joint histogram of (ref, n₊, n₋). It holds nothing but its cells."""
 
     def __init__(self, *, has_ref: bool, has_anti: bool, weighted: bool) -> None:
-        self._cells, self._flags = Cells(), (has_ref, has_anti)
+        #: A variation shares its default's cells.
+        self.cells, self._flags = Cells(), (has_ref, has_anti)
         self._sums = np.zeros((0, 1 + limits.ORDER * weighted))
 
     def add(self, ref: Array, plus: Array, minus: Array, weight: Array) -> None:
-        cells = self._cells.find(ref, plus, minus)
-        self._sums = grown(self._sums, self._cells.used)
+        cells = self.cells.find(ref, plus, minus)
+        self._sums = grown(self._sums, self.cells.used)
         loops.add_weights(cells, weight, self._sums)
 
     def total(self) -> Counts:
-        keys = self._cells.keys
-        order = np.lexsort(keys.T[::-1])
-        return Counts.of_sums(keys[order], self._sums[order], *self._flags)
+        order = self.cells.in_order()
+        sums = grown(self._sums, len(order)).take(order, axis=0)
+        return Counts.of_sums(self.cells.keys.take(order, axis=0), sums, *self._flags)
 
 
 @dataclass(frozen=True)
@@ -70,8 +77,28 @@ class Events:
 
     rows: Array
     weight: Array
-    #: How many rows there are so far.
-    known_rows: int
+    #: The reference multiplicity of each row so far.
+    refs_of_rows: Array
+
+    @property
+    def known_rows(self) -> int:
+        return len(self.refs_of_rows)
+
+    def choose_shifts(self, shift: Array, events: Array, totals: Array) -> None:
+        """Fill in shift[row, k] where it is NaN and the row has events, which have these totals.
+
+        The blocks of one reference multiplicity share the mean of its first events.
+        """
+        shift, events = shift[: self.known_rows], events[: self.known_rows]
+        is_set = ~np.isnan(shift[:, 0])
+        if not (is_new := ~is_set & (events > 0)).any():
+            return
+        refs, group = np.unique(self.refs_of_rows, return_inverse=True)
+        means = np.zeros((len(refs), shift.shape[1]))
+        np.add.at(means, group, totals[: self.known_rows])
+        means = np.rint(divide(means, np.bincount(group, events)[:, None]))
+        means[group[is_set]] = shift[is_set]
+        shift[is_new] = means[group[is_new]]
 
 
 class SumRows:

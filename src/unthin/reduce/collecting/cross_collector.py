@@ -44,14 +44,15 @@ class CrossCollector:
             _, rows, columns = self._products[first.usual[0], first.usual[0]].shape
             if rows == columns:
                 self._on_the_way = np.zeros((0, len(first.usual), rows, columns))
-                second.find_partner, second.rows = self._partner, first.rows
+                second.follow(first, self._partner)
 
     def _partner(self, theirs: Events) -> Partner | None:
         ours, self._done = self._first.events, []
-        if ours.rows is not theirs.rows or ours.weight is not theirs.weight:
-            differs = (ours.rows != theirs.rows) | (ours.weight != theirs.weight)
-            if (differs & (ours.rows >= 0) & (theirs.rows >= 0)).any():
-                return None
+        differs = ours.rows != theirs.rows
+        if ours.weight is not theirs.weight:
+            differs |= ours.weight != theirs.weight
+        if differs.any() and (differs & (ours.rows >= 0) & (theirs.rows >= 0)).any():
+            return None
         assert self._first.added is not None
         self._done, self._on_the_way = self._first.usual, grown(self._on_the_way, theirs.known_rows)
         return Partner(self._first.added, self._on_the_way)

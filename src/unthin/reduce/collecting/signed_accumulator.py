@@ -22,6 +22,8 @@ _EVENTS_IN_A_ROW, _MOST_REDONE = 8, 0.75
 #: A row is summed anew if taking events out leaves under this share of one of its sums of squares.
 #: The rounding of what was taken out would then show in the rest.
 _LEAST_LEFT = 1e-4
+#: Unpacking this many rows at a time bounds the memory.
+_ROWS_AT_ONCE = 1024
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,7 @@ class SignedAccumulator:
         self._shift, self._sums = grown(self._shift, known, np.nan), grown(self._sums, known)
         if partner and not keeps:
             rows = self._take_over(rows, tracks, partner)
-        self._choose_shifts(rows, tracks)
+        self._choose_shifts(events, rows, tracks)
         is_apart = keeps and len(rows) >= _EVENTS_IN_A_ROW * known
         sums = np.zeros((known, *self._sums.shape[1:])) if is_apart else self._sums
         vectors = np.zeros((sums.shape[1], len(rows), self._width)) if keeps else None
@@ -80,39 +82,37 @@ class SignedAccumulator:
             return None
         return Added(rows, tracks, self._shift, vectors, sums if is_apart else None)
 
-    def _choose_shifts(self, rows: Array, tracks: SignedTracks) -> None:
+    def _choose_shifts(self, events: Events, rows: Array, tracks: SignedTracks) -> None:
         """Give each new row the mean of its first events as its shift."""
-        is_new = np.append(np.isnan(self._shift[:, 0]), False).take(rows)
+        is_new = np.append(np.isnan(self._shift[:, 0]), False).take(rows, mode="wrap")
         if not is_new.any():
             return
         plain, zero = replace(tracks, weight=np.ones(len(rows))), np.zeros(self._shift.shape)
         sums = np.zeros((*zero.shape, 3 + 3 * 3))  # at order 1, they start with Σ 1 and Σ N
-        loops.add_events(terms_of(1), plain, np.where(is_new, rows, -1), zero, sums)
-        filled = sums[:, 0, 0] > 0
-        self._shift[filled] = np.rint(sums[filled, :, 1] / sums[filled, :, 0])
+        loops.add_events(terms_of(1), plain, _only(rows, is_new), zero, sums)
+        events.choose_shifts(self._shift, sums[:, 0, 0], sums[:, :, 1])
 
     def _take_over(self, rows: Array, tracks: SignedTracks, partner: Partner) -> Array:
         """Add the events that the default has alike. Gives the rows of the others alone."""
         default = partner.default
         if default.sums is None:
             return rows
-        is_same = (rows == default.rows) & ~_has_other_tracks(tracks, default.tracks)
-        gone, new = np.where(is_same, -1, default.rows), np.where(is_same, -1, rows)
-        redone = np.count_nonzero(gone >= 0) + np.count_nonzero(new >= 0)
-        if redone > _MOST_REDONE * np.count_nonzero(rows >= 0):
+        differs = (rows != default.rows) | _has_other_tracks(tracks, default.tracks)
+        redone = [np.count_nonzero(differs & (each >= 0)) for each in (default.rows, rows)]
+        if sum(redone) > _MOST_REDONE * np.count_nonzero(rows >= 0):
             return rows
-        common, known = np.zeros(default.sums.shape), len(default.sums)
-        loops.add_events(self.terms, default.tracks, gone, default.shift, common)
-        np.subtract(default.sums, common, out=common)
+        gone, known = np.zeros(default.sums.shape), len(default.sums)
+        loops.add_events(
+            self.terms, default.tracks, _only(default.rows, differs), default.shift, gone
+        )
         ours, theirs = self._shift[:known], default.shift[:known]
         np.copyto(ours, theirs, where=np.isnan(ours))
-        is_left = self._squares(common) >= _LEAST_LEFT * self._squares(default.sums)
-        is_anew = ~(is_left.all(axis=(1, 2)) & (ours == theirs).all(axis=1))
-        common[is_anew] = 0
-        self._sums[:known] += common
-        partner.products[:known] += self._gram(common)
-        is_anew = np.append(is_anew, np.zeros(len(self._sums) + 1 - known, dtype=bool))
-        return np.where(is_anew.take(rows), rows, new)
+        before = self._squares(default.sums)
+        is_left = before - self._squares(gone) >= _LEAST_LEFT * before
+        is_taken = np.zeros(len(self._sums) + 1, dtype=bool)
+        is_taken[:known] = is_left.all(axis=(1, 2)) & (ours == theirs).all(axis=1)
+        loops.add_remainder(is_taken, default.sums, gone, self._sums, partner.products)
+        return _only(rows, differs | ~is_taken.take(rows))
 
     def _gram(self, sums: Array) -> Array:
         return sums[..., self._gram_start :].reshape(*sums.shape[:-1], self._width, self._width)
@@ -128,20 +128,20 @@ class SignedAccumulator:
 
     def total(self, rows: Array, species: int) -> Sums:
         """Give the sums of these rows."""
-        order, sums = self.terms.order, self._sums[rows, species]
-        lines = sums[:, : self._gram_start].reshape(
-            len(rows), self._gram_start // self._depth, self._depth
-        )
-        lines, powers = (
-            lines.swapaxes(1, 2),
-            np.zeros((len(rows), self._depth, order + 1, order + 1)),
-        )
+        order, size = self.terms.order, self.terms.size
+        powers = np.zeros((len(rows), self._depth, size, size))
+        gram = np.empty((len(rows), self._width, self._width))
         i, k = np.array(np.triu_indices(order)) + 1
-        powers[..., 0, 0] = lines[..., 0]
-        powers[..., i, k] = lines[..., np.arange(len(i)) + 1 + (i > 1)]  # the total lies between
-        gram = scaled(self._gram(sums), self.terms, self.terms)
-        gram = (gram + gram.swapaxes(1, 2)) / 2
-        return Sums(self.shifts(rows, species), powers, gram, lines[:, 0, order + 1].copy())
+        places = np.arange(len(i)) + 1 + (i > 1)  # the total's line lies between
+        for start in range(0, len(rows), _ROWS_AT_ONCE):
+            own = slice(start, start + _ROWS_AT_ONCE)
+            sums = self._sums[rows[own], species]
+            lines = sums[:, : self._gram_start].reshape(len(sums), -1, self._depth).swapaxes(1, 2)
+            powers[own, :, 0, 0], powers[own, :, i, k] = lines[..., 0], lines[..., places]
+            products = scaled(self._gram(sums), self.terms, self.terms)
+            gram[own] = (products + products.swapaxes(1, 2)) / 2
+        total = self._sums[rows, species, (order + 1) * self._depth]
+        return Sums(self.shifts(rows, species), powers, gram, total)
 
 
 def _has_other_tracks(ours: SignedTracks, theirs: SignedTracks) -> Array:
@@ -150,3 +150,8 @@ def _has_other_tracks(ours: SignedTracks, theirs: SignedTracks) -> Array:
     if ours.of_tracks is not theirs.of_tracks:
         differs |= (ours.of_tracks != theirs.of_tracks) & (ours.sign != 0)
     return np.asarray(loops.count_signs(ours.offsets, differs)[0] > 0)
+
+
+def _only(rows: Array, wanted: Array) -> Array:
+    """Give the events that are not wanted the row −1."""
+    return np.asarray((rows + 1) * wanted - 1)

@@ -47,8 +47,7 @@ class TrackCollector:
         self._tally, self._weighted = tally, weighted
         self._given = list(plan.reading.species or ())
         self.usual = [] if self._given else [each.name for each in USUAL[: 3 if signed else 1]]
-        #: A variation shares its default's rows. So some of them may have none of its own events.
-        self.rows, self._is_filled = SumRows(plan.blocks), np.zeros(1)
+        self._rows, self._is_filled = SumRows(plan.blocks), np.zeros(1)
         self._counters = {
             name: CellCounter(has_ref=has_ref, has_anti=signed or bool(name), weighted=weighted)
             for name in ("", *self._given)
@@ -65,7 +64,7 @@ class TrackCollector:
         #: Offers the partner of a batch. Its products are summed at once, and need no vectors.
         self.find_partner: Callable[[Events], Partner | None] | None = None
         #: Of the latest batch: its events, their vectors [event, k], and its usual species.
-        self.events, self.vectors = Events(np.empty(0), np.empty(0), 0), dict[str, Array]()
+        self.events, self.vectors = Events(*np.empty((3, 0))), dict[str, Array]()
         self.added: Added | None = None
 
     def _set_up(self, plan: Plan) -> None:
@@ -107,12 +106,22 @@ class TrackCollector:
         accumulator = Accumulator(terms_of(order, len(members)), weighted=self._weighted)
         self.places[name], self._members[name] = (accumulator, 0), (accumulator, members)
 
+    def follow(
+        self, default: "TrackCollector", partner: Callable[[Events], Partner | None]
+    ) -> None:
+        """Share the rows and the cells of a default, which gets each batch first."""
+        self._rows, self.find_partner = default._rows, partner
+        self._counters[""].cells = default._counters[""].cells
+
     def add(self, batch: Selected, first: int) -> None:
         """Add the selected events, numbered from `first`."""
         chosen: Array | slice = slice(None) if batch.events.all() else np.flatnonzero(batch.events)
         rows, ref, weight = np.full(len(batch.events), -1), batch.ref[chosen], batch.weight[chosen]
-        rows[chosen] = own_rows = self.rows.of(ref, first)
-        self.events, weighted = Events(rows, batch.weight, self.rows.cells.used), batch.weighted
+        rows[chosen] = own_rows = self._rows.of(ref, first)
+        self.events, weighted = (
+            Events(rows, batch.weight, self._rows.cells.keys[:, 0]),
+            batch.weighted,
+        )
         self._is_filled = grown(self._is_filled, self.events.known_rows)
         self._is_filled[own_rows] = True
         measured: Array = np.zeros((2, len(rows)), dtype=np.int64)
@@ -163,12 +172,12 @@ class TrackCollector:
     @property
     def keys(self) -> Array:
         """The (reference multiplicity, block) of each row."""
-        return self.rows.cells.keys[:, :2].astype(float)
+        return self._rows.cells.keys[:, :2].astype(float)
 
     def total(self) -> tuple[Counts, TrackSums, dict[str, Counts]]:
         """Give the measured histogram, the sums, and the histogram of each given species."""
-        rows = np.flatnonzero(self._is_filled)
-        rows = rows[np.lexsort(self.keys[rows].T[::-1])]
+        rows = self._rows.cells.in_order()
+        rows = rows[grown(self._is_filled, len(rows))[rows] != 0]  # the others are a partner's
         sums = {name: own.total(rows, place) for name, (own, place) in self.places.items()}
         counts = {name: counter.total() for name, counter in self._counters.items()}
         return counts.pop(""), TrackSums(self.keys[rows], sums), counts

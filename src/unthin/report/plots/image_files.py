@@ -13,7 +13,7 @@ from unthin.errors import OutputError
 from unthin.options.view import View
 from unthin.report.naming import notation_of
 from unthin.report.plots import panels, response_plots
-from unthin.report.plots.style import axes_for, grid, styled
+from unthin.report.plots.style import axes_for, grid, styled, with_plain_numbers
 from unthin.responses.matrix import MatrixLaw
 from unthin.results.collection import PlainResults, response_of, view_of, with_view
 from unthin.results.examination import PlainExamination
@@ -60,6 +60,7 @@ def plot(results: PlainResults, quantity: str | None, ax: Axes | None) -> Axes:
 def encoded(figure: Figure, kind: str) -> bytes:
     """Make a PDF, PNG or SVG file. Call it inside `styled`."""
     buffer = io.BytesIO()
+    with_plain_numbers(figure)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a label in a script the font lacks
         figure.savefig(buffer, format=kind)

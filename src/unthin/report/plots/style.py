@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.mathtext import MathTextParser
+from matplotlib.ticker import ScalarFormatter
 
 from unthin.arrays import Foreign
 
@@ -30,6 +31,7 @@ _GREEK = {"eta": r"\eta", "phi": r"\varphi"}
 _SETTINGS: Foreign = {
     "font.size": 13,
     "axes.titlesize": 13,
+    "axes.titley": 1.0,
     "legend.fontsize": 11,
     "legend.frameon": False,
     "xtick.direction": "in",
@@ -65,6 +67,20 @@ def grid(
     """Build a figure that pyplot does not know of, with panels of this size in inches."""
     figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
     return figure, list(figure.subplots(rows, columns, squeeze=False).ravel())
+
+
+class _PlainNumbers(ScalarFormatter):
+    """Writes only the common factor, such as ×10⁶, as mathematics. That is slow to typeset."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return super().__call__(x, pos).removeprefix(r"$\mathdefault{").removesuffix("}$")
+
+
+def with_plain_numbers(figure: Figure) -> None:
+    """Let the ticks of all linear axes be plain text."""
+    for axis in (axis for ax in figure.axes for axis in (ax.xaxis, ax.yaxis)):
+        if type(axis.get_major_formatter()) is ScalarFormatter:
+            axis.set_major_formatter(_PlainNumbers())
 
 
 def ordered_colours(count: int) -> list[str]:
