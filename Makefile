@@ -12,6 +12,7 @@ demo: .venv/.package
 	@echo "The truth is Poisson(40): every K is 40. See build/demo/report.html."
 
 test: .venv/.development
+	$(BIN)/python -m compileall -q src
 	$(BIN)/pytest -q -n 2
 
 lint: .venv/.development

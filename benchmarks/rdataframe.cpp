@@ -42,7 +42,8 @@ inline void add(Sums &sums, const Series &log, double total, double u) {
     for (int j = 1; j < ORDER; j++) factors[j] = factors[j - 1] * u;
     for (int i = 0; i <= ORDER; i++) {
         for (int j = 0; j < ORDER; j++)
-            for (int k = i; k <= (i ? ORDER : 0); k++) sums.powers[j][i][k] += factors[j] * power[k];
+            for (int k = i; k <= (i ? ORDER : 0); k++)
+                sums.powers[j][i][k] += factors[j] * power[k];
         Series next{};
         for (int k = i + 1; k <= ORDER; k++)
             for (int m = i; m < k; m++) next[k] += power[m] * w[k - m];
@@ -75,11 +76,14 @@ std::vector<double> run(const char *path, const std::vector<int> &edges) {
         Series of_weights[2]{}, logs[3]{};
         for (size_t i = 0; i < pts.size(); i++) {
             const double pt = std::abs(pts[i]), mass = 0.938272;
-            if (!(dca[i] < 1 && hits[i] > 20 && std::abs(nsigma[i]) < 2 && 0.4 < pt && pt < 2)) continue;
+            if (!(dca[i] < 1 && hits[i] > 20 && std::abs(nsigma[i]) < 2 && 0.4 < pt && pt < 2))
+                continue;
             if (!(pt < 0.8 || (0.6 < m2[i] && m2[i] < 1.2))) continue;
-            const double y = std::asinh(pt / std::sqrt(pt * pt + mass * mass) * std::sinh(double(eta[i])));
+            const double y =
+                std::asinh(pt / std::sqrt(pt * pt + mass * mass) * std::sinh(double(eta[i])));
             if (!(std::abs(y) < 0.5)) continue;
-            TH1 *tpc = pts[i] > 0 ? maps[index].protons : maps[index].antiprotons, *tof = maps[index].tof;
+            TH1 *tpc = pts[i] > 0 ? maps[index].protons : maps[index].antiprotons,
+                *tof = maps[index].tof;
             double v = 1 / tpc->GetBinContent(tpc->FindFixBin(pt, y)), power = 1;
             if (pt >= 0.8) v /= tof->GetBinContent(tof->FindFixBin(pt));
             for (int s = 1; s <= ORDER; s++) of_weights[pts[i] < 0][s] += power *= v;
@@ -94,7 +98,8 @@ std::vector<double> run(const char *path, const std::vector<int> &edges) {
     };
     auto events = ROOT::RDataFrame("fDst", path).Filter(is_good, {"runId", "vz", "refMult3"});
     const auto start = std::clock();
-    events.Foreach(add_event, {"refMult3", "weight", "pt", "eta", "dca", "nHitsFit", "nSigmaProton", "m2"});
+    events.Foreach(add_event,
+                   {"refMult3", "weight", "pt", "eta", "dca", "nHitsFit", "nSigmaProton", "m2"});
     const double seconds = double(std::clock() - start) / CLOCKS_PER_SEC;
     double weight = 0, protons = 0;
     for (int ref = edges[1]; ref < edges[0]; ref++)

@@ -72,7 +72,7 @@ def test_standard_input_an_ascii_terminal_and_a_light_start():
         words, input=HISTOGRAM, capture_output=True, text=True, env={"PYTHONIOENCODING": "ascii"}
     )
     assert "1,000 events" in done.stdout
-    assert not {"scipy", "numba", "uproot", "matplotlib", "pyarrow"} & set(done.stdout.split())
+    assert not {"scipy", "uproot", "matplotlib", "pyarrow"} & set(done.stdout.split())
 
 
 def test_a_config_file_holds_the_analysis_and_the_command_line_wins(cli):

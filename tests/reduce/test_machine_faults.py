@@ -1,6 +1,7 @@
 """A fault of the machine is named as such or worked round, and never blamed on a file."""
 
 import errno
+import json
 import os
 import subprocess
 import sys
@@ -9,6 +10,7 @@ import pytest
 from support import toy_tracks, write_tree
 
 import unthin
+from unthin.compiled import loops
 
 
 def test_a_missing_module_is_named_and_its_file_is_not_skipped(tmp_path, monkeypatch):
@@ -35,20 +37,20 @@ def test_a_full_disk_is_named_and_its_file_is_not_skipped(tmp_path, monkeypatch)
         unthin.correct(paths, skip_unreadable=True)
 
 
-def test_a_broken_cache_of_compiled_code_is_worked_round(tmp_path):
-    (tmp_path / "loop.py").write_text(
-        "from unthin.reduce.kernels.compiling import compiled\n"
-        "@compiled\ndef double(x):\n    return 2 * x\n"
-        "print(double(21))\n"
-    )
+def test_a_batch_job_needs_no_home_no_compiler_and_no_cache(tmp_path):
+    path, empty = write_tree(tmp_path / "tracks.root", toy_tracks(500)), tmp_path / "empty"
+    empty.mkdir()
+    bare = {"HOME": "/nonexistent", "PATH": "", "TMPDIR": str(empty), "XDG_CACHE_HOME": str(empty)}
+    command = [sys.executable, "-B", "-m", "unthin", "correct", path, "--format", "json"]
+    printed = subprocess.check_output(command, env=os.environ | bare, cwd=empty)
+    found = json.loads(printed)["results"][0]
+    assert found["method"] == "factorial"
+    assert found["values"]["K2"]["value"] == pytest.approx(unthin.correct(path)[0]["K2"].value)
+    assert not list(empty.iterdir())
 
-    def run():
-        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-        return subprocess.check_output([sys.executable, tmp_path / "loop.py"], env=environment)
 
-    assert run() == b"42\n"
-    cached = list((tmp_path / "cache").rglob("*.nb[ic]"))
-    assert len(cached) == 2
-    for path in cached:
-        path.write_bytes(path.read_bytes()[:40])
-    assert run() == b"42\n"
+def test_loops_that_were_not_compiled_are_named(monkeypatch):
+    monkeypatch.setattr(loops, "find_spec", lambda name: None)
+    monkeypatch.setattr(loops, "_library", loops._library.__wrapped__)
+    with pytest.raises(unthin.UnthinError, match="pip install"):
+        unthin.correct(toy_tracks(50))

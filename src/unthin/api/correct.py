@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any, Unpack
 
 import numpy as np
@@ -17,7 +17,7 @@ from unthin.api.preparation import Preparation
 from unthin.api.results import Results, public_results
 from unthin.api.run_record import shareable, what_shaped
 from unthin.api.setups import Setup
-from unthin.arrays import Json
+from unthin.arrays import Foreign, Json
 from unthin.assembly import distribution
 from unthin.assembly.classes_and_methods import Assembly
 from unthin.assembly.data_checks import check_method
@@ -124,10 +124,18 @@ def _compared(
     records.update(records_of(assembly.analysis.corrections) | records)
     comparison = Comparison(assembly, options.systematics or "paired")
     for setup in variations:
-        comparison.add(setup.variant, _assembly(setup, whole, order))
+        with _threads().limit(limits=1):  # on such small arrays, more would only wait and spin
+            comparison.add(setup.variant, _assembly(setup, whole, order))
         advance(order >= options.order)
     advance(order >= options.order)
     return comparison.results()
+
+
+@cache
+def _threads() -> Foreign:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
 
 
 def _assembly(setup: Setup, whole: Dataset, order: int) -> Assembly:

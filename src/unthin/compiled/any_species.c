@@ -10,10 +10,11 @@
 A track has the `weight` v, and adds `first` (a) to one species and `second` (b) to the other.
 Each of the `terms` rows of `indices` says how often to differentiate by s and by t.
 */
-EXPORTED CLONED("fma") void event_cumulants(
-    int64_t order, const double *coefficients, int64_t terms, const int64_t *indices, int64_t size,
-    const int64_t *offsets, const double *first, const double *second, const double *weight,
-    double *restrict out) {
+EXPORTED CLONED("fma") void event_cumulants(int64_t order, const double *coefficients,
+                                            int64_t terms, const int64_t *indices, int64_t size,
+                                            const int64_t *offsets, const double *first,
+                                            const double *second, const double *weight,
+                                            double *restrict out) {
     double factors[ORDER + 1], a[ORDER + 1] = {1}, b[ORDER + 1] = {1}, v[ORDER + 1] = {1};
     for (int64_t event = 0; event < size; event++, out += terms + 1) {
         for (int64_t track = offsets[event]; track < offsets[event + 1]; track++) {
@@ -40,10 +41,12 @@ EXPORTED CLONED("fma") void event_cumulants(
 Each of the `steps` rows of `products` names two terms and their product. They are sorted by that,
 so each step finds its factors done. `degrees` and `factorials` start at the constant term.
 */
-EXPORTED CLONED("fma") void mixed_cumulants(
-    int64_t steps, const int64_t *products, const int64_t *degrees, const double *factorials,
-    int64_t terms, const int64_t *indices, int64_t size, const int64_t *offsets, int64_t kinds,
-    const double *first, const double *second, const double *weight, double *restrict out) {
+EXPORTED CLONED("fma") void mixed_cumulants(int64_t steps, const int64_t *products,
+                                            const int64_t *degrees, const double *factorials,
+                                            int64_t terms, const int64_t *indices, int64_t size,
+                                            const int64_t *offsets, int64_t kinds,
+                                            const double *first, const double *second,
+                                            const double *weight, double *restrict out) {
     const int64_t order = degrees[terms], tracks = offsets[size];
     double series[TERMS], log[TERMS], inverse[TERMS], a[ORDER + 1] = {1}, b[ORDER + 1] = {1};
     for (int term = 0; term <= terms; term++) inverse[term] = 1 / factorials[term];
@@ -66,15 +69,16 @@ EXPORTED CLONED("fma") void mixed_cumulants(
                 log[step[2]] -= log[step[0]] * series[step[1]];
             for (int term = 0; term < terms; term++) out[term] += log[term + 1];
         }
-        for (int term = 0; term < terms; term++) out[term] *= factorials[term + 1] / degrees[term + 1];
+        for (int term = 0; term < terms; term++)
+            out[term] *= factorials[term + 1] / degrees[term + 1];
     }
 }
 
 /* Add uʲ⁺¹ Wⁱ of each event to powers[row][j][i]. A vector holds 1, the series W and the total. */
-EXPORTED CLONED("fma") void add_powers(
-    int64_t steps, const int64_t *products, int64_t depth, int64_t order, int64_t terms,
-    int64_t size, const int64_t *rows, const double *weight, const double *vectors,
-    double *restrict powers) {
+EXPORTED CLONED("fma") void add_powers(int64_t steps, const int64_t *products, int64_t depth,
+                                       int64_t order, int64_t terms, int64_t size,
+                                       const int64_t *rows, const double *weight,
+                                       const double *vectors, double *restrict powers) {
     const int64_t length = (order + 1) * terms;
     double own[(ORDER + 1) * TERMS];
     for (int64_t event = 0; event < size; event++, vectors += terms + 1) {
@@ -92,9 +96,10 @@ EXPORTED CLONED("fma") void add_powers(
 }
 
 /* Add weight · left rightᵀ of each event to out[row], unless its row is −1. */
-EXPORTED CLONED("fma") void add_outer_products(
-    int64_t size, const int64_t *rows, const double *weight, int64_t tall, const double *left,
-    int64_t wide, const double *right, double *restrict out) {
+EXPORTED CLONED("fma") void add_outer_products(int64_t size, const int64_t *rows,
+                                               const double *weight, int64_t tall,
+                                               const double *left, int64_t wide,
+                                               const double *right, double *restrict out) {
     for (int64_t event = 0; event < size; event++, left += tall, right += wide) {
         if (rows[event] < 0) continue;
         double *own = out + rows[event] * tall * wide;

@@ -2,19 +2,24 @@
 
 #include "loops.h"
 
-/* List the events whose row is not −1, sorted by it. `next` has a zero for each row, and one more. */
-EXPORTED int64_t sort_by_row(int64_t size, const int64_t *rows, int64_t known, int64_t *next,
-                             int64_t *events) {
-    for (int64_t event = 0; event < size; event++) next[rows[event] + 1]++;
-    const int64_t listed = size - next[0];
-    int64_t start = 0;
-    for (int64_t row = 1; row <= known; row++) {
-        const int64_t count = next[row];
-        next[row] = start, start += count;
+/* List the `wanted` events whose row is not −1, sorted by it, and return how many they are.
+
+`next` has a zero for each of the `known` rows, and `found` has room for all events.
+*/
+EXPORTED int64_t sort_by_row(int64_t size, const int64_t *rows, const int8_t *wanted, int64_t known,
+                             int64_t *next, int64_t *found, int64_t *events) {
+    int64_t count = 0;
+    for (int64_t event = 0; event < size; event++) {
+        found[count] = event;
+        count += (rows[event] >= 0) & (!wanted || wanted[event]);
     }
-    next[0] = listed; /* the others go behind */
-    for (int64_t event = 0; event < size; event++) events[next[rows[event] + 1]++] = event;
-    return listed;
+    for (int64_t i = 0; i < count; i++) next[rows[found[i]]]++;
+    for (int64_t row = 0, start = 0; row < known; row++) {
+        const int64_t own = next[row];
+        next[row] = start, start += own;
+    }
+    for (int64_t i = 0; i < count; i++) events[next[rows[found[i]]]++] = found[i];
+    return count;
 }
 
 /* Find the place of each column of wanted[3][size] among the `used` keys, and append new ones.
@@ -24,9 +29,18 @@ of two. Returns the new `used`.
 */
 EXPORTED int64_t find_cells(int64_t size, const int64_t *wanted, int64_t *keys, int64_t room,
                             int32_t *slots, int64_t used, int64_t *found) {
+    const int64_t *second = wanted + size, *third = second + size;
+    for (int64_t i = 0; i < size; i++) /* until it is found, each holds its first slot */
+        found[i] =
+            ((((uint64_t)wanted[i] * 1021 + second[i]) * 509 + third[i]) * 2654435761u >> 11) &
+            (room - 1);
     for (int64_t event = 0; event < size; event++) {
-        const int64_t a = wanted[event], b = wanted[size + event], c = wanted[2 * size + event];
-        uint64_t slot = ((((uint64_t)a * 1021 + b) * 509 + c) * 2654435761u >> 11) & (room - 1);
+        if (event + 32 < size) {
+            const int64_t likely = slots[found[event + 16]];
+            PREFETCH(slots + found[event + 32]), PREFETCH(keys + 3 * (likely < 0 ? 0 : likely));
+        }
+        const int64_t a = wanted[event], b = second[event], c = third[event];
+        int64_t slot = found[event];
         for (; slots[slot] >= 0; slot = (slot + 1) & (room - 1)) {
             const int64_t *key = keys + 3 * (int64_t)slots[slot];
             if (key[0] == a && key[1] == b && key[2] == c) break;
@@ -91,7 +105,8 @@ EXPORTED void count_below(int64_t count, const int64_t *kept, int64_t size, cons
     for (int64_t start = 0, next = 0, event = 0; event < size; start += CHUNK) {
         const int64_t before = next;
         memset(running, 0, sizeof running);
-        for (; next < count && kept[next] < start + CHUNK; next++) running[kept[next] - start + 1] = 1;
+        for (; next < count && kept[next] < start + CHUNK; next++)
+            running[kept[next] - start + 1] = 1;
         for (int i = 0, sum = 0; i <= CHUNK; i++) running[i] = sum += running[i];
         for (; event < size && offsets[event] <= start + CHUNK; event++)
             out[event] = before + running[offsets[event] - start];

@@ -68,15 +68,16 @@ def add_events(
     shift: Array,
     sums: Array,
     *,
+    wanted: Array | None = None,
     vectors: Array | None = None,
     partner: Array | None = None,
     cross: Array | None = None,
 ) -> None:
-    """Add each event to sums[row, species], unless its row is −1. See signed_species.c."""
+    """Add each wanted event to sums[row, species], unless its row is −1. See signed_species.c."""
     order, size, rows = terms.order, len(rows), _integers(rows)
     depth = (sums.shape[2] - (order + 2) ** 2) // (2 + order * (order + 1) // 2)
-    events, starts = np.empty(size, np.int64), np.zeros(len(sums) + 1, np.int64)
-    count = _run("sort_by_row", size, rows, len(sums), starts, events)
+    (found, events), starts = np.empty((2, size), np.int64), np.zeros(len(sums), np.int64)
+    count = _run("sort_by_row", size, rows, wanted, len(sums), starts, found, events)
     coefficients = _reals(thinning_coefficients(order) / terms.factorials[:-1, None])
     status = _run(
         "add_events",

@@ -102,7 +102,8 @@ INLINED void add_products(Line *left, int rows, Columns *right, int columns, int
                 if (k + LANES <= columns)
                     UNROLLED for (int j = 0; j < LANES; j++) own[j] += added[j];
                 else
-                    UNROLLED for (int j = 0; j < LANES; j++) if (k + j < columns) own[j] += added[j];
+                    UNROLLED for (int j = 0; j < LANES; j++) if (k + j < columns) own[j] +=
+                        added[j];
             }
         }
     }
@@ -118,7 +119,8 @@ INLINED void add_events_at(int order, int depth, int species, const double *coef
                            int64_t size, const int64_t *offsets, const int8_t *sign,
                            const double *of_tracks, const double *weight, const int64_t *rows,
                            int64_t count, const int64_t *events, const double *shift, double *sums,
-                           double *restrict vectors, const double *restrict partner, double *cross) {
+                           double *restrict vectors, const double *restrict partner,
+                           double *cross) {
     const int width = order + 2, used = 2 + order * (order + 1) / 2;
     const int64_t of_powers = used * depth, of_row = of_powers + width * width;
     Line of_sides[2][ORDER] = {0}, logs[3][ORDER], lines[LINES] = {0};
@@ -142,7 +144,8 @@ INLINED void add_events_at(int order, int depth, int species, const double *coef
             for (int j = 0; j < depth; j++, power *= u) ITEM(factors[e], j) = power;
             row[e] = rows[event], squares[e] = u * u;
             for (int which = 0; which < species && (vectors || partner); which++) {
-                const double *needed = (vectors ? vectors : partner) + (which * size + event) * width;
+                const double *needed =
+                    (vectors ? vectors : partner) + (which * size + event) * width;
                 PREFETCH(needed), PREFETCH(needed + width - 1);
             }
         }
@@ -152,23 +155,27 @@ INLINED void add_events_at(int order, int depth, int species, const double *coef
                 ITEM(logs[which][0], e) -= shift[row[e] * species + which];
             exponentiate(order, logs[which], lines);
             for (int g = 0; g < BLOCK / LANES; g++)
-                lines[order + 1][g] = (of_sides[0][0][g] + of_sides[1][0][g]) * (double)(which == 2);
+                lines[order + 1][g] =
+                    (of_sides[0][0][g] + of_sides[1][0][g]) * (double)(which == 2);
             for (int e = 0; e < filled; e++) {
                 const int64_t place = (which * size + listed[e]) * width;
-                UNROLLED for (int k = 0; k < width; k++) ITEM(own[e], k) = squares[e] * ITEM(lines[k], e);
+                UNROLLED for (int k = 0; k < width; k++) ITEM(own[e], k) =
+                    squares[e] * ITEM(lines[k], e);
                 if (vectors)
                     UNROLLED for (int k = 0; k < width; k++) vectors[place + k] = ITEM(lines[k], e);
                 if (partner)
-                    UNROLLED for (int k = 0; k < width; k++)
-                        ITEM(theirs[e], k) = squares[e] * partner[place + k];
+                    UNROLLED for (int k = 0; k < width; k++) ITEM(theirs[e], k) =
+                        squares[e] * partner[place + k];
             }
             for (int first = 0, end = 0; first < filled; first = end) {
                 while (end < filled && row[end] == row[first]) end++;
                 const int64_t cell = row[first] * species + which;
                 add_products(lines, used, factors, depth, first, end, sums + cell * of_row);
-                add_products(lines, width, own, width, first, end, sums + cell * of_row + of_powers);
+                add_products(lines, width, own, width, first, end,
+                             sums + cell * of_row + of_powers);
                 if (partner)
-                    add_products(lines, width, theirs, width, first, end, cross + cell * width * width);
+                    add_products(lines, width, theirs, width, first, end,
+                                 cross + cell * width * width);
             }
         }
     }
@@ -176,11 +183,12 @@ INLINED void add_events_at(int order, int depth, int species, const double *coef
 
 /* Each order is compiled on its own, so that the loops over it can be written out. Returns −1 for
 an order that track sums never have. */
-EXPORTED CLONED("fma") int64_t add_events(
-    int64_t order, int64_t depth, int64_t species, const double *coefficients, int64_t size,
-    const int64_t *offsets, const int8_t *sign, const double *of_tracks, const double *weight,
-    const int64_t *rows, int64_t count, const int64_t *events, const double *shift, double *sums,
-    double *vectors, const double *partner, double *cross) {
+EXPORTED CLONED("fma") int64_t
+    add_events(int64_t order, int64_t depth, int64_t species, const double *coefficients,
+               int64_t size, const int64_t *offsets, const int8_t *sign, const double *of_tracks,
+               const double *weight, const int64_t *rows, int64_t count, const int64_t *events,
+               const double *shift, double *sums, double *vectors, const double *partner,
+               double *cross) {
 #define AT(constant)                                                                              \
     add_events_at(constant, depth, species, coefficients, size, offsets, sign, of_tracks, weight, \
                   rows, count, events, shift, sums, vectors, partner, cross)

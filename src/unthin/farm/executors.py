@@ -28,7 +28,7 @@ def executor_for(running: Running) -> Iterator[Executor | None]:
             raise OptionError(f"cannot reach the scheduler {running.scheduler}: {error}") from None
         with client:
             yield _CheckedCluster(client)
-    elif (running.workers or 1) > 1:  # decompression and the kernel release the GIL
+    elif (running.workers or 1) > 1:  # decompression and the compiled loops release the GIL
         with ThreadPoolExecutor(running.workers) as pool:
             yield pool
     elif type(running.executor).__module__.startswith("distributed"):

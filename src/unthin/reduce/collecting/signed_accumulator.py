@@ -64,14 +64,15 @@ class SignedAccumulator:
         """Add a batch. If it `keeps` that for other ways, it sums every event itself."""
         rows, known = events.rows, events.known_rows
         self._shift, self._sums = grown(self._shift, known, np.nan), grown(self._sums, known)
-        if partner and not keeps:
-            rows = self._take_over(rows, tracks, partner)
-        self._choose_shifts(events, rows, tracks)
+        wanted = self._take_over(rows, tracks, partner) if partner and not keeps else None
+        if np.isnan(self._shift[:known, 0]).any():
+            self._choose_shifts(events, tracks)
         is_apart = keeps and len(rows) >= _EVENTS_IN_A_ROW * known
         sums = np.zeros((known, *self._sums.shape[1:])) if is_apart else self._sums
         vectors = np.zeros((sums.shape[1], len(rows), self._width)) if keeps else None
         loops.add_events(
             *(self.terms, tracks, rows, self._shift, sums),
+            wanted=wanted,
             vectors=vectors,
             partner=partner.default.vectors if partner else None,
             cross=partner.products if partner else None,
@@ -82,37 +83,36 @@ class SignedAccumulator:
             return None
         return Added(rows, tracks, self._shift, vectors, sums if is_apart else None)
 
-    def _choose_shifts(self, events: Events, rows: Array, tracks: SignedTracks) -> None:
+    def _choose_shifts(self, events: Events, tracks: SignedTracks) -> None:
         """Give each new row the mean of its first events as its shift."""
-        is_new = np.append(np.isnan(self._shift[:, 0]), False).take(rows, mode="wrap")
-        if not is_new.any():
-            return
-        plain, zero = replace(tracks, weight=np.ones(len(rows))), np.zeros(self._shift.shape)
+        is_new = np.isnan(self._shift[:, 0]).take(events.rows, mode="clip")
+        plain, zero = replace(tracks, weight=np.ones(len(is_new))), np.zeros(self._shift.shape)
         sums = np.zeros((*zero.shape, 3 + 3 * 3))  # at order 1, they start with Σ 1 and Σ N
-        loops.add_events(terms_of(1), plain, _only(rows, is_new), zero, sums)
+        loops.add_events(terms_of(1), plain, events.rows, zero, sums, wanted=is_new)
         events.choose_shifts(self._shift, sums[:, 0, 0], sums[:, :, 1])
 
-    def _take_over(self, rows: Array, tracks: SignedTracks, partner: Partner) -> Array:
-        """Add the events that the default has alike. Gives the rows of the others alone."""
+    def _take_over(self, rows: Array, tracks: SignedTracks, partner: Partner) -> Array | None:
+        """Add the events that the default has alike, if that pays. Tells which are left to add."""
         default = partner.default
-        if default.sums is None:
-            return rows
+        if default.sums is None or not len(default.sums):
+            return None
         differs = (rows != default.rows) | _has_other_tracks(tracks, default.tracks)
-        redone = [np.count_nonzero(differs & (each >= 0)) for each in (default.rows, rows)]
-        if sum(redone) > _MOST_REDONE * np.count_nonzero(rows >= 0):
-            return rows
+        ours, theirs = rows >= 0, default.rows >= 0
+        redone = np.count_nonzero(differs & ours) + np.count_nonzero(differs & theirs)
+        if redone > _MOST_REDONE * np.count_nonzero(ours):
+            return None
         gone, known = np.zeros(default.sums.shape), len(default.sums)
         loops.add_events(
-            self.terms, default.tracks, _only(default.rows, differs), default.shift, gone
+            self.terms, default.tracks, default.rows, default.shift, gone, wanted=differs
         )
-        ours, theirs = self._shift[:known], default.shift[:known]
-        np.copyto(ours, theirs, where=np.isnan(ours))
+        shift, their_shift = self._shift[:known], default.shift[:known]
+        np.copyto(shift, their_shift, where=np.isnan(shift))
         before = self._squares(default.sums)
         is_left = before - self._squares(gone) >= _LEAST_LEFT * before
-        is_taken = np.zeros(len(self._sums) + 1, dtype=bool)
-        is_taken[:known] = is_left.all(axis=(1, 2)) & (ours == theirs).all(axis=1)
+        is_taken = np.zeros(len(self._sums), dtype=bool)
+        is_taken[:known] = is_left.all(axis=(1, 2)) & (shift == their_shift).all(axis=1)
         loops.add_remainder(is_taken, default.sums, gone, self._sums, partner.products)
-        return _only(rows, differs | ~is_taken.take(rows))
+        return np.asarray(differs | ~is_taken.take(rows, mode="clip"))
 
     def _gram(self, sums: Array) -> Array:
         return sums[..., self._gram_start :].reshape(*sums.shape[:-1], self._width, self._width)
@@ -150,8 +150,3 @@ def _has_other_tracks(ours: SignedTracks, theirs: SignedTracks) -> Array:
     if ours.of_tracks is not theirs.of_tracks:
         differs |= (ours.of_tracks != theirs.of_tracks) & (ours.sign != 0)
     return np.asarray(loops.count_signs(ours.offsets, differs)[0] > 0)
-
-
-def _only(rows: Array, wanted: Array) -> Array:
-    """Give the events that are not wanted the row −1."""
-    return np.asarray((rows + 1) * wanted - 1)

@@ -1,0 +1,80 @@
+"""The loops in C, and the shortcuts around them, against NumPy and mpmath."""
+
+import ast
+import operator
+
+import mpmath
+import numpy as np
+import pytest
+
+from unthin.compiled import loops
+from unthin.expressions.operations import COMPARISONS, compared
+
+
+def test_rapidities_are_good_to_twelve_digits():
+    rng = np.random.default_rng(0)
+    pt, mass = 10 ** rng.uniform(-3, 3, 600), rng.choice([0, 0.000511, 0.14, 0.938, 200], 600)
+    eta = rng.choice([-1, 1], 600) * 10 ** rng.uniform(-8, 1.6, 600)
+    with mpmath.workdps(50):
+        exact = [
+            float(mpmath.asinh(p / mpmath.hypot(p, m) * mpmath.sinh(e)))
+            for p, e, m in zip(map(mpmath.mpf, pt), eta, mass, strict=True)
+        ]
+    assert loops.rapidity(pt, eta, mass) == pytest.approx(exact, rel=1e-12, abs=0)
+
+
+def test_rapidities_of_odd_tracks():
+    odd = [0, -0.5, 1, 30, 800, 1e200, 1e-200, np.inf, -np.inf, np.nan]
+    pt, eta, mass = np.meshgrid(odd, odd, [0, 0.938, np.nan])
+    with np.errstate(all="ignore"):
+        expected = np.arcsinh(abs(pt) / np.sqrt(pt**2 + mass**2) * np.sinh(eta))
+    np.testing.assert_allclose(loops.rapidity(pt, eta, mass), expected, rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "edges",
+    [
+        np.linspace(0.2, 2.2, 21),
+        np.geomspace(1e-9, 1e9, 5000),
+        [-np.inf, -1, 1, np.nextafter(1, 2), np.inf],
+        [3.0],
+        [],
+    ],
+)
+def test_counting_edges(edges):
+    edges = np.array(edges, dtype=float)
+    near = [np.nextafter(edges, side) for side in (-np.inf, np.inf)]
+    x = np.concatenate(
+        [edges, *near, np.random.default_rng(1).normal(1, 2, 999), [-np.inf, np.inf]]
+    )
+    assert loops.count_edges(edges, x).tolist() == np.searchsorted(edges, x, "right").tolist()
+    assert loops.count_edges(edges, np.array(np.nan)) == 0
+
+
+@pytest.mark.parametrize("sizes", [[], [0, 0], [2048], [0, 2047, 1, 0, 5000, 0], [3] * 3000])
+def test_counting_the_tracks_of_each_event(sizes):
+    offsets = np.cumsum([0, *sizes])
+    sign = np.random.default_rng(2).integers(-1, 2, offsets[-1]).astype(np.int8)
+    by_event = np.split(sign, offsets[1:])[:-1]
+    expected = [[np.count_nonzero(own == side) for own in by_event] for side in (1, -1)]
+    assert loops.count_signs(offsets, sign).tolist() == expected
+    kept = np.flatnonzero(sign)
+    assert loops.count_below(kept, offsets).tolist() == np.searchsorted(kept, offsets).tolist()
+
+
+@pytest.mark.parametrize("symbol", COMPARISONS)
+@pytest.mark.parametrize("kind", ["f2", "f4", "f8", "i1", "i2", "u4"])
+def test_a_comparison_with_a_constant_is_exact(symbol, kind):
+    function = getattr(
+        operator,
+        {ast.LtE: "le", ast.GtE: "ge", ast.NotEq: "ne"}.get(symbol, symbol.__name__.lower()),
+    )
+    for bound in map(np.array, (0.4, 0.8, -0.1, 2, 20.5, -1, 300, 2**24 + 1, 1e-60, 1e60, np.nan)):
+        with np.errstate(all="ignore"):
+            column = np.array([bound, bound + 1, bound - 1, 0, 1]).astype(kind)
+            if column.dtype.kind == "f":
+                sides = np.array([[-np.inf], [np.inf]], dtype=kind)
+                column = np.append(column, np.nextafter(column, sides))
+            found = compared(symbol(), column, bound), compared(symbol(), bound, column)
+        assert found[0].tolist() == [function(x, bound.item()) for x in column.tolist()]
+        assert found[1].tolist() == [function(bound.item(), x) for x in column.tolist()]
