@@ -1,5 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+BUILT_FROM := pyproject.toml setup.py $(wildcard src/unthin/compiled/*.[ch])
+# The many processes of the tests share the bytecode of what they import.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-lowest lint docs examples
 
@@ -12,8 +15,7 @@ demo: .venv/.package
 	@echo "The truth is Poisson(40): every K is 40. See build/demo/report.html."
 
 test: .venv/.development
-	$(BIN)/python -m compileall -q src
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: .venv/.development
 	$(BIN)/ruff check .
@@ -28,22 +30,27 @@ examples: .venv/.development
 
 # The readers, the writers and the promises, with the lowest versions that pyproject.toml allows.
 # Old libraries call what their own dependencies have since deprecated.
-test-lowest: .venv/.package
-	mkdir -p build
-	$(BIN)/python tests/lowest_versions.py > build/lowest.txt
-	$(PYTHON) -m venv --clear build/lowest
-	build/lowest/bin/python -m pip install -q "pip>=25.1"
-	build/lowest/bin/python -m pip install -q -c build/lowest.txt -e ".[dask,hepdata,hepmc,pandas]" --group dev
-	build/lowest/bin/pytest -q -n 2 -W ignore::DeprecationWarning \
+test-lowest: .venv/.development build/lowest/.installed
+	PYTHONPATH=$(CURDIR)/src build/lowest/bin/pytest -q -n 2 -W ignore::DeprecationWarning \
 		tests/formats/test_formats.py tests/formats/test_root_*.py tests/release \
 		tests/report/test_outputs.py
 
-.venv/.package: pyproject.toml setup.py $(wildcard src/unthin/compiled/*.[ch])
-	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install -q "pip>=25.1"
+build/lowest/.installed: pyproject.toml
+	$(PYTHON) -m venv --clear build/lowest
+	$(PYTHON) tests/lowest_versions.py > build/lowest.txt
+	build/lowest/bin/python -m pip install -q "pip>=25.1"
+	build/lowest/bin/python -m pip install -q --no-compile -r build/lowest.txt --group test
+	touch $@
+
+.venv/.package: $(BUILT_FROM) | .venv/.pip
 	$(BIN)/python -m pip install -q -e .
 	touch $@
 
-.venv/.development: .venv/.package
-	$(BIN)/python -m pip install -q -e ".[dask,hepdata,hepmc,pandas]" --group dev
+.venv/.development: $(BUILT_FROM) | .venv/.pip
+	$(BIN)/python -m pip install -q --no-compile -e ".[dask,hepdata,hepmc,pandas]" --group dev
+	touch .venv/.package $@
+
+.venv/.pip:
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install -q "pip>=25.1"
 	touch $@

@@ -1,10 +1,9 @@
-"""Print the lowest version of each dependency that pyproject.toml allows, as pip's constraints."""
+"""Print the lowest version of each dependency that pyproject.toml allows, for pip to install."""
 
-import re
 import tomllib
 from pathlib import Path
 
 project = tomllib.loads((Path(__file__).parent.parent / "pyproject.toml").read_text())["project"]
 for group in [project["dependencies"], *project["optional-dependencies"].values()]:
     for requirement in group:
-        print(re.sub(r"(\[.*\])?>=", "==", requirement))
+        print(requirement.replace(">=", "=="))

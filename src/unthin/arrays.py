@@ -19,7 +19,7 @@ def is_whole(values: Array) -> bool:
 
 def divide(top: Array | float, bottom: Array | float, otherwise: float = 0.0) -> Array:
     """Give top / bottom, and `otherwise` where bottom is zero."""
-    if np.ndim(bottom) and np.all(bottom):
+    if isinstance(bottom, np.ndarray) and bottom.ndim and np.count_nonzero(bottom) == bottom.size:
         return np.asarray(top / bottom)
     out = np.full(np.broadcast(top, bottom).shape, otherwise, dtype=float)
     np.divide(top, bottom, out=out, where=bottom != 0)

@@ -105,7 +105,9 @@ def test_a_reference_multiplicity_that_is_not_whole(cli, tree):
 
 
 def test_a_selection_that_leaves_no_track(cli, tree):
-    assert "come to the cut pt > 400, and none passes" in cli.refuses(*tree, "--select=pt > 400")
+    said = cli(*tree, "--select=pt > 400")
+    assert "come to the cut pt > 400, and none passes" in said + cli.err
+    assert not cli.json(*tree, "--select=pt > 400")["results"][0]["values"]["K1"]["reliable"]
     found = cli.json(*tree, "--select=pt > low", "--define=low=0", "--scan=low=0,400")["results"]
     assert found[0]["values"]["K1"]["reliable"]
     assert "no-tracks" in [each["code"] for each in found[-1]["warnings"]]

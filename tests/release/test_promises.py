@@ -99,7 +99,9 @@ def assert_holds(found, promised, tolerance, scale=0.0, place=""):
                 ours, theirs = (np.array(each, dtype=float) for each in (found[key], item))
                 assert np.array_equal(np.isnan(ours), np.isnan(theirs)), place
                 assert not (np.abs(ours - theirs) > allowed).any(), f"{place}/{key}"
-            elif key == "shift_error" and item is not None:  # its square is what gets rounded
+            elif (
+                key in ("shift_error", "systematic_noise") and item is not None
+            ):  # squares get rounded
                 variance = (promised["error"] or 0.0) ** 2
                 assert_holds(found[key] ** 2, item**2, tolerance, variance, f"{place}/{key}")
             elif key != "version":

@@ -58,17 +58,15 @@ def check_data(dataset: Dataset, detector: Detector, options: Options) -> None:
 
 
 def without_tracks(dataset: Dataset) -> list[Note]:
-    """Refuse a selection that leaves no track. One point of a scan or a variation is flagged."""
+    """Flag every value if the selection leaves no track."""
     steps = list(dataset.controls.get("tracks", {}).items())
     for (_, before), (cut, left) in pairwise(steps):
         if before and not left:
             message = (
-                f"the selection leaves no track: {before:,} come to the cut {cut}, and none passes "
+                f"The selection leaves no track: {before:,} come to the cut {cut}, and none passes "
                 "it. Check its units and its signs, and that it fits the other cuts."
             )
-            if not dataset.key:
-                raise DataError(message)
-            return [Note("no-tracks", f"T{message[1:]}", 1)]
+            return [Note("no-tracks", message, 1)]
     return []
 
 

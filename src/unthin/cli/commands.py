@@ -208,7 +208,7 @@ COMMANDS = {
         "unthin simulate histogram --truth poisson:mean=40 --efficiency 0.7 -o protons.csv\n"
         "unthin simulate matrix --response beta-binomial:eff=0.7,alpha=150 -o matrix.root\n"
         "unthin simulate tracks --anti-truth poisson:mean=4 --ref 300,400 -o tracks.root\n"
-        "unthin simulate experiment -o data.root --simulation-output mc.root",
+        "unthin simulate experiment --events 5e4 -o data.root --simulation-output mc.root",
         _simulate,
     ),
     "calibrate": Command(

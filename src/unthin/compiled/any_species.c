@@ -109,3 +109,27 @@ EXPORTED CLONED("fma") void add_outer_products(int64_t size, const int64_t *rows
         }
     }
 }
+
+/* Turn each event's logarithm and total into its vector: 1, the series W about its row's shift, and
+the total. The vector of an event whose row is −1 is left as it is. */
+EXPORTED CLONED("fma") void exponentiate_events(int64_t steps, const int64_t *products,
+                                                const int64_t *degrees, const double *factorials,
+                                                int64_t terms, int64_t variables, int64_t size,
+                                                const int64_t *rows, const double *shift,
+                                                const double *logs, double *restrict vectors) {
+    double log[TERMS], scale[TERMS], inverse[TERMS];
+    for (int term = 1; term < terms; term++)
+        scale[term] = degrees[term] / factorials[term], inverse[term] = 1.0 / degrees[term];
+    for (int64_t event = 0; event < size; event++, logs += terms, vectors += terms + 1) {
+        if (rows[event] < 0) continue;
+        for (int term = 1; term < terms; term++) log[term] = logs[term - 1] * scale[term];
+        for (int i = 0; i < variables; i++) log[1 + i] -= shift[rows[event] * variables + i];
+        const int64_t *step = products, *end = products + 3 * steps;
+        for (int term = 1; term < terms; term++) {
+            double sum = log[term];
+            for (; step < end && step[2] == term; step += 3) sum += log[step[0]] * vectors[step[1]];
+            vectors[term] = sum * inverse[term];
+        }
+        vectors[0] = 1, vectors[terms] = logs[terms - 1];
+    }
+}

@@ -120,6 +120,23 @@ def event_cumulants(terms: Terms, offsets: Array, first: Array, second: Array, v
     return out
 
 
+def event_vectors(terms: Terms, rows: Array, shift: Array, logs: Array) -> Array:
+    """Turn what `event_cumulants` gives into vectors about shift[row]. Row −1 gets zeros."""
+    vectors = np.zeros((len(rows), terms.size + 1))
+    steps = (len(terms.products), _integers(terms.products), _integers(terms.degrees))
+    events = (len(rows), _integers(rows), _reals(shift), _reals(logs))
+    _run(
+        "exponentiate_events",
+        *steps,
+        terms.factorials,
+        terms.size,
+        terms.variables,
+        *events,
+        vectors,
+    )
+    return vectors
+
+
 def add_powers(terms: Terms, rows: Array, weight: Array, vectors: Array, powers: Array) -> None:
     """Add uʲ⁺¹ Wⁱ of each event to powers[row, j, i]."""
     shape = (len(terms.products), _integers(terms.products), powers.shape[1], terms.order)

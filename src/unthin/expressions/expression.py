@@ -5,11 +5,14 @@ from __future__ import annotations
 import ast
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 from unthin.expressions.operations import COMPARISONS, INDEXING, QUICK, REDUCTIONS
 from unthin.expressions.syntax import children, holding, parse_tree, with_children
+
+#: Trees are never changed, so all the variants can share those of the same text.
+_parsed = lru_cache(256)(parse_tree)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +39,7 @@ class Expression:
     @classmethod
     def parse(cls, text: str) -> Expression:
         """Parse comparisons, arithmetic, logic and functions. `Odd names` go in backticks."""
-        return cls(parse_tree(text))
+        return cls(_parsed(text) if isinstance(text, str) else parse_tree(text))
 
     def __str__(self) -> str:
         return ast.unparse(self.node)

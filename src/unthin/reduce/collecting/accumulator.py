@@ -51,17 +51,18 @@ class Accumulator:
         known = events.known_rows
         self.shift, self._powers = grown(self.shift, known, np.nan), grown(self._powers, known)
         self._gram, self._total = grown(self._gram, known), grown(self._total, known)
-        terms, selected, count = self.terms, events.rows >= 0, len(self.shift)
-        rows, own, weight = events.rows[selected], cumulants[selected], events.weight[selected]
-        totals = [np.bincount(rows, own[:, i], count) for i in range(terms.variables)]
-        events.choose_shifts(self.shift, np.bincount(rows, minlength=count), np.transpose(totals))
-        own[:, : terms.variables] -= self.shift[rows]
-        vectors = np.zeros((len(selected), terms.size + 1))
-        series = terms.series(terms.moments(own[:, :-1]), 1)
-        vectors[selected] = np.column_stack([series, own[:, -1]])
+        terms, rows = self.terms, events.rows
+
+        def by_row(values: Array | None) -> Array:
+            return np.bincount(rows + 1, values, len(self.shift) + 1)[1:]
+
+        if np.isnan(self.shift[:known, 0]).any():
+            totals = np.transpose([by_row(cumulants[:, i]) for i in range(terms.variables)])
+            events.choose_shifts(self.shift, by_row(None), totals)
+        vectors = loops.event_vectors(terms, rows, self.shift, cumulants)
         loops.add_powers(terms, events.rows, events.weight, vectors, self._powers)
         loops.add_outer_products(events.rows, events.weight**2, vectors, vectors, self._gram)
-        self._total += np.bincount(rows, weight * own[:, -1], count)
+        self._total += by_row(events.weight * vectors[:, -1])
         return vectors
 
     def shifts(self, rows: Array, species: int) -> Array:
