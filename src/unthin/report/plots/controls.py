@@ -17,6 +17,8 @@ from unthin.results.result import PlainResult
 from unthin.results.value import Value
 
 _STEPS = {"tracks": "maps alone", "efficiency": "after efficiency", "pileup": "after pile-up"}
+#: They tell the bars apart in grey.
+_HATCHES = ("", "///", "...", "xx", "\\\\\\")
 
 
 def stored(results: PlainResults, key: str) -> list[Json]:
@@ -81,7 +83,7 @@ def draw_budget(
     width = 0.8 / len(sources)
     for i, source in enumerate(sources):
         sizes = [value.systematics.get(source) or 0 for value in values]
-        colour, hatch = COLOURS[i % len(COLOURS)], "///" * (i >= len(COLOURS))
+        colour, hatch = COLOURS[i % len(COLOURS)], _HATCHES[i % len(_HATCHES)]
         ax.bar(
             x - 0.4 + width * (i + 0.5),
             sizes,
