@@ -261,3 +261,10 @@ def test_resampled_tracks_confirm_the_errors(options):
     plain, resampled = (unthin.correct(tracks, **each).one("net") for each in ({}, options))
     assert column(resampled) == pytest.approx(column(plain))
     assert column(resampled, "error") == pytest.approx(column(plain, "error"), rel=0.3)
+
+
+@pytest.mark.parametrize("edge", [np.inf, np.nan, 5])
+def test_a_map_whose_bin_ends_before_it_starts_is_refused(edge):
+    table = {"pt_low": [edge, 1], "pt_high": [1, 3], "eff": [0.5, 0.6]}
+    with pytest.raises(unthin.DataError, match="bin"):
+        unthin.correct(FLAT, efficiency_map=table)

@@ -1,6 +1,8 @@
 """The canonical baseline, and models beside the results."""
 
+import json
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -116,6 +118,7 @@ def test_a_model_becomes_one_band_from_several_files(cli):
     models = [at_energy(energy, 30 / energy, model="UrQMD") for energy in (7.7, 19.6, 39)]
     for i, each in enumerate(models):
         each.save(f"model{i}.json")
+    Path("model0.json").write_text(json.dumps(json.loads(models[0].to_json()), sort_keys=True))
     data = unthin.show([at_energy(energy, 4) for energy in (11.5, 27)], only="net")
     for shown in (
         unthin.show(data, overlay="model*.json"),

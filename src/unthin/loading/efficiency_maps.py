@@ -92,6 +92,10 @@ def grid_of(axis: Axis, convention: str | None, notes: list[Note]) -> tuple[Arra
             notes.append(Note("bin-centres", message))
         first = np.searchsorted(points, low)
         return np.round(edges, 12), first, first + 1
+    if len(wrong := np.flatnonzero((low > high) | (np.isnan(low) & ~axis.flow))):
+        raise DataError(
+            f"a bin of {axis.label!r} runs from {low[wrong[0]]:g} to {high[wrong[0]]:g}."
+        )
     edges = (
         axis.edges
         if axis.edges is not None

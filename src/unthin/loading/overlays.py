@@ -83,7 +83,7 @@ def read_overlay(source: PathLike | TableLike) -> Overlay:
         locate.require(path)
         is_binary = path.endswith((".parquet", ".xlsx")) or locate.is_root_file(path)
         text = "" if is_binary else read_document(path)
-        if re.match(r'\s*\{\s*"schema"', text):
+        if re.match(r"\s*\{", text) and re.search(r'"schema"\s*:', text):
             return Overlay(Path(path).stem.replace("_", " "), [], notes, read_results(text).results)
         if re.search(r"^(in)?dependent_variables:", text, re.M):
             sets = hepdata_points.from_yaml(text)
