@@ -197,3 +197,21 @@ def test_nor_does_it_with_a_model(response):
 def test_the_toys_own_truth_is_that_of_a_poisson():
     truths = Setting(1e3, (2, 0.5, 0), (0.5,)).truths[0]
     assert [truths["net"][f"K{k}"] for k in (1, 2, 3, 4)] == pytest.approx([1.5, 2.5, 1.5, 2.5])
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_variation_that_changes_nothing_is_neither_noise_nor_counted(seed):
+    rng = np.random.default_rng(seed)
+    events = {"n": rng.poisson(3, 2000), "z": rng.random(2000), "w": rng.uniform(0.5, 2, 2000)}
+    events["n"][events["z"] > 0.8] += 3
+
+    def varying(*limits):
+        options = {"define": {"limit": 1}, "select": ["z < limit"], "weight": "w", "order": 4}
+        return unthin.correct(events, 0.7, vary={"limit": list(limits)}, **options)["particle"]
+
+    idle, real, both = varying(2), varying(0.8), varying(2, 0.8)
+    for name, value in idle.values.items():
+        assert (value.systematic_error, value.systematic_noise) == (0, 0)
+        assert not within_noise(idle, name)
+        assert both[name].systematic_error == pytest.approx(real[name].systematic_error)
+    assert real["K1"].systematic_error > 0.5

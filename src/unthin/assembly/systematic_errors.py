@@ -20,6 +20,7 @@ from unthin.results.result import PlainResult, Variation, changed
 from unthin.results.value import Value, VariedValue
 from unthin.samples.species import Reported
 from unthin.uncertainty.systematics import (
+    changes_nothing,
     correlated_error,
     nested_error,
     paired_share,
@@ -131,6 +132,9 @@ class Comparison:
             for part in ("value", "shift_error")
         )
         shifts, told = varied - _column(result.values, names, "value"), np.nan_to_num(told)
+        # Rounding must not decide how many variations a rule counts, or what is called noise.
+        idle = changes_nothing(shifts, noise, _column(result.values, names, "error"))
+        shifts[idle] = noise[idle] = told[idle] = 0.0
         of_noise = np.zeros(len(names))
         for source in dict.fromkeys(each.source for each in variations):
             own = [each.source == source for each in variations]

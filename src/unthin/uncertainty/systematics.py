@@ -17,6 +17,15 @@ from unthin.samples.species import Reported
 _DRAWS = 512
 #: Shifts are consistent with noise if chance gives larger ones at least this often.
 _LEAST_CHANCE = 0.02
+#: Rounding can leave a shift this large, as a share of the value's error.
+_ROUNDED_SHIFT = 1e-8
+#: It leaves more of the shift's noise, which is the root of a difference.
+_ROUNDED_NOISE = 1e-4
+
+
+def changes_nothing(shifts: Array, noise: Array, errors: Array) -> Array:
+    """Tell where a shift and its noise are both mere rounding, beside the values' `errors`."""
+    return (np.abs(shifts) <= _ROUNDED_SHIFT * errors) & (noise <= _ROUNDED_NOISE * errors)
 
 
 def source_error(rule: str, shifts: Array, errors: Array) -> Array:
