@@ -156,6 +156,13 @@ def test_every_kind_of_result_makes_a_report(results, tmp_path):
     assert not re.search(r"<script|https?://", page + results._repr_html_())
 
 
+def test_classes_are_shaded_and_named_only_where_there_are_events():
+    ax = MAKERS["classes"]().plot("reference", ax=Figure().subplots())
+    shades = [(each.get_x(), each.get_width()) for each in ax.patches[1:]]
+    assert shades == [(99.5, 2), (101.5, 2), (103.5, 0)]
+    assert [text.get_position()[0] for text in ax.texts] == [100.5, 102.5]
+
+
 def test_plot_files(tmp_path):
     results = MAKERS["classes"]()
     for name, plot in (("a.pdf", None), ("a.png", "C4/C2"), ("a.svg", "K2/Skellam")):

@@ -42,7 +42,9 @@ def draw_reference(ax: Axes, results: PlainResults) -> None:
         colour = COLOURS[i % len(COLOURS)]
         ax.stairs(events, edges, color=colour, label=literal(inputs.get("name", "_")))
     for i, each in enumerate(runs[0].get("classes") or () if len(runs) == 1 else ()):
-        low, high = each["from"] - 0.5, (each["below"] or edges[-1] + 0.5) - 0.5
+        # A class may reach far beyond the events, or hold none.
+        bounds = np.array([each["from"], each["below"] or np.inf]) - 0.5
+        low, high = bounds.clip(edges[0], edges[-1])
         ax.axvspan(low, high, color=COLOURS[0], alpha=0.07 + 0.11 * (i % 2), lw=0)
         if high - low > 0.025 * np.ptp(edges):
             style: Json = {"rotation": 90, "ha": "center", "va": "bottom", "size": 10}
