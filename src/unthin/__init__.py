@@ -3,33 +3,38 @@
 Start with `correct`. The names below, and `unthin.algebra`, are the whole public API.
 """
 
-from unthin import algebra
-from unthin.api.calibrate import calibrate
-from unthin.api.canonical import canonical
-from unthin.api.correct import accumulate, correct, unfold
-from unthin.api.results import Examination, Result, Results
-from unthin.api.show import load, show
-from unthin.api.studies import closure, examine, reproduce, simulate
-from unthin.errors import (
-    DataError,
-    LimitError,
-    NotFoundError,
-    OptionError,
-    OutputError,
-    ResponseError,
-    UnthinError,
-)
-from unthin.options.centrality import Centrality
-from unthin.responses.public import (
-    BetaBinomial,
-    Binomial,
-    Gaussian,
-    Hypergeometric,
-    Response,
-    ResponseMatrix,
-)
-from unthin.results.value import Value
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from unthin.version import __version__
+
+if TYPE_CHECKING:
+    from unthin import algebra
+    from unthin.api.calibrate import calibrate
+    from unthin.api.canonical import canonical
+    from unthin.api.correct import accumulate, correct, unfold
+    from unthin.api.results import Examination, Result, Results
+    from unthin.api.show import load, show
+    from unthin.api.studies import closure, examine, reproduce, simulate
+    from unthin.errors import (
+        DataError,
+        LimitError,
+        NotFoundError,
+        OptionError,
+        OutputError,
+        ResponseError,
+        UnthinError,
+    )
+    from unthin.options.centrality import Centrality
+    from unthin.responses.public import (
+        BetaBinomial,
+        Binomial,
+        Gaussian,
+        Hypergeometric,
+        Response,
+        ResponseMatrix,
+    )
+    from unthin.results.value import Value
 
 __all__ = [
     "BetaBinomial",
@@ -64,3 +69,23 @@ __all__ = [
     "simulate",
     "unfold",
 ]
+
+# The names are imported when they are first used, so that the command can start before NumPy does.
+_HOMES = (
+    "errors", "options.centrality", "responses.public", "results.value", "api.results",
+    "api.show", "api.correct", "api.calibrate", "api.canonical", "api.studies",
+)  # fmt: skip
+
+if not TYPE_CHECKING:  # a type checker would take this to allow any name
+
+    def __getattr__(name: str) -> object:
+        if name == "algebra":
+            return import_module("unthin.algebra")
+        for home in _HOMES if name in __all__ else ():
+            if hasattr(module := import_module(f"unthin.{home}"), name):
+                globals()[name] = getattr(module, name)
+                return globals()[name]
+        raise AttributeError(f"module 'unthin' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -2,62 +2,30 @@
 
 import atexit
 import gc
-import io
 import os
 import sys
 from collections.abc import Sequence
 
-from unthin.cli.commands import COMMANDS
-from unthin.cli.parsing import parse
-from unthin.errors import OptionError, UnthinError, unknown
-from unthin.report.text import printable
-from unthin.version import __version__
-
-
-def _overview() -> str:
-    lines = [f"  {name:<12}{command.summary}" for name, command in COMMANDS.items()]
-    return "\n".join(
-        [
-            "usage: unthin COMMAND [options]\n",
-            "Correct particle-number cumulants for the detector that measured them.\n",
-            "commands:",
-            *lines,
-            "\n`unthin COMMAND --help` gives the options, and `unthin --version` the version.\n",
-            "example:\n  unthin correct protons.csv --efficiency 0.7 -o cumulants.pdf",
-        ]
-    )
-
-
-def _run(words: list[str]) -> None:
-    if not words or words[0] in ("-h", "--help"):
-        print(_overview())
-    elif words[0] == "--version":
-        print(__version__)
-    elif words[0] not in COMMANDS:
-        raise OptionError(unknown("command", words[0], COMMANDS))
-    else:
-        COMMANDS[words[0]].run(parse(words[0], words[1:]))
-    sys.stdout.flush()
+#: Python looks for garbage after this many new objects. Its own 700 slows imports and figures.
+_NEW_OBJECTS = 50_000
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. The status is 0 for a result, 2 for unusable input, 130 for an interrupt."""
-    atexit.register(gc.freeze)  # collecting uproot's objects would delay the exit
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # a terminal without ± or ε
+    if arguments is None:  # the process is this command's own
+        _set_up_process()
     try:
-        _run(list(sys.argv[1:] if arguments is None else arguments))
-    except UnthinError as error:
-        print(f"unthin: error: {printable(str(error))}", file=sys.stderr)
-        return 2
+        from unthin.cli.running import status_of
+
+        return status_of(list(sys.argv[1:] if arguments is None else arguments))
     except KeyboardInterrupt:
         print("unthin: interrupted.", file=sys.stderr)
         return 130
-    except BrokenPipeError:  # the reader of standard output, such as `head`, has had enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
-    except (OSError, MemoryError) as error:
-        print(f"unthin: error: {type(error).__name__}: {printable(str(error))}", file=sys.stderr)
-        return 2
-    return 0
+
+
+def _set_up_process() -> None:
+    """Call it before NumPy is imported."""
+    # Each idle thread of OpenBLAS would spin for a tenth of a second, at the start and after work.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")
+    gc.set_threshold(_NEW_OBJECTS)
+    atexit.register(gc.freeze)  # collecting uproot's objects would delay the exit

@@ -1,6 +1,7 @@
 """The compiled loops as Python functions. The C files beside this one say what each computes."""
 
 import ctypes
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib.util import find_spec
@@ -14,6 +15,8 @@ from unthin.errors import UnthinError
 
 #: The equal slots that `count_edges` cuts a range into.
 _SLOTS = 4096
+#: `repeat_for_tracks` writes up to this many numbers beyond the last track.
+_RUN = 16
 
 
 @cache
@@ -193,3 +196,37 @@ def rapidity(pt: Array, eta: Array, mass: Array) -> Array:
     y = np.empty(arguments[0].shape)
     _run("rapidity", y.size, *map(_reals, arguments), y)
     return y
+
+
+def joined_and_native(parts: Sequence[Array]) -> Array:
+    """Join arrays of one type, and turn their bytes into this machine's order on the way."""
+    stored = parts[0].dtype
+    if stored.isnative:
+        return np.concatenate(parts)
+    out, start = np.empty(sum(map(len, parts)), stored.newbyteorder("=")), 0
+    for part in parts:
+        _run("reverse_bytes", stored.itemsize, len(part), part, out[start:])
+        start += len(part)
+    return out
+
+
+def drop_headers(data: Array, marks: Array, header: int) -> Array:
+    """Take the first bytes from each list. The `marks` are at least that many bytes apart."""
+    out = np.empty(len(data) - header * (len(marks) - 1), np.uint8)
+    _run("drop_headers", len(marks) - 1, _integers(marks), header, data, out)
+    return out
+
+
+def take(values: Array, places: Array) -> Array:
+    """Give values[places], for places that are known to lie inside."""
+    values, out = np.ascontiguousarray(values), np.empty(len(places), values.dtype)
+    _run("take", values.itemsize, len(places), _integers(places), values, out)
+    return out
+
+
+def repeat_for_tracks(values: Array, offsets: Array) -> Array:
+    """Give each track the value of its event."""
+    values, out = np.ascontiguousarray(values), np.empty(offsets[-1] + _RUN, values.dtype)
+    assert values.shape == (len(offsets) - 1,)
+    _run("repeat_for_tracks", values.itemsize, len(values), _integers(offsets), values, out)
+    return out[:-_RUN]

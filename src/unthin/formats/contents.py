@@ -107,13 +107,14 @@ class Wanted:
     """The columns to read, about `rows` at a time.
 
     Cells of the columns in `blank` may be empty, and then are zero. Those in `ids` keep all their
-    digits, and may be text.
+    digits, and may be text. Without `rows`, a tree gives chunks of `scale` times its usual size.
     """
 
     names: Sequence[str]
     rows: int | None = None
     blank: Collection[str] = ()
     ids: Collection[str] = ()
+    scale: int = 1
 
 
 class Table(ABC):

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from unthin.arrays import Array
-from unthin.compiled.loops import count_below, count_signs
+from unthin.compiled.loops import count_below, count_signs, repeat_for_tracks, take
 from unthin.errors import DataError
 from unthin.expressions.evaluator import Evaluator
 from unthin.expressions.expression import Expression, formula
@@ -113,15 +113,15 @@ class TrackValues(Rows):
 
     @property
     def event_numbers(self) -> Array:
-        return np.repeat(np.arange(self.events.size), self.sizes)
+        return repeat_for_tracks(np.arange(self.events.size), self.offsets)
 
     def compute(self, expression: Expression) -> Any:
         names = expression.names
         if names and all(name in self.events.batch.of_events for name in expression.row_names):
-            return np.repeat(self.events(expression), self.sizes)
+            return repeat_for_tracks(self.events.each(expression), self.offsets)
         earlier = self._earlier
         if names and earlier and (expression.name or expression.key in earlier.known):
-            return earlier(expression).take(np.asarray(self._kept), mode="clip")
+            return take(earlier.each(expression), np.asarray(self._kept))
         return super().compute(expression)
 
     def count(self, flags: Array) -> Array:

@@ -85,6 +85,8 @@ def as_batch(chunk: Chunk, other_lists: Chunk) -> Batch:
                 "list inside any, all, sum or count, or take its items by an index: beta[index]."
             )
         offsets = column.offsets
+        if offsets[-1] != len(column.content) or (not i and (offsets[1:] < offsets[:-1]).any()):
+            raise DataError(f"it is damaged: the lists of {name!r} overlap, or leave items over.")
     tracks = {name: column.content for name, column in lists.items()}
     return Batch(offsets, events, tracks, other_lists)
 

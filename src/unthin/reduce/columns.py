@@ -1,6 +1,7 @@
 """In a table whose rows are events: which columns belong to the event, and which to its tracks."""
 
 from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -50,7 +51,7 @@ class Columns:
 
     def _look_at(self, names: list[str], of_tracks: Collection[str]) -> None:
         part, self._table.part = self._table.part, (0, 1)  # every worker sees the same rows
-        first = next(self._chunks(names, _PEEK, ()), {})
+        first = next(self._chunks(Wanted(names, _PEEK)), {})
         self._table.part = part
         lists = {name: each for name, each in first.items() if isinstance(each, Jagged)}
         single = {name for name, each in lists.items() if each.has_single_items}
@@ -58,19 +59,16 @@ class Columns:
             self._single = single - set(of_tracks)
         self.lists = (self.lists | lists.keys()) - self._single
 
-    def batches(
-        self, names: Sequence[str], listed: Sequence[str], rows: int | None, ids: Collection[str]
-    ) -> Iterator[Batch]:
-        """Yield about `rows` events at a time, with the `listed` columns as whole lists."""
-        for chunk in self._chunks([*names, *listed], rows, ids):
+    def batches(self, wanted: Wanted, listed: Sequence[str]) -> Iterator[Batch]:
+        """Yield the wanted columns as events, and the `listed` ones as whole lists."""
+        names = wanted.names
+        for chunk in self._chunks(replace(wanted, names=[*names, *listed])):
             own = {name: self._of_row(name, chunk[name]) for name in names}
             yield as_batch(own, {name: chunk[name] for name in listed})
 
-    def _chunks(
-        self, names: Sequence[str], rows: int | None, ids: Collection[str]
-    ) -> Iterator[Chunk]:
-        stems = {name: self._stem(name) for name in names}
-        for chunk in self._table.chunks(Wanted(list(dict.fromkeys(stems.values())), rows, ids=ids)):
+    def _chunks(self, wanted: Wanted) -> Iterator[Chunk]:
+        stems = {name: self._stem(name) for name in wanted.names}
+        for chunk in self._table.chunks(replace(wanted, names=list(dict.fromkeys(stems.values())))):
             yield {
                 name: _item(column, name)
                 if isinstance(column := chunk[stem], Jagged) and stem != name

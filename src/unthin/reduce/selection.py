@@ -9,6 +9,7 @@ from functools import reduce
 import numpy as np
 
 from unthin.arrays import Array
+from unthin.compiled.loops import repeat_for_tracks, take
 from unthin.expressions.expression import Expression
 from unthin.options.reading import Reading
 from unthin.reduce.batch_values import EventValues, Rows, TrackValues, check_conditions
@@ -113,7 +114,7 @@ def select_tracks(
     for i, (selection, own) in enumerate(zip(selections, selected, strict=True)):
         same = next((passed[j] for j in range(i) if np.array_equal(selected[j], own)), None)
         if same is None:
-            same = np.ones(tracks.size, dtype=bool) if own.all() else np.repeat(own, tracks.sizes)
+            same = repeat_for_tracks(own, tracks.offsets)
         passed.append(same)
         check_conditions((cut.condition for cut in selection.of_tracks), tracks, same)
         selection.flow["tracks"]["in those events"] += int(np.count_nonzero(same))
@@ -126,5 +127,5 @@ def select_tracks(
         wanted = reduce(np.logical_or, passed)
         if np.count_nonzero(wanted) < _WORTH_DROPPING * tracks.size:
             kept = np.flatnonzero(wanted)
-            tracks, passed = tracks.only(kept), [each.take(kept, mode="clip") for each in passed]
+            tracks, passed = tracks.only(kept), [take(each, kept) for each in passed]
     return tracks, passed

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from unthin.errors import DataError, listing
-from unthin.formats.contents import Table
+from unthin.formats.contents import Table, Wanted
 from unthin.loading.roles import Roles
 from unthin.notes import Note
 from unthin.reduce.batch_values import EventValues, TrackValues
@@ -13,6 +13,9 @@ from unthin.reduce.batches import Batch, by_id, event_columns
 from unthin.reduce.columns import Columns
 from unthin.reduce.event_ids import AssignedTracks, RepeatCheck
 from unthin.reduce.variant_reader import VariantReader, names_in
+
+#: Each variation goes over all its rows of sums for each batch, so larger batches pay.
+_SCALE_WITH_VARIATIONS = 3
 
 
 class TableReader:
@@ -71,7 +74,9 @@ class TableReader:
             way.repeats = RepeatCheck(ids)
         needed = list(dict.fromkeys([*self._split_cuts(columns.lists), *ids]))
         text = [name for name in ids if name not in (*self._of_events, *self._of_cuts)]
-        yield from columns.batches(needed, self._listed(), self._plan.reading.chunk_size, text)
+        scale = _SCALE_WITH_VARIATIONS if len(self._ways) > 1 else 1
+        wanted = Wanted(needed, self._plan.reading.chunk_size, ids=text, scale=scale)
+        yield from columns.batches(wanted, self._listed())
         self._tally("unassigned-tracks", self._table.unassigned)
 
     def _by_id(self, scattered: bool) -> Iterator[Batch]:

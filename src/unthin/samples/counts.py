@@ -30,8 +30,9 @@ def group_rows(columns: Sequence[Array]) -> tuple[Array, Array]:
         if size < 2**62:
             code = np.zeros(len(columns[0]), dtype=np.int64)
             for column, start, length in zip(columns, low, shape, strict=True):
-                code *= length
-                code += column.astype(np.int64) - start
+                if length > 1:
+                    code *= length
+                    code += column.astype(np.int64) - start
             if size <= 16 * len(code):  # cheaper than sorting
                 present = np.zeros(size, dtype=bool)
                 present[code] = True

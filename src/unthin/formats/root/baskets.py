@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from unthin.arrays import Foreign
+from unthin.compiled import loops
 from unthin.errors import DataError
 from unthin.files.locate import is_url
 from unthin.formats.contents import Column, Jagged, as_column, join_columns, joined_offsets
@@ -82,7 +83,7 @@ def _joined_and_native(parts: list[Column]) -> Column:
     """Join parts of a column, and turn their bytes into this machine's order as they are copied."""
     lists = [part for part in parts if isinstance(part, Jagged)]
     numbers: list[Any] = [part.content for part in lists] or parts
-    content = np.concatenate(numbers, dtype=numbers[0].dtype.newbyteorder("="))
+    content = loops.joined_and_native(numbers)
     return Jagged(joined_offsets(lists), content) if lists else content
 
 
@@ -149,12 +150,11 @@ class _Basket:
             marks[-1] = self._data_size
         data = self._bytes(int(marks[0]), int(marks[-1]))
         marks -= marks[0]
-        if self._header:  # a std::vector writes its size and version before its numbers
-            kept = np.ones(len(data), dtype=bool)
-            kept[marks[:-1, None] + np.arange(self._header)] = False
-            data, marks = data[kept], marks - self._header * np.arange(len(marks))
-        if marks[-1] != len(data) or (marks[1:] < marks[:-1]).any():
+        if marks[-1] != len(data) or (np.diff(marks) < self._header).any():
             raise DataError("it is damaged: the lists in a basket overlap.")
+        if self._header:  # a std::vector writes its size and version before its numbers
+            data = loops.drop_headers(data, marks, self._header)
+            marks -= self._header * np.arange(len(marks), dtype=np.int32)
         return Jagged(marks // width, data.view(self._dtype))
 
     def _stored(self, start: int, stop: int) -> Foreign:
