@@ -6,9 +6,6 @@ import os
 import sys
 from collections.abc import Sequence
 
-#: Python looks for garbage after this many new objects. Its own 700 slows imports and figures.
-_NEW_OBJECTS = 50_000
-
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. The status is 0 for a result, 2 for unusable input, 130 for an interrupt."""
@@ -27,5 +24,4 @@ def _set_up_process() -> None:
     """Call it before NumPy is imported."""
     # Each idle thread of OpenBLAS would spin for a tenth of a second, at the start and after work.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")
-    gc.set_threshold(_NEW_OBJECTS)
     atexit.register(gc.freeze)  # collecting uproot's objects would delay the exit

@@ -54,16 +54,20 @@ EXPORTED int64_t find_cells(int64_t size, const int64_t *wanted, int64_t *keys, 
     return used;
 }
 
-/* Add each event to sums[cell]: 1 unless its weight u is 0, and then u, u², … */
+/* Add each event whose cell is not −1 to sums[cell]: 1 unless its weight u is 0, and u, u², …
+The sums are `wide` = 1 + ORDER, or 1 without those powers. */
 EXPORTED void add_weights(int64_t size, const int64_t *cells, const double *weight, int64_t wide,
                           double *restrict sums) {
     for (int64_t event = 0; event < size; event++) {
         if (event + 16 < size) {
-            PREFETCH(sums + cells[event + 16] * wide);
-            PREFETCH(sums + cells[event + 16] * wide + wide - 1);
+            const double *soon = sums + (cells[event + 16] < 0 ? 0 : cells[event + 16]) * wide;
+            PREFETCH(soon), PREFETCH(soon + wide - 1);
         }
-        double power = weight[event] != 0, *own = sums + cells[event] * wide;
-        for (int j = 0; j < wide; j++, power *= weight[event]) own[j] += power;
+        if (cells[event] < 0) continue;
+        double power = weight[event], *own = sums + cells[event] * wide;
+        own[0] += power != 0;
+        if (wide == 1) continue;
+        UNROLLED for (int j = 1; j <= ORDER; j++, power *= weight[event]) own[j] += power;
     }
 }
 

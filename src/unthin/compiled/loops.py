@@ -104,6 +104,13 @@ def count_signs(offsets: Array, sign: Array) -> Array:
     return numbers
 
 
+def has_flagged(offsets: Array, flags: Array) -> Array:
+    """Tell which events have a flagged track."""
+    marks = np.zeros(len(offsets) - 1, bool)
+    _run("mark_flagged", len(marks), _integers(offsets), flags, marks)
+    return marks
+
+
 def event_cumulants(terms: Terms, offsets: Array, first: Array, second: Array, v: Array) -> Array:
     """Give the derivatives of each event's log W, and then its total, as [event, k].
 
@@ -161,7 +168,7 @@ def find_cells(wanted: Array, keys: Array, slots: Array, used: int) -> tuple[Arr
 
 
 def add_weights(cells: Array, weight: Array, sums: Array) -> None:
-    """Add each event to sums[cell]: 1 unless its weight u is 0, and then u, u², …"""
+    """Add each event whose cell is not −1 to sums[cell]: whether its u is not 0, and u, u², …"""
     _run("add_weights", len(cells), _integers(cells), _reals(weight), sums.shape[1], sums)
 
 

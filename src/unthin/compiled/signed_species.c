@@ -136,6 +136,7 @@ INLINED void add_events_at(int order, int depth, int species, const double *coef
                 const int64_t soon = listed[e + AHEAD], later = listed[e + 2 * AHEAD];
                 PREFETCH(offsets + later), PREFETCH(weight + later), PREFETCH(rows + later);
                 PREFETCH(sign + offsets[soon]), PREFETCH(of_tracks + offsets[soon]);
+                PREFETCH(of_tracks + offsets[soon + 1]);
             }
             const int64_t event = listed[e];
             sum_tracks(order, offsets[event], offsets[event + 1], sign, of_tracks, of_sides, e);
@@ -234,5 +235,15 @@ EXPORTED void count_signs(int64_t size, const int64_t *offsets, const int8_t *si
             const uint64_t after = running[offsets[event + 1] - start], own = after - before;
             numbers[event] = (uint32_t)own, numbers[size + event] = own >> 32, before = after;
         }
+    }
+}
+
+/* Mark the events that have a flagged track. It jumps from flag to flag, which are taken to be few. */
+EXPORTED void mark_flagged(int64_t size, const int64_t *offsets, const char *flags, char *marks) {
+    const char *found;
+    for (int64_t event = 0;
+         (found = memchr(flags + offsets[event], 1, offsets[size] - offsets[event]));) {
+        while (offsets[event + 1] <= found - flags) event++;
+        marks[event++] = 1;
     }
 }

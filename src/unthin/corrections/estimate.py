@@ -94,9 +94,9 @@ class Estimate:
         if undefined.any():  # it must not spread to values that do not depend on it
             used = slopes != 0
             parts[used @ undefined @ used.swapaxes(1, 2)] = np.nan
-        total = np.zeros((len(self.weight), *parts.shape[1:]))
-        np.add.at(total, gradient.result, parts)
-        return total
+        shape = (len(self.weight), *parts.shape[1:])
+        cells = np.arange(np.prod(shape)).reshape(shape)[gradient.result]
+        return np.bincount(cells.ravel(), parts.ravel(), int(np.prod(shape))).reshape(shape)
 
     def shifted(self, species: str, of_bins: Mapping[str, Array]) -> Array:
         """Carry shifts [..., bin, k] of each species to those of this one, as [..., row, k]."""

@@ -52,25 +52,6 @@ def grown(array: Array, rows: int, fill: float = 0) -> Array:
     return larger
 
 
-class CellCounter:
-    """The joint histogram of (ref, n₊, n₋). It holds nothing but its cells."""
-
-    def __init__(self, *, has_ref: bool, has_anti: bool, weighted: bool) -> None:
-        #: A variation shares its default's cells.
-        self.cells, self._flags = Cells(), (has_ref, has_anti)
-        self._sums = np.zeros((0, 1 + limits.ORDER * weighted))
-
-    def add(self, ref: Array, plus: Array, minus: Array, weight: Array) -> None:
-        cells = self.cells.find(ref, plus, minus)
-        self._sums = grown(self._sums, self.cells.used)
-        loops.add_weights(cells, weight, self._sums)
-
-    def total(self) -> Counts:
-        order = self.cells.in_order()
-        sums = grown(self._sums, len(order)).take(order, axis=0)
-        return Counts.of_sums(self.cells.keys.take(order, axis=0), sums, *self._flags)
-
-
 @dataclass(frozen=True)
 class Events:
     """The events of a batch. An event's row of sums is −1 if it is not selected."""
@@ -101,27 +82,65 @@ class Events:
         shift[is_new] = means[group[is_new]]
 
 
+class CellCounter:
+    """The joint histogram of (ref, n₊, n₋). It holds nothing but its cells."""
+
+    def __init__(self, *, has_ref: bool, has_anti: bool, weighted: bool) -> None:
+        self._cells, self._flags = Cells(), (has_ref, has_anti)
+        self._sums = np.zeros((0, 1 + limits.ORDER * weighted))
+        self._default: CellCounter | None = None
+        #: Of each event in the latest batch: its row, n₊, n₋ and cell.
+        self._latest: tuple[Array, ...] = ()
+
+    def follow(self, default: "CellCounter") -> None:
+        """Share the cells of a default that has the same rows, and gets each batch first."""
+        self._cells, self._default = default._cells, default
+
+    def add(self, events: Events, plus: Array, minus: Array) -> None:
+        rows = events.rows
+        cells, is_new = np.full(len(rows), -1), rows >= 0
+        if self._default:  # most events lie in the cell in which the default has found them
+            their_rows, their_plus, their_minus, their_cells = self._default._latest
+            cells += (their_cells + 1) * is_new
+            is_new &= (rows != their_rows) | (plus != their_plus) | (minus != their_minus)
+        new = np.flatnonzero(is_new)
+        refs = events.refs_of_rows.take(rows.take(new))
+        cells[new] = self._cells.find(refs, plus.take(new), minus.take(new))
+        self._latest = () if self._default else (rows, plus, minus, cells)
+        self._sums = grown(self._sums, self._cells.used)
+        loops.add_weights(cells, events.weight, self._sums)
+
+    def total(self) -> Counts:
+        order = self._cells.in_order()
+        sums = grown(self._sums, len(order)).take(order, axis=0)
+        return Counts.of_sums(self._cells.keys.take(order, axis=0), sums, *self._flags)
+
+
 class SumRows:
     """Gives each reference multiplicity, in each block of events, a row of the sums."""
 
     def __init__(self, blocks: int) -> None:
         self._blocks, self.cells = blocks, Cells()
 
-    def of(self, ref: Array, first: int) -> Array:
-        """Find the rows of events that are numbered from `first`."""
-        if self._blocks > 1:
-            rows = self.cells.find(ref, (first + np.arange(len(ref))) % self._blocks)
-        elif ref.min(initial=0) < 0 or ref.max(initial=0) > len(ref):
-            rows = self.cells.find(ref)
-        else:  # few values, which a table finds faster
-            ref = ref.astype(np.int64)
-            table = np.bincount(ref)
-            present = np.flatnonzero(table)
-            table[present] = self.cells.find(present)
-            rows = table.take(ref)
+    def of(self, ref: Array, selected: Array, first: int) -> tuple[Array, Array]:
+        """Find the rows of the selected events, which are numbered from `first`. Others get −1.
+
+        Also lists the rows that have an event.
+        """
+        if self._blocks == 1 and ref.min(initial=0) >= 0 and ref.max(initial=0) <= len(ref):
+            places = (ref.astype(np.int64) + 1) * selected  # few values, which a table finds faster
+            table = np.bincount(places, minlength=1)
+            present = np.flatnonzero(table[1:])
+            filled = self.cells.find(present)
+            table[0], table[present + 1] = -1, filled
+            rows = loops.take(table, places)
+        else:
+            rows, own = np.full(len(ref), -1), ref[selected]
+            filled = self.cells.find(own, (first + np.arange(len(own))) % self._blocks)
+            rows[selected] = filled
         if self.cells.used > limits.REFERENCES * min(self._blocks, 4):
             raise LimitError(
                 f"the reference multiplicity takes over {limits.REFERENCES:,} values (fewer with "
                 "resampling), which is the limit. Is --ref the right column?"
             )
-        return rows
+        return rows, filled

@@ -149,4 +149,4 @@ def _has_other_tracks(ours: SignedTracks, theirs: SignedTracks) -> Array:
     differs = ours.sign != theirs.sign
     if ours.of_tracks is not theirs.of_tracks:
         differs |= (ours.of_tracks != theirs.of_tracks) & (ours.sign != 0)
-    return np.asarray(loops.count_signs(ours.offsets, differs)[0] > 0)
+    return loops.has_flagged(ours.offsets, differs)

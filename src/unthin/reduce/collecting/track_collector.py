@@ -111,27 +111,22 @@ class TrackCollector:
     ) -> None:
         """Share the rows and the cells of a default, which gets each batch first."""
         self._rows, self.find_partner = default._rows, partner
-        self._counters[""].cells = default._counters[""].cells
+        self._counters[""].follow(default._counters[""])
 
     def add(self, batch: Selected, first: int) -> None:
         """Add the selected events, numbered from `first`."""
-        chosen: Array | slice = slice(None) if batch.events.all() else np.flatnonzero(batch.events)
-        rows, ref, weight = np.full(len(batch.events), -1), batch.ref[chosen], batch.weight[chosen]
-        rows[chosen] = own_rows = self._rows.of(ref, first)
-        self.events, weighted = (
-            Events(rows, batch.weight, self._rows.cells.keys[:, 0]),
-            batch.weighted,
-        )
+        (rows, filled), weighted = self._rows.of(batch.ref, batch.events, first), batch.weighted
+        self.events = Events(rows, batch.weight, self._rows.cells.keys[:, 0])
         self._is_filled = grown(self._is_filled, self.events.known_rows)
-        self._is_filled[own_rows] = True
+        self._is_filled[filled] = True
         measured: Array = np.zeros((2, len(rows)), dtype=np.int64)
         if self.usual:
             self._add_usual(batch)
             measured = count_signs(batch.tracks.offsets, weighted.measured.sign)
-        self._counters[""].add(ref, measured[0][chosen], measured[1][chosen], weight)
+        self._counters[""].add(self.events, *measured)
         for name, amounts in weighted.measured.by_species.items():
-            plus, minus = (batch.tracks.count(side)[chosen] for side in (amounts > 0, amounts < 0))
-            self._counters[name].add(ref, plus, minus, weight)
+            plus, minus = (batch.tracks.count(side) for side in (amounts > 0, amounts < 0))
+            self._counters[name].add(self.events, plus, minus)
             for own in (each.by_species[name] for each, _ in weighted.alternatives):
                 self._tally[f"{name}: not-unit"] += int(np.count_nonzero(own * (abs(own) != 1)))
                 self._tally[f"{name}: not-whole"] += not is_whole(own)

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 
 from unthin import limits
@@ -63,6 +64,10 @@ def encoded(figure: Figure, kind: str) -> bytes:
     with_plain_numbers(figure)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a label in a script the font lacks
+        if kind == "svg" and (engine := figure.get_layout_engine()):
+            # A report has many of these. Saving would draw each twice, once only for its layout.
+            engine.execute(FigureCanvasSVG(figure).figure)
+            figure.set_layout_engine(None)
         figure.savefig(buffer, format=kind)
     return buffer.getvalue()
 
