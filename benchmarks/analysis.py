@@ -15,6 +15,7 @@ import tempfile
 from pathlib import Path
 
 import awkward as ak
+import deflate
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -66,10 +67,11 @@ import sys, ROOT
 ROOT.gInterpreter.Declare(open(sys.argv[1]).read())
 print(*ROOT.peer.run(sys.argv[2], [int(edge) for edge in sys.argv[3:]]))
 """
-READ = """
+BRANCHES = "runId vz refMult3 weight pt eta dca nHitsFit nSigmaProton m2"
+BLOCK_HEADER = 9
+READ = f"""
 import sys, uproot
-names = "runId vz refMult3 weight pt eta dca nHitsFit nSigmaProton m2".split()
-for chunk in uproot.iterate({sys.argv[1]: "fDst"}, names):
+for chunk in uproot.iterate({{sys.argv[1]: "fDst"}}, {BRANCHES.split()}):
     pass
 """
 
@@ -155,6 +157,25 @@ def variations(given):
     compare("3 million events", commands, given.rounds)
 
 
+def floor(given):
+    """Inflating the baskets with libdeflate, without any start-up or reading from the disk."""
+    stored, blocks = memoryview(Path(large()).read_bytes()), []
+    with uproot.open({large(): "fDst"}) as events:
+        for branch in (events[name] for name in BRANCHES.split()):
+            for key in map(branch.basket_key, range(branch.num_baskets)):
+                start, end = key.fSeekKey + key.fKeylen, key.fSeekKey + key.fNbytes
+                blocks.append((stored[start + BLOCK_HEADER : end], key.fObjlen))
+
+    def inflate():
+        for block in blocks:
+            deflate.zlib_decompress(*block)
+
+    command = correct(large(), "one.toml")
+    rounds = [(process(command, 1).cpu, best_time(inflate, 1)) for _ in range(given.rounds)]
+    ours, least = np.transpose(rounds)
+    print(f"inflating alone: {np.median(least):.1f} s; unthin takes {spread(ours / least)}")
+
+
 def codecs(given):
     for codec in ("ZSTD", "LZ4"):
         path = large(codec)
@@ -213,7 +234,9 @@ def empty_row_group():
         print(f"Parquet, {name}: {best_time(lambda: unthin.correct('events.parquet')):.3f} s")
 
 
-PARTS = {each.__name__: each for each in (variations, codecs, rdataframe, workers, small, baskets)}
+PARTS = {
+    each.__name__: each for each in (variations, floor, codecs, rdataframe, workers, small, baskets)
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()

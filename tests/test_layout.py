@@ -3,6 +3,8 @@
 import ast
 import inspect
 import re
+import subprocess
+import sys
 
 import pytest
 from support import ROOT
@@ -78,6 +80,14 @@ def test_no_module_reaches_into_the_private_members_of_another():
         reaches += [(path.name, name) for name in used - own if re.match("_[a-zA-Z]", name)]
     # uproot offers no other way to number a bin's label.
     assert sorted(reaches) == [("writing.py", "_bases"), ("writing.py", "_members")]
+
+
+def test_importing_the_package_leaves_numpy_to_the_first_use():
+    script = (
+        "import sys, unthin.cli; assert 'numpy' not in sys.modules; from unthin import *; "
+        "assert correct({3: 10}).one()['K1'].value == 3; assert not hasattr(unthin, 'corect')"
+    )
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
 
 
 def public_callables():

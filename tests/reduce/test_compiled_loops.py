@@ -7,8 +7,11 @@ import mpmath
 import numpy as np
 import pytest
 
+from unthin import DataError
 from unthin.compiled import loops
 from unthin.expressions.operations import COMPARISONS, compared
+from unthin.formats.contents import Jagged
+from unthin.reduce.batches import as_batch
 
 
 def test_rapidities_are_good_to_twelve_digits():
@@ -60,6 +63,38 @@ def test_counting_the_tracks_of_each_event(sizes):
     assert loops.count_signs(offsets, sign).tolist() == expected
     kept = np.flatnonzero(sign)
     assert loops.count_below(kept, offsets).tolist() == np.searchsorted(kept, offsets).tolist()
+    flags = np.random.default_rng(3).random(offsets[-1]) < 0.1
+    flagged = [own.any() for own in np.split(flags, offsets[1:])[:-1]]
+    assert loops.has_flagged(offsets, flags).tolist() == flagged
+
+
+@pytest.mark.parametrize("kind", ["?", "i1", "i2", "f4", ">f4", "u8", "U3"])
+def test_moving_numbers_about(kind):
+    rng = np.random.default_rng(4)
+    values = rng.integers(0, 100, 600).astype(kind)[::2]
+    sizes, places = rng.choice([0, 1, 15, 16, 17, 40], 300), rng.integers(0, 300, 50)
+    repeated = loops.repeat_for_tracks(values, np.cumsum([0, *sizes]))
+    np.testing.assert_array_equal(repeated, np.repeat(values, sizes), strict=True)
+    np.testing.assert_array_equal(loops.take(values, places), values[places], strict=True)
+
+
+@pytest.mark.parametrize("kind", ["i1", ">i2", ">f4", ">u8", ">f8", "<f8"])
+def test_joining_numbers_in_the_order_of_a_file(kind):
+    values = np.random.default_rng(5).uniform(0, 100, 200).astype(kind)
+    joined = loops.joined_and_native([values[:3], values[3:3], values[3:]])
+    assert joined.dtype.isnative
+    assert joined.tolist() == values.tolist()
+
+
+def test_dropping_the_headers_of_lists():
+    data = np.frombuffer(b"..abc....d", np.uint8)
+    assert loops.drop_headers(data, np.array([0, 5, 7, 10]), 2).tobytes() == b"abcd"
+
+
+@pytest.mark.parametrize("offsets", [[0, 3, 1, 4], [0, 1, 2, 9]])
+def test_lists_that_do_not_fit_their_items_never_reach_a_loop(offsets):
+    with pytest.raises(DataError, match="damaged: the lists of 'pt'"):
+        as_batch({"pt": Jagged(np.array(offsets), np.ones(4))}, {})
 
 
 @pytest.mark.parametrize("symbol", COMPARISONS)

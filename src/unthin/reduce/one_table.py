@@ -4,8 +4,6 @@ import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from unthin.expressions.evaluator import plain_number_notes
 from unthin.formats.contents import Table
 from unthin.loading.roles import Roles
@@ -27,19 +25,10 @@ def reduce_table(
     advance: Callable[[float], None],
 ) -> list[Dataset]:
     """Give one data set for each plan. `advance` is told the share that is done."""
-    _keep_freed_memory()
     try:
         return _Pass(table, roles, plans, fingerprint).run(advance, scattered=False)
     except batches.Scattered:
         return _Pass(table, roles, plans, fingerprint).run(advance, scattered=True)
-
-
-def _keep_freed_memory() -> None:
-    """Spare each batch from fetching its memory from the system anew, page by page.
-
-    glibc keeps up to twice the largest block that it has seen freed, if that was under 32 MB.
-    """
-    np.empty(31 * 2**20, np.uint8)
 
 
 class _Pass:

@@ -18,6 +18,14 @@ from unthin.reduce.variant_reader import VariantReader, names_in
 _SCALE_WITH_VARIATIONS = 3
 
 
+def _keep_freed_memory() -> None:
+    """Spare each batch from fetching its memory from the system anew, page by page.
+
+    glibc keeps up to twice the largest block that it has seen freed, if that was under 32 MB.
+    """
+    np.empty(31 * 2**20, np.uint8)
+
+
 class TableReader:
     """Finds the table's layout, sorts each way's cuts by it, and reads every column once."""
 
@@ -62,6 +70,7 @@ class TableReader:
 
     def batches(self, scattered: bool) -> Iterator[Batch]:
         """Yield the batches. Raises `Scattered` if the table has to be read whole."""
+        _keep_freed_memory()
         ids = self._roles.distinct_ids
         needed = list(dict.fromkeys([*self._of_events, *self._of_tracks, *self._of_cuts, *ids]))
         track_only = set(self._of_tracks) - set(self._of_events)

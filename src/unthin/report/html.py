@@ -1,6 +1,9 @@
 """Tables for notebooks, and a report in one file that loads nothing and runs no script."""
 
 import base64
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
 
@@ -156,6 +159,19 @@ def _sections(results: PlainResults) -> dict[str, str]:
     }
 
 
+@contextmanager
+def _garbage_left() -> Iterator[None]:
+    """Figures are made of so many objects that looking for garbage takes a sixth of their time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_garbage_left()
 def report(outcome: PlainResults | PlainExamination) -> str:
     """Write the whole page."""
     if isinstance(outcome, ResultList):
