@@ -11,6 +11,8 @@ from unthin.arrays import Array
 
 #: From this many series on, a loop over their terms is faster than a matrix for each.
 _MANY = 500
+#: This many series are taken at a time, so that they stay in the processor's cache.
+_IN_CACHE = 4096
 
 
 class Terms:
@@ -95,8 +97,11 @@ class Terms:
         """Compute moments from cumulants."""
         if self.variables == 1:
             return moments_from_cumulants(cumulants)
-        given = np.moveaxis(cumulants, -1, 0)
-        out = np.array(given, dtype=float, order="C")
+        if cumulants.ndim == 2 and len(cumulants) > _IN_CACHE:
+            parts = np.array_split(cumulants, 1 + len(cumulants) // _IN_CACHE)
+            return np.hstack([self.moments(part).T for part in parts]).T
+        given = np.ascontiguousarray(np.moveaxis(cumulants, -1, 0), dtype=float)
+        out = given.copy()
         for first, second, whole, factor in self._recurrence:
             out[whole] += factor * given[first] * out[second]
         return np.moveaxis(out, 0, -1)

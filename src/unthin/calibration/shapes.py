@@ -9,6 +9,7 @@ import numpy as np
 from unthin.arrays import Array, divide
 from unthin.calibration.maps import MapAxis
 from unthin.calibration.unmixing import unmixing
+from unthin.compiled.loops import count_edges
 
 #: With fewer tracks in a group, a kind has no shape there.
 _FEWEST_TRACKS = 10
@@ -53,7 +54,7 @@ class Shapes:
 
     def group_of(self, refs: Array, is_negative: Array, cells: Array) -> Array:
         """Find each track's group."""
-        ranges = np.searchsorted(self.starts[1:], refs, side="right")
+        ranges = count_edges(self.starts[1:], refs).astype(np.int64)
         _, signs, size = self.groups.shape
         places = (ranges * signs + is_negative * (signs - 1)) * size + cells
         return np.asarray(self.groups.astype(np.int64).take(places))

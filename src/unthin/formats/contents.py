@@ -114,7 +114,7 @@ class Wanted:
     rows: int | None = None
     blank: Collection[str] = ()
     ids: Collection[str] = ()
-    scale: int = 1
+    scale: float = 1
 
 
 class Table(ABC):

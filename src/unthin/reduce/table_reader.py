@@ -16,6 +16,8 @@ from unthin.reduce.variant_reader import VariantReader, names_in
 
 #: Each variation goes over all its rows of sums for each batch, so larger batches pay.
 _SCALE_WITH_VARIATIONS = 3
+#: Identification holds many numbers for each track, so smaller ones do.
+_SCALE_WITH_IDENTIFICATION = 0.4
 
 
 def _keep_freed_memory() -> None:
@@ -83,7 +85,9 @@ class TableReader:
             way.repeats = RepeatCheck(ids)
         needed = list(dict.fromkeys([*self._split_cuts(columns.lists), *ids]))
         text = [name for name in ids if name not in (*self._of_events, *self._of_cuts)]
-        scale = _SCALE_WITH_VARIATIONS if len(self._ways) > 1 else 1
+        summing = sum(bool(way.collector and way.collector.usual) for way in self._ways)
+        scale: float = _SCALE_WITH_VARIATIONS if summing > 1 else 1
+        scale *= _SCALE_WITH_IDENTIFICATION if self._plan.identification else 1
         wanted = Wanted(needed, self._plan.reading.chunk_size, ids=text, scale=scale)
         yield from columns.batches(wanted, self._listed())
         self._tally("unassigned-tracks", self._table.unassigned)

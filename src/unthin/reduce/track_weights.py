@@ -151,7 +151,7 @@ class TrackWeights:
             final[kind] = alternatives[-1][1].take(places)
         self._identifier.note_weights(identified, final)
         likeliest = np.zeros(tracks.size, dtype=np.int8)
-        likeliest[places] = identified.shares.argmax(axis=0)
+        likeliest[places] = _largest(identified.shares)
         return Weighted(alternatives, by_known_kind(by_kind, likeliest))
 
     @property
@@ -163,6 +163,14 @@ class TrackWeights:
     def identified(self) -> dict[str, KeyedSums]:
         """What the checks on identification need of them."""
         return self._identifier.total() if self._identifier else {}
+
+
+def _largest(shares: Array) -> Array:
+    """Give shares.argmax(axis=0), which NumPy is slow to find among so few kinds."""
+    best, kinds = shares[0], np.zeros(shares.shape[1], dtype=np.int8)
+    for kind, own in enumerate(shares[1:], 1):
+        kinds, best = np.maximum(kinds, np.int8(kind) * (own > best)), np.maximum(best, own)
+    return kinds
 
 
 def _purities(purity: Expression, tracks: TrackValues, is_counted: Array) -> Array:

@@ -32,11 +32,14 @@ def group_rows(columns: Sequence[Array]) -> tuple[Array, Array]:
             for column, start, length in zip(columns, low, shape, strict=True):
                 if length > 1:
                     code *= length
-                    code += column.astype(np.int64) - start
+                    code += column.astype(np.int64, copy=False)
+                    code -= start
             if size <= 16 * len(code):  # cheaper than sorting
                 present = np.zeros(size, dtype=bool)
                 present[code] = True
-                codes, index = np.flatnonzero(present), (np.cumsum(present) - 1)[code]
+                codes, places = np.flatnonzero(present), np.empty(size, np.int64)
+                places[codes] = np.arange(len(codes))
+                index = loops.take(places, code)
             else:
                 codes, index = np.unique(code, return_inverse=True)
             return np.column_stack(np.unravel_index(codes, shape)) + np.array(low, float), index

@@ -170,8 +170,9 @@ def _logarithms(
 
 
 def _grams(slices: Array, vectors: Array) -> KeyedSums:
-    filled = np.unique(slices)
-    grams = [(own := vectors[:, slices == each]) @ own.T for each in filled]
+    filled, counts = np.unique(slices, return_counts=True)
+    in_order = vectors.take(np.argsort(slices, kind="stable"), axis=1)
+    grams = [own @ own.T for own in np.split(in_order, np.cumsum(counts), axis=1)[:-1]]
     return KeyedSums(filled[:, None] * 1.0, np.reshape(grams, (len(filled), len(vectors) ** 2)))
 
 

@@ -78,7 +78,7 @@ class TreeTable(_Entries):
             int(self._tree.num_entries),
         )
         size = sum(branch.uncompressed_bytes for branch, _ in columns.values())
-        fitting = wanted.scale * _CHUNK_BYTES * total // max(size, 1)
+        fitting = int(wanted.scale * _CHUNK_BYTES) * total // max(size, 1)
         step = wanted.rows or max(1, min(_CHUNK_ENTRIES, fitting))
         readers = {
             name: BranchReader(branch, name, leaf=leaf, text=name in wanted.ids)
