@@ -45,6 +45,8 @@ class Deviations:
         [cell, k]: the mean of Gₖ.
     grams
         [slice, k, k′]: Σ u² Gₖ Gₖ′.
+    squares
+        [cell, variable]: the mean of G₁².
     """
 
     name: str
@@ -58,6 +60,7 @@ class Deviations:
     particles: Array
     means: Array
     grams: Array
+    squares: Array | None = None
 
     @property
     def terms(self) -> Terms:

@@ -128,7 +128,8 @@ class _Corrected:
             numbers, particles, deviations = (x.take(kept, axis=1) for x in self._of_events(wanted))
             offsets = numbers - self._trial.slices.along(wanted.centres, self._batch.ref[kept]).T
             cells = np.rint(offsets / wanted.steps[slices].T).astype(np.int64)
-            means = (weights * each for own in (offsets, particles, deviations) for each in own)
+            averaged = (offsets, particles, deviations[: len(numbers)] ** 2, deviations)
+            means = (weights * each for own in averaged for each in own)
             sums[wanted.name] = KeyedSums.of([slices, *cells], [weights, squares, *means])
             sums[f"gram of {wanted.name}"] = _grams(slices, deviations * np.sqrt(squares))
         return sums
@@ -222,7 +223,7 @@ def deviations_from(sums: Mapping[str, KeyedSums], wanted: Wanted) -> Deviations
     """Turn the sums of all batches into means."""
     cells, count = sums[wanted.name], len(wanted.variables)
     means = cells.values[:, 2:] / cells.values[:, :1]
-    offsets, particles, deviations = np.split(means, [count, 2 * count], axis=1)
+    offsets, particles, squares, deviations = np.split(means, count * np.arange(1, 4), axis=1)
     size = deviations.shape[1]
     return Deviations(
         wanted.name,
@@ -236,6 +237,7 @@ def deviations_from(sums: Mapping[str, KeyedSums], wanted: Wanted) -> Deviations
         particles,
         deviations,
         _dense(sums[f"gram of {wanted.name}"], len(wanted.centres)).reshape(-1, size, size),
+        squares,
     )
 
 

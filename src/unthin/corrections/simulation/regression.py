@@ -12,7 +12,7 @@ from unthin.calibration.deviations import Deviations
 _DEPENDENT = 1e-7
 #: The power j of a number of particles needs this many events that have j of them.
 _FEWEST_EVENTS = 10
-#: This share of the noise is taken to come from tracks that belong to no particle of the event.
+#: At least this share of the noise is taken to come from tracks of none of the counted particles.
 _GHOSTS = 0.02
 #: A coefficient is significant if it is this many errors from 0.
 _SIGNIFICANT = 2.5
@@ -40,6 +40,7 @@ class Regression:
         self.offsets, self.share = deviations.offsets[own], weights[:, 0] / weights[:, 0].sum()
         self._squares = weights[:, 1] / weights[:, 0].sum() ** 2
         self._gram = deviations.grams[index, :size, :size] / weights[:, 0].sum() ** 2
+        self._noise_by_cell = None if deviations.squares is None else deviations.squares[own]
         width = np.sqrt(self.share @ self.offsets**2)
         self.scale = np.maximum(width, 1) if self.counts_particles else width + (width == 0)
         self._orthonormalise()
@@ -78,6 +79,36 @@ class Regression:
         variables = self.terms.variables
         return divide(np.diag(self._gram)[:variables], self._squares @ self.particles)
 
+    def _share_of_others(self) -> Array:
+        """Find how much of each variable's noise would be left in events without its particles.
+
+        That comes from impurities and from the other kinds, and is read off a straight line.
+        """
+        if self._noise_by_cell is None:
+            return np.zeros(self.terms.variables)
+        mean = self.share @ self.particles
+        noise = divide(self._noise_by_cell, self.share @ self._noise_by_cell)
+        levers = divide(mean * (self.particles - mean), self.share @ (self.particles - mean) ** 2)
+        left = (1 - self.share @ (levers * noise)) * levers.any(axis=0)
+        # The square of a Gaussian number scatters with twice its squared mean.
+        variance = 2 * self._squares @ (levers * noise) ** 2
+        return np.asarray((left * significant_share(left, variance)).clip(0, 1))
+
+    def _ways_to_pick(self) -> Array:
+        """Count the ways [j, cell, variable] to pick j sources of noise in an event.
+
+        Those are its particles, and a Poisson number of others.
+        """
+        steps, others = np.arange(self.terms.order)[:, None, None], self._share_of_others()
+        own, foreign = (
+            np.cumprod([np.ones_like(factors[0]), *factors / (steps + 1)], axis=0)
+            for factors in (
+                (self.particles - steps).clip(0) * (1 - others),
+                self.share @ self.particles * others + 0 * steps,
+            )
+        )
+        return np.array([np.sum(own[: j + 1] * foreign[j::-1], axis=0) for j in range(len(own))])
+
     @cached_property
     def _noise(self) -> tuple[Array, Array]:
         """Split the deviations into uncorrelated parts: G = matrix · H.
@@ -86,10 +117,7 @@ class Regression:
         are the coefficients in 1 − e⁻ᵗ, whose variances are known. Those are a floor, since the
         events that carry a high order are rare. Where the events show more, that is taken.
         """
-        indices = self.terms.indices[1:]
-        steps = np.arange(self.terms.order)[:, None, None]
-        choices = np.cumprod((self.particles - steps).clip(0) / (steps + 1), axis=0)
-        choices = np.concatenate([np.ones_like(choices[:1]), choices])
+        indices, choices = self.terms.indices[1:], self._ways_to_pick()
         shape = np.prod([choices[column, :, i] for i, column in enumerate(indices.T)], axis=0)
         mean = shape @ self._squares
         shape = np.where(mean[:, None] > 0, divide(shape, mean[:, None]), 1 / self._squares.sum())
