@@ -93,16 +93,16 @@ class Mixture:
         return unthin.correct(self.tree(rng), select="kind == 0", track_efficiency=EFFICIENCIES[0])
 
     def toys(self, count, seed=0):
-        """The outcomes of the protons' K1…K4 and of K11, and the codes of each toy's flags."""
+        """The outcomes of the protons, kaons and their K11, and the codes of each toy's flags."""
         rng, rows, codes = np.random.default_rng(seed), {}, []
-        truths = {("p", f"K{k}"): self.means[0] for k in range(1, 5)} | {
-            ("p,k", "K11"): self.shared
-        }
+        truths = {f"K{k}": ("p", f"K{k}", self.means[0]) for k in range(1, 5)}
+        truths |= {f"kaons' K{k}": ("k", f"K{k}", self.means[1]) for k in (1, 2)}
+        truths["K11"] = ("p,k", "K11", self.shared)
         for _ in range(count):
             results = unthin.correct({"x": self.tree(rng)["x"]}, **self.options(rng))
             codes.append({note.code for note in results.warnings if note.values})
-            for (species, name), truth in truths.items() if self.with_kaons else ():
+            for key, (species, name, truth) in truths.items() if self.with_kaons else ():
                 value = results[species][name]
-                rows.setdefault(name, []).append((value.value - truth, value.error, value.reliable))
+                rows.setdefault(key, []).append((value.value - truth, value.error, value.reliable))
         tables = {key: np.array(own, dtype=float).T for key, own in rows.items()}
         return {key: Outcome(a, b, c == 1) for key, (a, b, c) in tables.items()}, codes

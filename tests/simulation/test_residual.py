@@ -24,6 +24,31 @@ def test_pulls_of_each_detector(detector):
         assert 0.7 < each.width < 1.3, key
 
 
+def test_errors_at_high_orders_leave_out_the_trend_of_a_falling_efficiency():
+    """Taken for noise, the trend made these errors twice too large."""
+    outcomes, _ = Experiment("falling", 8, 1e5).toys(40, seed=12)
+    for name in ("K5", "K6"):
+        assert 0.72 < outcomes["particle", name].width < 1.35, name
+
+
+def test_errors_where_impurities_bring_the_noise_and_the_data_have_fewer_particles():
+    """Events with few particles scatter as much as those with many, which makes them weigh more."""
+    rng, found = np.random.default_rng(13), []
+
+    def table(mean, events):
+        true = rng.poisson(mean, events)
+        counts = np.bincount(100 * true + rng.binomial(true, 0.95) + rng.poisson(1, events))
+        cells = np.flatnonzero(counts)
+        return {"true_n": cells // 100, "n": cells % 100, "count": counts[cells]}
+
+    for _ in range(100):
+        data = {name: own for name, own in table(3, 100_000).items() if name != "true_n"}
+        value = unthin.correct(data, simulation=table(8, 20_000), true_n="true_n").one()["K1"]
+        found.append((value.value - 3) / value.error)
+    assert abs(np.mean(found)) < 0.35
+    assert 0.8 < np.std(found) < 1.2
+
+
 def test_the_spread_of_k4_at_a_mean_of_35():
     outcomes, _ = Experiment("binomial", 35, 1e6, options=FOURTH).toys(50, seed=12)
     assert outcomes["particle", "K4"].deviation.std() < 110

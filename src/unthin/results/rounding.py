@@ -13,6 +13,8 @@ def rounded(value: float | None, error: float | None) -> tuple[str, str, int]:
         return "–", "", 0
     if not error or error < 1e-14 * abs(value):
         return f"{value:.7g}", "" if error is None else "0", 0
+    if not math.isfinite(value + error):
+        return f"{value:.7g}", f"{error:.2g}", 0
     digits, _, power = f"{error:.2e}".partition("e")
     lead = int(digits.replace(".", ""))
     place = int(power) - (lead < 355)

@@ -5,22 +5,14 @@ from functools import cached_property
 import numpy as np
 
 from unthin.algebra.terms import terms_of
-from unthin.arrays import Array, divide
+from unthin.arrays import Array
 from unthin.calibration.deviations import Deviations
+from unthin.corrections.simulation.noise import Noise, SliceOfEvents, significant_share
 
 #: A monomial is left out if it is this close to the earlier ones.
 _DEPENDENT = 1e-7
 #: The power j of a number of particles needs this many events that have j of them.
 _FEWEST_EVENTS = 10
-#: At least this share of the noise is taken to come from tracks of none of the counted particles.
-_GHOSTS = 0.02
-#: A coefficient is significant if it is this many errors from 0.
-_SIGNIFICANT = 2.5
-
-
-def significant_share(values: Array, variances: Array) -> Array:
-    """Give a factor that is 0 for values within their noise, and near 1 for those far beyond."""
-    return np.asarray((1 - divide(_SIGNIFICANT**2 * variances, values**2, np.inf)).clip(0))
 
 
 class Regression:
@@ -38,13 +30,21 @@ class Regression:
             deviations.particles[own],
         )
         self.offsets, self.share = deviations.offsets[own], weights[:, 0] / weights[:, 0].sum()
-        self._squares = weights[:, 1] / weights[:, 0].sum() ** 2
-        self._gram = deviations.grams[index, :size, :size] / weights[:, 0].sum() ** 2
-        self._noise_by_cell = None if deviations.squares is None else deviations.squares[own]
+        self._events = SliceOfEvents(
+            self.terms,
+            self.counts_particles,
+            self.share,
+            weights[:, 1] / weights[:, 0].sum() ** 2,
+            self.particles,
+            deviations.means[own, :size],
+            None if deviations.squares is None else deviations.squares[own],
+            deviations.grams[index, :size, :size] / weights[:, 0].sum() ** 2,
+        )
+        self.noise_of_a_particle = self._events.noise_of_a_particle
         width = np.sqrt(self.share @ self.offsets**2)
         self.scale = np.maximum(width, 1) if self.counts_particles else width + (width == 0)
         self._orthonormalise()
-        self.coefficients = self.fitted(deviations.means[own, :size])
+        self.coefficients = self.fitted(self._events.means)
 
     def _orthonormalise(self) -> None:
         """Find the Pₗ at each cell, their `degrees`, and their coefficients `in_monomials`."""
@@ -66,7 +66,7 @@ class Regression:
 
     def _has_events(self, indices: Array) -> Array:
         reaching = (self.particles[None] > indices[:, None] - 0.5).all(axis=2)
-        events = reaching @ self.share / self._squares.sum()
+        events = reaching @ self.share / self._events.squared_weights.sum()
         return np.asarray((events >= _FEWEST_EVENTS) | (indices.sum(axis=1) == 0))
 
     def fitted(self, means: Array) -> Array:
@@ -74,81 +74,20 @@ class Regression:
         return np.asarray((self.polynomials * self.share @ means).T)
 
     @cached_property
-    def noise_of_a_particle(self) -> Array:
-        """⟨1/ε⟩ − 1 of each variable."""
-        variables = self.terms.variables
-        return divide(np.diag(self._gram)[:variables], self._squares @ self.particles)
+    def _noise(self) -> Noise:
+        """The noise about the trend. That is found by first taking all scatter for noise."""
+        about_zero = self._events.noise(np.zeros_like(self._events.means))
+        return self._events.noise((self._shrunk(about_zero) @ self.polynomials).T)
 
-    def _share_of_others(self) -> Array:
-        """Find how much of each variable's noise would be left in events without its particles.
-
-        That comes from impurities and from the other kinds, and is read off a straight line.
-        """
-        if self._noise_by_cell is None:
-            return np.zeros(self.terms.variables)
-        mean = self.share @ self.particles
-        noise = divide(self._noise_by_cell, self.share @ self._noise_by_cell)
-        levers = divide(mean * (self.particles - mean), self.share @ (self.particles - mean) ** 2)
-        left = (1 - self.share @ (levers * noise)) * levers.any(axis=0)
-        # The square of a Gaussian number scatters with twice its squared mean.
-        variance = 2 * self._squares @ (levers * noise) ** 2
-        return np.asarray((left * significant_share(left, variance)).clip(0, 1))
-
-    def _ways_to_pick(self) -> Array:
-        """Count the ways [j, cell, variable] to pick j sources of noise in an event.
-
-        Those are its particles, and a Poisson number of others.
-        """
-        steps, others = np.arange(self.terms.order)[:, None, None], self._share_of_others()
-        own, foreign = (
-            np.cumprod([np.ones_like(factors[0]), *factors / (steps + 1)], axis=0)
-            for factors in (
-                (self.particles - steps).clip(0) * (1 - others),
-                self.share @ self.particles * others + 0 * steps,
-            )
-        )
-        return np.array([np.sum(own[: j + 1] * foreign[j::-1], axis=0) for j in range(len(own))])
-
-    @cached_property
-    def _noise(self) -> tuple[Array, Array]:
-        """Split the deviations into uncorrelated parts: G = matrix · H.
-
-        Gives that matrix, and each part's variance as [j, cell]. For independent losses the parts
-        are the coefficients in 1 − e⁻ᵗ, whose variances are known. Those are a floor, since the
-        events that carry a high order are rare. Where the events show more, that is taken.
-        """
-        indices, choices = self.terms.indices[1:], self._ways_to_pick()
-        shape = np.prod([choices[column, :, i] for i, column in enumerate(indices.T)], axis=0)
-        mean = shape @ self._squares
-        shape = np.where(mean[:, None] > 0, divide(shape, mean[:, None]), 1 / self._squares.sum())
-        shape = (
-            1 - _GHOSTS
-        ) * shape * self._squares + _GHOSTS * self._squares / self._squares.sum()
-        if not self.counts_particles:
-            jitter = np.diag(1e-10 * np.diag(self._gram) + 1e-300)
-            return np.linalg.cholesky(self._gram + jitter), shape
-        signs = (-1.0) ** self.terms.degrees[1:]
-        matrix = signs[:, None] * self.terms.stirling(2) * signs * self.terms.factorials[1:]
-        inverse = np.linalg.inv(matrix)
-        seen = np.sum(inverse @ self._gram * inverse, axis=1)
-        expected = mean * self.terms.monomials(self.noise_of_a_particle.squeeze())
-        return matrix, np.maximum(seen, expected)[:, None] * shape
-
-    @cached_property
-    def _roots(self) -> Array:
-        """For each part, a square root of its coefficients' covariance."""
-        covariances = np.array([self.polynomials * v @ self.polynomials.T for v in self._noise[1]])
-        sizes, directions = np.linalg.eigh(covariances)
-        return np.asarray(directions * np.sqrt(sizes.clip(0))[:, None])
+    def _shrunk(self, noise: Noise) -> Array:
+        variances = noise.of_deviations @ (self.polynomials**2).T
+        return np.asarray(self.coefficients * significant_share(self.coefficients, variances))
 
     @cached_property
     def significant(self) -> Array:
         """The coefficients, shrunk towards 0, which those within their noise reach."""
-        matrix, variances = self._noise
-        noise = matrix**2 @ variances @ (self.polynomials**2).T
-        return np.asarray(self.coefficients * significant_share(self.coefficients, noise))
+        return self._shrunk(self._noise)
 
     def errors(self, slopes: Array) -> Array:
         """Give the independent errors [i, error] of what has the slopes [i, k, l] by the fit."""
-        by_part = (self._noise[0].T @ slopes).swapaxes(0, 1)
-        return np.asarray((by_part @ self._roots).swapaxes(0, 1).reshape(len(slopes), -1))
+        return self._noise.errors(slopes @ self.polynomials)

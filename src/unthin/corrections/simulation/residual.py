@@ -12,7 +12,8 @@ import numpy as np
 
 from unthin.algebra.terms import Terms, terms_of
 from unthin.arrays import Array, divide
-from unthin.corrections.simulation.regression import Regression, significant_share
+from unthin.corrections.simulation.noise import significant_share
+from unthin.corrections.simulation.regression import Regression
 
 #: Newton's method stops once the moments agree to this share, or else after this many steps.
 _TOLERANCE, _STEPS = 1e-8, 25

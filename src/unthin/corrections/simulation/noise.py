@@ -1,0 +1,132 @@
+"""How the deviations of single simulated events scatter about their trend.
+
+Too few events carry the high orders to measure that in each cell. So its form is that of
+independent losses, and only its sizes come from the events.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from unthin.algebra.terms import Terms
+from unthin.arrays import Array, divide
+
+#: At least this share of the noise is taken to come from tracks of none of the counted particles.
+_GHOSTS = 0.02
+#: A number is significant if it is this many errors from 0.
+_SIGNIFICANT = 2.5
+
+
+def significant_share(values: Array, variances: Array) -> Array:
+    """Give a factor that is 0 for values within their noise, and near 1 for those far beyond."""
+    return np.asarray((1 - divide(_SIGNIFICANT**2 * variances, values**2, np.inf)).clip(0))
+
+
+@dataclass(frozen=True)
+class Noise:
+    """Each cell's deviations are loads[cell] · H, for uncorrelated parts H.
+
+    variances[j, cell] is what the cell adds to the variance of the slice's mean of Hⱼ.
+    """
+
+    loads: Array
+    variances: Array
+
+    @property
+    def of_deviations(self) -> Array:
+        """The same variances for each Gₖ, as [k, cell]."""
+        return np.asarray(np.sum(self.loads**2 * self.variances.T[:, None], axis=2).T)
+
+    def errors(self, slopes: Array) -> Array:
+        """Give the independent errors [i, error] of what has the slopes [i, k, cell] by the Gₖ."""
+        by_part = slopes.transpose(2, 0, 1) @ self.loads * np.sqrt(self.variances.T)[:, None]
+        return np.asarray(by_part.swapaxes(0, 1).reshape(len(slopes), -1))
+
+
+@dataclass(frozen=True)
+class SliceOfEvents:
+    """What `Deviations` holds of one slice, with the events' weights u scaled to Σ u = 1.
+
+    `share` and `squared_weights` are Σ u and Σ u² of each cell.
+    """
+
+    terms: Terms
+    counts_particles: bool
+    share: Array
+    squared_weights: Array
+    particles: Array
+    means: Array
+    squares: Array | None
+    gram: Array
+
+    @property
+    def noise_of_a_particle(self) -> Array:
+        """⟨1/ε⟩ − 1 of each variable."""
+        return self._for_a_particle(self.gram)
+
+    def _for_a_particle(self, gram: Array) -> Array:
+        variances = np.diag(gram)[: self.terms.variables].clip(0)
+        return divide(variances, self.squared_weights @ self.particles)
+
+    def noise(self, trend: Array) -> Noise:
+        """Find the noise about a trend [cell, k] of the Gₖ.
+
+        G(t) is its trend times a factor that scatters about 1. For independent losses, the parts
+        of that factor are its coefficients in 1 − e⁻ᵗ, whose variances are known. Those are a
+        floor. Where the events show more, that is taken.
+        """
+        terms, (ways, shapes) = self.terms, self._shapes(trend)
+        if not self.counts_particles:
+            jitter = np.diag(1e-10 * np.diag(self.gram) + 1e-300)
+            return Noise(np.linalg.cholesky(self.gram + jitter)[None], shapes)
+        of_trend = trend.T * self.squared_weights @ (self.means - trend / 2)
+        gram, signs = self.gram - of_trend - of_trend.T, (-1.0) ** terms.degrees[1:]
+        of_parts = signs[:, None] * terms.stirling(2) * signs * terms.factorials[1:]
+        loads, to_parts = terms.moments_matrix(trend)[:, 1:, 1:] @ of_parts, np.linalg.inv(of_parts)
+        seen = np.sum(to_parts @ gram * to_parts, axis=1)
+        sizes = ways * terms.monomials(self._for_a_particle(gram).squeeze())
+        # Through the trend, each part shows in the later ones too.
+        shown = np.einsum("cij,jc->ij", (to_parts @ loads) ** 2, shapes)
+        for j in range(len(sizes)):
+            sizes[j] = max(sizes[j], seen[j] - shown[j, :j] @ sizes[:j])
+        return Noise(loads, sizes[:, None] * shapes)
+
+    def _shapes(self, trend: Array) -> tuple[Array, Array]:
+        """Give each part's Σ u² · (ways to pick its sources), and its shares [j, cell]."""
+        picks, squares = self._ways_to_pick(self._share_of_others(trend)), self.squared_weights
+        columns = enumerate(self.terms.indices[1:].T)
+        ways = np.prod([picks[column, :, i] for i, column in columns], axis=0)
+        total = ways @ squares
+        relative = np.where(total[:, None] > 0, divide(ways, total[:, None]), 1 / squares.sum())
+        return total, ((1 - _GHOSTS) * relative + _GHOSTS / squares.sum()) * squares
+
+    def _share_of_others(self, trend: Array) -> Array:
+        """Find how much of each variable's noise would be left in events without its particles.
+
+        That comes from impurities and from the other kinds, and is read off a straight line.
+        """
+        count = self.terms.variables
+        if self.squares is None:
+            return np.zeros(count)
+        noise = self.squares - trend[:, :count] * (2 * self.means - trend)[:, :count]
+        noise, mean = divide(noise, self.share @ noise), self.share @ self.particles
+        levers = divide(mean * (self.particles - mean), self.share @ (self.particles - mean) ** 2)
+        left = (1 - self.share @ (levers * noise)) * levers.any(axis=0)
+        # The square of a Gaussian number scatters with twice its squared mean.
+        variance = 2 * self.squared_weights @ (levers * noise) ** 2
+        return np.asarray((left * significant_share(left, variance)).clip(0, 1))
+
+    def _ways_to_pick(self, others: Array) -> Array:
+        """Count the ways [j, cell, variable] to pick j sources of noise in an event.
+
+        Those are its particles, and a Poisson number of others that has this share of the noise.
+        """
+        steps = np.arange(self.terms.order)[:, None, None]
+        own, foreign = (
+            np.cumprod([np.ones_like(factors[0]), *factors / (steps + 1)], axis=0)
+            for factors in (
+                (self.particles - steps).clip(0) * (1 - others),
+                self.share @ self.particles * others + 0 * steps,
+            )
+        )
+        return np.array([np.sum(own[: j + 1] * foreign[j::-1], axis=0) for j in range(len(own))])
