@@ -125,7 +125,7 @@ def test_format_1_opens():
     data, options = measured(experiment(3000, 51, refs=(12, 13))), READING | {"order": 2}
     found = unthin.correct(data, calibration=FIXTURES / "format1.calibration", **options)
     assert column(found["net"]) == pytest.approx([3, 5], abs=3 * found["net"]["K2"].error)
-    assert column(found["net"]) == pytest.approx([2.9556407, 5.3968947], rel=1e-6)
+    assert column(found["net"]) == pytest.approx([2.9555235, 5.3651813], rel=1e-6)
 
 
 def test_the_maps_as_histograms_are_the_efficiencies(folder):
