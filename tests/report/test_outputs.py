@@ -75,6 +75,10 @@ def test_pdg_rounding(value, error, text):
     assert with_error(value, error) == text
 
 
+def test_an_endless_error_is_written_as_such():
+    assert with_error(2.5, np.inf) == "2.5 ± inf"
+
+
 def test_a_statistical_error_keeps_its_digits_beside_any_systematic_one():
     assert with_error(36.012, 0.041, 0.72) == "36.01 ± 0.04 ± 0.72"
     assert with_error(1.0154, 0.0082, 0.0015) == "1.0154 ± 0.0082 ± 0.0015"

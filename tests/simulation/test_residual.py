@@ -31,6 +31,14 @@ def test_errors_at_high_orders_leave_out_the_trend_of_a_falling_efficiency():
         assert 0.72 < outcomes["particle", name].width < 1.35, name
 
 
+def test_a_large_simulation_affords_higher_degrees():
+    """With one degree less, K4 is 0.3 too low, which 10⁹ events would show."""
+    falling = Experiment("falling", 8, 1e13, events=1e13)
+    data, options = falling.as_counts(np.random.default_rng(14))
+    found = unthin.correct(data, **options)["particle"]["K4"].value
+    assert found == pytest.approx(falling.truths["particle"]["K4"], abs=0.05)
+
+
 def test_errors_where_impurities_bring_the_noise_and_the_data_have_fewer_particles():
     """Events with few particles scatter as much as those with many, which makes them weigh more."""
     rng, found = np.random.default_rng(13), []

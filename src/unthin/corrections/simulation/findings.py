@@ -16,9 +16,9 @@ from unthin.corrections.simulation.regression import Regression
 from unthin.corrections.simulation.residual import SliceOfData, Solution, solve
 from unthin.samples.species import Reported, Species
 
-#: Terms of one more degree are fitted, and not just tested, if that adds under this share to the
-#: variance of every cumulant.
-_CHEAP = 0.25
+#: Terms of up to this many more degrees are fitted, and not just tested, if that adds under this
+#: share to the variance of every cumulant.
+_MORE_DEGREES, _CHEAP = 2, 0.25
 #: Gₖ gets the degree order + 1 − k, kept within these two. Pairs of tracks need the first. Beyond
 #: the second, a polynomial only adds noise where the data reach further than the simulation.
 _LOWEST_DEGREE, _HIGHEST_DEGREE = 2, 4
@@ -141,16 +141,20 @@ class _Slice:
     ) -> None:
         self.fit, self._data, self._given = fit, data, data.cumulants
         degree = (fit.terms.order + 1 - fit.terms.degrees[1:]).clip(_LOWEST_DEGREE, _HIGHEST_DEGREE)
-        self._used = self._freer = free = self._free(degree)
+        #: The solve to use, and then freer ones. The first that is not taken gives the doubt.
+        self._solves = [free := self._free(degree)]
+        self._may_take_freer = is_removed and not model
         if model:
             coefficients, by_free = model.coefficients(fit)
             own = self._solve(coefficients, degree + 1)
-            self._used = replace(own, by_fit=np.tensordot(own.by_fit, by_free))
+            self._solves.insert(0, replace(own, by_fit=np.tensordot(own.by_fit, by_free)))
         elif is_removed:
-            self._freer = self._free(degree + 1)
+            higher = (degree + more for more in range(1, _MORE_DEGREES + 1))
+            self._solves += [self._free(each.clip(max=_HIGHEST_DEGREE + 1)) for each in higher]
         else:
-            self._used = Solution(0 * free.shift, 0 * free.by_data, 0 * free.by_fit, True)
-        self._may_take_freer = is_removed and not model and self._freer.has_converged
+            self._solves.insert(
+                0, Solution(0 * free.shift, 0 * free.by_data, 0 * free.by_fit, True)
+            )
 
     def _free(self, degree: Array) -> Solution:
         """Solve with the significant terms, and add the others to first order.
@@ -172,11 +176,16 @@ class _Slice:
         fit, variables, mapping = self.fit, self.fit.terms.variables, mapping.copy()
         if isinstance(species, Species) and species.has_skellam:
             mapping[-1, :variables] = divide(x[-1], self._given[:variables].sum())
-        used, freer = self._used, self._freer
-        errors, wider = (fit.errors(np.tensordot(mapping, s.by_fit, 1)) for s in (used, freer))
-        is_cheap = np.sum(wider**2, axis=1) <= (1 + _CHEAP) * np.sum(errors**2, axis=1)
-        if self._may_take_freer and is_cheap.all():
-            used, errors = freer, wider
+        every = [fit.errors(np.tensordot(mapping, each.by_fit, 1)) for each in self._solves]
+        allowed, taken = (1 + _CHEAP) * np.sum(every[0] ** 2, axis=1), 0
+        for solved, own in zip(self._solves[1:], every[1:], strict=True):
+            is_cheap = (np.sum(own**2, axis=1) <= allowed).all()
+            if not (self._may_take_freer and solved.has_converged and is_cheap):
+                break
+            taken += 1
+        tested = min(taken + 1, len(every) - 1)
+        used, freer = self._solves[taken], self._solves[tested]
+        errors, wider = every[taken], every[tested]
         return Finding(
             mapping @ used.shift,
             _fewest(errors),
@@ -206,7 +215,7 @@ class _Slice:
         from scipy.special import ndtr
 
         fit, variables = self.fit, self.fit.terms.variables
-        true = self._given + self._used.shift
+        true = self._given + self._solves[0].shift
         mean, variances = true[:variables] - self._data.centre, true[variables : 3 * variables : 2]
         width = np.sqrt(np.abs(variances[:variables])) + 1e-9 * fit.scale
         half = 0.5 if fit.counts_particles else 0
