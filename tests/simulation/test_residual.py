@@ -17,7 +17,7 @@ FOURTH = (("order", 4),)
 
 @pytest.mark.parametrize("detector", DETECTORS)
 def test_pulls_of_each_detector(detector):
-    outcomes, _ = Experiment(detector, 8, 1e6, options=FOURTH).toys(50, seed=11)
+    outcomes, _ = Experiment(detector, 8, 1e6, options=FOURTH).toys(100, seed=11)
     for key, each in outcomes.items():
         assert each.reliable.mean() >= 0.9, key
         assert abs(each.mean) < 0.5, key
