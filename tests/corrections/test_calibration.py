@@ -58,6 +58,38 @@ def test_the_floor_is_the_poisson_error_and_plug_in_keeps_the_samples_own():
     assert "rare-events" in codes(plain)
 
 
+def test_an_error_keeps_its_floor_where_its_parts_cancel():
+    """Poisson(0.3), whose events with four particles or more are missing by chance."""
+    counts = [3704, 1111, 167, 17]
+    variance = sum(
+        s**2 * f * 0.3**j for j, (s, f) in enumerate([(1, 1), (7, 2), (6, 6), (1, 24)], 1)
+    )
+    error = unthin.correct(counts)["K4"].error
+    assert 0.85 < error / np.sqrt(variance / sum(counts)) < 1.1
+
+
+def test_parts_that_cancel_by_the_shape_of_the_distribution_keep_doing_so():
+    outcomes, _ = Cell(40, 0.9, 1e6, truth="two components", order=6).toys(100, seed=2)
+    assert outcomes["K6"].width == pytest.approx(1, abs=0.25)
+
+
+def test_a_net_number_of_clustered_particles_is_judged_by_its_longer_tail():
+    rng, rows = np.random.default_rng(3), []
+    truth = 4 * (1 + 6 * 0.6 * 1.6) * 1.6 + 0.3  # K4 of the negative binomial, and of the Poisson
+    for _ in range(300):
+        produced = {
+            "n": rng.negative_binomial(4 / 0.6, 1 / 1.6, 5000),
+            "anti": rng.poisson(0.3, 5000),
+        }
+        seen = {name: rng.binomial(each, 0.7) for name, each in produced.items()}
+        value = unthin.correct(seen, 0.7)["net"]["K4"]
+        rows.append(((value.value - truth) / value.error, value.reliable))
+    pulls, reliable = np.transpose(rows)
+    assert reliable.mean() > 0.85
+    assert np.mean(reliable * (np.abs(pulls) > 3)) <= 0.015
+    assert abs(pulls[reliable == 1].mean()) < 0.45
+
+
 def test_antiprotons_in_tracks_and_classes_are_calibrated_too():
     rng, rows = np.random.default_rng(0), []
     for _ in range(150):

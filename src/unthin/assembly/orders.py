@@ -18,7 +18,7 @@ from unthin.responses.detector import Detector, before_fit, simulations
 from unthin.results.quantities import BY_NAME
 from unthin.results.result import PlainResult, changed, measured_on_demand
 from unthin.results.value import Value
-from unthin.uncertainty.rare_events import components
+from unthin.uncertainty.floors import components
 
 
 def has_fit(options: Options, detectors: Sequence[Detector]) -> bool:

@@ -40,7 +40,8 @@ from unthin.samples.species import Species
 from unthin.samples.sums import Sums
 from unthin.studies.toys import MatrixSimulator, drawable, event_count, flat_over, multinomial
 from unthin.studies.truths import as_truth
-from unthin.uncertainty.rare_events import Seen, with_support
+from unthin.uncertainty.expected_counts import Seen
+from unthin.uncertainty.rare_events import with_support
 from unthin.verdict.evidence import Values
 from unthin.verdict.judge import verdict_on
 from unthin.verdict.outliers import ToyEvents

@@ -15,8 +15,8 @@ from unthin.responses.models import Model, is_plain_binomial
 from unthin.samples.counts import N
 from unthin.samples.species import Pair, Reported, Species
 from unthin.uncertainty import reruns
+from unthin.uncertainty.expected_counts import Seen
 from unthin.uncertainty.rare_events import (
-    Seen,
     Support,
     plain_support,
     with_support,

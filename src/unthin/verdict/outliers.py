@@ -50,7 +50,8 @@ class ClassEvents:
 
         `coefficients[quantity, j]` is how each depends on the orthonormal polynomial j + 1.
         Each event is compared with the Katz distribution at its own reference multiplicity. A net
-        number is compared on both sides with the long side of a Poisson of the same width.
+        number is compared on both sides with the long side of a Poisson of the same width, or of
+        a negative binomial if it is wider than its particles would be on their own.
         """
         counts, species = self.counts, self.species
         if not species.whole:
@@ -73,6 +74,8 @@ class ClassEvents:
         if species.signed or too_wide:
             scale = max(np.sqrt(variance.max() / _SCALED_VARIANCE), 1) if too_wide else 1
             mean = variance = variance / scale**2
+            if numbers.min() >= 0 and not too_wide:
+                mean = np.minimum(size, variance)
             n = np.floor(np.abs(values - centre[row]) / scale + mean[row])
             n = n.clip(max=3 * _SCALED_VARIANCE) if too_wide else n
         else:
