@@ -41,7 +41,7 @@ def summary(rows):
 
 
 if __name__ == "__main__":
-    toys, first = map(int, [*sys.argv[1:], *["200", "3000"][len(sys.argv) - 1 :]])
+    toys, first = map(int, [*sys.argv[1:], *["200", "4000"][len(sys.argv) - 1 :]])
     drawn = [(f"seed {i}", random_setting(i), toys) for i in range(first, first + SETTINGS)]
     with Pool() as pool:
         done = pool.map(study, [*drawn, *((n, s, toys) for n, s in NAMED.items())], chunksize=1)

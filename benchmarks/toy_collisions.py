@@ -207,7 +207,7 @@ class Setting:
 
 
 def random_setting(seed):
-    """Draw a setting. No threshold of the verdict was tuned on those from the seed 3000 on."""
+    """Draw a setting. No threshold of the verdict was tuned on those from the seed 4000 on."""
     rng = np.random.default_rng(seed)
 
     def between(low, high):
