@@ -45,12 +45,16 @@ def test_events_without_any_particle_prove_nothing(response, plug_in):
             assert not any(value.reliable for value in result.values.values())
 
 
+def poisson_variance_of_k4(mean_over_efficiency):
+    """For one event. The pairs are the Stirling numbers S₂(4, j), and j!."""
+    terms = enumerate([(1, 1), (7, 2), (6, 6), (1, 24)], 1)
+    return sum(s**2 * f * mean_over_efficiency**j for j, (s, f) in terms)
+
+
 def test_the_floor_is_the_poisson_error_and_plug_in_keeps_the_samples_own():
     """No event has four particles, which carry most of the error of K4."""
     counts, events = [980_199, 19_604, 196, 1], 1e6
-    variance = sum(
-        s**2 * f * 0.5**j for j, (s, f) in enumerate([(1, 1), (7, 2), (6, 6), (1, 24)], 1)
-    )
+    variance = poisson_variance_of_k4(0.5)
     mended, plain = (unthin.correct(counts, 0.2, plug_in=choice) for choice in (False, True))
     assert mended["K4"].error == pytest.approx(np.sqrt(variance / events), rel=0.1)
     assert plain["K4"].error < 0.95 * np.sqrt(variance / events)
@@ -61,9 +65,7 @@ def test_the_floor_is_the_poisson_error_and_plug_in_keeps_the_samples_own():
 def test_an_error_keeps_its_floor_where_its_parts_cancel():
     """Poisson(0.3), whose events with four particles or more are missing by chance."""
     counts = [3704, 1111, 167, 17]
-    variance = sum(
-        s**2 * f * 0.3**j for j, (s, f) in enumerate([(1, 1), (7, 2), (6, 6), (1, 24)], 1)
-    )
+    variance = poisson_variance_of_k4(0.3)
     error = unthin.correct(counts)["K4"].error
     assert 0.85 < error / np.sqrt(variance / sum(counts)) < 1.1
 

@@ -71,18 +71,20 @@ def raised(
         missing = (floor * expected - reached).clip(0) * (sparse & collapsed)
         data = data.copy()
         data[:, :-1, :-1] += lower * missing[:, None] @ lower.swapaxes(1, 2)
-        by_chance = _cancelling(data, lower, expected, carrying[:, :size])
+        by_chance = _cancelling(data, lower, reached + missing, expected, carrying[:, :size])
         data = _less_correlated(data, lower, by_chance * (sparse & (degrees > 2)))
     return data, carrying[:, size:]
 
 
-def _cancelling(covariance: Array, lower: Array, expected: Array, carriers: Array) -> Array:
+def _cancelling(
+    covariance: Array, lower: Array, found: Array, expected: Array, carriers: Array
+) -> Array:
     """Find the share of each component's correlations that takes its cumulant below the floor.
 
     All components are large in the same rare events. In a sample that lacks those, they cancel. If
     the well-measured ones do so too, it is the shape of the distribution, and is left alone.
     """
-    variances, found = np.diagonal(covariance, 0, 1, 2)[:, :-1], _in_components(covariance, lower)
+    variances = np.diagonal(covariance, 0, 1, 2)[:, :-1]
     apart = apply(lower**2, np.nan_to_num(found, posinf=0))
     least = apart * (_CANCELS - _SIGNIFICANT / np.sqrt(carriers.clip(1)))
     is_of_shape = ((carriers >= WELL_MEASURED) & (variances < least)).any(axis=1, keepdims=True)
@@ -94,12 +96,10 @@ def _less_correlated(covariance: Array, lower: Array, shares: Array) -> Array:
     """Remove these shares of each component's correlations with all others."""
     if not shares.any():
         return covariance
-    lower, kept = np.pad(lower, ((0, 0), (0, 1), (0, 1))), 1 - np.pad(shares, ((0, 0), (0, 1)))
-    same = np.eye(lower.shape[1])
-    lower = lower + same * (np.diagonal(lower, 0, 1, 2) <= 0)[:, None]
-    inverse = np.linalg.inv(lower)
+    lower = _invertible(np.pad(lower, ((0, 0), (0, 1), (0, 1))))
+    inverse, kept = np.linalg.inv(lower), 1 - np.pad(shares, ((0, 0), (0, 1)))
     found = inverse @ np.nan_to_num(covariance) @ inverse.swapaxes(1, 2)
-    removed = found * (1 - kept[:, None] * kept[:, :, None]) * (1 - same)
+    removed = found * (1 - kept[:, None] * kept[:, :, None]) * (1 - np.eye(lower.shape[1]))
     return np.asarray(covariance - lower @ removed @ lower.swapaxes(1, 2))
 
 
@@ -121,7 +121,12 @@ def _in_components(covariance: Array, lower: Array) -> Array:
 
     The components are uncorrelated, so an order's floor does not depend on the higher orders.
     """
-    present = np.diagonal(lower, 0, 1, 2) > 0
-    inverse = np.linalg.inv(lower + np.eye(lower.shape[1]) * ~present[:, None])
+    inverse = np.linalg.inv(_invertible(lower))
     seen = np.sum(inverse @ np.nan_to_num(covariance[:, :-1, :-1]) * inverse, axis=2)
-    return np.where(present, seen, np.inf)
+    return np.where(np.diagonal(lower, 0, 1, 2) > 0, seen, np.inf)
+
+
+def _invertible(lower: Array) -> Array:
+    """Put 1 on the diagonal for each component that vanishes."""
+    present = np.diagonal(lower, 0, 1, 2) > 0
+    return np.asarray(lower + np.eye(lower.shape[1]) * ~present[:, None])

@@ -1,7 +1,8 @@
 """What the residual does to each species, slice by slice."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -141,20 +142,21 @@ class _Slice:
     ) -> None:
         self.fit, self._data, self._given = fit, data, data.cumulants
         degree = (fit.terms.order + 1 - fit.terms.degrees[1:]).clip(_LOWEST_DEGREE, _HIGHEST_DEGREE)
-        #: The solve to use, and then freer ones. The first that is not taken gives the doubt.
-        self._solves = [free := self._free(degree)]
+        self._first = free = self._free(degree)
+        #: The freer solves, each made when it is first needed.
+        self._freer: list[Callable[[], Solution]] = [lambda: free]
         self._may_take_freer = is_removed and not model
         if model:
             coefficients, by_free = model.coefficients(fit)
             own = self._solve(coefficients, degree + 1)
-            self._solves.insert(0, replace(own, by_fit=np.tensordot(own.by_fit, by_free)))
+            self._first = replace(own, by_fit=np.tensordot(own.by_fit, by_free))
         elif is_removed:
             higher = (degree + more for more in range(1, _MORE_DEGREES + 1))
-            self._solves += [self._free(each.clip(max=_HIGHEST_DEGREE + 1)) for each in higher]
+            self._freer = [
+                cache(partial(self._free, each.clip(max=_HIGHEST_DEGREE + 1))) for each in higher
+            ]
         else:
-            self._solves.insert(
-                0, Solution(0 * free.shift, 0 * free.by_data, 0 * free.by_fit, True)
-            )
+            self._first = Solution(0 * free.shift, 0 * free.by_data, 0 * free.by_fit, True)
 
     def _free(self, degree: Array) -> Solution:
         """Solve with the significant terms, and add the others to first order.
@@ -176,16 +178,15 @@ class _Slice:
         fit, variables, mapping = self.fit, self.fit.terms.variables, mapping.copy()
         if isinstance(species, Species) and species.has_skellam:
             mapping[-1, :variables] = divide(x[-1], self._given[:variables].sum())
-        every = [fit.errors(np.tensordot(mapping, each.by_fit, 1)) for each in self._solves]
-        allowed, taken = (1 + _CHEAP) * np.sum(every[0] ** 2, axis=1), 0
-        for solved, own in zip(self._solves[1:], every[1:], strict=True):
-            is_cheap = (np.sum(own**2, axis=1) <= allowed).all()
-            if not (self._may_take_freer and solved.has_converged and is_cheap):
+        used, errors = self._first, fit.errors(np.tensordot(mapping, self._first.by_fit, 1))
+        allowed = (1 + _CHEAP) * np.sum(errors**2, axis=1)
+        for solve_freer in self._freer:  # the first that is not taken gives the doubt
+            freer = solve_freer()
+            wider = fit.errors(np.tensordot(mapping, freer.by_fit, 1))
+            is_cheap = (np.sum(wider**2, axis=1) <= allowed).all()
+            if not (self._may_take_freer and freer.has_converged and is_cheap):
                 break
-            taken += 1
-        tested = min(taken + 1, len(every) - 1)
-        used, freer = self._solves[taken], self._solves[tested]
-        errors, wider = every[taken], every[tested]
+            used, errors = freer, wider
         return Finding(
             mapping @ used.shift,
             _fewest(errors),
@@ -215,7 +216,7 @@ class _Slice:
         from scipy.special import ndtr
 
         fit, variables = self.fit, self.fit.terms.variables
-        true = self._given + self._solves[0].shift
+        true = self._given + self._first.shift
         mean, variances = true[:variables] - self._data.centre, true[variables : 3 * variables : 2]
         width = np.sqrt(np.abs(variances[:variables])) + 1e-9 * fit.scale
         half = 0.5 if fit.counts_particles else 0
