@@ -11,6 +11,7 @@ from unthin.calibration.shapes import fewer_edges
 from unthin.expressions.evaluator import Evaluator
 from unthin.expressions.expression import Expression
 from unthin.options.reading import CLASS_INDEX
+from unthin.reduce.plan import Plan
 from unthin.responses.lookup_tables import EfficiencyMap, EfficiencyTable, Lookup
 
 #: A curve has this many points at most, and a record the curves of this many tables.
@@ -40,6 +41,11 @@ def _tables(setup: Setup) -> Iterator[tuple[int | None, str, EfficiencyTable, Se
             for number, each in enumerate(own, 1):
                 kind = f"{side}, map {number}" if len(own) > 1 else side
                 yield i if maps and maps.classes else None, kind, each, each.variables
+    yield from _looked_up(plan)
+
+
+def _looked_up(plan: Plan) -> Iterator[tuple[int | None, str, EfficiencyTable, Sequence[str]]]:
+    """List those that --track-efficiency reads with `lookup`."""
     text = plan.reading.named.get("track_efficiency", "")
     parts = plan.reading.formulas[text].walk() if text in plan.reading.formulas else ()
     for part in {p.key: p for p in parts if p.function == "lookup"}.values():

@@ -150,14 +150,18 @@ class Preparation:
         known = self._names_to_show()
         if options.baseline and (baseline := Baseline.parse(options.baseline)).kind == "canonical":
             numbers_of(baseline, first.classes or [None])
+        for kind, names in self._names_asked_for().items():
+            for name in (name for name in names or () if name and name not in known[kind]):
+                raise OptionError(unknown(kind, name, dict.fromkeys(known[kind])))
+
+    def _names_asked_for(self) -> dict[str, Any]:
+        options, first = self.options, self.setups[0]
         asked: dict[str, Any] = {"axis": [options.against], "scanned name": options.at}
         if all(is_path(source) and not is_stored(source) for source in self.sources):
             asked["species"] = options.only
         if first.classes and isinstance(options.centrality, list):
             asked["class"] = [c for c in options.centrality if isinstance(number_or_text(c), str)]
-        for kind, names in asked.items():
-            for name in (name for name in names or () if name and name not in known[kind]):
-                raise OptionError(unknown(kind, name, dict.fromkeys(known[kind])))
+        return asked
 
     def _names_to_show(self) -> dict[str, list[str]]:
         options, first = self.options, self.setups[0]

@@ -61,13 +61,20 @@ def signature(setup: Setup) -> str:
         name: recorded(getattr(options, name)) for name in (*later, "events", "weight", "ref")
     }
     if options.is_calibrated:
-        others |= simulation_options(setup.simulated) if setup.simulated else {}
-        others |= {"residual": options.residual is False, "match": options.match}
-        others["inputs"] = recorded([options.simulation, options.calibration])
-        others["axes"] = [str(reading.formulas.get(each)) for each in reading.axes]
+        others |= _of_simulation(setup)
     responses = [each for detector in setup.detectors for each in detector.responses]
     if responses:
         others["response"] = [
             each.spec() if isinstance(each, Model) else id(each) for each in responses
         ]
     return repr([setup.plan.settings(), roles, axes, others])
+
+
+def _of_simulation(setup: Setup) -> dict[str, object]:
+    options, reading = setup.variant.options, setup.plan.reading
+    others: dict[str, object] = {}
+    others |= simulation_options(setup.simulated) if setup.simulated else {}
+    others |= {"residual": options.residual is False, "match": options.match}
+    others["inputs"] = recorded([options.simulation, options.calibration])
+    others["axes"] = [str(reading.formulas.get(each)) for each in reading.axes]
+    return others

@@ -12,7 +12,7 @@ from unthin.notes import Note
 from unthin.options import Options
 from unthin.responses.detector import Detector, uncertain_parts
 from unthin.responses.wide_bins import WideMatrix
-from unthin.samples.counts import ANTI, N
+from unthin.samples.counts import ANTI, Counts, N
 from unthin.samples.dataset import CALIBRATION, Dataset
 from unthin.samples.species import usual_species
 
@@ -134,6 +134,11 @@ def _check_response(dataset: Dataset, detector: Detector, options: Options) -> N
         raise ResponseError("a matrix with wide bins cannot go with track efficiencies.")
     if not is_whole(counts.keys[:, N:]) and not has_bins_of(dataset, detector):
         raise DataError("a response needs whole numbers of particles, and these values are not.")
+    _check_bins(counts, detector, options)
+
+
+def _check_bins(counts: Counts, detector: Detector, options: Options) -> None:
+    """Refuse a response that does not go with the bins of the reference multiplicity."""
     by_bin = counts.has_ref and options.bin_width_correction
     if options.lost_events and (counts.numbers > 1 or by_bin):
         raise OptionError(

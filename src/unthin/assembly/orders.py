@@ -79,24 +79,32 @@ def _joined(low: PlainResult, high: PlainResult) -> PlainResult:
     values = high.values | low.values
     if any(note.spoils for note in notes):
         values |= {name: replace(values[name], reliable=False) for name in higher}
-    for note in high.warnings:
-        if own := _about(note, higher):
-            notes.append(replace(own, spoils=note.spoils and max(note.spoils, order + 1)))
-        elif not note.values:
-            notes.append(note)
-    said = {(note.code, note.message): note for note in reversed(notes)}
     return changed(
         high,
         method=low.method,
         values=values,
         covariance=_with_block(high.covariance, low.covariance),
-        warnings=distinct(said[note.code, note.message] for note in notes),
+        warnings=_with_those_of_higher(notes, high, higher, order),
         stages={name: own | low.stages.get(name, {}) for name, own in high.stages.items()},
         variations=tuple(
             replace(ours, values=ours.values | theirs.values)
             for ours, theirs in zip(high.variations, low.variations, strict=True)
         ),
     )
+
+
+def _with_those_of_higher(
+    notes: list[Note], high: PlainResult, higher: tuple[str, ...], order: int
+) -> tuple[Note, ...]:
+    """Add the warnings of `high` that are about its `higher` quantities, or about none."""
+    notes = list(notes)
+    for note in high.warnings:
+        if own := _about(note, higher):
+            notes.append(replace(own, spoils=note.spoils and max(note.spoils, order + 1)))
+        elif not note.values:
+            notes.append(note)
+    said = {(note.code, note.message): note for note in reversed(notes)}
+    return distinct(said[note.code, note.message] for note in notes)
 
 
 def _with_block(whole: Array, block: Array) -> Array:

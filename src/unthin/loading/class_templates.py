@@ -88,8 +88,12 @@ def checked_titles(
     if not all(own) and any(lower < upper for lower, upper in pairwise(by_edge)):
         message = f"By their titles, {template} gives central objects to peripheral classes. "
         return [Note("class-order", message + advice, 1)]
-    covered = sorted(filter(None, own))
-    has_gap = any(a[1] < b[0] for a, b in pairwise([(0.0, 0.0), *covered]))
-    if has_gap and not all(titled):
+    if _has_gap(own) and not all(titled):
         return [Note("class-order", f"The class {classes[-1]} takes {specs[-1]}. {advice}")]
     return []
+
+
+def _has_gap(ranges: Sequence[tuple[float, float] | None]) -> bool:
+    """Tell whether these percentiles leave some out, counted from 0."""
+    covered = sorted(filter(None, ranges))
+    return any(a[1] < b[0] for a, b in pairwise([(0.0, 0.0), *covered]))

@@ -65,10 +65,7 @@ def identification_of(
     def written(text: str) -> Expression:
         return definitions.written_out(Expression.parse(text))
 
-    texts = list(options.nsigma.values() if options.nsigma else options.signal or ())
-    signals = {text: written(text) for text in texts}
-    if len({each.key for each in signals.values()}) < len(texts):
-        raise OptionError("two signals, or the columns of two kinds, are the same.")
+    signals = _signals(options, definitions)
     cuts = _cuts_on(signals, selected) if options.nsigma or options.template else ()
     templates = read_templates(options, classes, cuts, library) if options.template else None
     axes = [axis.variable for axis in templates.axes] if templates else list(options.axes)
@@ -81,6 +78,14 @@ def identification_of(
         cuts if options.nsigma else None,
         (momenta[0], written(momenta[0])) if momenta else None,
     )
+
+
+def _signals(options: Options, definitions: Definitions) -> dict[str, Expression]:
+    texts = list(options.nsigma.values() if options.nsigma else options.signal or ())
+    signals = {text: definitions.written_out(Expression.parse(text)) for text in texts}
+    if len({each.key for each in signals.values()}) < len(texts):
+        raise OptionError("two signals, or the columns of two kinds, are the same.")
+    return signals
 
 
 def is_momentum(name: str) -> bool:

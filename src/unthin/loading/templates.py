@@ -50,12 +50,8 @@ def read_templates(
     by_class = any(map(is_template, sources))
     lows = [each.low for each in classes] if by_class and classes else [0]
     named = [[for_class(each, classes, int(i)) for each in sources] for i in np.argsort(lows)]
-    library.files |= {str(each): None for own in named for each in own if is_path(each)}
-    read = [[_read(each, options, library.notes) for each in own] for own in named]
+    read = _read_alike(named, options, library)
     axes = read[0][0].axes
-    for source, each in zip(chain(*named), chain(*read), strict=True):
-        if _form(each.axes) != _form(axes):
-            raise DataError(f"the template {label(source)} has other bins than the first one.")
     cells = int(np.prod([axis.cells for axis in axes[:count]]))
     contents = np.array([[each.contents.reshape(cells, -1) for each in own] for own in read])
     contents = contents.transpose(0, 3, 1, 2) * _passing(cuts, axes[:count], contents)
@@ -69,6 +65,19 @@ def read_templates(
         (contents / units).reshape(shape),
         contents.reshape(shape).sum(axis=2),
     )
+
+
+def _read_alike(
+    named: Sequence[Sequence[object]], options: Options, library: Library
+) -> list[list[_Template]]:
+    """Read the templates [class, kind], which must all have the same bins."""
+    library.files |= {str(each): None for own in named for each in own if is_path(each)}
+    read = [[_read(each, options, library.notes) for each in own] for own in named]
+    axes = read[0][0].axes
+    for source, each in zip(chain(*named), chain(*read), strict=True):
+        if _form(each.axes) != _form(axes):
+            raise DataError(f"the template {label(source)} has other bins than the first one.")
+    return read
 
 
 def _form(axes: Sequence[MapAxis]) -> list[object]:
@@ -122,17 +131,22 @@ def _variables(axes: Sequence[Axis], options: Options, notes: list[Note]) -> lis
     further = [name.strip() for text in texts for name in text.split(",")]
     further = [name for name in further if name not in signals]
     if not further or (options.efficiency_map is not None and all(titles[len(signals) :])):
-        own = {names.variable(name) for each in signals for name in names_of(each)}
-        left = [title for title in titles if names.variable(title) not in own]
-        left = left if len(left) == len(axes) - len(signals) else list(titles[len(signals) :])
-        if not all(left):
-            raise DataError("its further axes have no names. Say what they are with --map-axes.")
-        further = [title if title.isidentifier() else names.plain(title) for title in left]
+        further = _further_by_titles(titles, signals)
     variables = [*signals, *further][: len(axes) if len(axes) == len(signals) else None]
     order = order_for_axes(
         titles, list(map(names_of, variables)), "--signal with --map-axes", notes
     )
     return [(order.index(i), variable) for i, variable in enumerate(variables)]
+
+
+def _further_by_titles(titles: Sequence[str], signals: Sequence[str]) -> list[str]:
+    """Name the axes that are not those of the signals."""
+    own = {names.variable(name) for each in signals for name in names_of(each)}
+    left = [title for title in titles if names.variable(title) not in own]
+    left = left if len(left) == len(titles) - len(signals) else list(titles[len(signals) :])
+    if not all(left):
+        raise DataError("its further axes have no names. Say what they are with --map-axes.")
+    return [title if title.isidentifier() else names.plain(title) for title in left]
 
 
 def _passing(cuts: Sequence[Expression], signals: Sequence[MapAxis], contents: Array) -> Array:

@@ -41,10 +41,7 @@ def reduce_input(
     opening = opened(source, decimal=reading.decimal, columns=columns, table=reading.counts)
     with opening as (contents, fingerprint):
         contents = contents if reading.mask is None else MaskedTable(contents, reading.mask)
-        if isinstance(contents, Binned):
-            roles = [_of_histogram(contents, plan)[0] for plan in plans]
-        else:
-            roles = [of_table(contents, plan.reading, plan.wants_ref) for plan in plans]
+        roles = [_roles_in(contents, plan) for plan in plans]
         if isinstance(contents, Binned) or "counts" in roles[0].columns:
             if reading.monitor:
                 raise OptionError("--monitor needs single events, and this is a histogram.")
@@ -60,6 +57,12 @@ def reduce_input(
     name = without_secrets(locate.absolute(os.fspath(source))) if is_path(source) else label(source)
     own = Source(name, fingerprint, without_secrets(label(source)))
     return replace(first, others=tuple(others), sources=() if part[0] else (own,))
+
+
+def _roles_in(contents: Binned | Table, plan: Plan) -> Roles:
+    if isinstance(contents, Binned):
+        return _of_histogram(contents, plan)[0]
+    return of_table(contents, plan.reading, plan.wants_ref)
 
 
 def cuts_on_events(source: Any, plans: Sequence[Plan]) -> list[frozenset[str] | None]:

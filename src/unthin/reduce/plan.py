@@ -106,16 +106,7 @@ def plan_for(
         {**(reading.define or {}), **kind_definitions(options)}, classes, library
     )
     maps = read_maps(reading, classes)
-    texts = [*reading.named.values(), reading.volume_proxy, reading.monitor, reading.selection]
-    texts += [*(reading.species or {}).values(), *reading.axes]
-    texts += [variable for each in (maps.every if maps else []) for variable in each.variables]
-    formulas = {}
-    for text in filter(None, texts):
-        try:
-            parsed = Expression.parse(text)
-        except OptionError:  # the name of a column, which may be any text
-            continue
-        formulas[text] = definitions.written_out(parsed)
+    formulas = _formulas(reading, maps, definitions)
     reading = replace(
         reading, formulas=formulas, needs_tracks=bool(options.kinds or options.purity)
     )
@@ -137,6 +128,23 @@ def plan_for(
         background=options.background,
     )
     return plan, definitions.used | plain.used
+
+
+def _formulas(
+    reading: Reading, maps: Maps | None, definitions: Definitions
+) -> dict[str, Expression]:
+    """Write out each text of the options that is an expression."""
+    texts = [*reading.named.values(), reading.volume_proxy, reading.monitor, reading.selection]
+    texts += [*(reading.species or {}).values(), *reading.axes]
+    texts += [variable for each in (maps.every if maps else []) for variable in each.variables]
+    formulas = {}
+    for text in filter(None, texts):
+        try:
+            parsed = Expression.parse(text)
+        except OptionError:  # the name of a column, which may be any text
+            continue
+        formulas[text] = definitions.written_out(parsed)
+    return formulas
 
 
 def _check_kinds(reading: Reading) -> None:

@@ -50,13 +50,19 @@ def records(results: PlainResults) -> list[Json]:
         head = {"species": result.species} | {f"class_{key}": edges.get(key) for key in _EDGES}
         head |= {key: entry[key] for key in ("method", "events", "events_left_out")}
         values = _distribution(result)
-        place = {f"scan_{name}": value for name, value in (result.scan or {}).items()}
-        place |= {f"class_{key}": value for key, value in edges.items() if key not in _EDGES}
+        place = _place(result, edges)
         for name, value in (values | result.values).items():
             own = _cells(result, name, value)
             rows.append(head | own | place | result.labels | shaped)
     columns = dict.fromkeys(key for row in rows for key in row)
     return [columns | row for row in rows]
+
+
+def _place(result: PlainResult, edges: Json) -> Json:
+    """Give the scan point, and what the class has besides its edges."""
+    place = {f"scan_{name}": value for name, value in (result.scan or {}).items()}
+    place |= {f"class_{key}": value for key, value in edges.items() if key not in _EDGES}
+    return place
 
 
 def _systematics(value: Value) -> dict[str, float | None]:

@@ -85,14 +85,9 @@ def _expected(
     members = [_USUAL.get(name) for name in result.species.split(",")]
     if not all(members):
         return {}, "it is known only for `particle`, `antiparticle` and `net`."
-    means = [of_class[n]["K1"].value if n in of_class else 0 for n in ("particle", "antiparticle")]
-    if result.species == "net" and len(of_class.keys() & _USUAL.keys()) < len(_USUAL):
-        net, ratio, variance = (
-            getattr(result.values.get(n), "value", None) for n in ("K1", "K2/Skellam", "K2")
-        )
-        if not (ratio and variance) or net is None:
-            return {}, "a net number alone does not show the means of both sides."
-        means = [(variance / ratio + side * net) / 2 for side in (1, -1)]
+    means = _means_of_sides(result, of_class)
+    if means is None:
+        return {}, "a net number alone does not show the means of both sides."
     if any(
         mean is None or not -1e-9 <= mean <= whole
         for mean, whole in zip(means, numbers, strict=True)
@@ -105,3 +100,18 @@ def _expected(
     order = max(BY_NAME[name].order for name in result.values)
     species = first if len(members) == 1 else Pair((first, last))
     return canonical_values(species, order, numbers, acceptances), ""
+
+
+def _means_of_sides(
+    result: PlainResult, of_class: dict[str, PlainResult]
+) -> list[float | None] | None:
+    """Find the mean numbers of particles and antiparticles, or None if the results hide them."""
+    means = [of_class[n]["K1"].value if n in of_class else 0 for n in ("particle", "antiparticle")]
+    if result.species == "net" and len(of_class.keys() & _USUAL.keys()) < len(_USUAL):
+        net, ratio, variance = (
+            getattr(result.values.get(n), "value", None) for n in ("K1", "K2/Skellam", "K2")
+        )
+        if not (ratio and variance) or net is None:
+            return None
+        means = [(variance / ratio + side * net) / 2 for side in (1, -1)]
+    return means

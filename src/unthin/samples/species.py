@@ -131,16 +131,7 @@ def usual_species(counts: Counts) -> tuple[Species, ...]:
 
 def species_of(dataset: Dataset, mixed: Sequence[str] | None = None) -> list[Reported]:
     """List the species that the data were read with, and then the pairs."""
-    counts, names = dataset.counts, dataset.settings.get("species")
-    if not names:
-        single = list(usual_species(counts))
-    elif dataset.tracks is not None:
-        single = [_of_tracks(name, dataset) for name in names]
-    else:
-        single = [_of_numbers(n, a, counts) for n, a in dataset.settings["amounts"].items()]
-    if "volume proxy" in dataset.settings:
-        last = () if dataset.tracks else (0,) * (counts.numbers - 1)
-        single.append(Species(PROXY, (*last, 1), is_helper=True))
+    single = _single_species(dataset)
     by_name, pairs = {each.name: each for each in single}, []
     for pair in mixed or dataset.settings.get("mixed", ()):
         for name in set(pair.split(",")) - by_name.keys():
@@ -157,6 +148,20 @@ def species_of(dataset: Dataset, mixed: Sequence[str] | None = None) -> list[Rep
         reported = [each for each in single if not each.is_helper]
         single += [replace(s, name=background_of(s.name), is_helper=True) for s in reported]
     return [*single, *pairs]
+
+
+def _single_species(dataset: Dataset) -> list[Species]:
+    counts, names = dataset.counts, dataset.settings.get("species")
+    if not names:
+        single = list(usual_species(counts))
+    elif dataset.tracks is not None:
+        single = [_of_tracks(name, dataset) for name in names]
+    else:
+        single = [_of_numbers(n, a, counts) for n, a in dataset.settings["amounts"].items()]
+    if "volume proxy" in dataset.settings:
+        last = () if dataset.tracks else (0,) * (counts.numbers - 1)
+        single.append(Species(PROXY, (*last, 1), is_helper=True))
+    return single
 
 
 def _sides(species: Species) -> tuple[Species, Species]:

@@ -55,6 +55,10 @@ def _check(options: Options) -> None:
     if options.highest and options.truth is not None:
         raise OptionError("highest is for a matrix without a truth.")
     _check_sources(options)
+    _check_outputs(options)
+
+
+def _check_outputs(options: Options) -> None:
     inputs = (options.truth, options.anti_truth, options.response, options.anti_response)
     outputs = (options.output, options.map_output, options.class_output, options.simulation_output)
     paths = [os.fspath(path) for path in outputs if path is not None and path != "-"]

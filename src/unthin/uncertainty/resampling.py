@@ -61,16 +61,7 @@ def _from_blocks(
     assert tracks is not None
     block = tracks.keys[:, 1].astype(int)
     blocks = int(block.max()) + 1
-    if blocks < (options.subsamples or _FEWEST_BLOCKS):
-        raise OptionError(
-            f"these track sums are in {blocks} block(s), too few for this resampling. "
-            f"Accumulate them with --blocks {options.subsamples or BOOTSTRAP_BLOCKS}."
-        )
-    draws = [rng.integers(blocks, size=blocks) for _ in range(options.bootstrap or 0)]
-    times = [np.bincount(drawn, minlength=blocks) for drawn in draws]
-    times += [
-        np.arange(blocks) % (options.subsamples or 1) == i for i in range(options.subsamples or 0)
-    ]
+    times = _times_counted(blocks, options, rng)
     refs, group = np.unique(tracks.keys[:, 0], return_inverse=True)
     edges = np.append(0, np.cumsum(np.bincount(group)))  # the rows are sorted by their keys
     bins = [slice(*ends) for ends in pairwise(edges)]
@@ -85,6 +76,21 @@ def _from_blocks(
         for i in range(len(counted)):
             sums = {name: each[i] for name, each in drawn.items()}
             yield TrackSample(sample.counts, TrackSums(sample.tracks.keys, sums), drawn=True)
+
+
+def _times_counted(blocks: int, options: Options, rng: np.random.Generator) -> list[Array]:
+    """Give how often each block counts, for each resample."""
+    if blocks < (options.subsamples or _FEWEST_BLOCKS):
+        raise OptionError(
+            f"these track sums are in {blocks} block(s), too few for this resampling. "
+            f"Accumulate them with --blocks {options.subsamples or BOOTSTRAP_BLOCKS}."
+        )
+    draws = [rng.integers(blocks, size=blocks) for _ in range(options.bootstrap or 0)]
+    times = [np.bincount(drawn, minlength=blocks) for drawn in draws]
+    times += [
+        np.arange(blocks) % (options.subsamples or 1) == i for i in range(options.subsamples or 0)
+    ]
+    return times
 
 
 def _drawn(sums: Sums, bins: list[slice], times: Array) -> list[Sums]:

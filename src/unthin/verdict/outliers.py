@@ -4,6 +4,7 @@ A sample that has a few events beyond what its mean and width allow has probably
 further out. Nothing in it says how many, so such an error cannot be mended.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -83,13 +84,7 @@ class ClassEvents:
         tails = _tails(mean, variance, n.max())
         above, below = (tail.take(row * tail.shape[1] + n.astype(int)) for tail in tails)
         sides = [2 * above] if species.signed or too_wide else [above, below]
-        unexpected = np.zeros(len(n), dtype=bool)
-        for chance in sides:
-            outer = np.flatnonzero(chance * entries.sum() < _ANCHOR)
-            outer = outer[np.argsort(chance[outer], kind="stable")]
-            unexpected[outer] |= _unexpected(
-                entries[None, outer], chance[None, outer], entries.sum(keepdims=True)
-            )[0]
+        unexpected = _unexpected_on(sides, entries)
         if not unexpected.any():
             return np.zeros(len(coefficients), dtype=bool)
         return _carried(n, entries, unexpected, mean[row], variance[row], coefficients)
@@ -182,3 +177,15 @@ def _poisson_tail(seen: Array, expected: Array) -> Array:
     k = np.arange(_OUTERMOST)
     terms = np.cumprod(np.where(k > 0, expected[:, None] / k.clip(1), 1), axis=1)
     return np.asarray(1 - np.exp(-expected) * np.sum(terms * (k < seen[:, None]), axis=1))
+
+
+def _unexpected_on(sides: Sequence[Array], entries: Array) -> Array:
+    """Mark the unexpected cells. Each side has the chance of each cell to lie that far out."""
+    unexpected = np.zeros(len(entries), dtype=bool)
+    for chance in sides:
+        outer = np.flatnonzero(chance * entries.sum() < _ANCHOR)
+        outer = outer[np.argsort(chance[outer], kind="stable")]
+        unexpected[outer] |= _unexpected(
+            entries[None, outer], chance[None, outer], entries.sum(keepdims=True)
+        )[0]
+    return unexpected

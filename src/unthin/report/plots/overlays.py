@@ -105,8 +105,7 @@ class Overlays:
         if not sets and self._is_alone and len(overlay.sets) == 1:
             sets = [each for each in overlay.sets if quantity_in(each.quantity) is None]
         if len(self._species) > 1 or len(sets) > 1:
-            own = {None, *(result.species for result in beside)}
-            sets = [s for s in sets if _species_in(s) in own or own.isdisjoint(_SPECIES_WORDS)]
+            sets = _of_species(sets, beside)
         if len(sets) > 1:
             raise OutputError(
                 f"{overlay.name} has {len(sets)} sets of {name}. Pick one with FILE:NAME, by its "
@@ -150,3 +149,9 @@ def _published(ax: Axes, x: list[float], points: Points, label: str, style: Json
     marks.boxes(ax, places, y - points.systematic[0], y + points.systematic[1], style["color"])
     down, up = np.maximum(points.statistical, points.systematic)
     return [each for each in (*(y - down), *(y + up)) if np.isfinite(each)]
+
+
+def _of_species(sets: Sequence[Points], beside: Sequence[PlainResult]) -> list[Points]:
+    """Leave out the points that name another species than these results have."""
+    own = {None, *(result.species for result in beside)}
+    return [s for s in sets if _species_in(s) in own or own.isdisjoint(_SPECIES_WORDS)]

@@ -198,7 +198,6 @@ def panel(results: PlainResults, quantity: str | None, ax: Axes) -> Axes:
 
 def figure(results: PlainResults, kind: str | None = None) -> Figure:
     """Draw a whole figure, with a column for each species and a row for each quantity."""
-    view = view_of(results)
     if kind in _BY_VARIABLE:
         drawn, axes = _BY_VARIABLE[str(kind)][1](results)
         _add_words(drawn, axes, _caption(results, with_species=False))
@@ -208,25 +207,9 @@ def figure(results: PlainResults, kind: str | None = None) -> Figure:
         panel(results, kind, ax)
         return drawn
     if kind in (None, "distribution") and results[0].distribution is not None:
-        drawn, axes = grid(-(-len(results) // 2), min(len(results), 2))
-        for ax, result in zip(axes, results, strict=False):
-            one_class.distribution(ax, [result], view)
-            ax.legend(loc="lower center")
-        for ax in axes[len(results) :]:
-            ax.remove()
-        panel_letters(axes[: len(results)])
-        return drawn
+        return _distributions(results)
     if kind == "correlation":
-        every = _by_species(results)
-        drawn, axes = grid(1, len(every), (5.4, 4.4))
-        for ax, own in zip(axes, every, strict=True):  # of the most central class
-            central = max(
-                own, key=lambda r: (bool(r.events), r.centrality.low if r.centrality else 0)
-            )
-            one_class.correlation(ax, central, view)
-        for letter, ax in zip(ascii_lowercase, axes if len(axes) > 1 else (), strict=False):
-            ax.set_title(f"({letter}) {ax.get_title()}", size=11)
-        return drawn
+        return _correlations(results)
     if kind in (None, "ratios", "cumulants", "closure"):
         what, group = ("closure", "cumulants") if kind == "closure" else ("values", kind)
         names = [main_quantities(own[0], group or "ratios") for own in _by_species(results)]
@@ -234,6 +217,29 @@ def figure(results: PlainResults, kind: str | None = None) -> Figure:
     what, name = _split(kind, results)
     results, name = _having(results, name)
     return _grid_of(results, what, [[name] for _ in _by_species(results)])
+
+
+def _distributions(results: PlainResults) -> Figure:
+    view = view_of(results)
+    drawn, axes = grid(-(-len(results) // 2), min(len(results), 2))
+    for ax, result in zip(axes, results, strict=False):
+        one_class.distribution(ax, [result], view)
+        ax.legend(loc="lower center")
+    for ax in axes[len(results) :]:
+        ax.remove()
+    panel_letters(axes[: len(results)])
+    return drawn
+
+
+def _correlations(results: PlainResults) -> Figure:
+    every, view = _by_species(results), view_of(results)
+    drawn, axes = grid(1, len(every), (5.4, 4.4))
+    for ax, own in zip(axes, every, strict=True):  # of the most central class
+        central = max(own, key=lambda r: (bool(r.events), r.centrality.low if r.centrality else 0))
+        one_class.correlation(ax, central, view)
+    for letter, ax in zip(ascii_lowercase, axes if len(axes) > 1 else (), strict=False):
+        ax.set_title(f"({letter}) {ax.get_title()}", size=11)
+    return drawn
 
 
 def _by_species(results: PlainResults) -> list[list[PlainResult]]:
