@@ -21,7 +21,7 @@ import unthin
 from unthin.cli import main
 
 HERE = Path(__file__).resolve().parent
-COMMANDS = "correct show unfold response closure simulate accumulate reproduce"
+COMMANDS = "correct show unfold response closure simulate accumulate calibrate reproduce"
 
 
 def folder_of(release):
@@ -69,13 +69,24 @@ def interface():
     return {"names": unthin.__all__, "members": members, "signatures": signatures, "flags": flags}
 
 
+def readable(item, indent=""):
+    """Write JSON with one value, or one row of a matrix, on each line. A diff then shows which."""
+    members = item.values() if isinstance(item, dict) else item if isinstance(item, list) else ()
+    if not any(isinstance(member, dict | list) and member for member in members):
+        return json.dumps(item)
+    inner = indent + " "
+    if isinstance(item, list):
+        lines = [inner + readable(member, inner) for member in item]
+        return "[\n" + ",\n".join(lines) + f"\n{indent}]"
+    lines = [f"{inner}{json.dumps(key)}: {readable(member, inner)}" for key, member in item.items()]
+    return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+
+
 def without_folder(name, target):
     """Copy a file of this folder, with the names of its inputs as they were typed."""
     folder = f"{Path.cwd()}/".encode()
     if not zipfile.is_zipfile(name):
-        target.write_text(
-            json.dumps(json.loads(Path(name).read_bytes().replace(folder, b""))) + "\n"
-        )
+        target.write_text(readable(json.loads(Path(name).read_bytes().replace(folder, b""))) + "\n")
         return
     with zipfile.ZipFile(name) as old, zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED) as new:
         for member in old.namelist():
@@ -86,7 +97,7 @@ def record(release):
     folder = folder_of(release)
     commands = tomllib.loads((folder / "commands.toml").read_text())
     if not (folder / "interface.json").exists():
-        (folder / "interface.json").write_text(json.dumps(interface()) + "\n")
+        (folder / "interface.json").write_text(readable(interface()) + "\n")
     (folder / "expected").mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
         lay_out(release, scratch)

@@ -20,7 +20,7 @@ from support import assert_same_variations
 
 import unthin
 
-RELEASES = ("20b098c", "c8948b8")
+RELEASES = ("20b098c", "c8948b8", "699bd19")
 
 
 def read_toml(path):
