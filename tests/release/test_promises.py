@@ -105,7 +105,7 @@ def assert_holds(found, promised, tolerance, scale=0.0, place=""):
                 variance = (promised["error"] or 0.0) ** 2
                 assert_holds(found[key] ** 2, item**2, tolerance, variance, f"{place}/{key}")
             elif key != "version":
-                error = promised.get("error") or 0.0
+                error = promised["error"] if isinstance(promised.get("error"), float) else 0.0
                 assert_holds(found[key], item, tolerance, error, f"{place}/{key}")
     elif isinstance(promised, list):
         assert len(found) == len(promised), place
