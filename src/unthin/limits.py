@@ -32,6 +32,7 @@ LEAST_TRACK_ORDER = 4
 #: The total order of joint cumulants, and the order of a response beside track efficiencies.
 MIXED_ORDER = 4
 #: The given species, and the cells of one map, that a simulation can serve.
-SIMULATED_SPECIES, MAP_CELLS = 10, 2**18
+SIMULATED_SPECIES = 10
+MAP_CELLS = 2**18
 #: Distinct values of the column of --monitor.
 MONITORED = 100_000

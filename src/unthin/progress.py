@@ -20,7 +20,9 @@ def progress(label: str, total: float) -> Iterator[Callable[[float], None]]:
     if not (sys.stderr and sys.stderr.isatty() and _SCREEN.acquire(blocking=False)):
         yield lambda step: None
         return
-    started, done, lock = time.monotonic(), 0.0, Lock()
+    started = time.monotonic()
+    done = 0.0
+    lock = Lock()
     bar: Foreign = None
 
     def advance(step: float) -> None:

@@ -14,7 +14,8 @@ from unthin.algebra.terms import Terms
 from unthin.arrays import Array
 
 #: Newton's method stops once the mean is right to this share, or else after this many steps.
-_TOLERANCE, _STEPS = 1e-13, 100
+_TOLERANCE = 1e-13
+_STEPS = 100
 
 
 def canonical_cumulants(
@@ -28,7 +29,8 @@ def canonical_cumulants(
         terms.series(terms.cumulants(share * terms.monomials(own.squeeze())), 0)
         for share, own in zip(acceptances, amounts.astype(float), strict=True)
     ]
-    net, majority = abs(numbers[0] - numbers[1]), of_one[int(numbers[1] > numbers[0])]
+    net = abs(numbers[0] - numbers[1])
+    majority = of_one[int(numbers[1] > numbers[0])]
     of_pairs = _pair_cumulants(net, min(numbers), terms.order) / factorials(terms.order)[1:]
     series = net * majority + of_pairs @ terms.powers(of_one[0] + of_one[1])[1:]
     return np.asarray((series * terms.factorials)[1:])

@@ -23,11 +23,13 @@ def probabilities(mean: Array, variance: Array, highest: int) -> Array:
     A binomial of a few trials needs a whole number of them. Between two such numbers, both
     binomials are mixed, which keeps the mean and the variance.
     """
-    mean, variance = np.maximum(mean, _TINY), np.maximum(variance, _TINY)
+    mean = np.maximum(mean, _TINY)
+    variance = np.maximum(variance, _TINY)
     table = _from_ratios(mean, variance, highest)
     few = np.flatnonzero(mean**2 < _FEW_TRIALS * (mean - variance))
     if len(few):
-        mean, variance = mean[few], variance[few]
+        mean = mean[few]
+        variance = variance[few]
         trials = np.floor(mean**2 / (mean - variance))
         narrow, wide = (mean * (1 - mean / np.maximum(trials + k, mean)) + _TINY for k in (0, 1))
         share = np.where(trials >= mean, (wide - variance) / (wide - narrow + _TINY), 0).clip(0, 1)[
@@ -62,7 +64,9 @@ def recurrence(mean: Array, fano: Array, degree: int) -> tuple[Array, Array]:
     The Pⱼ are the orthonormal polynomials (Krawtchouk's, Charlier's or Meixner's), and `fano` is
     the variance over the mean. A binomial has none beyond its number of trials; there b is tiny.
     """
-    mean, excess, j = mean[..., None], fano[..., None] - 1, np.arange(degree + 1)
+    mean = mean[..., None]
+    excess = fano[..., None] - 1
+    j = np.arange(degree + 1)
     squares = j * (1 + excess) * (mean + (j - 1) * excess)
     return mean + j * (1 + 2 * excess), np.sqrt(np.maximum(squares, _TINY * (j > 0)))
 
@@ -90,7 +94,8 @@ def fourth_moments(coefficients: Array, mean: Array, fano: Array) -> Array:
         following = (a - a[..., j, None]) * product - b[..., j, None] * previous
         following[..., 1:] += b[..., 1:] * product[..., :-1]
         following[..., :-1] += b[..., 1:] * product[..., 1:]
-        previous, product = product, following / b[..., j + 1, None]
+        previous = product
+        product = following / b[..., j + 1, None]
         products.append(product)
     pairs = (coefficients[..., :, None] * coefficients[..., None, :]).reshape(rows, count, -1)
     square = pairs @ np.concatenate(products, axis=1)

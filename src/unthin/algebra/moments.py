@@ -26,7 +26,8 @@ def moments_from_cumulants(cumulants: Array) -> Array:
     """Compute mₙ = Kₙ + Σⱼ C(n−1, j−1) Kⱼ mₙ₋ⱼ."""
     order = cumulants.shape[-1]
     given = np.array(cumulants.reshape(-1, order).T, dtype=float, order="C")  # orders are rows
-    out, choose = given.copy(), pascal(order)
+    out = given.copy()
+    choose = pascal(order)
     for n in range(1, order):
         out[n] += choose[n, :n] @ (given[:n] * out[n - 1 :: -1])
     return out.T.reshape(cumulants.shape)

@@ -95,7 +95,8 @@ def substitution(inner: Array) -> Array:
 
 def product2(first: Array, second: Array) -> Array:
     """Multiply two series in two variables."""
-    size, out = first.shape[-1], np.zeros_like(first)
+    size = first.shape[-1]
+    out = np.zeros_like(first)
     times = multiplier(second).swapaxes(-1, -2)
     for i in range(size):
         out[..., i:, :] += (first[..., i, None, None, :] @ times[..., : size - i, :, :])[..., 0, :]

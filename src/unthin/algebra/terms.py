@@ -23,7 +23,8 @@ class Terms:
     """
 
     def __init__(self, order: int, variables: int) -> None:
-        self.order, self.variables = order, variables
+        self.order = order
+        self.variables = variables
         listed = [
             (n - j, j) for n in range(order + 1) for j in range(n + 1 if variables > 1 else 1)
         ]
@@ -68,7 +69,8 @@ class Terms:
     def _powers_of_many(self, by_term: Array) -> Array:
         """Skip the products that vanish because the series have no constant."""
         out = np.zeros((self.order + 1, *by_term.shape))
-        out[0, 0], out[1] = 1, by_term
+        out[0, 0] = 1
+        out[1] = by_term
         for i in range(2, self.order + 1):
             for a, b, product in self.products[self.degrees[self.products[:, 0]] >= i - 1]:
                 out[i, product] += out[i - 1, a] * by_term[b]
@@ -134,7 +136,8 @@ class Terms:
     @cached_property
     def _recurrence(self) -> list[tuple[int, int, int, float]]:
         """List the steps of M = exp K, which follow from dM = M dK along the total order."""
-        size, degree = self.factorials, self.degrees
+        size = self.factorials
+        degree = self.degrees
         return [
             (a - 1, b - 1, c - 1, degree[a] / degree[c] * size[c] / (size[a] * size[b]))
             for a, b, c in self.products.tolist()

@@ -49,7 +49,8 @@ def k_statistics(sums: Array) -> Array:
     An order that exceeds the number of events is NaN.
     """
     terms = _terms(sums)
-    order, times = terms.order, terms.multiplier(sums)
+    order = terms.order
+    times = terms.multiplier(sums)
     products = _elementary([times[..., i, :, :] for i in range(1, order + 1)])[..., 1:]
     reached = terms.degrees[1:] > np.arange(order)[:, None]
     parts = np.where(reached, products / _tuples(sums[..., 0, 0], order)[..., None], 0)
@@ -65,7 +66,9 @@ def weighted_k_statistics(sums: Array) -> Array:
     z^r coefficient of eₙ(u(1 + zW)) holds the tuples in which r events contribute a W.
     """
     terms = _terms(sums)
-    order, choose, batch = terms.order, pascal(terms.order), sums.shape[:-3]
+    order = terms.order
+    choose = pascal(terms.order)
+    batch = sums.shape[:-3]
     given = np.moveaxis(sums.reshape(-1, *sums.shape[-3:]), 0, -1)  # the bins run fastest
     tuples = [np.zeros((1, *given.shape[2:]))]
     tuples[0][0, 0] = 1
@@ -116,7 +119,9 @@ def finite_sample_excess(single: Array, events: Array) -> Array:
     tuples = np.nan_to_num(_tuples(np.maximum(events, order), order), nan=np.inf)
     excess = np.zeros_like(series)
     for r in range(1, order):
-        size, lower, power = order - r, power, np.zeros_like(series[r:, r:])
+        size = order - r
+        lower = power
+        power = np.zeros_like(series[r:, r:])
         for i, j in np.ndindex(size, size):
             power[i:, j:] += lower[i, j] * series[: size - i, : size - j]
         excess[r:, r:] += power / ((r + 1) ** 2 * tuples[..., r].ravel())

@@ -44,7 +44,8 @@ def takes_options(command: str) -> Callable[[Function], Function]:
     """Show each of a command's options in a function's signature, and in its docstring."""
 
     def decorate(function: Function) -> Function:
-        text, declared = inspect.cleandoc(function.__doc__ or ""), keywords_of(command)
+        text = inspect.cleandoc(function.__doc__ or "")
+        declared = keywords_of(command)
         signature = inspect.signature(function)
         own = [each for each in signature.parameters.values() if each.kind is not each.VAR_KEYWORD]
         keys = [key for key in _in_order(command) if key not in signature.parameters]
@@ -90,7 +91,9 @@ def given_to(command: str, keywords: Mapping[str, object]) -> dict[str, Any]:
 
 def _from_config(command: str, path: str, given: Mapping[str, object]) -> dict[str, object]:
     """Merge the file with what is not at its default. Options about printing have no meaning."""
-    flags, keywords, main = flags_of(command), keywords_of(command), _MAIN[command].split()
+    flags = flags_of(command)
+    keywords = keywords_of(command)
+    main = _MAIN[command].split()
     chosen = {
         key: value
         for key, value in given.items()

@@ -41,7 +41,9 @@ class Calibrator:
     """Reads each calibration file once, and each simulation once for all variants that use it."""
 
     def __init__(self, options: Options, data: Sequence[Any], *, corrects: bool) -> None:
-        self._options, self._data, self._corrects = options, data, corrects
+        self._options = options
+        self._data = data
+        self._corrects = corrects
         self._opened: dict[object, Calibrations] = {}
         #: The files that were read.
         self.files: list[str] = []
@@ -106,7 +108,8 @@ class Calibrator:
         made: dict[str, Calibration] = {}
         names: list[str] = []
         for sources, own in self._by_simulation(setups):
-            plans, signatures = self._plans(sources, own), list(map(_data_options, own))
+            plans = self._plans(sources, own)
+            signatures = list(map(_data_options, own))
             found = calibrate_all(sources, plans, signatures, self._options)
             made |= {setup.plan.key: each for setup, each in zip(own, found, strict=True)}
             self.files += [os.fspath(each) for each in sources if is_path(each)]
@@ -126,7 +129,8 @@ class Calibrator:
         return Calibrations(tuple(made.values()), tuple(names)) if made else None
 
     def _suited(self, stored: Calibrations, setup: Setup) -> Calibration:
-        of_data, options = _data_options(setup), setup.variant.options
+        of_data = _data_options(setup)
+        options = setup.variant.options
         if all(map(is_stored, self._data)):  # they know their cuts, and name their calibration
             for name in ("select", "charge", "ref", "species", "signal"):
                 if getattr(options, name) is None:
@@ -160,7 +164,8 @@ def _data_options(setup: Setup) -> dict[str, str]:
 
 def _attach(setup: Setup, calibration: Calibration) -> None:
     """Also give the classes the simulation's sources, if those are asked for and they have none."""
-    options, classes = setup.variant.options, setup.classes or ()
+    options = setup.variant.options
+    classes = setup.classes or ()
     Simulation.check_calibration(calibration, options)
     setup.plan = replace(setup.plan, calibration=calibration)
     are_given = all(has_sources(each, options.order) for each in classes)

@@ -81,7 +81,8 @@ def correct(
     preparation = Preparation(Options.of("correct", given), "correct")
     labels = dict(preparation.options.label or {})
     notes = overlay_notes(preparation.options)  # a bad file is refused before the work
-    whole, records = preparation.read(), dict[str, object]()
+    whole = preparation.read()
+    records = dict[str, object]()
     results = [changed(each, labels=labels) for each in corrected(preparation, whole, records)]
     chosen = preparation.options
     further = {
@@ -98,7 +99,8 @@ def corrected(
     preparation: Preparation, whole: Dataset, records: dict[str, object]
 ) -> list[PlainResult]:
     """Analyse every variant of what was read. `records` gets those of the corrections."""
-    results, order = [], preparation.options.order
+    results = []
+    order = preparation.options.order
     with progress("variants", len(preparation.setups)) as advance:
         for point in preparation.points:
             with_residual = any(s.calibration and s.calibration.residuals for s in point)
@@ -120,7 +122,8 @@ def _compared(
 ) -> list[PlainResult]:
     """Run a default and its variations to this order. The first run fills in `records`."""
     default, *variations = point
-    assembly, options = _assembly(default, whole, order), default.variant.options
+    assembly = _assembly(default, whole, order)
+    options = default.variant.options
     records.update(records_of(assembly.analysis.corrections) | records)
     comparison = Comparison(assembly, options.systematics or "paired")
     for setup in variations:
@@ -141,10 +144,8 @@ def _threads() -> Foreign:
 def _assembly(setup: Setup, whole: Dataset, order: int) -> Assembly:
     """Give one variant its own data set, with what it shares with the others."""
     own = replace(whole.ways[setup.plan.key], shared=whole.shared, skipped=whole.skipped)
-    own, options = (
-        replace(own, calibration=setup.calibration),
-        replace(setup.variant.options, order=order),
-    )
+    own = replace(own, calibration=setup.calibration)
+    options = replace(setup.variant.options, order=order)
     if options.anti_response is not None and not (own.counts.has_anti or own.by_species):
         raise OptionError("there is a response for antiparticles, and the data have none (--anti).")
     setup.find_edges(own)
@@ -190,7 +191,8 @@ def unfold(
     check_method(chosen)
     distribution.check_unfolder(chosen)
     preparation = Preparation(chosen, "unfold")
-    dataset, law = preparation.read(), preparation.setups[0].detectors[0].responses[0]
+    dataset = preparation.read()
+    law = preparation.setups[0].detectors[0].responses[0]
     results = distribution.unfold(with_warnings(dataset), law, chosen)
     return with_record(results, "unfold", given, preparation, dataset, {})
 
@@ -228,7 +230,8 @@ def accumulate(
     """
     given = given_to("accumulate", {"data": data, "output": output, **options})
     chosen = Options.of("accumulate", given)
-    data, output = chosen.data, chosen.output
+    data = chosen.data
+    output = chosen.output
     if output is not None:
         check_output(output, [os.fspath(each) for each in sources_of(data) if is_path(each)])
         if not os.fspath(output).endswith(".sums"):
@@ -248,7 +251,8 @@ def with_record(
     further: Json,
 ) -> Results:
     """Put the results together with the record of what made them."""
-    data, first = given["data"], preparation.setups[0]
+    data = given["data"]
+    first = preparation.setups[0]
     several = isinstance(data, list | tuple) and is_path(data[0])
     named = data if several else [data if is_path(data) else np.empty(0)]
 

@@ -35,7 +35,8 @@ def _in_class(dataset: Dataset, kinds: list[str], own: Centrality | None) -> Ite
     def inside(keys: Array) -> Array:
         return in_class(own, keys[:, 0]) if own else np.ones(len(keys), dtype=bool)
 
-    shares, tracks = dataset.identified["shares"], dataset.tracks
+    shares = dataset.identified["shares"]
+    tracks = dataset.tracks
     assert tracks is not None
     for species in species_of(dataset):
         if isinstance(species, Species) and not species.is_helper:
@@ -55,7 +56,8 @@ def _in_class(dataset: Dataset, kinds: list[str], own: Centrality | None) -> Ite
 
 def _signals(dataset: Dataset, kinds: list[str]) -> Iterator[Json]:
     """Give the tracks along each signal, and how many of each kind were fitted."""
-    sums, edges = dataset.identified["signal"], dataset.settings["tested edges"]
+    sums = dataset.identified["signal"]
+    edges = dataset.settings["tested edges"]
     shape = [len(own) - 1 for own in edges.values()]
     cells = np.unravel_index(sums.keys[:, 2].astype(int), shape)
     for (name, own), along, size in zip(edges.items(), cells, shape, strict=True):

@@ -15,7 +15,8 @@ from unthin.reduce.plan import Plan
 from unthin.responses.lookup_tables import EfficiencyMap, EfficiencyTable, Lookup
 
 #: A curve has this many points at most, and a record the curves of this many tables.
-POINTS, _TABLES = 32, 60
+POINTS = 32
+_TABLES = 60
 
 
 def curve(axis: str, edges: Array, values: Array) -> Json:
@@ -34,7 +35,8 @@ def given_curves(setup: Setup) -> list[Json]:
 
 def _tables(setup: Setup) -> Iterator[tuple[int | None, str, EfficiencyTable, Sequence[str]]]:
     """List each table with the number of its class, what it is for, and its variables."""
-    plan, maps = setup.plan, setup.plan.maps
+    plan = setup.plan
+    maps = setup.plan.maps
     for i, (plus, minus) in enumerate(maps.sets if maps else ()):
         sides = {"tracks": plus} if plus is minus else {"particle": plus, "antiparticle": minus}
         for side, own in sides.items():
@@ -63,18 +65,18 @@ def _looked_up(plan: Plan) -> Iterator[tuple[int | None, str, EfficiencyTable, S
 
 def _curves(table: EfficiencyTable, variables: Sequence[str]) -> Iterator[Json]:
     if isinstance(table, EfficiencyMap):
-        edges, values = table.edges, table.values
+        edges = table.edges
+        values = table.values
     else:
         edges = tuple(np.linspace(low, high, POINTS + 1) for low, high in table.ranges)
         grid = np.meshgrid(*((each[1:] + each[:-1]) / 2 for each in edges), indexing="ij")
-        rows, axes = (
-            Evaluator(lambda i: grid[int(i)]),
-            [Expression.column(str(i)) for i in range(len(grid))],
-        )
+        rows = Evaluator(lambda i: grid[int(i)])
+        axes = [Expression.column(str(i)) for i in range(len(grid))]
         values = table.evaluate(table.stacked([table]), np.array(0), rows, axes)
     is_filled = (values > 0) & np.isfinite(values)
     for axis, (name, own) in enumerate(zip(variables, edges, strict=True)):
-        shown, others = fewer_edges(own, POINTS), tuple(np.delete(range(values.ndim), axis))
+        shown = fewer_edges(own, POINTS)
+        others = tuple(np.delete(range(values.ndim), axis))
         sums = (np.where(is_filled, x, 0).sum(axis=others) for x in (values, 1))
         total, cells = (np.add.reduceat(each, np.searchsorted(own, shown[:-1])) for each in sums)
         if np.isfinite(shown).all():

@@ -45,7 +45,8 @@ class Preparation:
 
     def __init__(self, options: Options, command: str) -> None:
         has_no_data = command == "calibrate" and options.data is None
-        self._command, self.sources = command, [] if has_no_data else sources_of(options.data)
+        self._command = command
+        self.sources = [] if has_no_data else sources_of(options.data)
         self._calibrator = Calibrator(options, self.sources, corrects=command != "accumulate")
         if options.mask is not None and (len(self.sources) > 1 or options.resume):
             raise OptionError("a boolean array selects the rows of one input, without --resume.")
@@ -100,7 +101,8 @@ class Preparation:
         self, variant: Variant, classes: Sequence[Centrality] | None
     ) -> tuple[Plan, SimulationPlan | None]:
         """Plan how to read the data, and the simulation."""
-        options, simulated = variant.options, None
+        options = variant.options
+        simulated = None
         of_data = self._calibrator.for_data(options, variant.reading_key(with_classes=True))
         plan, used = plan_for(of_data, classes, self._library)
         self._used |= used
@@ -146,7 +148,8 @@ class Preparation:
 
     def _check_view(self) -> None:
         """Refuse what could not be shown, so that a slip costs no run."""
-        options, first = self.options, self.setups[0]
+        options = self.options
+        first = self.setups[0]
         known = self._names_to_show()
         if options.baseline and (baseline := Baseline.parse(options.baseline)).kind == "canonical":
             numbers_of(baseline, first.classes or [None])
@@ -155,7 +158,8 @@ class Preparation:
                 raise OptionError(unknown(kind, name, dict.fromkeys(known[kind])))
 
     def _names_asked_for(self) -> dict[str, Any]:
-        options, first = self.options, self.setups[0]
+        options = self.options
+        first = self.setups[0]
         asked: dict[str, Any] = {"axis": [options.against], "scanned name": options.at}
         if all(is_path(source) and not is_stored(source) for source in self.sources):
             asked["species"] = options.only
@@ -164,7 +168,8 @@ class Preparation:
         return asked
 
     def _names_to_show(self) -> dict[str, list[str]]:
-        options, first = self.options, self.setups[0]
+        options = self.options
+        first = self.setups[0]
         scanned = [name for point in self.points for name in point[0].variant.scan or ()]
         named = [*(first.plan.reading.species or ()), *(options.mixed or ())]
         return {
@@ -182,12 +187,14 @@ class Preparation:
             for setup in point:
                 key = setup.variant.reading_key(with_classes=self._by_class)
                 setup.plan = replace(setup.plan, key=key, **common)
-                plan, default = plans.setdefault(key, setup.plan), point[0].plan.key
+                plan = plans.setdefault(key, setup.plan)
+                default = point[0].plan.key
                 if default not in (key, *plan.compared_with):
                     plans[key] = replace(plan, compared_with=(*plan.compared_with, default))
         for setup in self.setups:
             if own := setup.simulated:
-                key, defaults = setup.plan.key, plans[setup.plan.key].compared_with
+                key = setup.plan.key
+                defaults = plans[setup.plan.key].compared_with
                 measured = replace(own.measured, key=key, compared_with=defaults)
                 setup.simulated = replace(own, measured=measured)
         return list(plans.values())

@@ -40,12 +40,14 @@ class Setup:
                 raise OptionError("classes need a reference multiplicity (--ref).")
             refs, starts = dataset.counts.bins()
             weight = np.add.reduceat(dataset.counts.weights[0], starts) if len(refs) else refs
-            self.classes, self.percentiles = self.percentiles.classes(refs, weight), None
+            self.classes = self.percentiles.classes(refs, weight)
+            self.percentiles = None
 
 
 def signature(setup: Setup) -> str:
     """Describe all that can make the results of two variants differ."""
-    options, reading = setup.variant.options, setup.plan.reading
+    options = setup.variant.options
+    reading = setup.plan.reading
     roles = {role: str(reading.formulas.get(text, text)) for role, text in reading.named.items()}
     axes = [
         str(reading.formulas.get(v))
@@ -71,7 +73,8 @@ def signature(setup: Setup) -> str:
 
 
 def _of_simulation(setup: Setup) -> dict[str, object]:
-    options, reading = setup.variant.options, setup.plan.reading
+    options = setup.variant.options
+    reading = setup.plan.reading
     others: dict[str, object] = {}
     others |= simulation_options(setup.simulated) if setup.simulated else {}
     others |= {"residual": options.residual is False, "match": options.match}

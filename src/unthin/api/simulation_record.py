@@ -14,7 +14,8 @@ from unthin.samples.species import USUAL
 
 def simulation_record(setup: Setup) -> Json | None:
     """Describe the calibration of one variant, if it has one."""
-    calibration, options = setup.calibration, setup.variant.options
+    calibration = setup.calibration
+    options = setup.variant.options
     if calibration is None:
         return None
     residual = "kept" if options.residual is False else "fitted" if options.fit else "removed"
@@ -45,7 +46,9 @@ def _in_each_class(
 
 
 def _efficiencies(calibration: Calibration, region: int) -> Iterator[Json]:
-    slices, kinds, given = calibration.slices, calibration.maps.kinds, calibration.species
+    slices = calibration.slices
+    kinds = calibration.maps.kinds
+    given = calibration.species
     own = slices.regions == region
     for name in given or [each.name for each in USUAL[: 1 if kinds == (1,) else 3]]:
         is_own = np.array([sign_in(name, kind, given) != 0 for kind in kinds])
@@ -62,7 +65,8 @@ def _efficiencies(calibration: Calibration, region: int) -> Iterator[Json]:
 
 def _curves(calibration: Calibration, region: int) -> Iterator[Json]:
     """Give each kind's efficiency along each axis, and along the reference multiplicity."""
-    maps, slices = calibration.maps, calibration.slices
+    maps = calibration.maps
+    slices = calibration.slices
     shape = [axis.cells for axis in maps.axes]
     for i, kind in enumerate(maps.kinds):
         head = {"kind": kind_name(kind, calibration.species)}

@@ -63,7 +63,8 @@ class Assembly:
         options: Options,
         classes: Sequence[Centrality] | None,
     ) -> None:
-        self.dataset, self.everything = dataset, sample_of(dataset)
+        self.dataset = dataset
+        self.everything = sample_of(dataset)
         self.analysis, notes = set_up(dataset, detectors, options, classes)
         self.everything.check(self.analysis)
         self._sample = self.everything.usable(self.analysis)
@@ -82,7 +83,9 @@ class Assembly:
         return [each for each in every if not (each.in_measured or each.is_of_detector)]
 
     def _notes_on_class(self, index: int) -> list[Note]:
-        notes, analysis, events = [], self.analysis, self._events[index]
+        notes = []
+        analysis = self.analysis
+        events = self._events[index]
         if self._left_out[index] > _ROUNDING * events:
             least = self._sample.fewest_events(analysis)
             why = f"with fewer than {least} events or no positive weight"
@@ -103,7 +106,8 @@ class Assembly:
     def _stages(self) -> dict[tuple[int, str], dict[str, dict[str, Value]]]:
         """Give the values after the detector's correction and the later ones, if there are any."""
         stages: dict[tuple[int, str], dict[str, dict[str, Value]]] = defaultdict(dict)
-        every, later = self.analysis.corrections, self._later_steps
+        every = self.analysis.corrections
+        later = self._later_steps
 
         def up_to(count: int) -> list[Correction]:
             return [each for each in every if all(each is not c for c in later[count:])]
@@ -126,10 +130,12 @@ class Assembly:
     @np.errstate(all="ignore")  # what is undefined becomes NaN, and the verdict reports it
     def results(self, *, with_stages: bool = True) -> list[PlainResult]:
         """Give the results of every class, method and species."""
-        analysis, indices = self.analysis, self.analysis.shown
+        analysis = self.analysis
+        indices = self.analysis.shown
         method = analysis.options.method if analysis.detectors[0].responses else "auto"
         if method == "all":
-            by_class, stages = self._by_every_method(), {}
+            by_class = self._by_every_method()
+            stages = {}
         else:
             by_class = self._by_class(analysis.with_options(method=method), indices)
             stages = self._stages() if with_stages else {}
@@ -141,7 +147,8 @@ class Assembly:
 
     def _by_every_method(self) -> list[list[PlainResult]]:
         """A method may suit some classes and not others, so each class is tried on its own."""
-        analysis, indices = self.analysis, self.analysis.shown
+        analysis = self.analysis
+        indices = self.analysis.shown
         by_class = self._by_class(analysis.with_options(method="stable"), indices)
         for i in indices:
             skipped = []
@@ -177,7 +184,8 @@ class Assembly:
         """Run one method. `indices` are the places of its classes among all classes."""
         analysis, judge = self._judge(analysis)
         self.estimate = judge.estimate if judge else None
-        unfitted, by_matrix = before_fit(analysis.detectors), None
+        unfitted = before_fit(analysis.detectors)
+        by_matrix = None
         if unfitted is not None:
             plain = analysis.with_options(method="auto", bootstrap=None, subsamples=None)
             _, by_matrix = self._judge(replace(plain, detectors=unfitted))
@@ -195,7 +203,8 @@ class Assembly:
         index: int,
         species: Reported,
     ) -> PlainResult:
-        detector, centrality = analysis.detectors[row], analysis.classes[row]
+        detector = analysis.detectors[row]
+        centrality = analysis.classes[row]
         used = [each for c, each in enumerate(detector.responses) if c in species.columns]
         notes = [
             *self._common,
@@ -204,14 +213,16 @@ class Assembly:
         ]
         corrected = judge.estimate.bins.classes[row] if judge else None
         if judge is None or corrected is None:
-            judged, counts = _empty(species, analysis.options.order, centrality, notes), None
+            judged = _empty(species, analysis.options.order, centrality, notes)
+            counts = None
         else:
             check = (
                 by_matrix.as_check(row, species)
                 if by_matrix and isinstance(species, Species)
                 else None
             )
-            judged, counts = judge(row, species, notes, check), corrected.counts
+            judged = judge(row, species, notes, check)
+            counts = corrected.counts
         events, effective = _event_numbers(counts)
         method = method_name(detector, analysis.options.method, self._sample.general_method)
         # With more classes, that of events in flow bins is not known.
@@ -270,7 +281,8 @@ def _every_method(analysis: Analysis) -> list[str]:
 
 
 def _notes_on_data(dataset: Dataset, analysis: Analysis, in_classes: float) -> list[Note]:
-    counts, notes = dataset.counts, [*dataset.notes, *without_tracks(dataset)]
+    counts = dataset.counts
+    notes = [*dataset.notes, *without_tracks(dataset)]
     notes += unequal_weights(dataset.controls.get("efficiency", {}))
     # A response acts on each integer, which wide bins have lost, unless it has the same bins.
     if not all(not each.responses or has_bins_of(dataset, each) for each in analysis.detectors):

@@ -72,7 +72,8 @@ def without_tracks(dataset: Dataset) -> list[Note]:
 
 def check_calibration(dataset: Dataset) -> None:
     """Refuse sums that another calibration has weighted, and data unlike the simulation."""
-    calibration, counts = dataset.calibration, dataset.counts
+    calibration = dataset.calibration
+    counts = dataset.counts
     weighted_by = dataset.settings.get(CALIBRATION)
     if weighted_by and not calibration:
         raise OptionError(

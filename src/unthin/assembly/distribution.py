@@ -39,7 +39,8 @@ def unfold(dataset: Dataset, response: ResponseLaw, options: Options) -> list[Pl
             "unfold takes the counts of one species, without a reference multiplicity."
         )
     check_data(dataset, Detector(response), options)
-    results, skipped = [], []
+    results = []
+    skipped = []
     usable = [m for m in UNFOLDERS if not (options.lost_events and m in WITHOUT_LOST_EVENTS)]
     for name in usable if options.method == "all" else [options.method]:
         try:
@@ -52,7 +53,9 @@ def unfold(dataset: Dataset, response: ResponseLaw, options: Options) -> list[Pl
 
 
 def _one(dataset: Dataset, response: ResponseLaw, name: str, options: Options) -> PlainResult:
-    counts, detector, invert = dataset.counts, Detector(response), METHODS[name].invert
+    counts = dataset.counts
+    detector = Detector(response)
+    invert = METHODS[name].invert
     assert invert is not None
 
     def solve(response: ResponseLaw) -> tuple[Problem, Weights, Array]:
@@ -81,11 +84,13 @@ def _one(dataset: Dataset, response: ResponseLaw, name: str, options: Options) -
         if isinstance(response, MatrixLaw) and weights.produced is None:
             top = max(top, min(response.probabilities.shape[1] - 1, _LISTED_FROM_ZERO))
         listed = np.arange(0 if top <= _LISTED_FROM_ZERO else produced[0], top + 1)
-        places, size = produced - listed[0], len(listed)
+        places = produced - listed[0]
+        size = len(listed)
         noise = np.sqrt(np.abs(counts.squared_weights)) / counts.weights[0].sum()
         measured = np.column_stack([problem.n, problem.p, noise * (not counts.normalised)])
         unfolded = Distribution(listed, np.zeros(size), np.zeros((size, size)), measured)
-        unfolded.value[places], unfolded.covariance[np.ix_(places, places)] = value, covariance
+        unfolded.value[places] = value
+        unfolded.covariance[np.ix_(places, places)] = covariance
         notes = _unphysical(unfolded)
     (result,) = analyse(dataset, [detector], replace(options, method=name))
     return replace(result, distribution=unfolded, warnings=(*result.warnings, *notes))

@@ -66,10 +66,8 @@ def _joined(low: PlainResult, high: PlainResult) -> PlainResult:
     """Take from `high` only the quantities that `low` lacks."""
     if low.values.keys() == high.values.keys():  # a pair
         return low
-    order, higher = (
-        len(low.covariance),
-        tuple(name for name in high.values if name not in low.values),
-    )
+    order = len(low.covariance)
+    higher = tuple(name for name in high.values if name not in low.values)
     repeated = {note.code for note in high.warnings if not note.values}
     notes = [
         replace(note, values=(*note.values, *higher)) if note.spoils else note
@@ -109,8 +107,10 @@ def _with_those_of_higher(
 
 def _with_block(whole: Array, block: Array) -> Array:
     """Give a covariance another first block. Each component keeps its correlations."""
-    size, joined = len(block), whole.copy()
+    size = len(block)
+    joined = whole.copy()
     old, new = components(np.stack([whole[:size, :size], block]))
     joined[size:, :size] = whole[size:, :size] @ np.linalg.pinv(old, rcond=1e-30).T @ new.T
-    joined[:size, size:], joined[:size, :size] = joined[size:, :size].T, block
+    joined[:size, size:] = joined[size:, :size].T
+    joined[:size, :size] = block
     return joined

@@ -17,10 +17,12 @@ def response_correlation(
     None says that one estimate is taken to hold the other, as when both come from the same
     simulated events and nothing more is known.
     """
-    ours, theirs = default.analysis.options, varied.analysis.options
+    ours = default.analysis.options
+    theirs = varied.analysis.options
     if any(getattr(ours, key) is not getattr(theirs, key) for key in _DETECTOR):
         return 0.0
-    first, second = default.dataset.calibration, varied.dataset.calibration
+    first = default.dataset.calibration
+    second = varied.dataset.calibration
     if not first or not second:
         return 1.0 if default.dataset.map_use.keys() == varied.dataset.map_use.keys() else None
     if (ours.residual is False, ours.fit) != (theirs.residual is False, theirs.fit):

@@ -39,7 +39,8 @@ class Comparison:
     """The default results at one point of a scan, to which variations are added one at a time."""
 
     def __init__(self, default: Assembly, rule: str) -> None:
-        self._default, self._rule = default, rule
+        self._default = default
+        self._rule = rule
         self._results = default.results()
         self._variations: list[list[Variation]] = [[] for _ in self._results]
         #: For each result and variation: the noise of its shifts, whatever the rule takes for it.
@@ -51,7 +52,8 @@ class Comparison:
     @np.errstate(all="ignore")
     def add(self, variant: Variant, varied: Assembly) -> None:
         """Run one variation, and note its values with the errors of their shifts."""
-        results, species = varied.results(with_stages=False), self._default.analysis.reported
+        results = varied.results(with_stages=False)
+        species = self._default.analysis.reported
         if len(results) != len(self._results):
             raise OptionError(
                 f"the variation {variant} has another number of classes than the default."
@@ -66,7 +68,8 @@ class Comparison:
             ) -> list[Array]:
                 return [_column(each.values, pair[0].values, part) for each in pair]
 
-            error, share = nested_error(*both("error")), paired[place]
+            error = nested_error(*both("error"))
+            share = paired[place]
             if share is not None:
                 first, second = both("response_error")
                 orders = np.array([BY_NAME[name].order for name in default.values])
@@ -91,7 +94,9 @@ class Comparison:
 
     def _paired(self, varied: Assembly, species: Reported) -> Array | None:
         """Give what `paired_share` finds, or None if the shared events are not known."""
-        first, second, dataset = self._default.estimate, varied.estimate, self._default.dataset
+        first = self._default.estimate
+        second = varied.estimate
+        dataset = self._default.dataset
         if not first or not second or species not in varied.analysis.species:
             return None
         if any(len(each.gradient(species.name).slopes) > 1 for each in (first, second)):
@@ -126,12 +131,15 @@ class Comparison:
         faults: dict[str, list[Note]],
         notes: list[Note],
     ) -> PlainResult:
-        names, errors, noise = list(result.values), {}, np.array(noise_of_each)
+        names = list(result.values)
+        errors = {}
+        noise = np.array(noise_of_each)
         varied, told = (
             np.array([_column(each.values, names, part) for each in variations])
             for part in ("value", "shift_error")
         )
-        shifts, told = varied - _column(result.values, names, "value"), np.nan_to_num(told)
+        shifts = varied - _column(result.values, names, "value")
+        told = np.nan_to_num(told)
         # Rounding must not decide how many variations a rule counts, or what is called noise.
         idle = changes_nothing(shifts, noise, _column(result.values, names, "error"))
         shifts[idle] = noise[idle] = told[idle] = 0.0
@@ -142,7 +150,8 @@ class Comparison:
             errors[source][np.isnan(shifts[own]).any(axis=0)] = np.nan
             of_noise += source_noise(self._rule, noise[own], told[own])
         total = np.linalg.norm(list(errors.values()), axis=0)
-        values, tainted = {}, []
+        values = {}
+        tainted = []
         for i, (name, value) in enumerate(result.values.items()):
             sound = all(each.values[name].reliable for each in variations)
             tainted += [name] * (value.reliable and not sound)

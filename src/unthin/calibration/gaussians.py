@@ -15,7 +15,8 @@ from unthin.expressions.expression import Expression
 #: The places of the kinds are tabulated in these steps, and the rest is taken to first order.
 STEP = 0.05
 #: The points at which a Gaussian is integrated, and those around each at which the cuts are tried.
-_POINTS, _AROUND = (np.arange(-120, 120) + 0.5) * STEP, np.arange(-2, 3) * STEP / 5
+_POINTS = (np.arange(-120, 120) + 0.5) * STEP
+_AROUND = np.arange(-2, 3) * STEP / 5
 #: The cells in which the data are compared with the shapes. The outermost hold what lies beyond.
 TESTED_EDGES = np.arange(-17, 18) / 2
 #: The rows of places that are tabulated at a time, which bounds the memory.
@@ -48,7 +49,8 @@ class Gaussians:
     """
 
     def __init__(self, kinds: int, cuts: Sequence[Expression]) -> None:
-        self._cuts, self._rows = cuts, dict[bytes, int]()
+        self._cuts = cuts
+        self._rows = dict[bytes, int]()
         self.inverses = np.empty((0, kinds, kinds, kinds))
         self.shapes = np.empty((0, kinds, kinds, len(TESTED_EDGES) - 1))
         self.is_crossing = np.empty((0, kinds), dtype=bool)
@@ -92,7 +94,8 @@ class Gaussians:
             tracks.reshape(rows, kinds, -1),
         )
         inverses = -inverse[:, None] @ means @ inverse[:, None]
-        inverses[:, 0], size = inverse, len(TESTED_EDGES) - 1
+        inverses[:, 0] = inverse
+        size = len(TESTED_EDGES) - 1
         cells = size * np.arange(rows * kinds**2).reshape(rows, kinds, kinds, 1)
         cells = cells + tested_cells(signal)[:, None]
         shapes = np.bincount(cells.ravel(), terms.ravel(), rows * kinds**2 * size)

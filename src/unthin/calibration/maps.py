@@ -55,7 +55,8 @@ class SimulatedMaps:
         return np.reshape([self._bins_for(each) for each in tracks.ravel()], self.found.shape)
 
     def _bins_for(self, tracks: float) -> Array:
-        cells, widths = np.array([axis.cells for axis in self.axes]), np.full(len(self.axes), 2)
+        cells = np.array([axis.cells for axis in self.axes])
+        widths = np.full(len(self.axes), 2)
         is_free = np.array([not axis.is_given for axis in self.axes], dtype=bool)
         while True:
             bins = -(-cells // widths)
@@ -76,14 +77,16 @@ class SimulatedMaps:
     @cached_property
     def efficiency(self) -> Array:
         """Tracks over particles, as [region, kind]. Where there are none, that of all regions."""
-        generated, found = self.generated.sum(axis=2), self.found.sum(axis=2)
+        generated = self.generated.sum(axis=2)
+        found = self.found.sum(axis=2)
         everywhere = (found.sum(axis=0) + 1) / (generated.sum(axis=0) + 1)
         return np.where((generated > 0) & (found > 0), divide(found, generated), everywhere)
 
     @cached_property
     def weights(self) -> Array:
         """The weight of a track of the data, as [region, kind, cell]."""
-        generated, found = self.in_bins(self.generated), self.in_bins(self.found)
+        generated = self.in_bins(self.generated)
+        found = self.in_bins(self.found)
         return _unbiased(generated, found, self.staying[..., :1], 1 / self.efficiency[..., None])
 
     @cached_property
@@ -94,14 +97,16 @@ class SimulatedMaps:
     @cached_property
     def own_weights(self) -> Array:
         """The weight of a track of the simulation, from all particles but its own."""
-        generated, found = self.in_bins(self.generated), self.in_bins(self.found)
+        generated = self.in_bins(self.generated)
+        found = self.in_bins(self.found)
         if_alone = (1 / self.efficiency[..., None] - self.staying[..., :1]).clip(0)
         return np.asarray(divide(generated, found) + if_alone * (found < 1.5))
 
     @cached_property
     def relative_variances(self) -> Array:
         """The squared relative error of `weights`."""
-        generated, found = self.in_bins(self.generated), self.in_bins(self.found)
+        generated = self.in_bins(self.generated)
+        found = self.in_bins(self.found)
         return np.asarray((np.abs(generated - found) + 0.1) / ((generated + 1) * (found + 2)))
 
 

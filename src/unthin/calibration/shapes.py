@@ -119,7 +119,8 @@ class Shapes:
     @cached_property
     def variances(self) -> Array:
         """[group, kind, true kind]: the squared error of the mean of a kind's weight."""
-        weights, chances = self.weights.swapaxes(0, 1), self.chances.swapaxes(1, 2)
+        weights = self.weights.swapaxes(0, 1)
+        chances = self.chances.swapaxes(1, 2)
         spread = weights**2 @ chances - (weights @ chances) ** 2
         return divide(spread.clip(0), self.tracks[:, None])
 

@@ -13,7 +13,8 @@ EXACT = 1e9
 _STRICTNESS = 2
 #: Two kinds cross where the weights multiply the variance of one by more than this, or where they
 #: miss this share of it.
-_INFLATED, _MISSED = 20, 0.1
+_INFLATED = 20
+_MISSED = 0.1
 
 
 def unmixing(functions: Array, means: Array, shapes: Array) -> tuple[Array, Array]:
@@ -21,7 +22,8 @@ def unmixing(functions: Array, means: Array, shapes: Array) -> tuple[Array, Arra
 
     `functions` is [group, j, cell], `means` is A, and `shapes` has the tracks [group, kind, cell].
     """
-    tracks, count = shapes.sum(axis=2), means.shape[1]
+    tracks = shapes.sum(axis=2)
+    count = means.shape[1]
     squares = (functions * shapes.sum(axis=1, keepdims=True)) @ functions.swapaxes(1, 2)
     sizes, directions = np.linalg.eigh(squares)
     noise = np.sqrt(sizes.clip(0))[..., None] * directions.swapaxes(1, 2)

@@ -137,7 +137,8 @@ def _show(given: Given) -> None:
 
 def _simulate(given: Given) -> None:
     keywords, _ = _keywords("simulate", given)
-    kind, path = keywords.pop("kind", "histogram"), keywords.pop("output", "-")
+    kind = keywords.pop("kind", "histogram")
+    path = keywords.pop("output", "-")
     for note in unthin.simulate(kind, path, **keywords):
         print(warning_line(note), file=sys.stderr)
 

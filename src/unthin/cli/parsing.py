@@ -16,7 +16,8 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _parser(name: str) -> _Parser:
-    command, options = COMMANDS[name], flags_of(name).values()
+    command = COMMANDS[name]
+    options = flags_of(name).values()
     argument = next((option for option in options if option.positional), None)
     shown = "" if argument is None else f" {argument.name.upper()}{'...' * argument.repeats}"
     parser = _Parser(
@@ -37,11 +38,10 @@ def _parser(name: str) -> _Parser:
             continue
         if option.heading not in groups:
             groups[option.heading] = parser.add_argument_group(option.heading)
-        group, flags = (
-            groups[option.heading],
-            ["-o"] * (option.name == "output")
-            + [f"--{n}" for n in (option.flag, option.name) if n],
-        )
+        group = groups[option.heading]
+        flags = ["-o"] * (option.name == "output") + [
+            f"--{n}" for n in (option.flag, option.name) if n
+        ]
         if option.kind.placeholder is None:
             group.add_argument(*flags, action=argparse.BooleanOptionalAction, help=text)
         else:

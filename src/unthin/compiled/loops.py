@@ -77,9 +77,12 @@ def add_events(
     cross: Array | None = None,
 ) -> None:
     """Add each wanted event to sums[row, species], unless its row is −1. See signed_species.c."""
-    order, size, rows = terms.order, len(rows), _integers(rows)
+    order = terms.order
+    size = len(rows)
+    rows = _integers(rows)
     depth = (sums.shape[2] - (order + 2) ** 2) // (2 + order * (order + 1) // 2)
-    (found, events), starts = np.empty((2, size), np.int64), np.zeros(len(sums), np.int64)
+    found, events = np.empty((2, size), np.int64)
+    starts = np.zeros(len(sums), np.int64)
     count = _run("sort_by_row", size, rows, wanted, len(sums), starts, found, events)
     coefficients = _reals(thinning_coefficients(order) / terms.factorials[:-1, None])
     status = _run(
@@ -174,7 +177,8 @@ def add_weights(cells: Array, weight: Array, sums: Array) -> None:
 
 def count_edges(edges: Array, x: Array) -> Array:
     """Count the ascending edges at or below each x. NaN has none."""
-    finite, out = edges[np.isfinite(edges)], np.empty(x.shape, np.int32)
+    finite = edges[np.isfinite(edges)]
+    out = np.empty(x.shape, np.int32)
     low, high = (float(finite[0]), float(finite[-1])) if len(finite) else (0.0, 0.0)
     scale = _SLOTS / (high - low) if high > low else 1.0
     _run(
@@ -210,7 +214,8 @@ def joined_and_native(parts: Sequence[Array]) -> Array:
     stored = parts[0].dtype
     if stored.isnative:
         return np.concatenate(parts)
-    out, start = np.empty(sum(map(len, parts)), stored.newbyteorder("=")), 0
+    out = np.empty(sum(map(len, parts)), stored.newbyteorder("="))
+    start = 0
     for part in parts:
         _run("reverse_bytes", stored.itemsize, len(part), part, out[start:])
         start += len(part)

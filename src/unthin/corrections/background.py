@@ -43,9 +43,11 @@ class Background(Correction):
     def apply(self, estimate: Estimate) -> Estimate:
         if self.kind == "shared":
             return estimate
-        values, slopes = {}, {}
+        values = {}
+        slopes = {}
         for name in (each.name for each in estimate.bins.analysis.reported):
-            x, helper = estimate.values[name], background_of(name)
+            x = estimate.values[name]
+            helper = background_of(name)
             same = np.tile(np.eye(x.shape[1]), (len(x), 1, 1))
             less = -same / THINNED_BACKGROUND
             less[:, -1] *= x[:, -1].any()  # only some species have a total

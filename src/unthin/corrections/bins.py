@@ -49,7 +49,8 @@ class Bins:
 
     def counts_of(self, row: int, species: str) -> Counts:
         """Give the measured histogram of a class, as far as this species goes."""
-        corrected, own = self.classes[row], self.sample.counts_of(species)
+        corrected = self.classes[row]
+        own = self.sample.counts_of(species)
         assert corrected is not None
         if own is None:
             return corrected.counts
@@ -61,14 +62,17 @@ class Bins:
         """Find the bin that holds each reference multiplicity, and −1 if it was not used."""
         own = self.refs
         if not self.analysis.options.bin_width_correction:
-            own, refs = self.class_index, self.analysis.class_of(refs)
+            own = self.class_index
+            refs = self.analysis.class_of(refs)
         ranked = np.argsort(own)
         place = ranked[np.searchsorted(own[ranked], refs).clip(max=len(own) - 1)]
         return np.where(own[place] == refs, place, -1)
 
     def trend_offsets(self, species: str) -> Array:
         """Find how far each bin's x lies from its class's mean, along a straight line in ref."""
-        rows, weight, count = self.class_index, self.sums[species].weight, len(self.classes)
+        rows = self.class_index
+        weight = self.sums[species].weight
+        count = len(self.classes)
 
         def mean(values: Array) -> Array:
             return divide(

@@ -15,7 +15,8 @@ from unthin.samples.counts import REF, Counts
 from unthin.samples.dataset import Dataset
 
 #: Edges up to 100 look like percentages if this share of the events lies this many times higher.
-_SHARE_BEYOND, _FAR = 0.1, 1.5
+_SHARE_BEYOND = 0.1
+_FAR = 1.5
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,8 @@ class ClassAverage(Correction):
 
     counts: Counts
     name = "classes"
-    is_stage, in_measured = False, True
+    is_stage = False
+    in_measured = True
 
     @classmethod
     def make(cls, dataset: Dataset, options: Options) -> Self:
@@ -32,7 +34,8 @@ class ClassAverage(Correction):
 
     def notes(self, classes: Sequence[Centrality] | None) -> list[Note]:
         """Point out edges such as 5,10,20, if the reference multiplicity goes far beyond them."""
-        edges, counts = [each.low for each in classes or () if each.label is None], self.counts
+        edges = [each.low for each in classes or () if each.label is None]
+        counts = self.counts
         if (
             len(edges) < 3
             or any(e % 5 or not 0 <= e <= 100 for e in edges)
@@ -56,7 +59,8 @@ class ClassAverage(Correction):
 
         The result has one row for each class. That of an empty class is NaN.
         """
-        class_index, classes = estimate.bins.class_index, len(estimate.bins.classes)
+        class_index = estimate.bins.class_index
+        classes = len(estimate.bins.classes)
         weight = np.bincount(class_index, estimate.weight, classes)
         share = estimate.weight / weight[class_index]
         values = {}

@@ -81,14 +81,16 @@ class Estimate:
         """Find how each row's values of this species depend on the bins."""
         if species not in self._gradients:
             count, size = self.values[species].shape
-            rows, same = np.arange(count), np.eye(size) + np.zeros((count, 1, 1))
+            rows = np.arange(count)
+            same = np.eye(size) + np.zeros((count, 1, 1))
             self._gradients[species] = self.trace(Gradient(rows, rows, {species: same}))
         return self._gradients[species]
 
     def carried(self, species: str, of_bins: Array, through: str | None = None) -> Array:
         """Carry the covariance [bin, i, j] of this species' bins, or another's, to each row."""
         gradient = self.gradient(species)
-        slopes, blocks = gradient.slopes[through or species], of_bins[gradient.row]
+        slopes = gradient.slopes[through or species]
+        blocks = of_bins[gradient.row]
         undefined = ~np.isfinite(blocks)
         parts = slopes @ np.where(undefined, 0, blocks) @ slopes.swapaxes(1, 2)
         if undefined.any():  # it must not spread to values that do not depend on it

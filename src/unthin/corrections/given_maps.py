@@ -36,7 +36,8 @@ class _UsedMap:
         (starts, group), (kinds, kind), (cells, cell) = (
             np.unique(column, return_inverse=True) for column in use.keys.T
         )
-        row, rows = group * len(kinds) + kind, len(starts) * len(kinds)
+        row = group * len(kinds) + kind
+        rows = len(starts) * len(kinds)
         is_total = use.keys[:, 2] == ALL_CELLS
         particles = np.bincount(row, use.values[:, 0] * is_total, rows)
         by_cell = np.zeros((len(cells), rows))

@@ -20,7 +20,8 @@ from unthin.samples.keyed_sums import KeyedSums
 #: Cells with fewer tracks, in the data or in the shapes, are tested together.
 _FEWEST_TRACKS = 10
 #: The shapes miss the data if χ² is this many standard deviations too large, and by this share.
-_SIGNIFICANT, _EXCESS = 3.5, 0.15
+_SIGNIFICANT = 3.5
+_EXCESS = 0.15
 #: Tracks where kinds cross are pointed out once they could move a mean by this much of its error.
 _NOTICEABLE = 0.1
 
@@ -57,7 +58,8 @@ class ShapeChecks(Correction):
         detail = f"{100 * missed.max():.2g}%"
         shifts = [Shift("shapes-misfit", _wrong_by(missed, bins), {}, detail)]
         if self.crossing is not None:
-            places, count = bins.place_of(self.crossing.keys[:, 0]), len(bins)
+            places = bins.place_of(self.crossing.keys[:, 0])
+            count = len(bins)
             tracks = np.bincount(places + 1, self.crossing.values[:, 1], count + 1)[1:]
             doubtful = tracks / next(iter(bins.sums.values())).weight
             shifts.append(Shift("lines-cross", _with_wrong_tracks(doubtful, bins), {}, self._where))
@@ -89,7 +91,8 @@ def _wrong_by(share: Array, bins: Bins) -> Mapping[str, Array]:
     """Guess how far each species moves if this share of it in each bin is something else."""
     shifts = {}
     for species in bins.analysis.reported:
-        x, degrees = np.abs(np.nan_to_num(bins.values[species.name])), _degrees(species.name, bins)
+        x = np.abs(np.nan_to_num(bins.values[species.name]))
+        degrees = _degrees(species.name, bins)
         size = np.maximum(x[:, degrees <= 2].max(axis=1, keepdims=True), x)
         shifts[species.name] = share[:, None] * degrees * size
     return shifts
@@ -108,7 +111,8 @@ def _degrees(species: str, bins: Bins) -> Array:
 
 def _misfits(signal: KeyedSums) -> Array:
     """Test each range of the reference multiplicity that has shapes of its own."""
-    rows, changes = [], np.flatnonzero(np.diff(signal.keys[:, :2], axis=0).any(axis=1)) + 1
+    rows = []
+    changes = np.flatnonzero(np.diff(signal.keys[:, :2], axis=0).any(axis=1)) + 1
     tested = np.array([_chi_squared(each) for each in np.split(signal.values, changes)])
     starts = signal.keys[[0, *changes], 0]
     for start in np.unique(starts):
@@ -127,14 +131,16 @@ def _chi_squared(values: Array) -> tuple[float, int]:
 
     Where the shapes were counted, that is a comparison of two samples, whose mean they share.
     """
-    tracks, (fitted, per_entry) = values[:, 0], np.split(values[:, 1:], 2, axis=1)
+    tracks = values[:, 0]
+    fitted, per_entry = np.split(values[:, 1:], 2, axis=1)
     noise = np.abs(per_entry) @ np.abs(fitted.sum(axis=0))
     sizes = np.abs(fitted).sum(axis=1)
     ratios = divide(noise, sizes, float(divide(noise.sum(), sizes.sum())))
     pooled = (tracks * ratios + fitted.sum(axis=1).clip(0)) / (1 + ratios)
     is_filled = pooled >= _FEWEST_TRACKS * np.maximum(ratios, 1)
     merging = np.vstack([np.eye(len(tracks))[is_filled], ~is_filled])
-    tracks, fitted = merging @ tracks, merging @ fitted
+    tracks = merging @ tracks
+    fitted = merging @ fitted
     variances = merging @ (pooled * (1 + ratios))
     variances[-1] += (1 + ratios.max()) ** 2  # one more entry, since the rest may be empty
     errors = np.sqrt(variances)

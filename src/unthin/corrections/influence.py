@@ -29,7 +29,9 @@ class Influence:
     """
 
     def __init__(self, bins: Bins, species: str, *, shares: bool = False) -> None:
-        self._bins, self._name, self._classes = bins, species, bins.filled
+        self._bins = bins
+        self._name = species
+        self._classes = bins.filled
         self._sums = sums = bins.sums[species]
         slope = np.nan_to_num(jacobian(sums))
         constant = -slope @ sums.means[:, 1:, None]
@@ -46,16 +48,21 @@ class Influence:
     def shared_with(self, other: Influence, shared: CrossSums | Counts) -> BinPairs:
         """Find the covariance with another, from the sums over the events of both."""
         refs = shared.refs if isinstance(shared, CrossSums) else shared.keys[:, REF]
-        ours, theirs = self._bins.place_of(refs), other._bins.place_of(refs)
+        ours = self._bins.place_of(refs)
+        theirs = other._bins.place_of(refs)
         both = (ours >= 0) & (theirs >= 0)
-        ours, theirs, shared = ours[both], theirs[both], shared[both]
+        ours = ours[both]
+        theirs = theirs[both]
+        shared = shared[both]
         if isinstance(shared, CrossSums):
-            (left, shift), (right, their_shift) = self._of_tracks(), other._of_tracks()
+            left, shift = self._of_tracks()
+            right, their_shift = other._of_tracks()
             products = shared.about(shift[ours], their_shift[theirs])
             rows, columns = ([*range(each.shape[2] - 1), -1] for each in (left, right))
             parts = left[ours] @ products[:, rows][:, :, columns] @ right[theirs].swapaxes(1, 2)
             return BinPairs(ours, theirs, parts)
-        width, starts = self._classes[0].counts.keys.shape[1], shared.bins()[1]
+        width = self._classes[0].counts.keys.shape[1]
+        starts = shared.bins()[1]
         left = self._of_cells(ours, shared.keys[:, N:width]) * shared.entries[:, None]
         right = other._of_cells(theirs, shared.keys[:, width:])
         by_bin = zip(np.split(left, starts[1:]), np.split(right, starts[1:]), strict=True)

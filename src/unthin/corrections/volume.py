@@ -47,11 +47,13 @@ class Volume(Correction):
     kind: str
     simulated: Array | None = field(default=None, compare=False)
     name = "volume"
-    is_stage, needs_helper = False, True
+    is_stage = False
+    needs_helper = True
 
     @classmethod
     def check(cls, options: Options, classes: Sequence[Centrality] | None) -> None:
-        proxy, order = options.volume_proxy, options.order
+        proxy = options.volume_proxy
+        order = options.order
         if proxy and proxy == options.ref and options.bin_width_correction:
             raise OptionError("--volume-proxy cannot be --ref, which is constant in each bin.")
         if options.volume and not (options.is_calibrated and classes):
@@ -82,13 +84,16 @@ class Volume(Correction):
 
     def apply(self, estimate: Estimate) -> Estimate:
         """Give each class the cumulants at a number of sources that is fixed at its mean."""
-        analysis, values, slopes = estimate.bins.analysis, {}, {}
+        analysis = estimate.bins.analysis
+        values = {}
+        slopes = {}
         by_proxy = self.kind == "proxy"
         ratios, slope = (
             _of_proxy(estimate.values[PROXY]) if by_proxy else (self._of_sources(analysis), None)
         )
         for name in (each.name for each in analysis.reported):
-            x, terms = estimate.values[name], estimate.bins.sums[name].terms
+            x = estimate.values[name]
+            terms = estimate.bins.sums[name].terms
             fixed, by_own, by_ratio = at_fixed_sources(terms, x[:, :-1], ratios)
             values[name] = np.column_stack([fixed, x[:, -1]])
             slopes[name] = {name: np.tile(np.eye(terms.size), (len(x), 1, 1))}
@@ -129,7 +134,8 @@ def check_sources(classes: Sequence[Centrality] | None, order: int) -> None:
 
 def _of_proxy(x: Array) -> tuple[Array, Array]:
     """Give rⱼ = FCⱼ[M]/⟨M⟩ʲ, and its derivatives by the proxy's x."""
-    order, mean = x.shape[1] - 1, x[:, :1]
+    order = x.shape[1] - 1
+    mean = x[:, :1]
     j = np.arange(1, order + 1)
     ratios = x[:, :-1] @ stirling(order, 1).T / mean**j
     slope = np.zeros((len(x), order, order + 1))
@@ -140,9 +146,11 @@ def _of_proxy(x: Array) -> tuple[Array, Array]:
 
 def at_fixed_sources(terms: Terms, cumulants: Array, ratios: Array) -> tuple[Array, Array, Array]:
     """Solve for y, order by order. Also gives its derivatives by the cumulants and by each rⱼ."""
-    order, given = terms.order, terms.series(np.nan_to_num(cumulants), 0)
+    order = terms.order
+    given = terms.series(np.nan_to_num(cumulants), 0)
     scaled = np.nan_to_num(ratios[:, :order]) / factorials(order)[1:]
-    scaled[:, 0], y = 0, given
+    scaled[:, 0] = 0
+    y = given
     for _ in range(order - 1):
         y = given - np.einsum("cj,cjk->ck", scaled, terms.powers(y)[:, 1:])
     powers = terms.powers(y)

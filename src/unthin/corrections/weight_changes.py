@@ -23,7 +23,8 @@ class WeightSlopes:
         cls, bins: Bins, kinds: Sequence[int], particles: Array, given: Sequence[str]
     ) -> "WeightSlopes":
         """Find them. `particles[bin, kind]` says how the kinds share each side of a species."""
-        slopes, means = {}, {}
+        slopes = {}
+        means = {}
         for species in (each for each in bins.analysis.reported if isinstance(each, Species)):
             signs = np.array([sign_in(species.name, kind, given) for kind in kinds])
             own = particles * (signs == np.array([1, -1])[:, None, None])
@@ -32,7 +33,8 @@ class WeightSlopes:
             slopes[species.name] = np.einsum("sbc,sbk->cbk", shares, _by_sides(species, x))
             means[species.name] = divide(own.sum(axis=0), own.sum(axis=(0, 2))[:, None]).T
         for pair in (each for each in bins.analysis.reported if isinstance(each, Pair)):
-            x, indices = np.nan_to_num(bins.values[pair.name]), bins.sums[pair.name].terms.indices
+            x = np.nan_to_num(bins.values[pair.name])
+            indices = bins.sums[pair.name].terms.indices
             # A joint cumulant needs a particle of each species, and so scales with both.
             first, second = (means[each.name] for each in pair.members)
             slopes[pair.name] = (first + second)[..., None] * x
@@ -52,7 +54,8 @@ def _by_sides(species: Species, x: Array) -> Array:
     For a number of particles they are exact. In a net number, what is not Poisson is scaled as
     pairs of particles are. Anything else is scaled as single particles are.
     """
-    order, slopes = x.shape[1] - 1, np.stack([x, 0 * x])
+    order = x.shape[1] - 1
+    slopes = np.stack([x, 0 * x])
     if species.only_counts:
         matrix = stirling(order, 2) * np.arange(1, order + 1) @ stirling(order, 1)
         slopes[0, :, :-1] = x[:, :-1] @ matrix.T

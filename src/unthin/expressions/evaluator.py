@@ -90,7 +90,8 @@ class Evaluator:
     def _compare(self, op: ast.cmpop, left: Expression, right: Expression) -> Array:
         if isinstance(op, ast.In | ast.NotIn):
             self.check_exact(left, right.value.values)
-            listed, invert = right.value.values, isinstance(op, ast.NotIn)
+            listed = right.value.values
+            invert = isinstance(op, ast.NotIn)
             kind: Any = "sort" if len(listed) <= _FEW else None  # then it compares with each
             return np.isin(self(left), listed, invert=invert, kind=kind)
         for column, number in ((left, right), (right, left)):

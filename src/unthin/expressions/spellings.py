@@ -48,7 +48,8 @@ def as_python(text: str) -> tuple[str, dict[str, str]]:
 
     Also gives the names that stood in backticks, by the plain names that took their places.
     """
-    tokens, odd_names = [], dict[str, str]()
+    tokens = []
+    odd_names = dict[str, str]()
     for token in _TOKEN.findall(_CURLY_QUOTES.sub(r"'\1'", text)):
         if token in ("#", "`"):
             raise ValueError("it has a # or an unmatched backtick")
@@ -66,7 +67,8 @@ def _without_question_marks(tokens: list[str]) -> str:
     if "?" not in tokens:
         return "".join(tokens)
     # For each open bracket: what it holds before its latest comma, and the tokens since.
-    finished, current = [""], [list[str]()]
+    finished = [""]
+    current = [list[str]()]
     for token in tokens:
         if token in "([" and token:
             finished.append(token)
@@ -86,7 +88,8 @@ def _choice(tokens: list[str]) -> str:
     """Join tokens that stand side by side, with no comma between them."""
     if "?" not in tokens:
         return "".join(tokens)
-    question, unanswered = tokens.index("?"), 0
+    question = tokens.index("?")
+    unanswered = 0
     for place, token in enumerate(tokens):
         unanswered += (token == "?") - (token == ":")
         if token == ":" and place > question and not unanswered:

@@ -100,7 +100,8 @@ def with_children(node: ast.expr, operands: list[ast.expr]) -> ast.expr:
     elif isinstance(node, ast.BoolOp):
         node.values = operands
     elif isinstance(node, ast.Compare):
-        node.left, node.comparators = operands[0], operands[1:]
+        node.left = operands[0]
+        node.comparators = operands[1:]
     elif isinstance(node, ast.BinOp):
         node.left, node.right = operands
     elif isinstance(node, ast.Subscript):
@@ -114,7 +115,8 @@ class _Checker:
     """Rebuilds Python's tree of `source` from the kinds of node that are allowed."""
 
     def __init__(self, source: str, odd_names: dict[str, str]) -> None:
-        self._source, self._odd_names = source.encode(), odd_names
+        self._source = source.encode()
+        self._odd_names = odd_names
 
     def checked(self, node: ast.expr, depth: int) -> ast.expr:
         if depth > limits.NESTING:
@@ -163,7 +165,8 @@ class _Checker:
         return ast.Name(f"{owner.id}[{index}]")
 
     def _comparison(self, node: ast.Compare, depth: int) -> ast.expr:
-        left, first = self.checked(node.left, depth), node.comparators[0]
+        left = self.checked(node.left, depth)
+        first = node.comparators[0]
         if all(type(op) in COMPARISONS for op in node.ops):
             for side in node.comparators:
                 self._check_bits_are_bracketed(side)

@@ -116,8 +116,11 @@ class _Runner:
         advance: Callable[[float], None],
         inputs: int,
     ) -> None:
-        self._plans, self._running, self._executor = plans, running, executor
-        self._advance, self._stopped = advance, False
+        self._plans = plans
+        self._running = running
+        self._executor = executor
+        self._advance = advance
+        self._stopped = False
         self._inputs = inputs
         resume = running.resume
         self._checkpoints = None if resume is None else Checkpoints(resume, plans)
@@ -144,18 +147,21 @@ class _Runner:
         job = _Job(source, label(source))
         path = locate.split(os.fspath(source))[0] if is_path(source) else ""
         if isinstance(source, Dataset) or is_sums(path):
-            job.stored, job.parts = True, [partial(read_sums, path) if path else lambda: source]
+            job.stored = True
+            job.parts = [partial(read_sums, path) if path else lambda: source]
             return job
         job.checkpoint = self._checkpoints.path(source) if self._checkpoints else None
         if (finished := Checkpoints.load(job.checkpoint)) is not None:
-            job.checkpoint, job.parts = None, [lambda: finished]
+            job.checkpoint = None
+            job.parts = [lambda: finished]
             return job
         self._submit(job, path)
         return job
 
     def _submit(self, job: _Job, path: str) -> None:
         source = job.source
-        on_disk, parts = os.path.isfile(path), parts_of(source, self._running, self._inputs)
+        on_disk = os.path.isfile(path)
+        parts = parts_of(source, self._running, self._inputs)
         local = self._running.scheduler is None and self._running.executor is None
         job.reports = local
         for i in range(parts):

@@ -41,7 +41,8 @@ class Checkpoints:
         if not is_path(source):
             return None
         spec = locate.absolute(os.fspath(source))
-        file, state = locate.split(spec)[0], []
+        file = locate.split(spec)[0]
+        state = []
         if not locate.is_url(file):
             if not os.path.isfile(file):
                 return None

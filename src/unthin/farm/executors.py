@@ -45,7 +45,8 @@ class _CheckedCluster(Executor):
     """
 
     def __init__(self, client: Foreign) -> None:
-        self._client, self._workers = client, set[str]()
+        self._client = client
+        self._workers = set[str]()
         try:
             version = client.run_on_scheduler(pkgutil.resolve_name, "unthin:__version__")
         except (ImportError, AttributeError) as error:
@@ -76,7 +77,8 @@ class _WatchedFuture(Future[Any]):
 
     def __init__(self, future: Future[Any], check: Callable[[], None]) -> None:
         super().__init__()
-        self._future, self._check = future, check
+        self._future = future
+        self._check = check
 
     def result(self, timeout: float | None = None) -> Any:
         while not wait([self._future], _SECONDS_BETWEEN_CHECKS).done:

@@ -80,7 +80,8 @@ class Merger:
         """Add `part`, called `name` in messages. `stored` says that it was reduced earlier."""
         self._first = self._first or (name, part)
         for way in part.ways.values():
-            ours, theirs = self._first[1].ways.get(way.key, self._first[1]).layout(), way.layout()
+            ours = self._first[1].ways.get(way.key, self._first[1]).layout()
+            theirs = way.layout()
             for key in sorted(ours.keys() | theirs.keys()):
                 if ours.get(key) != theirs.get(key):
                     raise DataError(

@@ -35,7 +35,8 @@ _BROKEN_WORDS = (
 @contextmanager
 def naming(label: str) -> Iterator[None]:
     """Put the input's name on every error. Only the file's own faults become a `DataError`."""
-    given, label = label, without_secrets(label, keep_objects=False)
+    given = label
+    label = without_secrets(label, keep_objects=False)
     try:
         yield
     except UnthinError as error:

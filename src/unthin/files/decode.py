@@ -25,7 +25,8 @@ def encoding_of(head: bytes) -> str:
         return "utf-32"
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "utf-16"
-    even, odd = head[::2].count(0), head[1::2].count(0)
+    even = head[::2].count(0)
+    odd = head[1::2].count(0)
     if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 50:
         return "utf-16-be" if even > odd else "utf-16-le"
     try:
@@ -40,7 +41,8 @@ def open_text(path: str) -> Iterator[tuple[TextIO, Callable[[], float]]]:
     """Open the file as text with \\n line ends, and a function for the share of it that is read."""
     with ExitStack() as stack:
         raw = stack.enter_context(open(path, "rb"))
-        start, size = raw.peek(8), max(os.path.getsize(path), 1)
+        start = raw.peek(8)
+        size = max(os.path.getsize(path), 1)
         module = next((m for magic, m in _COMPRESSIONS.items() if start.startswith(magic)), None)
         stream: Foreign = raw if module is None else stack.enter_context(module.open(raw))
         encoding = encoding_of(stream.read(2**16))
@@ -110,7 +112,8 @@ def _check_yaml(events: Foreign) -> None:
             anchor, before = opened.pop()
             sizes[anchor] = nodes - before
         elif isinstance(event, yaml.ScalarEvent):
-            nodes, sizes[event.anchor] = nodes + 1, 1
+            nodes = nodes + 1
+            sizes[event.anchor] = 1
         if len(opened) > limits.NESTING:
             raise LimitError(f"the YAML nests deeper than the limit of {limits.NESTING}.")
         if nodes > limits.NODES:

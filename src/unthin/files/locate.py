@@ -13,7 +13,8 @@ from unthin.files.decode import encoding_of, read_document
 from unthin.urls import OBJECT_AFTER_QUERY, without_secrets
 
 #: The bytes from each part of a file that go into its fingerprint, and into its mark.
-_SAMPLE, _SMALL_SAMPLE = 2**18, 2**12
+_SAMPLE = 2**18
+_SMALL_SAMPLE = 2**12
 #: The names of files that hold data, and never a list of other files.
 _DATA_FILE = re.compile(r"\S+\.(root(\.\d+)?|parquet|sums|csv|oscar|hepmc|f14)([:?]\S*)?")
 #: STAR's lists give the number of entries after each file.

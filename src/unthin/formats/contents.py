@@ -189,7 +189,8 @@ def join_columns(parts: Sequence[Column]) -> Column:
 
 def joined_offsets(lists: Sequence[Jagged]) -> Array:
     """Give the offsets of these lists, once they are put end to end."""
-    offsets, row = np.zeros(1 + sum(map(len, lists)), dtype=np.int64), 0
+    offsets = np.zeros(1 + sum(map(len, lists)), dtype=np.int64)
+    row = 0
     for part in lists:
         np.add(part.offsets[1:], offsets[row], out=offsets[row + 1 : row + 1 + len(part)])
         row += len(part)
@@ -280,8 +281,10 @@ class ArrayTable(Table):
     """Columns that are in memory already."""
 
     def __init__(self, columns: Mapping[str, Foreign], header: str = "yes") -> None:
-        self._columns, self.header = dict(columns), header
-        self.names, self.notes = list(columns), []
+        self._columns = dict(columns)
+        self.header = header
+        self.names = list(columns)
+        self.notes = []
 
     def jagged(self, name: str) -> bool:
         return isinstance(as_column(self._columns[name], name, text=True), Jagged)
@@ -294,7 +297,8 @@ class ArrayTable(Table):
         lengths = {name: len(column) for name, column in columns.items()}
         if len(set(lengths.values())) > 1:
             raise DataError(f"the columns have different lengths: {lengths}.")
-        total, rows = max(lengths.values(), default=0), wanted.rows or _ROWS
+        total = max(lengths.values(), default=0)
+        rows = wanted.rows or _ROWS
         for start in range(0, total, rows):
             self.done = min(1, (start + rows) / total)
             yield {name: column[start : start + rows] for name, column in columns.items()}

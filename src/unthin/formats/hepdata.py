@@ -81,7 +81,8 @@ def _from_yaml(independent: list[Json], variable: Json) -> Binned:
     errors = np.array([_error(entry, value) for entry, value in zip(entries, values, strict=True)])
     axes = []
     for axis in independent:
-        name, rows = str(axis["header"]["name"]), axis["values"]
+        name = str(axis["header"]["name"])
+        rows = axis["values"]
         if len(rows) != len(entries):
             raise DataError(f"{name} has {len(rows)} values, and the table {len(entries)}.")
         if any("low" in row for row in rows):
@@ -96,7 +97,8 @@ def _from_yaml(independent: list[Json], variable: Json) -> Binned:
 
 def _blocks(text: str) -> list[tuple[str, list[str]]]:
     blocks: list[tuple[str, list[str]]] = []
-    title, header = "", None
+    title = ""
+    header = None
     for line in text.split("\n"):
         if match := re.match(r'"?#: name: ([^,;"]*)', line):
             title = match[1].strip()
@@ -132,7 +134,8 @@ def read_csv(text: str, name: str | None, decimal: str | None) -> Binned:
 
 def _from_csv(table: TextTable, place: int, errors: list[int]) -> Binned:
     """`place` is the column of the contents, and `errors` are the first of each pair of errors."""
-    content, axes = table.names[place], []
+    content = table.names[place]
+    axes = []
     for name in table.names[:place]:
         if f"{name} LOW" in table.names:
             axes.append(_with_edges(table, name))
@@ -140,7 +143,8 @@ def _from_csv(table: TextTable, place: int, errors: list[int]) -> Binned:
             texts = table.read([name], ids=[name])[name].astype(str).tolist()
             numbers = all(map(is_number, texts))
             axes.append(Axis(name, "", table.read([name])[name]) if numbers else _axis(name, texts))
-    values, variances = table.read([content], blank=[content])[content], None
+    values = table.read([content], blank=[content])[content]
+    variances = None
     if (chosen := statistical([table.names[i][:-1] for i in errors])) is not None:
         names = table.names[errors[chosen] : errors[chosen] + 2]
         sizes = np.column_stack(list(table.read(names, blank=names).values()))
@@ -156,7 +160,8 @@ def _with_edges(table: TextTable, name: str) -> Axis:
     """Read an axis from its columns LOW and HIGH, which a single value leaves empty."""
     names = [f"{name} LOW", f"{name} HIGH"]
     single = table.read(names[:1], ids=names[:1])[names[0]].astype(str) == ""
-    known, ends = len(table.notes), table.read(names, blank=names if single.any() else ())
+    known = len(table.notes)
+    ends = table.read(names, blank=names if single.any() else ())
     del table.notes[known:]  # these blank cells are no empty bins
     centre = table.read([name])[name] if single.any() else 0
     return axis_of_ranges(name, "", *(np.where(single, centre, each) for each in ends.values()))

@@ -15,7 +15,8 @@ class MaskedTable(Table):
         if not isinstance(table, Table):
             raise OptionError("a boolean array selects the rows of a table; this is a histogram.")
         vars(self).update(vars(table), names=[*table.names, MASK])
-        self._table, self._mask = table, as_column(mask, "select")
+        self._table = table
+        self._mask = as_column(mask, "select")
         if (self._mask.content if isinstance(self._mask, Jagged) else self._mask).dtype != bool:
             raise OptionError("select takes conditions in words, or an array of booleans.")
 
@@ -26,9 +27,11 @@ class MaskedTable(Table):
         return name != MASK and self._table.is_text(name)
 
     def chunks(self, wanted: Wanted) -> Iterator[Chunk]:
-        names, rows = [name for name in wanted.names if name != MASK], 0
+        names = [name for name in wanted.names if name != MASK]
+        rows = 0
         for chunk in self._table.chunks(replace(wanted, names=names or self.names[:1])):
-            start, rows = rows, rows + len(next(iter(chunk.values())))
+            start = rows
+            rows = rows + len(next(iter(chunk.values())))
             if rows <= len(self._mask):
                 yield {n: self._mask[start:rows] if n == MASK else chunk[n] for n in wanted.names}
         if rows != len(self._mask):

@@ -20,7 +20,8 @@ def pandas_index(
     name only numbers the rows, unless there is just one column besides.
     """
     names = {name: name for name in stored if not name.startswith("__index_level_")}
-    lone, ranges = len(names) == 1, {}
+    lone = len(names) == 1
+    ranges = {}
     for index in (schema.pandas_metadata or {}).get("index_columns", []):
         if not isinstance(index, dict):
             names = {"": index} | names if lone and index not in names else names
@@ -47,15 +48,18 @@ class ParquetTable(Table):
             self._paths[name] = column.path
             if column.max_repetition_level:
                 self._lists.add(name)
-        schema, rows = self._file.schema_arrow, self._file.metadata.num_rows
+        schema = self._file.schema_arrow
+        rows = self._file.metadata.num_rows
         self._stored, self._ranges = pandas_index(schema, list(self._paths), rows)
-        self.names, self.notes = [*self._ranges, *self._stored], []
+        self.names = [*self._ranges, *self._stored]
+        self.notes = []
 
     def jagged(self, name: str) -> bool:
         return name in self._lists
 
     def chunks(self, wanted: Wanted) -> Iterator[Chunk]:
-        meta, seen = self._file.metadata, 0
+        meta = self._file.metadata
+        seen = 0
         if not meta.num_rows:
             return
         stored = {name: self._stored[name] for name in wanted.names if name in self._stored}

@@ -91,7 +91,8 @@ def _from_mapping(arrays: dict[str, Foreign]) -> Contents:
 
 def _from_frame(data: Foreign, from_zero: bool) -> ArrayTable:
     if any(name is not None for name in data.index.names):
-        data, from_zero = data.reset_index(), True
+        data = data.reset_index()
+        from_zero = True
     names = [str(name) for name in data.columns]
     header = "labels" if all(isinstance(name, int) for name in data.columns) else "yes"
     table = {name: data.iloc[:, i] for i, name in enumerate(names)}
@@ -167,7 +168,8 @@ def _resembles_events(values: Array) -> bool:
         return False
     if (np.diff(values) >= 0).all() and len(values) > 10 * len(np.unique(values)):
         return True  # sorted
-    tenth, mean = len(values) // 10, np.abs(values).mean()
+    tenth = len(values) // 10
+    mean = np.abs(values).mean()
     ends = np.abs(values[:tenth]).mean(), np.abs(values[-tenth:]).mean()
     return bool(mean / 2 < min(ends) and max(ends) < 2 * mean and values.max() < 50 * len(values))
 

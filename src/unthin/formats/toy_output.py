@@ -57,7 +57,8 @@ def _flattened(chunk: Chunk, first: int) -> dict[str, Array]:
     if not lists:
         return {name: np.asarray(column) for name, column in chunk.items()}
     sizes = np.diff(lists[0].offsets)
-    rows, gaps = np.maximum(sizes, 1), lists[0].offsets[:-1][sizes == 0]
+    rows = np.maximum(sizes, 1)
+    gaps = lists[0].offsets[:-1][sizes == 0]
     return {"event": np.repeat(first + np.arange(len(sizes)), rows)} | {
         name: np.insert(c.content, gaps, 0) if isinstance(c, Jagged) else np.repeat(c, rows)
         for name, c in chunk.items()

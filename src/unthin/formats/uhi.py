@@ -70,7 +70,8 @@ class _Spec:
 
 def _json_axis(axis: Json) -> _Spec:
     meta = axis.get("metadata") or {}
-    name, title = str(meta.get("name") or ""), str(meta.get("label") or "")
+    name = str(meta.get("name") or "")
+    title = str(meta.get("label") or "")
     if axis["type"] in ("category_int", "category_str"):
         return _Spec(name, title, None, axis["categories"], overflow=axis["flow"])
     if axis["type"] == "boolean":
@@ -96,15 +97,20 @@ def _check_not_circular(name: str, circular: object) -> None:
 def from_object(histogram: Foreign) -> Binned:
     """Read a hist or boost-histogram object, or any other PlottableHistogram."""
     try:
-        values, variances, flow = histogram.values(flow=True), histogram.variances(flow=True), True
+        values = histogram.values(flow=True)
+        variances = histogram.variances(flow=True)
+        flow = True
     except TypeError:
-        values, variances, flow = histogram.values(), histogram.variances(), False
+        values = histogram.values()
+        variances = histogram.variances()
+        flow = False
     index, values, variances = filled_cells(np.asarray(values, dtype=float), variances)
     axes = []
     for axis, i in zip(histogram.axes, index, strict=True):
         name, title = (str(getattr(axis, key, "") or "") for key in ("name", "label"))
         _check_not_circular(name, getattr(axis.traits, "circular", False))
-        bins, under = list(axis), flow and bool(getattr(axis.traits, "underflow", False))
+        bins = list(axis)
+        under = flow and bool(getattr(axis.traits, "underflow", False))
         edges = None
         if bins and isinstance(bins[0], tuple | list | np.ndarray):
             edges = np.array([*(low for low, _ in bins), bins[-1][1]], dtype=float)

@@ -34,7 +34,8 @@ def read(path: str, name: str | None, decimal: str | None) -> TextTable:
     sheets = _sheets(path, values=True)
     fitting = [title for title, rows in sheets.items() if any(map(_has_number, rows))]
     title = choose(name, list(sheets), fitting)
-    rows, formulas = sheets[title], _sheets(path, values=False)[title]
+    rows = sheets[title]
+    formulas = _sheets(path, values=False)[title]
     _check_calculated(path, rows, formulas)
     rows = [
         tuple(

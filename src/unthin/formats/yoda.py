@@ -80,7 +80,8 @@ def _binned(kind: str, body: str, table: Array) -> Binned:
         0  # unknown, as a flow bin is
     )
     filled = np.nan_to_num(table[:, 0]) != 0
-    table, index = table[filled], index[:, filled]
+    table = table[filled]
+    index = index[:, filled]
     axes = [
         Axis.from_edges(name, "", np.array(_numbers(items)), i)
         if letter == "d"

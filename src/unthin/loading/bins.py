@@ -28,7 +28,10 @@ class PointReader:
     def __init__(
         self, name: str, bins: str | None, notes: list[Note], *, is_reference: bool = False
     ) -> None:
-        self._name, self._bins, self._notes, self._is_reference = name, bins, notes, is_reference
+        self._name = name
+        self._bins = bins
+        self._notes = notes
+        self._is_reference = is_reference
         self._halves: bool | None = None
 
     def __call__(self, values: Array) -> Array:
@@ -130,7 +133,8 @@ def _held_by(axis: Axis, low: Array, high: Array, bins: str | None, notes: list[
 
 def integers(axis: Axis, used: Array, bins: str | None, notes: list[Note]) -> Array:
     """Find the integer that each of the `used` cells contains."""
-    low, high = axis.low[used], None if axis.high is None else axis.high[used]
+    low = axis.low[used]
+    high = None if axis.high is None else axis.high[used]
     if high is not None and len(low) and (high == low).all():  # from–to columns, both inclusive
         high = None
     if high is None:

@@ -142,7 +142,8 @@ def _from_table(table: Table, used: dict[str, str]) -> tuple[Centrality, ...]:
     )  # `to` is the last value, unless classes abut
     classes = []
     for row in rows:
-        below, last = _optional(row.get("below")), _optional(row.get("last"))
+        below = _optional(row.get("below"))
+        last = _optional(row.get("last"))
         below = below if last is None else last + inclusive
         label = str(row.get("label", "")) or None
         entry: Json = {"from": float(row["low"]), "below": below, "label": label}

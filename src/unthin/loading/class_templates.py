@@ -78,7 +78,8 @@ def checked_titles(
         "{index} counts the classes that were given, from 0. Give all of them, in the order of "
         "the objects, and pick among the results with --class."
     )
-    own, titled = [percent_range(c.label or "") for c in classes], list(map(percent_range, titles))
+    own = [percent_range(c.label or "") for c in classes]
+    titled = list(map(percent_range, titles))
     for centrality, spec, title, a, b in zip(classes, specs, titles, own, titled, strict=True):
         if a and b and not _nested(a, b):
             raise OptionError(

@@ -81,7 +81,8 @@ def _read(path: str, command: str) -> Json:
 
 
 def _parsed(option: Option, value: object, folder: str) -> object:
-    placeholder, items = option.kind.placeholder, value if isinstance(value, list) else [value]
+    placeholder = option.kind.placeholder
+    items = value if isinstance(value, list) else [value]
     if placeholder is None and isinstance(value, bool):
         return value
     mistake = OptionError(f"{option.name} takes {placeholder or 'true or false'}, not {value!r}.")

@@ -18,7 +18,8 @@ def with_counted_numbers(reading: Reading) -> tuple[Reading, dict[str, list[floa
     Also gives each species' amount of each number. `np - na` is 1 of `np` and −1 of `na`.
     """
     numbers = [text for text in (reading.n, reading.anti) if text not in (None, NONE)]
-    formulas, sums = dict(reading.formulas), dict[str, dict[int, float]]()
+    formulas = dict(reading.formulas)
+    sums = dict[str, dict[int, float]]()
     for name, text in (reading.species or {}).items():
         sums[name] = {}
         for amount, part in _linear_parts(reading.written(text)):

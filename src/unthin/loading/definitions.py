@@ -31,7 +31,9 @@ class Definitions:
         classes: Sequence[Centrality] | None,
         library: Library,
     ) -> None:
-        self._defined, self._classes, self._library = defined, classes, library
+        self._defined = defined
+        self._classes = classes
+        self._library = library
         self._written: dict[str, Expression] = {}
         #: The defined names that were needed so far.
         self.used: set[str] = set()
@@ -166,7 +168,8 @@ class Definitions:
         self, tables: Iterable[EfficiencyTable], typed: list[Expression]
     ) -> list[int]:
         """Find which value of a lookup belongs on each axis, by the titles of its maps."""
-        given, orders = [each.names for each in typed], []
+        given = [each.names for each in typed]
+        orders = []
         for table in tables:
             if len(table.ranges) != len(typed):
                 raise OptionError(

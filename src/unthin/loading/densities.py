@@ -28,7 +28,8 @@ def as_counts(binned: Binned, density: bool | None, notes: list[Note]) -> Binned
 
 
 def _is_density(binned: Binned, widths: Array, notes: list[Note]) -> bool:
-    values, unequal = binned.values, not np.allclose(widths, widths[:1])
+    values = binned.values
+    unequal = not np.allclose(widths, widths[:1])
     if (
         unequal
         and not binned.quoted
@@ -70,7 +71,8 @@ def _shown_by_errors(binned: Binned, widths: Array) -> bool | None:
     def scatter(x: Array) -> float:
         return float(np.sqrt(np.average((x - np.average(x, weights=weight)) ** 2, weights=weight)))
 
-    as_events, as_density = scatter(ratio), scatter(ratio + np.log(widths[filled]))
+    as_events = scatter(ratio)
+    as_density = scatter(ratio + np.log(widths[filled]))
     if max(as_events, as_density) <= _CLEARLY_BETTER * min(as_events, as_density):
         return None
     return as_density < as_events

@@ -37,7 +37,8 @@ def parse_model(text: str, name: str, decimal: str | None = None) -> Model:
     given = parameters(text, ["eff", "table", "slope", "at", "of", *shape], shape)
     if ("eff" in given) == ("table" in given):
         raise ResponseError(f"{name} needs either eff or table, as in {name}:eff=0.7.")
-    of, table = given.pop("of", "N"), given.pop("table", None)
+    of = given.pop("of", "N")
+    table = given.pop("table", None)
     values: dict[str, Any] = {}
     errors: dict[str, float] = {}
     for key, value in given.items():
@@ -167,7 +168,8 @@ def detectors_of(
     options: Options, classes: Sequence[Centrality] | None
 ) -> tuple[list[Detector], list[str]]:
     """Make one detector for all classes or one for each, and the files that they came from."""
-    response, anti = options.response, options.anti_response
+    response = options.response
+    anti = options.anti_response
     if response is None and anti is not None:
         raise OptionError("a response for antiparticles needs one for particles too.")
     given_ones = _by_counted_number(options) or [

@@ -59,10 +59,12 @@ def read_curve(source: object, decimal: str | None = None) -> tuple[Tabulated, l
         binned = _as_cells(contents)
         if len(binned.axes) != 1:
             raise DataError(f"an ε(N) table has one axis, not {listing(axis_labels(binned.axes))}.")
-        (axis,), notes = binned.axes, list(binned.notes)
+        (axis,) = binned.axes
+        notes = list(binned.notes)
         order = np.flatnonzero(~axis.flow)
         order = order[np.argsort(axis.low[order], kind="stable")]
-        low, values = bins.finite(axis.low[order], axis.label), binned.values[order]
+        low = bins.finite(axis.low[order], axis.label)
+        values = binned.values[order]
         if axis.high is not None:
             high = np.where(axis.high == axis.low, axis.high + 1, axis.high)[order]
             return Tabulated(low - bins.TOLERANCE, values, high - bins.TOLERANCE), notes
@@ -77,7 +79,8 @@ def read_curve(source: object, decimal: str | None = None) -> tuple[Tabulated, l
 
 def grid_of(axis: Axis, convention: str | None, notes: list[Note]) -> tuple[Array, Array, Array]:
     """Find the edges, and for each cell its first bin and the one after its last."""
-    low, high = axis.low, axis.high
+    low = axis.low
+    high = axis.high
     if high is None:
         points = np.unique(bins.finite(low, axis.label))
         steps = np.diff(points)
@@ -178,26 +181,31 @@ def map_from(
     inside = ~np.any([axis.flow for axis in binned.axes], axis=0)
     first, after = (np.array([grid[i][inside] for grid in grids]) for i in (1, 2))
     contents = np.column_stack([binned.values, _errors(binned)])[inside]
-    table, times = np.zeros((*shape, 2)), np.zeros(shape, dtype=np.int32)
+    table = np.zeros((*shape, 2))
+    times = np.zeros(shape, dtype=np.int32)
     if (after - first == 1).all():
         table[tuple(first)] = contents
         np.add.at(times, tuple(first), 1)
     else:
         for start, stop, own in zip(first.T, after.T, contents, strict=True):
             cells = tuple(map(slice, start, stop))
-            table[cells], times[cells] = own, times[cells] + 1
+            table[cells] = own
+            times[cells] = times[cells] + 1
     if times.max(initial=0) > 1 or not inside.any():
         raise DataError("the map is empty, or its rows overlap.")
     notes += [note for note in binned.notes if not note.spoils]
-    edges, labels = tuple(edges for edges, _, _ in grids), tuple(axis_labels(binned.axes))
-    values, errors = np.nan_to_num(table[..., 0], posinf=np.inf), table[..., 1]
+    edges = tuple(edges for edges, _, _ in grids)
+    labels = tuple(axis_labels(binned.axes))
+    values = np.nan_to_num(table[..., 0], posinf=np.inf)
+    errors = table[..., 1]
     titles = titles_of(binned.axes)
     return EfficiencyMap(name, labels, edges, values, titles, errors if errors.any() else None)
 
 
 def _errors(binned: Binned) -> Array:
     """Give the cells' errors. A histogram that was merely set has ε or ε² in their place."""
-    values, variances = binned.values, binned.variances
+    values = binned.values
+    variances = binned.variances
     if variances is None or any(
         np.allclose(variances, each, rtol=1e-5, atol=0, equal_nan=True)
         for each in (values, values**2)
@@ -238,10 +246,8 @@ def read_maps(reading: Reading, classes: Sequence[Centrality] | None) -> Maps | 
         for each in sources:
             pair.append(list[EfficiencyMap]())
             for i, template in enumerate(each):
-                source, variables = (
-                    for_class(template, classes, index),
-                    asked[i % len(asked)] if asked else None,
-                )
+                source = for_class(template, classes, index)
+                variables = asked[i % len(asked)] if asked else None
                 maps.files.extend([os.fspath(source)] if is_path(source) else [])
                 with of_class(template, classes[index] if classes else None):
                     pair[-1].append(read_map(source, variables, reading, maps.notes))

@@ -22,7 +22,8 @@ from unthin.samples.dataset import Dataset
 
 def squared_weights(binned: Binned, notes: list[Note]) -> Array | None:
     """Find the sums of squared weights, if the histogram really is weighted."""
-    values, variances = binned.values, binned.variances
+    values = binned.values
+    variances = binned.variances
     if variances is None or np.allclose(variances, values, rtol=1e-6, atol=0):
         return None
     if (
@@ -77,7 +78,8 @@ def to_dataset(binned: Binned, places: dict[str, int], reading: Reading) -> Data
         )
         notes.append(Note("fractional-counts", message))
     if variances is not None and reading.events is not None:
-        variances, entries = None, _scaled(values / values.sum(), reading.events)
+        variances = None
+        entries = _scaled(values / values.sum(), reading.events)
         values = entries
     tally: Counter[str] = Counter()
     used = _inside(binned, places, reading, used, entries, tally, notes)
@@ -107,7 +109,9 @@ def counts_by_role(
     columns: dict[str, Array], *, entries: Array | None = None, weight: Array | None = None
 ) -> Counts:
     """Count rows from the values of n, and of anti, ref and further numbers if there are any."""
-    n, anti, ref = columns["n"], columns.get("anti"), columns.get("ref")
+    n = columns["n"]
+    anti = columns.get("anti")
+    ref = columns.get("ref")
     return Counts.of(n, anti, ref, entries=entries, weight=weight, more=_further(columns))
 
 

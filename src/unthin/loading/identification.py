@@ -104,7 +104,8 @@ def _cuts_on(signals: dict[str, Expression], selected: Expression | None) -> tup
 
     cuts = []
     for cut in selected.conjuncts() if selected else ():
-        own, known = set(marked(cut).names), set(numbers.values())
+        own = set(marked(cut).names)
+        known = set(numbers.values())
         if own & known and not own <= known:
             raise OptionError(
                 f"the cut {cut} mixes a signal with other variables, so unthin cannot tell how it "

@@ -63,7 +63,8 @@ def read_matrix(
         if len(contents.axes) == 2:
             return _build(contents, variances, (true, measured), contents.values != 0, kind, notes)
         ref = contents.axes[3 - true - measured]
-        low, high = ref.low, ref.low + 1 if ref.high is None else ref.high
+        low = ref.low
+        high = ref.low + 1 if ref.high is None else ref.high
         ranges = np.unique(np.column_stack([low, high])[(contents.values != 0) & ~ref.flow], axis=0)
         cells = [(contents.values != 0) & (low == start) for start in ranges[:, 0]]
         members = [_build(contents, variances, (true, measured), c, kind, notes) for c in cells]
@@ -77,7 +78,8 @@ def _matching(pattern: re.Pattern[str], labels: Sequence[str]) -> list[int]:
 def _by_name(labels: Sequence[str]) -> tuple[int | None, int | None]:
     if "N" in labels and "n" in labels:
         return labels.index("N"), labels.index("n")
-    true, measured = _matching(_TRUE, labels), _matching(_MEASURED, labels)
+    true = _matching(_TRUE, labels)
+    measured = _matching(_MEASURED, labels)
     true, measured = [i for i in true if i not in measured], [i for i in measured if i not in true]
     return true[0] if len(true) == 1 else None, measured[0] if len(measured) == 1 else None
 
@@ -136,17 +138,21 @@ def _pairs(table: Table, axes: list[str], weight: str | None) -> Binned:
 
 def _labels_and_cells(table: Table, grid: Array, labelled: bool) -> tuple[Array, Array, Array]:
     height, width = grid.shape
-    rows, columns = np.arange(height), np.arange(width)
+    rows = np.arange(height)
+    columns = np.arange(width)
     if labelled:
         numbers = [re.search(r"\d+", name) for name in table.names]
         columns = np.array([int(match[0]) for match in numbers if match])
         if len(columns) < width:
-            rows, grid = grid[:, 0], grid[:, 1:]
+            rows = grid[:, 0]
+            grid = grid[:, 1:]
     else:  # labels that look like data: 0, 1, 2, … cannot be a row or a column of a response
         if width > 3 and (grid[0, 1:] == np.arange(1, width) - (grid[0, 1] == 0)).all():
-            rows, grid = rows[:-1], grid[1:]
+            rows = rows[:-1]
+            grid = grid[1:]
         if len(grid) > 3 and (grid[:, 0] == rows).all():
-            columns, grid = columns[:-1], grid[:, 1:]
+            columns = columns[:-1]
+            grid = grid[:, 1:]
     return rows, columns, grid
 
 
@@ -175,7 +181,8 @@ def _orientation(
     binned: Binned, true_axis: str | None, measured_axis: str | None, notes: list[Note]
 ) -> tuple[int, int]:
     """Find the places of the true and the measured axis."""
-    axes, labels = binned.axes, axis_labels(binned.axes)
+    axes = binned.axes
+    labels = axis_labels(binned.axes)
     grid = labels == list(_ROWS)
 
     def place(name: str | None) -> int | None:
@@ -183,12 +190,15 @@ def _orientation(
             return "yx".index(name)
         return None if name is None else place_of(name, axes)
 
-    true, measured, how = place(true_axis), place(measured_axis), ""
+    true = place(true_axis)
+    measured = place(measured_axis)
+    how = ""
     if true is not None and true == measured:
         raise DataError("the true and the measured axis are the same.")
     named = _by_name([f"{a.name} {a.title}".strip() if a.title else a.name for a in axes])
     if true is None and measured is None:
-        (true, measured), how = named, "by their names"
+        true, measured = named
+        how = "by their names"
     free = [i for i in range(len(axes)) if i not in (true, measured)]
     if len(axes) == 3 and len(free) > 1:
         free = [i for i in free if i not in _matching(_REFERENCE, labels)]
@@ -225,7 +235,8 @@ def _by_shape(binned: Binned, pair: list[int], grid: bool) -> tuple[int, str]:
         even = [np.allclose(t[t > 0], t.max(), rtol=1e-4) for t in totals]
         if even[0] != even[1]:
             return pair[even.index(True)], "since its probabilities add up along the other"
-    above, below = weight[first > second].sum(), weight[first < second].sum()
+    above = weight[first > second].sum()
+    below = weight[first < second].sum()
     if max(above, below) > 50 * min(above, below) and max(above, below) > 0.2 * weight.sum():
         return pair[int(below > above)], "since measured numbers lie below true ones"
     if grid:
@@ -250,14 +261,13 @@ def _build(
         message = "Simulated events in the flow bins of the true axis were not used: N is unknown."
         notes.append(Note("matrix-flow", message))
     cells = cells & ~true.flow
-    over, under = (
-        cells & measured.flow & (measured.low > -np.inf),
-        cells & (measured.low == -np.inf),
-    )
+    over = cells & measured.flow & (measured.low > -np.inf)
+    under = cells & (measured.low == -np.inf)
     inner = cells & ~measured.flow
     if _is_wide(true, cells) or _is_wide(measured, inner):
         return _with_wide_bins(binned, variances, (true, measured), cells, kind, notes)
-    n, produced = np.zeros(len(cells)), np.zeros(len(cells))
+    n = np.zeros(len(cells))
+    produced = np.zeros(len(cells))
     n[inner] = bins.matrix_numbers(measured, inner, notes)
     produced[cells] = bins.matrix_numbers(true, cells, notes)
     if under.any():
@@ -295,7 +305,8 @@ def _build(
     if kind is None and matrix.noise is None:
         message = "The matrix was read as exact probabilities, without errors (see --matrix)."
         notes.append(Note("matrix-kind", message))
-    matrix.notes, matrix.last_row = distinct([*notes, *matrix.notes]), last
+    matrix.notes = distinct([*notes, *matrix.notes])
+    matrix.last_row = last
     return matrix
 
 
@@ -316,7 +327,8 @@ def _with_wide_bins(
     true, measured = axes
     if len(cut_off := np.unique(true.low[cells & measured.flow])):
         message = f"{len(cut_off)} bin(s) of N reach into the flow bins of n, and were not used."
-        notes, cells = [*notes, Note("matrix-flow", message)], cells & ~np.isin(true.low, cut_off)
+        notes = [*notes, Note("matrix-flow", message)]
+        cells = cells & ~np.isin(true.low, cut_off)
     if not cells.any() or binned.values[cells].min() < 0:
         raise DataError("the response matrix has no complete bin of N, or has negative entries.")
     (rows, row), (columns, column) = (_integer_bins(each, cells, notes) for each in axes[::-1])

@@ -52,7 +52,8 @@ class Overlay:
 
 def overlays_of(view: View) -> list[Overlay]:
     """Read all that a view names. The results of one model are joined, from whichever files."""
-    overlays, by_model = [], dict[str, list[PlainResult]]()
+    overlays = []
+    by_model = dict[str, list[PlainResult]]()
     for source in view.overlay if isinstance(view.overlay, list) else ():
         is_path = isinstance(source, str | os.PathLike)
         for overlay in map(

@@ -258,7 +258,8 @@ def _unique(values: Array) -> bool:
 
 def _complete(table: Table, names: list[str], roles: Roles, reading: Reading) -> None:
     """Find n and the count where no name gives them."""
-    by_role, pairs = roles.columns, naming.edge_pairs(names)
+    by_role = roles.columns
+    pairs = naming.edge_pairs(names)
     used = {name for column in by_role.values() for name in column.names}
     used |= {name for pair in pairs.values() for name in pair}
     used |= {name for name in names if naming.plain(name) in (*naming.ERROR, *naming.VARIANCE)}

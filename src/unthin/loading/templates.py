@@ -46,7 +46,8 @@ def read_templates(
     library: Library,
 ) -> Shapes:
     """Read them all. `cuts` are those on the signals, in the columns "0", "1", …"""
-    sources, count = list((options.template or {}).values()), len(options.signal or ())
+    sources = list((options.template or {}).values())
+    count = len(options.signal or ())
     by_class = any(map(is_template, sources))
     lows = [each.low for each in classes] if by_class and classes else [0]
     named = [[for_class(each, classes, int(i)) for each in sources] for i in np.argsort(lows)]
@@ -94,7 +95,8 @@ def _read(source: object, options: Options, notes: list[Note]) -> _Template:
         values = finite(contents.values, "the contents")
         if contents.ratio or values.min(initial=0) < 0 or not values.any():
             raise DataError("a template counts tracks, and this is empty, negative or a ratio.")
-        axes, cells = [], []
+        axes = []
+        cells = []
         for place, variable in _variables(contents.axes, options, notes):
             edges, own = _cells(contents.axes[place], options, notes)
             axes.append(MapAxis(variable, edges, True))
@@ -124,7 +126,8 @@ def _unit(values: Array, variances: Array | None) -> float:
 
 def _variables(axes: Sequence[Axis], options: Options, notes: list[Note]) -> list[tuple[int, str]]:
     """List the place and the variable of each axis, with those of the signals first."""
-    signals, titles = list(options.signal or ()), titles_of(axes)
+    signals = list(options.signal or ())
+    titles = titles_of(axes)
     if len(axes) < len(signals):
         raise DataError(f"it has {len(axes)} axis or axes, for {len(signals)} signals.")
     texts = [options.map_axes] if isinstance(options.map_axes, str) else options.map_axes or ()
@@ -154,7 +157,8 @@ def _passing(cuts: Sequence[Expression], signals: Sequence[MapAxis], contents: A
     points = []
     for axis in signals:
         own = axis.edges[:-1] + np.outer([0.001, 0.5, 0.999], np.diff(axis.edges))
-        own[0, 0], own[-1, -1] = -1e30, 1e30
+        own[0, 0] = -1e30
+        own[-1, -1] = 1e30
         points.append(own)
     tried = []
     for corner in product(*points):

@@ -45,7 +45,8 @@ def _weights(problem: Problem, targets: Array) -> Weights:
 def _iterate(problem: Problem) -> tuple[Array, tuple[Note, ...]]:
     """Find P before each step, as [step, N], and a warning if the last step is too early."""
     window = problem.window
-    matrix, p = np.abs(window.matrix[window.p > 0]), window.p[window.p > 0]
+    matrix = np.abs(window.matrix[window.p > 0])
+    p = window.p[window.p > 0]
     errors = np.sqrt(np.abs(problem.variance(stable.solve(problem).w)))
     path = [np.full(len(window.produced), 1 / len(window.produced))]
 
@@ -81,12 +82,15 @@ def _backwards(
     problem: Problem, path: Array, targets: Array
 ) -> Iterator[tuple[int, Array, Array, Array]]:
     """Yield for each step, last first: its index, P · ∂/∂P′, its share of ∂/∂p, and p/q."""
-    matrix, p = np.abs(problem.window.matrix), np.maximum(problem.window.p, 0)
-    seen, slope = p > 0, targets
+    matrix = np.abs(problem.window.matrix)
+    p = np.maximum(problem.window.p, 0)
+    seen = p > 0
+    slope = targets
     filled = matrix[seen]
     for step in range(len(path) - 1, -1, -1):
         q = matrix @ path[step] + 1e-300
-        ratio, scaled = p / q, path[step][:, None] * slope
+        ratio = p / q
+        scaled = path[step][:, None] * slope
         gain = matrix @ scaled / q[:, None]
         yield step, scaled, gain, ratio
         slope = slope * (ratio @ matrix)[:, None] - filled.T @ (gain * ratio[:, None])[seen]
@@ -111,7 +115,8 @@ def _from_matrix(problem: Problem, path: Array, targets: Array) -> Array:
         for i, share in enumerate(basis[step]):
             by_true[i] += share * scaled
             by_measured[i] += share * pulled
-    ratios, path = basis.T @ ratios, basis.T @ path
+    ratios = basis.T @ ratios
+    path = basis.T @ path
     covariance = np.zeros((targets.shape[1], targets.shape[1]))
     for column in range(len(window.produced)):
         rows = np.flatnonzero(window.noise[:, column])

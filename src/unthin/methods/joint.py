@@ -46,7 +46,8 @@ def solve(
 ) -> JointWeights:
     """Fit the weights over the (N₊, N₋) that the cells n[cell, 2] make plausible."""
     filled = p > noise_floor(events)
-    n, p = n[filled], p[filled]
+    n = n[filled]
+    p = p[filled]
     grid, guess = _plausible(responses, n, p)
     eff = np.array(
         [_efficiency(r, grid[side], grid.sum(axis=0)) for side, r in enumerate(responses)]
@@ -55,8 +56,11 @@ def solve(
     outside = float(guess[~valid].sum())
     if outside > 0.5:
         raise ResponseError("the efficiency is unknown or outside (0, 1] where most data lie.")
-    grid, eff, guess = grid[:, valid], eff[:, valid], guess[valid] / guess[valid].sum()
-    bases, expected = [], []
+    grid = grid[:, valid]
+    eff = eff[:, valid]
+    guess = guess[valid] / guess[valid].sum()
+    bases = []
+    expected = []
     for side, response in enumerate(responses):
         if isinstance(response, Model):
             matrix = response.table(grid[side], eff[side])
@@ -132,7 +136,8 @@ def _plausible(
     """Make a grid [2, point] and its weights: the data, scaled by the mean efficiencies and
     blurred.
     """
-    measured, eff = p @ n / p.sum(), np.full(2, 0.7)
+    measured = p @ n / p.sum()
+    eff = np.full(2, 0.7)
     for _ in range(30):
         own = np.maximum(np.rint(measured / eff), 1)
         if own.max() > limits.MATRIX:
@@ -141,12 +146,15 @@ def _plausible(
             _efficiency(r, own[[i]], own.sum(keepdims=True))[0] for i, r in enumerate(responses)
         ]
         eff = np.where(np.isnan(at_mean), eff, at_mean)
-    axes, kernels, places = [], [], []
+    axes = []
+    kernels = []
+    places = []
     for side in range(2):
         values, place = np.unique(n[:, side], return_inverse=True)
         centre = values / eff[side]
         width = 0.5 * np.sqrt((values + 1) * (1 - eff[side])) / eff[side] + 0.7
-        low, high = max(0, int(centre[0] - 6 * width[0])), int(centre[-1] + 6 * width[-1])
+        low = max(0, int(centre[0] - 6 * width[0]))
+        high = int(centre[-1] + 6 * width[-1])
         if high > limits.MATRIX:
             raise LimitError(f"the data imply N beyond the limit of {limits.MATRIX:,}.")
         stride = (high - low) // _GRID + 1

@@ -30,7 +30,8 @@ _KERNEL_WIDTH = 0.2
 _SLOW_BELOW = 0.5
 #: A start from two moments has at least this variance over its mean, and this share of a wider
 #: tail, which the steps can raise if the data have one.
-_NARROWEST, _WIDE_SHARE = 0.5, 1e-4
+_NARROWEST = 0.5
+_WIDE_SHARE = 1e-4
 
 
 def noise_floor(events: float) -> float:
@@ -77,7 +78,8 @@ def _from_two_moments(matrix: Array, measured: Array, produced: Array, p: Array)
     variances = np.maximum(measured**2 @ matrix - means**2, 0)
     p = np.maximum(p, 0) / np.maximum(p, 0).sum()
     centre = p @ measured
-    spread, rising = p @ (measured - centre) ** 2, np.maximum.accumulate(means)
+    spread = p @ (measured - centre) ** 2
+    rising = np.maximum.accumulate(means)
     mean = max(float(np.interp(centre, rising, produced)), 1e-9)
     ends = np.clip(mean + np.array([-1, 1]) * np.sqrt(mean + 1), produced[0], produced[-1])
     gain = float(divide(np.ptp(np.interp(ends, produced, rising)), np.ptp(ends)))
@@ -189,11 +191,14 @@ class Problem:
         p = np.zeros(len(matrix))
         p[self.n[covered]] = self.p[covered]
         measured = np.flatnonzero((reach > NEGLIGIBLE) | (p != 0))
-        produced, matrix, p = produced[known], matrix[np.ix_(measured, known)], p[measured]
+        produced = produced[known]
+        matrix = matrix[np.ix_(measured, known)]
+        p = p[measured]
         if isinstance(response, MatrixLaw) and response.noise is not None:
             noise = response.noise[np.ix_(measured, produced)]
         size = np.abs(matrix)  # the continued hypergeometric has negative entries
-        start, steps = np.ones(len(produced)), GUESS_STEPS
+        start = np.ones(len(produced))
+        steps = GUESS_STEPS
         if isinstance(response, SmoothedMatrix) or noise is not None:
             # The simulation's error grows with the width of this estimate, so that must be right.
             lossy = measured @ size.sum(axis=1) < _SLOW_BELOW * produced.sum()
@@ -201,7 +206,8 @@ class Problem:
                 start = _from_two_moments(size, measured, produced, p)
                 steps //= 2
         fitted = expectation_maximisation(size[p > 0], p[p > 0], start, steps)
-        guess, uncovered = smoothed(fitted, produced), ~covered & self.significant
+        guess = smoothed(fitted, produced)
+        uncovered = ~covered & self.significant
         return Window(produced, measured, matrix, noise, p, fitted, guess, size @ guess, uncovered)
 
     @cached_property

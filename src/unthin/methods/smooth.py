@@ -28,13 +28,17 @@ def solve(problem: Problem) -> Weights:
     The moment of order k takes the polynomials up to degree k at any cost, which leaves it
     unbiased. It takes a higher one only as far as that gains more than it adds in variance.
     """
-    law, window = problem.response, problem.window
+    law = problem.response
+    window = problem.window
     assert isinstance(law, SmoothedMatrix)
     weight = _with_smooth_part(window.fitted, window.produced)
     used = weight > _SMALLEST_SHARE
-    produced, share, targets = window.produced[used], window.fitted[used], problem.targets[used]
+    produced = window.produced[used]
+    share = window.fitted[used]
+    targets = problem.targets[used]
     log = law.factorial_cumulants(produced)
-    degree, mean = log.shape[1], max(float(problem.p @ problem.n), 1 / problem.events)
+    degree = log.shape[1]
+    mean = max(float(problem.p @ problem.n), 1 / problem.events)
     log[:, 0] -= mean
     # expected[N, m, 0] is E[Qₘ | N], and expected[N, m, j] its slope in the j-th cumulant.
     norms = np.sqrt(factorials(degree) * mean ** np.arange(degree + 1))
@@ -86,7 +90,9 @@ def _refined(share: Array, design: Array, measured: Array, ridge: float) -> Arra
 
 def _least_squares(design: Array, share: Array, targets: Array, ridge: float) -> Array:
     """Find coefficients [degree, k], with a ridge on the degrees above each target's order."""
-    root, size, order = np.sqrt(share)[:, None], design.shape[1], targets.shape[1]
+    root = np.sqrt(share)[:, None]
+    size = design.shape[1]
+    order = targets.shape[1]
     scale = np.linalg.norm(root * design, axis=0) + 1e-300
     q, r = np.linalg.qr(root * design / scale)
     above = np.arange(size) > np.arange(1, order + 1)[:, None]

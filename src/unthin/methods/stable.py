@@ -12,9 +12,12 @@ def solve(problem: Problem) -> Weights:
     lie in [0, 1] and λ ≥ 10⁻¹², so the normal equations are accurate enough, and several times
     as fast as a singular value decomposition.
     """
-    window, targets = problem.window, problem.targets
-    rows, columns = window.folded > NEGLIGIBLE, window.guess > NEGLIGIBLE
-    left, right = np.sqrt(window.folded[rows])[:, None], np.sqrt(window.guess[columns])[:, None]
+    window = problem.window
+    targets = problem.targets
+    rows = window.folded > NEGLIGIBLE
+    columns = window.guess > NEGLIGIBLE
+    left = np.sqrt(window.folded[rows])[:, None]
+    right = np.sqrt(window.guess[columns])[:, None]
     a = window.matrix[np.ix_(rows, columns)] / left * right.T
     a[np.abs(a) < 1e-30] = 0  # products of such entries would be denormal, and slow
     mean = window.guess @ targets

@@ -12,12 +12,15 @@ def invert(problem: Problem) -> Weights:
     among those that move no cumulant of π by more than a tenth of its error. On its own that
     rule smooths enough to bias K2.
     """
-    window, events = problem.window, problem.events
+    window = problem.window
+    events = problem.events
     variance = window.folded.copy()  # of p, times the events
     if window.noise is not None:
         variance += events * (window.noise @ window.fitted**2)
-    rows, columns = variance > 1e-16, window.guess > 1e-14
-    left, right = np.sqrt(variance[rows]), np.sqrt(window.guess[columns])
+    rows = variance > 1e-16
+    columns = window.guess > 1e-14
+    left = np.sqrt(variance[rows])
+    right = np.sqrt(window.guess[columns])
     a = window.matrix[np.ix_(rows, columns)] / left[:, None] * right
     curvature = np.diff(np.diag(right), 2, axis=0) / right[1:-1, None]
     curvature = curvature[window.produced[columns][2:] - window.produced[columns][:-2] == 2]
@@ -25,7 +28,8 @@ def invert(problem: Problem) -> Weights:
     stacked = np.vstack([a, curvature, 1e-9 * np.eye(len(right))])
     q, r = np.linalg.qr(stacked)
     u, s, vt = np.linalg.svd(q[: len(a)], full_matrices=False)
-    seen, unseen = s**2, np.maximum(1 - s**2, 0)
+    seen = s**2
+    unseen = np.maximum(1 - s**2, 0)
     modes = np.linalg.solve(r, vt.T).T * right  # [mode, N]
     strength = problem.options.strength
     if strength is None:

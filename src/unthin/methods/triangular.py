@@ -24,7 +24,8 @@ _INVERSE_LIMIT = 300
 
 def solve(problem: Problem) -> Weights:
     """Find weights for the moments."""
-    shift, orders = int(problem.shift), range(1, problem.order + 1)
+    shift = int(problem.shift)
+    orders = range(1, problem.order + 1)
     return _substitute(problem, lambda n: [(n - shift) ** k for k in orders], limits.TRIANGULAR)
 
 
@@ -60,7 +61,8 @@ def _top(problem: Problem, limit: int) -> int:
 
 
 def _substitute(problem: Problem, target: Callable[[int], list[int]], limit: int) -> Weights:
-    response, top = problem.response, _top(problem, limit)
+    response = problem.response
+    top = _top(problem, limit)
     span = np.arange(top + 1)
     matrix = response.matrix(span)
     if np.tril(matrix, -1).any():
@@ -99,7 +101,9 @@ def _extended(response: BinomialModel, span: Array, target: Callable[[int], list
         w = np.zeros((len(span), len(target(0))), dtype=object)
         for n in span.tolist():
             value = _precise(response, n, gmpy2.mpfr(eff[n]))
-            ratio, entry, column = (1 - value) / value, gmpy2.mpfr(1), []
+            ratio = (1 - value) / value
+            entry = gmpy2.mpfr(1)
+            column = []
             for m in range(n, 0, -1):  # B(m − 1, n) / B(n, n)
                 entry = entry * ratio * m / (n - m + 1)
                 column.append(entry)
@@ -111,7 +115,8 @@ def _extended(response: BinomialModel, span: Array, target: Callable[[int], list
 
 def _precise(response: BinomialModel, n: int, rounded: Foreign) -> Foreign:
     """Find ε(n) beyond float64, if the curve allows it. The solve would blow up its rounding."""
-    curve, kind = response.curve, type(rounded)
+    curve = response.curve
+    kind = type(rounded)
     if isinstance(curve, Line | Function):
         with suppress(TypeError, LookupError, AttributeError, ArithmeticError, ValueError):
             value = (curve.function if isinstance(curve, Function) else curve)(kind(n))

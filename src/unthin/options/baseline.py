@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 from unthin.errors import OptionError, unknown
 
-_KINDS, _NUMBERS = ("poisson", "none", "canonical"), ("baryons", "antibaryons")
+_KINDS = ("poisson", "none", "canonical")
+_NUMBERS = ("baryons", "antibaryons")
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,8 @@ from unthin.options.reading import CALIBRATING, TRACKS
 from unthin.options.types import HistogramLike, PathLike
 
 #: The kinds that a simulation has beside those of `true_kind`.
-WANTED, UNMATCHED = "wanted", "unmatched"
+WANTED = "wanted"
+UNMATCHED = "unmatched"
 
 
 def _check_signals(name: str, value: object) -> list[str]:

@@ -21,7 +21,8 @@ def _ranges(text: str) -> list[tuple[float, float]]:
         match = _PERCENTILE.fullmatch(word)
         if match is None or not match[3] or any(n and n.count(".") > 1 for n in match.groups()):
             raise OptionError(f"cannot read the percentile {word!r}. Write 5% or 0-5%.")
-        start, end = float(match[1] or end), float(match[2])
+        start = float(match[1] or end)
+        end = float(match[2])
         if not ranges and not match[1] and end == 0:  # a list of edges may start at 0%
             continue
         if not start < end <= 100 or any(start < b and a < end for a, b in ranges):
@@ -68,7 +69,8 @@ class Percentiles:
 
         classes = []
         for label, (start, end) in zip(self.labels, self.ranges, strict=True):
-            (below, before), (low, reached) = edge(start), edge(end)
+            below, before = edge(start)
+            low, reached = edge(end)
             if low is None or low == below:
                 raise DataError(
                     f"the class {label} would be empty: both its edges fall at a reference "

@@ -34,7 +34,8 @@ TRACKS = "correct accumulate"
 DATA = f"{TRACKS} unfold"
 #: The commands that read only a simulation, to which the data's definitions and cuts apply.
 CALIBRATING = "calibrate closure"
-_TRACKS_OF_BOTH, _DATA_OF_BOTH = f"{TRACKS} {CALIBRATING}", f"{DATA} {CALIBRATING}"
+_TRACKS_OF_BOTH = f"{TRACKS} {CALIBRATING}"
+_DATA_OF_BOTH = f"{DATA} {CALIBRATING}"
 
 
 def _check_column(name: str, value: object) -> str:

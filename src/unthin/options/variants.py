@@ -86,7 +86,8 @@ def _check_lists(
 
 def variants_of(options: Options) -> list[list[Variant]]:
     """List the variants of each point of the scan: its default first, and then its variations."""
-    scan, vary = options.scan or {}, options.vary or {}
+    scan = options.scan or {}
+    vary = options.vary or {}
     _check_lists(scan, vary)
     points = []
     for values in product(*scan.values()):
@@ -116,7 +117,8 @@ def _changed(options: Options, settings: Json) -> Options:
     """Set defined names, or else options."""
     if not settings:
         return options
-    defined, given = dict(options.define or {}), Json()
+    defined = dict(options.define or {})
+    given = Json()
     for name, value in settings.items():
         key = name.replace("-", "_")
         if name in defined:

@@ -40,7 +40,8 @@ class Rows(Evaluator, ABC):
 
     def places(self, item: Expression) -> Array:
         """Find where each row's `list[index]` lies among all items, and −1 if it does not."""
-        whole, index = self.events.list_of(item.parts[0]), self.each(item.parts[1])
+        whole = self.events.list_of(item.parts[0])
+        index = self.each(item.parts[1])
         if index.dtype == bool:
             raise DataError(
                 f"the index in {item} is a condition. To add up those items, write "
@@ -68,7 +69,8 @@ class EventValues(Rows):
 
     def __init__(self, batch: Batch) -> None:
         super().__init__(batch.event)
-        self.batch, self.size = batch, len(batch)
+        self.batch = batch
+        self.size = len(batch)
         self._lists: dict[tuple[str, ...], TrackValues] = {}
 
     @property
@@ -92,7 +94,9 @@ class TrackValues(Rows):
         self, events: EventValues, earlier: TrackValues | None = None, kept: Array | None = None
     ) -> None:
         super().__init__(events.batch.of_tracks.__getitem__)
-        self._events, self._earlier, self._kept = events, earlier, kept
+        self._events = events
+        self._earlier = earlier
+        self._kept = kept
         self.plain_numbers = events.plain_numbers
         self.offsets: Array = events.batch.offsets
         if earlier is not None and kept is not None:
@@ -165,7 +169,8 @@ def check_indices(expression: Expression, rows: Rows, reached: Array) -> None:
 def _check_item(item: Expression, rows: Rows, reached: Array) -> None:
     source, index = item.parts
     check_indices(index, rows, reached)
-    whole, places = rows.events.list_of(source), rows.places(item)
+    whole = rows.events.list_of(source)
+    places = rows.places(item)
     if (outside := reached & (places < 0)).any():
         row = int(np.argmax(outside))
         raise DataError(

@@ -65,7 +65,8 @@ class BoundPlan:
 
 def bind(plan: Plan, table: Table, roles: Roles) -> BoundPlan:
     """Find the column that each name means."""
-    reading, meanings = plan.reading, _class_index(plan, roles)
+    reading = plan.reading
+    meanings = _class_index(plan, roles)
     meanings[KIND] = Expression.constant(0)
 
     def bound(written: Expression) -> Expression:
@@ -78,7 +79,8 @@ def bind(plan: Plan, table: Table, roles: Roles) -> BoundPlan:
 
     columns = {role: bound(each) for role, each in roles.columns.items()}
     if table.weight != 1 and reading.weight != NONE:
-        own, scale = columns.get("weight"), Expression.constant(table.weight)
+        own = columns.get("weight")
+        scale = Expression.constant(table.weight)
         columns["weight"] = formula("u * tree", u=own, tree=scale) if own else scale
     maps = []
     if plan.maps:
@@ -86,10 +88,12 @@ def bind(plan: Plan, table: Table, roles: Roles) -> BoundPlan:
         meanings[MAP_VARIABLE] = map_variable(maps)
     species, proxy = (reading.species or {}, reading.volume_proxy) if roles.tracks else ({}, None)
     written = {name: reading.written(text) for name, text in species.items()}
-    by_kind, identification = [], plan.identification
+    by_kind = []
+    identification = plan.identification
     names_kinds = identification and any(KIND in each.names for each in written.values())
     for kind in range(len(identification.kinds) if identification and names_kinds else 1):
-        meanings[KIND], nothing = Expression.constant(kind), Expression.constant(0)
+        meanings[KIND] = Expression.constant(kind)
+        nothing = Expression.constant(0)
         adds = {n: bound(x) if not kind or KIND in x.names else nothing for n, x in written.items()}
         efficiency = roles.columns.get("track_efficiency")
         by_kind.append(OfKind(adds, bound(efficiency) if efficiency else None))

@@ -110,7 +110,8 @@ def _item(lists: Jagged, name: str) -> Column:
         if not -lists.content.shape[1] <= index < lists.content.shape[1]:
             raise DataError(f"{name}: each array has only {lists.content.shape[1]} items.")
         return Jagged(lists.offsets, lists.content[:, index])
-    starts, stops = lists.offsets[:-1], lists.offsets[1:]
+    starts = lists.offsets[:-1]
+    stops = lists.offsets[1:]
     place = (starts if index >= 0 else stops) + index
     present = (starts <= place) & (place < stops)
     if present.all():

@@ -11,7 +11,8 @@ from unthin.formats.contents import Chunk, Table, Wanted, flat, join
 from unthin.notes import Note
 
 #: The rows that show whether negative ids are marks, and how many different marks there can be.
-_PEEK, _MARKS = 50_000, 3
+_PEEK = 50_000
+_MARKS = 3
 
 
 def check_exact(values: Array, name: str) -> None:
@@ -37,7 +38,9 @@ class AssignedTracks(Table):
     """A flat table without the tracks whose id is a negative mark for "no event", such as −1."""
 
     def __init__(self, table: Table, ids: Sequence[str]) -> None:
-        self._table, self._ids, self.names = table, ids, table.names
+        self._table = table
+        self._ids = ids
+        self.names = table.names
         first = next(iter(table.chunks(Wanted(ids, _PEEK, ids=ids))), {})
         columns = {name: flat(column, name) for name, column in first.items()}
         self._marked = [name for name, values in columns.items() if _has_marks(name, values)]

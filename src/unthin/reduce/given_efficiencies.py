@@ -19,7 +19,8 @@ from unthin.responses.curves import ABOVE_ONE
 from unthin.responses.lookup_tables import EfficiencyMap, EfficiencyTable, Lookup, coverage
 
 #: The control plot counts the tracks in this many steps of efficiency, from this many of a batch.
-_STEPS, _SHOWN_TRACKS = 50, 20_000
+_STEPS = 50
+_SHOWN_TRACKS = 20_000
 #: A factor on the efficiencies of a simulation may be this large.
 _LARGEST_FACTOR = 2
 
@@ -28,7 +29,8 @@ class ClassFinder:
     """Looks up the class of each event, as a `Lookup` does its table."""
 
     def __init__(self, classes: Sequence[Centrality], nearest: bool) -> None:
-        self._classes, self._nearest = classes, nearest
+        self._classes = classes
+        self._nearest = nearest
 
     def __repr__(self) -> str:
         return f"classes{[(each.low, each.below) for each in self._classes]}{self._nearest}"
@@ -83,8 +85,11 @@ class Efficiencies:
     def __init__(
         self, column: Expression | None, factors: Sequence[Expression], plan: Plan
     ) -> None:
-        self._column, self._factors, self._reading = column, factors, plan.reading
-        self._is_shown, self._steps = not plan.compared_with, np.zeros(_STEPS, dtype=np.int64)
+        self._column = column
+        self._factors = factors
+        self._reading = plan.reading
+        self._is_shown = not plan.compared_with
+        self._steps = np.zeros(_STEPS, dtype=np.int64)
         parts = [*([product_of_maps(factors)] if factors else []), *filter(None, [column])]
         self.expression = parts[0] if len(parts) == 1 else formula("a * b", a=parts[0], b=parts[1])
         self._faults: Counter[str] = Counter()
@@ -101,7 +106,8 @@ class Efficiencies:
 
         Beside `calibrated` efficiencies, the given ones are only factors, which may exceed 1.
         """
-        values, highest = tracks.each(self.expression), 1 if calibrated is None else _LARGEST_FACTOR
+        values = tracks.each(self.expression)
+        highest = 1 if calibrated is None else _LARGEST_FACTOR
         key = f"1/{self.expression.key}"  # most variations share this with their default
         if key not in tracks.known:
             with np.errstate(divide="ignore"):
@@ -135,7 +141,8 @@ class Efficiencies:
                 self._cures |= dict.fromkeys([f"0 < {MAP_VARIABLE} <= 1"] if invalid else outside)
         if self._column is None:
             return
-        values, lookups = tracks.each(self._column), list(_lookups(self._column, tracks, every))
+        values = tracks.each(self._column)
+        lookups = list(_lookups(self._column, tracks, every))
         invalid_column = ~((values > 0) & (values <= 1))
         for lookup, taken in lookups:
             self._explain_table(lookup, tracks, taken & invalid_column)
@@ -151,10 +158,13 @@ class Efficiencies:
         self, lookup: Expression, tracks: TrackValues, taken: Array
     ) -> tuple[list[str], bool]:
         """Count one lookup's faults. Gives the ranges that were left, and if more is wrong."""
-        tables, arguments = lookup.parts[0].value, lookup.parts[1:]
-        axes, values = tables.axes(arguments), tracks.each(lookup)
+        tables = lookup.parts[0].value
+        arguments = lookup.parts[1:]
+        axes = tables.axes(arguments)
+        values = tracks.each(lookup)
         bad = taken & ~((values > 0) & (values <= 1))
-        chosen, ranges = np.broadcast_to(tables.chosen(tracks, arguments), bad.shape), []
+        chosen = np.broadcast_to(tables.chosen(tracks, arguments), bad.shape)
+        ranges = []
         for number in np.unique(chosen[bad]):
             own = bad & (chosen == number)
             if number < 0:

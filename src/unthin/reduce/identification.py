@@ -30,7 +30,9 @@ from unthin.samples.keyed_sums import KeyedSums, add_by_name
 
 #: With nσ columns, tracks are tested in groups by the distance of the nearest kind, in these steps
 #: and up to this many. Kinds that lie further than the last figure are taken to lie there.
-_DISTANCE_STEP, _DISTANCES, _FURTHEST = 0.5, 12, 1000
+_DISTANCE_STEP = 0.5
+_DISTANCES = 12
+_FURTHEST = 1000
 
 
 def tested_edges(plan: Plan) -> dict[str, list[float]]:
@@ -56,7 +58,9 @@ class Identifier(ABC):
     """Identifies the tracks of one way of reading."""
 
     def __init__(self, bound: BoundPlan, kinds: Sequence[str]) -> None:
-        self._bound, self._kinds, self._sums = bound, kinds, dict[str, KeyedSums]()
+        self._bound = bound
+        self._kinds = kinds
+        self._sums = dict[str, KeyedSums]()
 
     @abstractmethod
     def __call__(self, counted: CountedTracks) -> Identified:
@@ -71,8 +75,10 @@ class Identifier(ABC):
 
     def note_weights(self, identified: Identified, weights: dict[int, Array]) -> None:
         """Note the final weights that the tracks have as each kind that is counted."""
-        counted, shares = identified.counted, identified.shares
-        ref, of_event = counted.ref.take(counted.events), counted.weight.take(counted.events)
+        counted = identified.counted
+        shares = identified.shares
+        ref = counted.ref.take(counted.events)
+        of_event = counted.weight.take(counted.events)
         squares = of_event * sum(each**2 for each in weights.values())
         values = [of_event, *(of_event * each for each in shares), squares]
         sums = {"shares": KeyedSums.of([ref, counted.kinds], values)}
@@ -120,11 +126,14 @@ class _ByShapes(Identifier):
         self, bound: BoundPlan, kinds: Sequence[str], shapes: Shapes, is_simulated: bool
     ) -> None:
         super().__init__(bound, kinds)
-        self._shapes, self._is_simulated = shapes, is_simulated
-        self._tracks, self._use = np.zeros(shapes.weights[0].size), dict[str, KeyedSums]()
+        self._shapes = shapes
+        self._is_simulated = is_simulated
+        self._tracks = np.zeros(shapes.weights[0].size)
+        self._use = dict[str, KeyedSums]()
 
     def __call__(self, counted: CountedTracks) -> Identified:
-        shapes, size = self._shapes, len(counted.places)
+        shapes = self._shapes
+        size = len(counted.places)
         cells = cells_of(shapes.axes, [counted.each(x) for x in self._bound.shape_axes], size)
         groups = shapes.group_of(counted.ref.take(counted.events), counted.kinds == 2, cells)
         places = groups * shapes.counts.shape[2]
@@ -134,7 +143,8 @@ class _ByShapes(Identifier):
         return Identified(counted, shares, shapes.is_crossing.T.take(groups, axis=1), groups)
 
     def note_use(self, identified: Identified, kind: int, codes: Array, weights: Array) -> None:
-        counted, groups = identified.counted, identified.groups
+        counted = identified.counted
+        groups = identified.groups
         lacking = (self._shapes.tracks[:, kind] == 0).take(groups) & (codes != 0)
         if not self._is_simulated and lacking.any():
             values = ((x, counted.each(x)[lacking][0]) for x in self._bound.shape_axes)
@@ -161,14 +171,18 @@ class _ByShapes(Identifier):
 
     def map_use(self) -> dict[str, KeyedSums]:
         """A third value says what a simulation's own tracks would give, whose error is counted."""
-        shapes, count, use = self._shapes, len(self._kinds), dict[str, KeyedSums]()
+        shapes = self._shapes
+        count = len(self._kinds)
+        use = dict[str, KeyedSums]()
         name = IDENTIFICATION if self._is_simulated else shapes.digest
         for kind, sums in ((int(key), each) for key, each in self._use.items()):
             group, code = sums.keys[sums.keys[:, 1] > 0].astype(int).T
-            particles, variances = sums.values[sums.keys[:, 1] > 0], shapes.variances[group, kind]
+            particles = sums.values[sums.keys[:, 1] > 0]
+            variances = shapes.variances[group, kind]
             alike = divide(shapes.tracks[group], shapes.tracks[group, kind, None])
             alike *= particles[:, kind, None] * self._is_simulated
-            errors, starts = np.sqrt(variances), shapes.start_of_groups[group].clip(EVERY_REF)
+            errors = np.sqrt(variances)
+            starts = shapes.start_of_groups[group].clip(EVERY_REF)
             cells = (group[:, None] * count + kind) * count + np.arange(count)
             keys = [starts.repeat(count), code.repeat(count), cells.ravel()]
             values = (
@@ -190,14 +204,18 @@ class _ByNsigma(Identifier):
         self._tables = tables
 
     def __call__(self, counted: CountedTracks) -> Identified:
-        columns, tables = np.array(self._signals(counted), dtype=float), self._tables
-        signal, places = columns[0], (columns[0] - columns).clip(-_FURTHEST, _FURTHEST)
+        columns = np.array(self._signals(counted), dtype=float)
+        tables = self._tables
+        signal = columns[0]
+        places = (columns[0] - columns).clip(-_FURTHEST, _FURTHEST)
         steps = np.rint(places / gaussians.STEP)
         distinct, index = group_rows(list(steps))
         rows = tables.rows_of(distinct)
         terms = places - gaussians.STEP * steps
-        terms[0], functions = 1, gaussians.posteriors(signal, gaussians.STEP * steps)
-        shares, inverses = np.zeros(columns.shape), tables.inverses[rows]
+        terms[0] = 1
+        functions = gaussians.posteriors(signal, gaussians.STEP * steps)
+        shares = np.zeros(columns.shape)
+        inverses = tables.inverses[rows]
         for term, j in np.ndindex(len(terms), len(functions)):
             shares += inverses[:, term, :, j].T.take(index, axis=1) * (terms[term] * functions[j])
         nearest = np.abs(distinct[:, 1:]).min(axis=1) * gaussians.STEP
@@ -210,10 +228,12 @@ class _ByNsigma(Identifier):
         self, signal: Array, shares: Array, terms: Array, index: Array, rows: Array, groups: Array
     ) -> None:
         """Add the tracks' signals, and what the shapes give for as many tracks of each kind."""
-        count, size = len(rows), self._tables.shapes.shape[-1]
+        count = len(rows)
+        size = self._tables.shapes.shape[-1]
         sums = [[np.bincount(index, term * u, count) for u in shares] for term in terms]
         fitted = np.einsum("tkr,rtkc->rkc", sums, self._tables.shapes[rows])
         tracks = np.bincount(index * size + gaussians.tested_cells(signal), minlength=count * size)
-        groups, starts = 2 * groups.repeat(2) + np.arange(count) % 2, np.full(count, EVERY_REF)
+        groups = 2 * groups.repeat(2) + np.arange(count) % 2
+        starts = np.full(count, EVERY_REF)
         compared = _signal_sums(starts, groups, tracks.reshape(count, size), fitted, 0 * fitted)
         add_by_name(self._sums, {"signal": compared})

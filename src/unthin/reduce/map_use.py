@@ -83,7 +83,9 @@ def calibrated(
     calibration: Calibration, axes: Sequence[Expression], counted: CountedTracks
 ) -> tuple[Array, KeyedSums]:
     """Give the efficiency of every track, and count those in each cell of the maps."""
-    maps, slices, events = calibration.maps, calibration.slices, counted.events
+    maps = calibration.maps
+    slices = calibration.slices
+    events = counted.events
     cells = cells_of(maps.axes, [counted.each(axis) for axis in axes], len(events))
     kinds = places_of_kinds(counted.kinds, maps.kinds, calibration.species)
     regions = slices.region_of(counted.ref).take(events)
@@ -107,7 +109,8 @@ class GivenMapUse:
     def __init__(
         self, efficiency: Expression, ref: Expression | None, classes: Sequence[Centrality] | None
     ) -> None:
-        self._efficiency, self._lows = efficiency, sorted(each.low for each in classes or ())
+        self._efficiency = efficiency
+        self._lows = sorted(each.low for each in classes or ())
         self._of_ref = {CLASS_INDEX, *(ref.names if ref else ())}
         self.lookups = {
             each.key: each
@@ -122,7 +125,8 @@ class GivenMapUse:
         both = counted.times * weights.take(counted.places)
         use: dict[str, KeyedSums] = {}
         for lookup in self.lookups.values():
-            table, arguments = lookup.parts[0].value, lookup.parts[1:]
+            table = lookup.parts[0].value
+            arguments = lookup.parts[1:]
             groups = self._groups(lookup, counted.ref).take(counted.events)
             if table.digest not in use:
                 every = np.full(len(both), ALL_CELLS)

@@ -107,10 +107,12 @@ def _from_histogram(contents: Binned | Table, plans: Sequence[Plan]) -> list[Dat
             return to_dataset(contents, _of_histogram(contents, plan)[1], plan.reading)
         return _from_rows(contents, of_table(contents, plan.reading, plan.wants_ref), plan.reading)
 
-    datasets, by_key = [read(plan) for plan in plans], {plan.key: plan for plan in plans}
+    datasets = [read(plan) for plan in plans]
+    by_key = {plan.key: plan for plan in plans}
     for plan in plans:
         for default in map(by_key.__getitem__, plan.compared_with):
-            ours, theirs = default.reading, plan.reading
+            ours = default.reading
+            theirs = plan.reading
             roles = [[str(r.formulas.get(t, t)) for t in r.named.values()] for r in (ours, theirs)]
             if roles[0] == roles[1] and not ours.species and ours.events == theirs.events:
                 always = Expression.constant(True)
@@ -125,7 +127,8 @@ def _from_histogram(contents: Binned | Table, plans: Sequence[Plan]) -> list[Dat
 
 def _from_rows(table: Table, roles: Roles, reading: Reading) -> Dataset:
     """Read a table with a count in each row, which is a histogram."""
-    by_role, columns = roles.columns, data_columns(table)
+    by_role = roles.columns
+    columns = data_columns(table)
     if "weight" in by_role:
         raise DataError("it has both counts and weights. Give sums of weights, and a column sumw2.")
     pairs = names.edge_pairs(columns)

@@ -41,7 +41,9 @@ class _Pass:
         self._ways = [
             VariantReader(table, r, plan, first) for r, plan in zip(roles, plans, strict=True)
         ]
-        self._table, self._plan, self._roles = table, plans[0], roles[0]
+        self._table = table
+        self._plan = plans[0]
+        self._roles = roles[0]
         self._reader = TableReader(table, roles, self._ways)
         self._overlaps = SharedWithDefault(self._ways)
 
@@ -51,7 +53,8 @@ class _Pass:
         for batch in self._reader.batches(scattered):
             self._add(EventValues(batch))
             advance(self._table.done)
-        shared, datasets = self._overlaps.total(), []
+        shared = self._overlaps.total()
+        datasets = []
         del self._overlaps
         while self._ways:  # each way's running sums are freed as soon as they are copied
             datasets.append(self._ways.pop(0).total())

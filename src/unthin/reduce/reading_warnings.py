@@ -55,7 +55,8 @@ WARNINGS = {
 
 def with_empty_events(dataset: Dataset, total: float | None) -> Dataset:
     """Add the events that flat tables of tracks cannot show, up to the user's total."""
-    tally, counts = dict(dataset.tally), dataset.counts
+    tally = dict(dataset.tally)
+    counts = dataset.counts
     if total is None:
         return dataset
     if "listed-events" not in tally:
@@ -81,7 +82,8 @@ def with_empty_events(dataset: Dataset, total: float | None) -> Dataset:
         )
     if "volume proxy" in dataset.settings:
         raise DataError(f"{missing:.0f} events have no track, so their volume proxy is not known.")
-    zero, tracks = np.zeros(1), dataset.tracks
+    zero = np.zeros(1)
+    tracks = dataset.tracks
     empty = Counts.of(zero, zero if counts.has_anti else None, entries=np.array([missing]))
     if tracks is not None:
         blocks = np.arange(dataset.settings["blocks"])
@@ -116,7 +118,8 @@ def warnings_about(tally: Mapping[str, int], skipped: Collection[str] = ()) -> l
     if skipped:
         message = f"{len(skipped)} unreadable input(s) were skipped: "
         notes.append(Note("skipped-inputs", f"{message}{listing(skipped)}."))
-    ones, twos = tally.get("one-row-events", 0), tally.get("two-row-events", 0)
+    ones = tally.get("one-row-events", 0)
+    twos = tally.get("two-row-events", 0)
     absent = ones * (ones - 1) / (2 * (twos + 1))  # Chao's estimator, exact for a Poisson
     if absent >= 0.5 and not tally.get("placeholder-events"):
         message = (

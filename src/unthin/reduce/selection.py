@@ -47,7 +47,9 @@ class Selection:
     """The cuts on events come first, then the quick ones on tracks, then those that compute."""
 
     def __init__(self, cuts: list[Cut], tally: Counter[str]) -> None:
-        self.cuts, self.of_events, self.of_tracks = cuts, cuts, list[Cut]()
+        self.cuts = cuts
+        self.of_events = cuts
+        self.of_tracks = list[Cut]()
         self._tally = tally
         #: The cut flow: how many events, and how many tracks, each cut has left.
         self.flow: dict[str, Counter[str]] = {"events": Counter(), "tracks": Counter()}
@@ -110,7 +112,8 @@ def select_tracks(
     events: EventValues, selections: Sequence[Selection], selected: Sequence[Array]
 ) -> tuple[TrackValues, list[Array]]:
     """Tell for each selection which tracks pass. Those that pass none are dropped on the way."""
-    tracks, passed = TrackValues(events), list[Array]()
+    tracks = TrackValues(events)
+    passed = list[Array]()
     for i, (selection, own) in enumerate(zip(selections, selected, strict=True)):
         same = next((passed[j] for j in range(i) if np.array_equal(selected[j], own)), None)
         if same is None:
@@ -127,5 +130,6 @@ def select_tracks(
         wanted = reduce(np.logical_or, passed)
         if np.count_nonzero(wanted) < _WORTH_DROPPING * tracks.size:
             kept = np.flatnonzero(wanted)
-            tracks, passed = tracks.only(kept), [take(each, kept) for each in passed]
+            tracks = tracks.only(kept)
+            passed = [take(each, kept) for each in passed]
     return tracks, passed

@@ -21,7 +21,8 @@ class SharedWithDefault:
     """Sums over shared events, for ways that use the same reference multiplicity."""
 
     def __init__(self, ways: Sequence[VariantReader]) -> None:
-        self._ways, places = ways, {way.plan.key: i for i, way in enumerate(ways)}
+        self._ways = ways
+        places = {way.plan.key: i for i, way in enumerate(ways)}
         self._of_tracks: dict[tuple[int, int], CrossCollector] = {}
         self._counted: dict[tuple[int, int], CountsBuffer] = {}
         for i, way in enumerate(ways):
@@ -34,7 +35,8 @@ class SharedWithDefault:
                 self._include(i, i)
 
     def _include(self, first: int, second: int) -> None:
-        ours, theirs = self._ways[first].collector, self._ways[second].collector
+        ours = self._ways[first].collector
+        theirs = self._ways[second].collector
         if ours and theirs:
             unpaired = (PROXY, as_measured(""), sides_of(""))
             names = [name for name in ours.places if not name.endswith(unpaired)]
@@ -58,11 +60,10 @@ class SharedWithDefault:
                 way.collector.forget_vectors()
         for (first, second), buffer in self._counted.items():
             if max(first, second) == latest:
-                ways, both = (
-                    (self._ways[first], self._ways[second]),
-                    selected[first] & selected[second],
-                )
-                ref, numbers = ways[0].numbers.get("ref"), [*_numbers(ways[0]), *_numbers(ways[1])]
+                ways = (self._ways[first], self._ways[second])
+                both = selected[first] & selected[second]
+                ref = ways[0].numbers.get("ref")
+                numbers = [*_numbers(ways[0]), *_numbers(ways[1])]
                 n, anti, *more = (each[both] for each in numbers)
                 weight = (ways[0].weight * ways[1].weight)[both]
                 buffer.add(

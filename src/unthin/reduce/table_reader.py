@@ -32,7 +32,10 @@ class TableReader:
     """Finds the table's layout, sorts each way's cuts by it, and reads every column once."""
 
     def __init__(self, table: Table, roles: Sequence[Roles], ways: Sequence[VariantReader]) -> None:
-        self._table, self._ways, self._plan, self._roles = table, ways, ways[0].plan, roles[0]
+        self._table = table
+        self._ways = ways
+        self._plan = ways[0].plan
+        self._roles = roles[0]
         if any(each.tracks != self._roles.tracks for each in roles):
             raise DataError("some variants read tracks, and others counted events. Use one kind.")
         self._of_events = names_in(each for way in ways for each in way.of_events)
@@ -101,7 +104,8 @@ class TableReader:
             )
         if self._table.part[0]:  # an event may lie across two parts, so the first reads them all
             return
-        self._table.part, ids = (0, 1), self._roles.columns["event"].names
+        self._table.part = (0, 1)
+        ids = self._roles.columns["event"].names
         table = AssignedTracks(self._table, ids)
         roles = (self._roles.columns.get(role) for role in ("charge", "track_efficiency"))
         known = [*ids, *self._of_events, *names_in(roles)]
@@ -118,7 +122,8 @@ class TableReader:
         of_events = [*self._of_events, *constant]
         of_tracks = {*self._of_tracks, *self._of_cuts} - {*of_events, *ids}
         needed = list(dict.fromkeys([*ids, *self._split_cuts(of_tracks), *self._listed()]))
-        rows, charge = self._plan.reading.chunk_size, self._roles.columns.get("charge")
+        rows = self._plan.reading.chunk_size
+        charge = self._roles.columns.get("charge")
         for batch in by_id(
             table, needed, ids, of_events, rows, listed=self._listed(), scattered=scattered
         ):

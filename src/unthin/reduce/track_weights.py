@@ -65,7 +65,9 @@ class TrackWeights:
     """Weights the tracks of one way of reading, and notes which cells of its maps they use."""
 
     def __init__(self, bound: BoundPlan, plan: Plan) -> None:
-        ref, self._bound, self._plan = bound.roles.get("ref"), bound, plan
+        ref = bound.roles.get("ref")
+        self._bound = bound
+        self._plan = plan
         otherwise = None if bound.maps else Expression.constant(1.0)
         #: For each kind of track.
         self.efficiencies = [
@@ -94,7 +96,8 @@ class TrackWeights:
         """Weight a batch, given what its tracks would add as each kind."""
         if self._identifier:
             return self._identified(tracks, by_kind, ref, of_events)
-        (amounts,), purity = by_kind, self._bound.purity
+        (amounts,) = by_kind
+        purity = self._bound.purity
         shares = _purities(purity, tracks, amounts.is_counted) if purity else None
         weights = self._for_losses(0, tracks, amounts, shares, ref, of_events)
         if shares is None:
@@ -113,15 +116,14 @@ class TrackWeights:
         of_events: Array,
     ) -> Array:
         """Give 1/ε as one kind. A track uses the maps by its `shares` of that kind."""
-        efficiencies, given, calibration = (
-            self.efficiencies[kind],
-            self._given[kind],
-            self._plan.calibration,
-        )
+        efficiencies = self.efficiencies[kind]
+        given = self._given[kind]
+        calibration = self._plan.calibration
         if not calibration and not given.lookups:
             return efficiencies.weights(tracks, amounts.is_counted)
         counted = CountedTracks.of(tracks, kinds_of(amounts.in_order), ref, of_events)
-        counted, simulated = replace(counted, shares=shares), None
+        counted = replace(counted, shares=shares)
+        simulated = None
         if calibration:
             simulated, use = calibrated(calibration, self._bound.axes, counted)
             add_by_name(self._map_use, {CALIBRATION: use})
@@ -137,7 +139,10 @@ class TrackWeights:
         is_counted = np.logical_or.reduce([each.is_counted for each in by_kind])
         is_negative = (by_kind[0].sign < 0).view(np.int8)
         counted = CountedTracks.of(tracks, is_counted * (1 + is_negative), ref, of_events)
-        identified, places, alternatives, final = self._identifier(counted), counted.places, [], {}
+        identified = self._identifier(counted)
+        places = counted.places
+        alternatives = []
+        final = {}
         for kind, amounts in enumerate(by_kind):
             if kind and not amounts.is_counted.any():
                 continue
@@ -167,9 +172,11 @@ class TrackWeights:
 
 def _largest(shares: Array) -> Array:
     """Give shares.argmax(axis=0), which NumPy is slow to find among so few kinds."""
-    best, kinds = shares[0], np.zeros(shares.shape[1], dtype=np.int8)
+    best = shares[0]
+    kinds = np.zeros(shares.shape[1], dtype=np.int8)
     for kind, own in enumerate(shares[1:], 1):
-        kinds, best = np.maximum(kinds, np.int8(kind) * (own > best)), np.maximum(best, own)
+        kinds = np.maximum(kinds, np.int8(kind) * (own > best))
+        best = np.maximum(best, own)
     return kinds
 
 

@@ -48,14 +48,19 @@ class VariantReader:
     """Reads the batches of one table by one plan. `first` is the number of its first event."""
 
     def __init__(self, table: Table, roles: Roles, plan: Plan, first: int) -> None:
-        self.table, self.plan, self.has_tracks, self._seen = table, plan, roles.tracks, first
+        self.table = table
+        self.plan = plan
+        self.has_tracks = roles.tracks
+        self._seen = first
         self.bound = bound = bind(plan, table, roles)
-        self.roles, self.weighted = bound.roles, "weight" in bound.roles
+        self.roles = bound.roles
+        self.weighted = "weight" in bound.roles
         self._counted = ["ref"] if plan.events_only else roles.counted
         # What it gathers.
         self.notes = [_TREE_WEIGHT] * (table.weight != 1 and plan.reading.weight != NONE)
         self.tally: Counter[str] = Counter()
-        self.selection, self.repeats = Selection(bound.cuts, self.tally), RepeatCheck([])
+        self.selection = Selection(bound.cuts, self.tally)
+        self.repeats = RepeatCheck([])
         self._points = {
             role: PointReader(
                 str(self.roles[role]), plan.reading.bins, self.notes, is_reference=role == "ref"
@@ -65,12 +70,16 @@ class VariantReader:
         }
         self._weights = self.make_weights() if roles.tracks else None
         self.collector = self.make_collector() if self._weights or bound.species else None
-        self._read, self._amounts = 0, roles.amounts
-        self._runs, self._monitored = np.empty(0), dict[str, KeyedSums]()
-        self._counts, self._outside = CountsBuffer(), CountsBuffer()
+        self._read = 0
+        self._amounts = roles.amounts
+        self._runs = np.empty(0)
+        self._monitored = dict[str, KeyedSums]()
+        self._counts = CountsBuffer()
+        self._outside = CountsBuffer()
         self._counts.add(self._no_events())
         #: Of the latest batch: the events' weights, and their counted numbers if it keeps no sums.
-        self.weight, self.numbers = np.empty(0), dict[str, Array]()
+        self.weight = np.empty(0)
+        self.numbers = dict[str, Array]()
 
     def _no_events(self) -> Counts:
         """Make an empty histogram with the right axes, in case no event is selected."""
@@ -86,7 +95,8 @@ class VariantReader:
         """Make what holds the sums of the tracks."""
         if self.plan.events_only:
             return None
-        has_ref, signed = "ref" in self.roles, "charge" in self.roles and not self.bound.species
+        has_ref = "ref" in self.roles
+        signed = "charge" in self.roles and not self.bound.species
         return TrackCollector(
             self.plan, self.tally, has_ref=has_ref, signed=signed, weighted=self.weighted
         )
@@ -126,10 +136,8 @@ class VariantReader:
         selected = self.selection.events(events)
         if self.plan.half is not None:
             numbers = self.table.first + self._read + np.arange(events.size)
-            selected, self._read = (
-                selected & (half_of(numbers) == self.plan.half),
-                self._read + events.size,
-            )
+            selected = selected & (half_of(numbers) == self.plan.half)
+            self._read = self._read + events.size
         if self.plan.classes and not self.plan.events_only:
             selected = self._with_maps(events, selected)
         for each in self.of_events:
@@ -166,16 +174,16 @@ class VariantReader:
         self.selection.flow["events"]["in a class"] += int(np.count_nonzero(selected & inside))
         if self.plan.keeps_all:
             return selected
-        key, outside = (
-            f"outside {self._class_of_event.key} {self.event_reading} {self.plan.half}",
-            selected & ~inside,
-        )
+        key = f"outside {self._class_of_event.key} {self.event_reading} {self.plan.half}"
+        outside = selected & ~inside
         self.tally["without-map"] += int(np.count_nonzero(outside))
         if key not in events.known:  # most variations share this with their default
-            refs, places = events.each(self.roles["ref"]), np.flatnonzero(outside)
+            refs = events.each(self.roles["ref"])
+            places = np.flatnonzero(outside)
             weight = events.each(self.roles["weight"]) if self.weighted else np.ones(events.size)
             places = places[np.isfinite(refs[places] * weight[places])]
-            ref, weights = np.floor(refs[places]), weight[places] if self.weighted else None
+            ref = np.floor(refs[places])
+            weights = weight[places] if self.weighted else None
             events.known[key] = Counts.of(0 * ref, ref=ref, weight=weights)
         self._outside.add(events.known[key])
         return np.asarray(selected & inside)
@@ -213,7 +221,8 @@ class VariantReader:
         """Add the selected events of the latest batch, with the tracks that have passed."""
         for each in self.of_tracks:
             check_indices(each, tracks, passed)
-        sign, proxy = self.signs(tracks, passed), None
+        sign = self.signs(tracks, passed)
+        proxy = None
         if self.bound.proxy:
             proxy = self._valid(tracks.events.each(self.bound.proxy), selected, "the volume proxy")
         if self.collector is None:
@@ -259,7 +268,8 @@ class VariantReader:
         if "charge" not in self.roles or (self.bound.species and not self.bound.signals):
             return passed.view(np.int8)
         column = self.roles["charge"]
-        key, charge = f"sign of {column.key}", tracks.each(column)
+        key = f"sign of {column.key}"
+        charge = tracks.each(column)
         if charge.dtype.kind in "bu":
             raise DataError(f"{column} has no negative values, so it is not a sign.")
         if key not in tracks.known:

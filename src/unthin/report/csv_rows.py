@@ -40,7 +40,8 @@ def _cells(result: PlainResult, name: str, value: Value) -> Json:
 
 def records(results: PlainResults) -> list[Json]:
     """List the rows. An unfolded distribution comes as the quantities P(0), P(1), …"""
-    rows, runs = [], runs_of(results)
+    rows = []
+    runs = runs_of(results)
     shaped = {
         k.replace(" ", "_"): v for k, v in facts(runs[0]).items() if k in _FACTS and len(runs) == 1
     }

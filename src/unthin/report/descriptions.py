@@ -11,13 +11,15 @@ from unthin.results.result import PlainResult
 
 def description(series: Sequence[PlainResult], results: PlainResults) -> str:
     """Describe the classes of one species, at one energy and one point of a scan."""
-    first, runs = series[0], runs_of(results)
+    first = series[0]
+    runs = runs_of(results)
     inputs = next((r for r in runs if (r.get("labels") or {}).items() <= first.labels.items()), {})
     return " ".join(filter(None, [_subject(first), _corrections(first, inputs), _errors(series)]))
 
 
 def _subject(result: PlainResult) -> str:
-    labels, (name, _, other) = result.labels, species_name(result).partition(",")
+    labels = result.labels
+    name, _, other = species_name(result).partition(",")
     words = [
         f"Joint cumulants of the {name} and {other} numbers"
         if other
@@ -31,7 +33,8 @@ def _subject(result: PlainResult) -> str:
 
 
 def _corrections(result: PlainResult, inputs: Json) -> str:
-    reading, options = inputs.get("reading") or {}, inputs.get("options") or {}
+    reading = inputs.get("reading") or {}
+    options = inputs.get("options") or {}
     residual = (inputs.get("simulation") or {}).get("residual")
     has_losses = all(note.code != "uncorrected" for note in result.warnings)
     made = {

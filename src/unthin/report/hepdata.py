@@ -74,10 +74,13 @@ def _distribution(unfolded: Distribution, method: str, how: str) -> Json:
 
 def _tables(results: PlainResults) -> list[Json]:
     tables: list[Json] = []
-    every, notation = by_series(results), view_of(results).notation
+    every = by_series(results)
+    notation = view_of(results).notation
     several_methods = len({(species, place) for species, _, place in every}) < len(every)
     for (_, method, place), series in every.items():
-        columns, doubtful, species = [], False, species_name(series[0])
+        columns = []
+        doubtful = False
+        species = species_name(series[0])
         qualifiers = _qualifiers(series[0])
         for name in series[0].values:
             columns.append(
@@ -121,7 +124,8 @@ def submission(results: PlainResults, ending: str) -> bytes:
 
     comment = {"comment": f"Particle-number cumulants from unthin {results.version}."}
     comment["comment"] += "".join(f" {line[0].upper()}{line[1:]}." for line in lines(results))
-    tables, files = _tables(results), {}
+    tables = _tables(results)
+    files = {}
     heads = [dict(table) for table in tables]
     for i, table in enumerate(heads, 1):
         data = {key: table.pop(key) for key in ("independent_variables", "dependent_variables")}

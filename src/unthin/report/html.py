@@ -34,7 +34,8 @@ def _markup() -> Foreign:
 
 def _tables(shown: list[Block], notation: str = "K") -> Markup:
     """Write them. One that is wider than the page is split, so that no column is hidden."""
-    tables, marked = [], False
+    tables = []
+    marked = False
     for block in shown:
         columns = [block.texts(i, notation) for i in range(len(block.header))]
         header = [spelt(heading, notation) for heading in block.header]
@@ -70,7 +71,8 @@ def _opening(results: PlainResults) -> Markup:
     main = [r for r in results if r.species == "net"] or [
         r for r in results if r.species == results[0].species
     ]
-    name, notation = headline(main[0]), view_of(results).notation
+    name = headline(main[0])
+    notation = view_of(results).notation
     if main[0].distribution is not None:
         picture = _figure(results, "distribution", "The unfolded distribution.")
     elif is_closure(main[0]) and results.inputs.get("simulation"):
@@ -82,10 +84,8 @@ def _opening(results: PlainResults) -> Markup:
         )
         picture = _figure(replace(results, results=tuple(main)), name, caption)
     flags = [value.reliable for result in results for value in result.values.values()]
-    verdict, doubtful = (
-        f"All {len(flags)} values are reliable.",
-        sum(not r[name].reliable for r in main),
-    )
+    verdict = f"All {len(flags)} values are reliable."
+    doubtful = sum(not r[name].reliable for r in main)
     if not all(flags):
         verdict = f"{flags.count(False)} of {len(flags)} values are unreliable. Do not use those."
         shown = spelt(name, notation)
@@ -99,11 +99,10 @@ def _sections(results: PlainResults) -> dict[str, str]:
     from unthin.report.plots.image_files import has_response
     from unthin.report.plots.maps import curves_of
 
-    notation, plain = (
-        view_of(results).notation,
-        with_view(results, replace(view_of(results), overlay=None)),
-    )
-    varied, staged = any(r.variations for r in results), any(r.stages for r in results)
+    notation = view_of(results).notation
+    plain = with_view(results, replace(view_of(results), overlay=None))
+    varied = any(r.variations for r in results)
+    staged = any(r.stages for r in results)
     last = with_view(
         plain, replace(view_of(plain), only=[results[-1].species], at=results[-1].scan)
     )
@@ -113,7 +112,8 @@ def _sections(results: PlainResults) -> dict[str, str]:
             _figure(among, name, caption) for name, caption, wanted in entries if wanted
         )
 
-    summary, full = blocks(results), blocks(results, full=True)
+    summary = blocks(results)
+    full = blocks(results, full=True)
     values = _tables(summary, notation)
     values += _markup().folded("Every quantity of every class", _tables(full, notation)) * (
         full != summary

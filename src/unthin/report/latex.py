@@ -66,7 +66,8 @@ def latex_text(blocks: list[Block], warnings: list[str], notation: str = "K") ->
     for block in blocks:
         is_value = [i >= block.row_names for i in range(len(block.header))]
         parts = block.folded(is_value, _COLUMNS)
-        width, decimals = len(parts[0]), list(map(block.decimals, range(len(block.header))))
+        width = len(parts[0])
+        decimals = list(map(block.decimals, range(len(block.header))))
         lines += [
             rf"\begin{{tabular}}{{l{'r' * (width - 1)}}}",
             rf"\multicolumn{{{width}}}{{l}}{{{escape(block.title)}}} \\ \hline",

@@ -101,7 +101,8 @@ def blocks(
     results: Iterable[PlainResult], *, full: bool = False, for_paper: bool = False
 ) -> list[Block]:
     """List one table for each species. With `full`, or one class, each has every quantity."""
-    tables, every = [], groups(results)
+    tables = []
+    every = groups(results)
     if not full and len(every) > len({group[0].species for group in every}):
         return summaries(results, for_paper=for_paper)
     for group in every:
@@ -139,7 +140,8 @@ def _summary(results: list[PlainResult], view: View, for_paper: bool) -> Block:
         )
     )
     places = varying(results)
-    by_method, main = len(groups(results)) < len(results), headline(results[0])
+    by_method = len(groups(results)) < len(results)
+    main = headline(results[0])
     with_sources = any(result.variations for result in results)
     rows: list[list[Cell]] = []
     for result in results:
@@ -173,7 +175,8 @@ def has_canonical(result: PlainResult, view: View) -> bool:
 
 def _rows_below(result: PlainResult, names: list[str], view: View, before: int) -> list[list[Cell]]:
     """Make the rows that a class is compared with: its truth, or its baseline."""
-    values, rows = [result.values.get(name, Value(None)) for name in names], dict[str, list[Cell]]()
+    values = [result.values.get(name, Value(None)) for name in names]
+    rows = dict[str, list[Cell]]()
     if is_closure(result):
         truths: list[Any] = [getattr(each, "truth", None) for each in values]
         rows["generated"] = [Value(each) for each in truths]
@@ -229,7 +232,8 @@ def systematic_budget(result: PlainResult) -> Block | None:
 
 
 def _values(group: list[PlainResult], view: View) -> Block:
-    first, alone = group[0], len(group) == 1
+    first = group[0]
+    alone = len(group) == 1
     earlier = {"measured": first.measured} if first.measured and view.measured else {}
     earlier |= {f"after {step}": values for step, values in first.stages.items()}
     header = ["", *earlier]

@@ -34,11 +34,13 @@ def write_maps(
 
 def _map(calibration: Calibration, kind: int, centrality: Centrality) -> Foreign:
     """Make the histogram of the efficiency, averaged over the class. Its bins are the map's own."""
-    maps, region = calibration.maps, calibration.slices.region_of(np.array([centrality.low]))[0]
+    maps = calibration.maps
+    region = calibration.slices.region_of(np.array([centrality.low]))[0]
     if len(maps.axes) > 3:
         raise OutputError("a ROOT histogram has three axes at most, and these maps have more.")
     shape = [axis.cells for axis in maps.axes] or [1]
-    bins, starts = maps.bins[region, kind].reshape(shape), []
+    bins = maps.bins[region, kind].reshape(shape)
+    starts = []
     for axis in range(len(shape)):
         along = np.moveaxis(bins, axis, 0).reshape(shape[axis], -1)[:, 0]
         starts.append(np.flatnonzero(np.diff(along, prepend=-1)))

@@ -31,7 +31,8 @@ def _fit_rows(examination: PlainExamination) -> list[list[Cell]]:
 
 def examination_blocks(examination: PlainExamination) -> list[Block]:
     """List the summary, a dozen columns, and the fits."""
-    summary, columns = examination.summary, examination.columns
+    summary = examination.summary
+    columns = examination.columns
     simulated = (
         f"{summary['simulated']:,.0f}" if summary["kind"] == "counts" else "none: it is exact"
     )

@@ -51,7 +51,8 @@ def species_name(result: PlainResult) -> str:
 
 def class_name(centrality: Centrality) -> str:
     """Name a class briefly: by its label, or by its range."""
-    low, below = centrality.low, centrality.below
+    low = centrality.low
+    below = centrality.below
     return centrality.label or (
         f"≥ {low:.12g}" if below is None else f"{low:.12g}–{below - 1:.12g}"
     )

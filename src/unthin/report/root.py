@@ -25,10 +25,8 @@ def write_root(results: PlainResults, path: Path) -> None:
                     (v.value, v.error, v.reliable) for v in (result[name] for result in series)
                 ]
                 values, errors, reliable = np.array(cells, dtype=float).T
-                key, title = (
-                    name.replace("/", "_over_"),
-                    name + " (UNRELIABLE)" * (not reliable.all()),
-                )
+                key = name.replace("/", "_over_")
+                title = name + " (UNRELIABLE)" * (not reliable.all())
                 file[f"{folder}/{key}"] = histogram(
                     values, ["class"], errors=errors, labels=labels, title=title
                 )

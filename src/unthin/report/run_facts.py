@@ -49,8 +49,10 @@ def _range_of(record: Json, key: str) -> str:
 
 def facts(inputs: Json) -> dict[str, str]:
     """Say what shaped one run, by subject."""
-    reading, options = inputs.get("reading") or {}, inputs.get("options") or {}
-    pileup, scanned = inputs.get("pileup"), options.get("scan") or {}
+    reading = inputs.get("reading") or {}
+    options = inputs.get("options") or {}
+    pileup = inputs.get("pileup")
+    scanned = options.get("scan") or {}
     defined = (options.get("define") or {}).items()
     said = {
         "selection": inputs.get("selection") or reading.get("select"),

@@ -16,7 +16,8 @@ from unthin.results.value import Value
 
 Shown = PlainResults | list[PlainResult]
 #: A table of classes is folded at this many characters, whatever the window.
-_WIDTH, _GAP = 120, "   "
+_WIDTH = 120
+_GAP = "   "
 
 
 def printable(text: str) -> str:
@@ -25,11 +26,10 @@ def printable(text: str) -> str:
 
 
 def _column(block: Block, column: int, notation: str) -> list[str]:
-    heading, first = printable(spelt(block.header[column], notation)), column == 0
-    cells, texts = (
-        [row[column] for row in block.rows],
-        list(map(printable, block.texts(column, notation))),
-    )
+    heading = printable(spelt(block.header[column], notation))
+    first = column == 0
+    cells = [row[column] for row in block.rows]
+    texts = list(map(printable, block.texts(column, notation)))
     if any(" ± " in text for text in texts):
         texts = _lined_up(texts, in_one_format=block.decimals(column) is not None)
     marks = [" !" if isinstance(cell, Value) and not cell.reliable else "" for cell in cells]

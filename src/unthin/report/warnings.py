@@ -90,7 +90,8 @@ def _as_one(cases: list[tuple[Note, PlainResult]], every: list[PlainResult]) -> 
         listed = f"{'. Also '.join(parts)}"
         if len(listed) > _LONGEST:
             count = sum(len(note.values) for note, _ in cases)
-            listed, place = f"{count} values, which the tables mark; the JSON names each", ""
+            listed = f"{count} values, which the tables mark; the JSON names each"
+            place = ""
         text += f" Unreliable: {listed}."
         place = "" if sum(map(len, by_values.values())) == len(cases) else place
     return Gathered(first.code, place if len(place) <= _LONGEST else f"{len(cases)} results", text)
@@ -130,7 +131,8 @@ def _within(own: list[PlainResult], every: list[PlainResult]) -> str:
     for result in dict.fromkeys(own):
         by_species = by_method.setdefault(result.method if several_methods else "", {})
         by_species.setdefault(result.species, []).append(str(result.centrality))
-    species, classes = {r.species for r in every}, {str(r.centrality) for r in every}
+    species = {r.species for r in every}
+    classes = {str(r.centrality) for r in every}
     by_text: dict[str, list[str]] = {}
     for method, by_species in by_method.items():
         by_classes: dict[str, list[str]] = {}

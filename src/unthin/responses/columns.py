@@ -38,8 +38,10 @@ class Columns:
 
     def __init__(self, matrix: MatrixLaw, produced: Array, orders: int) -> None:
         assert matrix.noise is not None
-        self.produced, self.events = produced, matrix.simulated[produced]
-        self.mean, self.variance = matrix.mean[produced], matrix.variance[produced]
+        self.produced = produced
+        self.events = matrix.simulated[produced]
+        self.mean = matrix.mean[produced]
+        self.variance = matrix.variance[produced]
         self.p = float(np.clip(self.events @ self.mean / (self.events @ produced), 0.01, 0.99))
         j = np.arange(1, orders + 1)
         #: The derivatives of −log(1 − ps), and of log[(1 + qs)/(1 − ps)].

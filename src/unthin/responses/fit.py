@@ -81,7 +81,8 @@ class _Likelihood:
     def __init__(self, matrix: MatrixLaw, kind: type[Model]) -> None:
         table = matrix.probabilities
         usable = matrix.complete & (np.arange(table.shape[1]) > 0)
-        self.kind, self.produced = kind, np.flatnonzero(usable)
+        self.kind = kind
+        self.produced = np.flatnonzero(usable)
         if not matrix.mean[self.produced].any():
             raise ResponseError("the matrix has no complete column with measured particles to fit.")
         simulated = matrix.simulated[self.produced]
@@ -140,7 +141,8 @@ class _Likelihood:
 
 def pearson(seen: Array, expected: Array) -> tuple[float, int]:
     """Compute χ² and its degrees of freedom, with each column's tails pooled up to five events."""
-    chi2, ndf = 0.0, 0
+    chi2 = 0.0
+    ndf = 0
     for observed, wanted in zip(seen.T, np.maximum(expected, 0).T, strict=True):
         core = np.flatnonzero(wanted >= 5)
         if len(core):
@@ -200,7 +202,8 @@ def fit_model(
         better = next(((t, d) for t in trials if (d := likelihood.deviance(t)) < deviance), None)
         if better is None:
             break
-        gain, (x, deviance) = deviance - better[1], better
+        gain = deviance - better[1]
+        x, deviance = better
         if gain < 1e-4 + 1e-9 * deviance:
             break
     model = likelihood.model(x)
@@ -229,7 +232,8 @@ def fitted_response(matrix: MatrixLaw, choice: str) -> Model:
             "or correct with the matrix itself."
         )
         note = Note("bad-fit", message, 1)
-    fit.law.notes, fit.law.fitted_to = (*matrix.notes, note), matrix
+    fit.law.notes = (*matrix.notes, note)
+    fit.law.fitted_to = matrix
     return fit.law
 
 

@@ -105,7 +105,8 @@ class Graph:
         """Interpolate in stack[which] for each row, and give NaN beyond the outer points."""
         place = np.interp(rows.real(axes[0]), self.points, range(len(self.points)), np.nan, np.nan)
         left = np.nan_to_num(place).astype(int).clip(0, len(self.points) - 2)
-        low, high = stack[which, left], stack[which, left + 1]
+        low = stack[which, left]
+        high = stack[which, left + 1]
         return np.asarray(low + (place - left) * (high - low))
 
     def stacked(self, tables: Sequence[EfficiencyTable]) -> Array:
@@ -119,7 +120,8 @@ class _Chooser:
     """Looks up the number of a table. As an expression, it is found once for a whole event."""
 
     def __init__(self, keys: Sequence[Array], place: Array) -> None:
-        self._keys, self._place = keys, place.astype(np.int32)
+        self._keys = keys
+        self._place = place.astype(np.int32)
         digest = hashlib.sha256(repr([each.tolist() for each in (*keys, place)]).encode())
         self._name = f"choice {digest.hexdigest()[:12]}"
 
@@ -141,7 +143,8 @@ class Lookup:
     """The tables that one `lookup` chooses among, each under the whole numbers that pick it."""
 
     def __init__(self, name: str, tables: dict[tuple[int, ...], EfficiencyTable]) -> None:
-        self.name, self.tables = name, tables
+        self.name = name
+        self.tables = tables
         self.choices = len(next(iter(tables)))
         digest = hashlib.sha256()
         for key, table in sorted(tables.items()):
@@ -169,7 +172,8 @@ class Lookup:
         maps = [each for each in self._ordered if isinstance(each, EfficiencyMap)]
         if len(maps) < len(self._ordered) or all(each.errors is None for each in maps):
             return None
-        numbered, errors = {}, list[Array]()
+        numbered = {}
+        errors = list[Array]()
         for each in maps:
             numbers = sum(map(len, errors)) + np.arange(each.values.size, dtype=float)
             numbered[id(each)] = replace(each, values=numbers.reshape(each.values.shape))
@@ -194,15 +198,18 @@ class Lookup:
 
     def at(self, rows: Evaluator, arguments: Sequence[Expression]) -> Array:
         """Give each row's value. It is NaN outside its table, or if it has no table."""
-        chosen, axes = self.chosen(rows, arguments), self.axes(arguments)
+        chosen = self.chosen(rows, arguments)
+        axes = self.axes(arguments)
         if len(self._stacks) == 1 and chosen.min(initial=0) >= 0:
             table, stack = self._stacks[0]
             return table.evaluate(stack, chosen, rows, axes)
-        values, first = np.asarray(np.nan), 0
+        values = np.asarray(np.nan)
+        first = 0
         for table, stack in self._stacks:
             which = chosen - first
             own = table.evaluate(stack, which.clip(0, len(stack) - 1), rows, axes)
-            values, first = np.where(which >= 0, own, values), first + len(stack)
+            values = np.where(which >= 0, own, values)
+            first = first + len(stack)
         return values
 
 

@@ -162,7 +162,8 @@ class MatrixLaw(ResponseLaw):
         added = katz.probabilities(mean, variance, len(self.probabilities) - 1).T
         own = self.simulated[thin] / TOPPED_UP_TO
         twin = copy.copy(self)
-        twin.probabilities, twin.noise = self.probabilities.copy(), self.noise.copy()
+        twin.probabilities = self.probabilities.copy()
+        twin.noise = self.noise.copy()
         twin.probabilities[:, thin] = own * self.probabilities[:, thin] + (1 - own) * added
         twin.noise[:, thin] = twin.probabilities[:, thin].clip(0) / TOPPED_UP_TO
         twin._find_moments()
@@ -205,7 +206,9 @@ class ByReference(ResponseLaw):
     of = "ref"
 
     def __init__(self, low: Array, high: Array, members: Sequence[ResponseLaw]) -> None:
-        self._low, self._high, self._members = low, high, list(members)
+        self._low = low
+        self._high = high
+        self._members = list(members)
         self.notes = distinct(note for member in members for note in member.notes)
 
     def matrix(self, produced: ArrayLike) -> Array:

@@ -46,7 +46,8 @@ class Model(ResponseLaw):
         numbers = {"slope": slope, "at": 0 if at is None else at}
         for name, value in (numbers | {f"the error of {k}": v for k, v in errors.items()}).items():
             _check_number(name, value)
-        self.curve, self.of = as_curve(eff, slope, at), of
+        self.curve = as_curve(eff, slope, at)
+        self.of = of
         uncertain = ["eff", "slope"] if isinstance(self.curve, Line) else []
         uncertain += [] if isinstance(self, BinomialModel) else ["alpha"]
         for name, error in errors.items():
@@ -84,7 +85,8 @@ class Model(ResponseLaw):
         produced = produced.astype(int)
         eff = np.where(produced == 0, 1.0, eff)  # no particle needs no efficiency
         table = np.zeros((len(produced), produced.max(initial=0) + 1))
-        perfect, lossy = np.flatnonzero(eff == 1), np.flatnonzero(eff < 1)
+        perfect = np.flatnonzero(eff == 1)
+        lossy = np.flatnonzero(eff < 1)
         table[perfect, produced[perfect]] = 1
         for start in range(0, len(lossy), _BLOCK):
             block = lossy[start : start + _BLOCK]
@@ -109,8 +111,10 @@ class Model(ResponseLaw):
         if not np.any(step):
             return log + n * np.log(eff) + lost * np.log1p(-eff), 1.0
         if np.ptp(eff) == np.ptp(step) == 0:  # every N shares the products
-            eff, step = eff[:1], step[:1]
-        (seen, seen_sign), (missed, missed_sign) = _rising(eff, step, n), _rising(1 - eff, step, n)
+            eff = eff[:1]
+            step = step[:1]
+        seen, seen_sign = _rising(eff, step, n)
+        missed, missed_sign = _rising(1 - eff, step, n)
         log += seen + np.take_along_axis(missed, lost, axis=1)
         return log, seen_sign * np.take_along_axis(missed_sign, lost, axis=1)
 

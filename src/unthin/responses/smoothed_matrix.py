@@ -40,7 +40,8 @@ class Basis:
 
     def __call__(self, produced: Array) -> Array:
         x = (2 * produced - self.low - self.high) / (self.high - self.low)
-        inside, k = np.clip(x, -1, 1), np.arange(self.degree + 1)
+        inside = np.clip(x, -1, 1)
+        k = np.arange(self.degree + 1)
         values = np.cos(np.arccos(inside)[:, None] * k)
         return np.asarray(values * (1 + np.abs(x - inside)[:, None] * k**2))
 
@@ -84,7 +85,8 @@ class SmoothedMatrix(ResponseLaw):
     @cached_property
     def to_factorial(self) -> Array:
         """The change from the variable s to u = s/(1 − ps), that of factorial cumulants."""
-        p, orders = self.p, len(self.kept)
+        p = self.p
+        orders = len(self.kept)
         return substitution(np.append(0, (-p) ** np.arange(orders)))
 
     def covariance_of(self, slopes: Array, produced: Array) -> Array:
@@ -111,9 +113,11 @@ class SmoothedMatrix(ResponseLaw):
     @cached_property
     def _stand_in(self) -> tuple[Array, Array]:
         """The mean and the variance at every N. Beyond the fit, they are proportional to N."""
-        low, high = int(self.basis.low), int(self.basis.high)
+        low = int(self.basis.low)
+        high = int(self.basis.high)
         first, second = self.factorial_cumulants(np.arange(low, high + 1))[:, :2].T
-        produced, p = np.arange(min(self.reach, limits.MATRIX) + 1), self.p
+        produced = np.arange(min(self.reach, limits.MATRIX) + 1)
+        p = self.p
         nearest = np.clip(produced, low, high)
         mean = np.maximum(first, 0.1 * p * np.arange(low, high + 1))[nearest - low]
         variance = np.maximum((first + second)[nearest - low], 0.1 * (1 - p) * mean)

@@ -15,12 +15,14 @@ from unthin.responses.matrix import MatrixLaw
 from unthin.responses.smoothed_matrix import EXTRA_ORDERS, Basis, SmoothedMatrix
 
 #: A degree is raised for a term that is this many errors from zero, but never beyond the highest.
-_SIGNIFICANT, _HIGHEST_DEGREE = 3.3, 10
+_SIGNIFICANT = 3.3
+_HIGHEST_DEGREE = 10
 #: The degrees rise by one for each of these factors by which the simulation is wider than the data.
 _WIDER = (1.4, 2.2)
 #: The polynomials end where this many simulated events lie beyond, and go on as straight lines.
 #: In a small simulation, it is this share of its events.
-_EVENTS_BEYOND, _SHARE_BEYOND = 50, 0.002
+_EVENTS_BEYOND = 50
+_SHARE_BEYOND = 0.002
 #: Each coefficient needs a column of this many events.
 _SOLID = 10
 #: A column's residual is near enough to Gaussian for a χ² once this many events carry its error.
@@ -54,7 +56,8 @@ class ColumnFit(SmoothedMatrix):
         reach: int = limits.MATRIX,
     ) -> None:
         self.reach = reach
-        self.source, self.notes = source, source.notes
+        self.source = source
+        self.notes = source.notes
         events = source.simulated[produced]
         solid = int(np.count_nonzero(events >= _SOLID))
         if solid < 2 or not source.mean[produced].any():
@@ -64,20 +67,24 @@ class ColumnFit(SmoothedMatrix):
         high = produced[::-1][np.argmax(np.cumsum(events[::-1]) >= beyond)]
         self.simulated_range = (int(produced[0]), int(produced[-1]))
         self._columns = Columns(source, produced, order + EXTRA_ORDERS)
-        self.p, high = self._columns.p, max(high, low + 1)
+        self.p = self._columns.p
+        high = max(high, low + 1)
         self.basis = Basis(float(low), float(high), min(_HIGHEST_DEGREE, solid - 1, high - low))
         self._fit(order, finer)
 
     def _fit(self, order: int, finer: int) -> None:
-        columns, basis = self._columns, self.basis(self._columns.produced)
-        orders, terms = order + EXTRA_ORDERS, np.arange(basis.shape[1])
+        columns = self._columns
+        basis = self.basis(self._columns.produced)
+        orders = order + EXTRA_ORDERS
+        terms = np.arange(basis.shape[1])
         degrees = np.maximum(max(order, 2) + 1 - np.arange(1, orders + 1), 1) + finer
         fitted, mean, variance = _first_fit(columns, basis, orders)
         # For each cⱼ, polynomials that are orthonormal under its own weights.
         typical = _typical_variances(variance, columns.p, orders) / columns.events
         root = np.sqrt(typical.min(axis=1, keepdims=True) / typical)
         q, r = np.linalg.qr(root[..., None] * basis)
-        self._project, self.to_basis = q.swapaxes(1, 2) * root[:, None], np.linalg.inv(r)
+        self._project = q.swapaxes(1, 2) * root[:, None]
+        self.to_basis = np.linalg.inv(r)
 
         def sweep(fitted: Array, kept: Array) -> tuple[Array, Array]:
             estimates = apply(self._project, (fitted + columns.residuals(fitted)).T)
@@ -141,7 +148,8 @@ class ColumnFit(SmoothedMatrix):
 
 def _first_fit(columns: Columns, basis: Array, orders: int) -> tuple[Array, Array, Array]:
     """Fit the mean and the variance roughly. Returns the cⱼ that they imply, and those two."""
-    produced, p = columns.produced, columns.p
+    produced = columns.produced
+    p = columns.p
 
     def fit(values: Array, weight: Array, degree: int) -> Array:
         own = basis[:, : degree + 1]
@@ -158,7 +166,8 @@ def _first_fit(columns: Columns, basis: Array, orders: int) -> tuple[Array, Arra
 
 def _typical_variances(variance: Array, p: float, orders: int) -> Array:
     """Estimate roughly how one event's estimate of cⱼ scatters: [j, column]."""
-    j, one = np.arange(orders)[:, None], p * (1 - p)
+    j = np.arange(orders)[:, None]
+    one = p * (1 - p)
     relative = np.maximum(variance, 1e-3 * one) * (variance + (j + 1) * one / 2) ** j
     return np.asarray(relative * factorials(orders)[1:, None])
 
@@ -200,11 +209,13 @@ def smoothed(matrix: MatrixLaw, n: Array, p: Array, order: int) -> SmoothedMatri
     produced = matrix.plausible_produced(int(n.min()), int(n.max()))
     cut_off = produced[(matrix.simulated > 0)[produced] & ~matrix.complete[produced]]
     produced = produced[matrix.complete[produced]]
-    events, mean = matrix.simulated[produced], matrix.mean[produced]
+    events = matrix.simulated[produced]
+    mean = matrix.mean[produced]
     if not events @ (produced * mean) > 0:
         raise NotSmoothable("it has no complete column with measured particles")
     # Columns far beyond the data would only ask the polynomials to follow more.
-    eff, centre = events @ mean / (events @ produced), p @ n
+    eff = events @ mean / (events @ produced)
+    centre = p @ n
     width = np.sqrt(max(p @ (n - centre) ** 2 - (1 - eff) * centre, eff * centre)) / eff
     reach = max(
         centre / eff + 7 * width + 8, (n.max() - 3 * np.sqrt(n.max() * max(1 - eff, 0))) / eff
@@ -226,7 +237,8 @@ def smoothed(matrix: MatrixLaw, n: Array, p: Array, order: int) -> SmoothedMatri
 def _saturates(produced: Array, mean: Array, events: Array) -> bool:
     """Compare the growth of ⟨n⟩ in the top third of the well simulated columns with ⟨n⟩/N."""
     solid = (events >= 10 * _SOLID) & (produced > 0)
-    produced, mean = produced[solid], mean[solid]
+    produced = produced[solid]
+    mean = mean[solid]
     if len(produced) < 9:
         return False
     third = len(produced) // 3

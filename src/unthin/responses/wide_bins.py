@@ -30,7 +30,8 @@ ONLY_FOR_CORRECT = (
 #: The events that exact probabilities are taken to have.
 _EXACT = 1e14
 #: A bin is fitted if it has this many events, and lies within this many of the data's widths.
-_SOLID, _REACH = 30, 7
+_SOLID = 30
+_REACH = 7
 #: Beyond this many of those widths, a bin counts for less.
 _TAPER = 3
 #: A bin of N may be this many standard deviations of the data wide.
@@ -40,9 +41,11 @@ _WIDEST_TRUE = 1.4
 _WIDEST_MEASURED = 1.7
 #: Such columns are left out. That spoils the values if they lie within the first of these numbers
 #: of the data's widths, and is pointed out within the second.
-_NEEDED, _NEAR = 2, 4
+_NEEDED = 2
+_NEAR = 4
 #: The rounds in which the spline comes to match the totals, and the step of derivatives in errors.
-_ROUNDS, _STEP = 30, 0.01
+_ROUNDS = 30
+_STEP = 0.01
 
 
 @dataclass(frozen=True)
@@ -80,7 +83,9 @@ class WideMatrix(MatrixLaw):
         is_exact = kind == "probabilities" or (kind is None and not is_counted)
         squares = contents if variances is None else variances
         squares = contents * totals.sum() / _EXACT if is_exact else squares
-        self.measured, self.true, self.totals = measured, true, totals
+        self.measured = measured
+        self.true = true
+        self.totals = totals
         rows, columns = (each.members / each.widths[:, None] for each in (measured, true))
         #: [n, bin of N]: the chances, and the squared weights over the squared total.
         self.chances, self.squares = (
@@ -115,9 +120,11 @@ class WideMatrix(MatrixLaw):
         """Give the share [bin, N] of each N in its bin. The spline sees `merged` bins as one."""
         from scipy.interpolate import CubicSpline
 
-        starts, true = np.arange(0, len(self.totals), merged), self.true
+        starts = np.arange(0, len(self.totals), merged)
+        true = self.true
         members, totals = (np.add.reduceat(each, starts) for each in (true.members, self.totals))
-        produced, shape = np.arange(members.shape[1]), np.ones(members.shape[1])
+        produced = np.arange(members.shape[1])
+        shape = np.ones(members.shape[1])
         centres = members @ produced / members.sum(axis=1)
         heights = np.log(totals / members.sum(axis=1))
         for _ in range(_ROUNDS if len(starts) > 1 else 0):
@@ -133,10 +140,15 @@ class WideFit(SmoothedMatrix):
     """
 
     def __init__(self, source: WideMatrix, n: Array, p: Array, order: int) -> None:
-        self.source, self._wide, self._order = source, source, fitted_order(order)
-        rows, true = np.arange(len(source.chances)), source.true
-        events, spectrum = divide(1, source.squares.sum(axis=0)), source.spectrum()
-        numbers, means = spectrum @ np.arange(spectrum.shape[1]), rows @ source.chances
+        self.source = source
+        self._wide = source
+        self._order = fitted_order(order)
+        rows = np.arange(len(source.chances))
+        true = source.true
+        events = divide(1, source.squares.sum(axis=0))
+        spectrum = source.spectrum()
+        numbers = spectrum @ np.arange(spectrum.shape[1])
+        means = rows @ source.chances
         centre = float(np.interp(p @ n, np.maximum.accumulate(means), numbers))
         self.p = float(np.clip(divide(p @ n, centre), 0.01, 1))
         seen = np.sqrt(max(p @ (n - p @ n) ** 2, self.p * centre / 2))
@@ -151,7 +163,8 @@ class WideFit(SmoothedMatrix):
         nearest = np.abs(numbers - centre)[is_coarse].min(initial=np.inf) / width
         if np.count_nonzero(own & ~is_coarse) > 2:
             own = own & ~is_coarse
-        self._own, is_spoilt = own, nearest < _NEEDED or (own & is_coarse).any()
+        self._own = own
+        is_spoilt = nearest < _NEEDED or (own & is_coarse).any()
         self.simulated_range = (int(true.first[own].min()), int(true.last[own].max()))
         self.reach = int(2 * (centre + _REACH * width) + 8)
         self._weights = (events / (1 + ((numbers - centre) / (_TAPER * width)) ** 8))[own]
@@ -167,7 +180,8 @@ class WideFit(SmoothedMatrix):
             self.notes += (Note("wide-matrix", message, 1 if is_spoilt else None),)
 
     def _set_up(self) -> None:
-        orders, bins = self._order + EXTRA_ORDERS, len(self._weights)
+        orders = self._order + EXTRA_ORDERS
+        bins = len(self._weights)
         low, high = self.simulated_range
         self.basis = Basis(low, high, min(self._order + 1, bins - 1))
         degrees = np.maximum(self._order + 2 - np.arange(1, orders + 1), 2)
@@ -176,13 +190,17 @@ class WideFit(SmoothedMatrix):
         self.carriers = np.full(orders, np.inf)
 
     def _fit_with_errors(self, spectrum: Array) -> None:
-        own, wide, orders = self._own, self._wide, len(self.kept)
-        rows, chances = np.arange(len(wide.chances)), wide.chances[:, own].T
+        own = self._own
+        wide = self._wide
+        orders = len(self.kept)
+        rows = np.arange(len(wide.chances))
+        chances = wide.chances[:, own].T
         self._means = chances @ rows
         powers = monomials(rows - self._means[:, None], orders)
         moments = np.einsum("bn,bnj->bj", chances, powers)
         self._variances = moments[:, 1] + 0.1
-        fitted, errors = self._fitted(moments, spectrum), []
+        fitted = self._fitted(moments, spectrum)
+        errors = []
         for i, noise in enumerate(wide.squares[:, own].T):
             spread = np.sqrt(noise)[:, None] * (powers[i] - moments[i])
             for error in np.linalg.qr(spread, mode="r"):
@@ -190,15 +208,20 @@ class WideFit(SmoothedMatrix):
                 moved[i] += _STEP * error
                 errors.append((self._fitted(moved, spectrum) - fitted) / _STEP)
         errors.append(self._fitted(moments, wide.spectrum(merged=2)) - fitted)
-        self.coefficients, self.covariance = fitted, np.transpose(errors) @ errors
+        self.coefficients = fitted
+        self.covariance = np.transpose(errors) @ errors
 
     def _fitted(self, moments: Array, spectrum: Array) -> Array:
         """Fit c₁, c₂, … in turn. Each is what the bins' cumulants have beyond the earlier ones."""
         low, high = self.simulated_range
-        produced, orders = np.arange(low, high + 1), len(self.kept)
-        spectrum, basis = spectrum[self._own, low : high + 1], self.basis(produced)
-        seen, design = cumulants_from_moments(moments), spectrum @ basis
-        j, polynomials = np.arange(orders), np.zeros(self.kept.shape)
+        produced = np.arange(low, high + 1)
+        orders = len(self.kept)
+        spectrum = spectrum[self._own, low : high + 1]
+        basis = self.basis(produced)
+        seen = cumulants_from_moments(moments)
+        design = spectrum @ basis
+        j = np.arange(orders)
+        polynomials = np.zeros(self.kept.shape)
         binomial = np.outer(produced, self.p * (-self.p) ** j * factorials(orders)[:-1])
         for k, kept in enumerate(self.kept):
             factorial = binomial + basis @ (self.to_factorial @ polynomials).T

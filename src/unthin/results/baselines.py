@@ -24,7 +24,8 @@ def canonical_values(
     species: Reported, order: int, numbers: Sequence[float], acceptances: Sequence[float]
 ) -> dict[str, float | None]:
     """Give every quantity of one of the usual species, or of a pair of those."""
-    table, amounts = quantities_of(species, order), np.array([m.amounts for m in species.members])
+    table = quantities_of(species, order)
+    amounts = np.array([m.amounts for m in species.members])
     terms = terms_of(int(table.orders.max()), len(amounts))
     x = canonical_cumulants(terms, numbers, acceptances, amounts.T)
     with np.errstate(all="ignore"):
@@ -58,7 +59,8 @@ def with_canonical(
     shown: Sequence[PlainResult], every: Sequence[PlainResult], baseline: Baseline
 ) -> tuple[PlainResult, ...]:
     """Give the `shown` results their baselines. They were chosen from `every`."""
-    notes, results = list[Note](), []
+    notes = list[Note]()
+    results = []
     if len(baseline.numbers) == 1 and len({str(each.centrality) for each in shown}) > 1:
         message = (
             "The canonical baseline has the same numbers of baryons in every class. Give those of "
@@ -94,7 +96,8 @@ def _expected(
     ):
         return {}, "a corrected mean is undefined, or above that of the whole phase space."
     acceptances = [(mean or 0) / (whole or 1) for mean, whole in zip(means, numbers, strict=True)]
-    first, last = members[0], members[-1]
+    first = members[0]
+    last = members[-1]
     assert first is not None
     assert last is not None
     order = max(BY_NAME[name].order for name in result.values)

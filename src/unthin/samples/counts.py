@@ -37,7 +37,8 @@ def group_rows(columns: Sequence[Array]) -> tuple[Array, Array]:
             if size <= 16 * len(code):  # cheaper than sorting
                 present = np.zeros(size, dtype=bool)
                 present[code] = True
-                codes, places = np.flatnonzero(present), np.empty(size, np.int64)
+                codes = np.flatnonzero(present)
+                places = np.empty(size, np.int64)
                 places[codes] = np.arange(len(codes))
                 index = loops.take(places, code)
             else:
@@ -170,7 +171,8 @@ class Counts:
 
     def bins(self) -> tuple[Array, Array]:
         """Find the values of the reference multiplicity, and the cell at which each starts."""
-        ref, first = self.keys[:, REF], np.ones(len(self), dtype=bool)
+        ref = self.keys[:, REF]
+        first = np.ones(len(self), dtype=bool)
         np.not_equal(ref[1:], ref[:-1], out=first[1:])
         starts = np.flatnonzero(first)
         return ref[starts], starts
@@ -205,7 +207,8 @@ def _summed(columns: Sequence[Array], entries: Array, weights: Array) -> tuple[A
     filled = (entries != 0) | (weights[0] != 0)
     if not filled.all():
         columns = [column[filled] for column in columns]
-        entries, weights = entries[filled], weights[:, filled]
+        entries = entries[filled]
+        weights = weights[:, filled]
     keys, index = group_rows(columns)
 
     def add(values: Array) -> Array:
@@ -229,7 +232,8 @@ class CountsBuffer:
         self._parts.append(counts)
         self._waiting += len(counts) + _CELLS_PER_PART
         if self._waiting > 2 * len(self._parts[0]) + _CELLS_WAITING:
-            self._parts, self._waiting = [self.total()], 0
+            self._parts = [self.total()]
+            self._waiting = 0
 
     def total(self) -> Counts:
         return Counts.merge(self._parts)

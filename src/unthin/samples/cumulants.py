@@ -46,7 +46,8 @@ def jacobian(sums: Sums) -> Array:
 
 def _single(sums: Sums) -> Array:
     """Compute the delta-method covariance of x, times the effective number of events."""
-    gram, means = sums.gram / sums.gram[:, :1, :1], sums.means[:, :, None]
+    gram = sums.gram / sums.gram[:, :1, :1]
+    means = sums.means[:, :, None]
     cross = means * gram[:, :1]
     central = gram - cross - cross.swapaxes(1, 2) + means * means.swapaxes(1, 2)
     slope = jacobian(sums)
@@ -84,13 +85,13 @@ def _borrowed(sums: Sums, refs: Array) -> Array:
     means would widen it wherever the trend is wrong. So the bins keep their offsets from the
     trend, scaled to the size that chance gives them.
     """
-    events, single = sums.effective, _single(sums)
-    group, shift = _pools(events), sums.shift.reshape(len(sums), -1).copy()
+    events = sums.effective
+    single = _single(sums)
+    group = _pools(events)
+    shift = sums.shift.reshape(len(sums), -1).copy()
     for variable in range(shift.shape[1]):
-        means, variance = (
-            sums.means[:, 1 + variable] + shift[:, variable],
-            single[:, variable, variable],
-        )
+        means = sums.means[:, 1 + variable] + shift[:, variable]
+        variance = single[:, variable, variable]
         shift[:, variable] -= _centres(means, variance, events, refs, group)
     return _single(_laid_over(replace(sums, shift=shift.reshape(sums.shift.shape)), group))[group]
 
@@ -99,7 +100,8 @@ def _centres(means: Array, variance: Array, events: Array, refs: Array, group: A
     def pooled(values: Array) -> Array:
         return np.asarray(np.bincount(group, values)[group])
 
-    bins, total = pooled(np.ones(len(group))), pooled(events)
+    bins = pooled(np.ones(len(group)))
+    total = pooled(events)
     x, y = (each - pooled(events * each) / total for each in (refs, means))
     offset = y - x * divide(pooled(events * x * y), pooled(events * x**2))
     chance = bins * pooled(events * variance) / np.maximum(total - bins, 1)
@@ -109,17 +111,20 @@ def _centres(means: Array, variance: Array, events: Array, refs: Array, group: A
 
 def _laid_over(sums: Sums, group: Array) -> Sums:
     """Add up the means and the gram of each pool, about zero. A covariance needs no more."""
-    linear, starts = translation(sums.terms, sums.shift), np.flatnonzero(np.diff(group, prepend=-1))
+    linear = translation(sums.terms, sums.shift)
+    starts = np.flatnonzero(np.diff(group, prepend=-1))
     first = np.add.reduceat(apply(linear, sums.means * sums.weight[:, None]), starts)
     gram = np.add.reduceat(linear @ sums.gram @ linear.swapaxes(1, 2), starts)
     return Sums.from_means(sums.terms, 0 * sums.shift[starts], first, gram)
 
 
 def _pools(events: Array) -> Array:
-    group, held = np.zeros(len(events), dtype=int), events[0]
+    group = np.zeros(len(events), dtype=int)
+    held = events[0]
     for i in range(1, len(events)):
         closed = held >= POOL
-        group[i], held = group[i - 1] + closed, events[i] + (0 if closed else held)
+        group[i] = group[i - 1] + closed
+        held = events[i] + (0 if closed else held)
     if held < POOL / 2 and group[-1]:
         group[group == group[-1]] -= 1
     return group

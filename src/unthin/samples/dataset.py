@@ -21,7 +21,8 @@ CALIBRATION = "calibration"
 #: The kinds and the signals in `settings`, and the shapes of a simulation in `map_use`.
 IDENTIFICATION = "identification"
 #: In `map_use`: the group that holds every event, and the cell that holds a group's totals.
-EVERY_REF, ALL_CELLS = -(2**31), -1
+EVERY_REF = -(2**31)
+ALL_CELLS = -1
 
 
 @dataclass(frozen=True)

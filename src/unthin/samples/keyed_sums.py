@@ -26,7 +26,8 @@ class KeyedSums:
         return cls(distinct, np.array(sums, dtype=float).T)
 
     def __add__(self, other: KeyedSums) -> KeyedSums:
-        keys, values = np.vstack([self.keys, other.keys]), np.vstack([self.values, other.values])
+        keys = np.vstack([self.keys, other.keys])
+        values = np.vstack([self.values, other.values])
         return KeyedSums.of(list(keys.T), values.T)
 
 

@@ -132,7 +132,8 @@ def usual_species(counts: Counts) -> tuple[Species, ...]:
 def species_of(dataset: Dataset, mixed: Sequence[str] | None = None) -> list[Reported]:
     """List the species that the data were read with, and then the pairs."""
     single = _single_species(dataset)
-    by_name, pairs = {each.name: each for each in single}, []
+    by_name = {each.name: each for each in single}
+    pairs = []
     for pair in mixed or dataset.settings.get("mixed", ()):
         for name in set(pair.split(",")) - by_name.keys():
             raise OptionError(f"mixed: {unknown('species', name, by_name)}")
@@ -151,7 +152,8 @@ def species_of(dataset: Dataset, mixed: Sequence[str] | None = None) -> list[Rep
 
 
 def _single_species(dataset: Dataset) -> list[Species]:
-    counts, names = dataset.counts, dataset.settings.get("species")
+    counts = dataset.counts
+    names = dataset.settings.get("species")
     if not names:
         single = list(usual_species(counts))
     elif dataset.tracks is not None:

@@ -12,7 +12,8 @@ from unthin.algebra.terms import Terms, terms_of
 from unthin.arrays import Array
 
 #: Cells that are summed at a time, and bins that are shifted at a time. Both bound the memory.
-_BLOCK, _MOVED_AT_ONCE = 8192, 1024
+_BLOCK = 8192
+_MOVED_AT_ONCE = 1024
 
 
 @dataclass(frozen=True)
@@ -43,16 +44,16 @@ class Sums:
     def of(cls, w: Array, shift: float | Array, weights: Array, total: Array | None = None) -> Sums:
         """Sum cells with estimators w[cell, k], where weights[bin, j, cell] is their Σ uʲ⁺¹."""
         terms = _terms_with(w.shape[1] + 1, np.size(shift))
-        order, size = terms.order, terms.size
+        order = terms.order
+        size = terms.size
         weights = weights[:, :order] if order > 1 else weights[:, :2]
         bins, depth, cells = weights.shape
         v = np.column_stack([np.ones(cells), w, np.zeros(cells) if total is None else total])
-        summed, gram = (
-            np.zeros((bins * depth, (order + 1) * size)),
-            np.zeros((bins, (size + 1) ** 2)),
-        )
+        summed = np.zeros((bins * depth, (order + 1) * size))
+        gram = np.zeros((bins, (size + 1) ** 2))
         for start in range(0, cells, _BLOCK):
-            block, u = v[start : start + _BLOCK], weights[..., start : start + _BLOCK]
+            block = v[start : start + _BLOCK]
+            u = weights[..., start : start + _BLOCK]
             series = block[:, :-1] / terms.factorials
             series[:, 0] = 0
             summed += u.reshape(bins * depth, -1) @ terms.powers(series).reshape(len(block), -1)
@@ -69,7 +70,8 @@ class Sums:
     def from_means(cls, terms: Terms, shift: Array, first: Array, gram: Array) -> Sums:
         """Make sums from Σ u v and the gram alone. They give no unbiased cumulants."""
         powers = np.zeros((len(first), 1, terms.order + 1, terms.size))
-        powers[:, 0, 0, 0], powers[:, 0, 1, 1:] = first[:, 0], first[:, 1:-1] / terms.factorials[1:]
+        powers[:, 0, 0, 0] = first[:, 0]
+        powers[:, 0, 1, 1:] = first[:, 1:-1] / terms.factorials[1:]
         return cls(shift, powers, gram, first[:, -1])
 
     @classmethod
@@ -131,7 +133,8 @@ class Sums:
 
     def about(self, shift: Array) -> Sums:
         """Give the same sums about other shifts: 1 + W is multiplied by e^(−δt)."""
-        terms, size = self.terms, self.order + 1
+        terms = self.terms
+        size = self.order + 1
         linear = translation(terms, self.shift - shift)
         growth = terms.series(terms.monomials(self.shift - shift), 0)
         offsets = terms.multiplier(terms.powers(growth)).swapaxes(-1, -2)  # (e^(−δt) − 1)ⁱ
@@ -151,10 +154,12 @@ class Sums:
         moving = np.flatnonzero((shift != self.shift).reshape(len(self), -1).any(axis=1))
         if not len(moving):
             return self
-        powers, gram = self.powers.copy(), self.gram.copy()
+        powers = self.powers.copy()
+        gram = self.gram.copy()
         for bins in np.array_split(moving, -(-len(moving) // _MOVED_AT_ONCE)):
             moved = self[bins].about(shift[bins])
-            powers[bins], gram[bins] = moved.powers, moved.gram
+            powers[bins] = moved.powers
+            gram[bins] = moved.gram
         return Sums(shift, powers, gram, self.total)
 
     def combined(self, group: Array) -> Sums:
@@ -177,5 +182,6 @@ def _terms_with(size: int, variables: int) -> Terms:
 def translation(terms: Terms, by: Array) -> Array:
     """Build the matrix of each bin that turns v = (1, w, total) of X into that of X + `by`."""
     linear = np.zeros((len(by), terms.size + 1, terms.size + 1))
-    linear[:, :-1, :-1], linear[:, -1, -1] = terms.moments_matrix(terms.monomials(by)), 1
+    linear[:, :-1, :-1] = terms.moments_matrix(terms.monomials(by))
+    linear[:, -1, -1] = 1
     return linear

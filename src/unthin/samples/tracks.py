@@ -63,7 +63,8 @@ def effective_efficiency(sums: Sums) -> float:
 
 def _sums_of_weights(sums: Sums) -> tuple[float, float, Array]:
     """Give ⟨Σ v⟩ and ⟨Σ v²⟩, and the mean derivatives of the logarithm that those come from."""
-    i, events = np.arange(1, 5), sums.weight.sum()
+    i = np.arange(1, 5)
+    events = sums.weight.sum()
     log = (-((-1.0) ** i) / i) @ sums.powers[:, 0, 1:5, :5].sum(axis=0) * factorials(4) / events
     first = sums.total.sum() / events or log[1] + sums.weight @ sums.shift / events
     return float(first), float(first - log[2]), log

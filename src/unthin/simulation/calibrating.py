@@ -38,9 +38,12 @@ def calibrate_all(
     running: Running,
 ) -> list[Calibration]:
     """Make the maps in a first pass, and try them on the same events in a second."""
-    looks, keys = first_look(sources, plans), [plan.measured.key for plan in plans]
+    looks = first_look(sources, plans)
+    keys = [plan.measured.key for plan in plans]
     counting = partial(count_particles, plans, [x.axes for x in looks], [x.signals for x in looks])
-    firsts, trials, typical = sum_all(sources, plans, counting, running), [], []
+    firsts = sum_all(sources, plans, counting, running)
+    trials = []
+    typical = []
     for plan, look, first in zip(plans, looks, firsts, strict=True):
         maps = maps_from(first.sums, plan, look)
         counts = ByReference(first.sums, plan, maps)
@@ -53,7 +56,9 @@ def calibrate_all(
     seconds = sum_all(sources, plans, partial(sum_deviations, trials), running)
     calibrations = []
     for i, (trial, look) in enumerate(zip(trials, looks, strict=True)):
-        plan, first, sums = trial.plan, firsts[i], seconds[i].sums
+        plan = trial.plan
+        first = firsts[i]
+        sums = seconds[i].sums
         classes = len(plan.classes or [None])
         with np.errstate(all="ignore"):
             sources_of_classes = source_cumulants(first.sums.get("npart"), plan)

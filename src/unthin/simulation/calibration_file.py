@@ -75,7 +75,8 @@ def _all(kind: type, entries: Iterable[Json]) -> tuple[Any, ...]:
 
 
 def _variant(entry: Json) -> Calibration:
-    maps, slices = entry["maps"], entry["slices"]
+    maps = entry["maps"]
+    slices = entry["slices"]
     residuals = (r | {"variables": _all(Variable, r["variables"])} for r in entry["residuals"])
     parts: Json = {
         "maps": SimulatedMaps(**maps | {"axes": _all(MapAxis, maps["axes"])}),

@@ -29,13 +29,17 @@ class EmbeddingReader:
 
     def __init__(self, table: Table, plan: SimulationPlan, generated: Generated) -> None:
         roles = measured_roles(table, plan, generated)
-        self._table, self._generated, self.notes = table, generated, list(roles.notes)
+        self._table = table
+        self._generated = generated
+        self.notes = list(roles.notes)
         self._bound = bound = bind(plan.measured, table, roles)
         self._match = in_table(plan.match, table) if plan.match else Expression.constant(True)
         sign = Expression.call("sign", bound.roles.get("charge", Expression.constant(1)))
         self._by_kind = [[of.species[n] for n in plan.species] or [sign] for of in bound.by_kind]
-        self._sign, self._amounts = sign, self._by_kind[0]
-        ref, bins = str(bound.roles.get("ref")), plan.measured.reading.bins
+        self._sign = sign
+        self._amounts = self._by_kind[0]
+        ref = str(bound.roles.get("ref"))
+        bins = plan.measured.reading.bins
         self._ref = PointReader(ref, bins, self.notes, is_reference=True)
         cuts = [cut.condition for cut in bound.cuts]
         of_rows = [bound.roles.get(role) for role in ("ref", "weight", "counts")]
@@ -50,7 +54,8 @@ class EmbeddingReader:
 
     def _event_cuts(self, plan: SimulationPlan) -> list[Cut]:
         """Tell them by the data, by the ids of the events, or else by the blanks of lost tracks."""
-        cuts, ids = self._bound.cuts, self._bound.roles.get("event")
+        cuts = self._bound.cuts
+        ids = self._bound.roles.get("event")
         if plan.event_cuts is not None:
             return [cut for cut in cuts if cut.label in plan.event_cuts]
         part, self._table.part = self._table.part, (0, 1)  # every worker sees the same rows
@@ -87,7 +92,8 @@ class EmbeddingReader:
 
     def simulated(self, rows: EventValues) -> SimulatedEvents:
         """Describe one batch, in which each row stands as an event of its own."""
-        selected, is_found = np.ones(rows.size, dtype=bool), self._is_found(rows)
+        selected = np.ones(rows.size, dtype=bool)
+        is_found = self._is_found(rows)
         for cut in self._bound.cuts:
             if cut in self._of_events:
                 selected = selected & rows.truth(cut.condition)
@@ -108,7 +114,8 @@ class EmbeddingReader:
 
         ref = np.zeros(rows.size, dtype=np.int64)
         ref[used] = self._ref(column("ref", 0)[used])
-        weights, has_ref = (column("counts", 1), column("weight", 1)), "ref" in self._bound.roles
+        weights = (column("counts", 1), column("weight", 1))
+        has_ref = "ref" in self._bound.roles
         return SimulatedEvents(
             ref, *weights, generated, found, has_ref, are_whole=False, all_kinds=all_kinds
         )

@@ -22,11 +22,14 @@ from unthin.simulation.plan import SimulationPlan
 from unthin.simulation.signal_shapes import SignalCells
 
 #: The events that are looked at, and the inputs that they are taken from.
-_EVENTS, _INPUTS = 20_000, 8
+_EVENTS = 20_000
+_INPUTS = 8
 #: An axis has 2ⁿ cells. These are the most n for one axis, and for all together.
-_BITS_OF_ONE, _BITS_OF_ALL = 7, 12
+_BITS_OF_ONE = 7
+_BITS_OF_ALL = 12
 #: The same for the signals.
-_BITS_OF_A_SIGNAL, _BITS_OF_SIGNALS = 5, 8
+_BITS_OF_A_SIGNAL = 5
+_BITS_OF_SIGNALS = 8
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,8 @@ class FirstLook:
 
     @classmethod
     def at(cls, plan: SimulationPlan, batches: Sequence[SimulatedEvents]) -> "FirstLook":
-        axes, starts = _axes(plan, batches), np.cumsum([0, *map(len, batches)])
+        axes = _axes(plan, batches)
+        starts = np.cumsum([0, *map(len, batches)])
 
         def listed(particles: Iterable[Particles]) -> Array:
             rows = (
@@ -55,8 +59,10 @@ class FirstLook:
             )
             return np.hstack(list(rows)) if axes else np.empty((3, 0), dtype=int)
 
-        generated, found = listed(b.generated for b in batches), listed(b.found for b in batches)
-        first, signals = batches[0], _signal_axes(plan, batches)
+        generated = listed(b.generated for b in batches)
+        found = listed(b.found for b in batches)
+        first = batches[0]
+        signals = _signal_axes(plan, batches)
         cells = SignalCells.beside(signals, axes) if signals else None
         return cls(
             axes, first.has_ref, first.are_whole, bool(first.matched), generated, found, cells
@@ -71,7 +77,8 @@ class FirstLook:
         return np.stack([of_bins, np.full_like(of_bins, shares[0])], axis=2)
 
     def _staying_in(self, bins: Array) -> float:
-        particles, tracks = self.generated.shape[1], self.found.shape[1]
+        particles = self.generated.shape[1]
+        tracks = self.found.shape[1]
         if not particles or not tracks:
             return 1.0
         events, kinds, cells = np.hstack([self.generated, self.found])
@@ -93,7 +100,8 @@ def first_look(sources: Sequence[Any], plans: Sequence[SimulationPlan]) -> list[
     """Read the first events of some inputs. That also shows whether they have every branch."""
     chosen = sources[:: -(-len(sources) // _INPUTS)]
     rows = _EVENTS // len(chosen)
-    plans, batches = [with_rows(plan, rows) for plan in plans], []
+    plans = [with_rows(plan, rows) for plan in plans]
+    batches = []
     for source in chosen:
         with opened_table(source, plans[0]) as (table, _), np.errstate(all="ignore"):
             unused = [Gathered() for _ in plans]
@@ -111,7 +119,8 @@ def first_look(sources: Sequence[Any], plans: Sequence[SimulationPlan]) -> list[
 
 
 def _axes(plan: SimulationPlan, batches: Sequence[SimulatedEvents]) -> tuple[MapAxis, ...]:
-    count, axes = len(plan.edges), []
+    count = len(plan.edges)
+    axes = []
     for i, (variable, given) in enumerate(zip(plan.measured.reading.axes, plan.edges, strict=True)):
         values = np.concatenate([each.generated.coordinates[i] for each in batches])
         bits = int(np.clip((_BITS_OF_ALL + count - 1 - i) // count, 1, _BITS_OF_ONE))
@@ -127,7 +136,8 @@ def _axes(plan: SimulationPlan, batches: Sequence[SimulatedEvents]) -> tuple[Map
 
 
 def _signal_axes(plan: SimulationPlan, batches: Sequence[SimulatedEvents]) -> list[MapAxis]:
-    identification, axes = plan.measured.identification, []
+    identification = plan.measured.identification
+    axes = []
     names = list(identification.signals) if identification else []
     for i, name in enumerate(names):
         values = np.concatenate([each.all_kinds.signals[i] for each in batches if each.all_kinds])

@@ -55,7 +55,8 @@ def _counted(
     regions = plan.region_of(batch.ref)
 
     def add(name: str, own: Particles, factors: Sequence[Array]) -> Array:
-        weights, cells = batch.weights_of(own), cells_of(axes, own.coordinates, len(own))
+        weights = batch.weights_of(own)
+        cells = cells_of(axes, own.coordinates, len(own))
         keys = [batch.ref.take(own.events), own.kinds]
         sums[name] = KeyedSums.of(keys, [weights, *(weights * each for each in factors)])
         keys = [regions.take(own.events), own.kinds, cells]
@@ -86,7 +87,8 @@ def maps_from(
     both = [sums[f"{name} cells"] for name in ("generated", "found")]
     kinds = np.unique(np.concatenate([each.keys[each.values[:, 0] > 0, 1] for each in both]))
     shape = (len(plan.region_starts), len(kinds), int(np.prod([axis.cells for axis in look.axes])))
-    regions, events = plan.region_of(sums["events"].keys[:, 0]), sums["events"].values
+    regions = plan.region_of(sums["events"].keys[:, 0])
+    events = sums["events"].values
     weights, squares = (np.bincount(regions, events[:, i], shape[0]) for i in (1, 2))
     typical = divide(squares, weights, 1)
     generated, found = tables = np.zeros((2, *shape))

@@ -32,7 +32,8 @@ class Generated:
             return expression(text, table.names, reading, positions=False)
 
         self._cuts = in_table(reading.selected, table).conjuncts() if reading.selected else []
-        self._axes, given = list(map(find, reading.axes)), reading.species or {}
+        self._axes = list(map(find, reading.axes))
+        given = reading.species or {}
         self._amounts = [in_table(reading.written(given[name]), table) for name in plan.species]
         if not given:
             sign = find(reading.charge) if reading.charge else Expression.constant(1)
@@ -44,7 +45,8 @@ class Generated:
         stored = (name if name in table.names else name.rpartition("[")[0] for name in self.names)
         self.are_lists = any(map(table.jagged, stored))
         #: For a table of events: the columns of numbers, and their amounts [column, species].
-        self.columns, self._of_columns = list[Expression](), np.empty(0)
+        self.columns = list[Expression]()
+        self._of_columns = np.empty(0)
         is_of_particles = self.are_lists or self._cuts or self._axes or plan.match
         if reading.n or (given and not is_of_particles):
             self._count_by(reading, plan, table)
@@ -83,7 +85,8 @@ class Generated:
 
     def true_kinds(self, rows: Rows, places: Array) -> Array:
         """Number the kinds of the particles at these places. Beyond the rows is `unmatched`."""
-        kinds, names = np.zeros(rows.size + 1, dtype=np.int8), list(self._kinds)
+        kinds = np.zeros(rows.size + 1, dtype=np.int8)
+        names = list(self._kinds)
         for number, (name, condition) in enumerate(self._kinds.items(), 1):
             holds = np.append(np.broadcast_to(rows.truth(condition), rows.size), False)
             if earlier := (kinds * holds).max():

@@ -57,7 +57,8 @@ def opened_table(source: Any, plan: SimulationPlan) -> Iterator[tuple[Table, str
 
 
 def _as_rows(binned: Binned) -> Table:
-    filled, notes = bins.finite(binned.values, "the contents") != 0, list(binned.notes)
+    filled = bins.finite(binned.values, "the contents") != 0
+    notes = list(binned.notes)
     if binned.ratio or any((axis.flow & filled).any() for axis in binned.axes):
         raise DataError("a histogram of simulated events has to count them, in no flow bin.")
     numbers = (bins.counted_numbers(axis, filled, None, notes) for axis in binned.axes)
@@ -117,7 +118,8 @@ def sum_all(
     sources: Sequence[Any], plans: Sequence[SimulationPlan], summer: Summer, running: Running
 ) -> list[Gathered]:
     """Sum all inputs, in the order given."""
-    totals, seen = [Gathered() for _ in plans], dict[str, str]()
+    totals = [Gathered() for _ in plans]
+    seen = dict[str, str]()
     for source, (parts, fingerprint) in _results(sources, plans, summer, running):
         if fingerprint in seen:
             raise DataError(

@@ -98,7 +98,8 @@ def simulation_plan(
 ) -> tuple[SimulationPlan, set[str]]:
     """Write out every expression. Also gives the defined names in use."""
     _check(options)
-    axes, options = options.axis or {}, as_data(options)
+    axes = options.axis or {}
+    options = as_data(options)
     parts = [variable_and_edges(str(axis)) for axis in axes.values()]
     measured, used = plan_for(replace(options, axes=tuple(axes)), classes, library)
     truth = Options(

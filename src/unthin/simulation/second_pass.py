@@ -22,7 +22,8 @@ from unthin.simulation.signal_shapes import own_shares
 from unthin.simulation.slicing import ByReference
 
 #: A cell is this share of a standard deviation wide, and at least this share of one particle.
-_CELL_OF_WIDTH, _CELL_OF_PARTICLE = 1 / 6, 1 / 4
+_CELL_OF_WIDTH = 1 / 6
+_CELL_OF_PARTICLE = 1 / 4
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,8 @@ def wanted_for(
     def wanted(name: str, variables: tuple[Variable, ...], order: int) -> Wanted:
         places = [names.index(each.species) for each in variables]
         sign = np.column_stack([each.of(signs[each.species]) for each in variables])
-        number, mean = (particles * abs(sign)).sum(axis=1), (sizes[..., places] * sign).sum(axis=1)
+        number = (particles * abs(sign)).sum(axis=1)
+        mean = (sizes[..., places] * sign).sum(axis=1)
         variance = (squares[..., places] * abs(sign)).sum(axis=1)
         is_unit = np.allclose(mean, number, 1e-12, 0) and np.allclose(variance, number, 1e-12, 0)
         least = _CELL_OF_PARTICLE * np.sqrt(divide(variance.sum(axis=0), number.sum(axis=0), 1))
@@ -85,7 +87,8 @@ class _Corrected:
     """One batch, with the weights that the maps give its tracks."""
 
     def __init__(self, trial: Trial, batch: SimulatedEvents) -> None:
-        self._trial, self._batch = trial, batch
+        self._trial = trial
+        self._batch = batch
         self._slices = trial.slices.of(batch.ref)
         self._regions = trial.slices.regions.take(self._slices)
         #: Whether each event counts, which it does not in a gap without maps of its own.
@@ -102,7 +105,8 @@ class _Corrected:
         self.excess = sum(self._by_kind(*each) for each in self._tracks) - self.particles
 
     def _for_losses(self, found: Particles) -> Array:
-        maps, kinds = self._trial.maps, self._kinds(found)
+        maps = self._trial.maps
+        kinds = self._kinds(found)
         cells = cells_of(maps.axes, found.coordinates, len(found))
         factors = self._trial.slices.factors_at(self._batch.ref)[found.events, kinds]
         return np.asarray(
@@ -121,7 +125,8 @@ class _Corrected:
     def sums(self) -> dict[str, KeyedSums]:
         """Sum the squared excess of each kind, and the deviations of all that is wanted."""
         kept = np.flatnonzero(self.is_used)
-        slices, weights = self._slices.take(kept), self._batch.summed.take(kept)
+        slices = self._slices.take(kept)
+        weights = self._batch.summed.take(kept)
         squares = weights * self._batch.weight.take(kept)
         sums = {"noise": KeyedSums.of([slices], squares * self.excess[kept].T ** 2)}
         for wanted in self._trial.wanted:
@@ -136,7 +141,8 @@ class _Corrected:
 
     def _of_events(self, wanted: Wanted) -> tuple[Array, Array, Array]:
         """Give each variable's Q, its particles, and each Gₖ, as [i, event]."""
-        generated, size = self._batch.generated, len(self._batch)
+        generated = self._batch.generated
+        size = len(self._batch)
         true, *seen = (
             [each.of(own.amounts[self._place(each)]) for each in wanted.variables]
             for own in (generated, *(found for found, _ in self._tracks))
@@ -187,12 +193,14 @@ def sum_deviations(
     def side(i: int) -> tuple[Array, Array, Array, Array]:
         classes = np.where(corrected[i].is_used, trials[i].plan.class_of(batches[i].ref), -1)
         weights = batches[i].weight * np.sqrt(batches[i].entries)
-        excess, particles = corrected[i].excess.sum(axis=1), corrected[i].particles.sum(axis=1)
+        excess = corrected[i].excess.sum(axis=1)
+        particles = corrected[i].particles.sum(axis=1)
         return classes, weights, weights * excess, weights**2 * particles
 
     for i, trial in enumerate(trials):
         for default in trial.defaults:
-            ours, theirs = side(default), side(i)
+            ours = side(default)
+            theirs = side(i)
             same = ours[0] == theirs[0]
             sums[i][f"shared with {default}"] = KeyedSums.of(
                 [ours[0]], [same * ours[1] * theirs[1], same * ours[2] * theirs[2]]
@@ -221,7 +229,8 @@ def variances_from(sums: Mapping[str, KeyedSums], slices: Slices, typical: Array
 
 def deviations_from(sums: Mapping[str, KeyedSums], wanted: Wanted) -> Deviations:
     """Turn the sums of all batches into means."""
-    cells, count = sums[wanted.name], len(wanted.variables)
+    cells = sums[wanted.name]
+    count = len(wanted.variables)
     means = cells.values[:, 2:] / cells.values[:, :1]
     offsets, particles, squares, deviations = np.split(means, count * np.arange(1, 4), axis=1)
     size = deviations.shape[1]
@@ -242,6 +251,7 @@ def deviations_from(sums: Mapping[str, KeyedSums], wanted: Wanted) -> Deviations
 
 
 def _dense(sums: KeyedSums, rows: int) -> Array:
-    table, own = np.zeros((rows, sums.values.shape[1])), sums.keys[:, 0] >= 0
+    table = np.zeros((rows, sums.values.shape[1]))
+    own = sums.keys[:, 0] >= 0
     table[sums.keys[own, 0].astype(int)] = sums.values[own]
     return table

@@ -16,7 +16,8 @@ from unthin.simulation.events import SimulatedEvents, TracksOfAllKinds
 from unthin.simulation.plan import SimulationPlan
 
 #: The shapes follow the maps' axes in 2ⁿ cells at most. These are n for one axis, and for all.
-_BITS_OF_ONE, _BITS_OF_ALL = 4, 5
+_BITS_OF_ONE = 4
+_BITS_OF_ALL = 5
 #: Cells are merged until a group has this many tracks on average.
 _TRACKS_IN_A_GROUP = 4000
 
@@ -42,7 +43,8 @@ class SignalCells:
         """Sum u and u² by (region, sign, cell of the axes, kind, cell of the signals)."""
         tracks = batch.all_kinds
         assert tracks is not None
-        size, regions = len(tracks.events), plan.region_of(batch.ref).take(tracks.events)
+        size = len(tracks.events)
+        regions = plan.region_of(batch.ref).take(tracks.events)
         keys = [
             regions,
             tracks.is_negative.view(np.int8),
@@ -58,14 +60,16 @@ class SignalCells:
         kinds = plan.measured.identification.kinds
         if not sums.keys[:, 3].any():
             raise DataError("every selected track of the simulation is wanted. Check --true-kind.")
-        along, cells = [axis.cells for axis in self.axes], [axis.cells for axis in self.signals]
+        along = [axis.cells for axis in self.axes]
+        cells = [axis.cells for axis in self.signals]
         table = np.zeros(
             (len(plan.region_starts), 2, int(np.prod(along)), len(kinds), np.prod(cells))
         )
         unit = sums.values[:, 1].sum() / sums.values[:, 0].sum()
         table[tuple(sums.keys.astype(int).T)] = sums.values[:, 0] / unit
         regions, firsts = np.unique(slices.regions, return_index=True)
-        groups, counts = np.zeros((len(regions), *table.shape[1:3])), list[Array]()
+        groups = np.zeros((len(regions), *table.shape[1:3]))
+        counts = list[Array]()
         for place in np.ndindex(groups.shape[:2]):
             own = table[regions[place[0]], place[1]]
             merged = _merged(along, own.sum())

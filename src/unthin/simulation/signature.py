@@ -32,7 +32,8 @@ def data_options(
     plan: Plan, classes: Sequence[Centrality] | None, *, by_ref: bool
 ) -> dict[str, str]:
     """Write out the options that the data and the simulation share."""
-    reading, signals = plan.reading, plan.identification.signals if plan.identification else {}
+    reading = plan.reading
+    signals = plan.identification.signals if plan.identification else {}
     roles = {role: _written(reading, getattr(reading, role)) for role in ("charge", "ref")}
     for role, text in roles.items():  # a column of the usual name is found without being named
         if text.lower() in (role, *names.ALIASES.get(role, ())):
@@ -50,7 +51,8 @@ def data_options(
 
 def simulation_options(plan: SimulationPlan) -> dict[str, str]:
     """Write out the options that concern the simulation alone."""
-    truth, measured = plan.generated, plan.measured.reading
+    truth = plan.generated
+    measured = plan.measured.reading
     axes = zip(truth.axes, plan.edges, strict=True)
     return {
         "true-select": _conditions(truth),

@@ -14,14 +14,17 @@ from unthin.simulation.plan import SimulationPlan
 
 #: A slice ends where the mean number of particles has changed by this factor, if it and the rest
 #: of its region both have this many events.
-_GROWTH, _FEWEST_EVENTS = 1.35, 20_000
+_GROWTH = 1.35
+_FEWEST_EVENTS = 20_000
 #: That mean is taken in this many groups of events. Means far below this one count as equal.
-_GROUPS, _SMALL_MEAN = 64, 0.3
+_GROUPS = 64
+_SMALL_MEAN = 0.3
 #: A gap between the classes needs this many events for maps of its own.
 _FEWEST_IN_A_GAP = 1000
 #: The tracks that a curve of the efficiency needs for a slope, and for a bend. Then the same for
 #: the events of a curve of the mean number.
-_TRACKS_FOR_TERMS, _EVENTS_FOR_TERMS = (2000, 20_000), (100, 1000)
+_TRACKS_FOR_TERMS = (2000, 20_000)
+_EVENTS_FOR_TERMS = (100, 1000)
 
 
 class ByReference:
@@ -30,14 +33,18 @@ class ByReference:
     def __init__(
         self, sums: Mapping[str, KeyedSums], plan: SimulationPlan, maps: SimulatedMaps
     ) -> None:
-        refs, events = sums["events"].keys[:, 0], sums["events"].values
+        refs = sums["events"].keys[:, 0]
+        events = sums["events"].values
         if len(refs) > limits.REFERENCES:
             raise LimitError(f"the reference multiplicity has over {limits.REFERENCES:,} values.")
         regions = plan.region_of(refs)
         is_used = np.bincount(regions, events[:, 0])[regions] >= _FEWEST_IN_A_GAP
         is_used |= plan.class_of(refs) >= 0
-        self._plan, self._maps = plan, maps
-        self.refs, self._regions, self.events = refs[is_used], regions[is_used], events[is_used]
+        self._plan = plan
+        self._maps = maps
+        self.refs = refs[is_used]
+        self._regions = regions[is_used]
+        self.events = events[is_used]
         #: [ref, kind, value], with the values that `count_particles` lists.
         self.generated, self.found = (self._dense(sums[name]) for name in ("generated", "found"))
 
@@ -75,7 +82,8 @@ class ByReference:
     def slices(self) -> Slices:
         """Make the slices. Their `variances` are left to the second pass."""
         rows = np.array(self._first_rows())
-        regions, is_first = self._regions[rows], np.diff(self._regions[rows], prepend=-1) > 0
+        regions = self._regions[rows]
+        is_first = np.diff(self._regions[rows], prepend=-1) > 0
         entries, weights, squares = np.add.reduceat(self.events, rows).T
         generated, found = (np.add.reduceat(each, rows) for each in (self.generated, self.found))
         slices = Slices(
@@ -103,7 +111,8 @@ class ByReference:
 
     def _curves(self, slices: Slices, tops: Array, bottoms: Array, terms: Array) -> Array:
         """Fit each tops/bottoms, so that the curve keeps the sum of the tops."""
-        curves, index = np.zeros((*terms.shape, CURVE_TERMS)), slices.of(self.refs)
+        curves = np.zeros((*terms.shape, CURVE_TERMS))
+        index = slices.of(self.refs)
         powers = np.vander(slices.places(self.refs), CURVE_TERMS, increasing=True)
         for (row, i), wanted in np.ndenumerate(terms):
             own = index == row

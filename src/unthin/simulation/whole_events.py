@@ -61,7 +61,8 @@ class WholeEventReader(VariantReader):
         self.found_roles = roles = measured_roles(table, plan, generated)
         super().__init__(table, roles, plan.measured, 0)
         self.notes += roles.notes
-        self._generated, self._species = generated, plan.species
+        self._generated = generated
+        self._species = plan.species
         self._match = in_table(plan.match, table) if plan.match else None
         if self._match and not (roles.tracks and generated.are_lists):
             raise OptionError("match needs lists of tracks and of generated particles.")
@@ -94,7 +95,8 @@ class WholeEventReader(VariantReader):
         self, events: EventValues, selected: Array, tracks: TrackValues, passed: Array
     ) -> SimulatedEvents:
         """Describe the latest batch, given the tracks that have passed."""
-        matched, all_kinds = None, None
+        matched = None
+        all_kinds = None
         found, of_tracks = self._tracks(tracks, passed, selected)
         if self._generated.are_lists:
             rows = events.list_of(self._generated.whole)

@@ -60,13 +60,15 @@ def closure_test(options: Options) -> tuple[list[PlainResult], ResponseLaw]:
     """Run the test that the options describe. Returns its results and the true response."""
     if options.toys and options.events is None:
         raise OptionError("toys need events, the size of each.")
-    truth, detector = as_truth(options.truth), as_response(options.response, Options())
+    truth = as_truth(options.truth)
+    detector = as_response(options.response, Options())
     fitting = Options(fit=options.fit)
     assumed = as_response(
         detector if options.assume is None else options.assume,
         fitting if options.simulated is None else Options(),
     )
-    folded, notes = detector.fold(truth), list[Note]()
+    folded = detector.fold(truth)
+    notes = list[Note]()
     events = None if options.events is None else event_count("events", options.events)
     if options.toys is None or events is None:
         results = exact(truth, folded, assumed, options, events)
@@ -134,12 +136,14 @@ class Ensemble:
     def summary(self, truth: Array) -> PlainResult:
         """Find means, spreads and coverage. A value is reliable if it was in most toys."""
         truths = true_values(truth, len(self.covariance))
-        values, errors = self.table[..., 0], self.table[..., 1]
+        values = self.table[..., 0]
+        errors = self.table[..., 1]
         with (
             warnings.catch_warnings(action="ignore"),
             np.errstate(all="ignore"),
         ):  # all-null columns
-            means, pulls = np.nanmean(self.table, axis=0), (values - truths) / errors
+            means = np.nanmean(self.table, axis=0)
+            pulls = (values - truths) / errors
             columns: dict[str, Array] = {
                 "truth": truths,
                 "spread": np.nanstd(values, axis=0, ddof=1),
@@ -219,28 +223,32 @@ def _at_once(histograms: Array, assumed: Model, options: Options) -> Ensemble:
     """
     n = np.flatnonzero(histograms.any(axis=0))
     (example,) = _correct(histograms[np.argmax(histograms[:, n[-1]])], assumed, options)
-    histograms, eff = histograms[:, n], constant_efficiency(assumed)
+    histograms = histograms[:, n]
+    eff = constant_efficiency(assumed)
     pooled = Counts.of(n, entries=histograms.sum(axis=0))
     if eff is not None and options.method != "triangular":
         shift = float(np.rint(histograms[0] @ n / histograms[0].sum() / eff))
         w = thinned(n, eff, shift, options.order)
     else:
         problem = problem_for(pooled, assumed, options, histograms[0].sum())
-        shift, w = problem.shift, triangular.solve(problem).at(n)
-    species, toys = Species(example.species, (1,)), np.arange(len(histograms))
-    name, table = species.name, quantities(options.order)
+        shift = problem.shift
+        w = triangular.solve(problem).at(n)
+    species = Species(example.species, (1,))
+    toys = np.arange(len(histograms))
+    name = species.name
+    table = quantities(options.order)
     with np.errstate(all="ignore"):
         sums = Sums.of(w, shift, histograms[:, None])
-        x, analysis = cumulants(sums, options.plug_in), Analysis(options, [], [], [species])
+        x = cumulants(sums, options.plug_in)
+        analysis = Analysis(options, [], [], [species])
         bins = Bins(Sample(pooled), analysis, [], toys, toys, {name: sums}, {name: x})
-        own, seen = (
-            covariances(sums, options.plug_in),
-            Seen(sums.weight, histograms @ n / sums.weight, is_binomial=eff is not None),
-        )
+        own = covariances(sums, options.plug_in)
+        seen = Seen(sums.weight, histograms @ n / sums.weight, is_binomial=eff is not None)
         covariance, support = with_support(Estimate.of(bins), species, own, seen, options)
         case = Values(table, x, covariance, ToyEvents(n, histograms), support, not options.plug_in)
         reliable, _ = verdict_on(case, example.warnings)
         values, gradient = table.evaluate(x)
-        errors, mean = table.errors(gradient, covariance), covariance.mean(axis=0)[:-1, :-1]
+        errors = table.errors(gradient, covariance)
+        mean = covariance.mean(axis=0)[:-1, :-1]
     columns = [values, errors, errors, np.zeros_like(errors), reliable & np.isfinite(values)]
     return Ensemble(example, np.stack(columns, axis=-1), mean, example.warnings)

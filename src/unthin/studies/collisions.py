@@ -25,12 +25,16 @@ from unthin.samples.dataset import Dataset
 _PERCENTILES = Percentiles(((0, 5), (5, 10), *((p, p + 10) for p in range(10, 80, 10))))
 #: Each source adds a Poisson number of this mean to the reference multiplicity.
 _REFERENCE_PER_SOURCE = 1.4
-_CHUNK, _ORDER = 50_000, 6
+_CHUNK = 50_000
+_ORDER = 6
 PROTON_MASS = 0.938272
 #: In these of the runs 1 to 40, the detector loses half of its tracks. Beyond this |vz| too.
-BAD_RUNS, GOOD_VZ = (13, 27), 50
+BAD_RUNS = (13, 27)
+GOOD_VZ = 50
 #: The bins of the efficiency maps, and the cuts on the distance of closest approach that have maps.
-_PT, _Y, _DCA_CUTS = np.linspace(0.2, 2.2, 21), np.linspace(-0.6, 0.6, 13), (0.8, 1.0, 1.2)
+_PT = np.linspace(0.2, 2.2, 21)
+_Y = np.linspace(-0.6, 0.6, 13)
+_DCA_CUTS = (0.8, 1.0, 1.2)
 DCA_MEAN = 0.3
 
 
@@ -53,7 +57,8 @@ class Collisions:
                 2 + rng.binomial(most - 2, 0.97 * (1 - rng.random(count) ** 0.72) ** 2.3)
             )
 
-        total, single = sources(events), rng.random(events) >= pileup
+        total = sources(events)
+        single = rng.random(events) >= pileup
         total[~single] += sources(int(np.count_nonzero(~single)))
         ref = rng.poisson(_REFERENCE_PER_SOURCE * total)
         return cls(
@@ -87,7 +92,8 @@ class Collisions:
         """Draw a tree of protons and antiprotons. The means are for 0.4 < pt < 2 and |y| < 0.5."""
         accepted = (np.mean(np.abs(rng.gamma(4, 0.23, 10**6) - 1.2) < 0.8)) * 0.5 / _Y[-1]
         for ref, produced in self.produced([mean / accepted for mean in means], rng):
-            run, vz = rng.integers(1, 41, len(ref)), rng.normal(0, 25, len(ref))
+            run = rng.integers(1, 41, len(ref))
+            vz = rng.normal(0, 25, len(ref))
             charge = np.repeat(np.tile([1, -1][: len(produced)], len(ref)), produced.T.ravel())
             event = np.repeat(np.arange(len(ref)), produced.sum(axis=0))
             pt = rng.gamma(4, 0.23, len(event)).astype(np.float32).astype(float)

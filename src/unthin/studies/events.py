@@ -104,8 +104,10 @@ class Generator:
 
     def tracks(self, events: int, plateau: float) -> Iterator[Chunk]:
         """Draw the tracks that survive `toy_map`, with an exponential pt and a flat rapidity."""
-        efficiencies, rng = toy_map(plateau).astype(np.float32), self.rng
-        low, high = PT_EDGES[0], PT_EDGES[-1] - 1e-5
+        efficiencies = toy_map(plateau).astype(np.float32)
+        rng = self.rng
+        low = PT_EDGES[0]
+        high = PT_EDGES[-1] - 1e-5
         for ref, produced in self._produced(events):
             signs = np.tile(np.array([1, -1], np.int8)[: len(produced)], len(ref))
             charge = np.repeat(signs, produced.T.ravel())

@@ -36,7 +36,8 @@ def examine_matrix(matrix: MatrixLaw) -> PlainExamination:
     ]
     fits.sort(key=lambda fit: fit.deviance + PENALTY * fit.parameters)
     columns = describe_columns(matrix)
-    table, produced = matrix.probabilities, columns["N"]
+    table = matrix.probabilities
+    produced = columns["N"]
     missing = np.setdiff1d(np.arange(produced[0], produced[-1]), produced)
     thin = produced[columns["simulated"] < THIN]
     diagonal = np.pad(np.diag(table), (0, table.shape[1]))[produced]
@@ -58,9 +59,11 @@ def examine_matrix(matrix: MatrixLaw) -> PlainExamination:
 def describe_columns(matrix: MatrixLaw) -> dict[str, Array]:
     """Compute the moments of each known column, against a binomial of the same mean."""
     produced = np.flatnonzero(matrix.simulated)
-    table, events = matrix.probabilities[:, produced], matrix.simulated[produced]
+    table = matrix.probabilities[:, produced]
+    events = matrix.simulated[produced]
     n = np.arange(len(table))[:, None]
-    mean, eff = matrix.mean[produced], matrix.efficiency(produced)
+    mean = matrix.mean[produced]
+    eff = matrix.efficiency(produced)
     variance = matrix.variance[produced] * divide(1, 1 - 1 / events, np.nan)
     binomial = np.where(eff < 1, mean * (1 - eff), 0)
     # The spread of that ratio under a binomial, with ε taken from the same events.

@@ -118,7 +118,8 @@ def toys(
 
 def with_simulated_matrix(method: str, count: int, seed: int) -> Ensemble:
     """Correct toys of 10⁷ events, each with a fresh matrix from 10⁷ simulated events."""
-    detector, truth = BinomialModel(0.7, slope=-5e-4, at=40), as_truth(POISSON)
+    detector = BinomialModel(0.7, slope=-5e-4, at=40)
+    truth = as_truth(POISSON)
     draw = MatrixSimulator(detector, flat_over(truth), 10**7, [])
     options = Options(method=method, seed=seed)
     return ensembles(detector.fold(truth), lambda rng: MatrixLaw(draw(rng)), options, 10**7, count)[
@@ -128,7 +129,8 @@ def with_simulated_matrix(method: str, count: int, seed: int) -> Ensemble:
 
 def side_remarks(rng: np.random.Generator) -> list[tuple[str, str]]:
     """List the paper's remarks on the arithmetic, each as a heading and what comes out."""
-    detector, truth = BinomialModel(0.7, slope=-5e-4, at=40), as_truth(POISSON)
+    detector = BinomialModel(0.7, slope=-5e-4, at=40)
+    truth = as_truth(POISSON)
     determinant = np.log10(np.diag(BinomialModel(0.7).matrix(np.arange(101)))).sum()
     counts = multinomial(10**7, detector.fold(truth), rng)
     inverted = []

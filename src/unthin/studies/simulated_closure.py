@@ -52,7 +52,8 @@ def count_generated(batches: Sequence[SimulatedEvents]) -> list[dict[str, KeyedS
     """Count the events by their reference multiplicity, and by both sides of each species."""
     sums = []
     for batch in batches:
-        own, kept = batch.generated, batch.kept
+        own = batch.generated
+        kept = batch.kept
         sides = [(side * each).clip(0) for each in own.amounts for side in (1, -1)]
         keys = [batch.ref[kept], *(own.by_event(each, len(batch))[kept] for each in sides)]
         powers = monomials(batch.weight[kept], limits.ORDER).T
@@ -68,7 +69,8 @@ def generated_results(
     results = []
     gathered = sum_all(sources, plans, count_generated, variants[0][1])
     for (plan, options), own in zip(variants, gathered, strict=True):
-        order, dataset = order_with_residual(options.order), _dataset(own.sums[""], plan)
+        order = order_with_residual(options.order)
+        dataset = _dataset(own.sums[""], plan)
         plain = Options(
             order=order,
             plug_in=options.plug_in,

@@ -20,8 +20,11 @@ from unthin.studies.experiment import experiment_events
 from unthin.studies.toys import MatrixSimulator, drawable, event_count, flat_over, multinomial
 from unthin.studies.truths import as_truth
 
-_TRUTH, _EFFICIENCY, _HIGHEST = "poisson:mean=40", 0.7, 100
-_ANTI_TRUTH, _SOURCES = "poisson:mean=5", 380
+_TRUTH = "poisson:mean=40"
+_EFFICIENCY = 0.7
+_HIGHEST = 100
+_ANTI_TRUTH = "poisson:mean=5"
+_SOURCES = 380
 _MINIMUM_BIAS = ("collisions", "experiment")
 #: The options that apply to some kinds of toy only.
 _KINDS = {
@@ -91,8 +94,10 @@ def _generator(
 def write_toy(options: Options) -> tuple[Note, ...]:
     """Draw the toy that the options describe, write it, and return any warnings."""
     _check(options)
-    output, events = options.output or "-", event_count("events", options.events or 0)
-    rng, notes = np.random.default_rng(options.seed), list[Note]()
+    output = options.output or "-"
+    events = event_count("events", options.events or 0)
+    rng = np.random.default_rng(options.seed)
+    notes = list[Note]()
     detector = as_response(_EFFICIENCY if options.response is None else options.response, Options())
     generator = _generator(options, events, rng, notes)
     if options.kind == "histogram":
@@ -114,7 +119,8 @@ def write_toy(options: Options) -> tuple[Note, ...]:
 
 
 def _write_tracks(options: Options, generator: Generator, events: int, plateau: float) -> None:
-    output, collisions = options.output or "-", generator.collisions
+    output = options.output or "-"
+    collisions = generator.collisions
     if options.kind == "experiment" and collisions is not None:
         draw = partial(experiment_events, means=generator.means, plateau=plateau, rng=generator.rng)
         write_table(output, draw(collisions, is_simulation=False))

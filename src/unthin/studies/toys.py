@@ -49,7 +49,8 @@ class MatrixSimulator:
     """Draws the counts [n, N] of a simulation whose N follow `shape`."""
 
     def __init__(self, response: ResponseLaw, shape: Array, events: int, notes: list[Note]) -> None:
-        self._shape, self._events = shape, events
+        self._shape = shape
+        self._events = events
         self._columns = drawable(response.matrix(np.arange(len(shape))), notes).T
         unknown = ~self._columns.any(axis=1)
         if shape[unknown].sum() > REACH:

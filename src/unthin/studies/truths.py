@@ -41,7 +41,8 @@ def as_truth(truth: TruthLike | None, scale: float = 1.0) -> Array:
             raise OptionError(f"{key} must be above 0 and {wanted}, not {value:g}.")
     n = np.arange(2 * limits.MATRIX)
     if name == "binomial":
-        trials, p = round(values["trials"] * scale), min(values["p"], 1 - 1e-16)
+        trials = round(values["trials"] * scale)
+        p = min(values["p"], 1 - 1e-16)
         return _from_ratios(np.maximum(float(trials) - n, 0) / (n + 1) * p / (1 - p))
     mean = values["mean"] * scale
     if name == "nbd":
@@ -49,7 +50,8 @@ def as_truth(truth: TruthLike | None, scale: float = 1.0) -> Array:
     first = _from_ratios(mean / (n + 1))
     if name == "poisson":
         return first
-    second, share = _from_ratios(values["mean2"] * scale / (n + 1)), values["share"]
+    second = _from_ratios(values["mean2"] * scale / (n + 1))
+    share = values["share"]
     return np.polynomial.polynomial.polyadd((1 - share) * first, share * second)
 
 

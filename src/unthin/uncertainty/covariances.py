@@ -49,7 +49,8 @@ def covariances(estimate: Estimate) -> dict[str, Covariances]:
     resampled = reruns.of_resampling(estimate) if options.bootstrap or options.subsamples else {}
     matrices = reruns.of_matrices(estimate)
     models = reruns.of_detectors(estimate, Model, analysis.detectors)
-    corrections, by_species = reruns.of_corrections(estimate), {}
+    corrections = reruns.of_corrections(estimate)
+    by_species = {}
     uncertain = list(filter(None, (each.errors(estimate.bins) for each in analysis.corrections)))
     for species in analysis.reported:
         name = species.name
@@ -71,10 +72,12 @@ def _of_own_bins(
     estimate: Estimate, species: Reported, resampled: Array | None
 ) -> tuple[Array, Support | None]:
     """Find the covariance that a species' own bins give, with a floor where one is known."""
-    name, bins = species.name, estimate.bins
+    name = species.name
+    bins = estimate.bins
     options = bins.analysis.options
     if isinstance(species, Species) and species.whole:
-        own, seen = bins.covariance(name), _seen(bins, species)
+        own = bins.covariance(name)
+        seen = _seen(bins, species)
         return with_support(estimate, species, own, seen, options, resampled)
     if isinstance(species, Pair) and all(each.whole for each in species.members):
         both = [_seen(bins, each) for each in species.members]
@@ -90,10 +93,12 @@ def _of_other_causes(estimate: Estimate, name: str) -> Array | float:
 
     Those weights define a class, and so have no error, unless a correction mixes bins.
     """
-    bins, pairs = estimate.bins, product(estimate.gradient(name).slopes, repeat=2)
+    bins = estimate.bins
+    pairs = product(estimate.gradient(name).slopes, repeat=2)
     parts = [estimate.covariance_through(name, a, name, b) for a, b in pairs if {a, b} != {name}]
     if bins.analysis.mixes_bins:
-        offsets, events = bins.trend_offsets(name), bins.sums[name].effective[:, None, None]
+        offsets = bins.trend_offsets(name)
+        events = bins.sums[name].effective[:, None, None]
         parts.append(estimate.carried(name, offsets[:, :, None] * offsets[:, None, :] / events))
     return sum(parts)
 

@@ -75,14 +75,16 @@ class Shape:
 
     def fixes_floor(self, orders: Array) -> Array:
         """Tell [row, order] whether that room leaves the expected variance nearly as it is."""
-        room, j = self.room[:, None], np.arange(orders.max())
+        room = self.room[:, None]
+        j = np.arange(orders.max())
         growth = (1 + room) * (1 + j * divide(room, self.mean[:, None], np.inf))
         return np.asarray(np.cumprod(growth, axis=1)[:, orders - 1] < _FLOOR_KNOWN)
 
 
 def shape_of(x: Array, first: Array, events: Array, signed: bool, seen: Seen) -> Shape:
     """Find the shape from x[row, k], and the covariance of K₁ with K₁ and K₂ for one event."""
-    order, variance = x.shape[1] - 1, np.nan_to_num(first[:, 0]).clip(0)
+    order = x.shape[1] - 1
+    variance = np.nan_to_num(first[:, 0]).clip(0)
     skew = np.nan_to_num(divide(first[:, 1], variance))
     poisson = x[:, -1] if signed else x[:, 0]  # the K2 of particles that are made one by one
     produced = np.nan_to_num(poisson).clip(0)
@@ -94,7 +96,8 @@ def shape_of(x: Array, first: Array, events: Array, signed: bool, seen: Seen) ->
         produced = np.where(produced > 0, produced, variance)
     # So narrow a binomial leans to the left. One that leans to the right is a shifted count.
     shifted = (excess < -1 / 2) & (skew > 1 / 2)
-    produced, excess = np.where(shifted, variance, produced), excess * ~shifted
+    produced = np.where(shifted, variance, produced)
+    excess = excess * ~shifted
     efficiency = divide(produced, variance - excess * produced, 1).clip(0, 1)
     measured = np.where(seen.particles > 0, divide(seen.particles, produced), efficiency).clip(0, 1)
     if seen.equal_tracks is not None:  # a few tracks of low efficiency may carry the error
@@ -106,7 +109,8 @@ def shape_of(x: Array, first: Array, events: Array, signed: bool, seen: Seen) ->
     room = _ROOM * np.sqrt(divide(2, events))
     if seen.equal_tracks is not None:  # the heaviest tracks are a thinned sample of them all
         fewer = divide(_STEADY * seen.equal_tracks, efficiency * produced, 1).clip(0, 1)
-        efficiency, room = fewer * efficiency, fewer * room
+        efficiency = fewer * efficiency
+        room = fewer * room
     return Shape(efficiency * produced, 1 + efficiency * excess, variance, excess, asymmetry, room)
 
 
@@ -130,12 +134,14 @@ def expected_covariance(shape: Shape, order: int) -> Array:
         inner = np.column_stack([np.zeros(len(sizes)), shape.excess[:, None] ** j])
         factors = stirling(order, 2) @ substitution(inner)
         return np.asarray(factors * sizes[:, None] @ factors.swapaxes(1, 2))
-    scale, rows = np.outer(factorials(order), factorials(order)), np.arange(len(shape.mean))
+    scale = np.outer(factorials(order), factorials(order))
+    rows = np.arange(len(shape.mean))
     sides = []
     for sign in (1, -1):
         own = replace(shape.scaled(rows, (1 + sign * shape.asymmetry) / 2), asymmetry=None)
         side = np.pad(expected_covariance(own, order), ((0, 0), (1, 0), (1, 0)))
-        side[:, 0, 0], signs = 1, sign ** np.arange(order + 1)
+        side[:, 0, 0] = 1
+        signs = sign ** np.arange(order + 1)
         sides.append(side * np.outer(signs, signs) / scale)
     return np.asarray((product2(*sides) * scale)[:, 1:, 1:])
 

@@ -19,12 +19,15 @@ _SHORTER = 0.5
 _COLLAPSED = 0.8
 #: Well-measured components cancel if they leave under this share of a cumulant's variance, by this
 #: many errors.
-_CANCELS, _SIGNIFICANT = 0.95, 2
+_CANCELS = 0.95
+_SIGNIFICANT = 2
 #: A well-measured component shows longer tails by what exceeds its expected variance by this many
 #: errors. The higher ones are then raised too, by this factor at most.
-_LONGER, _MOST_RAISED = 1.5, 4
+_LONGER = 1.5
+_MOST_RAISED = 4
 #: Where under a handful of events carry a component, its floor has this margin.
-_HANDFUL, _MARGIN = 5, 1.08
+_HANDFUL = 5
+_MARGIN = 1.08
 
 
 def longer_tails(own: Array, lower: Array, carrying: Array, degrees: Array, orders: Array) -> Array:
@@ -33,7 +36,8 @@ def longer_tails(own: Array, lower: Array, carrying: Array, degrees: Array, orde
     That is continued from the well-measured components of lower degree. An excess in the mean
     grows with the degree, and one in the width or above nearly with its square.
     """
-    carriers, found = carrying[:, : len(degrees)], _in_components(own, lower)
+    carriers = carrying[:, : len(degrees)]
+    found = _in_components(own, lower)
     is_known = (carriers >= WELL_MEASURED) & np.isfinite(found)
     excess = np.where(is_known, found - _LONGER / np.sqrt(carriers.clip(1)), 1).clip(1)
     steps = np.append(degrees, orders)[:, None] / degrees
@@ -55,18 +59,21 @@ def raised(
     `carrying` has the carriers of each component, and then those of each quantity. The latter are
     given back with the covariance. Tails that are `longer` than expected raise the floors.
     """
-    data, size = own if resampled is None else resampled, lower.shape[1]
+    data = own if resampled is None else resampled
+    size = lower.shape[1]
     sparse = carrying[:, :size] < WELL_MEASURED
     if sparse.any():
         # The sample may show plainly that its tails are shorter, as those of a bounded number are.
         shorter = (~sparse & (_in_components(own, lower) < _SHORTER))[:, 1:].any(axis=1)
-        carrying[shorter], sparse[shorter] = np.where(carrying[shorter] > 0, np.inf, 0), False
+        carrying[shorter] = np.where(carrying[shorter] > 0, np.inf, 0)
+        sparse[shorter] = False
     if sparse.any() and not plug_in:
         # An error from a few events is itself uncertain, and is too small just where the value is
         # too low. For K1, counting one more event makes up for that.
         floor = np.where(carrying[:, :size] < _HANDFUL, _MARGIN, 1.0)
         floor[:, 0] = 1 + 1 / carrying[:, 0].clip(1)
-        reached, expected = _in_components(data, lower), longer[:, :size].clip(max=_MOST_RAISED)
+        reached = _in_components(data, lower)
+        expected = longer[:, :size].clip(max=_MOST_RAISED)
         collapsed = (reached < _COLLAPSED * expected) | (np.arange(size) == 0)
         missing = (floor * expected - reached).clip(0) * (sparse & collapsed)
         data = data.copy()
@@ -97,7 +104,8 @@ def _less_correlated(covariance: Array, lower: Array, shares: Array) -> Array:
     if not shares.any():
         return covariance
     lower = _invertible(np.pad(lower, ((0, 0), (0, 1), (0, 1))))
-    inverse, kept = np.linalg.inv(lower), 1 - np.pad(shares, ((0, 0), (0, 1)))
+    inverse = np.linalg.inv(lower)
+    kept = 1 - np.pad(shares, ((0, 0), (0, 1)))
     found = inverse @ np.nan_to_num(covariance) @ inverse.swapaxes(1, 2)
     removed = found * (1 - kept[:, None] * kept[:, :, None]) * (1 - np.eye(lower.shape[1]))
     return np.asarray(covariance - lower @ removed @ lower.swapaxes(1, 2))
@@ -108,7 +116,8 @@ def components(expected: Array) -> Array:
 
     Column j of L is how each cumulant depends on the orthonormal polynomial of degree j + 1.
     """
-    lower, rest = np.zeros_like(expected), np.nan_to_num(expected)
+    lower = np.zeros_like(expected)
+    rest = np.nan_to_num(expected)
     for j in range(expected.shape[1]):
         pivot = rest[:, j, j] * (rest[:, j, j] > 1e-13 * expected[:, j, j])
         lower[:, j:, j] = divide(rest[:, j:, j], np.sqrt(pivot)[:, None])

@@ -70,9 +70,12 @@ class Expectation:
     @classmethod
     def of(cls, estimate: Estimate, species: Species, of_bins: Array, seen: Seen) -> Expectation:
         """Find it from the bins' values, and their own covariance `of_bins`."""
-        bins, order = estimate.bins, of_bins.shape[1] - 1
+        bins = estimate.bins
+        order = of_bins.shape[1] - 1
         # Bins too thin to have a shape of their own take that of their class, scaled to their size.
-        sums, rows, count = bins.sums[species.name], bins.class_index, len(estimate.weight)
+        sums = bins.sums[species.name]
+        rows = bins.class_index
+        count = len(estimate.weight)
         share = sums.weight / np.bincount(rows, sums.weight, count)[rows]
         effective = divide(1, np.bincount(rows, share**2 / sums.effective, count))
         x = np.zeros((count, order + 1))
@@ -97,9 +100,11 @@ def with_support(
 
     `of_bins` is the bins' own covariance. A `resampled` one takes its place in the result.
     """
-    name, order = species.name, options.order
+    name = species.name
+    order = options.order
     expected = Expectation.of(estimate, species, of_bins, seen)
-    shape, lower = expected.shape, _components_of(estimate, name, expected.of_one_event)
+    shape = expected.shape
+    lower = _components_of(estimate, name, expected.of_one_event)
     table = quantities_of(species, order)
     _, gradient = table.evaluate(estimate.values[name])
     coefficients = np.nan_to_num(gradient[..., :-1]) @ lower
@@ -125,16 +130,22 @@ def with_support_of_pair(
 
     An event then moves Kᵢⱼ by the product of what it does to one's Kᵢ and to the other's Kⱼ.
     """
-    bins, name = estimate.bins, pair.name
-    terms, options = bins.sums[name].terms, bins.analysis.options
-    table, order = quantities_of(pair, options.order), terms.order
+    bins = estimate.bins
+    name = pair.name
+    terms = bins.sums[name].terms
+    options = bins.analysis.options
+    table = quantities_of(pair, options.order)
+    order = terms.order
     by_name = {f"K{i}{j}": (i, j) for i, j in terms.indices}
     orders = np.array([by_name.get(each, (1, 1)) for each in table.names])
-    expected, carrying, known = np.ones(1), seen[0].events[:, None], np.ones(1, dtype=bool)
+    expected = np.ones(1)
+    carrying = seen[0].events[:, None]
+    known = np.ones(1, dtype=bool)
     for side, (member, measured) in enumerate(zip(pair.members, seen, strict=True)):
         alone = Expectation.of(estimate, member, bins.covariance(member.name), measured)
         series = np.pad(alone.of_one_event[:, :order, :order], ((0, 0), (1, 0), (1, 0)))
-        series[:, 0, 0], degrees = 1, terms.indices[1:, side]
+        series[:, 0, 0] = 1
+        degrees = terms.indices[1:, side]
         expected = expected * series[:, degrees][:, :, degrees]
         lower = components(expected_covariance(alone.shape, order))
         both = np.concatenate([np.broadcast_to(np.eye(order), lower.shape), lower], axis=1)
@@ -142,10 +153,8 @@ def with_support_of_pair(
         of_components = np.pad(factors[:, :order], ((0, 0), (1, 0)), constant_values=1)[:, degrees]
         known = known & alone.shape.fixes_floor(table.orders)
         carrying = carrying * np.hstack([of_components, factors[:, order - 1 + orders[:, side]]])
-    own, lower = (
-        estimate.carried(name, bins.covariance(name)),
-        _components_of(estimate, name, expected),
-    )
+    own = estimate.carried(name, bins.covariance(name))
+    lower = _components_of(estimate, name, expected)
     degrees = terms.degrees[1:]
     longer = longer_tails(own, lower, carrying, degrees, table.orders)
     data, carrying = raised(own, resampled, lower, carrying, longer, degrees, options.plug_in)

@@ -25,7 +25,8 @@ _MATRIX_REPLICAS = 200
 #: The step, in errors, of the derivative by a correction's parameter.
 _STEP = 0.01
 #: The random streams of a run, which are independent of each other.
-_DATA_STREAM, _MATRIX_STREAM = 0, 1
+_DATA_STREAM = 0
+_MATRIX_STREAM = 1
 
 
 def of_resampling(estimate: Estimate) -> dict[str, Array]:
@@ -76,12 +77,11 @@ def of_matrices(estimate: Estimate) -> dict[str, Array]:
     Bins and species that share a matrix share its error. For those the chain is repeated: with
     replicas of a plain matrix, and with each coefficient of a smoothed one moved.
     """
-    bins, (name, *_) = estimate.bins, estimate.values
-    options, detectors, simple = (
-        bins.analysis.options,
-        bins.analysis.detectors,
-        _with_formula(estimate),
-    )
+    bins = estimate.bins
+    name, *_ = estimate.values
+    options = bins.analysis.options
+    detectors = bins.analysis.detectors
+    simple = _with_formula(estimate)
     shared = [detectors[i] for i, each in enumerate(bins.classes) if each and i not in simple]
     by_species = of_detectors(estimate, SmoothedMatrix, shared)
     if simulations(shared):
@@ -100,7 +100,9 @@ def of_matrices(estimate: Estimate) -> dict[str, Array]:
 
 def _with_formula(estimate: Estimate) -> dict[int, Array]:
     """Find the classes that have one bin, one species and one solve, and that error in each."""
-    analysis, (name, *others), found = estimate.bins.analysis, estimate.values, {}
+    analysis = estimate.bins.analysis
+    name, *others = estimate.values
+    found = {}
     if others or analysis.options.bootstrap or analysis.mixes_bins:
         return {}
     for i, each in enumerate(estimate.bins.classes):

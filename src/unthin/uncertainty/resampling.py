@@ -17,7 +17,8 @@ from unthin.samples.sums import Sums
 from unthin.samples.tracks import TrackSums
 
 #: The fewest blocks that a bootstrap of track sums accepts, and the replicas made at a time.
-_FEWEST_BLOCKS, _AT_ONCE = 20, 5
+_FEWEST_BLOCKS = 20
+_AT_ONCE = 5
 
 
 def replicas(sample: Sample, analysis: Analysis, rng: np.random.Generator) -> Iterator[Sample]:
@@ -31,7 +32,8 @@ def replicas(sample: Sample, analysis: Analysis, rng: np.random.Generator) -> It
 
 
 def _from_cells(counts: Counts, options: Options, rng: np.random.Generator) -> Iterator[Counts]:
-    entries, weight = counts.entries, None
+    entries = counts.entries
+    weight = None
     if counts.normalised or (not counts.weighted and entries.min() < 0):
         raise OptionError("resampling needs counted events; give their number with --events.")
     if counts.weighted:  # equal weights in each cell, with its mean and its variance
@@ -97,10 +99,8 @@ def _drawn(sums: Sums, bins: list[slice], times: Array) -> list[Sums]:
     """Add up the rows of each bin, each times[replica, row] times."""
     parts = []
     for values in (sums.powers, sums.gram, sums.total):
-        flat, drawn = (
-            values.reshape(len(values), -1),
-            np.empty((len(times), len(bins), values[0].size)),
-        )
+        flat = values.reshape(len(values), -1)
+        drawn = np.empty((len(times), len(bins), values[0].size))
         for i, rows in enumerate(bins):
             drawn[:, i] = times[:, rows] @ flat[rows]
         parts.append(drawn.reshape(len(times), len(bins), *values.shape[1:]))

@@ -83,8 +83,10 @@ def paired_share(
     `shared` are the sums over the events of both. Thin bins bias the delta method, but hardly
     this ratio.
     """
-    name, analysis = species.name, default.bins.analysis
-    table, rows = quantities_of(species, analysis.options.order), analysis.shown
+    name = species.name
+    analysis = default.bins.analysis
+    table = quantities_of(species, analysis.options.order)
+    rows = analysis.shown
 
     def variance(first: Estimate, covariance: Array, second: Estimate) -> Array:
         left, right = (table.evaluate(each.values[name][rows])[1] for each in (first, second))

@@ -15,7 +15,8 @@ from unthin.results.quantities import Quantities, Table
 from unthin.verdict.evidence import Objection
 
 #: A value may differ from the matrix's by this many errors of the difference, and of its own.
-_DIFFERENCE, _OWN = 2.0, 0.2
+_DIFFERENCE = 2.0
+_OWN = 0.2
 #: What the simulation leaves open may be this many of the fit's own errors.
 _MOST_OPEN = 0.75
 #: A doubt about a correction may move a value by this many errors. If it is true, one value in

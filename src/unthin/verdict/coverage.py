@@ -39,14 +39,16 @@ def gaps(problem: Problem, weights: Weights, errors: Array) -> tuple[Gap | None,
 
     `errors` says what is small.
     """
-    window, response = problem.window, problem.response
+    window = problem.window
+    response = problem.response
     simulated = np.full(len(window.produced), np.inf)
     if isinstance(response, MatrixLaw):
         simulated = response.simulated[window.produced]
     stand_in = _StandIn(problem, simulated)
     thin = None
     if (sparse := simulated < THIN).any():
-        produced, share = window.produced[sparse], window.fitted[sparse]
+        produced = window.produced[sparse]
+        share = window.fitted[sparse]
         columns = stand_in.columns(produced)
         w, wanted = _in_cumulants(problem, weights, stand_in.rows, produced)
         square = columns.T @ w**2 - 2 * wanted * (columns.T @ w) + wanted**2

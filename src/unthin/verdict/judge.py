@@ -46,7 +46,8 @@ def verdict_on(case: Values, notes: Iterable[Note]) -> tuple[Array, tuple[Note, 
 
     `notes` are the warnings so far. Each warning names the values that it is the first to mark.
     """
-    table, warnings = case.table, []
+    table = case.table
+    warnings = []
     reliable = np.ones((*case.x.shape[:-1], len(table.names)), dtype=bool)
     for note in distinct(notes):
         spoiled = table.orders >= (note.spoils or np.inf)
@@ -70,7 +71,9 @@ class Judge:
     """
 
     def __init__(self, estimate: Estimate, *, corrected: bool, as_reference: bool = False) -> None:
-        self.estimate, self._bins, self._corrected = estimate, estimate.bins, corrected
+        self.estimate = estimate
+        self._bins = estimate.bins
+        self._corrected = corrected
         self._rules = [rule for rule in ORDER_RULES if not (as_reference and rule is plug_in_bias)]
         self._covariances = covariances(estimate)
         self._judged: dict[tuple[int, str], Judged] = {}
@@ -101,7 +104,8 @@ class Judge:
 
     def as_check(self, row: int, species: Species) -> ByMatrix:
         """Describe a result that was corrected with a matrix, as the check on that matrix's fit."""
-        own, table = self._covariances[species.name][row], self._table(species)
+        own = self._covariances[species.name][row]
+        table = self._table(species)
         case = self._cumulants(row, species, own.data)
         first = min(
             (note.spoils or np.inf for note in doubts_about_solves(case, [])), default=np.inf
@@ -112,9 +116,14 @@ class Judge:
         self, row: int, species: Reported, known: Sequence[Note], check: ByMatrix | None = None
     ) -> Judged:
         """Judge one result. `known` are the warnings from before the corrections."""
-        own, table = self._covariances[species.name][row], self._table(species)
-        counts, x = self._bins.counts_of(row, species.name), self.estimate.values[species.name][row]
-        data, response, notes, objections = own.data, own.response, list(known), list[Objection]()
+        own = self._covariances[species.name][row]
+        table = self._table(species)
+        counts = self._bins.counts_of(row, species.name)
+        x = self.estimate.values[species.name][row]
+        data = own.data
+        response = own.response
+        notes = list(known)
+        objections = list[Objection]()
         has_floor = all(each.whole for each in species.members)
         has_floor &= not self._bins.analysis.options.plug_in
         case = Values(table, x, data, has_floor=has_floor, is_corrected=self._corrected)
@@ -130,7 +139,8 @@ class Judge:
             case = replace(case, events=ClassEvents(counts, species))
         if check is not None:
             against_fit, left_open = check.against_fit(table, x, data, response)
-            objections, response = objections + against_fit, response + left_open
+            objections = objections + against_fit
+            response = response + left_open
         for doubt, other in self._alternatives:
             objections.append(
                 moved_by(doubt, table, x, other.values[species.name][row], data + response)
@@ -139,7 +149,8 @@ class Judge:
             objections += objection_to(shift, size[row], noise[row], table, x, data + response)
         case = replace(case, covariance=data + response, support=own.support, objections=objections)
         if counts.normalised:  # the errors of the reference events serve the verdict only
-            case, data = replace(case, events=None, support=None), np.full_like(data, np.nan)
+            case = replace(case, events=None, support=None)
+            data = np.full_like(data, np.nan)
         reliable, warnings = verdict_on(case, notes)
         covariance = (data + response)[np.ix_(table.cumulants, table.cumulants)]
         judged = Judged(_values(table, x, data, response, reliable), covariance, warnings)
@@ -150,9 +161,12 @@ class Judge:
         return quantities_of(species, self._bins.analysis.options.order)
 
     def _cumulants(self, row: int, species: Species, data: Array) -> Cumulants:
-        name, bins, corrected = species.name, self._bins, self._bins.classes[row]
+        name = species.name
+        bins = self._bins
+        corrected = self._bins.classes[row]
         assert corrected is not None
-        own, shifted = self._covariances[name][row], self._shifted[name]
+        own = self._covariances[name][row]
+        shifted = self._shifted[name]
         shifts = zip(self._shifts, shifted, strict=True)
         return Cumulants(
             name,
@@ -176,9 +190,11 @@ def _values(
 ) -> dict[str, Value]:
     """Compute every quantity with its errors, from x and its two covariances."""
     values, gradient = table.evaluate(x)
-    ours, theirs = Quantities.errors(gradient, data), Quantities.errors(gradient, response)
+    ours = Quantities.errors(gradient, data)
+    theirs = Quantities.errors(gradient, response)
     numbers = np.column_stack([values, np.hypot(ours, theirs), ours, theirs])
-    defined, rows = np.isfinite(numbers), numbers.astype(object)
+    defined = np.isfinite(numbers)
+    rows = numbers.astype(object)
     rows[~defined] = None
     marks = (reliable & defined[:, 0]).tolist()
     return {

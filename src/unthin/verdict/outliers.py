@@ -24,13 +24,15 @@ _CHANCE = 0.025
 #: falls in proportion, down to a tenth.
 _LARGE = 3e5
 #: An error is in doubt if they make up this share of its variance, and fewer events carry it.
-_SHARE, _CARRIERS = 0.15, 40
+_SHARE = 0.15
+_CARRIERS = 40
 #: Events that were missed move the orders below the fourth less, so those need a larger share.
 _SHARE_BELOW_FOURTH = 0.7
 #: Neighbouring values of the reference multiplicity share a straight line, up to this many events.
 _POOL = 2000
 #: A distribution that would need a larger table of chances is scaled down to this variance.
-_LARGEST_TABLE, _SCALED_VARIANCE = 5e6, 100
+_LARGEST_TABLE = 5e6
+_SCALED_VARIANCE = 100
 
 
 @dataclass(frozen=True)
@@ -54,10 +56,12 @@ class ClassEvents:
         number is compared on both sides with the long side of a Poisson of the same width, or of
         a negative binomial if it is wider than its particles would be on their own.
         """
-        counts, species = self.counts, self.species
+        counts = self.counts
+        species = self.species
         if not species.whole:
             return np.zeros(len(coefficients), dtype=bool)
-        numbers, entries = counts.keys[:, N:][:, species.columns], counts.entries.clip(0)
+        numbers = counts.keys[:, N:][:, species.columns]
+        entries = counts.entries.clip(0)
         values = numbers @ np.sign(species.amounts)[species.columns]
         refs, starts = counts.bins()
         row = np.repeat(np.arange(len(refs)), np.diff(starts, append=len(counts)))
@@ -80,7 +84,8 @@ class ClassEvents:
             n = np.floor(np.abs(values - centre[row]) / scale + mean[row])
             n = n.clip(max=3 * _SCALED_VARIANCE) if too_wide else n
         else:
-            mean, n = size, np.floor(values)
+            mean = size
+            n = np.floor(values)
         tails = _tails(mean, variance, n.max())
         above, below = (tail.take(row * tail.shape[1] + n.astype(int)) for tail in tails)
         sides = [2 * above] if species.signed or too_wide else [above, below]
@@ -101,7 +106,8 @@ class ToyEvents:
         return np.asarray(self.entries @ (self.n[:, None] >= orders))
 
     def outliers(self, coefficients: Array) -> Array:
-        n, entries = self.n, self.entries
+        n = self.n
+        entries = self.entries
         events = entries.sum(axis=1, keepdims=True)
         mean = entries @ n / events[:, 0]
         variance = np.sum(entries * (n - mean[:, None]) ** 2, axis=1) / events[:, 0]
@@ -112,7 +118,8 @@ class ToyEvents:
         )
         doubtful = np.zeros(coefficients.shape[:2], dtype=bool)
         for toy in np.flatnonzero(unexpected.any(axis=1) & (variance > 0)):
-            centre, width = np.full(len(n), mean[toy]), np.full(len(n), variance[toy])
+            centre = np.full(len(n), mean[toy])
+            width = np.full(len(n), variance[toy])
             doubtful[toy] = _carried(
                 n, entries[toy], unexpected[toy], centre, width, coefficients[toy]
             )
@@ -144,7 +151,8 @@ def _unexpected(entries: Array, tails: Array, events: Array) -> Array:
 
     The cells are ordered from the outside in. `tails` is the chance to lie that far out.
     """
-    expected, limit = events * tails, _CHANCE * (_LARGE / events).clip(0.1, 1)
+    expected = events * tails
+    limit = _CHANCE * (_LARGE / events).clip(0.1, 1)
     seen = np.cumsum(entries, axis=1)
     # A tail that is longer than expected all along is no surprise at its end either.
     inner = (expected < _ANCHOR) & (entries > 0)
@@ -166,7 +174,8 @@ def _carried(
     polynomials = katz.polynomials(n, mean, variance / mean, coefficients.shape[1])
     squares = (polynomials @ coefficients.T) ** 2
     share = np.where(coefficients[:, 3:].any(axis=1), _SHARE, _SHARE_BELOW_FOURTH)
-    whole, theirs = entries @ squares, (entries * unexpected) @ squares
+    whole = entries @ squares
+    theirs = (entries * unexpected) @ squares
     return np.asarray(
         (divide(whole**2, entries @ squares**2) < _CARRIERS) & (theirs > share * whole)
     )

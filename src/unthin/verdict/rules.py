@@ -22,9 +22,12 @@ from unthin.verdict.simulation import about_simulation
 
 #: The events that have to carry an error: with a floor that is well known, with any floor, and
 #: without one, as for plug-in errors. Below the first, the error is too large more often than not.
-_CARRIERS_KNOWN_FLOOR, _CARRIERS, _CARRIERS_WITHOUT_FLOOR = 0.025, 0.2, 10
+_CARRIERS_KNOWN_FLOOR = 0.025
+_CARRIERS = 0.2
+_CARRIERS_WITHOUT_FLOOR = 10
 #: A number differs from zero if it is this many errors away, and by more than rounding.
-_SIGNIFICANT, _ROUNDING = 3, 1e-9
+_SIGNIFICANT = 3
+_ROUNDING = 1e-9
 #: The bias, in errors, from which a plug-in value is unreliable.
 _PLUG_IN_BIAS = 0.5
 #: A factorial cumulant of order k needs this many events with k particles or more.
@@ -52,7 +55,8 @@ def doubts_about_solves(case: Cumulants, earlier: Sequence[Note]) -> Iterator[No
 
 def unphysical(case: Cumulants, earlier: Sequence[Note]) -> Iterator[Note]:
     """Mark what is not a number, or a clearly negative variance, unless the cause is known."""
-    x, known = case.x, min((note.spoils or np.inf for note in earlier), default=np.inf)
+    x = case.x
+    known = min((note.spoils or np.inf for note in earlier), default=np.inf)
     if order := _first(~np.isfinite(x[:-1])):
         if order < known:
             yield Note("undefined", f"K{order} cannot be computed from these data.", order)
@@ -71,7 +75,8 @@ def unphysical(case: Cumulants, earlier: Sequence[Note]) -> Iterator[Note]:
 
 def too_few_events(case: Cumulants, earlier: Sequence[Note]) -> Iterator[Note]:
     """Mark the orders whose error these events cannot estimate. It then comes out too small."""
-    events, needed = case.counts.effective, np.array(EVENTS_NEEDED[: len(case.errors)])
+    events = case.counts.effective
+    needed = np.array(EVENTS_NEEDED[: len(case.errors)])
     if not case.counts.normalised and (first := _first(events < needed)):
         message = (
             f"{events:.6g} effective events are too few for order {first}, whose error needs about "
@@ -100,7 +105,8 @@ def plug_in_bias(case: Cumulants, earlier: Sequence[Note]) -> Iterator[Note]:
     if not is_asked_for or case.name in case.corrected.origins:
         return
     sums = case.corrected.sums[case.name]
-    usable, shift = sums.effective >= sums.order, np.zeros(sums.order)
+    usable = sums.effective >= sums.order
+    shift = np.zeros(sums.order)
     if usable.any():
         difference = cumulants(sums[usable], True) - cumulants(sums[usable], False)
         shift = np.abs(shares(sums)[usable] @ difference)[:-1]

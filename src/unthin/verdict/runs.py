@@ -17,7 +17,8 @@ _FEWEST_EVENTS = 30
 #: Half of all Gaussian numbers lie within this many standard deviations.
 _MEDIAN_DISTANCE = 0.6745
 #: The spread is then refined on the runs within this many. Those have this share of the variance.
-_CORE, _OF_CORE = 3, 0.9733
+_CORE = 3
+_OF_CORE = 0.9733
 #: The halvings of the range in which the spread is searched.
 _STEPS = 50
 
@@ -36,7 +37,8 @@ class RunMeans:
     def of(cls, sums: KeyedSums) -> "RunMeans":
         """Every run gets the variance of all, since a short one does not know its own."""
         _, weights, squares, first, second = sums.values.T
-        means, events = divide(first, weights, np.nan), divide(weights**2, squares)
+        means = divide(first, weights, np.nan)
+        events = divide(weights**2, squares)
         within = np.nansum(second - first * means) / max(
             weights @ (1 - divide(1, events, 1)), 1e-300
         )
@@ -54,7 +56,8 @@ def _spread(distances: Array, errors: Array) -> float:
     """Find what has to be added to the errors so that most runs scatter as those say."""
 
     def least(is_enough: Callable[[Array], object]) -> float:
-        low, high = 0.0, 2 * float(np.abs(distances).max())
+        low = 0.0
+        high = 2 * float(np.abs(distances).max())
         for _ in range(_STEPS):
             middle = (low + high) / 2
             pulls = divide(np.abs(distances), np.hypot(errors, middle))

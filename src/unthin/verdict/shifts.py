@@ -71,7 +71,8 @@ def objection_to(
     """Find the values that a shift of x moves too far. `own` is the covariance of its `size`."""
     if shift.code not in SHIFT_LIMITS:
         return []
-    (most, why), (_, gradient) = SHIFT_LIMITS[shift.code], table.evaluate(x)
+    most, why = SHIFT_LIMITS[shift.code]
+    _, gradient = table.evaluate(x)
     moved = np.abs(gradient @ size)
     failed = moved > most * Quantities.errors(gradient, covariance)
     failed &= moved > _SIGNIFICANT * Quantities.errors(gradient, own)

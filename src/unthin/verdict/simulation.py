@@ -25,12 +25,15 @@ class _InClass:
     """The simulation, as one species in one class sees it."""
 
     def __init__(self, case: Cumulants, simulation: Simulation) -> None:
-        self.simulation, bins, slices = simulation, case.bins, simulation.calibration.slices
+        self.simulation = simulation
+        bins = case.bins
+        slices = simulation.calibration.slices
         is_own = bins.class_index == case.row
         self._slices = np.unique(slices.of(bins.refs[is_own]))
         self.events, self.effective = slices.events[self._slices].sum(axis=0)
         if simulation.is_solved:
-            found, weight = simulation.findings(bins), bins.sums[case.name].weight * is_own
+            found = simulation.findings(bins)
+            weight = bins.sums[case.name].weight * is_own
             self.finding = found.by_species[case.name]
             self.shares = np.bincount(found.slices, weight) / weight.sum()
 
@@ -141,7 +144,8 @@ def _left_open(case: Cumulants, code: str, errors: Array) -> str:
 
 
 def _moves(shifts: Array, errors: Array, bound: str) -> str:
-    orders, sizes = range(2, min(len(shifts) - 1, RESIDUAL_ORDER) + 1), divide(abs(shifts), errors)
+    orders = range(2, min(len(shifts) - 1, RESIDUAL_ORDER) + 1)
+    sizes = divide(abs(shifts), errors)
     return ", ".join(
         f"K{k} by {bound}{shifts[k - 1]:.2g} ({sizes[k - 1]:.1f} errors)" for k in orders
     )

@@ -30,7 +30,8 @@ _NOISE_BIAS = 15
 #: An error may be this share of the spread that single events have with a perfect detector.
 _DROWNED = 0.2
 #: A simulation's error needs this many events to carry it, once it is this share of the total.
-_CARRIERS, _DOMINATES = 0.1, 0.4
+_CARRIERS = 0.1
+_DOMINATES = 0.4
 #: The relative error up to which the simulation's share of a factorial moment acts linearly.
 _LINEAR = 0.06
 #: The narrowest kernel that makes the second plausible truth for `smooth`.
@@ -41,7 +42,8 @@ def diagnose(problem: Problem, weights: Weights) -> Diagnosis:
     """Check the weights for a blow-up, for bias, and against the response's coverage."""
     if isinstance(problem.response, SmoothedMatrix):
         return _of_smooth(problem, weights, problem.response)
-    window, method = problem.window, problem.method
+    window = problem.window
+    method = problem.method
     diagnosis = Diagnosis(list(weights.notes))
     best = weights if method == "stable" else stable.solve(problem)
     errors = np.sqrt(np.abs(problem.variance(best.w)))
@@ -91,12 +93,14 @@ def _of_smooth(problem: Problem, weights: Weights, law: SmoothedMatrix) -> Diagn
         doubts.append(Doubt("missing-columns", message, gap.effect / _EXTRAPOLATION))
     assert weights.matrix_covariance is not None
     covariance = problem.jacobian @ weights.matrix_covariance() @ problem.jacobian.T
-    variances, factorial = np.diag(covariance), stirling(problem.order, 1)
+    variances = np.diag(covariance)
+    factorial = stirling(problem.order, 1)
     # A factorial moment is divided by what the simulation gives for it, which is linear only if
     # that is known well.
     scale = _LINEAR * monomials(window.fitted @ window.produced, problem.order)
     nonlinear = np.diag(factorial @ covariance @ factorial.T) > scale**2
-    errors, sparse = np.sqrt(np.abs(variances)), law.carriers[: problem.order] < _CARRIERS
+    errors = np.sqrt(np.abs(variances))
+    sparse = law.carriers[: problem.order] < _CARRIERS
     message = (
         "The simulation's error comes from events so rare that it holds too few of them. Simulate "
         "more events at the highest N that the data reach."
@@ -212,7 +216,8 @@ def _missing(problem: Problem, gap: Gap) -> Doubt:
 
 def _uncovered(problem: Problem) -> Doubt:
     window = problem.window
-    n, p = problem.n[window.uncovered], np.abs(problem.p[window.uncovered])
+    n = problem.n[window.uncovered]
+    p = np.abs(problem.p[window.uncovered])
     message = (
         f"The response cannot give n = {ranges(n)}, which a share of {p.sum():.2g} of the events "
         "have. Extend or check the response, or remove those events (--select)."
@@ -281,7 +286,8 @@ def diagnoses_of(
     diagnoses = {each.name: checked(each.name) for each in analysis.species}
     alone = {each.columns[0]: each.name for each in analysis.reported if len(each.columns) == 1}
     for species in (each for each in analysis.reported if isinstance(each, Species)):
-        name, columns = species.name, species.columns
+        name = species.name
+        columns = species.columns
         if len(columns) > 1 and not corrected.checks[name]:
             names = [alone.get(c, name) if len(columns) == 2 else name for c in columns]
             variances = [x[each][min(1, analysis.options.order - 1)] for each in names]

@@ -8,7 +8,8 @@ from unthin.notes import Note
 
 #: ⟨v⁴⟩/⟨v²⟩² of the tracks' weights v is 1 if they are equal. Beyond the first figure that is
 #: pointed out, with the lowest cut that brings it under the second.
-_UNEQUAL, _EQUAL_ENOUGH = 6, 2
+_UNEQUAL = 6
+_EQUAL_ENOUGH = 2
 
 
 def unequal_weights(tracks_by_efficiency: Mapping[str, int]) -> list[Note]:
@@ -16,7 +17,8 @@ def unequal_weights(tracks_by_efficiency: Mapping[str, int]) -> list[Note]:
     if not tracks_by_efficiency:
         return []
     edges = np.array(list(map(float, tracks_by_efficiency)))
-    tracks, weight = np.array(list(tracks_by_efficiency.values())), 1 / (edges + edges[1] / 2)
+    tracks = np.array(list(tracks_by_efficiency.values()))
+    weight = 1 / (edges + edges[1] / 2)
     above, second, fourth = (np.cumsum((tracks * weight**k)[::-1])[::-1] for k in (0, 2, 4))
     if not above[0] * fourth[0] > _UNEQUAL * second[0] ** 2:
         return []

@@ -60,7 +60,8 @@ def apply_detector(
     responses = (detector.responses or [PERFECT] * counts.numbers)[: counts.numbers]
     if jointly := any(response.of == "sum" for response in responses):
         _check_joint(counts, species, options.method)
-    corrected, by_bin = CorrectedClass(counts, refs, {}), []
+    corrected = CorrectedClass(counts, refs, {})
+    by_bin = []
     for bins in neighbourhoods(counts, starts):
         pooled = counts[starts[bins[0]] : ends[bins[-1]]]
         pool = _Pool(pooled, precision(counts), species, options)
@@ -92,17 +93,20 @@ def neighbourhoods(counts: Counts, starts: Array) -> Iterator[range]:
     """
     first = 0
     if len(starts) > 1:
-        weight, values = np.abs(counts.weights[0]), counts.keys[:, N:]
+        weight = np.abs(counts.weights[0])
+        values = counts.keys[:, N:]
         total = np.add.reduceat(weight, starts)[:, None]
         means = np.add.reduceat(values * weight[:, None], starts) / total
-        events, centre = np.add.reduceat(counts.entries, starts), means[0]
+        events = np.add.reduceat(counts.entries, starts)
+        centre = means[0]
         for i in range(1, len(starts)):
             if i - first > 1 and events[first:i].sum() < _EVENTS_FOR_CENTRE:
                 centre = np.average(means[first:i], axis=0, weights=events[first:i])
             reach = np.sqrt(np.abs(centre) + 1) * (1 + 3 / np.sqrt(events[i]))
             if (np.abs(means[i] - centre) > reach).any():
                 yield range(first, i)
-                first, centre = i, means[i]
+                first = i
+                centre = means[i]
     yield range(first, len(starts))
 
 
@@ -128,12 +132,16 @@ class _Pool:
     def __init__(
         self, counts: Counts, events: float, species: Sequence[Reported], options: Options
     ) -> None:
-        self._counts, self._events, self._species, self._options = counts, events, species, options
+        self._counts = counts
+        self._events = events
+        self._species = species
+        self._options = options
         self._solves: dict[tuple[int, ...], _Solve] = {}
 
     def _weights(self, column: int, cells: Counts, response: ResponseLaw) -> tuple[Array, float]:
         """Find w for each cell of one counted number, and the shift that it is taken about."""
-        n, eff = cells.keys[:, N], constant_efficiency(response)
+        n = cells.keys[:, N]
+        eff = constant_efficiency(response)
         if eff is not None and self._options.method in ("auto", "factorial", "smooth"):
             shift = float(np.rint(cells.weights[0] @ n / cells.weights[0].sum() / eff))
             return thinned(n, eff, shift, self._options.order), shift
@@ -156,7 +164,8 @@ class _Pool:
 
         The weights of a sum of those numbers are then the product of their series.
         """
-        w, shifts = {}, {}
+        w = {}
+        shifts = {}
         for column in sorted({column for each in self._species for column in each.columns}):
             own = cells if cells.numbers == 1 else cells.projected(cells.keys[:, N + column])
             w[column], shifts[column] = self._weights(column, own, responses[column])
@@ -169,7 +178,9 @@ class _Pool:
     ) -> tuple[Sums, Array]:
         members = species.members
         terms = terms_of(order_of(species, self._options.order), len(members))
-        moments, shift, total = None, 0.0, None
+        moments = None
+        shift = 0.0
+        total = None
         for column in species.columns:
             amounts = np.squeeze([each.amount_of(column) for each in members])
             own = w[column][:, terms.degrees[1:] - 1] * terms.monomials(amounts)
@@ -178,7 +189,8 @@ class _Pool:
                     part = slice(start, start + _CELLS_AT_ONCE)
                     matrix = terms.moments_matrix(moments[part])
                     own[part] = apply(matrix, with_unit(own[part]))[:, 1:]
-            moments, shift = own, shift + amounts * shifts[column]
+            moments = own
+            shift = shift + amounts * shifts[column]
         if isinstance(species, Species) and species.has_skellam:
             total = np.sum(
                 [species.amounts[c] ** 2 * (w[c][:, 0] + shifts[c]) for c in species.columns], 0
@@ -190,14 +202,17 @@ class _Pool:
         """Sum one bin, where the efficiencies depend on particles and antiparticles together."""
         key = (-1, *map(id, responses))
         if key not in self._solves:
-            pooled, pair = self._counts.without_ref(), (responses[0], responses[1])
-            n, p = pooled.keys[:, N:].astype(int), pooled.weights[0] / pooled.weights[0].sum()
+            pooled = self._counts.without_ref()
+            pair = (responses[0], responses[1])
+            n = pooled.keys[:, N:].astype(int)
+            p = pooled.weights[0] / pooled.weights[0].sum()
             solved = joint.solve(pair, n, p, self._events, self._options.order)
             self._solves[key] = _Solve(pair, solved)
         solve = self._solves[key]
         solve.used += cells.weights[0].sum()
         assert isinstance(solve.solved, joint.JointWeights)
-        w, shifts = solve.solved.at(*cells.keys[:, N:].astype(int).T), solve.solved.shifts
+        w = solve.solved.at(*cells.keys[:, N:].astype(int).T)
+        shifts = solve.solved.shifts
         totals = (None, None, w[0][:, 0] + w[1][:, 0] + shifts[0] + shifts[1])
         return [_summed(cells, w[i], shifts[i], totals[i]) for i in range(3)]
 

@@ -45,7 +45,8 @@ def source_of(species: Reported, tracks: TrackSums) -> str:
 
 def check_sums(tracks: TrackSums, analysis: Analysis, *, given: bool) -> None:
     """Refuse what a response cannot do beside track efficiencies, and sums that lack a part."""
-    order, options = order_of_sums(analysis), analysis.options
+    order = order_of_sums(analysis)
+    options = analysis.options
     if order > options.order > limits.MIXED_ORDER:
         raise OptionError(
             f"beside track efficiencies, this response goes to order {limits.MIXED_ORDER}. Lower "
@@ -75,7 +76,8 @@ def check_sums(tracks: TrackSums, analysis: Analysis, *, given: bool) -> None:
 
 def _shape(sums: Sums, variable: int, group: Array) -> tuple[Array, Array]:
     """Find the mean and the variance of one n′ in each group of bins."""
-    terms, weight = sums.terms, np.bincount(group, sums.weight)
+    terms = sums.terms
+    weight = np.bincount(group, sums.weight)
     first = sums.means[:, 1 + variable]
     second = (
         sums.means[:, terms.place[(0, 2) if variable else (2, 0)]] if terms.order > 1 else first**2
@@ -90,7 +92,8 @@ def _shape(sums: Sums, variable: int, group: Array) -> tuple[Array, Array]:
 def typical_counts(tracks: TrackSums, counts: Counts, analysis: Analysis) -> Counts:
     """Make up a histogram that covers n′ as the data do. It tells where to smooth a matrix."""
     refs, group = np.unique(tracks.keys[:, 0], return_inverse=True)
-    z, parts = np.linspace(-4.5, 4.5, 37), []
+    z = np.linspace(-4.5, 4.5, 37)
+    parts = []
     for name in {source_of(each, tracks) for each in analysis.reported} - (
         {"particle", "antiparticle"} if len(analysis.reported) > 1 else set()
     ):
@@ -117,7 +120,9 @@ class _Polynomials:
     """For one n′ in each bin: the weights of N, as [bin, k, power of (n′ − centre)]."""
 
     def __init__(self, refs: Array, sums: Sums, variable: int, analysis: Analysis) -> None:
-        self._refs, self._degree, self._weight = refs, sums.order, sums.weight
+        self._refs = refs
+        self._degree = sums.order
+        self._weight = sums.weight
         self._options = replace(analysis.options, method="expansion")
         self._group = _neighbourhoods(refs, sums, variable)
         self._mean, self._variance = _shape(sums, variable, self._group)
@@ -138,38 +143,43 @@ class _Polynomials:
                 self._solve_bins(bins, law, p, events)
 
     def _solve_bins(self, bins: list[int], law: ResponseLaw, p: Array, events: float) -> None:
-        centre, degree = self.centre[bins[0]], self._degree
+        centre = self.centre[bins[0]]
+        degree = self._degree
         if efficiency := constant_efficiency(law):
-            shift, n = (
-                float(np.rint(centre / efficiency)),
-                centre + np.arange(degree + 1) - degree // 2,
-            )
-            w, weight = thinned(n, efficiency, shift, self._options.order), np.ones(len(n))
+            shift = float(np.rint(centre / efficiency))
+            n = centre + np.arange(degree + 1) - degree // 2
+            w = thinned(n, efficiency, shift, self._options.order)
+            weight = np.ones(len(n))
         else:
             n = np.flatnonzero(p > max(_NEGLIGIBLE, 0.1 / events))
             problem = problem_for(Counts.of(n, entries=p[n]), law, self._options, events)
             problem, weights = solve_problem(problem)
             self.solves.append((self._weight[bins].sum() / self._weight.sum(), (problem, weights)))
-            shift, w, weight = problem.shift, weights.at(n), p[n] ** 0.25
+            shift = problem.shift
+            w = weights.at(n)
+            weight = p[n] ** 0.25
         scale = max(np.abs(n - centre).max(), 1) ** np.arange(degree + 1.0)
         powers = (n - centre)[:, None] ** np.arange(degree + 1) / scale
         used = powers[:, : len(n)] * weight[:, None]
         fitted = np.linalg.lstsq(used, with_unit(w) * weight[:, None])[0].T / scale[: len(n)]
-        self.matrix[bins, :, : len(n)], self.shift[bins] = fitted, shift
+        self.matrix[bins, :, : len(n)] = fitted
+        self.shift[bins] = shift
 
 
 def undo_response(
     counts: Counts, refs: Array, tracks: TrackSums, analysis: Analysis, index: int
 ) -> CorrectedClass:
     """Correct one class. `tracks` has one bin for each of `refs`."""
-    corrected, responses = CorrectedClass(counts, refs, {}), analysis.detectors[index].responses
+    corrected = CorrectedClass(counts, refs, {})
+    responses = analysis.detectors[index].responses
     solved: dict[tuple[str, int], _Polynomials] = {}
     for species in analysis.species:
         if species.is_helper:
             corrected.sums[species.name] = tracks.sums[species.name].up_to(analysis.options.order)
             continue
         name = source_of(species, tracks)
-        sums, sides = tracks.sums[name].up_to(order_of_sums(analysis)), []
+        sums = tracks.sums[name].up_to(order_of_sums(analysis))
+        sides = []
         columns = species.columns if sums.terms.variables == 1 else [0, 1]
         for variable, column in enumerate(columns):
             key = (name if name == by_sign(species.name) else "", column)

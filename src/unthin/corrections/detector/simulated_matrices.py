@@ -41,7 +41,8 @@ def with_prepared_matrices(sample: Sample, analysis: Analysis) -> Analysis:
     if options.method not in ("auto", "smooth", "stable") or not simulations(analysis.detectors):
         return analysis
     counts = sample.before_response(analysis) if len(sample.counts) else sample.counts
-    class_index, topped_up = analysis.class_of(counts.keys[:, REF]), dict[int, MatrixLaw]()
+    class_index = analysis.class_of(counts.keys[:, REF])
+    topped_up = dict[int, MatrixLaw]()
     detectors = []
     for i, detector in enumerate(analysis.detectors):
         own = counts[class_index == i]
@@ -57,7 +58,8 @@ class _Chooser:
     """Decides for one class. Classes that top up the same matrix get the same object."""
 
     def __init__(self, options: Options, topped_up: dict[int, MatrixLaw]) -> None:
-        self._options, self._topped_up = options, topped_up
+        self._options = options
+        self._topped_up = topped_up
 
     def prepare(self, response: ResponseLaw, counts: Counts, columns: list[int]) -> ResponseLaw:
         if isinstance(response, ByReference):
@@ -100,7 +102,8 @@ def _shares(counts: Counts, columns: list[int]) -> tuple[Array, Array]:
     """List the measured values in these columns, with their shares."""
     p = np.abs(counts.weights[0]) / np.abs(counts.weights[0]).sum()
     filled = p > noise_floor(precision(counts))
-    n, p = counts.keys[filled][:, columns].ravel(), np.repeat(p[filled], len(columns))
+    n = counts.keys[filled][:, columns].ravel()
+    p = np.repeat(p[filled], len(columns))
     return n, p / p.sum()
 
 

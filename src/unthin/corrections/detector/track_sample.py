@@ -96,11 +96,13 @@ class TrackSample(Sample):
 
     def shared_sums(self, first: str, second: str) -> CrossSums | None:
         """Two different species have them if one is a helper, or if they were read as a pair."""
-        refs, sums = self.tracks.keys[:, 0], self.tracks.sums
+        refs = self.tracks.keys[:, 0]
+        sums = self.tracks.sums
         if first == second:
             return CrossSums(refs, sums[first].shift, sums[first].shift, sums[first].gram)
         for a, b in ((first, second), (second, first)):
-            found, pair = self.between.get((a, b)), sums.get(f"{a},{b}")
+            found = self.between.get((a, b))
+            pair = sums.get(f"{a},{b}")
             if found is None and pair is not None:
                 found = between_members(refs, pair)
             if found is not None:

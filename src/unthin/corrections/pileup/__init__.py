@@ -115,7 +115,8 @@ class Pileup(Correction):
         return refs < below, f"from {below:g} on, where all of them are pile-up"
 
     def record(self) -> dict[str, float | str]:
-        share, efficiency = self.share, self.efficiency or "event"
+        share = self.share
+        efficiency = self.efficiency or "event"
         return {"value": share.value, "error": share.error, "efficiency": efficiency}
 
 

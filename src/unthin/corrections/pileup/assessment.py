@@ -20,7 +20,8 @@ from unthin.options.collision import LARGEST_SHARE, share_with_error
 from unthin.samples.counts import Counts
 
 #: The tail contradicts a given share that is this many errors off, and by this share of itself.
-_CONTRADICTED, _TOLERANCE = 4, 0.02
+_CONTRADICTED = 4
+_TOLERANCE = 0.02
 #: A fit shows pile-up in a tail if it is this many errors from zero.
 _SHOWN = 2
 
@@ -52,7 +53,8 @@ def assess(counts: Counts, given: str | float) -> tuple[Share, Assessment]:
         raise LimitError(
             f"--pileup takes a reference multiplicity up to {limits.PILEUP_REFERENCE:,}."
         )
-    (p, variance), found = distribution_of(counts), Assessment()
+    p, variance = distribution_of(counts)
+    found = Assessment()
     if given == "auto":
         share, error, is_cut = _estimate(p, variance, found)
     else:
@@ -93,13 +95,16 @@ def _estimate(p: Array, variance: Array, found: Assessment) -> tuple[float, floa
 
 def _test(share: float, error: float, p: Array, variance: Array, found: Assessment) -> bool:
     """Test a given share against the tail, and tell whether that is cut."""
-    tail, margin = Tail.of(p, variance, share), _CONTRADICTED * error + _TOLERANCE * share
+    tail = Tail.of(p, variance, share)
+    margin = _CONTRADICTED * error + _TOLERANCE * share
     largest, limit = tail.largest_share()
     if share - margin > limit:
-        other, message = largest, f"The tail of --ref has too few events for a share of {share:g}."
+        other = largest
+        message = f"The tail of --ref has too few events for a share of {share:g}."
         note = Note("pileup-too-large", f"{message} It allows {other:.2g}.")
     elif (seen := from_plateau(p, variance)) and seen[0] - _CONTRADICTED * seen[1] > share + margin:
-        other, message = seen[0], f"The tail of --ref has too many events for a share of {share:g}."
+        other = seen[0]
+        message = f"The tail of --ref has too many events for a share of {share:g}."
         note = Note("pileup-too-small", f"{message} It shows {other:.2g}.")
     else:
         return tail.lacks_events(share)

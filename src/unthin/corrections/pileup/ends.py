@@ -12,7 +12,8 @@ from unthin.arrays import Array, divide
 from unthin.corrections.pileup.share import from_top, single_collisions
 
 #: The tail allows a share that would put this many errors, and events, more into it than it has.
-_ERRORS, _EVENTS = 3.5, 8
+_ERRORS = 3.5
+_EVENTS = 8
 #: A part of the tail counts if pile-up would put this share of its events there.
 _LEAST_PART = 1e-4
 #: The tail has been cut if this many events of pile-up are missing beyond it.
@@ -20,7 +21,8 @@ _MISSING = 10
 #: It ends abruptly if its last three values hold this many events.
 _ABRUPT = 15
 #: A cut tail is fitted from where P/(T∗T) is within each of these factors of its lowest value.
-_RANGES, _FEWEST_BINS = (4, 20), 20
+_RANGES = (4, 20)
+_FEWEST_BINS = 20
 #: The events that a normalised histogram is taken to have.
 _NOMINAL_EVENTS = 1e8
 
@@ -36,7 +38,8 @@ class Tail:
 
     @classmethod
     def of(cls, p: Array, variance: Array, share: float) -> "Tail":
-        end, singles = np.flatnonzero(p)[-1] + 1, single_collisions(p, share).clip(0)
+        end = np.flatnonzero(p)[-1] + 1
+        singles = single_collisions(p, share).clip(0)
         pairs = np.convolve(singles[:end], singles[:end])
         one_event = variance.sum() or 1 / _NOMINAL_EVENTS
         return cls(p[:end], pairs[:end], float(pairs[end:].sum()), one_event)
@@ -51,7 +54,8 @@ class Tail:
 
     def largest_share(self) -> tuple[float, float]:
         """Give the share at which pile-up alone fills the top of the tail, and its upper limit."""
-        seen, expected = from_top(self.p).clip(0), from_top(self.pairs)
+        seen = from_top(self.p).clip(0)
+        expected = from_top(self.pairs)
         room = _ERRORS * np.sqrt(seen * self.one_event) + _EVENTS * self.one_event
         limits = np.where(expected > _LEAST_PART, divide(seen + room, expected), np.inf)
         best = np.argmin(limits)
@@ -85,7 +89,8 @@ class Tail:
 
         first = [0.5, np.log(seen[:3].mean() + 1), 3, 1]
         fit = least_squares(deviations, first, bounds=([0, -30, 0, 0], [1, 60, 1e4, 1e4]))
-        by_share, by_rest = fit.jac[:, 0], fit.jac[:, 1:]
+        by_share = fit.jac[:, 0]
+        by_rest = fit.jac[:, 1:]
         own = by_share - by_rest @ np.linalg.lstsq(by_rest, by_share)[0]
         return fit.x[0] * limit, float(divide(limit, float(np.linalg.norm(own)), np.inf))
 

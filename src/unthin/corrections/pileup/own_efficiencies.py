@@ -27,7 +27,8 @@ def to_common_efficiency(bins: Bins, species: Reported) -> Array:
     ratios = np.column_stack([_relative_efficiency(bins, each) for each in species.members])
     present = np.vstack([terms.indices[1:] > 0, np.ones(terms.variables)])
     single = np.exp(np.log(ratios) @ (present / present.sum(axis=1, keepdims=True)).T)
-    matrix, order = single[..., None] * np.eye(terms.size), terms.order
+    matrix = single[..., None] * np.eye(terms.size)
+    order = terms.order
     if isinstance(species, Pair) or not species.unit:
         return np.asarray(matrix)
     if species.only_counts:
@@ -42,11 +43,14 @@ def to_common_efficiency(bins: Bins, species: Reported) -> Array:
 
 def _relative_efficiency(bins: Bins, species: Species) -> Array:
     """Divide each bin's mean efficiency by that at the top."""
-    ones, x, sums = np.ones(len(bins)), bins.values[species.name], bins.sums[species.name]
+    ones = np.ones(len(bins))
+    x = bins.values[species.name]
+    sums = bins.sums[species.name]
     if species.is_helper or (species.signed and not species.has_skellam):
         return ones
     counts = bins.sample.counts_of(species.name) or bins.sample.counts
-    place, columns = bins.place_of(counts.keys[:, REF]), species.columns
+    place = bins.place_of(counts.keys[:, REF])
+    columns = species.columns
     n = counts.keys[:, N:][:, columns] @ np.square(species.amounts)[columns] * counts.weights[0]
     measured = np.bincount(place[place >= 0], n[place >= 0], len(bins))
     produced = sums.weight * x[:, -1 if species.has_skellam else 0]

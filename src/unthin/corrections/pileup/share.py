@@ -18,7 +18,8 @@ _NONE_LEFT = 1e-3
 #: A tail that implies more pile-up than this is taken for one of single collisions.
 PLAUSIBLE = 0.1
 #: Without --pileup, a tail is pointed out if it has this many events, and implies under this share.
-_EVENTS_FOR_HINT, _SHARE_FOR_HINT = 20, 0.03
+_EVENTS_FOR_HINT = 20
+_SHARE_FOR_HINT = 0.03
 #: How closely the tail has to follow T∗T, as that gets known. At first, P stands in for T.
 _TOLERANCES = (0.03, 1e-3, 1e-3)
 
@@ -49,7 +50,8 @@ def single_collisions(p: Array, share: float) -> Array:
 def distribution_of(counts: Counts) -> tuple[Array, Array]:
     """Give P(m) and its variance, from 0 to twice the highest m."""
     refs, starts = counts.bins()
-    total, size = counts.weights[0].sum(), 2 * int(refs[-1]) + 1
+    total = counts.weights[0].sum()
+    size = 2 * int(refs[-1]) + 1
     p, variance = (
         np.bincount(refs.astype(int), np.add.reduceat(each, starts), size)
         for each in (counts.weights[0] / total, counts.squared_weights / total**2)
@@ -68,7 +70,9 @@ def _plateau(p: Array, variance: Array, pairs: Array, tolerance: float) -> int |
     That is where its first half holds no more events than its second. One more quarter of the
     tail is then given up, to be clear of the last single collisions.
     """
-    seen, noise, expected = from_top(p), from_top(variance), from_top(pairs.clip(0))
+    seen = from_top(p)
+    noise = from_top(variance)
+    expected = from_top(pairs.clip(0))
     start = np.flatnonzero((seen < PLAUSIBLE * expected) & (expected > 1e-4))
     middle = np.searchsorted(-expected, -expected[start] / 2)
     share = expected[middle] / expected[start]
@@ -80,7 +84,9 @@ def _plateau(p: Array, variance: Array, pairs: Array, tolerance: float) -> int |
 
 def from_plateau(p: Array, variance: Array) -> tuple[float, float] | None:
     """Estimate α and its error from a whole tail that only pile-up fills, if there is one."""
-    share, error, start = 0.0, 0.0, None
+    share = 0.0
+    error = 0.0
+    start = None
     for step in range(6):  # T∗T hardly depends on α, so this settles at once
         t = single_collisions(p, share)
         if step < len(_TOLERANCES):

@@ -12,10 +12,12 @@ from unthin.corrections.estimate import Estimate, Gradient
 from unthin.corrections.pileup.share import Share, single_collisions
 
 #: A bin has cumulants of its own if this share of its events, and this many, are single collisions.
-_SINGLE_SHARE, _SINGLE_EVENTS = 0.7, 20
+_SINGLE_SHARE = 0.7
+_SINGLE_EVENTS = 20
 #: The others are expanded about a line through the nearest good bins. Those are at least this many,
 #: and hold this many times as many single collisions.
-_TREND_BINS, _TREND_WEIGHT = 8, 10
+_TREND_BINS = 8
+_TREND_WEIGHT = 10
 
 
 def _gatherer(terms: Terms) -> Array:
@@ -27,7 +29,9 @@ def _gatherer(terms: Terms) -> Array:
 
 def solve_for_singles(terms: Terms, data: Array, share: float) -> tuple[Array, Array]:
     """Solve for G[m, term] from H[m, term]. Also gives the factor 1/(1 − α + 2αG₀) of each step."""
-    singles, gather, unit = np.zeros_like(data), _gatherer(terms), np.eye(terms.size)[0]
+    singles = np.zeros_like(data)
+    gather = _gatherer(terms)
+    unit = np.eye(terms.size)[0]
     singles[0, 0] = single_collisions(data[:1, 0], share)[0]
     for _ in range(terms.order.bit_length() + 1):  # each of Newton's steps doubles the order
         factor = np.linalg.inv(terms.multiplier((1 - share) * unit + 2 * share * singles[0]))
@@ -48,7 +52,9 @@ class SingleCollisions:
     def __init__(
         self, terms: Terms, refs: Array, p: Array, x: Array, share: float, good: Array
     ) -> None:
-        self._terms, self._refs, self._share = terms, refs, share
+        self._terms = terms
+        self._refs = refs
+        self._share = share
         # Moments about a multiple of m stay small, and such a shift adds up in pile-up as m does.
         means = x[:, : terms.variables].squeeze(1) if terms.variables == 1 else x[:, :2]
         shift = np.multiply.outer(refs, (p * refs) @ means / max((p * refs) @ refs, 1e-300))
@@ -68,7 +74,8 @@ class SingleCollisions:
 
     def _response(self) -> Array:
         """Compute Q = 1/(1 − α + 2αG), so that a change of the data gives dG = Q∗dH."""
-        out, gather = np.zeros_like(self._singles), _gatherer(self._terms)
+        out = np.zeros_like(self._singles)
+        gather = _gatherer(self._terms)
         out[0] = self._factor[:, 0]
         for m in range(1, len(out)):
             pairs = gather @ (self._singles[m:0:-1].T @ out[:m]).ravel()
@@ -77,7 +84,8 @@ class SingleCollisions:
 
     def step_back(self, rows: list[Array], slopes: list[Array]) -> list[Array]:
         """For each result: take its slopes by these rows to slopes by all bins."""
-        terms, size = self._terms, self._terms.size
+        terms = self._terms
+        size = self._terms.size
         response = terms.multiplier(self._response())[::-1].transpose(1, 0, 2).reshape(size, -1)
         by_data = terms.multiplier(self._data)[:, :, 1:] / terms.factorials[1:]
         results = []
@@ -93,7 +101,8 @@ class SingleCollisions:
 def _trend(refs: Array, weight: Array, x: Array, good: Array) -> Array:
     """Give the other bins the cumulants of a line through the nearest good ones."""
     ranked = np.flatnonzero(good)[np.argsort(refs[good])]
-    below, lined = refs < np.median(refs[good]), x.copy()
+    below = refs < np.median(refs[good])
+    lined = x.copy()
     for side, inward in ((below & ~good, ranked), (~below & ~good, ranked[::-1])):
         enough = np.searchsorted(np.cumsum(weight[inward]), _TREND_WEIGHT * weight[side].sum())
         near = inward[: max(enough + 1, _TREND_BINS)]
@@ -118,7 +127,9 @@ def remove_pileup(
     The equation is linear in moments, so it takes the bins' plug-in cumulants, `plain_values`.
     `unseen` has the share of further events at each low m. With any, the result has no slopes.
     """
-    bins, share, own = estimate.bins, pileup.value, slice(len(estimate.bins))
+    bins = estimate.bins
+    share = pileup.value
+    own = slice(len(estimate.bins))
     total = estimate.weight.sum() / pileup.kept
     refs, p = _with_unseen(bins.refs.astype(int), estimate.weight / total, unseen)
     singles = (1 - share) * single_collisions(np.bincount(refs, p), share)[refs]
@@ -129,7 +140,8 @@ def remove_pileup(
         good = singles > 0.01 * p
     if not good.any():
         good = singles > _SINGLE_SHARE * p
-    corrections, values = {}, {}
+    corrections = {}
+    values = {}
     for name, plain in plain_values.items():
         if len(p) > len(bins):
             x = np.pad(plain, ((0, len(p) - len(bins)), (0, 0)))
@@ -147,7 +159,8 @@ def remove_pileup(
     def step_back(gradient: Gradient) -> Gradient:
         results = np.unique(gradient.result)
         pairs = [np.flatnonzero(gradient.result == each) for each in results]
-        rows, slopes = [gradient.row[each] for each in pairs], {}
+        rows = [gradient.row[each] for each in pairs]
+        slopes = {}
         for name, given in gradient.slopes.items():
             slopes[name] = np.zeros((len(results) * len(refs), *given.shape[1:]))
             for correction, part in zip(

@@ -73,10 +73,8 @@ class Simulation(Correction):
     def make(cls, dataset: Dataset, options: Options) -> Self | None:
         if (calibration := dataset.calibration) is None:
             return None
-        is_solved, model = (
-            bool(calibration.residuals),
-            options.fit and FittedModel.parse(options.fit),
-        )
+        is_solved = bool(calibration.residuals)
+        model = options.fit and FittedModel.parse(options.fit)
         checks = MapChecks.of(calibration, dataset.map_use.get(CALIBRATION))
         return cls(checks, is_solved, is_solved and options.residual is not False, model or None)
 
@@ -98,7 +96,8 @@ class Simulation(Correction):
 
         def step_back(gradient: Gradient) -> Gradient:
             # A result that depends on one bin of a slice has a pair with each of them.
-            slices, slopes = found.slices[gradient.row], dict(gradient.slopes)
+            slices = found.slices[gradient.row]
+            slopes = dict(gradient.slopes)
             _, group = np.unique(gradient.result * len(found.slices) + slices, return_inverse=True)
             for name in slopes.keys() & found.by_species.keys():
                 total = np.zeros((group.max() + 1, *slopes[name].shape[1:]))
@@ -126,10 +125,14 @@ class Simulation(Correction):
         return errors
 
     def shifts(self, bins: Bins) -> list[Shift]:
-        slopes, slices, checks = self._weight_slopes(bins), self.calibration.slices, self.checks
-        regions, (size, error) = slices.region_of(bins.refs), checks.of_wide_bins()
+        slopes = self._weight_slopes(bins)
+        slices = self.calibration.slices
+        checks = self.checks
+        regions = slices.region_of(bins.refs)
+        size, error = checks.of_wide_bins()
         beyond = beyond_simulated(slices, bins.refs)[:, None] + np.zeros(size.shape[1])
-        holes, spans = checks.holes()[regions], slices.spans
+        holes = checks.holes()[regions]
+        spans = slices.spans
         shifts = [
             Shift("acceptance-hole", slopes.times(holes), {}, f"{100 * holes.max():.2g}%"),
             Shift("unsimulated-tracks", slopes.times(checks.unsimulated()[regions]), {}),

@@ -32,7 +32,8 @@ class _ByReference(BinomialModel):
 
     def __init__(self, calibration: Calibration, kind: int) -> None:
         super().__init__(1.0, of="ref")
-        self._calibration, self._kind = calibration, kind
+        self._calibration = calibration
+        self._kind = kind
 
     def at_ref(self, ref: float) -> ResponseLaw:
         return _Constant(self._calibration.efficiencies_at(np.array([ref]))[0, self._kind])
@@ -45,7 +46,8 @@ def detectors_for(
     dataset: Dataset, classes: Sequence[Centrality] | None, *, by_ref: bool
 ) -> list[Detector]:
     """Make the detector of each class."""
-    calibration, counts = dataset.calibration, dataset.counts
+    calibration = dataset.calibration
+    counts = dataset.counts
     assert calibration is not None
     if calibration.maps.axes:
         raise OptionError("the maps have axes, so they need tracks, and these data are counted.")

@@ -19,10 +19,12 @@ from unthin.samples.species import Reported, Species
 
 #: Terms of up to this many more degrees are fitted, and not just tested, if that adds under this
 #: share to the variance of every cumulant.
-_MORE_DEGREES, _CHEAP = 2, 0.25
+_MORE_DEGREES = 2
+_CHEAP = 0.25
 #: Gₖ gets the degree order + 1 − k, kept within these two. Pairs of tracks need the first. Beyond
 #: the second, a polynomial only adds noise where the data reach further than the simulation.
-_LOWEST_DEGREE, _HIGHEST_DEGREE = 2, 4
+_LOWEST_DEGREE = 2
+_HIGHEST_DEGREE = 4
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,8 @@ def findings_of(
     used, slices = np.unique(calibration.slices.of(bins.refs), return_inverse=True)
     sums = next(iter(bins.sums.values()))
     weight = sums.weight
-    shares, by_species = weight / np.bincount(slices, weight)[slices], {}
+    shares = weight / np.bincount(slices, weight)[slices]
+    by_species = {}
     averaging = shares * (slices == np.arange(len(used))[:, None])
     events = 1 / (averaging**2 @ (1 / sums.effective))
     for deviations in calibration.residuals:
@@ -123,7 +126,8 @@ def _mapping(terms: Terms, of_variables: Terms, amounts: Array) -> Array:
     """Build the matrix that takes the variables' cumulants to a species' x, without its total."""
     lines = np.zeros((of_variables.variables, terms.size))
     lines[:, 1 : 1 + terms.variables] = amounts.T
-    powers, matrix = terms.powers(lines), np.zeros((terms.size, of_variables.size - 1))
+    powers = terms.powers(lines)
+    matrix = np.zeros((terms.size, of_variables.size - 1))
     for column, index in enumerate(of_variables.indices[1:]):
         if index.sum() <= terms.order:
             series = powers[0, index[0]]
@@ -140,7 +144,9 @@ class _Slice:
     def __init__(
         self, fit: Regression, data: SliceOfData, model: FittedModel | None, is_removed: bool
     ) -> None:
-        self.fit, self._data, self._given = fit, data, data.cumulants
+        self.fit = fit
+        self._data = data
+        self._given = data.cumulants
         degree = (fit.terms.order + 1 - fit.terms.degrees[1:]).clip(_LOWEST_DEGREE, _HIGHEST_DEGREE)
         self._first = free = self._free(degree)
         #: The freer solves, each made when it is first needed.
@@ -175,10 +181,13 @@ class _Slice:
 
     def of(self, species: Reported, mapping: Array, x: Array) -> Finding:
         """Give the finding of a species whose x is mapping · the variables' cumulants."""
-        fit, variables, mapping = self.fit, self.fit.terms.variables, mapping.copy()
+        fit = self.fit
+        variables = self.fit.terms.variables
+        mapping = mapping.copy()
         if isinstance(species, Species) and species.has_skellam:
             mapping[-1, :variables] = divide(x[-1], self._given[:variables].sum())
-        used, errors = self._first, fit.errors(np.tensordot(mapping, self._first.by_fit, 1))
+        used = self._first
+        errors = fit.errors(np.tensordot(mapping, self._first.by_fit, 1))
         allowed = (1 + _CHEAP) * np.sum(errors**2, axis=1)
         for solve_freer in self._freer:  # the first that is not taken gives the doubt
             freer = solve_freer()
@@ -186,7 +195,8 @@ class _Slice:
             is_cheap = (np.sum(wider**2, axis=1) <= allowed).all()
             if not (self._may_take_freer and freer.has_converged and is_cheap):
                 break
-            used, errors = freer, wider
+            used = freer
+            errors = wider
         return Finding(
             mapping @ used.shift,
             _fewest(errors),
@@ -204,7 +214,8 @@ class _Slice:
         The rest of such a change hardly moves the residual. Leaving it out keeps each species'
         errors its own, so that its variations stay paired.
         """
-        terms, variables = self.fit.terms, self.fit.terms.variables
+        terms = self.fit.terms
+        variables = self.fit.terms.variables
         variances = np.abs(self._given[variables : 3 * variables : 2][:variables]) + 1e-6
         spreads = np.sqrt(terms.monomials(variances.squeeze()) * terms.factorials[1:])
         sizes = np.linalg.norm(mapping * spreads, axis=1)
@@ -215,9 +226,11 @@ class _Slice:
         """Estimate the data's share beyond the simulated numbers, as for a Gaussian."""
         from scipy.special import ndtr
 
-        fit, variables = self.fit, self.fit.terms.variables
+        fit = self.fit
+        variables = self.fit.terms.variables
         true = self._given + self._first.shift
-        mean, variances = true[:variables] - self._data.centre, true[variables : 3 * variables : 2]
+        mean = true[:variables] - self._data.centre
+        variances = true[variables : 3 * variables : 2]
         width = np.sqrt(np.abs(variances[:variables])) + 1e-9 * fit.scale
         half = 0.5 if fit.counts_particles else 0
         above = ndtr((mean - fit.offsets.max(axis=0) - half) / width)
@@ -226,9 +239,12 @@ class _Slice:
 
     def _departures(self, is_own: Array) -> Array:
         """Measure them for the sum of these variables, each with its error."""
-        fit, indices = self.fit, self.fit.terms.indices[1:]
-        is_within, degrees = ~indices[:, ~is_own].any(axis=1), fit.terms.degrees[1:]
-        offsets, particles = fit.offsets @ is_own, fit.share @ fit.particles * is_own
+        fit = self.fit
+        indices = self.fit.terms.indices[1:]
+        is_within = ~indices[:, ~is_own].any(axis=1)
+        degrees = fit.terms.degrees[1:]
+        offsets = fit.offsets @ is_own
+        particles = fit.share @ fit.particles * is_own
         offsets = offsets - fit.share @ offsets
         slopes = np.zeros((2, *fit.coefficients.shape))
         noise = particles @ fit.noise_of_a_particle

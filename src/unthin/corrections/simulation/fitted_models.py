@@ -16,7 +16,8 @@ from unthin.errors import ResponseError, unknown
 from unthin.responses.models import MODELS, BetaBinomialModel, BinomialModel, GaussianModel
 
 #: The step of the derivatives by the parameters, and the rounds of Newton's method.
-_STEP, _ROUNDS = 1e-4, 3
+_STEP = 1e-4
+_ROUNDS = 3
 #: The shape of a model's tails is taken at this efficiency at most.
 _HIGHEST_EFFICIENCY = 0.95
 
@@ -40,7 +41,8 @@ class FittedModel:
     def coefficients(self, fit: Regression) -> tuple[Array, Array]:
         """Give its coefficients [k, l], and their slopes [k, l, k′, l′] by the free ones."""
         matched = self._matched(fit)
-        wanted, parameters = np.tensordot(matched, fit.coefficients), np.zeros(len(matched))
+        wanted = np.tensordot(matched, fit.coefficients)
+        parameters = np.zeros(len(matched))
         for _ in range(_ROUNDS):
             own = self._predicted(fit, parameters)
             steps = parameters + _STEP * np.eye(len(parameters))
@@ -67,7 +69,9 @@ class FittedModel:
         return np.array(matched)
 
     def _predicted(self, fit: Regression, parameters: Array) -> Array:
-        terms, numbers, count = fit.terms, fit.particles, self._terms_of_efficiency(fit)
+        terms = fit.terms
+        numbers = fit.particles
+        count = self._terms_of_efficiency(fit)
         lines = parameters[: terms.variables * count].reshape(terms.variables, count)
         factors = 1 + (lines @ fit.polynomials[:count]).T
         width = 0 if self.name == BinomialModel.name else parameters[-1]
@@ -86,7 +90,8 @@ class FittedModel:
 
 def _of_urn(fit: Regression, factors: Array, efficiency: float, step: Array) -> Array:
     """Give the cumulants [cell, k] that the maps find, if each draw changes the urn by `step`."""
-    terms, i = fit.terms, np.arange(fit.terms.order)
+    terms = fit.terms
+    i = np.arange(fit.terms.order)
     growth = np.multiply.outer(step, i)
     moments = np.cumprod((1 + growth / efficiency) / (1 + growth), -1)[..., terms.degrees[1:] - 1]
     for number, factor, powers in zip(fit.particles.T, factors.T, terms.indices[1:].T, strict=True):
@@ -97,7 +102,8 @@ def _of_urn(fit: Regression, factors: Array, efficiency: float, step: Array) -> 
 
 def _of_gaussian(fit: Regression, means: Array, efficiency: float, width: float) -> Array:
     """Do the same for measured numbers that have a mean and a variance, and nothing else."""
-    terms, order = fit.terms, fit.terms.order
+    terms = fit.terms
+    order = fit.terms.order
     of_track = thinning_coefficients(order) @ monomials(np.array(1 / efficiency), order)
     series = np.append(0, of_track) / factorials(order)
     squared = (multiplier(series) @ series * factorials(order))[1:]

@@ -10,7 +10,8 @@ from unthin.calibration.slices import Slices
 from unthin.samples.keyed_sums import KeyedSums
 
 #: A cell is a hole if it should have this many tracks, and has under this share of them.
-_EXPECTED_IN_A_HOLE, _LEFT_IN_A_HOLE = 12, 0.02
+_EXPECTED_IN_A_HOLE = 12
+_LEFT_IN_A_HOLE = 0.02
 #: Beyond its simulated range, an efficiency may change by this much for each tenth of `--ref`.
 _DRIFT = 0.01
 
@@ -36,7 +37,8 @@ class MapChecks:
 
         The residual's errors hold what the simulation's own spectrum would give already.
         """
-        maps, slices = self.calibration.maps, self.calibration.slices
+        maps = self.calibration.maps
+        slices = self.calibration.slices
 
         def variance(tracks: Array) -> Array:
             particles = tracks * maps.weights
@@ -52,21 +54,25 @@ class MapChecks:
         Where the data's spectrum differs from the simulation's, a bin's weight is off by the square
         of its width. Cells that are half as wide show three quarters of that.
         """
-        maps, tracks = self.calibration.maps, self.tracks
-        found, used = maps.found + 1, maps.weights
+        maps = self.calibration.maps
+        tracks = self.tracks
+        found = maps.found + 1
+        used = maps.weights
         change = maps.weights_of_cells - used
         ratios = tracks / found
         excess = ratios - divide(maps.in_bins(tracks), maps.in_bins(found))
         variances = excess**2 * used * np.maximum(used - 1, 0.1) * found
         variances += change**2 * tracks * (1 + ratios)
         total = np.sum(tracks * used, axis=2) * 3 / 4
-        size, variance = np.sum(tracks * change, axis=2), variances.sum(axis=2)
+        size = np.sum(tracks * change, axis=2)
+        variance = variances.sum(axis=2)
         return divide(size, total), divide(np.sqrt(np.abs(variance)), total)
 
     def holes(self) -> Array:
         """Give the share of the generated particles where no track is found, as [region, kind]."""
         maps = self.calibration.maps
-        generated, found = maps.generated, maps.found
+        generated = maps.generated
+        found = maps.found
         is_hole = np.zeros(found.shape, dtype=bool)
         for particles, tracks in ((generated, found), map(maps.in_bins, (generated, found))):
             expected = particles * maps.efficiency[..., None]

@@ -75,14 +75,17 @@ class SliceOfEvents:
         of that factor are its coefficients in 1 − e⁻ᵗ, whose variances are known. Those are a
         floor. Where the events show more, that is taken.
         """
-        terms, (ways, shapes) = self.terms, self._shapes(trend)
+        terms = self.terms
+        ways, shapes = self._shapes(trend)
         if not self.counts_particles:
             jitter = np.diag(1e-10 * np.diag(self.gram) + 1e-300)
             return Noise(np.linalg.cholesky(self.gram + jitter)[None], shapes)
         of_trend = trend.T * self.squared_weights @ (self.means - trend / 2)
-        gram, signs = self.gram - of_trend - of_trend.T, (-1.0) ** terms.degrees[1:]
+        gram = self.gram - of_trend - of_trend.T
+        signs = (-1.0) ** terms.degrees[1:]
         of_parts = signs[:, None] * terms.stirling(2) * signs * terms.factorials[1:]
-        loads, to_parts = terms.moments_matrix(trend)[:, 1:, 1:] @ of_parts, np.linalg.inv(of_parts)
+        loads = terms.moments_matrix(trend)[:, 1:, 1:] @ of_parts
+        to_parts = np.linalg.inv(of_parts)
         seen = np.sum(to_parts @ gram * to_parts, axis=1)
         sizes = ways * terms.monomials(self._for_a_particle(gram).squeeze())
         # Through the trend, each part shows in the later ones too.
@@ -93,7 +96,8 @@ class SliceOfEvents:
 
     def _shapes(self, trend: Array) -> tuple[Array, Array]:
         """Give each part's Σ u² · (ways to pick its sources), and its shares [j, cell]."""
-        picks, squares = self._ways_to_pick(self._share_of_others(trend)), self.squared_weights
+        picks = self._ways_to_pick(self._share_of_others(trend))
+        squares = self.squared_weights
         columns = enumerate(self.terms.indices[1:].T)
         ways = np.prod([picks[column, :, i] for i, column in columns], axis=0)
         total = ways @ squares
@@ -109,7 +113,8 @@ class SliceOfEvents:
         if self.squares is None:
             return np.zeros(count)
         noise = self.squares - trend[:, :count] * (2 * self.means - trend)[:, :count]
-        noise, mean = divide(noise, self.share @ noise), self.share @ self.particles
+        noise = divide(noise, self.share @ noise)
+        mean = self.share @ self.particles
         levers = divide(mean * (self.particles - mean), self.share @ (self.particles - mean) ** 2)
         left = (1 - self.share @ (levers * noise)) * levers.any(axis=0)
         # The square of a Gaussian number scatters with twice its squared mean.

@@ -22,14 +22,16 @@ class Regression:
     """
 
     def __init__(self, deviations: Deviations, index: int, order: int, highest: int) -> None:
-        own, variables = deviations.slices == index, len(deviations.variables)
-        self.terms, self.monomials = terms_of(order, variables), terms_of(highest, variables)
-        size, weights = self.terms.size - 1, deviations.weights[own]
-        self.counts_particles, self.particles = (
-            deviations.counts_particles,
-            deviations.particles[own],
-        )
-        self.offsets, self.share = deviations.offsets[own], weights[:, 0] / weights[:, 0].sum()
+        own = deviations.slices == index
+        variables = len(deviations.variables)
+        self.terms = terms_of(order, variables)
+        self.monomials = terms_of(highest, variables)
+        size = self.terms.size - 1
+        weights = deviations.weights[own]
+        self.counts_particles = deviations.counts_particles
+        self.particles = deviations.particles[own]
+        self.offsets = deviations.offsets[own]
+        self.share = weights[:, 0] / weights[:, 0].sum()
         self._events = SliceOfEvents(
             self.terms,
             self.counts_particles,
@@ -48,20 +50,27 @@ class Regression:
 
     def _orthonormalise(self) -> None:
         """Find the Pₗ at each cell, their `degrees`, and their coefficients `in_monomials`."""
-        indices, y = self.monomials.indices, self.offsets / self.scale
+        indices = self.monomials.indices
+        y = self.offsets / self.scale
         powers = [np.vander(each, self.monomials.order + 1, increasing=True).T for each in y.T]
         values = np.prod([own[column] for own, column in zip(powers, indices.T, strict=True)], 0)
-        rows, kept = np.eye(len(indices)), 0
+        rows = np.eye(len(indices))
+        kept = 0
         for i in np.flatnonzero(self._has_events(indices)):
-            p, row = values[i], rows[i]
+            p = values[i]
+            row = rows[i]
             for _ in range(2):  # once more removes the rounding of the first time
                 overlap = values[:kept] @ (self.share * p)
-                p, row = p - overlap @ values[:kept], row - overlap @ rows[:kept]
+                p = p - overlap @ values[:kept]
+                row = row - overlap @ rows[:kept]
             if (norm := np.sqrt(self.share @ p**2)) > _DEPENDENT * np.sqrt(
                 max(self.share @ values[i] ** 2, 1)
             ):
-                values[kept], rows[kept], kept = p / norm, row / norm, kept + 1
-        self.polynomials, self.in_monomials = values[:kept], rows[:kept]
+                values[kept] = p / norm
+                rows[kept] = row / norm
+                kept = kept + 1
+        self.polynomials = values[:kept]
+        self.in_monomials = rows[:kept]
         self.degrees = np.max((rows[:kept] != 0) * self.monomials.degrees, axis=1)
 
     def _has_events(self, indices: Array) -> Array:

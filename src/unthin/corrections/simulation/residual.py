@@ -16,7 +16,8 @@ from unthin.corrections.simulation.noise import significant_share
 from unthin.corrections.simulation.regression import Regression
 
 #: Newton's method stops once the moments agree to this share, or else after this many steps.
-_TOLERANCE, _STEPS = 1e-8, 25
+_TOLERANCE = 1e-8
+_STEPS = 25
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,8 @@ def _completion(fit: Regression, data: SliceOfData, whole: Terms) -> Array:
     would magnify the noise of the others. Otherwise each variable's further odd cumulants follow
     its first and the even ones its second, as for a difference of Poisson numbers.
     """
-    terms, size = fit.terms, fit.terms.size - 1
+    terms = fit.terms
+    size = fit.terms.size - 1
     if fit.counts_particles:
         variances = np.abs(data.cumulants[: terms.variables]) * (1 + fit.noise_of_a_particle)
         noise = terms.monomials(variances.squeeze()) * terms.factorials[1:] / data.events
@@ -78,7 +80,8 @@ def _completion(fit: Regression, data: SliceOfData, whole: Terms) -> Array:
 
 def solve(fit: Regression, coefficients: Array, degrees: Array, data: SliceOfData) -> Solution:
     """Remove from the data's cumulants the deviations up to these degrees, one for each Gₖ."""
-    terms, size = fit.terms, fit.terms.size - 1
+    terms = fit.terms
+    size = fit.terms.size - 1
     whole = terms_of(terms.order + int(np.max(degrees - terms.degrees[1:])), terms.variables)
     units = whole.monomials(fit.scale.squeeze())
     smooth = _completion(fit, data, whole) / units[:, None]
@@ -93,7 +96,8 @@ def solve(fit: Regression, coefficients: Array, degrees: Array, data: SliceOfDat
         size, whole.size, 1
     )
     measured = terms.moments_of_one(data.cumulants / units[:size] - origin[:size])
-    true, steps = data.cumulants, []
+    true = data.cumulants
+    steps = []
     for _ in range(_STEPS):
         moments = whole.moments_of_one(extended @ true - origin)
         slope = matrix @ whole.moments_matrix(moments[1:])[:, 1:] @ extended * units[:size]

@@ -21,7 +21,8 @@ _COLUMNS = ("pdg", "px", "py", "pz", "p0", "mass")
 _LINES_AT_A_TIME = 200_000
 #: HepMC's settings belong to the whole process, so threads take turns with them.
 _SETTINGS = Lock()
-_STDOUT, _STDERR = 1, 2
+_STDOUT = 1
+_STDERR = 2
 
 
 class HepMCTable(ParticleTable):
@@ -54,7 +55,8 @@ class HepMCTable(ParticleTable):
             if line.startswith("E "):
                 if waiting >= _LINES_AT_A_TIME:
                     yield from _parsed(head, piece)
-                    piece, waiting = [], 0
+                    piece = []
+                    waiting = 0
                 piece.append([])
             if not piece:
                 head.append(line)
@@ -75,7 +77,8 @@ def _never_empty(lines: list[str], third: bool) -> list[str]:
     """Give an event without particles two that are not final. pyhepmc stops at an empty one."""
     words = lines[0].split()
     if third and words[2:4] == ["0", "0"]:
-        words[2:4], added = ["1", "2"], ["P 1 0 22 0 0 0 0 0 4\n", "P 2 1 22 0 0 0 0 0 4\n"]
+        words[2:4] = ["1", "2"]
+        added = ["P 1 0 22 0 0 0 0 0 4\n", "P 2 1 22 0 0 0 0 0 4\n"]
     elif not third and words[8:9] == ["0"]:
         words[8] = "1"
         added = [
@@ -98,7 +101,9 @@ def _without_messages() -> Iterator[None]:
 
     with _SETTINGS:
         before = Setup.print_warnings, Setup.print_errors, Setup.debug_level
-        Setup.print_warnings, Setup.print_errors, Setup.debug_level = False, False, 0
+        Setup.print_warnings = False
+        Setup.print_errors = False
+        Setup.debug_level = 0
         output = os.dup(_STDOUT)
         os.dup2(_STDERR, _STDOUT)
         try:
@@ -114,7 +119,8 @@ def _without_messages() -> Iterator[None]:
 def _parsed(head: list[str], piece: list[list[str]]) -> Iterator[Event]:
     import pyhepmc
 
-    events, third = [], "Asciiv3" in "".join(head)
+    events = []
+    third = "Asciiv3" in "".join(head)
     ending = f"HepMC::{'Asciiv3' if third else 'IO_GenEvent'}-END_EVENT_LISTING\n\n"
     lines = [line for event in piece for line in _never_empty(event, third)]
     with tempfile.TemporaryDirectory() as folder, _without_messages():

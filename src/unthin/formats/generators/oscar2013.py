@@ -60,7 +60,8 @@ class Oscar2013Table(ParticleTable):
                     f"event {current.event} announces {current.announced} particles and has "
                     f"{len(current.lines)} (line {number})."
                 )
-            key, current = (mark[1], mark[2]), None
+            key = (mark[1], mark[2])
+            current = None
             if mark[3] != "end":
                 size = announced_particles(mark[4], number)
                 current = unfinished[key] = _List(mark[1], size, mark[3] == "out")

@@ -44,7 +44,9 @@ class ParticleTable(Table):
     underivable: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, opener: Opener, stored: Sequence[str]) -> None:
-        self._open, self._stored, self.notes = opener, list(stored), []
+        self._open = opener
+        self._stored = list(stored)
+        self.notes = []
         known = list(stored)
         for name, (needs, _) in DERIVED.items():
             if name not in (*known, *self.underivable) and set(needs) <= set(known):
@@ -79,7 +81,8 @@ class ParticleTable(Table):
                 if len(events) == wanted.rows or particles >= _CHUNK_PARTICLES:
                     self.done = share()
                     yield self._chunk(events, wanted.names)
-                    events, particles = [], 0
+                    events = []
+                    particles = 0
         if events:
             self.done = 1.0
             yield self._chunk(events, wanted.names)

@@ -45,7 +45,8 @@ def baryon_number(pdg: Array) -> Array:
 
 def from_urqmd(ityp: Array, iso3: Array) -> Array:
     """Translate UrQMD's types. A resonance that is not listed here gives 0."""
-    sign, pdg = np.where(ityp < 0, -1, 1), np.zeros(len(ityp))
+    sign = np.where(ityp < 0, -1, 1)
+    pdg = np.zeros(len(ityp))
     for (kind, isospin), code in _URQMD.items():
         pdg[(np.abs(ityp) == kind) & (sign * iso3 == isospin)] = code
     return np.asarray(sign * pdg)

@@ -18,7 +18,9 @@ from unthin.formats.text.table import Opener
 _COLUMNS = ("t", "x", "pos_y", "z", "p0", "px", "py", "pz", "mass", "ityp", "iso3", "charge", "ncl")
 #: Each line starts with nine reals of 16 characters and three integers of 11, 3 and 3. Then come
 #: the last collision partner in 9, which may run into its neighbour, and the collisions in 5.
-_REALS_END, _CHARGE_ENDS, _COLLISIONS = 144, 161, slice(170, 175)
+_REALS_END = 144
+_CHARGE_ENDS = 161
+_COLLISIONS = slice(170, 175)
 
 
 class UrQMDTable(ParticleTable):
@@ -33,7 +35,10 @@ class UrQMDTable(ParticleTable):
 
     def events(self, lines: Iterator[tuple[int, str]]) -> Iterator[Event]:
         particles: list[str] = []
-        impact, collided, event, in_header = np.nan, False, "", False
+        impact = np.nan
+        collided = False
+        event = ""
+        in_header = False
         for number, line in lines:
             if line.startswith("UQMD"):
                 if in_header:
@@ -41,7 +46,10 @@ class UrQMDTable(ParticleTable):
                 if event:
                     yield Event(particles, (impact, float(collided)))
                 # An event without a collision may be written with no list of particles at all.
-                particles, collided, in_header, event = [], False, True, "?"
+                particles = []
+                collided = False
+                in_header = True
+                event = "?"
                 if not re.search(r"output_file\s+1[34]\b", line):
                     raise DataError(
                         "of UrQMD's files, only 13 and 14 are read, and 19 as OSC1997A."

@@ -47,7 +47,8 @@ class CollisionTable(Table):
             if name not in self._of_tracks
         }
         self._collisions, self._index = collisions, self._of_tracks.pop(INDEX)
-        self.names, self.notes = [INDEX, *self._of_events, *self._of_tracks], []
+        self.names = [INDEX, *self._of_events, *self._of_tracks]
+        self.notes = []
 
     def jagged(self, name: str) -> bool:
         return name in self._of_tracks
@@ -72,6 +73,7 @@ class CollisionTable(Table):
                 chunk[name] = np.arange(self._collisions)
             else:
                 chunk[name] = self._of_events[name].read([name])[name]
-        self.done, step = 1.0, wanted.rows or max(self._collisions, 1)
+        self.done = 1.0
+        step = wanted.rows or max(self._collisions, 1)
         for start in range(0, self._collisions, step):
             yield {name: column[start : start + step] for name, column in chunk.items()}

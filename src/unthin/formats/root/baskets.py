@@ -35,7 +35,10 @@ class BranchReader:
     def __init__(
         self, branch: Foreign, name: str, *, leaf: str | None = None, text: bool = False
     ) -> None:
-        self._branch, self._name, self._leaf, self._text = branch, name, leaf, text
+        self._branch = branch
+        self._name = name
+        self._leaf = leaf
+        self._text = text
         self._leaves = layout_of(branch)
         self._interpretation = (self._leaves or branch).interpretation
         self._edges = [int(edge) for edge in branch.entry_offsets]
@@ -119,7 +122,9 @@ class _Basket:
     def __init__(
         self, branch: Foreign, number: int, dtype: np.dtype[Any], header: int | None
     ) -> None:
-        self._source, self._dtype, self._header = branch.file.source, dtype, header
+        self._source = branch.file.source
+        self._dtype = dtype
+        self._header = header
         seek = int(branch.member("fBasketSeek")[number])
         stored = int(branch.member("fBasketBytes")[number])
         self._front = self._source.chunk(seek, seek + min(stored, 2**16))
@@ -164,12 +169,15 @@ class _Basket:
 
     def _find_blocks(self, end: int) -> list[tuple[int, int, int, int]]:
         """List where each compressed block lies: in the file, and in the inflated bytes."""
-        blocks, place, inflated = [], self._start, 0
+        blocks = []
+        place = self._start
+        inflated = 0
         while place < end:
             header = self._stored(place, place + _BLOCK_HEADER).tobytes()
             stored, size = (int.from_bytes(header[i : i + 3], "little") for i in (3, 6))
             blocks.append((place, place + _BLOCK_HEADER + stored, inflated, inflated + size))
-            place, inflated = blocks[-1][1], blocks[-1][3]
+            place = blocks[-1][1]
+            inflated = blocks[-1][3]
         if (place, inflated) != (end, self._size):
             raise DataError("it is damaged: the blocks of a basket do not add up to its size.")
         return blocks

@@ -26,7 +26,8 @@ _LEVEL = {sign: level for level, signs in enumerate(_LEVELS) for sign in signs}
 _CONSTANTS = {"true": "1", "false": "0", "kTRUE": "1", "kFALSE": "0"}
 _NAMED_NUMBERS = ("pi", "e", "sqrt2", "ln10")
 #: The functions that always give a whole number, and those that give one for whole arguments.
-_WHOLE, _WHOLE_FOR_WHOLE = ("int", "nint"), ("abs", "min", "max")
+_WHOLE = ("int", "nint")
+_WHOLE_FOR_WHOLE = ("abs", "min", "max")
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,8 @@ class _Parser:
 
     def __init__(self, tokens: list[str], parameters: Mapping[str, int], variables: str) -> None:
         self._tokens = ["", *reversed(tokens)]
-        self._parameters, self._variables = parameters, variables
+        self._parameters = parameters
+        self._variables = variables
 
     def _takes(self, token: str) -> bool:
         found = self._tokens[-1] == token
@@ -91,7 +93,8 @@ class _Parser:
     def _signed(self) -> _Value:
         if self._tokens[-1] not in ("-", "+", "!"):
             return self._single()
-        sign, value = self._tokens.pop(), self._signed()
+        sign = self._tokens.pop()
+        value = self._signed()
         return _Value(formula(f"{sign}a", a=value.expression), value.whole or sign == "!")
 
     def _single(self) -> _Value:

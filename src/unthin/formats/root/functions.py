@@ -26,7 +26,8 @@ class StoredFunction:
 def read_function(item: Foreign) -> StoredFunction:
     """Read a TF1 or a TF2, of ROOT 5 or later."""
     members = item.all_members
-    stored, is_old = members.get("fFormula"), "fOper" in members
+    stored = members.get("fFormula")
+    is_old = "fOper" in members
     if not (members["fNoper"] if is_old else stored and stored.has_member("fClingParameters")):
         raise DataError("this function was made from C++ code, so the file has no formula for it.")
     if members.get("fNormalized"):

@@ -11,7 +11,11 @@ from unthin.formats.labels import labelled
 from unthin.notes import Note
 
 #: The bits of a TEfficiency that change its values, and that of a TH1 that holds averages.
-_BAYESIAN, _MODE, _BIN_PRIOR, _WEIGHTS, _IS_AVERAGE = 1 << 14, 1 << 15, 1 << 17, 1 << 18, 1 << 18
+_BAYESIAN = 1 << 14
+_MODE = 1 << 15
+_BIN_PRIOR = 1 << 17
+_WEIGHTS = 1 << 18
+_IS_AVERAGE = 1 << 18
 
 
 def read(item: Foreign) -> Binned:
@@ -29,7 +33,8 @@ def read(item: Foreign) -> Binned:
             raise DataError(
                 "its entries are still in its buffer. Call BufferEmpty() before Write()."
             )
-        values, variances = item.values(flow=True), np.nan_to_num(item.errors(flow=True)) ** 2
+        values = item.values(flow=True)
+        variances = np.nan_to_num(item.errors(flow=True)) ** 2
         return _binned(item.axes, *filled_cells(values, variances), ratio=True)
     if kind.startswith("THnSparse"):
         return _sparse(item)
@@ -59,7 +64,8 @@ def _buffered(item: Foreign) -> Array:
 
 def _contents(item: Foreign) -> tuple[Array, Array | None]:
     """Give the contents of a TH1, TH2 or TH3 with its flow bins, and its squared weights."""
-    values, stored = item.values(flow=True), np.asarray(item.member("fSumw2"))
+    values = item.values(flow=True)
+    stored = np.asarray(item.member("fSumw2"))
     squares = stored.reshape(values.shape[::-1]).T if stored.size else None
     entries = _buffered(item)
     if not len(entries):
@@ -88,13 +94,15 @@ def _efficiency(item: Foreign) -> Array:
     if not bits & _BAYESIAN:
         return divide(passed, total)
     prior = np.empty((2, total.size))
-    prior[0], prior[1] = item.member("fBeta_alpha"), item.member("fBeta_beta")
+    prior[0] = item.member("fBeta_alpha")
+    prior[1] = item.member("fBeta_beta")
     if bits & _BIN_PRIOR:
         own = np.array([tuple(pair) for pair in item.member("fBeta_bin_params")]).reshape(-1, 2)
         prior[:, : len(own)] = own[: total.size].T
     alpha, beta = (each.reshape(total.shape[::-1]).T for each in prior)
     scale = divide(total, squares) if bits & _WEIGHTS and squares is not None else 1
-    a, b = passed * scale + alpha, (total - passed) * scale + beta
+    a = passed * scale + alpha
+    b = (total - passed) * scale + beta
     if bits & _MODE:
         peak = np.where(a > b, 1.0, np.where(a < b, 0.0, 0.5))  # at an end, if a or b is 1 or less
         return np.where((a > 1) & (b > 1), divide(a - 1, a + b - 2), peak) * (total > 0)
@@ -110,7 +118,8 @@ def from_roounfold(item: Foreign) -> Binned:
         )
     matrix = read(item.member("_res"))
     names = zip(matrix.axes, ("measured", "true"), strict=True)
-    notes, inside = list(matrix.notes), matrix.values.sum()
+    notes = list(matrix.notes)
+    inside = matrix.values.sum()
     for member, what in (("_fak", "fakes"), ("_tru", "misses")):
         histogram = item.member(member, none_if_missing=True)
         events = 0 if histogram is None else histogram.values(flow=True).sum()
@@ -127,9 +136,12 @@ def from_roounfold(item: Foreign) -> Binned:
 def _sparse(item: Foreign) -> Binned:
     """Read a THnSparse. Its bin numbers are packed into as many bits as nbins + 2 takes."""
     axes = list(item.member("fAxes"))
-    packed, contents, squares = [], [], []
+    packed = []
+    contents = []
+    squares = []
     for chunk in item.member("fBinContent"):
-        size, used = chunk.member("fSingleCoordinateSize"), chunk.member("fCoordinatesSize")
+        size = chunk.member("fSingleCoordinateSize")
+        used = chunk.member("fCoordinatesSize")
         packed.append(
             np.asarray(chunk.member("fCoordinates"))[:used].view(np.uint8).reshape(-1, size)
         )
@@ -138,7 +150,9 @@ def _sparse(item: Foreign) -> Binned:
             squares.append(np.asarray(chunk.member("fSumw2"))[: used // size])
     if not packed:
         return _binned(axes, np.empty((len(axes), 0), dtype=int), np.empty(0), None)
-    coordinates, index, start = np.concatenate(packed), [], 0
+    coordinates = np.concatenate(packed)
+    index = []
+    start = 0
     for axis in axes:
         width = int(axis.member("fNbins") + 2).bit_length()
         number = np.zeros(len(coordinates), dtype=np.int64)
@@ -161,8 +175,10 @@ def _binned(
 
 def _axis(axis: Foreign, index: Array) -> Axis:
     """Read an axis. A label belongs to the bin whose number is its unique id."""
-    name, title = str(axis.member("fName")), str(axis.member("fTitle")).strip()
-    plain, bins = Axis.from_edges(name, title, axis.edges(), index), axis.member("fNbins")
+    name = str(axis.member("fName"))
+    title = str(axis.member("fTitle")).strip()
+    plain = Axis.from_edges(name, title, axis.edges(), index)
+    bins = axis.member("fNbins")
     stored = axis.member("fLabels", none_if_missing=True) or []
     labels = {
         int(each.all_members.get("@fUniqueID", 0)) or i: str(each)

@@ -20,7 +20,8 @@ _PLAIN = {
     "TLeafF": "f4", "TLeafD": "f8", "TLeafO": "?",
 }  # fmt: skip
 #: The bytes before the numbers of a std::vector, and of a member such as `float *x; //[n]`.
-_VECTOR_HEADER, _POINTER_HEADER = 10, 1
+_VECTOR_HEADER = 10
+_POINTER_HEADER = 1
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,9 @@ class Layout:
 
     def column(self, entries: Jagged, wanted: str | None) -> Column:
         """Read the leaf of this name, or else the only one, from the bytes of some entries."""
-        place, end, read = entries.offsets[:-1], entries.offsets[1:], dict[str, Column]()
+        place = entries.offsets[:-1]
+        end = entries.offsets[1:]
+        read = dict[str, Column]()
         for i, leaf in enumerate(self.leaves):
             size = leaf.width * leaf.packing.size
             if leaf.counter is not None:
@@ -79,7 +82,8 @@ class Layout:
 
 
 def _unpacked(leaf: Leaf, data: Array, starts: Array, items: Array) -> Column:
-    size, offsets = leaf.width * leaf.packing.size, np.concatenate([[0], np.cumsum(items)])
+    size = leaf.width * leaf.packing.size
+    offsets = np.concatenate([[0], np.cumsum(items)])
     if offsets[-1] * size < len(data):  # other leaves lie between
         gaps = np.repeat(starts - offsets[:-1] * size, items * size)
         data = data[np.arange(len(gaps)) + gaps]
@@ -113,7 +117,8 @@ def _leaf(leaf: Foreign, declared: str, siblings: list[str]) -> Leaf:
     count = leaf.member("fLeafCount")
     counter = None if count is None else str(count.member("fName"))
     own_counter = counter if counter in siblings else None
-    name, width = str(leaf.member("fName")), int(leaf.member("fLen"))
+    name = str(leaf.member("fName"))
+    width = int(leaf.member("fLen"))
     return Leaf(name, packing, width, count is not None, own_counter)
 
 

@@ -13,7 +13,9 @@ from unthin.errors import DataError
 
 LISTS = ("TList", "THashList", "TObjArray")
 #: The marks of ROOT's serialisation: of a size, of a class that came before, and of a new class.
-_IS_SIZE, _IS_CLASS, _NEW_CLASS = 0x40000000, 0x80000000, 0xFFFFFFFF
+_IS_SIZE = 0x40000000
+_IS_CLASS = 0x80000000
+_NEW_CLASS = 0xFFFFFFFF
 #: A reference is the place of what it refers to, plus this.
 _REFERENCE_OFFSET = 2
 #: An object with this bit is followed by the two bytes of its process.
@@ -29,9 +31,11 @@ class _Record(dict[int, object]):
 
     def __init__(self, key: Foreign) -> None:
         super().__init__()
-        self.file, self._key_size = key.file, key.fKeylen
+        self.file = key.file
+        self._key_size = key.fKeylen
         self._chunk, cursor = key.get_uncompressed_chunk_cursor()
-        self._start, self._origin = cursor.index, cursor.origin
+        self._start = cursor.index
+        self._origin = cursor.origin
         self._data = bytes(self._chunk.raw_data)
 
     def number(self, place: int) -> int:
@@ -39,9 +43,11 @@ class _Record(dict[int, object]):
 
     def text(self, place: int) -> tuple[str, int]:
         """Read a TString, and give the place after it."""
-        size, start = self._data[place], place + 1
+        size = self._data[place]
+        start = place + 1
         if size == 255:
-            size, start = self.number(start), start + 4
+            size = self.number(start)
+            start = start + 4
         return self._data[start : start + size].decode(errors="replace"), start + size
 
     def name(self, place: int) -> tuple[str, int]:
@@ -95,7 +101,9 @@ class Stored:
 
     def members(self) -> dict[str, Stored]:
         """Give the members of a list by their names."""
-        record, is_array, members = self.record, self.classname == "TObjArray", {}
+        record = self.record
+        is_array = self.classname == "TObjArray"
+        members = {}
         place = record.name(self.body)[1]
         count, place = record.number(place), place + 4 + 4 * is_array  # an array's lower bound
         for _ in range(count):

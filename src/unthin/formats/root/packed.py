@@ -12,7 +12,8 @@ from unthin.errors import DataError
 _RANGE = re.compile(r"\[([^\[\],]*),([^\[\],]*)(?:,([^\[\],]*))?\]")
 _MULTIPLES_OF_PI = {"pi": 1, "2pi": 2, "2*pi": 2, "twopi": 2, "pi/2": 0.5, "pi/4": 0.25}
 #: A float can be cut to this many bits of its mantissa. Float16_t is cut to the second by default.
-_MOST_MANTISSA_BITS, _USUAL_MANTISSA_BITS = 14, 12
+_MOST_MANTISSA_BITS = 14
+_USUAL_MANTISSA_BITS = 12
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,8 @@ class Packing:
 
 def packing_of(kind: str, title: str) -> Packing:
     """Find how a "Float16" or a "Double32" with this title is stored."""
-    unpacked, stated = np.float32 if kind == "Float16" else np.float64, _RANGE.search(title)
+    unpacked = np.float32 if kind == "Float16" else np.float64
+    stated = _RANGE.search(title)
     low, high = (_bound(stated[i], title) for i in (1, 2)) if stated else (0.0, 0.0)
     bits = int(stated[3]) if stated and stated[3] and 2 <= int(stated[3]) <= 32 else 32
     if low < high:

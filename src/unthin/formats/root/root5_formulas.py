@@ -25,7 +25,10 @@ _OPERATIONS = {
     73: "acosh({0})", 74: "asinh({0})", 75: "atanh({0})",
 }  # fmt: skip
 #: The actions of ROOT's own shapes in x. The next action is the same shape in y.
-_EXPO, _GAUS, _LANDAU, _POLYNOMIAL = 100, 110, 120, 130
+_EXPO = 100
+_GAUS = 110
+_LANDAU = 120
+_POLYNOMIAL = 130
 #: The bit of a formula that turns `gaus` into `gausn`, and `landau` into `landaun`.
 _NORMALISED = 1 << 14
 
@@ -36,7 +39,8 @@ def as_cpp(item: Foreign) -> str:
     choices: list[int] = []  # the step at which each unfinished `a ? b : c` ends
     steps = zip(map(str, item.member("fExpr")), map(int, item.member("fOper")), strict=True)
     for i, (label, step) in enumerate(steps):
-        action, number = step >> _ACTION_SHIFT, step % 2**_ACTION_SHIFT
+        action = step >> _ACTION_SHIFT
+        number = step % 2**_ACTION_SHIFT
         if action == _SKIP:
             choices.append(number)
         elif action not in (_SKIP_IF_FALSE, _SHORT_CUT):

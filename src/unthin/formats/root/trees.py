@@ -11,7 +11,8 @@ from unthin.formats.contents import Chunk, Column, Jagged, Table, Wanted, as_col
 from unthin.formats.root.baskets import BranchReader
 
 #: A chunk of a tree holds about this many bytes, and this many entries at most.
-_CHUNK_BYTES, _CHUNK_ENTRIES = 12 * 2**20, 2**19
+_CHUNK_BYTES = 12 * 2**20
+_CHUNK_ENTRIES = 2**19
 #: The structural role of an RNTuple's field that is a collection.
 _COLLECTION = 1
 
@@ -27,7 +28,8 @@ class _Entries(Table):
         """Find this part's entries, cut at stored boundaries so that nothing is decompressed
         twice.
         """
-        total, (part, parts) = boundaries[-1], self.part
+        total = boundaries[-1]
+        part, parts = self.part
         if exact or max((b - a for a, b in pairwise(boundaries)), default=0) > 4 * step:
             boundaries = [*range(0, total, step), total]
         cuts = [0]
@@ -36,7 +38,8 @@ class _Entries(Table):
                 cuts.append(boundary)
         own = [(a, b) for a, b in pairwise(cuts) if b > a and a * parts // total == part]
         for i, (start, stop) in enumerate(own):
-            self.first, self.done = own[0][0], (i + 1) / len(own)
+            self.first = own[0][0]
+            self.done = (i + 1) / len(own)
             yield start, stop
 
 
@@ -44,7 +47,8 @@ class TreeTable(_Entries):
     """A TTree. The leaves of a leaf list are the columns BRANCH.LEAF."""
 
     def __init__(self, tree: Foreign) -> None:
-        self._tree, self.notes = tree, []
+        self._tree = tree
+        self.notes = []
         self.weight = float(tree.all_members.get("fWeight", 1.0))
         self._columns: dict[str, tuple[Foreign, str | None]] = {}
         for path, branch in tree.iteritems(recursive=True):
@@ -73,10 +77,8 @@ class TreeTable(_Entries):
         return len(counters) < 2
 
     def chunks(self, wanted: Wanted) -> Iterator[Chunk]:
-        columns, total = (
-            {name: self._columns[name] for name in wanted.names},
-            int(self._tree.num_entries),
-        )
+        columns = {name: self._columns[name] for name in wanted.names}
+        total = int(self._tree.num_entries)
         size = sum(branch.uncompressed_bytes for branch, _ in columns.values())
         fitting = int(wanted.scale * _CHUNK_BYTES) * total // max(size, 1)
         step = wanted.rows or max(1, min(_CHUNK_ENTRIES, fitting))
@@ -92,13 +94,15 @@ class NTupleTable(_Entries):
     """An RNTuple. uproot decompresses a whole cluster at a time."""
 
     def __init__(self, ntuple: Foreign) -> None:
-        self._ntuple, self.notes = ntuple, []
+        self._ntuple = ntuple
+        self.notes = []
         self._types = ntuple.typenames()
         self.names = list(self._types)
 
     def jagged(self, name: str) -> bool:
         """A member of a record is a list only if it, or something that holds it, is one."""
-        steps, parent = name.split("."), None
+        steps = name.split(".")
+        parent = None
         records = list(enumerate(self._ntuple.field_records))
         for step in steps:
             fields = (

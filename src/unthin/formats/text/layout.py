@@ -90,7 +90,8 @@ def sniff(lines: list[str]) -> Layout:
     delimiter = max(scores, key=lambda each: scores[each][0])
     score, width = scores[delimiter]
     if delimiter is None and _has_spaced_labels(sample):
-        delimiter, width = WIDE_SPACE, len(cells_of(sample[0], WIDE_SPACE))
+        delimiter = WIDE_SPACE
+        width = len(cells_of(sample[0], WIDE_SPACE))
     if not score:
         raise DataError("the table is empty: it has no row of numbers.")
     rows = [cells for line in sample if len(cells := cells_of(line, delimiter)) == width]

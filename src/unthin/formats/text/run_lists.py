@@ -18,11 +18,15 @@ def read_numbers(text: str) -> list[float]:
     """Read numbers that are separated by spaces, commas or lines. Comments are passed over."""
     if not text.strip():
         raise DataError("the list is empty. If that is meant, write `# none` into it.")
-    text, lengths, declared = _COMMENT.sub(" ", text).strip(), {}, ""
+    text = _COMMENT.sub(" ", text).strip()
+    lengths = {}
+    declared = ""
     if length := _LENGTH.match(text):
-        text, lengths = text[length.end() :], {length[1]: length[2]}
+        text = text[length.end() :]
+        lengths = {length[1]: length[2]}
     if array := _ARRAY.fullmatch(text):
-        declared, text = lengths.get(array[1], array[1] or ""), array[2]
+        declared = lengths.get(array[1], array[1] or "")
+        text = array[2]
     elif len(re.findall(r"\{", text)) > 1:
         raise DataError(
             "it holds several arrays. Put the one that is meant into a file of its own."

@@ -19,7 +19,8 @@ from unthin.formats.text.layout import WIDE_SPACE, cells_of, is_skipped, sniff
 from unthin.notes import Note
 
 Opener = Callable[[], AbstractContextManager[tuple[TextIO, Callable[[], float]]]]
-_FIRST_BLOCK, _BLOCK = 2**17, 2**22
+_FIRST_BLOCK = 2**17
+_BLOCK = 2**22
 
 
 def _block(text: TextIO, size: int) -> str:
@@ -34,7 +35,8 @@ class TextTable(Table):
     """`decimal` is "." or ",", or None to tell from the numbers."""
 
     def __init__(self, opener: Opener, decimal: str | None = None) -> None:
-        self._open, self.notes = opener, []
+        self._open = opener
+        self.notes = []
         with opener() as (text, _):
             head = _block(text, _FIRST_BLOCK)
             while (
@@ -42,7 +44,8 @@ class TextTable(Table):
             ):
                 head += more
         self._layout = sniff(head.split("\n"))
-        self.names, self.header = list(self._layout.columns), self._layout.header
+        self.names = list(self._layout.columns)
+        self.header = self._layout.header
         self._marks = dict.fromkeys(self.names, decimal)
 
     @classmethod
@@ -55,7 +58,8 @@ class TextTable(Table):
 
     def chunks(self, wanted: Wanted) -> Iterator[Chunk]:
         with self._open() as (text, share):
-            line, size = self._layout.start + 1, _FIRST_BLOCK
+            line = self._layout.start + 1
+            size = _FIRST_BLOCK
             for _ in range(self._layout.start):
                 text.readline()
             while block := _block(text, size):
@@ -65,7 +69,9 @@ class TextTable(Table):
                 columns = columns or self._by_python(
                     block, line, wanted.names, wanted.blank, wanted.ids
                 )
-                line, size, self.done = line + block.count("\n"), _BLOCK, share()
+                line = line + block.count("\n")
+                size = _BLOCK
+                self.done = share()
                 total = len(columns[wanted.names[0]])
                 for start in range(0, total, wanted.rows or max(total, 1)):
                     yield {k: v[start : start + (wanted.rows or total)] for k, v in columns.items()}
@@ -114,7 +120,9 @@ class TextTable(Table):
         blank: Collection[str],
         ids: Collection[str],
     ) -> dict[str, Array]:
-        layout, rows, numbers = self._layout, [], []
+        layout = self._layout
+        rows = []
+        numbers = []
         needed = max(layout.columns.values()) + 1
         for number, line in enumerate(block.split("\n"), first):
             if is_skipped(line):

@@ -40,18 +40,23 @@ class Accumulator:
     """Until the end, the sums hold the coefficients of series, and not yet their derivatives."""
 
     def __init__(self, terms: Terms, *, weighted: bool) -> None:
-        self.terms, size = terms, terms.size
+        self.terms = terms
+        size = terms.size
         #: As [row, variable]. It is NaN until a row has had an event.
         self.shift = np.zeros((0, terms.variables))
         self._powers = np.zeros((0, depth_of(terms, weighted=weighted), terms.order + 1, size))
-        self._gram, self._total = np.zeros((0, size + 1, size + 1)), np.zeros(0)
+        self._gram = np.zeros((0, size + 1, size + 1))
+        self._total = np.zeros(0)
 
     def add(self, events: Events, cumulants: Array) -> Array:
         """Add events by their logarithms and totals. Gives their vectors, as [event, k]."""
         known = events.known_rows
-        self.shift, self._powers = grown(self.shift, known, np.nan), grown(self._powers, known)
-        self._gram, self._total = grown(self._gram, known), grown(self._total, known)
-        terms, rows = self.terms, events.rows
+        self.shift = grown(self.shift, known, np.nan)
+        self._powers = grown(self._powers, known)
+        self._gram = grown(self._gram, known)
+        self._total = grown(self._total, known)
+        terms = self.terms
+        rows = events.rows
 
         def by_row(values: Array | None) -> Array:
             return np.bincount(rows + 1, values, len(self.shift) + 1)[1:]

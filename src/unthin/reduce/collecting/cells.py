@@ -15,8 +15,10 @@ class Cells:
     """Numbers the distinct triples of whole numbers, in the order in which they first come."""
 
     def __init__(self) -> None:
-        self._keys, self._slots = np.empty((0, 3), dtype=np.int64), np.full(1, -1, dtype=np.int32)
-        self.used, self._order = 0, np.empty(0, dtype=np.int64)
+        self._keys = np.empty((0, 3), dtype=np.int64)
+        self._slots = np.full(1, -1, dtype=np.int32)
+        self.used = 0
+        self._order = np.empty(0, dtype=np.int64)
 
     @property
     def keys(self) -> Array:
@@ -34,8 +36,10 @@ class Cells:
         for row, column in zip(wanted, columns, strict=False):
             row[:] = column
         if self.used + wanted.shape[1] > len(self._keys):
-            old, room = self.keys.T.copy(), 1 << (self.used + wanted.shape[1]).bit_length()
-            self._keys, self._slots = np.empty((room, 3), np.int64), np.full(2 * room, -1, np.int32)
+            old = self.keys.T.copy()
+            room = 1 << (self.used + wanted.shape[1]).bit_length()
+            self._keys = np.empty((room, 3), np.int64)
+            self._slots = np.full(2 * room, -1, np.int32)
             loops.find_cells(old, self._keys, self._slots, 0)
         found, self.used = loops.find_cells(wanted, self._keys, self._slots, self.used)
         return found
@@ -70,7 +74,8 @@ class Events:
 
         The blocks of one reference multiplicity share the mean of its first events.
         """
-        shift, events = shift[: self.known_rows], events[: self.known_rows]
+        shift = shift[: self.known_rows]
+        events = events[: self.known_rows]
         is_set = ~np.isnan(shift[:, 0])
         if not (is_new := ~is_set & (events > 0)).any():
             return
@@ -86,7 +91,8 @@ class CellCounter:
     """The joint histogram of (ref, n₊, n₋). It holds nothing but its cells."""
 
     def __init__(self, *, has_ref: bool, has_anti: bool, weighted: bool) -> None:
-        self._cells, self._flags = Cells(), (has_ref, has_anti)
+        self._cells = Cells()
+        self._flags = (has_ref, has_anti)
         self._sums = np.zeros((0, 1 + limits.ORDER * weighted))
         self._default: CellCounter | None = None
         #: Of each event in the latest batch: its row, n₊, n₋ and cell.
@@ -94,11 +100,13 @@ class CellCounter:
 
     def follow(self, default: "CellCounter") -> None:
         """Share the cells of a default that has the same rows, and gets each batch first."""
-        self._cells, self._default = default._cells, default
+        self._cells = default._cells
+        self._default = default
 
     def add(self, events: Events, plus: Array, minus: Array) -> None:
         rows = events.rows
-        cells, is_new = np.full(len(rows), -1), rows >= 0
+        cells = np.full(len(rows), -1)
+        is_new = rows >= 0
         if self._default:  # most events lie in the cell in which the default has found them
             their_rows, their_plus, their_minus, their_cells = self._default._latest
             cells += (their_cells + 1) * is_new
@@ -120,7 +128,8 @@ class SumRows:
     """Gives each reference multiplicity, in each block of events, a row of the sums."""
 
     def __init__(self, blocks: int) -> None:
-        self._blocks, self.cells = blocks, Cells()
+        self._blocks = blocks
+        self.cells = Cells()
 
     def of(self, ref: Array, selected: Array, first: int) -> tuple[Array, Array]:
         """Find the rows of the selected events, which are numbered from `first`. Others get −1.
@@ -132,10 +141,12 @@ class SumRows:
             table = np.bincount(places, minlength=1)
             present = np.flatnonzero(table[1:])
             filled = self.cells.find(present)
-            table[0], table[present + 1] = -1, filled
+            table[0] = -1
+            table[present + 1] = filled
             rows = loops.take(table, places)
         else:
-            rows, own = np.full(len(ref), -1), ref[selected]
+            rows = np.full(len(ref), -1)
+            own = ref[selected]
             filled = self.cells.find(own, (first + np.arange(len(own))) % self._blocks)
             rows[selected] = filled
         if self.cells.used > limits.REFERENCES * min(self._blocks, 4):

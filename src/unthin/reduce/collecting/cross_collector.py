@@ -28,7 +28,8 @@ class CrossCollector:
         *,
         leads: bool,
     ) -> None:
-        self._first, self._second = first, second
+        self._first = first
+        self._second = second
         first.readers += 1
         second.readers += 1
         self._cells = Cells()  # pairs of rows: each has one shift on either side
@@ -47,14 +48,16 @@ class CrossCollector:
                 second.follow(first, self._partner)
 
     def _partner(self, theirs: Events) -> Partner | None:
-        ours, self._done = self._first.events, []
+        ours = self._first.events
+        self._done = []
         differs = ours.rows != theirs.rows
         if ours.weight is not theirs.weight:
             differs |= ours.weight != theirs.weight
         if differs.any() and (differs & (ours.rows >= 0) & (theirs.rows >= 0)).any():
             return None
         assert self._first.added is not None
-        self._done, self._on_the_way = self._first.usual, grown(self._on_the_way, theirs.known_rows)
+        self._done = self._first.usual
+        self._on_the_way = grown(self._on_the_way, theirs.known_rows)
         return Partner(self._first.added, self._on_the_way)
 
     def add(self) -> None:
@@ -62,8 +65,10 @@ class CrossCollector:
         pairs = [(a, b) for a, b in self._products if a not in self._done]
         if not pairs:
             return
-        ours, theirs = self._first.events, self._second.events
-        both, rows = (ours.rows >= 0) & (theirs.rows >= 0), np.full(len(ours.rows), -1)
+        ours = self._first.events
+        theirs = self._second.events
+        both = (ours.rows >= 0) & (theirs.rows >= 0)
+        rows = np.full(len(ours.rows), -1)
         rows[both] = self._cells.find(ours.rows[both], theirs.rows[both])
         for a, b in pairs:
             self._products[a, b] = grown(self._products[a, b], self._cells.used)
@@ -75,10 +80,12 @@ class CrossCollector:
     def total(self) -> dict[tuple[str, str], CrossSums]:
         """Give the sums by the names of both species."""
         filled = np.flatnonzero(self._on_the_way.any(axis=tuple(range(1, self._on_the_way.ndim))))
-        cells, totals = self._cells.find(filled, filled), {}
+        cells = self._cells.find(filled, filled)
+        totals = {}
         ours, theirs, _ = self._cells.keys.T
         for (a, b), products in self._products.items():
-            (left, i), (right, j) = self._first.places[a], self._second.places[b]
+            left, i = self._first.places[a]
+            right, j = self._second.places[b]
             whole = grown(products, len(ours))[: len(ours)].copy()
             if len(filled) and a in self._first.usual:
                 whole[cells] += self._on_the_way[filled, i].swapaxes(1, 2)

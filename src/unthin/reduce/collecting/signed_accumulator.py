@@ -18,7 +18,8 @@ from unthin.samples.sums import Sums
 
 #: Taking over pays if a batch has this many events for each row, and under this share of them
 #: has to be taken out or added.
-_EVENTS_IN_A_ROW, _MOST_REDONE = 8, 0.75
+_EVENTS_IN_A_ROW = 8
+_MOST_REDONE = 0.75
 #: A row is summed anew if taking events out leaves under this share of one of its sums of squares.
 #: The rounding of what was taken out would then show in the rest.
 _LEAST_LEFT = 1e-4
@@ -52,7 +53,8 @@ class SignedAccumulator:
     """The sums are [row, species, ...], laid out as in signed_species.c."""
 
     def __init__(self, terms: Terms, species: int, *, weighted: bool) -> None:
-        self.terms, self._depth = terms, depth_of(terms, weighted=weighted)
+        self.terms = terms
+        self._depth = depth_of(terms, weighted=weighted)
         self._width = terms.order + 2
         self._gram_start = self._depth * (2 + terms.order * (terms.order + 1) // 2)
         self._shift = np.zeros((0, species))
@@ -62,8 +64,10 @@ class SignedAccumulator:
         self, events: Events, tracks: SignedTracks, partner: Partner | None, *, keeps: bool
     ) -> Added | None:
         """Add a batch. If it `keeps` that for other ways, it sums every event itself."""
-        rows, known = events.rows, events.known_rows
-        self._shift, self._sums = grown(self._shift, known, np.nan), grown(self._sums, known)
+        rows = events.rows
+        known = events.known_rows
+        self._shift = grown(self._shift, known, np.nan)
+        self._sums = grown(self._sums, known)
         wanted = self._take_over(rows, tracks, partner) if partner and not keeps else None
         if np.isnan(self._shift[:known, 0]).any():
             self._choose_shifts(events, tracks)
@@ -86,7 +90,8 @@ class SignedAccumulator:
     def _choose_shifts(self, events: Events, tracks: SignedTracks) -> None:
         """Give each new row the mean of its first events as its shift."""
         is_new = np.isnan(self._shift[:, 0]).take(events.rows, mode="clip")
-        plain, zero = replace(tracks, weight=np.ones(len(is_new))), np.zeros(self._shift.shape)
+        plain = replace(tracks, weight=np.ones(len(is_new)))
+        zero = np.zeros(self._shift.shape)
         sums = np.zeros((*zero.shape, 3 + 3 * 3))  # at order 1, they start with Σ 1 and Σ N
         loops.add_events(terms_of(1), plain, events.rows, zero, sums, wanted=is_new)
         events.choose_shifts(self._shift, sums[:, 0, 0], sums[:, :, 1])
@@ -97,15 +102,18 @@ class SignedAccumulator:
         if default.sums is None or not len(default.sums):
             return None
         differs = (rows != default.rows) | _has_other_tracks(tracks, default.tracks)
-        ours, theirs = rows >= 0, default.rows >= 0
+        ours = rows >= 0
+        theirs = default.rows >= 0
         redone = np.count_nonzero(differs & ours) + np.count_nonzero(differs & theirs)
         if redone > _MOST_REDONE * np.count_nonzero(ours):
             return None
-        gone, known = np.zeros(default.sums.shape), len(default.sums)
+        gone = np.zeros(default.sums.shape)
+        known = len(default.sums)
         loops.add_events(
             self.terms, default.tracks, default.rows, default.shift, gone, wanted=differs
         )
-        shift, their_shift = self._shift[:known], default.shift[:known]
+        shift = self._shift[:known]
+        their_shift = default.shift[:known]
         np.copyto(shift, their_shift, where=np.isnan(shift))
         before = self._squares(default.sums)
         is_left = before - self._squares(gone) >= _LEAST_LEFT * before
@@ -128,7 +136,8 @@ class SignedAccumulator:
 
     def total(self, rows: Array, species: int) -> Sums:
         """Give the sums of these rows."""
-        order, size = self.terms.order, self.terms.size
+        order = self.terms.order
+        size = self.terms.size
         powers = np.zeros((len(rows), self._depth, size, size))
         gram = np.empty((len(rows), self._width, self._width))
         i, k = np.array(np.triu_indices(order)) + 1
@@ -137,7 +146,8 @@ class SignedAccumulator:
             own = slice(start, start + _ROWS_AT_ONCE)
             sums = self._sums[rows[own], species]
             lines = sums[:, : self._gram_start].reshape(len(sums), -1, self._depth).swapaxes(1, 2)
-            powers[own, :, 0, 0], powers[own, :, i, k] = lines[..., 0], lines[..., places]
+            powers[own, :, 0, 0] = lines[..., 0]
+            powers[own, :, i, k] = lines[..., places]
             products = scaled(self._gram(sums), self.terms, self.terms)
             gram[own] = (products + products.swapaxes(1, 2)) / 2
         total = self._sums[rows, species, (order + 1) * self._depth]

@@ -44,10 +44,12 @@ class TrackCollector:
     def __init__(
         self, plan: Plan, tally: Counter[str], *, has_ref: bool, signed: bool, weighted: bool
     ) -> None:
-        self._tally, self._weighted = tally, weighted
+        self._tally = tally
+        self._weighted = weighted
         self._given = list(plan.reading.species or ())
         self.usual = [] if self._given else [each.name for each in USUAL[: 3 if signed else 1]]
-        self._rows, self._is_filled = SumRows(plan.blocks), np.zeros(1)
+        self._rows = SumRows(plan.blocks)
+        self._is_filled = np.zeros(1)
         self._counters = {
             name: CellCounter(has_ref=has_ref, has_anti=signed or bool(name), weighted=weighted)
             for name in ("", *self._given)
@@ -64,7 +66,8 @@ class TrackCollector:
         #: Offers the partner of a batch. Its products are summed at once, and need no vectors.
         self.find_partner: Callable[[Events], Partner | None] | None = None
         #: Of the latest batch: its events, their vectors [event, k], and its usual species.
-        self.events, self.vectors = Events(*np.empty((3, 0))), dict[str, Array]()
+        self.events = Events(*np.empty((3, 0)))
+        self.vectors = dict[str, Array]()
         self.added: Added | None = None
 
     def _set_up(self, plan: Plan) -> None:
@@ -104,18 +107,21 @@ class TrackCollector:
 
     def _include(self, name: str, members: list[str], order: int) -> None:
         accumulator = Accumulator(terms_of(order, len(members)), weighted=self._weighted)
-        self.places[name], self._members[name] = (accumulator, 0), (accumulator, members)
+        self.places[name] = (accumulator, 0)
+        self._members[name] = (accumulator, members)
 
     def follow(
         self, default: "TrackCollector", partner: Callable[[Events], Partner | None]
     ) -> None:
         """Share the rows and the cells of a default, which gets each batch first."""
-        self._rows, self.find_partner = default._rows, partner
+        self._rows = default._rows
+        self.find_partner = partner
         self._counters[""].follow(default._counters[""])
 
     def add(self, batch: Selected, first: int) -> None:
         """Add the selected events, numbered from `first`."""
-        (rows, filled), weighted = self._rows.of(batch.ref, batch.events, first), batch.weighted
+        rows, filled = self._rows.of(batch.ref, batch.events, first)
+        weighted = batch.weighted
         self.events = Events(rows, batch.weight, self._rows.cells.keys[:, 0])
         self._is_filled = grown(self._is_filled, self.events.known_rows)
         self._is_filled[filled] = True
@@ -147,7 +153,8 @@ class TrackCollector:
             cumulants = np.zeros((len(batch.events), accumulator.terms.size))
             cumulants[:, 0] = batch.proxy
             return accumulator.add(self.events, cumulants)
-        weighted, alternatives = batch.weighted, []
+        weighted = batch.weighted
+        alternatives = []
         every = weighted.alternatives
         if name.endswith(as_measured("")):
             every = [(weighted.measured, np.ones(batch.tracks.size))]
@@ -162,7 +169,8 @@ class TrackCollector:
 
     def forget_vectors(self) -> None:
         """Free the vectors of the latest batch."""
-        self.vectors, self.added = {}, None
+        self.vectors = {}
+        self.added = None
 
     @property
     def keys(self) -> Array:

@@ -63,7 +63,8 @@ def draw_efficiencies(ax: Axes, results: PlainResults) -> None:
     """Draw the distribution of the efficiencies that the selected tracks were given."""
     for i, inputs in enumerate(_runs_with(results, "efficiencies", "track efficiencies")):
         tracks = np.array(inputs["efficiencies"], dtype=float)
-        edges, colour = np.linspace(0, 1, len(tracks) + 1), COLOURS[i % len(COLOURS)]
+        edges = np.linspace(0, 1, len(tracks) + 1)
+        colour = COLOURS[i % len(COLOURS)]
         ax.stairs(
             tracks / tracks.sum(),
             edges,
@@ -78,14 +79,16 @@ def draw_budget(
     ax: Axes, results: Sequence[PlainResult], ticks: list[str], name: str, notation: str
 ) -> None:
     """Draw each source's error as a bar, with their total and the statistical error."""
-    values, x = [result[name] for result in results], np.arange(len(results))
+    values = [result[name] for result in results]
+    x = np.arange(len(results))
     sources = list(dict.fromkeys(source for value in values for source in value.systematics))
     if not sources:
         raise OutputError("these results have no systematic errors. Make some with --vary.")
     width = 0.8 / len(sources)
     for i, source in enumerate(sources):
         sizes = [value.systematics.get(source) or 0 for value in values]
-        colour, hatch = COLOURS[i % len(COLOURS)], _HATCHES[i % len(_HATCHES)]
+        colour = COLOURS[i % len(COLOURS)]
+        hatch = _HATCHES[i % len(_HATCHES)]
         ax.bar(
             x - 0.4 + width * (i + 0.5),
             sizes,
@@ -110,7 +113,8 @@ def draw_stages(
     steps |= {
         label: [result.stages.get(key, {}) for result in results] for key, label in _STEPS.items()
     }
-    final, reach = [result[name] for result in results], list[float]()
+    final = [result[name] for result in results]
+    reach = list[float]()
     earlier: list[tuple[list[Value], str, Json]] = []
     for i, (label, stage) in enumerate(steps.items(), 1 - measured):
         values = [own.get(name, Value(None)) for own in stage]

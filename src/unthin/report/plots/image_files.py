@@ -44,7 +44,8 @@ def _draw_response(results: PlainResults, ax: Axes) -> None:
 
 
 def _in_notation_of(plot: str | None, results: PlainResults) -> PlainResults:
-    view, notation = view_of(results), notation_of(plot)
+    view = view_of(results)
+    notation = notation_of(plot)
     is_free = notation and view.notation == View.notation
     return with_view(results, replace(view, notation=str(notation))) if is_free else results
 

@@ -53,10 +53,12 @@ def panel(ax: Axes, results: PlainResults, axis: str) -> None:
 def figure(results: PlainResults) -> tuple[Figure, list[Axes]]:
     """Draw a row for each kind of particle, and a column for each axis."""
     curves = curves_of(results)
-    kinds, axes = _distinct(curves, "kind"), _distinct(curves, "axis")
+    kinds = _distinct(curves, "kind")
+    axes = _distinct(curves, "axis")
     drawn, panels = grid(len(kinds), len(axes), (4.3, 3.4) if len(axes) > 1 else (6.4, 4.0))
     for i, ax in enumerate(panels):
-        kind, column = kinds[i // len(axes)], i % len(axes)
+        kind = kinds[i // len(axes)]
+        column = i % len(axes)
         _draw(ax, curves, axes[column], [kind])
         ax.set_title(literal(kind, 40))
         if column:

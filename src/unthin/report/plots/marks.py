@@ -33,10 +33,12 @@ MEASURED: dict[str, Foreign] = {
 #: The width of a box of systematic error, in points. It is the same on any axis.
 _BOX_WIDTH = 11
 #: Series that share their places lie this many points apart, and within this many all together.
-SIDESTEP, _WIDEST_SPREAD = 8, 36
+SIDESTEP = 8
+_WIDEST_SPREAD = 36
 #: The colour and the hatching of each model's band.
 _BANDS = (("#E69F00", ""), ("#009E73", "///"), ("#CC79A7", "\\\\\\"), ("#56B4E9", "xx"))
-_UNRELIABLE, _BOX = "unreliable", "systematic error"
+_UNRELIABLE = "unreliable"
+_BOX = "systematic error"
 
 
 def baseline(result: PlainResult, name: str, view: View) -> float | None:
@@ -113,8 +115,10 @@ def points(ax: Axes, x: object, values: Sequence[Value], label: str, **style: An
     """Draw values, and return the range that the reliable ones take."""
     cells = [(v.value, v.error or 0, v.systematic_error or 0, v.reliable) for v in values]
     y, error, systematic, reliable = np.array(cells, dtype=float).T
-    x, shown = np.asarray(x, dtype=float), np.isfinite(y)
-    good, bad = shown & (reliable == 1), shown & (reliable == 0)
+    x = np.asarray(x, dtype=float)
+    shown = np.isfinite(y)
+    good = shown & (reliable == 1)
+    bad = shown & (reliable == 0)
     style = {"zorder": 4, "ms": 6} | style
     if good.any():
         ax.errorbar(x[good], y[good], error[good], ls="", label=label, **style)
@@ -142,10 +146,12 @@ def scale_to(axes: Sequence[Axes], reach: list[float]) -> None:
     crosses = [(ax, line) for ax in axes for line in ax.lines if line.get_gid() == _UNRELIABLE]
     if len(reach) < 2 or not np.ptp(reach) > 0:
         return
-    low, high = min(reach), max(reach)
+    low = min(reach)
+    high = max(reach)
     heights = [y for _, line in crosses for y in np.ravel(line.get_ydata())]
     near = [y for y in heights if abs(y - low) + abs(y - high) < 4 * (high - low)]
-    low, high = min([low, *near]), max([high, *near])
+    low = min([low, *near])
+    high = max([high, *near])
     low, high = low - 0.1 * (high - low), high + 0.2 * (high - low)
     for ax in axes:
         ax.set_ylim(low, high)

@@ -29,7 +29,8 @@ def _draw_baseline(ax: Axes, results: Sequence[PlainResult], name: str, view: Vi
 def against_methods(ax: Axes, results: Sequence[PlainResult], name: str, view: View) -> list[float]:
     """Draw one quantity for each method and species, and return the range that it needs."""
     several = len({result.species for result in results}) > 1
-    ticks, reach = [], []
+    ticks = []
+    reach = []
     if results[0].measured and view.measured and not several:
         reach += marks.points(ax, [0], [results[0].measured[name]], "measured", **marks.MEASURED)
         ticks.append("measured")
@@ -49,7 +50,9 @@ def against_methods(ax: Axes, results: Sequence[PlainResult], name: str, view: V
 def side_by_side(ax: Axes, results: Sequence[PlainResult], kind: str, view: View) -> None:
     """Draw all the "ratios" or all the "cumulants" in one panel, one colour for each result."""
     names = list(dict.fromkeys(name for each in results for name in main_quantities(each, kind)))
-    x, first, reach = np.arange(len(names)), results[0], list[float]()
+    x = np.arange(len(names))
+    first = results[0]
+    reach = list[float]()
     if len(results) == 1:
         if first.measured and view.measured:
             reach += marks.points(
@@ -89,7 +92,8 @@ def correlation(ax: Axes, result: PlainResult, view: View) -> None:
         matrix = divide(result.covariance, np.outer(errors, errors), np.nan)
     image = ax.imshow(matrix, vmin=-1, vmax=1, cmap="RdBu_r")
     for (i, j), value in np.ndenumerate(matrix):
-        colour, text = "white" if abs(value) > 0.6 else "black", f"{round(value, 2) + 0.0:.2f}"
+        colour = "white" if abs(value) > 0.6 else "black"
+        text = f"{round(value, 2) + 0.0:.2f}"
         ax.text(j, i, text.replace("nan", "–"), ha="center", va="center", color=colour, size=10)
     names = [as_math(name, view.notation) for name in main_quantities(result, "cumulants")]
     ax.set_xticks(range(len(names)), names)
@@ -116,7 +120,8 @@ def distribution(ax: Axes, results: Sequence[PlainResult], view: View) -> None:
             "lw": 0.8,
             "zorder": 3,
         }
-        above, below = unfolded.value > lowest, unfolded.value < -lowest
+        above = unfolded.value > lowest
+        below = unfolded.value < -lowest
         error = np.nan_to_num(unfolded.error[above], posinf=0)
         ax.errorbar(
             unfolded.N[above],

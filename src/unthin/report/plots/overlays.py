@@ -32,14 +32,18 @@ class Overlays:
     def __init__(
         self, overlays: Sequence[Overlay], axis: Abscissa, shown: Sequence[PlainResult], panels: int
     ) -> None:
-        self._overlays, self._axis, self._is_alone = overlays, axis, panels == 1
-        self._species, self._drawn = {result.species for result in shown}, set[str]()
+        self._overlays = overlays
+        self._axis = axis
+        self._is_alone = panels == 1
+        self._species = {result.species for result in shown}
+        self._drawn = set[str]()
 
     def draw(
         self, ax: Axes, results: Sequence[PlainResult], name: str, offset: float, bands: int
     ) -> list[float]:
         """Draw beside these results, which reach to `offset` and have so many bands already."""
-        reach, taken = list[float](), {self._axis.of(result) for result in results}
+        reach = list[float]()
+        taken = {self._axis.of(result) for result in results}
         models = [each for each in self._overlays if each.is_model]
         for number, overlay in enumerate(models, bands):
             for label, own in self._series(overlay, results, name).items():
@@ -142,7 +146,8 @@ def _species_in(points: Points) -> str | None:
 
 
 def _published(ax: Axes, x: list[float], points: Points, label: str, style: Json) -> list[float]:
-    y, places = points.values, np.array(x)
+    y = points.values
+    places = np.array(x)
     ax.errorbar(
         places, y, points.statistical, ls="", ms=7, elinewidth=1, zorder=3, label=label, **style
     )

@@ -66,7 +66,9 @@ class _Panels:
     """Draws one quantity at a time, as its "values", or as one of `_OF_ONE_QUANTITY`."""
 
     def __init__(self, results: PlainResults, kind: str, panels: int, *, by_species: bool) -> None:
-        self._kind, self._view, axis = kind, view_of(results), _axis(results)
+        self._kind = kind
+        self._view = view_of(results)
+        axis = _axis(results)
         self._trends = Trends(results, axis, by_species=by_species, panels=panels) if axis else None
 
     @property
@@ -82,7 +84,8 @@ class _Panels:
 
     def draw(self, ax: Axes, results: Sequence[PlainResult], name: str) -> list[float]:
         """Draw a panel, and return the range that it needs."""
-        view, axis = self._view, self._trends.axis if self._trends else None
+        view = self._view
+        axis = self._trends.axis if self._trends else None
         ax.set_ylabel(as_math(name, view.notation))
         if self._kind == "systematics":
             self._draw_budget(ax, results, name)
@@ -100,7 +103,8 @@ class _Panels:
         return self._trends.draw(ax, results, name)
 
     def _draw_budget(self, ax: Axes, results: Sequence[PlainResult], name: str) -> None:
-        view, axis = self._view, self._trends.axis if self._trends else None
+        view = self._view
+        axis = self._trends.axis if self._trends else None
         by_class = axis is None or axis.name in ("centrality", "npart")
         ticks = [
             (class_name(r.centrality) if r.centrality else r.species)
@@ -232,7 +236,8 @@ def _distributions(results: PlainResults) -> Figure:
 
 
 def _correlations(results: PlainResults) -> Figure:
-    every, view = _by_species(results), view_of(results)
+    every = _by_species(results)
+    view = view_of(results)
     drawn, axes = grid(1, len(every), (5.4, 4.4))
     for ax, own in zip(axes, every, strict=True):  # of the most central class
         central = max(own, key=lambda r: (bool(r.events), r.centrality.low if r.centrality else 0))
@@ -269,7 +274,8 @@ def _grid_of(results: PlainResults, kind: str, quantities: list[list[str]]) -> F
         cells = [cell for column in columns for cell in column]
         width = len(cells) if len(cells) <= 3 else 2 if len(cells) == 4 else 3
         columns = [cells[i::width] for i in range(width)]
-    rows, count = max(map(len, columns)), sum(map(len, columns))
+    rows = max(map(len, columns))
+    count = sum(map(len, columns))
     size = (
         (6.4, 5.0) if count == 1 else (4.3 if panels.shares_x else 3.2, 4.0 if rows == 1 else 3.0)
     )

@@ -24,7 +24,8 @@ FIGURES = 8
 
 def files(toys: int, seed: int) -> Iterator[tuple[str, bytes]]:
     """Give each file's name and contents. summary.txt comes last."""
-    rng, remarks = np.random.default_rng(seed), list[tuple[str, str]]()
+    rng = np.random.default_rng(seed)
+    remarks = list[tuple[str, str]]()
     entries = [
         e for truth in (paper.POISSON, *paper.OTHER_TRUTHS) for e in paper.table_entries(truth)
     ]

@@ -37,8 +37,10 @@ def plot(examination: PlainExamination, quantity: str, ax: Axes | None) -> Axes:
     if quantity == "matrix":
         draw_matrix(ax, matrix_of(examination.matrix).probabilities)
         return ax
-    columns, best = examination.columns, examination.fits[0]
-    produced, errors = columns["N"], columns.get(f"{quantity}_error")
+    columns = examination.columns
+    best = examination.fits[0]
+    produced = columns["N"]
+    errors = columns.get(f"{quantity}_error")
     ax.errorbar(
         produced, columns[quantity], errors, fmt="o", ms=3, color=COLOURS[0], label="matrix"
     )

@@ -21,11 +21,14 @@ def _record_of(results: PlainResults) -> Json:
 
 def _draw(ax: Axes, record: Json, name: str) -> None:
     """Runs are spaced evenly, in their order."""
-    own, runs = record["means"][name], record["values"]
+    own = record["means"][name]
+    runs = record["values"]
     means, errors = (np.array(own[key], dtype=float) for key in ("mean", "error"))
-    x, is_bad = np.arange(len(runs)), np.isin(runs, record["outliers"])
+    x = np.arange(len(runs))
+    is_bad = np.isin(runs, record["outliers"])
     allowed = OUTLYING * np.hypot(errors, own["spread"])
-    low, high = own["typical"] - allowed, own["typical"] + allowed
+    low = own["typical"] - allowed
+    high = own["typical"] + allowed
     ax.fill_between(x, low, high, step="mid", color=GREY, alpha=0.2, lw=0, label="expected range")
     size = 5 if len(runs) < 100 else 2.5
     style: Json = {"ls": "", "elinewidth": 0.6, "marker": "o", "ms": size, "color": COLOURS[0]}

@@ -20,8 +20,10 @@ def _signals_of(results: PlainResults) -> dict[str, Json]:
 
 
 def _draw(ax: Axes, signal: Json) -> None:
-    edges, tracks = np.array(signal["edges"]), np.array(signal["tracks"])
-    widths, filled = np.diff(edges), tracks > 0
+    edges = np.array(signal["edges"])
+    tracks = np.array(signal["tracks"])
+    widths = np.diff(edges)
+    filled = tracks > 0
     for i, (kind, fitted) in enumerate(signal["fitted"].items()):
         style: Json = {"color": COLOURS[i % len(COLOURS)], "ls": LINES[i % len(LINES)], "lw": 1.5}
         if np.any(fitted):
@@ -30,7 +32,8 @@ def _draw(ax: Axes, signal: Json) -> None:
     ax.stairs(
         total / widths, edges, baseline=None, color=GREY, lw=2.5, alpha=0.6, label="all kinds"
     )
-    x, density = (edges[:-1] + widths / 2)[filled], (tracks / widths)[filled]
+    x = (edges[:-1] + widths / 2)[filled]
+    density = (tracks / widths)[filled]
     errors = density / np.sqrt(tracks[filled])
     ax.errorbar(x, density, errors, ls="", marker="o", ms=4, color="black", label="data")
     ax.set(xlabel=literal(signal["signal"], 40), ylabel="tracks per unit", yscale="log")
@@ -55,7 +58,8 @@ def figure(results: PlainResults) -> tuple[Figure, list[Axes]]:
     )
     for ax, ratio, signal in zip(above, below, signals, strict=True):
         _draw(ax, signal)
-        edges, tracks = np.array(signal["edges"]), np.array(signal["tracks"])
+        edges = np.array(signal["edges"])
+        tracks = np.array(signal["tracks"])
         total = np.sum(list(signal["fitted"].values()), axis=0)
         values, errors = (
             divide(x, total * (total > 10), np.nan) for x in (tracks, np.sqrt(tracks))

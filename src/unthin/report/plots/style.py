@@ -108,7 +108,8 @@ def with_symbols(text: str) -> str:
     """Write names such as pT, y_max and sqrt(sNN) as mathematics, outside any that it has."""
 
     def symbol(match: re.Match[str]) -> str:
-        stem, index = match["stem"], match["index"] or match["limit"]
+        stem = match["stem"]
+        index = match["index"] or match["limit"]
         base = r"p_\mathrm{T}" if len(stem) > 1 and stem[0] in "pP" else _GREEK.get(stem, stem)
         return f"${base}{'^' if '_' in base else '_'}\\mathrm{{{index}}}$" if index else f"${base}$"
 

@@ -23,7 +23,8 @@ class Trends:
     def __init__(
         self, results: PlainResults, against: str, *, by_species: bool, panels: int
     ) -> None:
-        self.axis, self._view = Abscissa(against, results.results), view_of(results)
+        self.axis = Abscissa(against, results.results)
+        self._view = view_of(results)
         self.overlays = Overlays(overlays_of(self._view), self.axis, results.results, panels)
         self._names = [
             n
@@ -33,7 +34,8 @@ class Trends:
         self._by_class = (
             against not in ("centrality", "npart") and len({str(r.centrality) for r in results}) > 1
         )
-        self._by_species, self._by_method = by_species, len(groups(results)) < len(results)
+        self._by_species = by_species
+        self._by_method = len(groups(results)) < len(results)
         by_energy = sorted(results, key=lambda r: ("model" in r.labels, r.labels.get("energy", 0)))
         self._labels = list(dict.fromkeys(map(self._label, by_energy)))
         self._models = list(dict.fromkeys(self._label(r) for r in results if "model" in r.labels))
@@ -53,7 +55,8 @@ class Trends:
 
     def draw(self, ax: Axes, results: Sequence[PlainResult], name: str) -> list[float]:
         """Draw one quantity of these results, and return the range that it needs."""
-        series, reach = self.series(results), list[float]()
+        series = self.series(results)
+        reach = list[float]()
         for number, label in enumerate(self._models):
             own = series.pop(label, [])
             reach += marks.band(
@@ -61,7 +64,8 @@ class Trends:
             )
         offsets = marks.offsets(len(series))
         for (label, own), offset in zip(series.items(), offsets, strict=True):
-            i, x = self._labels.index(label), [self.axis.of(result) for result in own]
+            i = self._labels.index(label)
+            x = [self.axis.of(result) for result in own]
             style = {"color": COLOURS[i % len(COLOURS)], "marker": MARKERS[i % len(MARKERS)]}
             if self._view.measured and len(series) == 1 and any(r.measured for r in own):
                 before = [result.measured.get(name, Value(None)) for result in own]
