@@ -29,8 +29,8 @@ def test_a_new_correction_gets_errors_systematics_stages_and_a_verdict(tmp_path)
     shutil.copytree(ROOT / "src" / "unthin", package, ignore=shutil.ignore_patterns("__pycache__"))
     (package / "corrections" / "noise.py").write_text(module)
     imported = "from unthin.corrections.noise import Noise\n"
-    with_line_after(package / "pipeline.py", "import Correction\n", imported)
-    with_line_after(package / "pipeline.py", "    Pileup,\n", "    Noise,\n")
+    with_line_after(package / "run/corrections_in_order.py", "import Correction\n", imported)
+    with_line_after(package / "run/corrections_in_order.py", "    Pileup,\n", "    Noise,\n")
     with open(package / "options" / "estimation.py", "a") as options:
         options.write(textwrap.indent(option, "    "))
 

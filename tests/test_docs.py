@@ -9,7 +9,6 @@ from regenerate import BLOCK, DOCS, PAGES, REFERENCE, pictures_of, with_output
 from support import ROOT
 
 from unthin.reduce.reading_warnings import WARNINGS
-from unthin.verdict.shifts import SHIFT_LIMITS
 
 EXAMPLES = [page for page in PAGES if BLOCK.search(page.read_text())]
 
@@ -39,11 +38,11 @@ def test_links_lead_somewhere():
 
 def warning_codes():
     """The codes in every call that makes a warning, and in the table of what reading met."""
-    found = {code for code, _, _ in WARNINGS.values()} | set(SHIFT_LIMITS)
+    found = {code for code, _, _ in WARNINGS.values()}
     for path in (ROOT / "src").rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.Call) and re.search(
-                r"(Note|Doubt|Objection|Alternative|Shift|note|warn|condemn)$",
+                r"(Note|Doubt|Objection|RivalShare|doubted|note|warn|condemn)$",
                 ast.unparse(node.func),
             ):
                 texts = [each.value for each in node.args[:2] if isinstance(each, ast.Constant)]

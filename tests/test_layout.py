@@ -37,7 +37,7 @@ def height(layer):
 
 
 def test_the_documented_layers_are_the_folders():
-    assert set(LAYERS) == {"pipeline", *(p.parent.name for p in PACKAGE.glob("*/__init__.py"))}
+    assert set(LAYERS) == {path.parent.name for path in PACKAGE.glob("*/__init__.py")}
 
 
 def test_no_folder_has_more_than_twenty_files():

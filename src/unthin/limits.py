@@ -36,3 +36,6 @@ SIMULATED_SPECIES = 10
 MAP_CELLS = 2**18
 #: Distinct values of the column of --monitor.
 MONITORED = 100_000
+
+#: The highest order to which the residual of a simulation is removed.
+RESIDUAL_ORDER = 6

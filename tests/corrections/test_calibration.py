@@ -26,15 +26,17 @@ def test_reliable_values_have_unit_pulls(cell):
     ("cell", "name", "spread"),
     [
         (Cell(40, 0.7, 1e7, "shaped", 1e6, "gentle", "two components"), "K4/K2", 1.2 * 0.97),
-        (NAMED["K4 at a low mean"], "K4/K2", np.inf),
-        (NAMED["K6 at a high mean"], "K6/K2", np.inf),
+        (NAMED["K4 at a low mean"], "K4/K2", None),
+        (NAMED["K6 at a high mean"], "K6/K2", None),
     ],
     ids=str,
 )
 def test_sound_values_are_not_flagged(cell, name, spread):
     outcome = cell.toys(200, seed=1)[0][name]
     assert outcome.reliable.mean() >= 0.9
-    assert outcome.deviation.std() < spread
+    assert outcome.passes
+    if spread is not None:
+        assert outcome.deviation.std() < spread
 
 
 @pytest.mark.parametrize("response", [None, 0.7, "binomial:eff=0.7,slope=-1e-3,at=1"])

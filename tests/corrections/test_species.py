@@ -5,10 +5,10 @@ from support import codes, column, cumulants_of, poisson, pulls, simulated
 
 import unthin
 from unthin import BetaBinomial, Binomial, Gaussian
-from unthin.assembly.classes_and_methods import Assembly
 from unthin.options import Options
 from unthin.responses.detector import Detector
 from unthin.responses.models import BinomialModel
+from unthin.run.assembly.classes_and_methods import Assembly
 
 SKELLAM = [30, 50] * 3
 

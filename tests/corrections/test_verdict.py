@@ -7,7 +7,7 @@ from numpy.polynomial import hermite_e
 from support import codes, column, poisson, sampled
 
 import unthin
-from unthin.verdict.rules import EVENTS_NEEDED
+from unthin.uncertainty.rare_events import EVENTS_NEEDED
 
 COUNTS = sampled(unthin.Binomial(0.7), poisson(10), 1e5)
 

@@ -6,8 +6,8 @@ import pytest
 import uproot
 
 import unthin
-from unthin.formats.contents import Jagged
-from unthin.formats.root.baskets import BranchReader
+from unthin.io.formats.contents import Jagged
+from unthin.io.formats.root.baskets import BranchReader
 
 
 def assert_reads_like_uproot(branch, step):

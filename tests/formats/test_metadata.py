@@ -14,7 +14,7 @@ from scipy import stats
 from support import codes, column
 
 import unthin
-from unthin.formats.contents import Wanted
+from unthin.io.formats.contents import Wanted
 
 COUNTS = np.array([1200, 2600, 2700, 1900, 1000, 400, 150, 50])
 N, EVENTS = np.arange(len(COUNTS)), COUNTS.sum()
@@ -52,7 +52,7 @@ def test_a_pandas_index_is_n_only_where_it_was_meant_to_be(tmp_path):
 
 
 def test_an_empty_row_group_does_not_shrink_the_chunks(tmp_path):
-    from unthin.formats.parquet import ParquetTable
+    from unthin.io.formats.parquet import ParquetTable
 
     table = pa.table({"n": np.repeat(N, COUNTS)})
     with pq.ParquetWriter(tmp_path / "t.parquet", table.schema) as writer:

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from support import as_csv, assert_same, codes, column, poisson, sampled, simulated, toy_tracks
 
 import unthin
-from unthin.formats.text.table import TextTable
+from unthin.io.formats.text.table import TextTable
 
 COUNTS = sampled(unthin.Binomial(0.7), poisson(8), 3e6)
 MATRIX = simulated(unthin.Binomial(0.7), 40, 20_000)

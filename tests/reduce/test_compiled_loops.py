@@ -1,16 +1,19 @@
 """The loops in C, and the shortcuts around them, against NumPy and mpmath."""
 
 import ast
+import ctypes
 import operator
+import re
+from pathlib import Path
 
 import mpmath
 import numpy as np
 import pytest
 
 from unthin import DataError
-from unthin.compiled import loops
+from unthin.compiled import bindings, loops
 from unthin.expressions.operations import COMPARISONS, compared
-from unthin.formats.contents import Jagged
+from unthin.io.formats.contents import Jagged
 from unthin.reduce.batches import as_batch
 
 
@@ -72,18 +75,36 @@ def test_counting_the_tracks_of_each_event(sizes):
 def test_moving_numbers_about(kind):
     rng = np.random.default_rng(4)
     values = rng.integers(0, 100, 600).astype(kind)[::2]
-    sizes, places = rng.choice([0, 1, 15, 16, 17, 40], 300), rng.integers(0, 300, 50)
+    sizes = rng.choice([0, 1, 15, 16, 17, 40], 300)
     repeated = loops.repeat_for_tracks(values, np.cumsum([0, *sizes]))
     np.testing.assert_array_equal(repeated, np.repeat(values, sizes), strict=True)
-    np.testing.assert_array_equal(loops.take(values, places), values[places], strict=True)
 
 
-@pytest.mark.parametrize("kind", ["i1", ">i2", ">f4", ">u8", ">f8", "<f8"])
-def test_joining_numbers_in_the_order_of_a_file(kind):
-    values = np.random.default_rng(5).uniform(0, 100, 200).astype(kind)
-    joined = loops.joined_and_native([values[:3], values[3:3], values[3:]])
-    assert joined.dtype.isnative
-    assert joined.tolist() == values.tolist()
+@pytest.mark.parametrize("sums", [np.zeros((2, 3), np.float32), np.zeros((3, 2)).T])
+def test_an_array_of_another_type_or_layout_is_refused(sums):
+    with pytest.raises(ctypes.ArgumentError):
+        loops.add_weights(np.arange(2), np.ones(2), sums)
+
+
+def test_the_declared_types_are_those_of_the_c_files():
+    text = "".join(path.read_text() for path in Path(loops.__file__).parent.glob("*.c"))
+    found = re.findall(r"EXPORTED (?:CLONED\S+ )?(void|int64_t)\s+(\w+)\((.*?)\)", text, re.S)
+    allowed = {
+        "int64_t": [bindings.INT],
+        "double": [bindings.REAL],
+        "double*": [bindings.REALS],
+        "int64_t*": [bindings.INTS],
+        "int32_t*": [bindings.INTS_32],
+        "int8_t*": [bindings.SIGNS, bindings.FLAGS],
+        "char*": [bindings.BYTES, bindings.FLAGS, bindings.ITEMS],
+    }
+    assert {name for _, name, _ in found} == set(bindings.SIGNATURES)
+    for result, name, parameters in found:
+        declared_result, declared = bindings.SIGNATURES[name]
+        assert (declared_result is None) == (result == "void"), name
+        for parameter, kind in zip(parameters.split(","), declared, strict=True):
+            in_c = parameter.replace("const", "").split()[0] + ("*" if "*" in parameter else "")
+            assert getattr(kind, "_array_type", kind) in allowed[in_c], (name, parameter)
 
 
 def test_dropping_the_headers_of_lists():

@@ -20,7 +20,7 @@ def test_a_missing_module_is_named_and_its_file_is_not_skipped(tmp_path, monkeyp
     pq.write_table(pa.table({"n": [1, 2, 3]}), tmp_path / "a.parquet")
     (tmp_path / "b.csv").write_text("n\n1\n2\n")
     monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
-    monkeypatch.delitem(sys.modules, "unthin.formats.parquet", raising=False)
+    monkeypatch.delitem(sys.modules, "unthin.io.formats.parquet", raising=False)
     with pytest.raises(unthin.UnthinError, match=r"needs the module pyarrow\.parquet"):
         unthin.correct([tmp_path / "a.parquet", tmp_path / "b.csv"], skip_unreadable=True)
 

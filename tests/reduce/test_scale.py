@@ -30,7 +30,6 @@ from support import (
 )
 
 import unthin
-from unthin.farm import all_inputs
 from unthin.farm.sums_file import FORMAT
 
 OPTIONS = {"order": 6, "classes": [100, 102]}
@@ -83,7 +82,7 @@ def test_how_the_work_is_split_does_not_matter(files, tmp_path, monkeypatch, cas
         ([unthin.accumulate(file, **reading) for file in files], {}),
     ]:
         assert_same(correct(data, **options), expected)
-    monkeypatch.setattr(all_inputs, "_SPLIT_BYTES", 0)
+    monkeypatch.setattr("unthin.farm.jobs._SPLIT_BYTES", 0)
     assert_same(correct(files[:2], workers=5, chunk_size=200), correct(files[:2]))
 
 

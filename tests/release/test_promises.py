@@ -129,6 +129,9 @@ def test_the_json_is_that_of_the_release(cli, release, name):
     found = cli.json(*shlex.split(COMMANDS[release][name]))
     folder = FOLDERS[release] / ("corrected" if name in CORRECTED[release] else "expected")
     promised = json.loads((folder / f"{name}.json").read_text())
+    if not name.startswith("stored"):
+        # A new calibration is of a newer format, whose digest marks the weights and not the counts.
+        promised["inputs"].get("reading", {}).pop("calibration", None)
     assert_holds(found, promised, FIT_TOLERANCE if name in WITH_A_FIT else TOLERANCE)
 
 

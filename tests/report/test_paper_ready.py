@@ -9,7 +9,7 @@ from matplotlib import pyplot
 from support import as_jagged, toy_tracks
 
 import unthin
-from unthin.loading.overlays import quantity_in
+from unthin.io.loading.overlays import quantity_in
 from unthin.report.output import formatted
 from unthin.report.plots import panels
 from unthin.report.plots.style import with_symbols

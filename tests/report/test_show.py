@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from support import toy_tracks
 
 import unthin
-from unthin.loading.overlays import read_overlay
+from unthin.io.loading.overlays import read_overlay
 
 ENERGIES = (7.7, 19.6, 27)
 

@@ -1,8 +1,14 @@
 """`calibrate`, its file on a farm, and the commands around a simulation."""
 
 import json
+import multiprocessing
+import os
+import subprocess
+import sys
 import zipfile
+from concurrent.futures import ProcessPoolExecutor
 from importlib.resources import files
+from unittest import mock
 
 import jsonschema
 import numpy as np
@@ -13,6 +19,10 @@ from matplotlib import pyplot
 from support import FIXTURES, assert_same, assert_same_variations, column, write_tree
 
 import unthin
+from unthin.calibration.maps import MapRules
+from unthin.reduce.plan import Plan
+from unthin.simulation.calibration_file import read_calibrations
+from unthin.simulation.passes import Pass
 
 CUTS = {"select": "dca < most", "define": {"most": 0.8}, "vary": {"most": [0.5]}}
 SHARED = READING | CUTS | {"classes": [10, 12]}
@@ -170,3 +180,122 @@ def test_from_simulate_to_the_report(cli, empty_folder):
     words = ("simulate", "experiment", "-o", "a.root", "--simulation-output")
     assert "same name" in cli.refuses(*words, "a.root")
     assert ".parquet" in cli.refuses(*words, "a.csv")
+
+
+def same_files(first, second, ignored=()):
+    """Tell whether two calibration files hold the same arrays and the same index."""
+    indices = []
+    for path in (first, second):
+        with zipfile.ZipFile(path) as file:
+            index = json.loads(file.read("calibration.json"))
+        for part in (index, *index["variants"]):
+            for key in ignored:
+                part.pop(key, None)
+        indices.append(index)
+    return indices[0] == indices[1]
+
+
+@pytest.mark.parametrize("finished", [1, 2, 3])
+def test_a_calibration_that_is_killed_and_resumed_equals_the_direct_one(folder, tmp_path, finished):
+    options = SHARED | TRUTH | {"order": 4, "resume": str(tmp_path / "finished")}
+    inputs = str(folder / "mc*.root")
+    script = f"""
+import os, signal, unthin
+from unthin.simulation.passes import Pass
+store, stored = Pass.store, []
+def store_and_die(*arguments):
+    stored.append(store(*arguments))
+    if len(stored) == {finished}:
+        os.kill(os.getpid(), signal.SIGKILL)
+Pass.store = store_and_die
+unthin.calibrate({inputs!r}, **{options!r})
+"""
+    assert subprocess.run([sys.executable, "-c", script]).returncode == -9
+    with mock.patch.object(Pass, "read", autospec=True, side_effect=Pass.read) as read:
+        unthin.calibrate(inputs, tmp_path / "resumed.calibration", **options)
+    assert read.call_count == 4 - finished  # two passes over two files
+    assert same_files(tmp_path / "resumed.calibration", folder / "det.calibration")
+
+
+def test_checkpoints_of_other_files_or_options_are_not_taken(folder, tmp_path):
+    options = SHARED | TRUTH | {"order": 4}
+    resume = tmp_path / "finished"
+    unthin.calibrate(folder / "mc0.root", resume=resume, **options)
+    unthin.calibrate(str(folder / "mc*.root"), resume=resume, **options | {"define": {"most": 0.7}})
+    unthin.calibrate(str(folder / "mc*.root"), tmp_path / "a.calibration", resume=resume, **options)
+    assert same_files(tmp_path / "a.calibration", folder / "det.calibration")
+
+
+@pytest.mark.parametrize("place", [0, 1, 2])
+def test_a_calibration_that_skips_a_damaged_file_equals_that_of_the_others(
+    folder, direct, tmp_path, place
+):
+    (tmp_path / "bad.root").write_bytes((folder / "mc0.root").read_bytes()[:-5000])
+    inputs = [str(folder / "mc0.root"), str(folder / "mc1.root")]
+    inputs.insert(place, str(tmp_path / "bad.root"))
+    options = SHARED | TRUTH | {"order": 4}
+    with pytest.raises(unthin.DataError, match=r"bad\.root"):
+        unthin.calibrate(inputs, **options)
+    unthin.calibrate(inputs, tmp_path / "a.calibration", skip_unreadable=True, **options)
+    assert same_files(tmp_path / "a.calibration", folder / "det.calibration", ["skipped", "notes"])
+    data = str(folder / "data*.root")
+    found = unthin.correct(data, simulation=inputs, skip_unreadable=True, **options)
+    assert_same_variations(found, direct)
+    assert any("bad.root" in note.message for note in found[0].warnings)
+
+
+def test_a_simulation_without_a_readable_file_is_refused(tmp_path):
+    (tmp_path / "bad.root").write_bytes(b"root" + bytes(100))
+    with pytest.raises(unthin.DataError, match=r"no input of the simulation.*bad\.root"):
+        unthin.calibrate(tmp_path / "bad.root", skip_unreadable=True, **SHARED, **TRUTH)
+
+
+def test_a_dead_worker_is_an_error_of_ours(folder):
+    spawn = multiprocessing.get_context("spawn")
+    with (
+        ProcessPoolExecutor(1, spawn, initializer=os._exit, initargs=(1,)) as executor,
+        pytest.raises(unthin.UnthinError, match=r"mc0\.root: its worker failed"),
+    ):
+        unthin.calibrate(str(folder / "mc*.root"), executor=executor, **SHARED, **TRUTH)
+
+
+@pytest.mark.parametrize("name", ["format1", "new"])
+def test_stored_weights_do_not_follow_later_constants(folder, monkeypatch, name):
+    path = FIXTURES / "format1.calibration" if name == "format1" else folder / "det.calibration"
+    before = read_calibrations(str(path)).variants[0]
+    for module in ("calibration.maps", "simulation.calibrating"):
+        monkeypatch.setattr(f"unthin.{module}.MAP_RULES", MapRules(3000, 0.5, 0.9))
+    after = read_calibrations(str(path)).variants[0]
+    assert after.digest == before.digest
+    np.testing.assert_array_equal(after.maps.weights, before.maps.weights)
+    assert after.slices.lowest_factor == 0.2
+    made_now = unthin.calibrate(str(folder / "mc*.root"), order=4, **SHARED, **TRUTH).variants[0]
+    assert made_now.digest != read_calibrations(str(folder / "det.calibration")).variants[0].digest
+
+
+def test_weights_that_do_not_match_their_digest_are_refused(folder, tmp_path):
+    with (
+        zipfile.ZipFile(folder / "det.calibration") as source,
+        zipfile.ZipFile(tmp_path / "bad.calibration", "w") as target,
+    ):
+        for name in source.namelist():
+            swapped = (
+                b'{\n     "array": "variants/0/maps/weights"',
+                b'{"array": "variants/1/maps/weights"',
+            )
+            target.writestr(name, source.read(name).replace(*swapped))
+    with pytest.raises(unthin.DataError, match="weights do not match their digest"):
+        read_calibrations(str(tmp_path / "bad.calibration"))
+
+
+@pytest.mark.parametrize(("classes", "for_edges"), [([10, 12], 0), ("50%,100%", 2)])
+def test_each_variant_is_planned_once_for_the_data_and_once_for_the_simulation(
+    folder, classes, for_edges
+):
+    with mock.patch("unthin.run.planning.Plan", side_effect=Plan) as planned:
+        options = SHARED | TRUTH | {"classes": classes}
+        unthin.correct(folder / "data0.root", simulation=folder / "mc0.root", **options)
+    calls = [call.kwargs for call in planned.call_args_list]
+    assert sum("calibration" in call for call in calls) == 2
+    assert sum("events_only" in call for call in calls) == for_edges
+    assert len(calls) == 4 + for_edges

@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from unthin.files import locate
-from unthin.loading.config import with_config
+from unthin.io.files import locate
+from unthin.io.loading.config import with_config
 from unthin.options import flags_of, keywords_of, with_responses
 from unthin.options.record import command_line, recorded_options
 from unthin.responses.models import Model

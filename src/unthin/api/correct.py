@@ -3,41 +3,32 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Sequence
-from dataclasses import replace
-from functools import cache, partial
 from typing import Any, Unpack
 
 import numpy as np
 
 from unthin.api.arguments import given_to, record, takes_options
 from unthin.api.keywords import AccumulateKeywords, CorrectKeywords, UnfoldKeywords
-from unthin.api.monitor_record import monitor_notes
-from unthin.api.preparation import Preparation
 from unthin.api.results import Results, public_results
-from unthin.api.run_record import shareable, what_shaped
-from unthin.api.setups import Setup
-from unthin.arrays import Foreign, Json
-from unthin.assembly import distribution
-from unthin.assembly.classes_and_methods import Assembly
-from unthin.assembly.data_checks import check_method
-from unthin.assembly.orders import cut_to, has_fit, order_by_order
-from unthin.assembly.systematic_errors import Comparison
-from unthin.calibration.deviations import order_with_residual
+from unthin.arrays import Json
 from unthin.errors import OptionError, OutputError
 from unthin.farm.all_inputs import sources_of
 from unthin.farm.sums_file import write_sums
-from unthin.files.atomic import check_output
-from unthin.formats.opener import is_path
-from unthin.loading.overlays import overlay_notes
+from unthin.io.files.atomic import check_output
+from unthin.io.formats.opener import is_path
+from unthin.io.loading.overlays import overlay_notes
 from unthin.options import Options
 from unthin.options.record import recorded
 from unthin.options.types import DataLike, PathLike, ResponseLike, ResponsesLike
-from unthin.pipeline import records_of
-from unthin.progress import progress
 from unthin.reduce.reading_warnings import with_warnings
 from unthin.results.collection import with_notes, with_view
 from unthin.results.result import PlainResult, changed
+from unthin.run.assembly import distribution
+from unthin.run.assembly.data_checks import check_method
+from unthin.run.line import analyse_data, reduce_data
+from unthin.run.records.monitor import monitor_notes
+from unthin.run.records.variant import cut_flow, shareable, what_shaped
+from unthin.run.setup import Run
 from unthin.samples.dataset import Dataset
 from unthin.urls import without_secrets
 
@@ -78,78 +69,19 @@ def correct(
     0.5000 ± 0.0015
     """
     given = given_to("correct", {"data": data, "response": response, **options})
-    preparation = Preparation(Options.of("correct", given), "correct")
-    labels = dict(preparation.options.label or {})
-    notes = overlay_notes(preparation.options)  # a bad file is refused before the work
-    whole = preparation.read()
-    records = dict[str, object]()
-    results = [changed(each, labels=labels) for each in corrected(preparation, whole, records)]
-    chosen = preparation.options
+    chosen = Options.of("correct", given)
+    notes = overlay_notes(chosen)  # a bad file is refused before the work
+    run, whole, corrected = analyse_data(chosen, "correct")
+    labels = dict(chosen.label or {})
+    results = [changed(result, labels=labels) for result in corrected.results]
     further = {
         "labels": labels,
-        "systematics": (chosen.systematics or "paired") if chosen.vary else None,
-        **records,
+        "systematics": (chosen.systematics or "paired") if run.options.vary else None,
+        **corrected.records,
     }
-    everything = with_record(results, "correct", given, preparation, whole, further)
+    everything = _with_record(results, given, run, whole, further)
     notes += monitor_notes(everything.inputs["monitor"])
     return with_view(with_notes(everything, notes), chosen.view)
-
-
-def corrected(
-    preparation: Preparation, whole: Dataset, records: dict[str, object]
-) -> list[PlainResult]:
-    """Analyse every variant of what was read. `records` gets those of the corrections."""
-    results = []
-    order = preparation.options.order
-    with progress("variants", len(preparation.setups)) as advance:
-        for point in preparation.points:
-            with_residual = any(s.calibration and s.calibration.residuals for s in point)
-            with_fit = any(has_fit(setup.variant.options, setup.detectors) for setup in point)
-            highest = order_with_residual(order) if with_residual else order
-            run = partial(_compared, point, whole, records, advance)
-            own = order_by_order(run, highest, with_fit=with_fit or with_residual)
-            own = [cut_to(each, order) for each in own] if highest > order else own
-            results += [changed(each, scan=recorded(point[0].variant.scan)) for each in own]
-    return results
-
-
-def _compared(
-    point: Sequence[Setup],
-    whole: Dataset,
-    records: dict[str, object],
-    advance: Callable[[float], None],
-    order: int,
-) -> list[PlainResult]:
-    """Run a default and its variations to this order. The first run fills in `records`."""
-    default, *variations = point
-    assembly = _assembly(default, whole, order)
-    options = default.variant.options
-    records.update(records_of(assembly.analysis.corrections) | records)
-    comparison = Comparison(assembly, options.systematics or "paired")
-    for setup in variations:
-        with _threads().limit(limits=1):  # on such small arrays, more would only wait and spin
-            comparison.add(setup.variant, _assembly(setup, whole, order))
-        advance(order >= options.order)
-    advance(order >= options.order)
-    return comparison.results()
-
-
-@cache
-def _threads() -> Foreign:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
-
-
-def _assembly(setup: Setup, whole: Dataset, order: int) -> Assembly:
-    """Give one variant its own data set, with what it shares with the others."""
-    own = replace(whole.ways[setup.plan.key], shared=whole.shared, skipped=whole.skipped)
-    own = replace(own, calibration=setup.calibration)
-    options = replace(setup.variant.options, order=order)
-    if options.anti_response is not None and not (own.counts.has_anti or own.by_species):
-        raise OptionError("there is a response for antiparticles, and the data have none (--anti).")
-    setup.find_edges(own)
-    return Assembly(with_warnings(own), setup.detectors, options, setup.classes)
 
 
 @takes_options("unfold")
@@ -190,11 +122,10 @@ def unfold(
         raise OptionError("unfolding needs a response (--response or --efficiency).")
     check_method(chosen)
     distribution.check_unfolder(chosen)
-    preparation = Preparation(chosen, "unfold")
-    dataset = preparation.read()
-    law = preparation.setups[0].detectors[0].responses[0]
+    run, dataset = reduce_data(chosen, "unfold")
+    law = run.setups[0].detectors[0].responses[0]
     results = distribution.unfold(with_warnings(dataset), law, chosen)
-    return with_record(results, "unfold", given, preparation, dataset, {})
+    return _with_record(results, given, run, dataset, {})
 
 
 @takes_options("accumulate")
@@ -236,23 +167,18 @@ def accumulate(
         check_output(output, [os.fspath(each) for each in sources_of(data) if is_path(each)])
         if not os.fspath(output).endswith(".sums"):
             raise OutputError(f"the name of a file of sums ends in .sums, and {output} does not.")
-    dataset = Preparation(chosen, "accumulate").read()
+    _, dataset = reduce_data(chosen, "accumulate")
     if output is not None:
         write_sums(dataset, output)
     return dataset
 
 
-def with_record(
-    results: list[PlainResult],
-    command: str,
-    given: dict[str, Any],
-    preparation: Preparation,
-    whole: Dataset,
-    further: Json,
+def _with_record(
+    results: list[PlainResult], given: dict[str, Any], run: Run, whole: Dataset, further: Json
 ) -> Results:
     """Put the results together with the record of what made them."""
     data = given["data"]
-    first = preparation.setups[0]
+    first = run.setups[0]
     several = isinstance(data, list | tuple) and is_path(data[0])
     named = data if several else [data if is_path(data) else np.empty(0)]
 
@@ -261,18 +187,12 @@ def with_record(
         bare = without_secrets(source, keep_objects=False) if isinstance(source, str) else None
         return bare if bare in whole.skipped else source
 
-    inputs = record(
-        command, list(map(shown, named)), given, list(map(shown, preparation.every_file))
-    )
-    inputs |= what_shaped(first, whole.ways[first.plan.key], whole) | further
-    if len(preparation.points) > 1:
-        defaults = [point[0] for point in preparation.points]
+    inputs = record(run.command, list(map(shown, named)), given, list(map(shown, run.every_file)))
+    inputs |= what_shaped(first, whole.ways[first.key], whole) | further
+    if len(run.points) > 1:
         inputs["cut_flows"] = [
-            {
-                "scan": recorded(s.variant.scan),
-                "cut_flow": what_shaped(s, whole.ways[s.plan.key], whole)["cut_flow"],
-            }
-            for s in defaults
+            {"scan": recorded(default.variant.scan), "cut_flow": cut_flow(whole.ways[default.key])}
+            for default, *_ in run.points
         ]
-    inputs = shareable(inputs, [str(each) for each in named if is_path(each)])
+    inputs = shareable(inputs, [str(source) for source in named if is_path(source)])
     return public_results(results, inputs, next(iter(first.detectors[0].responses), None))

@@ -122,6 +122,8 @@ class CalibrateKeywords(TypedDict, total=False):
     workers: int | None
     scheduler: str | None
     executor: Executor | None
+    skip_unreadable: bool
+    resume: types.PathLike | None
 
 
 class CorrectKeywords(_Reading, _Running, ShowKeywords, total=False):

@@ -13,10 +13,10 @@ from unthin.api.arguments import marks_of, takes_options
 from unthin.api.keywords import ShowKeywords
 from unthin.api.results import Result, Results
 from unthin.errors import DataError, OptionError
-from unthin.files import locate
-from unthin.files.blame import naming
-from unthin.files.decode import open_text
-from unthin.loading.overlays import overlay_notes
+from unthin.io.files import locate
+from unthin.io.files.blame import naming
+from unthin.io.files.decode import open_text
+from unthin.io.loading.overlays import overlay_notes
 from unthin.options.types import PathLike
 from unthin.results.choosing import coordinates
 from unthin.results.collection import view_of, viewed, with_notes

@@ -11,13 +11,12 @@ from unthin.api.arguments import given_to, record, takes_options
 from unthin.api.calibrate import closure_of_simulation
 from unthin.api.keywords import ClosureKeywords, ExamineKeywords, SimulateKeywords
 from unthin.api.results import Examination, Results, public_results
-from unthin.assembly.data_checks import check_method
 from unthin.errors import OptionError, ResponseError
-from unthin.files.atomic import atomically, make_folder
-from unthin.formats.opener import is_path
-from unthin.loading.config import OF_SIMULATED_CLOSURE
-from unthin.loading.detectors import as_response
-from unthin.loading.model_texts import files_of
+from unthin.io.files.atomic import atomically, make_folder
+from unthin.io.formats.opener import is_path
+from unthin.io.loading.config import OF_SIMULATED_CLOSURE
+from unthin.io.loading.detectors import as_response
+from unthin.io.loading.model_texts import files_of
 from unthin.notes import Note
 from unthin.options import Options
 from unthin.options.types import PathLike, ResponseLike, TruthLike
@@ -25,6 +24,7 @@ from unthin.progress import with_progress
 from unthin.responses.matrix import MatrixLaw
 from unthin.responses.public import public_matrix
 from unthin.responses.wide_bins import ONLY_FOR_CORRECT, WideMatrix
+from unthin.run.assembly.data_checks import check_method
 from unthin.studies.closure import closure_test
 from unthin.studies.examine import examine_matrix
 from unthin.studies.toy_files import write_toy

@@ -1,7 +1,7 @@
 """The calibration of one variant, and those of a whole analysis."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -9,9 +9,12 @@ import numpy as np
 from unthin.arrays import Array
 from unthin.calibration.deviations import Deviations
 from unthin.calibration.maps import SimulatedMaps
-from unthin.calibration.shapes import Shapes
 from unthin.calibration.slices import Slices
+from unthin.identification.shapes import Shapes
 from unthin.notes import Note
+
+#: The format of a new calibration. See docs/calibration-format.md.
+NEWEST_FORMAT = 2
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,6 +39,8 @@ class Calibration:
         variants' noise, the default's noise for each particle, this variant's)].
     kinds_of_track, shapes
         With signals: the names of the kinds that those tell apart, and their shapes.
+    format
+        That of the release which made it. Sums know a calibration by that release's digest.
     """
 
     keys: tuple[str, ...]
@@ -52,17 +57,34 @@ class Calibration:
     notes: tuple[Note, ...]
     kinds_of_track: tuple[str, ...] = ()
     shapes: Shapes | None = None
+    format: int = NEWEST_FORMAT
 
     @cached_property
     def digest(self) -> str:
-        """A mark of the tracks' weights. Single precision keeps rounding out of it."""
-        digest = hashlib.sha256(repr(self.maps.kinds).encode())
-        digest.update(self.shapes.digest.encode() if self.shapes else b"")
-        edges = [axis.edges for axis in self.maps.axes]
-        curves = (self.slices.starts, self.slices.factors.round(6) + 0.0)
-        for array in (*edges, self.maps.generated, self.maps.found, self.maps.staying, *curves):
+        """A mark of what decides the tracks' weights. Single precision keeps rounding out of it."""
+        maps = self.maps
+        slices = self.slices
+        digest = hashlib.sha256(repr(maps.kinds).encode())
+        arrays = [axis.edges for axis in maps.axes]
+        factors = slices.factors.round(6) + 0.0  # the sum turns −0 into 0
+        if self.format == 1:  # it marked the counts, from which its weights follow
+            digest.update(self.shapes.digest.encode() if self.shapes else b"")
+            arrays += [maps.generated, maps.found, maps.staying, slices.starts, factors]
+        else:
+            arrays += [maps.weights, slices.starts, slices.regions, slices.spans, factors]
+            arrays.append(np.array(slices.lowest_factor))
+            if shapes := self.shapes:
+                arrays += [axis.edges for axis in (*shapes.signals, *shapes.axes)]
+                arrays += [shapes.starts, shapes.groups, shapes.weights.round(6) + 0.0]
+        for array in arrays:
             digest.update(array.astype("<f4").tobytes())
         return digest.hexdigest()[:16]
+
+    @property
+    def signed_species(self) -> list[str]:
+        """The species to which some particles add, and from which others take."""
+        variables = (variable for residual in self.residuals for variable in residual.variables)
+        return [variable.species for variable in variables if variable.side < 0]
 
     def __repr__(self) -> str:
         return f"<Calibration {self.digest}>"
@@ -73,12 +95,20 @@ class Calibration:
         return np.asarray(self.slices.factors_at(refs) / weights)
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Calibrations:
-    """The calibrations of every variant, with the names of the files that they were made from."""
+    """The calibrations of every variant.
+
+    `files` names the inputs that they were made from, and `skipped` says why others were not read.
+    """
 
     variants: tuple[Calibration, ...]
     files: tuple[str, ...]
+    skipped: dict[str, str] = field(default_factory=dict)
+
+    def nearest_to(self, key: str) -> Calibration:
+        """Give the calibration of the variant with this key, or else the first."""
+        return next((variant for variant in self.variants if key in variant.keys), self.variants[0])
 
     @property
     def events(self) -> int:

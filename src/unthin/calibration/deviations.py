@@ -8,9 +8,7 @@ from dataclasses import dataclass
 
 from unthin.algebra.terms import Terms, terms_of
 from unthin.arrays import Array
-
-#: The highest order to which the residual is removed.
-RESIDUAL_ORDER = 6
+from unthin.limits import RESIDUAL_ORDER
 
 
 @dataclass(frozen=True)
@@ -65,11 +63,6 @@ class Deviations:
     @property
     def terms(self) -> Terms:
         return terms_of(self.order, len(self.variables))
-
-
-def sides_of(species: str) -> str:
-    """Name the joint sums of what adds to a species and what takes from it."""
-    return f"{species} (both sides)"
 
 
 def order_with_residual(order: int) -> int:

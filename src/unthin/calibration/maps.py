@@ -1,30 +1,38 @@
-"""Efficiency maps: the generated particles and the selected tracks in each cell."""
+"""Efficiency maps: the generated particles and the selected tracks in each cell, and the weights.
 
+See docs/methods.md, "From a simulation".
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from unthin.arrays import Array, divide
-
-#: Cells are merged until they hold this many tracks on average.
-_TRACKS_IN_A_CELL = 100
+from unthin.responses.map_axis import MapAxis
 
 
-@dataclass(frozen=True, eq=False)
-class MapAxis:
-    """One axis. Its outermost cells also hold whatever lies beyond the `edges`.
+@dataclass(frozen=True)
+class MapRules:
+    """The tuned numbers on the way from counts to weights.
 
-    Where the user has given the edges, each of those bins is two cells.
+    Attributes
+    ----------
+    tracks_in_a_bin
+        Cells are merged until a bin holds this many tracks on average.
+    least_staying
+        No share of staying tracks counts as less, so that no weight is 0.
+    lowest_factor
+        No efficiency falls below this share of its region's, however its curve in `ref` bends.
     """
 
-    variable: str
-    edges: Array
-    is_given: bool
+    tracks_in_a_bin: int
+    least_staying: float
+    lowest_factor: float
 
-    @property
-    def cells(self) -> int:
-        return len(self.edges) - 1
+
+MAP_RULES = MapRules(tracks_in_a_bin=100, least_staying=0.01, lowest_factor=0.2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +48,8 @@ class SimulatedMaps:
         measured ones, in units of one event's weight.
     staying
         [region, kind, (bin, cell)]: the share of the tracks whose particle lies in the same one.
+    bins, weights
+        [region, kind, cell]: the number of the cell's bin, and the weight of a track of the data.
     """
 
     axes: tuple[MapAxis, ...]
@@ -47,74 +57,94 @@ class SimulatedMaps:
     generated: Array
     found: Array
     staying: Array
-
-    @cached_property
-    def bins(self) -> Array:
-        """The number of the bin that holds each cell, as [region, kind, cell]."""
-        tracks = self.found.sum(axis=2)
-        return np.reshape([self._bins_for(each) for each in tracks.ravel()], self.found.shape)
-
-    def _bins_for(self, tracks: float) -> Array:
-        cells = np.array([axis.cells for axis in self.axes])
-        widths = np.full(len(self.axes), 2)
-        is_free = np.array([not axis.is_given for axis in self.axes], dtype=bool)
-        while True:
-            bins = -(-cells // widths)
-            if bins.prod() * _TRACKS_IN_A_CELL <= tracks or not (bins[is_free] > 1).any():
-                break
-            widths[len(bins) - 1 - np.argmax((bins * is_free)[::-1])] *= 2
-        numbers = np.zeros(1, dtype=int)
-        for count, width in zip(cells, widths, strict=True):
-            numbers = np.add.outer(numbers * count, np.arange(count) // width).ravel()
-        return numbers
+    bins: Array
+    weights: Array
 
     def in_bins(self, of_cells: Array) -> Array:
         """Give each cell the sum over its bin."""
-        size = of_cells.shape[2]
-        index = self.bins + size * np.arange(of_cells.size // size).reshape(*of_cells.shape[:2], 1)
-        return np.asarray(np.bincount(index.ravel(), of_cells.ravel())[index])
+        return _in_bins(self.bins, of_cells)
 
     @cached_property
     def efficiency(self) -> Array:
-        """Tracks over particles, as [region, kind]. Where there are none, that of all regions."""
-        generated = self.generated.sum(axis=2)
-        found = self.found.sum(axis=2)
-        everywhere = (found.sum(axis=0) + 1) / (generated.sum(axis=0) + 1)
-        return np.where((generated > 0) & (found > 0), divide(found, generated), everywhere)
-
-    @cached_property
-    def weights(self) -> Array:
-        """The weight of a track of the data, as [region, kind, cell]."""
-        generated = self.in_bins(self.generated)
-        found = self.in_bins(self.found)
-        return _unbiased(generated, found, self.staying[..., :1], 1 / self.efficiency[..., None])
+        """Tracks over particles, as [region, kind]."""
+        return _mean_efficiency(self.generated, self.found)
 
     @cached_property
     def weights_of_cells(self) -> Array:
-        """What those would be if each cell were a bin."""
-        return _unbiased(self.generated, self.found, self.staying[..., 1:], self.weights)
+        """What the weights would be if each cell were a bin."""
+        return _unbiased(self.generated, self.found, self.staying[..., 1:], self.weights, MAP_RULES)
 
     @cached_property
-    def own_weights(self) -> Array:
+    def weights_of_simulated_tracks(self) -> Array:
         """The weight of a track of the simulation, from all particles but its own."""
         generated = self.in_bins(self.generated)
         found = self.in_bins(self.found)
         if_alone = (1 / self.efficiency[..., None] - self.staying[..., :1]).clip(0)
-        return np.asarray(divide(generated, found) + if_alone * (found < 1.5))
+        is_alone = found < 1.5
+        return np.asarray(divide(generated, found) + np.where(is_alone, if_alone, 0))
 
     @cached_property
     def relative_variances(self) -> Array:
-        """The squared relative error of `weights`."""
+        """The squared relative error of `weights`: (m − k)/(m k), kept finite and above 0."""
         generated = self.in_bins(self.generated)
         found = self.in_bins(self.found)
         return np.asarray((np.abs(generated - found) + 0.1) / ((generated + 1) * (found + 2)))
 
 
-def _unbiased(generated: Array, found: Array, staying: Array, typical: Array) -> Array:
-    """Estimate 1/ε without bias, which generated/found does not do.
+def bins_for(axes: Sequence[MapAxis], found: Array, rules: MapRules) -> Array:
+    """Merge the cells of each map into bins that hold enough tracks. Gives `SimulatedMaps.bins`."""
+    by_map = [_bins_of_one_map(axes, tracks, rules) for tracks in found.sum(axis=2).ravel()]
+    return np.reshape(by_map, found.shape)
 
-    If every track stays in its particle's bin, that takes (generated + 1)/(found + 1). The last
-    term makes up for the bins that have no track by chance.
+
+def _bins_of_one_map(axes: Sequence[MapAxis], tracks: float, rules: MapRules) -> Array:
+    cells = np.array([axis.cells for axis in axes])
+    widths = np.full(len(axes), 2)
+    is_given = np.array([axis.is_given for axis in axes], dtype=bool)
+    while True:
+        bins = np.ceil(cells / widths)
+        free_bins = np.where(is_given, 0, bins)
+        if bins.prod() * rules.tracks_in_a_bin <= tracks or not (free_bins > 1).any():
+            break
+        finest = np.flatnonzero(free_bins == free_bins.max())[-1]
+        widths[finest] *= 2
+    numbers = np.zeros(1, dtype=int)
+    for count, width in zip(cells, widths, strict=True):
+        numbers = np.add.outer(numbers * count, np.arange(count) // width).ravel()
+    return numbers
+
+
+def weights_for(
+    generated: Array, found: Array, staying: Array, bins: Array, rules: MapRules
+) -> Array:
+    """Estimate 1/ε in each bin. Gives `SimulatedMaps.weights`."""
+    typical = 1 / _mean_efficiency(generated, found)[..., None]
+    return _unbiased(
+        _in_bins(bins, generated), _in_bins(bins, found), staying[..., :1], typical, rules
+    )
+
+
+def _in_bins(bins: Array, of_cells: Array) -> Array:
+    regions, kinds, cells = of_cells.shape
+    index = bins + cells * np.arange(regions * kinds).reshape(regions, kinds, 1)
+    return np.asarray(np.bincount(index.ravel(), of_cells.ravel())[index])
+
+
+def _mean_efficiency(generated: Array, found: Array) -> Array:
+    """Give tracks over particles. A region that has none takes the efficiency of all regions."""
+    particles = generated.sum(axis=2)
+    tracks = found.sum(axis=2)
+    everywhere = (tracks.sum(axis=0) + 1) / (particles.sum(axis=0) + 1)
+    return np.where((particles > 0) & (tracks > 0), divide(tracks, particles), everywhere)
+
+
+def _unbiased(
+    generated: Array, found: Array, staying: Array, typical: Array, rules: MapRules
+) -> Array:
+    """w = (m + s)/(k + 1), for m particles and k tracks, of which the share s stays in its bin.
+
+    That estimates 1/ε without bias, which m/k does not. A bin that has no track by chance also
+    gets the `typical` weight less s.
     """
-    if_empty = (typical - staying).clip(0) * (found == 0)
-    return np.asarray((generated + staying.clip(0.01)) / (found + 1) + if_empty)
+    if_empty = np.where(found == 0, (typical - staying).clip(0), 0)
+    return np.asarray((generated + staying.clip(rules.least_staying)) / (found + 1) + if_empty)

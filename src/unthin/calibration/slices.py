@@ -8,13 +8,11 @@ from unthin.arrays import Array
 
 #: A curve in the reference multiplicity is a parabola at most.
 CURVE_TERMS = 3
-#: No efficiency falls below this share of its region's, however the curve bends.
-_LOWEST_FACTOR = 0.2
 
 
 @dataclass(frozen=True, eq=False)
 class Slices:
-    """Each region is one slice or several. The first axis of every field is the slice.
+    """Each region is one slice or several. The first axis of every array is the slice.
 
     Attributes
     ----------
@@ -30,6 +28,8 @@ class Slices:
         [slice, kind, term]: the curve of the efficiency, over that of the region's map.
     variances
         [slice, kind]: the squared relative error of the mean weight.
+    lowest_factor
+        No factor falls below this, however its curve bends.
     """
 
     starts: Array
@@ -41,6 +41,7 @@ class Slices:
     matched: Array
     factors: Array
     variances: Array
+    lowest_factor: float
 
     def __len__(self) -> int:
         return len(self.starts)
@@ -66,4 +67,4 @@ class Slices:
 
     def factors_at(self, refs: Array) -> Array:
         """Give the factor of each kind's efficiency, as [ref, kind]."""
-        return np.asarray(self.along(self.factors, refs).clip(_LOWEST_FACTOR))
+        return np.asarray(self.along(self.factors, refs).clip(self.lowest_factor))

@@ -21,7 +21,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _set_up_process() -> None:
-    """Call it before NumPy is imported."""
-    # Each idle thread of OpenBLAS would spin for a tenth of a second, at the start and after work.
+    """Tune the process, which only the command may do. Call it before NumPy is imported."""
+    # The matrices are so small that further threads of BLAS would mostly wait and spin.
+    if "OMP_NUM_THREADS" not in os.environ:
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")
+    # glibc keeps up to twice the largest block that it has seen freed, if that was under 32 MB.
+    # That spares each batch of events from fetching its memory from the system anew.
+    bytes(31 * 2**20)
     atexit.register(gc.freeze)  # collecting uproot's objects would delay the exit

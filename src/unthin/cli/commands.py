@@ -9,8 +9,8 @@ from typing import Any
 import unthin
 from unthin.api.results import Examination, Results
 from unthin.errors import OptionError, OutputError
-from unthin.files import locate
-from unthin.loading.model_texts import files_of
+from unthin.io.files import locate
+from unthin.io.loading.model_texts import files_of
 from unthin.notes import Note, distinct
 from unthin.options import Options, checked, flags_of, with_responses
 from unthin.reduce.reading_warnings import with_warnings

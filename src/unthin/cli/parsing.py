@@ -5,7 +5,7 @@ from typing import Any, NoReturn
 
 from unthin.cli.commands import COMMANDS
 from unthin.errors import OptionError, listing, unknown
-from unthin.loading.config import with_config
+from unthin.io.loading.config import with_config
 from unthin.notes import Note
 from unthin.options import flags_of
 

@@ -13,34 +13,12 @@ that width. */
     default: function(width, __VA_ARGS__);                                                        \
     }
 
-INLINED void reverse(int64_t width, int64_t count, const char *from, char *restrict to) {
-    for (int64_t i = 0; i < count * width; i += width)
-        UNROLLED for (int k = 0; k < width; k++) to[i + k] = from[i + width - 1 - k];
-}
-
-/* Copy `count` numbers, each with its bytes in the opposite order. */
-EXPORTED CLONED("avx2") void reverse_bytes(int64_t width, int64_t count, const char *from,
-                                           char *restrict to) {
-    BY_WIDTH(reverse, width, count, from, to)
-}
-
 /* Copy the bytes of each list, less its first `header`. List i starts at marks[i]. */
 EXPORTED void drop_headers(int64_t lists, const int64_t *marks, int64_t header, const char *from,
                            char *restrict to) {
     for (int64_t i = 0; i < lists; i++)
         memcpy(to + marks[i] - i * header, from + marks[i] + header,
                marks[i + 1] - marks[i] - header);
-}
-
-INLINED void pick(int64_t width, int64_t count, const int64_t *places, const char *from,
-                  char *restrict to) {
-    for (int64_t i = 0; i < count; i++) memcpy(to + i * width, from + places[i] * width, width);
-}
-
-/* Copy the numbers at these places. */
-EXPORTED void take(int64_t width, int64_t count, const int64_t *places, const char *from,
-                   char *restrict to) {
-    BY_WIDTH(pick, width, count, places, from, to)
 }
 
 /* As in loops.py. */

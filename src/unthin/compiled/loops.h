@@ -1,4 +1,4 @@
-/* What all the compiled loops share. They take plain arrays in C order, which loops.py checks. */
+/* What all the compiled loops share. They take plain arrays in C order, as bindings.py declares. */
 
 #include <math.h>
 #include <stdint.h>

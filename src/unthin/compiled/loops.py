@@ -1,46 +1,18 @@
 """The compiled loops as Python functions. The C files beside this one say what each computes."""
 
-import ctypes
-from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
-from importlib.util import find_spec
 
 import numpy as np
 
 from unthin.algebra.moments import thinning_coefficients
 from unthin.algebra.terms import Terms
 from unthin.arrays import Array
-from unthin.errors import UnthinError
+from unthin.compiled.bindings import in_c
 
 #: The equal slots that `count_edges` cuts a range into.
 _SLOTS = 4096
 #: `repeat_for_tracks` writes up to this many numbers beyond the last track.
 _RUN = 16
-
-
-@cache
-def _library() -> ctypes.CDLL:
-    found = find_spec("unthin.compiled.library")
-    if found is None:
-        raise UnthinError("unthin's loops are not compiled. Install it with `pip install .`.")
-    return ctypes.CDLL(found.origin)
-
-
-def _run(name: str, *arguments: Array | float | None) -> int:
-    """Call a loop. Only some return a number."""
-
-    def in_c(value: Array | float | None) -> ctypes.c_void_p | ctypes.c_double | ctypes.c_int64:
-        if isinstance(value, np.ndarray):
-            assert value.flags.c_contiguous
-            return ctypes.c_void_p(value.ctypes.data)
-        if value is None:
-            return ctypes.c_void_p()
-        return ctypes.c_double(value) if isinstance(value, float) else ctypes.c_int64(value)
-
-    function = getattr(_library(), name)
-    function.restype = ctypes.c_int64
-    return int(function(*map(in_c, arguments)))
 
 
 def _reals(values: Array) -> Array:
@@ -83,10 +55,9 @@ def add_events(
     depth = (sums.shape[2] - (order + 2) ** 2) // (2 + order * (order + 1) // 2)
     found, events = np.empty((2, size), np.int64)
     starts = np.zeros(len(sums), np.int64)
-    count = _run("sort_by_row", size, rows, wanted, len(sums), starts, found, events)
+    count = in_c("sort_by_row")(size, rows, wanted, len(sums), starts, found, events)
     coefficients = _reals(thinning_coefficients(order) / terms.factorials[:-1, None])
-    status = _run(
-        "add_events",
+    status = in_c("add_events")(
         *(order, depth, sums.shape[1], coefficients, size, _integers(tracks.offsets)),
         *(np.ascontiguousarray(tracks.sign, np.int8), _reals(tracks.of_tracks)),
         *(_reals(tracks.weight), rows, count, events, shift, sums, vectors, partner, cross),
@@ -96,21 +67,21 @@ def add_events(
 
 def add_remainder(is_taken: Array, whole: Array, gone: Array, sums: Array, cross: Array) -> None:
     """Add whole − gone to the sums of the rows that are taken, and the gram of that to `cross`."""
-    _run("add_remainder", *whole.shape, cross[0, 0].size, is_taken, whole, gone, sums, cross)
+    in_c("add_remainder")(*whole.shape, cross[0, 0].size, is_taken, whole, gone, sums, cross)
 
 
 def count_signs(offsets: Array, sign: Array) -> Array:
     """Count the positive and the negative tracks, as [side, event]. True counts as positive."""
     numbers = np.empty((2, len(offsets) - 1), np.int64)
     sign = np.ascontiguousarray(sign.view(np.int8) if sign.dtype == bool else sign, np.int8)
-    _run("count_signs", numbers.shape[1], _integers(offsets), sign, numbers)
+    in_c("count_signs")(numbers.shape[1], _integers(offsets), sign, numbers)
     return numbers
 
 
 def has_flagged(offsets: Array, flags: Array) -> Array:
     """Tell which events have a flagged track."""
     marks = np.zeros(len(offsets) - 1, bool)
-    _run("mark_flagged", len(marks), _integers(offsets), flags, marks)
+    in_c("mark_flagged")(len(marks), _integers(offsets), flags, marks)
     return marks
 
 
@@ -126,10 +97,10 @@ def event_cumulants(terms: Terms, offsets: Array, first: Array, second: Array, v
     tracks = (_reals(first), _reals(second), _reals(v))
     if len(v) == 1:
         coefficients = _reals(thinning_coefficients(terms.order))
-        _run("event_cumulants", terms.order, coefficients, *events, *tracks, out)
+        in_c("event_cumulants")(terms.order, coefficients, *events, *tracks, out)
     else:
         steps = (len(terms.products), _integers(terms.products), _integers(terms.degrees))
-        _run("mixed_cumulants", *steps, terms.factorials, *events, len(v), *tracks, out)
+        in_c("mixed_cumulants")(*steps, terms.factorials, *events, len(v), *tracks, out)
     return out
 
 
@@ -138,8 +109,7 @@ def event_vectors(terms: Terms, rows: Array, shift: Array, logs: Array) -> Array
     vectors = np.zeros((len(rows), terms.size + 1))
     steps = (len(terms.products), _integers(terms.products), _integers(terms.degrees))
     events = (len(rows), _integers(rows), _reals(shift), _reals(logs))
-    _run(
-        "exponentiate_events",
+    in_c("exponentiate_events")(
         *steps,
         terms.factorials,
         terms.size,
@@ -154,25 +124,25 @@ def add_powers(terms: Terms, rows: Array, weight: Array, vectors: Array, powers:
     """Add uʲ⁺¹ Wⁱ of each event to powers[row, j, i]."""
     shape = (len(terms.products), _integers(terms.products), powers.shape[1], terms.order)
     events = (len(rows), _integers(rows), _reals(weight), _reals(vectors))
-    _run("add_powers", *shape, terms.size, *events, powers)
+    in_c("add_powers")(*shape, terms.size, *events, powers)
 
 
 def add_outer_products(rows: Array, weight: Array, left: Array, right: Array, out: Array) -> None:
     """Add weight · left[event] right[event]ᵀ to out[row], unless the event's row is −1."""
     sides = (left.shape[1], _reals(left), right.shape[1], _reals(right))
-    _run("add_outer_products", len(rows), _integers(rows), _reals(weight), *sides, out)
+    in_c("add_outer_products")(len(rows), _integers(rows), _reals(weight), *sides, out)
 
 
 def find_cells(wanted: Array, keys: Array, slots: Array, used: int) -> tuple[Array, int]:
     """Find each column of `wanted` among the `used` keys. Also gives how many are used now."""
     found = np.empty(wanted.shape[1], np.int64)
-    used = _run("find_cells", len(found), _integers(wanted), keys, len(slots), slots, used, found)
+    used = in_c("find_cells")(len(found), _integers(wanted), keys, len(slots), slots, used, found)
     return found, used
 
 
 def add_weights(cells: Array, weight: Array, sums: Array) -> None:
     """Add each event whose cell is not −1 to sums[cell]: whether its u is not 0, and u, u², …"""
-    _run("add_weights", len(cells), _integers(cells), _reals(weight), sums.shape[1], sums)
+    in_c("add_weights")(len(cells), _integers(cells), _reals(weight), sums.shape[1], sums)
 
 
 def count_edges(edges: Array, x: Array) -> Array:
@@ -181,8 +151,7 @@ def count_edges(edges: Array, x: Array) -> Array:
     out = np.empty(x.shape, np.int32)
     low, high = (float(finite[0]), float(finite[-1])) if len(finite) else (0.0, 0.0)
     scale = _SLOTS / (high - low) if high > low else 1.0
-    _run(
-        "count_edges",
+    in_c("count_edges")(
         len(edges),
         _reals(np.append(edges, np.nan)),
         low,
@@ -197,7 +166,7 @@ def count_edges(edges: Array, x: Array) -> Array:
 def count_below(kept: Array, offsets: Array) -> Array:
     """Count the ascending places `kept` that lie below each of the ascending offsets."""
     out = np.empty(len(offsets), np.int64)
-    _run("count_below", len(kept), _integers(kept), len(out), _integers(offsets), out)
+    in_c("count_below")(len(kept), _integers(kept), len(out), _integers(offsets), out)
     return out
 
 
@@ -205,40 +174,21 @@ def rapidity(pt: Array, eta: Array, mass: Array) -> Array:
     """Compute the rapidity from the transverse momentum, the pseudorapidity and the mass."""
     arguments = np.broadcast_arrays(pt, eta, mass)
     y = np.empty(arguments[0].shape)
-    _run("rapidity", y.size, *map(_reals, arguments), y)
+    in_c("rapidity")(y.size, *map(_reals, arguments), y)
     return y
-
-
-def joined_and_native(parts: Sequence[Array]) -> Array:
-    """Join arrays of one type, and turn their bytes into this machine's order on the way."""
-    stored = parts[0].dtype
-    if stored.isnative:
-        return np.concatenate(parts)
-    out = np.empty(sum(map(len, parts)), stored.newbyteorder("="))
-    start = 0
-    for part in parts:
-        _run("reverse_bytes", stored.itemsize, len(part), part, out[start:])
-        start += len(part)
-    return out
 
 
 def drop_headers(data: Array, marks: Array, header: int) -> Array:
     """Take the first bytes from each list. The `marks` are at least that many bytes apart."""
     out = np.empty(len(data) - header * (len(marks) - 1), np.uint8)
-    _run("drop_headers", len(marks) - 1, _integers(marks), header, data, out)
-    return out
-
-
-def take(values: Array, places: Array) -> Array:
-    """Give values[places], for places that are known to lie inside."""
-    values, out = np.ascontiguousarray(values), np.empty(len(places), values.dtype)
-    _run("take", values.itemsize, len(places), _integers(places), values, out)
+    in_c("drop_headers")(len(marks) - 1, _integers(marks), header, data, out)
     return out
 
 
 def repeat_for_tracks(values: Array, offsets: Array) -> Array:
     """Give each track the value of its event."""
-    values, out = np.ascontiguousarray(values), np.empty(offsets[-1] + _RUN, values.dtype)
+    values = np.ascontiguousarray(values)
+    out = np.empty(offsets[-1] + _RUN, values.dtype)
     assert values.shape == (len(offsets) - 1,)
-    _run("repeat_for_tracks", values.itemsize, len(values), _integers(offsets), values, out)
+    in_c("repeat_for_tracks")(values.itemsize, len(values), _integers(offsets), values, out)
     return out[:-_RUN]

@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from unthin.calibration.calibration import Calibration
 from unthin.corrections.correction import Correction
 from unthin.corrections.estimate import Estimate
 from unthin.errors import OptionError
@@ -35,7 +36,9 @@ class Background(Correction):
             _refuse_response(options)
 
     @classmethod
-    def make(cls, dataset: Dataset, options: Options) -> Self | None:
+    def make(
+        cls, dataset: Dataset, options: Options, calibration: Calibration | None
+    ) -> Self | None:
         if (kind := dataset.settings.get("background")) == "independent":
             _refuse_response(options)
         return cls(kind) if kind else None

@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from unthin.calibration.calibration import Calibration
 from unthin.corrections.correction import Correction
 from unthin.corrections.estimate import Estimate, Gradient
 from unthin.notes import Note
@@ -29,7 +30,7 @@ class ClassAverage(Correction):
     in_measured = True
 
     @classmethod
-    def make(cls, dataset: Dataset, options: Options) -> Self:
+    def make(cls, dataset: Dataset, options: Options, calibration: Calibration | None) -> Self:
         return cls(dataset.counts)
 
     def notes(self, classes: Sequence[Centrality] | None) -> list[Note]:

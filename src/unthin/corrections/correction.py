@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
 
 from unthin.arrays import Array
+from unthin.calibration.calibration import Calibration
+from unthin.doubts import Doubt
 from unthin.notes import Note
 from unthin.options import Options
 from unthin.options.centrality import Centrality
@@ -18,32 +19,6 @@ from unthin.samples.dataset import Dataset
 if TYPE_CHECKING:
     from unthin.corrections.bins import Bins
     from unthin.corrections.estimate import Estimate
-
-
-@dataclass(frozen=True)
-class Alternative:
-    """The correction as it would be if a doubt about it were true.
-
-    A value that this moves by much of its error is unreliable, with this code and this reason.
-    """
-
-    code: str
-    why: str
-    correction: Correction
-
-
-@dataclass(frozen=True)
-class Shift:
-    """How far a doubt would move each species' x in the bins, as [bin, k].
-
-    `errors` are the independent errors of that, as [error, bin, k]. The verdict knows the `code`.
-    """
-
-    code: str
-    sizes: Mapping[str, Array]
-    errors: Mapping[str, Array]
-    #: What its warning says of this case.
-    detail: str = ""
 
 
 class Correction(ABC):
@@ -68,7 +43,9 @@ class Correction(ABC):
 
     @classmethod
     @abstractmethod
-    def make(cls, dataset: Dataset, options: Options) -> Self | None:
+    def make(
+        cls, dataset: Dataset, options: Options, calibration: Calibration | None
+    ) -> Self | None:
         """Make the correction for these data, or give None if it is not asked for."""
 
     @classmethod
@@ -91,17 +68,13 @@ class Correction(ABC):
         """
         return {}
 
-    def shifts(self, bins: Bins) -> list[Shift]:
-        """List the doubts whose effect it has measured."""
+    def doubts(self, estimate: Estimate) -> list[dict[str, Doubt]]:
+        """List what it may have got wrong in the final estimate, each doubt by species."""
         return []
 
     def earlier_stages(self) -> dict[str, Correction]:
         """Give itself at any stage before its end, by the name of that stage."""
         return {}
-
-    def alternatives(self) -> list[Alternative]:
-        """List its doubts."""
-        return []
 
     def notes(self, classes: Sequence[Centrality] | None) -> list[Note]:
         """List what it assumes and what it has noticed, for every result."""

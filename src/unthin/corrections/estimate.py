@@ -11,6 +11,7 @@ import numpy as np
 from unthin.arrays import Array
 from unthin.corrections.bins import Bins
 from unthin.corrections.influence import BinPairs, Influence, source_of
+from unthin.doubts import Doubt
 from unthin.errors import OptionError
 
 
@@ -112,6 +113,28 @@ class Estimate:
             if name in of_bins
         )
         return np.asarray(rows @ sum(parts))
+
+    def covariance_of(self, species: str, errors: Mapping[str, Array]) -> Array:
+        """Turn independent errors of the bins, as [error, bin, k], into the rows' covariance."""
+        shifts = self.shifted(species, errors)
+        return np.asarray(np.einsum("eri,erj->rij", shifts, shifts))
+
+    def doubted(
+        self,
+        code: str,
+        why: str,
+        shifts: Mapping[str, Array],
+        *,
+        allowed: float = 1.0,
+        errors: Mapping[str, Array] | None = None,
+    ) -> dict[str, Doubt]:
+        """Make each species' doubt from shifts [bin, k], and their errors [error, bin, k]."""
+        doubts = {}
+        for species in self.bins.analysis.reported:
+            name = species.name
+            noise = self.covariance_of(name, errors) if errors else None
+            doubts[name] = Doubt(code, why, self.shifted(name, shifts), allowed, noise)
+        return doubts
 
     def slopes(self, species: str, through: str) -> Array:
         """Give how each row's x of a species depends on one in the bins: [row, bin, i, j]."""

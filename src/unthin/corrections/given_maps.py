@@ -7,10 +7,12 @@ from typing import Self
 import numpy as np
 
 from unthin.arrays import Array, divide
+from unthin.calibration.calibration import Calibration
 from unthin.corrections.bins import Bins
-from unthin.corrections.correction import Correction, Shift
+from unthin.corrections.correction import Correction
 from unthin.corrections.estimate import Estimate
 from unthin.corrections.weight_changes import WeightSlopes
+from unthin.doubts import HARMLESS_SHIFT, Doubt
 from unthin.notes import Note
 from unthin.options import Options
 from unthin.options.centrality import Centrality
@@ -71,7 +73,9 @@ class GivenMaps(Correction):
     is_of_detector = True
 
     @classmethod
-    def make(cls, dataset: Dataset, options: Options) -> Self | None:
+    def make(
+        cls, dataset: Dataset, options: Options, calibration: Calibration | None
+    ) -> Self | None:
         uses = (use for name, use in dataset.map_use.items() if name != CALIBRATION)
         maps = [_UsedMap.of(use) for use in uses if len(use.keys)]
         are_the_users = bool(dataset.map_use.keys() - {CALIBRATION, IDENTIFICATION})
@@ -84,15 +88,19 @@ class GivenMaps(Correction):
         parts = [each.in_bins(bins, each.errors, self.given) for each in self.maps]
         return {name: np.concatenate([each[name] for each in parts]) for name in parts[0]}
 
-    def shifts(self, bins: Bins) -> list[Shift]:
+    def doubts(self, estimate: Estimate) -> list[dict[str, Doubt]]:
         """On average, one over a noisy ε is too large by the square of its relative error."""
-        parts = [each.in_bins(bins, each.bias, self.given) for each in self.maps]
-        sizes = {name: np.sum([each[name] for each in parts], axis=0) for name in parts[0]}
-        return [Shift("noisy-maps", sizes, {})]
+        parts = [used.in_bins(estimate.bins, used.bias, self.given) for used in self.maps]
+        shifts = {name: np.sum([part[name] for part in parts], axis=0) for name in parts[0]}
+        why = (
+            "the bins of the efficiency maps or of the shapes have such large errors that the "
+            "weights are off on average. Use wider bins, or more simulated events."
+        )
+        return [estimate.doubted("noisy-maps", why, shifts, allowed=HARMLESS_SHIFT)]
 
     def notes(self, classes: Sequence[Centrality] | None) -> list[Note]:
         message = (
             "The efficiency maps or the templates have errors. They were taken as statistical and "
             "independent from bin to bin, and are part of `response_error`."
         )
-        return [Note("map-errors", message)] * self.are_the_users
+        return [Note("map-errors", message)] if self.are_the_users else []

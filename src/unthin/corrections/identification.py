@@ -7,9 +7,11 @@ from typing import Self
 import numpy as np
 
 from unthin.arrays import Array, divide
+from unthin.calibration.calibration import Calibration
 from unthin.corrections.bins import Bins
-from unthin.corrections.correction import Correction, Shift
+from unthin.corrections.correction import Correction
 from unthin.corrections.estimate import Estimate
+from unthin.doubts import Doubt
 from unthin.notes import Note
 from unthin.options import Options
 from unthin.options.centrality import Centrality
@@ -41,7 +43,9 @@ class ShapeChecks(Correction):
     is_of_detector = True
 
     @classmethod
-    def make(cls, dataset: Dataset, options: Options) -> Self | None:
+    def make(
+        cls, dataset: Dataset, options: Options, calibration: Calibration | None
+    ) -> Self | None:
         sums = dataset.identified
         if "signal" not in sums or not len(sums["signal"].keys):
             return None
@@ -52,18 +56,26 @@ class ShapeChecks(Correction):
     def apply(self, estimate: Estimate) -> Estimate:
         return estimate
 
-    def shifts(self, bins: Bins) -> list[Shift]:
+    def doubts(self, estimate: Estimate) -> list[dict[str, Doubt]]:
+        bins = estimate.bins
         starts, shares = self.misfits.T
         missed = shares[np.searchsorted(starts[1:], bins.refs, side="right")]
-        detail = f"{100 * missed.max():.2g}%"
-        shifts = [Shift("shapes-misfit", _wrong_by(missed, bins), {}, detail)]
+        why = (
+            "the kinds' shapes cannot add up to the data's signal, which puts up to "
+            f"{100 * missed.max():.2g}% of the wanted tracks in doubt. A kind is missing, or a "
+            "shape is off. `--plot signal` shows where."
+        )
+        doubts = [estimate.doubted("shapes-misfit", why, _wrong_by(missed, bins))]
         if self.crossing is not None:
             places = bins.place_of(self.crossing.keys[:, 0])
-            count = len(bins)
-            tracks = np.bincount(places + 1, self.crossing.values[:, 1], count + 1)[1:]
+            tracks = np.bincount(places + 1, self.crossing.values[:, 1], len(bins) + 1)[1:]
             doubtful = tracks / next(iter(bins.sums.values())).weight
-            shifts.append(Shift("lines-cross", _with_wrong_tracks(doubtful, bins), {}, self._where))
-        return shifts
+            why = (
+                f"the value rests on tracks whose kind the signals hardly tell: {self._where}. Cut "
+                "that range, or add a signal."
+            )
+            doubts.append(estimate.doubted("lines-cross", why, _with_wrong_tracks(doubtful, bins)))
+        return doubts
 
     @property
     def _where(self) -> str:

@@ -13,6 +13,7 @@ import numpy as np
 from unthin.algebra.series import factorials, stirling
 from unthin.algebra.terms import Terms
 from unthin.arrays import Array
+from unthin.calibration.calibration import Calibration
 from unthin.corrections.analysis import Analysis
 from unthin.corrections.correction import Correction
 from unthin.corrections.estimate import Estimate
@@ -60,9 +61,11 @@ class Volume(Correction):
             check_sources(classes, order)
 
     @classmethod
-    def make(cls, dataset: Dataset, options: Options) -> Self | None:
+    def make(
+        cls, dataset: Dataset, options: Options, calibration: Calibration | None
+    ) -> Self | None:
         if "volume proxy" not in dataset.settings:
-            simulated = dataset.calibration.sources if dataset.calibration else np.empty(0)
+            simulated = calibration.sources if calibration else np.empty(0)
             own = simulated.swapaxes(0, 1) if simulated.size else None
             return cls(options.volume, own) if options.volume else None
         if options.volume:

@@ -66,3 +66,9 @@ def _by_sides(species: Species, x: Array) -> Array:
         shares = divide(sides**2, np.sum(sides**2, axis=0))[..., None]
         slopes = poisson + (1 + species.unit) * shares * (x - poisson.sum(axis=0))
     return slopes
+
+
+def as_independent(errors: Array, groups: Array) -> Array:
+    """Turn errors [group, kind] that are independent into changes [error, bin, kind]."""
+    changes = np.diag(errors.ravel()).reshape(errors.size, *errors.shape)
+    return np.asarray(changes[:, groups])

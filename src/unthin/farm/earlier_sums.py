@@ -1,32 +1,77 @@
 """Sums that were stored earlier: whether they suit the options of this run."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from itertools import takewhile
 from typing import Any
 
 from unthin.arrays import Json
 from unthin.errors import DataError, OptionError
-from unthin.farm.sums_file import is_sums, read_recipe
-from unthin.files import locate
-from unthin.formats.opener import is_path
+from unthin.farm.sums_file import is_sums, read_index
+from unthin.io.files import locate
+from unthin.io.formats.opener import is_path
+from unthin.options import Options
 from unthin.options.reading import NONE, ROLES
+from unthin.options.record import recorded
 from unthin.reduce.plan import Plan
-from unthin.samples.dataset import Dataset
+from unthin.samples.dataset import CALIBRATION, CALIBRATION_FORMAT, Dataset
+
+#: The options that sums remember, since they decide which ways of reading there are.
+_RECIPE = ("define", "scan", "vary")
+
+
+def is_stored(source: object) -> bool:
+    """Tell whether an input is sums, and not events."""
+    return isinstance(source, Dataset) or (
+        is_path(source) and is_sums(locate.split(str(source))[0])
+    )
+
+
+def recipe_of(options: Options, by_class: bool) -> Json:
+    """Give what sums have to remember of the options."""
+    recipe = {name: recorded(getattr(options, name)) for name in _RECIPE if getattr(options, name)}
+    return recipe | {"by_class": by_class} if recipe else {}
+
+
+def _headers(sources: Iterable[Any]) -> Iterator[Json]:
+    """Give the recipe and the settings of each input, which has to be sums."""
+    for source in sources:
+        if isinstance(source, Dataset):
+            yield {"recipe": source.recipe, "settings": source.settings}
+        else:
+            with suppress(DataError):  # it is reported, or skipped, when its turn comes
+                yield read_index(locate.split(os.fspath(source))[0])
 
 
 def stored_recipe(sources: Sequence[Any]) -> Json:
     """Find the definitions, scans and variations with which the first stored input was made."""
-    for source in sources:
-        if isinstance(source, Dataset):
-            return source.recipe
-        if not is_path(source) or not is_sums(path := locate.split(os.fspath(source))[0]):
-            break
-        try:
-            return read_recipe(path)
-        except DataError:  # it is reported, or skipped, when its turn comes
-            continue
-    return {}
+    first = next(_headers(takewhile(is_stored, sources)), {})
+    return dict(first.get("recipe", {}))
+
+
+def stored_calibration_format(sources: Sequence[Any]) -> int | None:
+    """Find the format of the calibration that weighted the first stored input, if one did."""
+    settings = next(_headers(filter(is_stored, sources)), {}).get("settings", {})
+    return int(settings.get(CALIBRATION_FORMAT, 1)) if CALIBRATION in settings else None
+
+
+def with_recipe(options: Options, recipe: Json) -> Options:
+    """Take over the definitions, scans and variations of stored sums, where none are given."""
+    for name, value in (options.define or {}).items():
+        stored = recipe.get("define", {}).get(name)
+        if stored not in (None, recorded(value)):
+            raise OptionError(
+                f"the sums were accumulated with {name} = {stored}, so {value} cannot apply to "
+                "them. Accumulate again, or leave the definition out."
+            )
+    merged = {
+        name: recipe[name] | dict(getattr(options, name) or {})
+        for name in _RECIPE
+        if name in recipe
+    }
+    return replace(options, **merged)
 
 
 def as_planned(name: str, dataset: Dataset, plans: Sequence[Plan]) -> Dataset:
@@ -54,7 +99,7 @@ def _check(name: str, dataset: Dataset, plan: Plan) -> None:
         stored = settings.get(key)
         unnamed = stored is None and (str(asked) == NONE or key in ("n", "counts", "event"))
         # A scanned or varied cut was added to a selection that need not be given again.
-        unnamed |= key == "select" and plan.reading.select is None and '"cut"' in plan.key
+        unnamed |= key == "select" and plan.reading.select is None and plan.has_varied_cut
         if unnamed or key == "mixed":  # the analysis finds out whether it has the pairs it needs
             continue
         if str(stored).lower().replace(" ", "") != str(asked).lower().replace(" ", ""):

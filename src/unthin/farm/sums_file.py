@@ -5,7 +5,7 @@ from dataclasses import fields, replace
 
 from unthin.arrays import Array, Json
 from unthin.errors import DataError
-from unthin.files.archives import arrays_in, opened_archive, write_archive
+from unthin.io.files.archives import arrays_in, opened_archive, write_archive
 from unthin.notes import Note
 from unthin.samples.counts import Counts
 from unthin.samples.cross_sums import CrossSums
@@ -88,10 +88,10 @@ def write_sums(dataset: Dataset, path: str | os.PathLike[str]) -> None:
     write_archive(path, _INDEX, index, arrays)
 
 
-def read_recipe(path: str) -> Json:
-    """Read only the definitions, scans and variations."""
+def read_index(path: str) -> Json:
+    """Read only the JSON document, and none of the arrays."""
     with opened_archive(path, _INDEX, FORMAT) as (_, index):
-        return dict(index.get("recipe", {}))
+        return index
 
 
 def read_sums(path: str) -> Dataset:

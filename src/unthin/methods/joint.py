@@ -8,8 +8,9 @@ from unthin import limits
 from unthin.algebra.moments import cumulant_jacobian, cumulants_from_moments
 from unthin.algebra.series import monomials
 from unthin.arrays import Array, divide
+from unthin.doubts import Doubt
 from unthin.errors import LimitError, ResponseError
-from unthin.methods.doubts import LOST, RESIDUAL, Diagnosis, Doubt
+from unthin.methods.diagnosis import LOST, RESIDUAL, Diagnosis
 from unthin.methods.expansion import fit, orthonormal_polynomials
 from unthin.methods.problem import noise_floor
 from unthin.notes import Note

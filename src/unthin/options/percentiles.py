@@ -31,6 +31,10 @@ def _ranges(text: str) -> list[tuple[float, float]]:
     return ranges
 
 
+class StandIn(Centrality):
+    """A class of percentiles whose label is known, and whose edges the data have yet to give."""
+
+
 @dataclass(frozen=True)
 class Percentiles:
     """Ranges of percentages, such as (0, 5) for the twentieth of events with the highest ref."""
@@ -55,7 +59,7 @@ class Percentiles:
 
     def stand_ins(self) -> tuple[Centrality, ...]:
         """Make classes with the right labels and no real edges, for checks before the data."""
-        return tuple(Centrality(-i, 1 - i, label) for i, label in enumerate(self.labels))
+        return tuple(StandIn(-i, 1 - i, label) for i, label in enumerate(self.labels))
 
     def classes(self, refs: Array, weight: Array) -> tuple[Centrality, ...]:
         """Put each edge at the whole number whose share is nearest. `refs` are sorted."""

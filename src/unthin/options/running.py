@@ -58,11 +58,14 @@ class Running:
         OBJECT, "any `concurrent.futures.Executor`, to read the files on", _READING, recorded=False
     )
     skip_unreadable: bool = option(
-        SWITCH, "pass over unreadable inputs, and list them in the result", TRACKS, default=False
+        SWITCH,
+        "pass over unreadable inputs, and list them in the result",
+        f"{TRACKS} calibrate",
+        default=False,
     )
     resume: PathLike | None = option(
         Kind("DIR"),
         "keep the sums of each finished input in this folder, and start from them",
-        TRACKS,
+        f"{TRACKS} calibrate",
         recorded=False,
     )

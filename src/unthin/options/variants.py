@@ -52,11 +52,16 @@ class Variant:
     source: str | None = None
     settings: Json | None = None
 
+    @property
+    def changes(self) -> Json:
+        """All that the scan and the variation set."""
+        return (self.scan or {}) | (self.settings or {})
+
     def reading_key(self, *, with_classes: bool) -> str:
         """Name the changes to how events are read. Variants with one name share their sums."""
         changes = {
             name: float(value) if isinstance(value, int | float) else recorded(value)
-            for name, value in ((self.scan or {}) | (self.settings or {})).items()
+            for name, value in self.changes.items()
             if name in (self.options.define or {})
             or name.replace("-", "_") in _OF_READING
             or (with_classes and name == "classes")
@@ -65,8 +70,7 @@ class Variant:
         return json.dumps(changes, sort_keys=True) if changes else ""
 
     def __str__(self) -> str:
-        changes = (self.scan or {}) | (self.settings or {})
-        return ", ".join(f"{name} = {recorded(value)}" for name, value in changes.items())
+        return ", ".join(f"{name} = {recorded(value)}" for name, value in self.changes.items())
 
 
 def _check_lists(

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from unthin.arrays import Array
-from unthin.compiled.loops import count_below, count_signs, repeat_for_tracks, take
+from unthin.compiled.loops import count_below, count_signs, repeat_for_tracks
 from unthin.errors import DataError
 from unthin.expressions.evaluator import Evaluator
 from unthin.expressions.expression import Expression, formula
@@ -125,7 +125,7 @@ class TrackValues(Rows):
             return repeat_for_tracks(self.events.each(expression), self.offsets)
         earlier = self._earlier
         if names and earlier and (expression.name or expression.key in earlier.known):
-            return take(earlier.each(expression), np.asarray(self._kept))
+            return earlier.each(expression).take(np.asarray(self._kept))
         return super().compute(expression)
 
     def count(self, flags: Array) -> Array:

@@ -12,7 +12,7 @@ import numpy as np
 from unthin import limits
 from unthin.arrays import Array
 from unthin.errors import DataError, LimitError, listing
-from unthin.formats.contents import Chunk, Jagged, Table, Wanted, flat, join
+from unthin.io.formats.contents import Chunk, Jagged, Table, Wanted, flat, join
 from unthin.reduce.event_ids import check_not_wrapped
 
 _PEEK = 50_000

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 from unthin.errors import OptionError
 from unthin.expressions.expression import Expression, formula
-from unthin.formats.contents import Table
-from unthin.loading.identification import is_momentum
-from unthin.loading.roles import Roles, column_named, expression
+from unthin.identification.kinds_and_signals import is_momentum
+from unthin.io.formats.contents import Table
+from unthin.io.loading.roles import Roles, column_named, expression
 from unthin.options.reading import CLASS_INDEX, KIND, MAP_VARIABLE, NONE
 from unthin.reduce.given_efficiencies import ClassFinder, map_factors, map_variable
 from unthin.reduce.plan import Plan

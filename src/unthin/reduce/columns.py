@@ -7,7 +7,7 @@ import numpy as np
 
 from unthin.arrays import Array
 from unthin.errors import DataError
-from unthin.formats.contents import Chunk, Column, Jagged, Table, Wanted, flat
+from unthin.io.formats.contents import Chunk, Column, Jagged, Table, Wanted, flat
 from unthin.reduce.batches import Batch, as_batch
 
 #: The rows that decide whether a list always has one item.

@@ -7,7 +7,7 @@ import numpy as np
 from unthin.arrays import Array
 from unthin.errors import DataError, listing
 from unthin.expressions.operations import rounds_whole_numbers
-from unthin.formats.contents import Chunk, Table, Wanted, flat, join
+from unthin.io.formats.contents import Chunk, Table, Wanted, flat, join
 from unthin.notes import Note
 
 #: The rows that show whether negative ids are marks, and how many different marks there can be.

@@ -10,7 +10,7 @@ from unthin.arrays import Array
 from unthin.errors import DataError, ResponseError
 from unthin.expressions.evaluator import Evaluator
 from unthin.expressions.expression import Expression, formula
-from unthin.loading.efficiency_maps import Maps
+from unthin.io.loading.efficiency_maps import Maps
 from unthin.options.centrality import Centrality, class_index
 from unthin.options.reading import CLASS_INDEX, MAP_VARIABLE
 from unthin.reduce.batch_values import TrackValues

@@ -16,11 +16,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from unthin.arrays import Array, divide
-from unthin.calibration import gaussians
-from unthin.calibration.shapes import Shapes
-from unthin.calibration.unmixing import EXACT
 from unthin.errors import ResponseError, listing
-from unthin.loading.bins import finite
+from unthin.identification import gaussians
+from unthin.identification.shapes import Shapes
+from unthin.identification.unmixing import EXACT
+from unthin.io.loading.bins import finite
 from unthin.reduce.bound_plan import BoundPlan
 from unthin.reduce.map_use import CountedTracks, cells_of
 from unthin.reduce.plan import Plan

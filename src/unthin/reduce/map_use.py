@@ -8,15 +8,15 @@ import numpy as np
 from unthin.arrays import Array
 from unthin.calibration.calibration import Calibration
 from unthin.calibration.kinds import kind_name
-from unthin.calibration.maps import MapAxis
 from unthin.compiled.loops import count_edges
 from unthin.errors import ResponseError
 from unthin.expressions.expression import Expression, formula
-from unthin.loading.bins import finite
+from unthin.io.loading.bins import finite
 from unthin.options.centrality import Centrality
 from unthin.options.reading import CLASS_INDEX
 from unthin.reduce.batch_values import TrackValues
 from unthin.responses.lookup_tables import Lookup
+from unthin.responses.map_axis import MapAxis
 from unthin.samples.dataset import ALL_CELLS, EVERY_REF
 from unthin.samples.keyed_sums import KeyedSums
 

@@ -9,13 +9,13 @@ from typing import Any
 from unthin.arrays import Json
 from unthin.errors import DataError, OptionError
 from unthin.expressions.expression import Expression, formula
-from unthin.files import locate
-from unthin.formats import names
-from unthin.formats.contents import Binned, Table
-from unthin.formats.masks import MaskedTable
-from unthin.formats.opener import is_path, label, opened
-from unthin.loading.histograms import to_dataset
-from unthin.loading.roles import Roles, as_binned, data_columns, of_axes, of_table
+from unthin.io.files import locate
+from unthin.io.formats import names
+from unthin.io.formats.contents import Binned, Table
+from unthin.io.formats.masks import MaskedTable
+from unthin.io.formats.opener import is_path, label, opened
+from unthin.io.loading.histograms import to_dataset
+from unthin.io.loading.roles import Roles, as_binned, data_columns, of_axes, of_table
 from unthin.notes import distinct
 from unthin.options.reading import Reading
 from unthin.reduce.batches import Scattered
@@ -25,7 +25,7 @@ from unthin.reduce.plan import Plan
 from unthin.reduce.table_reader import TableReader
 from unthin.reduce.variant_reader import VariantReader
 from unthin.samples.cross_sums import with_itself
-from unthin.samples.dataset import CALIBRATION, Dataset, Source
+from unthin.samples.dataset import CALIBRATION, CALIBRATION_FORMAT, Dataset, Source
 from unthin.urls import without_secrets
 
 
@@ -85,7 +85,10 @@ def _described(dataset: Dataset, roles: Roles, plan: Plan) -> Dataset:
     settings: Json = plan.settings() | roles.settings(plan.reading)
     if dataset.tracks is not None:
         settings |= {"order": plan.order, "blocks": plan.blocks}
-        settings |= {CALIBRATION: plan.calibration.digest} if plan.calibration else {}
+        if plan.calibration:
+            settings[CALIBRATION] = plan.calibration.digest
+            if plan.calibration.format > 1:  # sums of the first format did not say so
+                settings[CALIBRATION_FORMAT] = plan.calibration.format
     if plan.identification:
         settings["tested edges"] = tested_edges(plan)
     notes = distinct([*roles.notes, *dataset.notes, *(plan.maps.notes if plan.maps else [])])

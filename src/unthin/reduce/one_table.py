@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from unthin.expressions.evaluator import plain_number_notes
-from unthin.formats.contents import Table
-from unthin.loading.roles import Roles
+from unthin.io.formats.contents import Table
+from unthin.io.loading.roles import Roles
 from unthin.reduce import batches
 from unthin.reduce.batch_values import EventValues
 from unthin.reduce.plan import Plan

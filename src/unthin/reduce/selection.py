@@ -9,7 +9,7 @@ from functools import reduce
 import numpy as np
 
 from unthin.arrays import Array
-from unthin.compiled.loops import repeat_for_tracks, take
+from unthin.compiled.loops import repeat_for_tracks
 from unthin.expressions.expression import Expression
 from unthin.options.reading import Reading
 from unthin.reduce.batch_values import EventValues, Rows, TrackValues, check_conditions
@@ -131,5 +131,5 @@ def select_tracks(
         if np.count_nonzero(wanted) < _WORTH_DROPPING * tracks.size:
             kept = np.flatnonzero(wanted)
             tracks = tracks.only(kept)
-            passed = [take(each, kept) for each in passed]
+            passed = [flags.take(kept) for flags in passed]
     return tracks, passed

@@ -7,14 +7,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from unthin.arrays import Array
-from unthin.calibration.deviations import sides_of
 from unthin.options.reading import FURTHER
 from unthin.reduce.collecting.cross_collector import CrossCollector
 from unthin.reduce.variant_reader import VariantReader
 from unthin.samples.counts import Counts, CountsBuffer
 from unthin.samples.cross_sums import CrossSums
 from unthin.samples.dataset import SharedKey
-from unthin.samples.species import PROXY, as_measured, background_of
+from unthin.samples.species import PROXY, as_measured, background_of, sides_of
 
 
 class SharedWithDefault:

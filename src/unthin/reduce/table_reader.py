@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from unthin.errors import DataError, listing
-from unthin.formats.contents import Table, Wanted
-from unthin.loading.roles import Roles
+from unthin.io.formats.contents import Table, Wanted
+from unthin.io.loading.roles import Roles
 from unthin.notes import Note
 from unthin.reduce.batch_values import EventValues, TrackValues
 from unthin.reduce.batches import Batch, by_id, event_columns
@@ -18,14 +18,6 @@ from unthin.reduce.variant_reader import VariantReader, names_in
 _SCALE_WITH_VARIATIONS = 3
 #: Identification holds many numbers for each track, so smaller ones do.
 _SCALE_WITH_IDENTIFICATION = 0.4
-
-
-def _keep_freed_memory() -> None:
-    """Spare each batch from fetching its memory from the system anew, page by page.
-
-    glibc keeps up to twice the largest block that it has seen freed, if that was under 32 MB.
-    """
-    np.empty(31 * 2**20, np.uint8)
 
 
 class TableReader:
@@ -75,7 +67,6 @@ class TableReader:
 
     def batches(self, scattered: bool) -> Iterator[Batch]:
         """Yield the batches. Raises `Scattered` if the table has to be read whole."""
-        _keep_freed_memory()
         ids = self._roles.distinct_ids
         needed = list(dict.fromkeys([*self._of_events, *self._of_tracks, *self._of_cuts, *ids]))
         track_only = set(self._of_tracks) - set(self._of_events)

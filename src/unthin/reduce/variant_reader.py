@@ -11,10 +11,10 @@ import numpy as np
 from unthin.arrays import Array
 from unthin.errors import DataError
 from unthin.expressions.expression import Expression
-from unthin.formats.contents import Table
-from unthin.loading.bins import PointReader, finite
-from unthin.loading.histograms import counts_by_role
-from unthin.loading.roles import Roles
+from unthin.io.formats.contents import Table
+from unthin.io.loading.bins import PointReader, finite
+from unthin.io.loading.histograms import counts_by_role
+from unthin.io.loading.roles import Roles
 from unthin.notes import Note, distinct
 from unthin.options.reading import NONE
 from unthin.reduce.batch_values import EventValues, TrackValues, check_indices

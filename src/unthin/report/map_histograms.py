@@ -8,8 +8,8 @@ from unthin.arrays import Foreign
 from unthin.calibration.calibration import Calibration, Calibrations
 from unthin.calibration.kinds import kind_name
 from unthin.errors import OutputError
-from unthin.files.atomic import atomically
-from unthin.formats.root.writing import histogram
+from unthin.io.files.atomic import atomically
+from unthin.io.formats.root.writing import histogram
 from unthin.options.centrality import Centrality
 
 

@@ -4,7 +4,7 @@ import os
 from collections.abc import Collection, Iterable
 
 from unthin.errors import OutputError, unknown
-from unthin.files.atomic import atomically, check_output
+from unthin.io.files.atomic import atomically, check_output
 from unthin.options import Options
 from unthin.report import html, layout, run_facts, text
 from unthin.report.csv_rows import csv_text

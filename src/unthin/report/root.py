@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from unthin.arrays import Foreign
-from unthin.formats.root.writing import histogram
+from unthin.io.formats.root.writing import histogram
 from unthin.report.layout import by_series
 from unthin.results.collection import PlainResults
 from unthin.results.result import PlainResult

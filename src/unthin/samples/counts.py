@@ -40,7 +40,7 @@ def group_rows(columns: Sequence[Array]) -> tuple[Array, Array]:
                 codes = np.flatnonzero(present)
                 places = np.empty(size, np.int64)
                 places[codes] = np.arange(len(codes))
-                index = loops.take(places, code)
+                index = places.take(code)
             else:
                 codes, index = np.unique(code, return_inverse=True)
             return np.column_stack(np.unravel_index(codes, shape)) + np.array(low, float), index

@@ -8,7 +8,6 @@ from typing import TypeAlias
 import numpy as np
 
 from unthin.arrays import Json
-from unthin.calibration.calibration import Calibration
 from unthin.notes import Note
 from unthin.samples.counts import Counts
 from unthin.samples.cross_sums import CrossSums
@@ -18,6 +17,8 @@ from unthin.samples.tracks import TrackSums
 SharedKey: TypeAlias = tuple[str, str, str, str]
 #: The name of a simulation's maps, in `settings` and in `map_use`.
 CALIBRATION = "calibration"
+#: In `settings`: the format of that calibration, from format 2 on.
+CALIBRATION_FORMAT = "calibration format"
 #: The kinds and the signals in `settings`, and the shapes of a simulation in `map_use`.
 IDENTIFICATION = "identification"
 #: In `map_use`: the group that holds every event, and the cell that holds a group's totals.
@@ -75,8 +76,6 @@ class Dataset:
         What the checks on identification need. `reduce/identification.py` lists it.
     monitored
         For "ref" and each species: its sums in each run, as `reduce/monitoring.py` lists them.
-    calibration
-        What a simulation has shown for this way of reading. It is not stored with the sums.
     """
 
     counts: Counts
@@ -96,7 +95,6 @@ class Dataset:
     map_use: dict[str, KeyedSums] = field(default_factory=dict)
     identified: dict[str, KeyedSums] = field(default_factory=dict)
     monitored: dict[str, KeyedSums] = field(default_factory=dict)
-    calibration: Calibration | None = None
 
     @property
     def ways(self) -> dict[str, Dataset]:

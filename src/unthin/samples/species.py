@@ -8,8 +8,8 @@ from typing import TypeAlias
 
 from unthin import limits
 from unthin.arrays import is_whole
-from unthin.calibration.deviations import RESIDUAL_ORDER
 from unthin.errors import OptionError, unknown
+from unthin.limits import RESIDUAL_ORDER
 from unthin.samples.counts import Counts, N
 from unthin.samples.dataset import Dataset
 
@@ -121,6 +121,11 @@ def by_sign(name: str) -> str:
     return f"{name} (by sign)"
 
 
+def sides_of(name: str) -> str:
+    """Name the joint sums of what adds to a species and what takes from it."""
+    return f"{name} (both sides)"
+
+
 def usual_species(counts: Counts) -> tuple[Species, ...]:
     """List the species of these events. A lone histogram with negative values is a net number."""
     if counts.has_anti:
@@ -129,24 +134,26 @@ def usual_species(counts: Counts) -> tuple[Species, ...]:
     return (Species("net" if signed else "particle", (1,), signed),)
 
 
-def species_of(dataset: Dataset, mixed: Sequence[str] | None = None) -> list[Reported]:
-    """List the species that the data were read with, and then the pairs."""
+def species_of(
+    dataset: Dataset, mixed: Sequence[str] | None = None, by_sides: Sequence[str] = ()
+) -> list[Reported]:
+    """List the species that the data were read with, and then the pairs.
+
+    Each species in `by_sides` gets a helper: the pair of what adds to it and what takes from it.
+    """
     single = _single_species(dataset)
-    by_name = {each.name: each for each in single}
+    by_name = {species.name: species for species in single}
     pairs = []
     for pair in mixed or dataset.settings.get("mixed", ()):
-        for name in set(pair.split(",")) - by_name.keys():
-            raise OptionError(f"mixed: {unknown('species', name, by_name)}")
-        first, second = (by_name[name] for name in pair.split(","))
-        pairs.append(Pair((first, second)))
-    for each in dataset.calibration.residuals if dataset.calibration else ():
-        if each.variables[0].side:
-            pairs.append(
-                Pair(_sides(by_name[each.variables[0].species]), each.name, RESIDUAL_ORDER)
-            )
+        first, second = pair.split(",")
+        for name in (first, second):
+            if name not in by_name:
+                raise OptionError(f"mixed: {unknown('species', name, by_name)}")
+        pairs.append(Pair((by_name[first], by_name[second])))
+    pairs += [Pair(_sides(by_name[name]), sides_of(name), RESIDUAL_ORDER) for name in by_sides]
     if dataset.settings.get("background") == "independent":
-        pairs += [Pair(each.members, background_of(each.name)) for each in pairs]
-        reported = [each for each in single if not each.is_helper]
+        pairs += [Pair(pair.members, background_of(pair.name)) for pair in pairs]
+        reported = [species for species in single if not species.is_helper]
         single += [replace(s, name=background_of(s.name), is_helper=True) for s in reported]
     return [*single, *pairs]
 

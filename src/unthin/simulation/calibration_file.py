@@ -3,26 +3,40 @@
 import os
 import zipfile
 from collections.abc import Iterable
-from dataclasses import fields, is_dataclass
 from typing import Any
 
 import numpy as np
 
 from unthin.arrays import Array, Json
-from unthin.calibration.calibration import Calibration, Calibrations
+from unthin.calibration.calibration import NEWEST_FORMAT, Calibration, Calibrations
 from unthin.calibration.deviations import Deviations, Variable
-from unthin.calibration.maps import MapAxis, SimulatedMaps
-from unthin.calibration.shapes import Shapes
+from unthin.calibration.maps import SimulatedMaps
 from unthin.calibration.slices import Slices
 from unthin.errors import DataError
-from unthin.files.archives import arrays_in, opened_archive, write_archive
-from unthin.files.blame import naming
-from unthin.files.locate import require
+from unthin.identification.shapes import Shapes
+from unthin.io.files.archives import arrays_in, opened_archive, write_archive
+from unthin.io.files.blame import naming
+from unthin.io.files.locate import require
 from unthin.notes import Note
+from unthin.responses.map_axis import MapAxis
+from unthin.simulation.format_1 import migrated
 from unthin.version import __version__
 
-FORMAT = 1
 _INDEX = "calibration.json"
+
+#: The keys that the file has for each kind of entry. A field that is not listed is not stored.
+_SCHEMA: dict[type, str] = {
+    Calibration: "keys digest data_options simulation_options species has_ref has_match maps "
+    "slices residuals sources overlaps notes kinds_of_track shapes",
+    SimulatedMaps: "axes kinds generated found staying bins weights",
+    MapAxis: "variable edges is_given",
+    Slices: "starts regions spans events generated found matched factors variances lowest_factor",
+    Deviations: "name variables order counts_particles centres slices weights offsets particles "
+    "means grams squares",
+    Variable: "species side",
+    Shapes: "signals starts axes groups counts priors tracks weights is_crossing",
+    Note: "code message spoils",
+}
 
 
 def write_calibrations(calibrations: Calibrations, path: str | os.PathLike[str]) -> None:
@@ -34,57 +48,93 @@ def write_calibrations(calibrations: Calibrations, path: str | os.PathLike[str])
         if isinstance(item, np.ndarray):
             arrays[place] = item
             return {"array": place}
-        if is_dataclass(item):
-            return {f.name: entry(getattr(item, f.name), f"{place}/{f.name}") for f in fields(item)}
+        if type(item) in _SCHEMA:
+            keys = _SCHEMA[type(item)].split()
+            return {key: entry(getattr(item, key), f"{place}/{key}") for key in keys}
         if isinstance(item, dict):
             return {key: entry(item[key], f"{place}/{i}") for i, key in enumerate(item)}
         if isinstance(item, tuple):
-            return [entry(each, f"{place}/{i}") for i, each in enumerate(item)]
+            return [entry(part, f"{place}/{i}") for i, part in enumerate(item)]
         return item
 
-    variants = entry(calibrations.variants, "variants")
-    index = {"format": FORMAT, "version": __version__, "files": calibrations.files}
-    write_archive(path, _INDEX, index | {"variants": variants}, arrays)
+    index = {
+        "format": NEWEST_FORMAT,
+        "version": __version__,
+        "files": calibrations.files,
+        "skipped": calibrations.skipped,
+        "variants": entry(calibrations.variants, "variants"),
+    }
+    write_archive(path, _INDEX, index, arrays)
 
 
 def read_calibrations(path: str) -> Calibrations:
-    """Read the file, and check every part against its checksum."""
+    """Read the file. Every array is held to its checksum, and the weights to their digest."""
     with naming(path):
         require(path)
         if not zipfile.is_zipfile(path):
             raise DataError("it is damaged or cut off, or is not what `unthin calibrate` wrote.")
-    with opened_archive(path, _INDEX, FORMAT) as (file, index):
+    with opened_archive(path, _INDEX, NEWEST_FORMAT) as (file, index):
         arrays = arrays_in(file, index)
         try:
-            variants = tuple(_variant(_with_arrays(each, arrays)) for each in index["variants"])
-            return Calibrations((variants[0], *variants[1:]), tuple(index["files"]))
+            entries = _with_arrays(index["variants"], arrays)
+            if not entries:
+                raise ValueError("no variants")
+            variants = tuple(_variant(entry, index["format"]) for entry in entries)
+            return Calibrations(variants, tuple(index["files"]), index.get("skipped", {}))
         except (LookupError, TypeError, ValueError) as error:
             raise DataError(f"it is damaged: its index does not fit ({error!r}).") from None
 
 
 def _with_arrays(entry: Any, arrays: dict[str, Array]) -> Any:
-    if isinstance(entry, dict) and entry.keys() == {"array"}:
+    if isinstance(entry, list):
+        return tuple(_with_arrays(part, arrays) for part in entry)
+    if not isinstance(entry, dict):
+        return entry
+    if entry.keys() == {"array"}:
         return arrays[entry["array"]]
-    if isinstance(entry, dict):
-        return {key: _with_arrays(each, arrays) for key, each in entry.items()}
-    return tuple(_with_arrays(each, arrays) for each in entry) if isinstance(entry, list) else entry
+    return {key: _with_arrays(part, arrays) for key, part in entry.items()}
 
 
-def _all(kind: type, entries: Iterable[Json]) -> tuple[Any, ...]:
-    return tuple(kind(**each) for each in entries)
+def _variant(entry: Json, file_format: int) -> Calibration:
+    if file_format == 1:
+        entry = migrated(entry)
+    calibration = Calibration(
+        keys=entry["keys"],
+        data_options=entry["data_options"],
+        simulation_options=entry["simulation_options"],
+        species=entry["species"],
+        has_ref=entry["has_ref"],
+        has_match=entry["has_match"],
+        maps=_maps(entry["maps"]),
+        slices=Slices(**entry["slices"] | {"regions": entry["slices"]["regions"].astype(int)}),
+        residuals=tuple(map(_deviations, entry["residuals"])),
+        sources=entry["sources"],
+        overlaps=entry["overlaps"],
+        notes=tuple(Note(**note) for note in entry["notes"]),
+        kinds_of_track=entry["kinds_of_track"],
+        shapes=_shapes(entry["shapes"]) if entry["shapes"] else None,
+        format=file_format,
+    )
+    if file_format > 1 and calibration.digest != entry["digest"]:
+        raise DataError("it is damaged: its weights do not match their digest.")
+    return calibration
 
 
-def _variant(entry: Json) -> Calibration:
-    maps = entry["maps"]
-    slices = entry["slices"]
-    residuals = (r | {"variables": _all(Variable, r["variables"])} for r in entry["residuals"])
-    parts: Json = {
-        "maps": SimulatedMaps(**maps | {"axes": _all(MapAxis, maps["axes"])}),
-        "slices": Slices(**slices | {"regions": slices["regions"].astype(int)}),
-        "residuals": _all(Deviations, residuals),
-        "notes": _all(Note, entry["notes"]),
-    }
-    if shapes := entry.get("shapes"):
-        axes = {name: _all(MapAxis, shapes[name]) for name in ("signals", "axes")}
-        parts["shapes"] = Shapes(**shapes | axes)
-    return Calibration(**entry | parts)
+def _axes(entries: Iterable[Json]) -> tuple[MapAxis, ...]:
+    return tuple(MapAxis(**entry) for entry in entries)
+
+
+def _maps(entry: Json) -> SimulatedMaps:
+    parts: Json = {"axes": _axes(entry["axes"]), "bins": entry["bins"].astype(int)}
+    return SimulatedMaps(**entry | parts)
+
+
+def _deviations(entry: Json) -> Deviations:
+    parts: Json = {"variables": tuple(Variable(**variable) for variable in entry["variables"])}
+    return Deviations(**entry | parts)
+
+
+def _shapes(entry: Json) -> Shapes:
+    parts: Json = {name: _axes(entry[name]) for name in ("signals", "axes")}
+    parts["is_crossing"] = entry["is_crossing"].astype(bool)
+    return Shapes(**entry | parts)

@@ -7,8 +7,8 @@ import numpy as np
 from unthin.arrays import Array
 from unthin.errors import DataError, OptionError, listing
 from unthin.expressions.expression import Expression
-from unthin.formats.contents import Table, Wanted, flat
-from unthin.loading.bins import PointReader, finite
+from unthin.io.formats.contents import Table, Wanted, flat
+from unthin.io.loading.bins import PointReader, finite
 from unthin.notes import Note
 from unthin.reduce.batch_values import EventValues
 from unthin.reduce.batches import as_batch, event_columns

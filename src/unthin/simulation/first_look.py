@@ -9,17 +9,23 @@ import numpy as np
 
 from unthin import limits
 from unthin.arrays import Array
-from unthin.calibration.maps import MapAxis, SimulatedMaps
 from unthin.errors import DataError, LimitError
-from unthin.loading.bins import finite
+from unthin.io.loading.bins import finite
 from unthin.reduce.batches import Scattered
 from unthin.reduce.map_use import cells_of
+from unthin.responses.map_axis import MapAxis
 from unthin.samples.counts import group_rows
 from unthin.simulation.events import Particles, SimulatedEvents
 from unthin.simulation.generated import Generated
-from unthin.simulation.passes import Gathered, opened_table, simulated_batches, with_rows
+from unthin.simulation.one_input import (
+    Gathered,
+    opened_table,
+    simulated_batches,
+    skippable,
+    with_rows,
+)
 from unthin.simulation.plan import SimulationPlan
-from unthin.simulation.signal_shapes import SignalCells
+from unthin.simulation.signal_counts import SignalCells
 
 #: The events that are looked at, and the inputs that they are taken from.
 _EVENTS = 20_000
@@ -68,12 +74,12 @@ class FirstLook:
             axes, first.has_ref, first.are_whole, bool(first.matched), generated, found, cells
         )
 
-    def staying(self, maps: SimulatedMaps) -> Array:
+    def staying(self, bins: Array) -> Array:
         """Give `SimulatedMaps.staying`, from the particles that share a track's event and bin."""
-        every = np.vstack([np.arange(maps.bins.shape[2]), *maps.bins])
+        every = np.vstack([np.arange(bins.shape[2]), *bins])
         binnings, which = np.unique(every, axis=0, return_inverse=True)
         shares = np.array([self._staying_in(each) for each in binnings])[which.ravel()]
-        of_bins = shares[1:].reshape(maps.bins.shape[:2])
+        of_bins = shares[1:].reshape(bins.shape[:2])
         return np.stack([of_bins, np.full_like(of_bins, shares[0])], axis=2)
 
     def _staying_in(self, bins: Array) -> float:
@@ -92,7 +98,7 @@ class FirstLook:
 
 def is_embedding(source: Any, plan: SimulationPlan) -> bool:
     """Tell whether each row of this input is one generated particle."""
-    with opened_table(source, plan) as (table, _):
+    with skippable(source), opened_table(source, plan) as (table, _):
         return Generated(plan, table).is_embedding
 
 
@@ -103,7 +109,11 @@ def first_look(sources: Sequence[Any], plans: Sequence[SimulationPlan]) -> list[
     plans = [with_rows(plan, rows) for plan in plans]
     batches = []
     for source in chosen:
-        with opened_table(source, plans[0]) as (table, _), np.errstate(all="ignore"):
+        with (
+            skippable(source),
+            opened_table(source, plans[0]) as (table, _),
+            np.errstate(all="ignore"),
+        ):
             unused = [Gathered() for _ in plans]
             try:
                 first = next(simulated_batches(table, plans, unused, scattered=False), None)
@@ -167,3 +177,9 @@ def _edges_for(values: Array, cells: int, variable: str) -> Array:
     evenly = ((x - low) / (high - low)).clip(0, 1) if high > low else shares
     edges = np.interp(np.linspace(0, 2, cells + 1), shares + evenly, x)
     return np.unique(edges.round(4 - int(np.ceil(np.log10(high - low or np.ptp(x))))))
+
+
+def described_look(look: FirstLook) -> list[object]:
+    """Describe as JSON the cells in which the first pass counts."""
+    axes = [*look.axes, *(look.signals.signals if look.signals else ())]
+    return [[axis.variable, axis.edges.tolist(), axis.is_given] for axis in axes]

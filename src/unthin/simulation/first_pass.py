@@ -1,7 +1,6 @@
 """The first pass: counting generated particles and tracks, for the maps and the slices."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -9,15 +8,16 @@ from unthin import limits
 from unthin.algebra.series import monomials
 from unthin.arrays import Array, divide, is_whole
 from unthin.calibration.kinds import kind_name
-from unthin.calibration.maps import MapAxis, SimulatedMaps
+from unthin.calibration.maps import MapRules, SimulatedMaps, bins_for, weights_for
 from unthin.errors import DataError
 from unthin.notes import Note
 from unthin.reduce.map_use import cells_of
+from unthin.responses.map_axis import MapAxis
 from unthin.samples.keyed_sums import KeyedSums
 from unthin.simulation.events import Particles, SimulatedEvents
 from unthin.simulation.first_look import FirstLook
 from unthin.simulation.plan import SimulationPlan
-from unthin.simulation.signal_shapes import SignalCells
+from unthin.simulation.signal_counts import SignalCells
 
 #: A kind that has this many particles and no track, or the reverse, shows a wrong selection.
 _NO_CHANCE = 30
@@ -80,7 +80,7 @@ def _counted(
 
 
 def maps_from(
-    sums: Mapping[str, KeyedSums], plan: SimulationPlan, look: FirstLook
+    sums: Mapping[str, KeyedSums], plan: SimulationPlan, look: FirstLook, rules: MapRules
 ) -> SimulatedMaps:
     """Make the maps, or say why this simulation gives none."""
     _check_classes(sums, plan)
@@ -98,8 +98,12 @@ def maps_from(
         table[region, np.searchsorted(kinds, kind), cell] = own.values[filled, 0] / typical[region]
     for i, kind in enumerate(map(int, kinds)):
         _check_kind(kind_name(kind, plan.species), generated[:, i].sum(), found[:, i].sum())
-    maps = SimulatedMaps(look.axes, tuple(map(int, kinds)), generated, found, np.empty(0))
-    return replace(maps, staying=look.staying(maps))
+    bins = bins_for(look.axes, found, rules)
+    staying = look.staying(bins)
+    weights = weights_for(generated, found, staying, bins, rules)
+    return SimulatedMaps(
+        look.axes, tuple(map(int, kinds)), generated, found, staying, bins, weights
+    )
 
 
 def _check_classes(sums: Mapping[str, KeyedSums], plan: SimulationPlan) -> None:

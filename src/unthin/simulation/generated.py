@@ -7,10 +7,10 @@ import numpy as np
 from unthin.arrays import Array
 from unthin.errors import DataError
 from unthin.expressions.expression import Expression
-from unthin.formats.contents import Table
-from unthin.loading.bins import finite
-from unthin.loading.counted_species import with_counted_numbers
-from unthin.loading.roles import column_named, expression
+from unthin.io.formats.contents import Table
+from unthin.io.loading.bins import finite
+from unthin.io.loading.counted_species import with_counted_numbers
+from unthin.io.loading.roles import column_named, expression
 from unthin.options.reading import NONE, Reading
 from unthin.reduce.batch_values import EventValues, Rows, check_conditions, check_indices
 from unthin.simulation.events import Particles

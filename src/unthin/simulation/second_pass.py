@@ -2,24 +2,27 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from unthin import limits
 from unthin.algebra.terms import Terms, terms_of
 from unthin.arrays import Array, divide
-from unthin.calibration.deviations import Deviations, Variable, sides_of
+from unthin.calibration.deviations import Deviations, Variable
 from unthin.calibration.kinds import sign_in
 from unthin.calibration.maps import SimulatedMaps
-from unthin.calibration.shapes import Shapes
 from unthin.calibration.slices import Slices
+from unthin.identification.shape_weights import weights_of_counted_tracks
+from unthin.identification.shapes import Shapes
 from unthin.reduce.collecting.accumulator import mixed_logarithms
 from unthin.reduce.map_use import cells_of
 from unthin.samples.keyed_sums import KeyedSums
+from unthin.samples.species import sides_of
 from unthin.simulation.events import Particles, SimulatedEvents
 from unthin.simulation.plan import SimulationPlan
-from unthin.simulation.signal_shapes import own_shares
-from unthin.simulation.slicing import ByReference
+from unthin.simulation.signal_counts import shares_of_kinds
+from unthin.simulation.slicing import CountsByReference
 
 #: A cell is this share of a standard deviation wide, and at least this share of one particle.
 _CELL_OF_WIDTH = 1 / 6
@@ -40,7 +43,10 @@ class Wanted:
 
 @dataclass(frozen=True)
 class Trial:
-    """One plan with the maps that are tried. It is a variation of the trials `defaults`."""
+    """One plan with the maps that are tried.
+
+    It is a variation of the trials `defaults`. `typical_weights` is the mean u² of each slice.
+    """
 
     plan: SimulationPlan
     maps: SimulatedMaps
@@ -48,10 +54,16 @@ class Trial:
     shapes: Shapes | None
     wanted: Sequence[Wanted]
     defaults: Sequence[int]
+    typical_weights: Array
+
+    @cached_property
+    def weights_by_signal(self) -> Array:
+        assert self.shapes is not None
+        return weights_of_counted_tracks(self.shapes)
 
 
 def wanted_for(
-    plan: SimulationPlan, kinds: Sequence[int], counts: ByReference, slices: Slices
+    plan: SimulationPlan, kinds: Sequence[int], counts: CountsByReference, slices: Slices
 ) -> list[Wanted]:
     """List what has a residual of its own: each species, by its sides if it has two, and pairs."""
     names = plan.species or ("net" if len(kinds) > 1 or 2 in kinds else "particle",)
@@ -96,7 +108,9 @@ class _Corrected:
         #: For each kind of track that is counted: the tracks as that kind, and their weights.
         self._tracks = [(batch.found, np.ones(1))]
         if trial.shapes and (tracks := batch.all_kinds):
-            shares = enumerate(own_shares(trial.shapes, tracks, batch.ref))
+            shares = enumerate(
+                shares_of_kinds(trial.shapes, trial.weights_by_signal, tracks, batch.ref)
+            )
             every = ((tracks.as_kind(kind), own) for kind, own in shares)
             self._tracks = [(found, own * (found.kinds != 0)) for found, own in every]
         self._tracks = [(found, own * self._for_losses(found)) for found, own in self._tracks]
@@ -110,7 +124,8 @@ class _Corrected:
         cells = cells_of(maps.axes, found.coordinates, len(found))
         factors = self._trial.slices.factors_at(self._batch.ref)[found.events, kinds]
         return np.asarray(
-            maps.own_weights[self._regions.take(found.events), kinds, cells] / factors
+            maps.weights_of_simulated_tracks[self._regions.take(found.events), kinds, cells]
+            / factors
         )
 
     def _kinds(self, own: Particles) -> Array:

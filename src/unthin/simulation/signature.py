@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 
 from unthin.calibration.calibration import Calibration, Calibrations
 from unthin.errors import OptionError, listing
-from unthin.formats import names
+from unthin.io.formats import names
 from unthin.options.centrality import Centrality
 from unthin.options.reading import Reading
-from unthin.reduce.plan import Plan
-from unthin.simulation.plan import SimulationPlan
+from unthin.reduce.written_out import WrittenOut
+from unthin.simulation.written_out import WrittenSimulation
 
 #: It joins the items of an option that has several.
 _AND = "; "
@@ -29,7 +29,7 @@ def _species(reading: Reading) -> str:
 
 
 def data_options(
-    plan: Plan, classes: Sequence[Centrality] | None, *, by_ref: bool
+    plan: WrittenOut, classes: Sequence[Centrality] | None, *, by_ref: bool
 ) -> dict[str, str]:
     """Write out the options that the data and the simulation share."""
     reading = plan.reading
@@ -49,7 +49,7 @@ def data_options(
     }
 
 
-def simulation_options(plan: SimulationPlan) -> dict[str, str]:
+def simulation_options(plan: WrittenSimulation) -> dict[str, str]:
     """Write out the options that concern the simulation alone."""
     truth = plan.generated
     measured = plan.measured.reading

@@ -1,6 +1,7 @@
 """Cutting the regions into slices, and fitting curves in the reference multiplicity to those."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -27,7 +28,7 @@ _TRACKS_FOR_TERMS = (2000, 20_000)
 _EVENTS_FOR_TERMS = (100, 1000)
 
 
-class ByReference:
+class CountsByReference:
     """The first pass's sums at each reference multiplicity that has maps of its own."""
 
     def __init__(
@@ -79,7 +80,7 @@ class ByReference:
                 cuts.append(i)
         return list(starts[cuts])
 
-    def slices(self) -> Slices:
+    def slices(self, lowest_factor: float) -> Slices:
         """Make the slices. Their `variances` are left to the second pass."""
         rows = np.array(self._first_rows())
         regions = self._regions[rows]
@@ -96,12 +97,13 @@ class ByReference:
             found[..., -1],
             np.zeros((*found.shape[:2], CURVE_TERMS)),
             np.ones(found.shape[:2]),
+            lowest_factor,
         )
         terms = np.searchsorted(_TRACKS_FOR_TERMS, slices.found * (weights / squares)[:, None]) + 1
         curves = self._curves(slices, self.found[..., 0], self.generated[..., 0], terms)
-        slices.factors[:] = curves / self._maps.efficiency[regions, :, None]
-        slices.factors[(slices.found == 0) | (slices.generated == 0)] = np.eye(CURVE_TERMS)[0]
-        return slices
+        factors = curves / self._maps.efficiency[regions, :, None]
+        factors[(slices.found == 0) | (slices.generated == 0)] = np.eye(CURVE_TERMS)[0]
+        return replace(slices, factors=factors)
 
     def mean_curves(self, slices: Slices, totals: Array) -> Array:
         """Fit curves [slice, i, term] to the mean in one event of some totals[ref, i]."""

@@ -9,10 +9,10 @@ import numpy as np
 from unthin.arrays import Array
 from unthin.errors import DataError, OptionError
 from unthin.expressions.expression import Expression
-from unthin.formats import names
-from unthin.formats.contents import Table
-from unthin.loading.bins import finite
-from unthin.loading.roles import Roles, of_table
+from unthin.io.formats import names
+from unthin.io.formats.contents import Table
+from unthin.io.loading.bins import finite
+from unthin.io.loading.roles import Roles, of_table
 from unthin.options.reading import FURTHER, NONE
 from unthin.reduce.batch_values import EventValues, TrackValues, check_indices
 from unthin.reduce.selection import select_tracks
@@ -28,14 +28,13 @@ def measured_roles(table: Table, plan: SimulationPlan, generated: Generated) -> 
     reading = plan.measured.reading
     if reading.counts not in (None, NONE) and not names.lookup(str(reading.counts), table.names):
         reading = replace(reading, counts=None)  # only the data are a histogram
-    if generated.is_embedding or (plan.match and not reading.n):
-        reading = replace(reading, track_efficiency="1")  # which makes them tracks
-    elif not reading.species:
-        taken = {str(each): each for each in generated.columns}
-        reading = replace(reading, further=tuple(taken), formulas={**reading.formulas, **taken})
-    roles = of_table(table, reading, plan.measured.wants_ref)
-    unwanted = ("track_efficiency",) if reading.species else ("track_efficiency", FURTHER)
-    roles.columns = {r: each for r, each in roles.columns.items() if not r.startswith(unwanted)}
+    roles = of_table(
+        table,
+        reading,
+        wants_ref=plan.measured.wants_ref,
+        reserved=() if reading.species else generated.columns,
+        are_tracks=generated.is_embedding or bool(plan.match and not reading.n),
+    )
     _check_signs(roles, plan)
     if plan.classes and "ref" not in roles.columns:
         raise OptionError("classes need a reference multiplicity (--ref), in the simulation too.")

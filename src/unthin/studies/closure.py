@@ -11,15 +11,14 @@ import numpy as np
 from unthin.algebra.moments import cumulants_from_moments
 from unthin.algebra.series import monomials
 from unthin.arrays import Array
-from unthin.assembly.classes_and_methods import analyse
 from unthin.corrections.analysis import Analysis
 from unthin.corrections.bins import Bins
 from unthin.corrections.detector.counted_events import problem_for
 from unthin.corrections.detector.sample import Sample
 from unthin.corrections.estimate import Estimate
 from unthin.errors import OptionError
-from unthin.formats.contents import check_size
-from unthin.loading.detectors import as_response
+from unthin.io.formats.contents import check_size
+from unthin.io.loading.detectors import as_response
 from unthin.methods import triangular
 from unthin.methods.factorial import thinned
 from unthin.notes import Note, distinct
@@ -33,6 +32,7 @@ from unthin.results.plain import number
 from unthin.results.quantities import quantities
 from unthin.results.result import PlainResult
 from unthin.results.value import ClosureValue
+from unthin.run.assembly.classes_and_methods import analyse
 from unthin.samples.counts import Counts
 from unthin.samples.cumulants import covariances, cumulants
 from unthin.samples.dataset import Dataset

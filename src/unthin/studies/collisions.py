@@ -9,16 +9,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from unthin.arrays import Array
-from unthin.assembly.classes_and_methods import analyse
 from unthin.errors import OutputError
-from unthin.files.atomic import atomically
-from unthin.formats.contents import Chunk, Jagged
+from unthin.io.files.atomic import atomically
+from unthin.io.formats.contents import Chunk, Jagged
 from unthin.options import Options
 from unthin.options.centrality import NPART_KEYS, Centrality, class_index
 from unthin.options.percentiles import Percentiles
 from unthin.options.types import PathLike
 from unthin.progress import with_progress
 from unthin.responses.detector import Detector
+from unthin.run.assembly.classes_and_methods import analyse
 from unthin.samples.counts import Counts
 from unthin.samples.dataset import Dataset
 

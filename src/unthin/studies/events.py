@@ -8,7 +8,7 @@ import numpy as np
 
 from unthin.arrays import Array
 from unthin.errors import ResponseError
-from unthin.formats.contents import Chunk, Jagged
+from unthin.io.formats.contents import Chunk, Jagged
 from unthin.notes import Note
 from unthin.progress import progress
 from unthin.responses.base import ResponseLaw

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from unthin.arrays import Array
-from unthin.formats.contents import Chunk, Jagged
+from unthin.io.formats.contents import Chunk, Jagged
 from unthin.studies.collisions import BAD_RUNS, DCA_MEAN, GOOD_VZ, PROTON_MASS, Collisions
 
 #: The simulation has this share of the data's particles. The spectra's slopes are in GeV.

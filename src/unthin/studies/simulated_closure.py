@@ -8,8 +8,6 @@ import numpy as np
 
 from unthin import limits
 from unthin.algebra.series import monomials
-from unthin.assembly.classes_and_methods import analyse
-from unthin.assembly.orders import cut_to
 from unthin.calibration.deviations import order_with_residual
 from unthin.errors import OptionError, listing
 from unthin.notes import Note
@@ -19,22 +17,33 @@ from unthin.responses.detector import Detector
 from unthin.results.plain import number
 from unthin.results.result import PlainResult, changed
 from unthin.results.value import ClosureValue, Value
+from unthin.run.assembly.classes_and_methods import analyse
+from unthin.run.assembly.orders import cut_to
+from unthin.run.checking import check
+from unthin.run.planning import TESTED_HALF, plan_simulation
+from unthin.run.setup import Run
 from unthin.samples.counts import Counts
 from unthin.samples.dataset import Dataset
 from unthin.samples.keyed_sums import KeyedSums
 from unthin.simulation.events import SimulatedEvents
 from unthin.simulation.generated import Generated
-from unthin.simulation.passes import opened_table, sum_all
+from unthin.simulation.one_input import opened_table
+from unthin.simulation.passes import Pass, sum_all
 from unthin.simulation.plan import SimulationPlan
 from unthin.simulation.whole_events import measured_roles
+from unthin.simulation.written_out import reading_of_tracks
 
 #: A reliable value that is this many errors from its truth gets a warning.
 _FAILED = 3
 
 
-def named_columns(options: Options, source: Any, plan: SimulationPlan) -> Options:
-    """Name the measured numbers, so that no generated one is taken for them in the data's half."""
-    with opened_table(source, plan) as (table, _):
+def with_simulation_as_data(options: Options) -> Options:
+    """Give the options of the analysis that a closure test runs: its data are the simulation."""
+    as_data: dict[str, Any] = vars(reading_of_tracks(options)) | {"data": options.simulation}
+    options = replace(options, **as_data)
+    run = check(options, "closure")
+    (plan,) = plan_simulation(run, run.setups[:1], half=None)
+    with opened_table(run.sources[0], plan) as (table, _):
         generated = Generated(plan, table)
         roles = measured_roles(table, plan, generated)
     if generated.is_embedding or "counts" in roles.columns:
@@ -44,6 +53,7 @@ def named_columns(options: Options, source: Any, plan: SimulationPlan) -> Option
         )
     if roles.tracks or options.species:
         return options
+    # The measured numbers are named, so that no generated one is taken for them.
     n, anti = (str(roles.columns.get(role, NONE)) for role in ("n", "anti"))
     return replace(options, n=options.n or n, anti=options.anti or anti, counts=NONE)
 
@@ -61,24 +71,22 @@ def count_generated(batches: Sequence[SimulatedEvents]) -> list[dict[str, KeyedS
     return sums
 
 
-def generated_results(
-    sources: Sequence[Any], variants: Sequence[tuple[SimulationPlan, Options]]
-) -> list[PlainResult]:
+def generated_results(run: Run) -> list[PlainResult]:
     """Analyse the generated numbers of the half that was not used to calibrate."""
-    plans = [replace(plan, measured=replace(plan.measured, half=1)) for plan, _ in variants]
+    plans = plan_simulation(run, run.setups, TESTED_HALF)
+    gathered = sum_all(run.sources, Pass("generated", plans, count_generated), run.options)
     results = []
-    gathered = sum_all(sources, plans, count_generated, variants[0][1])
-    for (plan, options), own in zip(variants, gathered, strict=True):
-        order = order_with_residual(options.order)
-        dataset = _dataset(own.sums[""], plan)
-        plain = Options(
-            order=order,
+    for setup, plan, counted in zip(run.setups, plans, gathered, strict=True):
+        options = setup.options
+        uncorrected = Options(
+            order=order_with_residual(options.order),
             plug_in=options.plug_in,
             bin_width_correction=options.bin_width_correction,
             mixed=options.mixed,
         )
-        every = analyse(dataset, [Detector()], plain, plan.classes)
-        results += [cut_to(each, options.order) for each in every]
+        dataset = _dataset(counted.sums[""], plan)
+        truths = analyse(dataset, [Detector()], uncorrected, plan.classes)
+        results += [cut_to(truth, options.order) for truth in truths]
     return results
 
 

@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 
 from unthin.errors import OptionError
-from unthin.files.atomic import check_output
-from unthin.formats.toy_output import write_histogram, write_table
-from unthin.loading.detectors import as_response
-from unthin.loading.model_texts import files_of
+from unthin.io.files.atomic import check_output
+from unthin.io.formats.toy_output import write_histogram, write_table
+from unthin.io.loading.detectors import as_response
+from unthin.io.loading.model_texts import files_of
 from unthin.notes import Note, distinct
 from unthin.options import DECLARED, Options
 from unthin.options.collision import share_with_error

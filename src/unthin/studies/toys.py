@@ -32,8 +32,17 @@ def drawable(probabilities: Array, notes: list[Note]) -> Array:
 
 def multinomial(events: int | Array, p: Array, rng: np.random.Generator) -> Array:
     """Draw along the last axis. NumPy gives the last cell what rounding leaves, so sort first."""
-    order = np.argsort(p, axis=-1, kind="stable")
-    drawn = rng.multinomial(events, np.take_along_axis(p, order, -1))
+    # Equal chances, such as those of 6 and 7 at a Poisson mean of 7, differ in last digits that
+    # depend on the processor. So that a seed gives the same toys everywhere, those digits decide
+    # neither the order of the cells, nor how the last two share what is left.
+    later_first = np.broadcast_to(-np.arange(p.shape[-1]), p.shape)
+    order = np.lexsort([later_first, p.astype(np.float32)])
+    ascending = np.take_along_axis(p, order, -1)
+    if p.shape[-1] > 1:
+        left = np.subtract.reduce(ascending[..., :-2], axis=-1, initial=1.0)
+        are_equal = np.isclose(ascending[..., -2], ascending[..., -1], rtol=1e-12, atol=0)
+        ascending[..., -2] = np.where(are_equal, left / 2, ascending[..., -2])
+    drawn = rng.multinomial(events, ascending)
     return np.take_along_axis(drawn, np.broadcast_to(np.argsort(order, axis=-1), drawn.shape), -1)
 
 

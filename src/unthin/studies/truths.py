@@ -7,7 +7,7 @@ import numpy as np
 from unthin import limits
 from unthin.arrays import Array, is_whole
 from unthin.errors import DataError, LimitError, OptionError
-from unthin.loading import model_texts
+from unthin.io.loading import model_texts
 from unthin.options.reading import Reading
 from unthin.options.types import TruthLike
 from unthin.reduce.one_input import reduce_input

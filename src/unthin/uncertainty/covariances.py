@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import product
 
@@ -57,15 +56,9 @@ def covariances(estimate: Estimate) -> dict[str, Covariances]:
         data, support = _of_own_bins(estimate, species, resampled.get(name))
         data = data if resampled else data + _of_other_causes(estimate, name)
         parameters = models[name] + corrections[name]
-        parameters += sum(of_errors(estimate, name, each) for each in uncertain)
+        parameters += sum(estimate.covariance_of(name, errors) for errors in uncertain)
         by_species[name] = Covariances(data, matrices[name], parameters, support)
     return by_species
-
-
-def of_errors(estimate: Estimate, species: str, errors: Mapping[str, Array]) -> Array:
-    """Turn independent errors of the bins, as [error, bin, k], into the rows' covariance."""
-    shifts = estimate.shifted(species, errors)
-    return np.asarray(np.einsum("eri,erj->rij", shifts, shifts))
 
 
 def _of_own_bins(

@@ -11,13 +11,15 @@ from unthin.corrections.detector.sample import Sample
 from unthin.corrections.detector.track_sample import TrackSample
 from unthin.errors import OptionError
 from unthin.options import Options
-from unthin.reduce.plan import BOOTSTRAP_BLOCKS
 from unthin.samples.counts import Counts
 from unthin.samples.sums import Sums
 from unthin.samples.tracks import TrackSums
 
-#: The fewest blocks that a bootstrap of track sums accepts, and the replicas made at a time.
+#: A bootstrap of track sums draws from this many blocks of events.
+BOOTSTRAP_BLOCKS = 100
+#: It accepts stored sums with as few as this.
 _FEWEST_BLOCKS = 20
+#: The replicas that are made at a time, which bounds the memory.
 _AT_ONCE = 5
 
 

@@ -1,8 +1,8 @@
 """Comparing values with other estimates from the same data.
 
 A fitted model can pass a χ² over hundreds of cells and still be wrong in the few directions that
-move cumulants. The same data, corrected with the matrix itself, measure just those. Likewise a
-doubt about a correction is weighed by making that correction as the doubt would have it.
+move cumulants. The same data, corrected with the matrix itself, measure just those. A `Doubt` is
+another estimate too: the one that would hold if it were true.
 """
 
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from unthin.arrays import Array, divide
-from unthin.corrections.correction import Alternative
+from unthin.doubts import Doubt
 from unthin.results.quantities import Quantities, Table
 from unthin.verdict.evidence import Objection
 
@@ -19,9 +19,8 @@ _DIFFERENCE = 2.0
 _OWN = 0.2
 #: What the simulation leaves open may be this many of the fit's own errors.
 _MOST_OPEN = 0.75
-#: A doubt about a correction may move a value by this many errors. If it is true, one value in
-#: 120 then lies beyond three errors.
-_MOST_MOVED = 0.6
+#: A measured shift counts if it is this many of its own errors.
+_BEYOND_NOISE = 3
 
 
 @dataclass(frozen=True)
@@ -58,15 +57,14 @@ class ByMatrix:
         return [contradicted, untested], left_open
 
 
-def moved_by(
-    doubt: Alternative, table: Table, x: Array, other: Array, covariance: Array
-) -> Objection:
-    """Find the values that would be `other`, and not x, if the doubt were true."""
-    values, gradient = table.evaluate(x)
-    shift = np.abs(table.evaluate(other)[0] - values)
-    return Objection(
-        doubt.code, shift > _MOST_MOVED * Quantities.errors(gradient, covariance), doubt.why
-    )
+def moved_by(doubt: Doubt, table: Table, x: Array, covariance: Array) -> Objection:
+    """Find the values that a doubt about x would move too far."""
+    _, gradient = table.evaluate(x)
+    moved = np.abs(gradient @ doubt.shift)
+    failed = moved / doubt.allowed > Quantities.errors(gradient, covariance)
+    if doubt.noise is not None:
+        failed &= moved > _BEYOND_NOISE * Quantities.errors(gradient, doubt.noise)
+    return Objection(doubt.code, failed, doubt.why)
 
 
 def _positive_part(difference: Array, scale: Array) -> Array:

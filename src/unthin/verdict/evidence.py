@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from unthin.arrays import Array
 from unthin.corrections.bins import Bins
 from unthin.corrections.detector.corrected_class import CorrectedClass
-from unthin.methods.doubts import Diagnosis
+from unthin.doubts import Doubt
+from unthin.methods.diagnosis import Diagnosis
 from unthin.results.quantities import Table
 from unthin.samples.counts import Counts
 from unthin.uncertainty.rare_events import Support
@@ -27,7 +28,7 @@ class Cumulants:
     """One species in one class, for the rules that spoil every value from some order on.
 
     `data` and `matrices` are covariances of `x`, and `errors` what both give for K₁…K_K. `response`
-    holds all but the data's. `shifts` has each measured shift of x, with its covariance.
+    holds all but the data's. `doubts` are those of the corrections, by their codes.
     """
 
     name: str
@@ -40,7 +41,7 @@ class Cumulants:
     matrices: Array
     response: Array
     errors: Array
-    shifts: Mapping[str, tuple[Array, Array]]
+    doubts: Mapping[str, Doubt]
     diagnosis: Diagnosis
     #: Whether a detector's losses were undone.
     is_corrected: bool

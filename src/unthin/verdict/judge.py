@@ -7,14 +7,14 @@ from itertools import compress
 import numpy as np
 
 from unthin.arrays import Array
-from unthin.corrections.chain import with_correction
 from unthin.corrections.estimate import Estimate
+from unthin.doubts import Doubt
 from unthin.errors import listing
 from unthin.notes import Note, distinct
 from unthin.results.quantities import Quantities, Table, quantities_of
 from unthin.results.value import Value
 from unthin.samples.species import Pair, Reported, Species
-from unthin.uncertainty.covariances import covariances, of_errors
+from unthin.uncertainty.covariances import covariances
 from unthin.verdict.comparisons import ByMatrix, moved_by
 from unthin.verdict.evidence import Cumulants, Objection, Values
 from unthin.verdict.outliers import ClassEvents
@@ -25,7 +25,6 @@ from unthin.verdict.rules import (
     plug_in_bias,
     unreliable_members,
 )
-from unthin.verdict.shifts import objection_to
 from unthin.verdict.solves import diagnoses_of
 
 #: Without an event count, a bias is weighed against the errors of this many events.
@@ -83,24 +82,12 @@ class Judge:
             for row, each in enumerate(self._bins.classes)
             if each
         }
-        self._alternatives = [
-            (doubt, with_correction(self._bins, each, doubt.correction))
-            for each in analysis.corrections
-            for doubt in each.alternatives()
+        self._doubts = [
+            doubt for correction in analysis.corrections for doubt in correction.doubts(estimate)
         ]
-        self._shifts = [shift for each in analysis.corrections for shift in each.shifts(self._bins)]
-        self._shifted = {each.name: self._carried_shifts(each.name) for each in analysis.reported}
 
-    def _carried_shifts(self, name: str) -> list[tuple[Array, Array]]:
-        """Give each shift of a species as [row, k], with its covariance."""
-        none = np.zeros(self._covariances[name].data.shape)
-        return [
-            (
-                self.estimate.shifted(name, shift.sizes),
-                of_errors(self.estimate, name, shift.errors) if shift.errors else none,
-            )
-            for shift in self._shifts
-        ]
+    def _doubts_about(self, row: int, name: str) -> list[Doubt]:
+        return [by_species[name].in_class(row) for by_species in self._doubts]
 
     def as_check(self, row: int, species: Species) -> ByMatrix:
         """Describe a result that was corrected with a matrix, as the check on that matrix's fit."""
@@ -141,12 +128,8 @@ class Judge:
             against_fit, left_open = check.against_fit(table, x, data, response)
             objections = objections + against_fit
             response = response + left_open
-        for doubt, other in self._alternatives:
-            objections.append(
-                moved_by(doubt, table, x, other.values[species.name][row], data + response)
-            )
-        for shift, (size, noise) in zip(self._shifts, self._shifted[species.name], strict=True):
-            objections += objection_to(shift, size[row], noise[row], table, x, data + response)
+        for doubt in self._doubts_about(row, species.name):
+            objections.append(moved_by(doubt, table, x, data + response))
         case = replace(case, covariance=data + response, support=own.support, objections=objections)
         if counts.normalised:  # the errors of the reference events serve the verdict only
             case = replace(case, events=None, support=None)
@@ -166,8 +149,6 @@ class Judge:
         corrected = self._bins.classes[row]
         assert corrected is not None
         own = self._covariances[name][row]
-        shifted = self._shifted[name]
-        shifts = zip(self._shifts, shifted, strict=True)
         return Cumulants(
             name,
             row,
@@ -179,7 +160,7 @@ class Judge:
             own.matrices,
             own.response,
             np.sqrt(np.abs(np.diag(data + own.matrices)))[:-1],
-            {shift.code: (size[row], noise[row]) for shift, (size, noise) in shifts},
+            {doubt.code: doubt for doubt in self._doubts_about(row, name)},
             self._diagnoses[row][name],
             self._corrected,
         )

@@ -48,9 +48,9 @@ def doubts_about_solves(case: Cumulants, earlier: Sequence[Note]) -> Iterator[No
     """Weigh what `solves.py` has found about the response against the errors of K₁…K_K."""
     yield from case.diagnosis.notes
     for doubt in case.diagnosis.doubts:
-        order = _first(doubt.size > case.errors)
+        order = _first(doubt.shift > case.errors)
         if order or doubt.always:
-            yield Note(doubt.code, doubt.message, order)
+            yield Note(doubt.code, doubt.why, order)
 
 
 def unphysical(case: Cumulants, earlier: Sequence[Note]) -> Iterator[Note]:

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from unthin.arrays import Array, divide
-from unthin.calibration.deviations import RESIDUAL_ORDER
 from unthin.calibration.kinds import sign_in
-from unthin.corrections.simulation import Simulation
+from unthin.corrections.residual import Simulation
+from unthin.limits import RESIDUAL_ORDER
 from unthin.notes import Note
 from unthin.results.rounding import with_error
 from unthin.uncertainty.rare_events import EVENTS_NEEDED
@@ -123,7 +123,7 @@ def _summary(case: Cumulants, own: _InClass) -> Note:
             "residual", f"{text} That was not removed. {_left_open(case, 'residual-kept', total)}"
         )
     how = f" by the model {own.simulation.model.name}" if own.simulation.model else ""
-    text += f" Removing that{how} moved {_moves(case.shifts['residual'][0], total, '')}."
+    text += f" Removing that{how} moved {_moves(case.doubts['residual'].shift, total, '')}."
     if own.simulation.model:
         text += f" {_left_open(case, 'fit-contradicted', total)}"
     order = min(len(case.errors), RESIDUAL_ORDER)
@@ -137,8 +137,9 @@ def _summary(case: Cumulants, own: _InClass) -> Note:
 
 
 def _left_open(case: Cumulants, code: str, errors: Array) -> str:
-    size, covariance = case.shifts[code]
-    reach = np.abs(size) + _EXCLUDED * np.sqrt(np.abs(np.diag(covariance)))
+    doubt = case.doubts[code]
+    assert doubt.noise is not None
+    reach = np.abs(doubt.shift) + _EXCLUDED * np.sqrt(np.abs(np.diag(doubt.noise)))
     moves = _moves(reach, errors, "up to ")
     return f"The simulation cannot exclude that what is left moves {moves}."
 

@@ -1,6 +1,7 @@
 """How far a set of weights can be trusted, measured in units of K₁…K_K."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,8 +9,9 @@ from unthin.algebra.series import factorials, monomials, multiplier, pascal, sti
 from unthin.arrays import Array, divide
 from unthin.corrections.analysis import Analysis
 from unthin.corrections.detector.corrected_class import CorrectedClass, part_name
+from unthin.doubts import Doubt
 from unthin.methods import stable
-from unthin.methods.doubts import LOST, RESIDUAL, Diagnosis, Doubt
+from unthin.methods.diagnosis import LOST, RESIDUAL, Diagnosis
 from unthin.methods.problem import Problem, Weights, smoothed
 from unthin.notes import Note
 from unthin.responses.matrix import MatrixLaw
@@ -211,7 +213,7 @@ def _missing(problem: Problem, gap: Gap) -> Doubt:
             f"{gap.share.sum():.2g} of them), where {cause}. Extend the response there."
         )
     always = gap.share.sum() * min(problem.events, 1e9) >= 1
-    return Doubt("missing-columns", message, gap.effect / _GAP, always)
+    return Doubt("missing-columns", message, gap.effect / _GAP, always=always)
 
 
 def _uncovered(problem: Problem) -> Doubt:
@@ -234,21 +236,20 @@ def _uncovered(problem: Problem) -> Doubt:
 def gather(checks: Sequence[tuple[float, Diagnosis]]) -> Diagnosis:
     """Make one diagnosis of many. Doubts add up by their shares; the largest gives the words."""
     notes: dict[str, Note] = {}
-    doubts: dict[str, list[Doubt]] = {}
+    by_code: dict[str, list[Doubt]] = {}
     for share, diagnosis in checks:
         for note in diagnosis.notes:
             if note.code not in notes or _first_spoiled(note) < _first_spoiled(notes[note.code]):
                 notes[note.code] = note
-        for d in diagnosis.doubts:
-            doubts.setdefault(d.code, []).append(Doubt(d.code, d.message, share * d.size, d.always))
+        for doubt in diagnosis.doubts:
+            by_code.setdefault(doubt.code, []).append(replace(doubt, shift=share * doubt.shift))
     summed = [
-        Doubt(
-            code,
-            max(parts, key=lambda part: part.size[-1]).message,
-            np.sum([part.size for part in parts], axis=0),
-            any(part.always for part in parts),
+        replace(
+            max(parts, key=lambda part: part.shift[-1]),
+            shift=np.sum([part.shift for part in parts], axis=0),
+            always=any(part.always for part in parts),
         )
-        for code, parts in doubts.items()
+        for parts in by_code.values()
     ]
     return Diagnosis(list(notes.values()), summed)
 
@@ -259,11 +260,11 @@ def for_net(parts: Sequence[Diagnosis], variances: Sequence[float]) -> Diagnosis
     for diagnosis, variance in zip(parts, reversed(variances), strict=True):
         net.notes.extend(diagnosis.notes)
         for doubt in diagnosis.doubts:
-            order = len(doubt.size)
+            order = len(doubt.shift)
             other = np.sqrt(factorials(order) * abs(variance) ** np.arange(order + 1))
             spread = (multiplier(other) * pascal(order))[1:, 1:]
-            size = np.linalg.norm(np.where(spread != 0, spread * doubt.size, 0), axis=1)
-            net.doubts.append(Doubt(doubt.code, doubt.message, size, doubt.always))
+            size = np.linalg.norm(np.where(spread != 0, spread * doubt.shift, 0), axis=1)
+            net.doubts.append(replace(doubt, shift=size))
     return net
 
 

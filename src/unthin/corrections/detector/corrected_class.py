@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import TypeAlias
 
 from unthin.arrays import Array
-from unthin.methods.doubts import Diagnosis
+from unthin.methods.diagnosis import Diagnosis
 from unthin.methods.problem import Problem, Weights
 from unthin.samples.counts import Counts
 from unthin.samples.species import Reported

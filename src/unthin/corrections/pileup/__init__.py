@@ -10,12 +10,15 @@ import numpy as np
 
 from unthin.algebra.series import apply
 from unthin.arrays import Array
-from unthin.corrections.correction import Alternative, Correction
+from unthin.calibration.calibration import Calibration
+from unthin.corrections.chain import with_correction
+from unthin.corrections.correction import Correction
 from unthin.corrections.estimate import Estimate
 from unthin.corrections.pileup.assessment import Assessment, assess
 from unthin.corrections.pileup.own_efficiencies import to_common_efficiency
 from unthin.corrections.pileup.share import Share, pileup_hint
 from unthin.corrections.pileup.single_collisions import remove_pileup
+from unthin.doubts import HARMLESS_SHIFT, Doubt
 from unthin.errors import OptionError
 from unthin.notes import Note
 from unthin.options import Options
@@ -58,7 +61,9 @@ class Pileup(Correction):
             )
 
     @classmethod
-    def make(cls, dataset: Dataset, options: Options) -> Self | None:
+    def make(
+        cls, dataset: Dataset, options: Options, calibration: Calibration | None
+    ) -> Self | None:
         if options.pileup is None:
             return None
         if not dataset.counts.has_ref:
@@ -88,18 +93,25 @@ class Pileup(Correction):
         singles = remove_pileup(_times(there, estimate), self.share, plain, self.unseen)
         return _times({name: np.linalg.inv(each) for name, each in there.items()}, singles)
 
-    def alternatives(self) -> list[Alternative]:
-        doubts = [
-            Alternative(
-                doubt.code,
-                doubt.why,
-                replace(self, share=replace(self.share, value=doubt.share), unseen=doubt.unseen),
+    def doubts(self, estimate: Estimate) -> list[dict[str, Doubt]]:
+        """Weigh each doubt by making the correction as the doubt would have it."""
+
+        def doubted(code: str, why: str, if_true: Pileup) -> dict[str, Doubt]:
+            other = with_correction(estimate.bins, self, if_true).values
+            return {
+                name: Doubt(code, why, other[name] - x, HARMLESS_SHIFT)
+                for name, x in estimate.values.items()
+            }
+
+        doubts = []
+        for rival in self.assessment.rivals:
+            share = replace(self.share, value=rival.share)
+            doubts.append(
+                doubted(rival.code, rival.why, replace(self, share=share, unseen=rival.unseen))
             )
-            for doubt in self.assessment.doubts
-        ]
         if self.efficiency is None:
-            other = replace(self, efficiency="collision")
-            doubts.append(Alternative("pileup-efficiency", _OTHER_EFFICIENCY, other))
+            by_collision = replace(self, efficiency="collision")
+            doubts.append(doubted("pileup-efficiency", _OTHER_EFFICIENCY, by_collision))
         return doubts
 
     def moved(self, step: float) -> list[Self]:

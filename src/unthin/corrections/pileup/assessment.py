@@ -27,7 +27,7 @@ _SHOWN = 2
 
 
 @dataclass(frozen=True)
-class Doubt:
+class RivalShare:
     """Another share that may be the true one, with the events that a trigger may have hidden."""
 
     code: str
@@ -41,7 +41,7 @@ class Assessment:
     """What the distribution of the reference multiplicity has shown."""
 
     notes: list[Note] = field(default_factory=list)
-    doubts: list[Doubt] = field(default_factory=list)
+    rivals: list[RivalShare] = field(default_factory=list)
 
 
 def assess(counts: Counts, given: str | float) -> tuple[Share, Assessment]:
@@ -63,11 +63,13 @@ def assess(counts: Counts, given: str | float) -> tuple[Share, Assessment]:
     if is_cut:
         message = (
             f"The data end at --ref = {refs[-1]:g}, as after a cut. Pile-up is removed below that"
-            + ", and its share was fitted to what is left of the tail" * (given == "auto")
         )
+        if given == "auto":
+            message += ", and its share was fitted to what is left of the tail"
         found.notes.append(Note("pileup-cut-tail", f"{message}."))
     if (unseen := below_trigger(p)) is not None:
-        _doubt_trigger(share * (1 + unseen.sum() * (given == "auto")), unseen, found)
+        among_all = share * (1 + unseen.sum()) if given == "auto" else share
+        _doubt_trigger(among_all, unseen, found)
     return with_range(p, share, error, int(refs[-1]) + 1 if is_cut else len(p)), found
 
 
@@ -84,7 +86,9 @@ def _estimate(p: Array, variance: Array, found: Assessment) -> tuple[float, floa
             "the tail of --ref may end by a cut, which would hide pile-up from --pileup auto. "
             "Give the share as a number, or use the events before that cut."
         )
-        found.doubts.append(Doubt("pileup-cut-tail", why, max(largest, whole[0] if whole else 0)))
+        found.rivals.append(
+            RivalShare("pileup-cut-tail", why, max(largest, whole[0] if whole else 0))
+        )
     if whole is None or (tail.ends_abruptly and largest >= PLAUSIBLE):
         raise DataError(
             "--pileup auto finds no tail of --ref that only pile-up fills. It needs minimum-bias "
@@ -110,7 +114,7 @@ def _test(share: float, error: float, p: Array, variance: Array, found: Assessme
         return tail.lacks_events(share)
     found.notes.append(note)
     why = "the share that the tail of --ref shows would give other values. Use --pileup auto."
-    found.doubts.append(Doubt(note.code, why, other))
+    found.rivals.append(RivalShare(note.code, why, other))
     return False
 
 
@@ -126,4 +130,4 @@ def _doubt_trigger(share: float, unseen: Array, found: Assessment) -> None:
         "--pileup auto, which measures the share that counts."
     )
     found.notes.append(Note("pileup-threshold", message))
-    found.doubts.append(Doubt("pileup-threshold", why, min(share, LARGEST_SHARE / 2), unseen))
+    found.rivals.append(RivalShare("pileup-threshold", why, min(share, LARGEST_SHARE / 2), unseen))

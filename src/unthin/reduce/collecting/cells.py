@@ -143,7 +143,7 @@ class SumRows:
             filled = self.cells.find(present)
             table[0] = -1
             table[present + 1] = filled
-            rows = loops.take(table, places)
+            rows = table.take(places)
         else:
             rows = np.full(len(ref), -1)
             own = ref[selected]

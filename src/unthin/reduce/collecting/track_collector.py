@@ -9,9 +9,10 @@ import numpy as np
 from unthin import limits
 from unthin.algebra.terms import terms_of
 from unthin.arrays import Array, is_whole
-from unthin.calibration.deviations import RESIDUAL_ORDER, Variable
+from unthin.calibration.deviations import Variable
 from unthin.compiled.loops import SignedTracks, count_signs
 from unthin.errors import OptionError, unknown
+from unthin.limits import RESIDUAL_ORDER
 from unthin.reduce.batch_values import TrackValues
 from unthin.reduce.collecting.accumulator import Accumulator, mixed_logarithms
 from unthin.reduce.collecting.cells import CellCounter, Events, SumRows, grown

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter
 
 from unthin.errors import OutputError, listing, unknown
-from unthin.formats import names
-from unthin.formats.hepdata_points import Points
+from unthin.io.formats import names
+from unthin.io.formats.hepdata_points import Points
 from unthin.options.view import AXES
 from unthin.report.naming import class_name, varying
 from unthin.report.plots.marks import categories

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 
 from unthin.arrays import Json
 from unthin.errors import OutputError, listing
-from unthin.formats.hepdata_points import Points
-from unthin.loading.overlays import Overlay, quantity_in
+from unthin.io.formats.hepdata_points import Points
+from unthin.io.loading.overlays import Overlay, quantity_in
 from unthin.report.naming import place_of, varying
 from unthin.report.plots import marks
 from unthin.report.plots.abscissa import Abscissa

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from unthin.loading.overlays import overlays_of
+from unthin.io.loading.overlays import overlays_of
 from unthin.report.layout import groups
 from unthin.report.naming import place_of, species_name, varying
 from unthin.report.plots import marks

@@ -1,0 +1,1 @@
+"""Files: finding and opening them, their formats, and what their contents mean."""

@@ -1,0 +1,127 @@
+"""HEPData tables as points to draw, with their statistical and their systematic errors."""
+
+import csv
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from unthin.arrays import Array, Json
+from unthin.errors import DataError
+from unthin.io.files.decode import load_yaml
+from unthin.io.formats.text.numerals import BLANK, is_number
+
+#: The labels of errors that are drawn as bars. All others make up the boxes.
+_STATISTICAL = re.compile(r"stat|response|^(err(or)?)?$", re.I)
+
+
+@dataclass(frozen=True)
+class Points:
+    """The values of one quantity. Errors are [(down, up), point], and `axes` has each place."""
+
+    table: str
+    quantity: str
+    axes: dict[str, list[float | str]]
+    values: Array
+    statistical: Array
+    systematic: Array
+
+
+def as_place(cell: object) -> float | str:
+    """Read a number, or keep a label such as 0-5%."""
+    text = str(cell).strip()
+    return float(text) if re.fullmatch(r"[-+]?[\d.]+([eE][-+]?\d+)?", text) else text
+
+
+def _points(
+    table: str, quantity: str, axes: dict[str, list[float | str]], rows: list[Any]
+) -> Points:
+    """Make points from rows of (value, [(label, one side, the other side)])."""
+    values = np.array([np.nan if str(value) in BLANK else float(value) for value, _ in rows])
+    squares = np.zeros((2, 2, len(rows)))
+    for i, (_, errors) in enumerate(rows):
+        has_parts = any("tot" not in label.lower() for label, _, _ in errors)
+        for label, *sides in errors:
+            if "tot" in label.lower() and has_parts and "sys" not in label.lower():
+                continue
+            shifts = [_shift(side, values[i]) for side in sides]
+            is_bar = _STATISTICAL.search(label.strip()) or not has_parts
+            squares[0 if is_bar else 1, :, i] += [min(*shifts, 0) ** 2, max(*shifts, 0) ** 2]
+    if any(len(places) != len(rows) for places in axes.values()):
+        raise DataError(f"{quantity} has another number of values than its axis.")
+    return Points(table, quantity, axes, values, *np.sqrt(squares))
+
+
+def _shift(side: object, value: float) -> float:
+    text = "" if side is None or str(side) in BLANK else str(side).strip()
+    return float(text[:-1]) * abs(value) / 100 if text.endswith("%") else float(text or 0)
+
+
+def from_yaml(text: str) -> list[Points]:
+    """Read every dependent variable of a data file, or of a submission in one file."""
+
+    def place(row: Json) -> float | str:
+        return (
+            as_place(row["value"])
+            if "value" in row
+            else (float(row["low"]) + float(row["high"])) / 2
+        )
+
+    def sides(error: Json) -> list[object]:
+        size = str(error.get("symerror", "")).lstrip("+-")
+        return (
+            list(error["asymerror"].values())
+            if "asymerror" in error
+            else [size, size and f"-{size}"]
+        )
+
+    sets = []
+    for table in (each for each in load_yaml(text) if "dependent_variables" in (each or {})):
+        axes = {
+            str(a["header"]["name"]): list(map(place, a["values"]))
+            for a in table["independent_variables"]
+        }
+        for variable in table["dependent_variables"]:
+            name = str(variable["header"]["name"])
+            if not name.endswith(" is reliable"):
+                rows = [
+                    (
+                        row["value"],
+                        [(str(e.get("label", "")), *sides(e)) for e in row.get("errors") or ()],
+                    )
+                    for row in variable["values"]
+                ]
+                sets.append(_points(str(table.get("name", "")), name, axes, rows))
+    return sets
+
+
+def _blocks(text: str) -> list[tuple[str, list[str], list[list[str]]]]:
+    blocks: list[tuple[str, list[str], list[list[str]]]] = []
+    title = ""
+    for cells in filter(any, csv.reader(text.splitlines())):
+        if cells[0].startswith("#"):
+            title = cells[0].removeprefix("#: name: ") if cells[0].startswith("#: name:") else title
+        elif 2 * sum(is_number(cell) or cell in BLANK for cell in cells) < len(cells):
+            blocks.append((title, cells, []))
+        elif blocks:
+            blocks[-1][2].append(cells)
+    return [block for block in blocks if block[2]]
+
+
+def from_csv(text: str) -> list[Points]:
+    """Read every block of a header and its rows."""
+    sets = []
+    for title, header, rows in _blocks(text):
+        errors = [i for i, name in enumerate(header[:-1]) if name.endswith("+")]
+        own = errors[0] - 1 if errors else len(header) - 1
+        axes = {
+            name: [as_place(row[i]) for row in rows]
+            for i, name in enumerate(header[:own])
+            if not name.endswith((" LOW", " HIGH"))
+        }
+        entries = [
+            (row[own], [(header[i][:-1], row[i], row[i + 1]) for i in errors]) for row in rows
+        ]
+        sets.append(_points(title, header[own], axes, entries))
+    return sets

@@ -1,0 +1,143 @@
+"""TTree and RNTuple, as tables."""
+
+import re
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from unthin.arrays import Foreign
+from unthin.io.formats.contents import Chunk, Column, Jagged, Table, Wanted, as_column, nested
+from unthin.io.formats.root.baskets import BranchReader
+
+#: A chunk of a tree holds about this many bytes, and this many entries at most.
+_CHUNK_BYTES = 12 * 2**20
+_CHUNK_ENTRIES = 2**19
+#: The structural role of an RNTuple's field that is a collection.
+_COLLECTION = 1
+
+
+class _Entries(Table):
+    """A table that is read by ranges of entries, and so can be split between workers."""
+
+    splittable = True
+
+    def _ranges(
+        self, boundaries: Sequence[int], step: int, exact: bool
+    ) -> Iterator[tuple[int, int]]:
+        """Find this part's entries, cut at stored boundaries so that nothing is decompressed
+        twice.
+        """
+        total = boundaries[-1]
+        part, parts = self.part
+        if exact or max((b - a for a, b in pairwise(boundaries)), default=0) > 4 * step:
+            boundaries = [*range(0, total, step), total]
+        cuts = [0]
+        for boundary in boundaries[1:]:
+            if boundary - cuts[-1] >= step or boundary == total:
+                cuts.append(boundary)
+        own = [(a, b) for a, b in pairwise(cuts) if b > a and a * parts // total == part]
+        for i, (start, stop) in enumerate(own):
+            self.first = own[0][0]
+            self.done = (i + 1) / len(own)
+            yield start, stop
+
+
+class TreeTable(_Entries):
+    """A TTree. The leaves of a leaf list are the columns BRANCH.LEAF."""
+
+    def __init__(self, tree: Foreign) -> None:
+        self._tree = tree
+        self.notes = []
+        self.weight = float(tree.all_members.get("fWeight", 1.0))
+        self._columns: dict[str, tuple[Foreign, str | None]] = {}
+        for path, branch in tree.iteritems(recursive=True):
+            name = path if branch.name in self._columns else branch.name
+            leaves = [str(leaf.member("fName")) for leaf in branch.member("fLeaves")]
+            if len(leaves) > 1:
+                self._columns |= {f"{name}.{leaf}": (branch, leaf) for leaf in leaves}
+            else:
+                self._columns[name] = (branch, None)
+                # A member that is an array has its size in its name, which would read as an index.
+                self._columns.setdefault(re.sub(r"\[\d+\]$", "", name), (branch, None))
+        self.names = list(self._columns)
+
+    def jagged(self, name: str) -> bool:
+        branch, leaf = self._columns[name]
+        if leaf is None:
+            return re.search(r"\[|vector|RVec|set<|list<", branch.typename) is not None
+        return re.search(rf"\b{re.escape(leaf)}\[", branch.title) is not None
+
+    def same_lists(self, names: Sequence[str]) -> bool:
+        if any(self._columns[name][1] for name in names):  # the leaves of a leaf list
+            return len(names) < 2
+        counters = {
+            getattr(self._columns[name][0].count_branch, "name", i) for i, name in enumerate(names)
+        }
+        return len(counters) < 2
+
+    def chunks(self, wanted: Wanted) -> Iterator[Chunk]:
+        columns = {name: self._columns[name] for name in wanted.names}
+        total = int(self._tree.num_entries)
+        size = sum(branch.uncompressed_bytes for branch, _ in columns.values())
+        fitting = int(wanted.scale * _CHUNK_BYTES) * total // max(size, 1)
+        step = wanted.rows or max(1, min(_CHUNK_ENTRIES, fitting))
+        readers = {
+            name: BranchReader(branch, name, leaf=leaf, text=name in wanted.ids)
+            for name, (branch, leaf) in columns.items()
+        }
+        for start, stop in self._ranges([0, total], step, exact=True):
+            yield {name: reader.read(start, stop) for name, reader in readers.items()}
+
+
+class NTupleTable(_Entries):
+    """An RNTuple. uproot decompresses a whole cluster at a time."""
+
+    def __init__(self, ntuple: Foreign) -> None:
+        self._ntuple = ntuple
+        self.notes = []
+        self._types = ntuple.typenames()
+        self.names = list(self._types)
+
+    def jagged(self, name: str) -> bool:
+        """A member of a record is a list only if it, or something that holds it, is one."""
+        steps = name.split(".")
+        parent = None
+        records = list(enumerate(self._ntuple.field_records))
+        for step in steps:
+            fields = (
+                (i, each)
+                for i, each in records
+                if each.field_name == step
+                and each.parent_field_id == (i if parent is None else parent)
+            )
+            parent, field = next(fields, (None, None))
+            if field is None:  # a name with a dot in it
+                return re.search(r"vector|RVec|array", self._types[name]) is not None
+            optional = re.match(r"std::(optional|unique_ptr)", field.type_name)
+            if (field.struct_role == _COLLECTION and not optional) or field.repetition:
+                return True
+        return False
+
+    def _signed(self, column: Column, name: str) -> Column:
+        """uproot reads a `char` as unsigned, and ROOT's Char_t is signed."""
+        if not re.search(r"(^|<)char\b", self._types[name]):
+            return column
+        if isinstance(column, Jagged):
+            return Jagged(column.offsets, column.content.astype(np.int8))
+        return column.astype(np.int8)
+
+    def chunks(self, wanted: Wanted) -> Iterator[Chunk]:
+        ntuple = self._ntuple
+        clusters = [c.num_first_entry for c in ntuple.cluster_summaries] + [ntuple.num_entries]
+        step = wanted.rows or max([2**16, *(b - a for a, b in pairwise(clusters))])
+        for start, stop in self._ranges(clusters, step, wanted.rows is not None):
+            arrays = ntuple.arrays(
+                filter_name=list(wanted.names), entry_start=start, entry_stop=stop, array_cache=None
+            )
+            yield {
+                name: self._signed(
+                    as_column(nested(arrays, name), name, text=name in wanted.ids), name
+                )
+                for name in wanted.names
+            }

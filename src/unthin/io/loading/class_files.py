@@ -1,0 +1,165 @@
+"""Centrality classes from a list of edges or a file, and file names that differ by class."""
+
+import json
+import os
+import re
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from unthin.arrays import Json
+from unthin.errors import DataError, OptionError, listing
+from unthin.io.files.locate import split
+from unthin.io.formats import names
+from unthin.io.formats.contents import Table
+from unthin.io.formats.opener import opened
+from unthin.io.formats.text.numerals import BLANK, parse
+from unthin.io.loading.roles import data_columns
+from unthin.notes import Note
+from unthin.options import Options
+from unthin.options.centrality import NPART_KEYS, Centrality, as_classes, class_from_dict
+from unthin.options.percentiles import percent_range
+
+#: The names of reference multiplicities, and of what else a file of classes has edges in.
+_MULTIPLICITY = re.compile(r"^$|ref|mult|nch|tr(ac)?k|hits|^n$")
+_OTHER_QUANTITY = re.compile(r"^b(imp|fm)?$|impact|coll|^n?bin|part|cent|perc|^c$|frac|sigma|^taa")
+_COLUMNS = {
+    "low": (
+        "from",
+        "low",
+        "lower",
+        "min",
+        "edge",
+        "edges",
+        "ref",
+        "refmult",
+        "loweredge",
+        "lowedge",
+    ),
+    "below": ("below", "high", "upper", "upperedge", "highedge"),
+    "last": ("to", "max"),
+    "label": ("label", "name", "class", "centrality"),
+    **{key: (key,) for key in ("npart", "baryons", "antibaryons")},
+    **{key: (key.replace("_", ""),) for key in NPART_KEYS},
+}
+
+
+def read_classes(options: Options, notes: list[Note]) -> tuple[Centrality, ...] | None:
+    """Read '300,390,400', a sequence of edges or classes, the same as JSON, or a table."""
+    classes: Any = options.classes
+    if classes is None:
+        return None
+    if isinstance(classes, Real):
+        return as_classes([classes])
+    if isinstance(classes, list | tuple | np.ndarray | range):
+        return as_classes(classes)
+    if (
+        isinstance(classes, str)
+        and classes.lstrip().startswith("[")
+        and not os.path.isfile(classes)
+    ):
+        try:
+            return as_classes(json.loads(classes))
+        except json.JSONDecodeError as error:
+            raise OptionError(f"cannot read the classes {classes!r} as JSON: {error}.") from None
+    listed = isinstance(classes, str) and (
+        "," in classes or re.fullmatch(r"[-+\d.\s]*(e[-+]?\d+)?", classes)
+    )
+    if listed and not os.path.isfile(split(classes)[0]):
+        try:
+            return as_classes([float(edge) for edge in classes.split(",")])
+        except ValueError as error:
+            raise OptionError(f"cannot read the classes {classes!r}: {error}") from None
+    with opened(classes, decimal=options.decimal) as (table, _):
+        if not isinstance(table, Table):
+            raise DataError("classes are a table, with a column of lower edges.")
+        return _from_table(table, _columns_by_role(table, options.ref, notes))
+
+
+def _columns_by_role(table: Table, ref: str | None, notes: list[Note]) -> dict[str, str]:
+    """Find the column of the lower edges, and those of what else a class can have."""
+    columns = data_columns(table, text=True)
+    found = {role: names.named(columns, wanted) for role, wanted in _COLUMNS.items()}
+    used = {role: name for role, name in found.items() if name is not None}
+    numeric = [n for n in columns if not table.is_text(n) and names.plain(n) not in names.INDEX]
+    if "low" not in used:
+        free = [name for name in numeric if name not in used.values()]
+        used |= _edge_columns(table, free, ref, notes)
+    if unused := [name for name in numeric if name not in used.values()]:
+        message = f"These columns of the classes were not used: {listing(unused)}."
+        notes.append(Note("columns-unused", message))
+    return used
+
+
+def _edge_columns(
+    table: Table, free: list[str], ref: str | None, notes: list[Note]
+) -> dict[str, str]:
+    """Find edges that are not named `from`: a pair such as nch_min and nch_max, or one column."""
+    pairs = names.edge_pairs(table.names)
+    lone = {names.plain(name): {"low": name} for name in free} if not pairs else {}
+    choices = lone | {
+        stem: {"low": low, "last" if re.search("max|to", high.lower()) else "below": high}
+        for stem, (low, high) in pairs.items()
+    }
+    own = re.sub("edges?|bins?", "", names.plain(ref or "?"))
+    sure = [c for stem, c in choices.items() if stem == own or _MULTIPLICITY.search(stem)]
+    if len(sure) == 1 or (table.header == "no" and len(choices) == 1):
+        return (sure or list(choices.values()))[0]
+    if len(choices) != 1 or _OTHER_QUANTITY.search(next(iter(choices))):
+        raise DataError(
+            f"the columns are {listing(table.names)}, and none is plainly an edge of the reference "
+            "multiplicity. Name that column `from`; others may be `below`, `label`, `npart`, "
+            "`npart_k2` and so on. For percentiles, write --classes 0-5%,5-10%."
+        )
+    (chosen,) = choices.values()
+    message = f"{chosen['low']!r} was taken as the lower edge of each class, in --ref."
+    notes.append(Note("column-chosen", message))
+    return chosen
+
+
+def _check_labels(classes: list[Centrality], column: str) -> None:
+    if any(names.plain(each.label or "") in ("total", "sum") for each in classes[1:]):
+        raise DataError("its row of totals would be read as a class. Remove that row.")
+    ranges = [percent_range(each.label or "") for each in classes]
+    if len(classes) > 1 and all(r and r[0] == c.low for r, c in zip(ranges, classes, strict=True)):
+        raise DataError(
+            f"{column!r} repeats the percentages of the labels, so it is no edge of the "
+            "reference multiplicity. For percentiles, write --classes 0-5%,5-10%."
+        )
+
+
+def _from_table(table: Table, used: dict[str, str]) -> tuple[Centrality, ...]:
+    optional = [name for role, name in used.items() if role != "low"]
+    read = table.read(list(used.values()), ids=optional)
+    rows = [
+        {role: read[name][i] for role, name in used.items()} for i in range(len(read[used["low"]]))
+    ]
+    lows = {float(row["low"]) for row in rows}
+    lasts = [last for row in rows if (last := _optional(row.get("last"))) is not None]
+    inclusive = not any(
+        last in lows for last in lasts
+    )  # `to` is the last value, unless classes abut
+    classes = []
+    for row in rows:
+        below = _optional(row.get("below"))
+        last = _optional(row.get("last"))
+        below = below if last is None else last + inclusive
+        label = str(row.get("label", "")) or None
+        entry: Json = {"from": float(row["low"]), "below": below, "label": label}
+        entry |= {
+            key: _optional(row.get(key)) for key in ("npart", *NPART_KEYS, "baryons", "antibaryons")
+        }
+        classes.append(class_from_dict(entry))
+    _check_labels(classes, used["low"])
+    return as_classes(classes)
+
+
+def _optional(cell: object) -> float | None:
+    text = "" if cell is None else str(cell)
+    if text in BLANK or text.lower() in ("none", "nan", "inf", "open"):
+        return None
+    try:
+        return parse(text, "," if "," in text else ".")
+    except ValueError:
+        raise DataError(f"{text!r} is not a number.") from None

@@ -1,0 +1,142 @@
+"""Options from a TOML file."""
+
+import glob
+import json
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from typing import Any
+
+from unthin.arrays import Json
+from unthin.errors import OptionError, unknown
+from unthin.io.files import locate
+from unthin.io.files.blame import naming
+from unthin.io.files.decode import read_document
+from unthin.options import DECLARED, flags_of
+from unthin.options.declaration import Option
+from unthin.options.name_value_pairs import as_mapping
+
+_COMMANDS = sorted({command for option in DECLARED for command in option.commands.split()})
+_NAMED = [*(option.name for option in DECLARED if option.kind.named), "efficiency"]
+#: The options that `closure` takes with a simulation only. Toys read no events.
+OF_SIMULATED_CLOSURE = {
+    each.key for each in DECLARED if each.serves("closure") and each.serves("calibrate")
+} - {"order"} | {"residual"}
+
+
+def with_config(path: str, command: str, given: Mapping[str, Any]) -> Json:
+    """Add the file's options to those given, which win over the same ones and their rivals."""
+    with naming(path):
+        stored = _read(path, command)
+    declared = flags_of(command)
+
+    def overridden(key: str) -> bool:
+        known = (each for each in given if each in declared)
+        return any(key in declared[each].rivals or each in declared[key].rivals for each in known)
+
+    stored = {key: value for key, value in stored.items() if not overridden(key)}
+    if command == "closure" and "simulation" not in (*stored, *given):
+        stored = {key: value for key, value in stored.items() if key not in OF_SIMULATED_CLOSURE}
+    merged = stored | dict(given)
+    for key in given.keys() & stored.keys():
+        if declared[key].kind.named:  # each name is replaced on its own
+            merged[key] = stored[key] | as_mapping(key, given[key])
+        elif key == "cut":
+            merged[key] = [
+                *stored[key],
+                *([given[key]] if isinstance(given[key], str) else given[key]),
+            ]
+    return merged
+
+
+def _take_tables_of_commands(document: Json) -> Json:
+    headed = [key for key, value in document.items() if isinstance(value, dict)]
+    tables = {key: document.pop(key) for key in headed if key.replace("_", "-") not in _NAMED}
+    for key in tables.keys() - set(_COMMANDS):
+        raise OptionError(unknown("table", key, [*_COMMANDS, *_NAMED]))
+    return tables
+
+
+def _read(path: str, command: str) -> Json:
+    """Read the keys for a command: those at the top that it lists, and its own table."""
+    locate.require(path)
+    try:
+        document = tomllib.loads(read_document(path))
+    except tomllib.TOMLDecodeError as error:
+        raise OptionError(f"this is not valid TOML: {error}.") from None
+    tables = _take_tables_of_commands(document)
+    own = {key: option for key, option in flags_of(command).items() if option.serves(command)}
+    anywhere = {key for each in _COMMANDS for key in flags_of(each)}
+    stored = {}
+    for table, allowed in ((document, anywhere), (tables.get(command, {}), own.keys())):
+        for written, value in table.items():
+            key = written.strip().lower().replace("-", "_")
+            key = next((each.key for each in DECLARED if each.flag == key), key)
+            if key not in allowed:
+                raise OptionError(unknown("option", written, [each.name for each in own.values()]))
+            if key in own:
+                stored[key] = _value(own[key], value, os.path.dirname(path))
+    return stored
+
+
+def _parsed(option: Option, value: object, folder: str) -> object:
+    placeholder = option.kind.placeholder
+    items = value if isinstance(value, list) else [value]
+    if placeholder is None and isinstance(value, bool):
+        return value
+    mistake = OptionError(f"{option.name} takes {placeholder or 'true or false'}, not {value!r}.")
+    if placeholder is None or any(isinstance(item, bool | dict | list) for item in items):
+        raise mistake
+    texts = [str(item) for item in items] if option.repeats else [",".join(map(str, items))]
+    try:
+        values = [
+            option.kind.parse(_beside(text, folder) if option.path else text) for text in texts
+        ]
+    except ValueError:
+        raise mistake from None
+    return values if option.repeats else values[0]
+
+
+def _value(option: Option, value: object, folder: str) -> Any:
+    """Read a value as the command line would read the same words."""
+    if option.kind.named:
+        named = as_mapping(option.name, value)
+        if option.name == "template":
+            return {name: _beside(str(each), folder) for name, each in named.items()}
+        return _with_paths(named, folder)
+    if isinstance(value, dict) and option.name in ("response", "efficiency"):
+        return [f"{name}={_beside(str(each), folder)}" for name, each in value.items()]
+    if option.name == "mixed":
+        return value
+    if option.kind.placeholder in ("EXPR", "COLUMN"):
+        value = _with_paths(value, folder)
+    items = value if isinstance(value, list) else [value]
+    if option.name == "classes" and any(isinstance(item, dict) for item in items):
+        return json.dumps(items, default=str)
+    return _parsed(option, value, folder)
+
+
+def _with_paths(value: object, folder: str, name: str = "") -> Any:
+    """Look beside the config file for the files in expressions, and for those of varied options."""
+    if isinstance(value, dict):
+        return {key: _with_paths(each, folder, key) for key, each in value.items()}
+    if isinstance(value, list):
+        return [_with_paths(each, folder, name) for each in value]
+    if not isinstance(value, str):
+        return value
+    if any(option.path and option.key == name.replace("-", "_") for option in DECLARED):
+        return _beside(value, folder)
+    return re.sub(r"""(['"])(.+?)\1""", lambda m: f"{m[1]}{_beside(m[2], folder)}{m[1]}", value)
+
+
+def _beside(text: str, folder: str) -> str:
+    """Look for an input beside the config file first, and then in the working directory."""
+    if table := re.search(r"(?<=table=)[^,]+", text):
+        return text.replace(table[0], _beside(table[0], folder))
+    mark = "@" * text.startswith("@")
+    moved = os.path.join(folder, text.removeprefix(mark))
+    path = locate.split(re.sub(r"(\{\w+):\d*d\}", r"\1}", moved))[0]
+    return (
+        mark + moved if os.path.isfile(path) or glob.glob(re.sub(r"\{\w+\}", "*", path)) else text
+    )

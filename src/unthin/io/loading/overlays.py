@@ -1,0 +1,168 @@
+"""What plots show beside the results: points from a table or from HEPData, and other results."""
+
+import os
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from unthin.arrays import Array
+from unthin.errors import DataError, listing
+from unthin.io.files import locate
+from unthin.io.files.blame import naming
+from unthin.io.files.decode import read_document
+from unthin.io.formats import hepdata_points, names
+from unthin.io.formats.contents import Table
+from unthin.io.formats.hepdata_points import Points
+from unthin.io.formats.opener import opened
+from unthin.io.formats.text.table import TextTable
+from unthin.io.loading.roles import data_columns
+from unthin.notes import Note
+from unthin.options.types import PathLike, TableLike
+from unthin.options.view import View
+from unthin.results.collection import ResultList, read_results
+from unthin.results.quantities import BY_NAME, own_spelling
+from unthin.results.result import PlainResult
+
+_STATISTICAL = (*names.ERROR, "statistical", "dy", "yerr", "yerror", "erry", "ey", "staterr")
+_SYSTEMATIC = ("sys", "syst", "systematic", "syserror", "systerror", "systematicerror", "syserr")
+_ERROR = re.compile(r"err|^stat|^sys|^[de][xy]$")
+#: What the columns of a table without a header are.
+_BY_PLACE = ("axis", "value", "stat", "sys")
+#: Products of moments that are ratios of cumulants.
+_PRODUCTS = {"KSIGMA2": "K4/K2", "SSIGMA": "K3/K2", "SIGMA2/M": "K2/K1", "SSIGMA3/M": "K3/K1"}
+
+
+@dataclass(frozen=True)
+class Overlay:
+    """A name for the legend, with sets of published points or with results of unthin."""
+
+    name: str
+    sets: list[Points]
+    notes: list[Note]
+    results: Sequence[PlainResult] = ()
+
+    @property
+    def is_model(self) -> bool:
+        return any("model" in each.labels for each in self.results)
+
+
+def overlays_of(view: View) -> list[Overlay]:
+    """Read all that a view names. The results of one model are joined, from whichever files."""
+    overlays = []
+    by_model = dict[str, list[PlainResult]]()
+    for source in view.overlay if isinstance(view.overlay, list) else ():
+        is_path = isinstance(source, str | os.PathLike)
+        for overlay in map(
+            read_overlay, locate.expand([os.fspath(source)]) if is_path else [source]
+        ):
+            for result in (each for each in overlay.results if "model" in each.labels):
+                by_model.setdefault(str(result.labels["model"]), []).append(result)
+            rest = [each for each in overlay.results if "model" not in each.labels]
+            overlays += [replace(overlay, results=rest)] if rest or overlay.sets else []
+    return overlays + [Overlay(name, [], [], own) for name, own in by_model.items()]
+
+
+def overlay_notes(view: View) -> list[Note]:
+    """Read the overlays, so that a bad one is refused, and say what had to be assumed."""
+    return [note for overlay in overlays_of(view) for note in overlay.notes]
+
+
+def read_overlay(source: PathLike | TableLike) -> Overlay:
+    """Read FILE, FILE:NAME for one of its tables or quantities, or a table in memory."""
+    notes: list[Note] = []
+    if isinstance(source, ResultList):
+        return Overlay("overlay", [], notes, source.results)
+    if not isinstance(source, str | os.PathLike):
+        name = getattr(source, "attrs", {}).get("name", "overlay")
+        return Overlay(str(name), [_from_table(source, notes)], notes)
+    path, wanted = locate.split(os.fspath(source))
+    with naming(os.fspath(source)):
+        locate.require(path)
+        is_binary = path.endswith((".parquet", ".xlsx")) or locate.is_root_file(path)
+        text = "" if is_binary else read_document(path)
+        if re.match(r"\s*\{", text) and re.search(r'"schema"\s*:', text):
+            return Overlay(Path(path).stem.replace("_", " "), [], notes, read_results(text).results)
+        if re.search(r"^(in)?dependent_variables:", text, re.M):
+            sets = hepdata_points.from_yaml(text)
+        elif re.search(r'^"?#: ', text, re.M):
+            sets = hepdata_points.from_csv(text)
+        else:
+            sets = [_from_table(path, notes)]
+        chosen = [s for i, s in enumerate(sets, 1) if wanted in (None, s.quantity, s.table, str(i))]
+        if not chosen:
+            raise DataError(f"it has no such points, only {listing(s.quantity for s in sets)}.")
+    return Overlay(Path(path).stem.replace("_", " "), chosen, notes)
+
+
+def quantity_in(heading: str) -> str | None:
+    """Recognise a quantity in a heading such as 'net-proton $C_{4} / C_{2}$'.
+
+    A heading that combines cumulants in another way gives a text that is no quantity's name.
+    """
+    text = re.sub(r"\\frac\s*\{(.+)\}\s*\{(.+)\}", r"\1/\2", heading)
+    text = unicodedata.normalize("NFKC", text).replace("κ", "kappa").replace("σ", "sigma")
+    text = re.sub(r"[\\#](mathrm|rm|text|it)\b|[\\#${}^]|_(?=[\d{])", "", text)
+    text = re.sub(r"\s*(/|(?<![a-z])over(?![a-z]))[\s_]*", "/", text.replace("_over", " over"))
+    text = re.sub(r"\b(kappa|S|F?C|K)\s+(?=sigma|\d\b)", r"\1", text)
+    text = re.sub(r"(?:χ|\bchi)(?=\d)", "K", re.sub(r"\bR(\d)(\d)\b", r"K\1/K\2", text))
+    spelt = (own_spelling(word) for word in re.findall(r"[A-Za-z\d/]+", text))
+    words = [_PRODUCTS.get(word, word) for word in spelt]
+    found = [w for w in words if any(part in BY_NAME for part in (w, *w.split("/")))]
+    is_sum = re.search(r"\s[-+−]\s+\d*[CKk]\w*\d", text)
+    return " ".join(found) + " ±" * bool(is_sum) if found else None
+
+
+def _from_table(source: PathLike | TableLike, notes: list[Note]) -> Points:
+    with opened(source) as (table, _):
+        if not isinstance(table, Table):
+            raise DataError("points to overlay are a table, and this is a histogram.")
+        axis, value, errors = _columns(table, notes)
+        given = [name for name in errors if name]
+        # The axis may hold labels, such as 0-5%. In text, numbers may have a decimal comma.
+        labels = [axis] if table.is_text(axis) or not isinstance(table, TextTable) else []
+        read = table.read([axis, value, *given], ids=labels, blank=given)
+    places = [hepdata_points.as_place(each) for each in read[axis].tolist()]
+    sizes: list[Array] = [np.abs(read[name]) if name else np.zeros(len(places)) for name in errors]
+    return Points("", value, {axis: places}, read[value], *(np.array([s, s]) for s in sizes))
+
+
+def _columns(table: Table, notes: list[Note]) -> tuple[str, str, list[str | None]]:
+    """Find the axis, the value, and both errors.
+
+    The axis comes before the value, unless its heading shows that it is the value.
+    """
+    first = table.names[0]
+    has_roles = any(_ERROR.search(names.plain(name)) for name in table.names)
+    has_roles |= any(map(quantity_in, [first, *table.names[2:]]))
+    if table.header != "yes" and not has_roles and 2 <= len(table.names) <= len(_BY_PLACE):
+        if len(table.names) > 2:
+            taken = listing(_BY_PLACE[: len(table.names)])
+            message = f"An overlay has no header, and its columns were read as {taken}."
+            notes.append(Note("column-chosen", message))
+        return first, table.names[1], [*table.names[2:], None, None][:2]
+    along_axis = [n for n in table.names if _is_error_of(n, "x") or _is_error_of(n, first)]
+    if quantity_in(first):
+        along_axis = [name for name in along_axis if _is_error_of(name, "x")]
+    errors = [names.named(table.names, kind) for kind in (_STATISTICAL, _SYSTEMATIC)]
+    plain = [name for name in table.names if name not in (*errors, *along_axis)]
+    if len(plain) > 2:  # a row index, or remarks after the axis
+        plain = [name for name in data_columns(table, text=True) if name in plain]
+        plain = plain[:1] + [name for name in plain[1:] if not table.is_text(name)]
+    if len(plain) != 2 or _ERROR.search(names.plain(plain[1])):
+        raise DataError(
+            f"the columns are {listing(table.names)}. Points to overlay have the axis, the value, "
+            "and perhaps `stat` and `sys`."
+        )
+    axis, value = plain[::-1] if quantity_in(plain[0]) and not quantity_in(plain[1]) else plain
+    return axis, value, errors
+
+
+def _is_error_of(name: str, column: str) -> bool:
+    """Tell names such as xErr, ex and dx."""
+    stem = re.escape(names.plain(column))
+    pattern = rf"(e|d|err|error){stem}|{stem}(err|error|width)"
+    return bool(stem) and re.fullmatch(pattern, names.plain(name)) is not None

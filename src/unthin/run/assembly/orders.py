@@ -1,0 +1,118 @@
+"""Keeping each value independent of the higher orders that are asked for with it.
+
+A fit for higher orders has more terms, which would add their noise to the lower orders too. So
+K1…K4 come from a run to order 4, K5 and K6 from one to order 6, and so on.
+"""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from functools import reduce
+
+import numpy as np
+
+from unthin.arrays import Array
+from unthin.errors import listing
+from unthin.notes import Note, distinct
+from unthin.options import Options
+from unthin.responses.detector import Detector, before_fit, simulations
+from unthin.results.quantities import BY_NAME
+from unthin.results.result import PlainResult, changed, measured_on_demand
+from unthin.results.value import Value
+from unthin.uncertainty.floors import components
+
+
+def has_fit(options: Options, detectors: Sequence[Detector]) -> bool:
+    """Tell whether a fit to a simulation may shape the values or their errors."""
+    matrices = simulations(before_fit(detectors) or detectors)
+    return bool(matrices) and options.method in ("auto", "smooth")
+
+
+def orders_to_run(order: int, *, with_fit: bool) -> list[int]:
+    """List the orders that need a run of their own, to reach this one."""
+    return [*range(4, order, 2), order] if with_fit else [order]
+
+
+def joined_orders(by_order: Sequence[Sequence[PlainResult]]) -> list[PlainResult]:
+    """Join the results of those runs."""
+    return [reduce(_joined, versions) for versions in zip(*by_order, strict=True)]
+
+
+def cut_to(result: PlainResult, order: int) -> PlainResult:
+    """Leave out the quantities above an order, which only a correction has needed."""
+
+    def lower(values: dict[str, Value]) -> dict[str, Value]:
+        return {name: value for name, value in values.items() if BY_NAME[name].order <= order}
+
+    values = lower(result.values)
+    size = sum(BY_NAME[name].is_cumulant for name in values)
+    notes = (_about(note, values) if note.values else note for note in result.warnings)
+    lowered = replace(
+        changed(result, measured={}),
+        values=values,
+        covariance=result.covariance[:size, :size],
+        warnings=tuple(filter(None, notes)),
+        stages={name: lower(own) for name, own in result.stages.items()},
+        variations=tuple(replace(each, values=lower(each.values)) for each in result.variations),
+    )
+    return measured_on_demand(lowered, lambda: lower(result.measured))
+
+
+def _about(note: Note, names: Collection[str]) -> Note | None:
+    """Keep a warning to those of its values that are among these, if there are any."""
+    own = tuple(name for name in note.values if name in names)
+    message = note.message.replace(f"{listing(note.values)}: ", f"{listing(own)}: ", 1)
+    return Note(note.code, message, note.spoils, own) if own else None
+
+
+def _joined(low: PlainResult, high: PlainResult) -> PlainResult:
+    """Take from `high` only the quantities that `low` lacks."""
+    if low.values.keys() == high.values.keys():  # a pair
+        return low
+    order = len(low.covariance)
+    higher = tuple(name for name in high.values if name not in low.values)
+    repeated = {note.code for note in high.warnings if not note.values}
+    notes = [
+        replace(note, values=(*note.values, *higher)) if note.spoils else note
+        for note in low.warnings
+        if note.values or note.code not in repeated
+    ]
+    values = high.values | low.values
+    if any(note.spoils for note in notes):
+        values |= {name: replace(values[name], reliable=False) for name in higher}
+    return changed(
+        high,
+        method=low.method,
+        values=values,
+        covariance=_with_block(high.covariance, low.covariance),
+        warnings=_with_those_of_higher(notes, high, higher, order),
+        stages={name: own | low.stages.get(name, {}) for name, own in high.stages.items()},
+        variations=tuple(
+            replace(ours, values=ours.values | theirs.values)
+            for ours, theirs in zip(high.variations, low.variations, strict=True)
+        ),
+    )
+
+
+def _with_those_of_higher(
+    notes: list[Note], high: PlainResult, higher: tuple[str, ...], order: int
+) -> tuple[Note, ...]:
+    """Add the warnings of `high` that are about its `higher` quantities, or about none."""
+    notes = list(notes)
+    for note in high.warnings:
+        if own := _about(note, higher):
+            notes.append(replace(own, spoils=note.spoils and max(note.spoils, order + 1)))
+        elif not note.values:
+            notes.append(note)
+    said = {(note.code, note.message): note for note in reversed(notes)}
+    return distinct(said[note.code, note.message] for note in notes)
+
+
+def _with_block(whole: Array, block: Array) -> Array:
+    """Give a covariance another first block. Each component keeps its correlations."""
+    size = len(block)
+    joined = whole.copy()
+    old, new = components(np.stack([whole[:size, :size], block]))
+    joined[size:, :size] = whole[size:, :size] @ np.linalg.pinv(old, rcond=1e-30).T @ new.T
+    joined[:size, size:] = joined[size:, :size].T
+    joined[:size, :size] = block
+    return joined

@@ -1,0 +1,47 @@
+"""How much of its `response_error` a variation shares with its default."""
+
+import numpy as np
+
+from unthin.arrays import Array, divide
+from unthin.run.assembly.classes_and_methods import Assembly
+
+#: The options that can give a variation another detector, whose error is then independent.
+_DETECTOR = ("response", "anti_response")
+
+
+def response_correlation(
+    default: Assembly, varied: Assembly, row: int, orders: Array
+) -> Array | float | None:
+    """Give the correlation of both errors for quantities of these orders, in one class.
+
+    None says that one estimate is taken to hold the other, as when both come from the same
+    simulated events and nothing more is known.
+    """
+    ours = default.analysis.options
+    theirs = varied.analysis.options
+    if any(getattr(ours, key) is not getattr(theirs, key) for key in _DETECTOR):
+        return 0.0
+    first = default.calibration
+    second = varied.calibration
+    if not first or not second:
+        return 1.0 if default.dataset.map_use.keys() == varied.dataset.map_use.keys() else None
+    if (ours.residual is False, ours.fit) != (theirs.residual is False, theirs.fit):
+        return None
+    if first.digest == second.digest:
+        return 1.0
+    overlap = next((second.overlaps[key] for key in first.keys if key in second.overlaps), None)
+    if overlap is None:
+        return None if ours.simulation is theirs.simulation else 0.0
+    has_free_residual = first.residuals and ours.residual is not False and not ours.fit
+    return _of_order(overlap[row], orders if has_free_residual else np.ones(len(orders)))
+
+
+def _of_order(overlap: Array, orders: Array) -> Array:
+    """Carry the correlation of the detector's noise to higher orders, as for a Gaussian.
+
+    With a noise w for each particle, the detector adds (1 + w)ⁿ − 1 to the variance of order n.
+    """
+    events, noise, first, second = overlap
+    shared = float(divide(noise * np.sqrt(first * second), events))
+    both, ours, theirs = ((1 + each) ** orders - 1 for each in (shared, first, second))
+    return np.asarray(divide(events * both, np.sqrt(ours * theirs), 1).clip(0, 1))

@@ -1,0 +1,174 @@
+"""Comparing the variations of an analysis with its default, for the systematic errors."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from itertools import compress
+
+import numpy as np
+
+from unthin.arrays import Array
+from unthin.corrections.influence import source_of
+from unthin.errors import OptionError, listing
+from unthin.notes import Note, distinct
+from unthin.options.record import recorded
+from unthin.options.variants import Variant
+from unthin.results.plain import number
+from unthin.results.quantities import BY_NAME
+from unthin.results.result import PlainResult, Variation, changed
+from unthin.results.value import Value, VariedValue
+from unthin.run.assembly.classes_and_methods import Assembly
+from unthin.run.assembly.shared_response import response_correlation
+from unthin.samples.species import Reported
+from unthin.uncertainty.systematics import (
+    changes_nothing,
+    correlated_error,
+    nested_error,
+    paired_share,
+    source_error,
+    source_noise,
+    within_noise,
+)
+from unthin.verdict.rules import unreliable_variations, variations_within_noise
+
+
+def _column(values: dict[str, Value], names: Iterable[str], part: str) -> Array:
+    return np.array([getattr(values.get(name), part, None) for name in names], dtype=float)
+
+
+class Comparison:
+    """The default results at one point of a scan, to which variations are added one at a time."""
+
+    def __init__(self, default: Assembly, rule: str) -> None:
+        self._default = default
+        self._rule = rule
+        self._results = default.results()
+        self._variations: list[list[Variation]] = [[] for _ in self._results]
+        #: For each result and variation: the noise of its shifts, whatever the rule takes for it.
+        self._noise: list[list[Array]] = [[] for _ in self._results]
+        self._unpaired: dict[str, None] = {}
+        #: For each result: the warnings that spoil a variation, by its description.
+        self._faults: list[dict[str, list[Note]]] = [{} for _ in self._results]
+
+    @np.errstate(all="ignore")
+    def add(self, variant: Variant, varied: Assembly) -> None:
+        """Run one variation, and note its values with the errors of their shifts."""
+        results = varied.results(with_stages=False)
+        species = self._default.analysis.reported
+        if len(results) != len(self._results):
+            raise OptionError(
+                f"the variation {variant} has another number of classes than the default."
+            )
+        assert variant.source is not None
+        paired = [self._paired(varied, each) for each in species]
+        for i, (default, result) in enumerate(zip(self._results, results, strict=True)):
+            row, place = divmod(i, len(species))
+
+            def both(
+                part: str, pair: tuple[PlainResult, PlainResult] = (default, result)
+            ) -> list[Array]:
+                return [_column(each.values, pair[0].values, part) for each in pair]
+
+            error = nested_error(*both("error"))
+            share = paired[place]
+            if share is not None:
+                first, second = both("response_error")
+                orders = np.array([BY_NAME[name].order for name in default.values])
+                correlation = response_correlation(self._default, varied, row, orders)
+                of_response = correlated_error(first, second, correlation)
+                error = np.hypot(np.sqrt(share[row]) * np.hypot(*both("data_error")), of_response)
+            elif self._rule == "paired":
+                self._unpaired[variant.source] = None
+            self._noise[i].append(np.nan_to_num(error))
+            error = nested_error(*both("error")) if self._rule == "star" else error
+            values: dict[str, Value] = {
+                name: VariedValue(
+                    **vars(result.values.get(name, Value(None, reliable=False))),
+                    shift_error=number(each),
+                )
+                for name, each in zip(default.values, error, strict=True)
+            }
+            self._variations[i].append(
+                Variation(variant.source, recorded(variant.settings), values)
+            )
+            self._faults[i][str(variant)] = [note for note in result.warnings if note.values]
+
+    def _paired(self, varied: Assembly, species: Reported) -> Array | None:
+        """Give what `paired_share` finds, or None if the shared events are not known."""
+        first = self._default.estimate
+        second = varied.estimate
+        dataset = self._default.dataset
+        if not first or not second or species not in varied.analysis.species:
+            return None
+        if any(len(each.gradient(species.name).slopes) > 1 for each in (first, second)):
+            return None
+        source, other = (source_of(each.bins, species.name) for each in (first, second))
+        shared = dataset.shared.get((dataset.key, source, varied.dataset.key, source))
+        if varied.dataset.key == dataset.key:
+            shared = self._default.everything.shared_sums(source, source)
+        elif dataset.tally.get("added-events"):  # the sums over shared events do not know of those
+            shared = None
+        if source != other or shared is None:
+            return None
+        return paired_share(first, second, species, shared)
+
+    def results(self) -> list[PlainResult]:
+        """Give the default results with their systematic errors."""
+        notes = []
+        if self._unpaired:
+            message = (
+                f"For {listing(self._unpaired)}, the events shared with the default are not known. "
+                "The errors of those shifts are Barlow's, which hold only for nested samples."
+            )
+            notes.append(Note("unpaired-variation", message))
+        every = zip(self._results, self._variations, self._noise, self._faults, strict=True)
+        return [self._with_errors(*each, notes) if each[1] else each[0] for each in every]
+
+    def _with_errors(
+        self,
+        result: PlainResult,
+        variations: Sequence[Variation],
+        noise_of_each: Sequence[Array],
+        faults: dict[str, list[Note]],
+        notes: list[Note],
+    ) -> PlainResult:
+        names = list(result.values)
+        errors = {}
+        noise = np.array(noise_of_each)
+        varied, told = (
+            np.array([_column(each.values, names, part) for each in variations])
+            for part in ("value", "shift_error")
+        )
+        shifts = varied - _column(result.values, names, "value")
+        told = np.nan_to_num(told)
+        # Rounding must not decide how many variations a rule counts, or what is called noise.
+        idle = changes_nothing(shifts, noise, _column(result.values, names, "error"))
+        shifts[idle] = noise[idle] = told[idle] = 0.0
+        of_noise = np.zeros(len(names))
+        for source in dict.fromkeys(each.source for each in variations):
+            own = [each.source == source for each in variations]
+            errors[source] = source_error(self._rule, shifts[own], told[own])
+            errors[source][np.isnan(shifts[own]).any(axis=0)] = np.nan
+            of_noise += source_noise(self._rule, noise[own], told[own])
+        total = np.linalg.norm(list(errors.values()), axis=0)
+        values = {}
+        tainted = []
+        for i, (name, value) in enumerate(result.values.items()):
+            sound = all(each.values[name].reliable for each in variations)
+            tainted += [name] * (value.reliable and not sound)
+            by_source = {source: number(each[i]) for source, each in errors.items()}
+            values[name] = replace(
+                value,
+                reliable=value.reliable and sound,
+                systematic_error=number(total[i]),
+                systematics=by_source,
+                systematic_noise=number(np.sqrt(of_noise[i]) + 0 * total[i]),
+            )
+        if quiet := list(compress(names, within_noise(shifts, noise))):
+            notes = [*notes, variations_within_noise(quiet)]
+        notes = [*notes, unreliable_variations(tainted, faults)] if tainted else notes
+        return changed(
+            result,
+            values=values,
+            variations=tuple(variations),
+            warnings=distinct([*result.warnings, *notes]),
+        )

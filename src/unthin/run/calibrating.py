@@ -1,0 +1,163 @@
+"""The third step: give each variant its calibration, from a file or from the simulation itself."""
+
+import os
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from unthin.arrays import Array
+from unthin.calibration.calibration import NEWEST_FORMAT, Calibration, Calibrations
+from unthin.calibration.deviations import order_with_residual
+from unthin.corrections.residual import Simulation
+from unthin.corrections.volume import check_sources, has_sources
+from unthin.errors import DataError, OptionError
+from unthin.farm.all_inputs import sources_of
+from unthin.farm.earlier_sums import is_stored, stored_calibration_format
+from unthin.farm.jobs import was_skipped
+from unthin.io.formats.opener import is_path, label
+from unthin.limits import RESIDUAL_ORDER
+from unthin.options.centrality import Centrality
+from unthin.reduce.one_input import cuts_on_events
+from unthin.reduce.plan import Plan
+from unthin.run.planning import CALIBRATING_HALF, plan_events, plan_simulation
+from unthin.run.setup import Run, Setup, naming_variant
+from unthin.simulation.calibrating import calibrate_all
+from unthin.simulation.first_look import first_look, is_embedding
+from unthin.simulation.plan import SimulationPlan
+from unthin.simulation.signature import data_options, simulation_options, suited
+from unthin.urls import without_secrets
+
+
+def calibrate(run: Run) -> Run:
+    """Read each simulation once, for all the variants that use it."""
+    made: dict[str, Calibration] = {}
+    read = []
+    skipped: dict[str, str] = {}
+    file_format = NEWEST_FORMAT
+    if run.command != "calibrate":  # stored sums need the weights that they were made with
+        file_format = stored_calibration_format(run.sources) or NEWEST_FORMAT
+    for sources, setups in _by_simulation(run):
+        calibrations = calibrate_all(
+            sources,
+            partial(_plans, run, setups),
+            list(map(_data_options, setups)),
+            run.options,
+            file_format,
+        )
+        made |= {calibration.keys[0]: calibration for calibration in calibrations.variants}
+        read += [source for source in sources if not was_skipped(source, calibrations.skipped)]
+        skipped |= calibrations.skipped
+
+    def calibrated(setup: Setup) -> Setup:
+        with naming_variant(setup.variant):
+            stored = run.stored_calibrations.get(setup.options.calibration)
+            calibration = _suited(run, stored, setup) if stored else made.get(setup.key)
+            return _with_calibration(setup, calibration) if calibration else setup
+
+    names = tuple(without_secrets(label(source)) for source in read)
+    everything = Calibrations(tuple(made.values()), names, skipped) if made else None
+    files = tuple(os.fspath(source) for source in read if is_path(source))
+    return replace(run.with_setups(calibrated), made=everything, files=run.files + files)
+
+
+def try_simulations(run: Run) -> None:
+    """See that each simulation can be read, before the data are read for their percentiles."""
+    for sources, setups in _by_simulation(run):
+        try:
+            first_look(sources, _plans(run, setups, sources[0]))
+        except DataError:
+            if not run.options.skip_unreadable:
+                raise
+
+
+def _by_simulation(run: Run) -> list[tuple[list[Any], list[Setup]]]:
+    """List the inputs of each simulation that has to be read, with a setup for each way."""
+    groups: dict[int, list[Setup]] = defaultdict(list)
+    for setup in run.ways:
+        if setup.options.simulation is not None and setup.options.calibration is None:
+            groups[id(setup.options.simulation)].append(setup)
+    return [(_simulated_inputs(group[0].options.simulation), group) for group in groups.values()]
+
+
+def _simulated_inputs(simulation: object) -> list[Any]:
+    sources = sources_of(simulation)
+    for source in sources:
+        if is_stored(source):
+            raise DataError(f"{label(source)} holds sums, and --simulation needs events.")
+    return sources
+
+
+def _plans(run: Run, setups: Sequence[Setup], simulated_input: Any) -> list[SimulationPlan]:
+    """Plan the reading. An embedding table learns from the data which cuts are on events."""
+    plans = plan_simulation(run, setups, CALIBRATING_HALF if run.command == "closure" else None)
+    events = [s for s in run.sources if not is_stored(s) and label(s) != label("-")]
+    if not events or not is_embedding(simulated_input, plans[0]):
+        return plans
+    of_data = {plan.key: plan for plan in plan_events(run)}
+    cuts = _cuts_on_events(run, events, [of_data[setup.key] for setup in setups])
+    return [replace(plan, event_cuts=labels) for plan, labels in zip(plans, cuts, strict=True)]
+
+
+def _cuts_on_events(
+    run: Run, events: Sequence[Any], plans: Sequence[Plan]
+) -> list[frozenset[str] | None]:
+    """Ask the first input of the data, or the first that is not going to be skipped."""
+    if run.options.skip_unreadable:
+        for source in events[:-1]:
+            with suppress(DataError):
+                return cuts_on_events(source, plans)
+        return cuts_on_events(events[-1], plans)
+    return cuts_on_events(events[0], plans)
+
+
+def _data_options(setup: Setup) -> dict[str, str]:
+    return data_options(setup.data, setup.classes, by_ref=setup.options.bin_width_correction)
+
+
+def _suited(run: Run, stored: Calibrations, setup: Setup) -> Calibration:
+    """Pick the stored calibration of this variant, and check that it holds all that is needed."""
+    options = setup.options
+    of_data = _data_options(setup)
+    if all(map(is_stored, run.sources)):  # sums know their cuts, and name their calibration
+        for name in ("select", "charge", "ref", "species", "signal"):
+            if getattr(options, name) is None:
+                del of_data[name]
+    of_simulation = simulation_options(setup.simulation) if setup.simulation else {}
+    calibration = suited(stored, setup.key, of_data, of_simulation)
+
+    orders = {residual.name: residual.order for residual in calibration.residuals}
+    needed = min(order_with_residual(options.order), RESIDUAL_ORDER)
+    if run.command != "accumulate" and orders and max(orders.values()) < needed:
+        raise OptionError(
+            f"the calibration goes to order {max(orders.values())}. Calibrate again, with "
+            f"--order {needed}."
+        )
+    for pair in options.mixed or ():
+        if orders and calibration.species and pair not in orders:
+            raise OptionError(f"the calibration lacks a pair. Calibrate with --mixed {pair}.")
+    return calibration
+
+
+def _with_calibration(setup: Setup, calibration: Calibration) -> Setup:
+    """Also give the classes the simulation's sources, if those are asked for and they have none."""
+    options = setup.options
+    classes = setup.classes
+    Simulation.check_calibration(calibration, options)
+    are_given = all(has_sources(centrality, options.order) for centrality in classes or ())
+    if options.volume and not are_given and len(calibration.sources):
+        classes = tuple(map(_with_sources, classes or (), calibration.sources[:, 0]))
+    else:
+        calibration = replace(calibration, sources=calibration.sources[:0])
+    if options.volume:
+        check_sources(classes, options.order)
+    return replace(setup, classes=classes, calibration=calibration)
+
+
+def _with_sources(centrality: Centrality, cumulants: Array) -> Centrality:
+    mean, *higher = cumulants[np.isfinite(cumulants)].tolist() or [0]
+    return replace(centrality, npart=mean, npart_cumulants=tuple(higher))

@@ -1,0 +1,91 @@
+"""What a result's `inputs` say of the simulation: its events, efficiencies and maps."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from unthin.arrays import Array, Json, divide
+from unthin.calibration.calibration import Calibration
+from unthin.calibration.kinds import kind_name, sign_in
+from unthin.run.records.map_curves import POINTS, curve
+from unthin.run.setup import Setup
+from unthin.samples.species import USUAL
+
+
+def simulation_record(setup: Setup) -> Json | None:
+    """Describe the calibration of one variant, if it has one."""
+    calibration = setup.calibration
+    options = setup.options
+    if calibration is None:
+        return None
+    residual = "kept" if options.residual is False else "fitted" if options.fit else "removed"
+    return {
+        "events": round(calibration.slices.events[:, 0].sum()),
+        "residual": residual if calibration.residuals else None,
+        "classes": _in_each_class(setup, _efficiencies),
+    }
+
+
+def simulated_curves(setup: Setup) -> list[Json]:
+    """Give the efficiency along each axis of the calibration's maps."""
+    return _in_each_class(setup, _curves)
+
+
+def _in_each_class(
+    setup: Setup, describe: Callable[[Calibration, int], Iterator[Json]]
+) -> list[Json]:
+    if (calibration := setup.calibration) is None:
+        return []
+    lows = {str(each): each.low for each in setup.classes or ()} or {"": 0}
+    regions = calibration.slices.region_of(np.array(list(lows.values())))
+    return [
+        {"class": name or None} | entry
+        for name, region in zip(lows, regions, strict=True)
+        for entry in describe(calibration, region)
+    ]
+
+
+def _efficiencies(calibration: Calibration, region: int) -> Iterator[Json]:
+    slices = calibration.slices
+    kinds = calibration.maps.kinds
+    given = calibration.species
+    own = slices.regions == region
+    for name in given or [each.name for each in USUAL[: 1 if kinds == (1,) else 3]]:
+        is_own = np.array([sign_in(name, kind, given) != 0 for kind in kinds])
+        generated, found, matched = (
+            each[own].sum(axis=0) @ is_own
+            for each in (slices.generated, slices.found, slices.matched)
+        )
+        entry = {"species": name, "events": round(slices.events[own, 0].sum())}
+        entry["efficiency"] = float(divide(matched, generated, np.nan))
+        yield entry | (
+            {"purity": float(divide(matched, found, np.nan))} if calibration.has_match else {}
+        )
+
+
+def _curves(calibration: Calibration, region: int) -> Iterator[Json]:
+    """Give each kind's efficiency along each axis, and along the reference multiplicity."""
+    maps = calibration.maps
+    slices = calibration.slices
+    shape = [axis.cells for axis in maps.axes]
+    for i, kind in enumerate(maps.kinds):
+        head = {"kind": kind_name(kind, calibration.species)}
+        for place, axis in enumerate(maps.axes):
+            starts = np.arange(0, axis.cells, 2 * -(-axis.cells // (2 * POINTS)))
+            generated, found = (
+                np.add.reduceat(_along(each[region, i].reshape(shape), place), starts)
+                for each in (maps.generated, maps.found)
+            )
+            edges = axis.edges[[*starts, -1]]
+            yield head | curve(axis.variable, edges, divide(found, generated, np.nan))
+        spans = slices.spans[slices.regions == region]
+        if calibration.has_ref or not maps.axes:
+            edges = np.linspace(spans.min() - 0.5, spans.max() + 0.5, POINTS // 2 + 1)
+            refs = ((edges[1:] + edges[:-1]) / 2).clip(spans.min(), spans.max())
+            yield head | curve(
+                "ref", edges, slices.factors_at(refs)[:, i] * maps.efficiency[region, i]
+            )
+
+
+def _along(table: Array, axis: int) -> Array:
+    return np.asarray(np.moveaxis(table, axis, 0).reshape(table.shape[axis], -1).sum(axis=1))
