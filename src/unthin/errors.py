@@ -10,7 +10,7 @@ class UnthinError(Exception):
     """Base of every error that unthin raises on purpose."""
 
     def __init__(self, *message: object) -> None:
-        super().__init__(*(without_secrets(str(each), keep_objects=False) for each in message))
+        super().__init__(*(without_secrets(str(part), keep_objects=False) for part in message))
 
 
 class DataError(UnthinError, ValueError):
@@ -50,7 +50,7 @@ def listing(names: Iterable[object], most: int = 20) -> str:
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:
     """Write the message for a name that does not exist: the nearest one, and what there is."""
     names = list(known)
-    folded = {each.lower(): each for each in names}
+    folded = {name.lower(): name for name in names}
     near = difflib.get_close_matches(name[:200].lower(), folded, n=1, cutoff=0.5)
     hint = f" Did you mean {folded[near[0]]!r}?" if near else ""
     return f"unknown {kind} {name[:200]!r}.{hint} Available: {listing(names)}."

@@ -2,6 +2,7 @@
 
 With B that number, and α and ᾱ the acceptances, let x = 1 + α(eᵗ − 1) and y = 1 + ᾱ(e⁻ᵗ − 1). Then
 K(t) = B ln x + Kₘ(ln x + ln y), where m is the number of antibaryons in the whole phase space.
+Source: Bzdak, Koch and Skokov, arXiv:1203.4529; Braun-Munzinger et al., arXiv:2007.02463.
 """
 
 from collections.abc import Sequence
@@ -26,8 +27,8 @@ def canonical_cumulants(
     `numbers` are the means in the whole phase space, and amounts[i, species] what each one adds.
     """
     of_one = [
-        terms.series(terms.cumulants(share * terms.monomials(own.squeeze())), 0)
-        for share, own in zip(acceptances, amounts.astype(float), strict=True)
+        terms.series(terms.cumulants(share * terms.monomials(amount.squeeze())), 0)
+        for share, amount in zip(acceptances, amounts.astype(float), strict=True)
     ]
     net = abs(numbers[0] - numbers[1])
     majority = of_one[int(numbers[1] > numbers[0])]

@@ -86,7 +86,7 @@ def fourth_moments(coefficients: Array, mean: Array, fano: Array) -> Array:
     That is the sum of the squared coefficients of ψ², which the recurrence gives exactly.
     """
     rows, count, degree = coefficients.shape
-    a, b = (each[:, None] for each in recurrence(mean, fano, 2 * degree))
+    a, b = (coefficients[:, None] for coefficients in recurrence(mean, fano, 2 * degree))
     previous = np.zeros((rows, degree, 2 * degree + 1))
     product = previous + np.eye(degree, 2 * degree + 1, 1)  # Pⱼ Pₖ as [row, k, coefficient]
     products = []

@@ -4,6 +4,7 @@ Each event gives a series W(t) = Σₖ wₖ tᵏ/k! whose expectation is M(t) �
 log M = Σᵣ (−1)ʳ⁻¹ (M − 1)ʳ / r, the r-th power is estimated from r distinct events. Sums over
 distinct events are elementary symmetric polynomials, which Newton's identities give from
 Σ W(t)ⁱ. With perfect efficiency the result is Fisher's k-statistics.
+Source: docs/methods.md, "Unbiased estimators".
 """
 
 from collections.abc import Sequence
@@ -85,9 +86,9 @@ def weighted_k_statistics(sums: Array) -> Array:
         for j in range(n):
             _add_product(total, power_sums[j], tuples[n - 1 - j], terms)
         tuples.append(total / n)
-        own = np.flatnonzero(terms.degrees == n)
-        top = np.tensordot(_log_coefficients(n) / choose[n, 1 : n + 1], total[1:, own], 1)
-        out[own - 1] = divide(top, total[0, 0], np.nan)
+        of_degree = np.flatnonzero(terms.degrees == n)
+        top = np.tensordot(_log_coefficients(n) / choose[n, 1 : n + 1], total[1:, of_degree], 1)
+        out[of_degree - 1] = divide(top, total[0, 0], np.nan)
     return np.asarray(out.T * terms.factorials[1:]).reshape(*batch, -1)
 
 

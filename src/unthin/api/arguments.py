@@ -47,16 +47,24 @@ def takes_options(command: str) -> Callable[[Function], Function]:
         text = inspect.cleandoc(function.__doc__ or "")
         declared = keywords_of(command)
         signature = inspect.signature(function)
-        own = [each for each in signature.parameters.values() if each.kind is not each.VAR_KEYWORD]
+        of_command = [
+            parameter
+            for parameter in signature.parameters.values()
+            if parameter.kind is not parameter.VAR_KEYWORD
+        ]
         keys = [key for key in _in_order(command) if key not in signature.parameters]
         further = [
             Parameter(key, Parameter.KEYWORD_ONLY, default=_default(command, key)) for key in keys
         ]
-        rest = [each for each in signature.parameters.values() if each not in own]
-        vars(function)["__signature__"] = signature.replace(parameters=[*own, *further, *rest])
+        rest = [
+            parameter for parameter in signature.parameters.values() if parameter not in of_command
+        ]
+        vars(function)["__signature__"] = signature.replace(
+            parameters=[*of_command, *further, *rest]
+        )
         entries = [
             f"{key}\n{_paragraph(declared[key].help_in(command))}"
-            for key in (*(each.name for each in own), *keys)
+            for key in (*(option.name for option in of_command), *keys)
             if key in declared and f"\n{key}\n" not in text
         ]
         function.__doc__ = text.replace("{options}", "\n".join(entries)).replace(
@@ -109,7 +117,7 @@ def record(
 ) -> dict[str, Any]:
     """Make the `inputs` of a result: the command that repeats it, its files and its options."""
     options = recorded_options(command, {key: _writable(key, v) for key, v in given.items()})
-    typed = [os.fspath(each) for each in inputs if isinstance(each, str | os.PathLike)]
+    typed = [os.fspath(source) for source in inputs if isinstance(source, str | os.PathLike)]
     return {
         "command": command_line(command, inputs, options),
         "files": list(dict.fromkeys(locate.as_typed(file, typed) for file in files)),
@@ -129,7 +137,7 @@ def _writable(key: str, value: object) -> object:
     if isinstance(value, Response) and isinstance(law := law_of(value), Model):
         return law.spec()
     if key == "response" and isinstance(value, dict):
-        return {name: _writable(key, each) for name, each in value.items()}
+        return {name: _writable(key, part) for name, part in value.items()}
     if key == "classes" and isinstance(value, np.ndarray | range):
         value = list(value)
-    return [_writable(key, each) for each in value] if isinstance(value, list | tuple) else value
+    return [_writable(key, part) for part in value] if isinstance(value, list | tuple) else value

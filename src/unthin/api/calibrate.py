@@ -68,7 +68,7 @@ def calibrate(
         raise OptionError("give --simulation. See --help for an example.")
     asked = chosen.calibration_outputs or []
     paths = [os.fspath(p) for p in ([asked] if isinstance(asked, str | os.PathLike) else asked)]
-    inputs = [os.fspath(each) for each in sources_of(chosen.simulation) if is_path(each)]
+    inputs = [os.fspath(source) for source in sources_of(chosen.simulation) if is_path(source)]
     run = check(chosen, "calibrate")
     for path in paths:
         check_output(path, [*inputs, *run.every_file])

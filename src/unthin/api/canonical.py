@@ -41,10 +41,10 @@ def canonical(
     0.4202
     """
     given = (baryons, antibaryons, acceptance, anti_acceptance)
-    if not all(isinstance(each, Real) for each in given):
+    if not all(isinstance(number, Real) for number in given):
         raise OptionError("canonical takes one number for each argument.")
     check_numbers(baryons, antibaryons)
-    if not all(0 <= each <= 1 for each in given[2:]):
+    if not all(0 <= acceptance <= 1 for acceptance in given[2:]):
         raise OptionError(
             f"an acceptance is from 0 to 1; these are {acceptance} and {anti_acceptance}."
         )

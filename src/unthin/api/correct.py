@@ -164,7 +164,7 @@ def accumulate(
     data = chosen.data
     output = chosen.output
     if output is not None:
-        check_output(output, [os.fspath(each) for each in sources_of(data) if is_path(each)])
+        check_output(output, [os.fspath(source) for source in sources_of(data) if is_path(source)])
         if not os.fspath(output).endswith(".sums"):
             raise OutputError(f"the name of a file of sums ends in .sums, and {output} does not.")
     _, dataset = reduce_data(chosen, "accumulate")

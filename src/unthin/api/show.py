@@ -116,8 +116,8 @@ def _with_own_file(path: str) -> Results:
     # An input that has changed since has another mark. It is most likely beside the results.
     beside = [os.path.join(os.path.dirname(path), file) for file in files]
     marks = dict.fromkeys([*results.inputs.get("file_marks", []), *marks_of([*beside, path])])
-    own = {"files": [*files, path], "file_marks": list(marks)}
-    return replace(results, inputs=results.inputs | own)
+    of_stored_file = {"files": [*files, path], "file_marks": list(marks)}
+    return replace(results, inputs=results.inputs | of_stored_file)
 
 
 def _together(runs: list[tuple[str, Results]]) -> Results:
@@ -130,7 +130,7 @@ def _together(runs: list[tuple[str, Results]]) -> Results:
         ]
     inputs: dict[str, object] = {"command": shlex.join(["unthin", "show", *(n for n, _ in runs)])}
     for key in ("files", "file_marks"):
-        inputs[key] = [each for _, run in runs for each in run.inputs.get(key, [])]
+        inputs[key] = [listed for _, run in runs for listed in run.inputs.get(key, [])]
     return Results(tuple(every), inputs | {"runs": [{"name": n} | run.inputs for n, run in runs]})
 
 

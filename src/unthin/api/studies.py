@@ -123,13 +123,14 @@ def closure(
     check_method(chosen)
     results, detector = closure_test(chosen)
     sources = (chosen.truth, chosen.response, chosen.assume, chosen.simulated_truth)
-    files = [file for each in sources for file in files_of(each)]
+    files = [file for source in sources for file in files_of(source)]
     return public_results(results, record("closure", [], given, files), detector)
 
 
 def _refuse(given: Mapping[str, object], keys: Iterable[str], why: str) -> None:
-    for key in (key for key in keys if given.get(key) is not None):
-        raise OptionError(f"{key.replace('_', '-')} {why}.")
+    for key in keys:
+        if given.get(key) is not None:
+            raise OptionError(f"{key.replace('_', '-')} {why}.")
 
 
 @takes_options("simulate")

@@ -16,7 +16,7 @@ _SIGNS = {"particle": (0, 1, 0), "antiparticle": (0, 0, 1), "net": (0, 1, -1)}
 
 def kinds_of(amounts: Iterable[Array]) -> Array:
     """Find each particle's kind, from what it adds to each species."""
-    digits = ((each > 0).view(np.int8) + 2 * (each < 0).view(np.int8) for each in amounts)
+    digits = ((amount > 0).view(np.int8) + 2 * (amount < 0).view(np.int8) for amount in amounts)
     return np.asarray(sum(digit * np.int64(3**i) for i, digit in enumerate(digits)))
 
 

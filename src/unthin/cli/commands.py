@@ -50,10 +50,10 @@ def _keywords(command: str, given: Given) -> tuple[Given, Options]:
 
 def _report(command: str, given: Given, call: Callable[[Given], Results | Examination]) -> None:
     """Check the outputs before the work, then print and write what `call` returns."""
-    keywords, own = _keywords(command, given)
-    paths = own.outputs or []
+    keywords, for_command = _keywords(command, given)
+    paths = for_command.outputs or []
     _check_outputs(command, given, paths)
-    _check_plot(command, keywords, own.plot, paths)
+    _check_plot(command, keywords, for_command.plot, paths)
     with redirect_stdout(sys.stderr):  # whatever a library prints is no part of the result
         outcome = call(keywords)
     if isinstance(outcome, Results):
@@ -61,20 +61,24 @@ def _report(command: str, given: Given, call: Callable[[Given], Results | Examin
     try:
         is_for_figures = command == "show" and paths and all(map(output.is_image, paths))
         if "format" in given or not is_for_figures:
-            sys.stdout.write(output.formatted(outcome, own.format))
+            sys.stdout.write(output.formatted(outcome, for_command.format))
         sys.stdout.flush()
     finally:  # a closed pipe must not cost the files
         for line in output.warning_lines(outcome):
             print(line, file=sys.stderr)
         with redirect_stdout(sys.stderr):
-            _save_all(outcome, paths, own.plot)
+            _save_all(outcome, paths, for_command.plot)
 
 
 def _check_outputs(command: str, given: Given, paths: list[str]) -> None:
     if not paths:
         return
     values = [value for key, value in given.items() if key not in ("output", "notes")]
-    words = [word for each in values for word in (each if isinstance(each, list) else [each])]
+    words = [
+        word
+        for given_value in values
+        for word in (given_value if isinstance(given_value, list) else [given_value])
+    ]
     inputs = [file for word in words if isinstance(word, str) for file in files_of(word)]
     inputs += locate.expand([*given.get("data", []), *given.get("results", [])])
     for path in paths:
@@ -158,7 +162,7 @@ def _calibrate(given: Given) -> None:
     paths = _required(keywords, "output", "-o FILE.calibration")
     made = unthin.calibrate(output=paths, **keywords)
     for note in distinct(
-        [*given.get("notes", ()), *(n for own in made.variants for n in own.notes)]
+        [*given.get("notes", ()), *(n for variant in made.variants for n in variant.notes)]
     ):
         print(warning_line(note), file=sys.stderr)
     print(

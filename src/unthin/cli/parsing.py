@@ -39,9 +39,9 @@ def _parser(name: str) -> _Parser:
         if option.heading not in groups:
             groups[option.heading] = parser.add_argument_group(option.heading)
         group = groups[option.heading]
-        flags = ["-o"] * (option.name == "output") + [
-            f"--{n}" for n in (option.flag, option.name) if n
-        ]
+        flags = [f"--{name}" for name in (option.flag, option.name) if name]
+        if option.name == "output":
+            flags.insert(0, "-o")
         if option.kind.placeholder is None:
             group.add_argument(*flags, action=argparse.BooleanOptionalAction, help=text)
         else:
@@ -60,7 +60,10 @@ def parse(name: str, words: list[str]) -> dict[str, Any]:
     """Find the options that were given, here or in a config file, by their names in Python."""
     parsed, extra = _parser(name).parse_known_intermixed_args(words)
     if extra:
-        flags = ["--config", *(f"--{each.flag or each.name}" for each in flags_of(name).values())]
+        flags = [
+            "--config",
+            *(f"--{option.flag or option.name}" for option in flags_of(name).values()),
+        ]
         stray = next((word for word in extra if word.startswith("-")), None)
         if stray is None:
             raise OptionError(f"unexpected argument {extra[0]!r}. See `unthin {name} --help`.")

@@ -37,7 +37,7 @@ class Analysis:
     @property
     def reported(self) -> list[Reported]:
         """The species and pairs that get results."""
-        return [each for each in self.species if not each.is_helper]
+        return [species for species in self.species if not species.is_helper]
 
     @property
     def shown(self) -> range:
@@ -47,18 +47,22 @@ class Analysis:
     @property
     def mixes_bins(self) -> bool:
         """Whether a correction makes each bin depend on others."""
-        return any(each.mixes_bins for each in self.corrections)
+        return any(correction.mixes_bins for correction in self.corrections)
 
     def with_only(self, corrections: Iterable[Correction]) -> Analysis:
         """Copy the analysis with fewer corrections, for values that stand beside the final ones."""
         kept = tuple(corrections)
-        species = self.species if any(each.needs_helper for each in kept) else self.reported
+        species = (
+            self.species if any(correction.needs_helper for correction in kept) else self.reported
+        )
         plain = self.with_options(bootstrap=None, subsamples=None)
         return replace(plain, corrections=kept, species=species)
 
     def uncorrected(self) -> Analysis:
         """Copy the analysis with a perfect detector, which gives the values as measured."""
-        plain = self.with_only(each for each in self.corrections if each.in_measured)
+        plain = self.with_only(
+            correction for correction in self.corrections if correction.in_measured
+        )
         return replace(
             plain.with_options(method="auto"), detectors=[Detector()] * len(self.classes)
         )
@@ -87,5 +91,5 @@ class Analysis:
 
 def order_of_sums(analysis: Analysis) -> int:
     """Give the order of track sums that is needed. A response that varies needs two more."""
-    responses = (each for detector in analysis.detectors for each in detector.responses)
+    responses = (response for detector in analysis.detectors for response in detector.responses)
     return analysis.options.order + (0 if all(map(is_plain_binomial, responses)) else 2)

@@ -1,4 +1,10 @@
-"""Subtracting impurities that are Poisson on their own, whatever the wanted particles do."""
+"""Subtracting impurities that are Poisson on their own, whatever the wanted particles do.
+
+    Kₖ(wanted) = Kₖ(all) − Kₖ(background)
+
+The background's cumulants are those of a thinned sample of it, over the share that was kept.
+Source: docs/methods.md, "Impurities of a known share".
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -48,16 +54,18 @@ class Background(Correction):
             return estimate
         values = {}
         slopes = {}
-        for name in (each.name for each in estimate.bins.analysis.reported):
+        for name in (species.name for species in estimate.bins.analysis.reported):
             x = estimate.values[name]
             helper = background_of(name)
             same = np.tile(np.eye(x.shape[1]), (len(x), 1, 1))
             less = -same / THINNED_BACKGROUND
-            less[:, -1] *= x[:, -1].any()  # only some species have a total
+            if not x[:, -1].any():  # only some species have a total
+                less[:, -1] = 0
             values[name] = x + estimate.values[helper] * np.diagonal(less, 0, 1, 2)
             slopes[name] = {name: same, helper: less}
         mapped = estimate.mapped(values, slopes)
-        kept = {n: x for n, x in mapped.values.items() if not n.endswith(background_of(""))}
+        helpers = set(map(background_of, values))
+        kept = {name: x for name, x in mapped.values.items() if name not in helpers}
         return mapped.followed_by(mapped.weight, kept, lambda gradient: gradient)
 
     def notes(self, classes: Sequence[Centrality] | None) -> list[Note]:

@@ -37,36 +37,39 @@ class Bins:
     @property
     def filled(self) -> list[CorrectedClass]:
         """The classes that have events."""
-        return [each for each in self.classes if each]
+        return [centrality for centrality in self.classes if centrality]
 
     def covariance(self, species: str) -> Array:
         """Give the data's covariance of a species in each bin."""
         if species not in self._covariances:
             plug_in = self.analysis.options.plug_in
-            parts = [covariances(each.sums[species], plug_in, each.refs) for each in self.filled]
+            parts = [
+                covariances(corrected.sums[species], plug_in, corrected.refs)
+                for corrected in self.filled
+            ]
             self._covariances[species] = np.concatenate(parts)
         return self._covariances[species]
 
     def counts_of(self, row: int, species: str) -> Counts:
         """Give the measured histogram of a class, as far as this species goes."""
         corrected = self.classes[row]
-        own = self.sample.counts_of(species)
+        histogram = self.sample.counts_of(species)
         assert corrected is not None
-        if own is None:
+        if histogram is None:
             return corrected.counts
         if self.analysis.options.bin_width_correction:
-            return own[np.isin(own.keys[:, REF], corrected.refs)]
-        return own[self.analysis.class_of(own.keys[:, REF]) == row].without_ref()
+            return histogram[np.isin(histogram.keys[:, REF], corrected.refs)]
+        return histogram[self.analysis.class_of(histogram.keys[:, REF]) == row].without_ref()
 
     def place_of(self, refs: Array) -> Array:
         """Find the bin that holds each reference multiplicity, and −1 if it was not used."""
-        own = self.refs
+        keys_of_bins = self.refs
         if not self.analysis.options.bin_width_correction:
-            own = self.class_index
+            keys_of_bins = self.class_index
             refs = self.analysis.class_of(refs)
-        ranked = np.argsort(own)
-        place = ranked[np.searchsorted(own[ranked], refs).clip(max=len(own) - 1)]
-        return np.where(own[place] == refs, place, -1)
+        ranked = np.argsort(keys_of_bins)
+        place = ranked[np.searchsorted(keys_of_bins[ranked], refs).clip(max=len(keys_of_bins) - 1)]
+        return np.where(keys_of_bins[place] == refs, place, -1)
 
     def trend_offsets(self, species: str) -> Array:
         """Find how far each bin's x lies from its class's mean, along a straight line in ref."""
@@ -86,17 +89,19 @@ class Bins:
 
 def bins_of(sample: Sample, analysis: Analysis, classes: Sequence[CorrectedClass | None]) -> Bins:
     """Put the bins of all classes into one list. At least one class has to have events."""
-    filled = {index: each for index, each in enumerate(classes) if each is not None}
+    filled = {index: corrected for index, corrected in enumerate(classes) if corrected is not None}
     parts = list(filled.values())
-    sums = {name: Sums.concatenate([each.sums[name] for each in parts]) for name in parts[0].sums}
+    sums = {name: Sums.concatenate([part.sums[name] for part in parts]) for name in parts[0].sums}
     values = {}
-    for name, own in sums.items():
+    for name, of_species in sums.items():
         if name in parts[0].values:
-            values[name] = np.concatenate([each.values[name] for each in parts])
+            values[name] = np.concatenate([part.values[name] for part in parts])
             continue
-        values[name] = cumulants(own, analysis.options.plug_in)
+        values[name] = cumulants(of_species, analysis.options.plug_in)
         if analysis.mixes_bins:  # thin bins are kept, though they have no unbiased cumulants
-            values[name] = np.where(np.isfinite(values[name]), values[name], cumulants(own, True))
-    refs = np.concatenate([each.refs for each in parts])
-    class_index = np.repeat(list(filled), [len(each.refs) for each in parts])
+            values[name] = np.where(
+                np.isfinite(values[name]), values[name], cumulants(of_species, True)
+            )
+    refs = np.concatenate([part.refs for part in parts])
+    class_index = np.repeat(list(filled), [len(part.refs) for part in parts])
     return Bins(sample, analysis, classes, refs, class_index, sums, values)

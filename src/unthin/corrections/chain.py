@@ -25,7 +25,9 @@ def run_chain(sample: Sample, analysis: Analysis) -> Estimate | None:
 
 def with_correction(bins: Bins, old: Correction, new: Correction) -> Estimate:
     """Repeat the later corrections, with another in the place of one."""
-    return _through(bins, (new if each is old else each for each in bins.analysis.corrections))
+    return _through(
+        bins, (new if correction is old else correction for correction in bins.analysis.corrections)
+    )
 
 
 def with_detectors(bins: Bins, detectors: Sequence[Detector]) -> Estimate:
@@ -40,8 +42,8 @@ def with_detectors(bins: Bins, detectors: Sequence[Detector]) -> Estimate:
 
 def _corrected_class(sample: Sample, analysis: Analysis, index: int) -> CorrectedClass | None:
     refs, _ = sample.counts.bins()
-    own = sample.at(refs[analysis.class_of(refs) == index])
-    return own.corrected(analysis, index) if len(own.counts) else None
+    of_class = sample.at(refs[analysis.class_of(refs) == index])
+    return of_class.corrected(analysis, index) if len(of_class.counts) else None
 
 
 def _through(bins: Bins, corrections: Iterable[Correction]) -> Estimate:

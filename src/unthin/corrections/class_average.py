@@ -1,4 +1,9 @@
-"""The average over the bins of each centrality class: the bin-width correction."""
+"""The bin-width correction: the average over the bins r of each centrality class.
+
+    Kₖ = Σᵣ Eᵣ Kₖ(r) / Σᵣ Eᵣ,   with Eᵣ the events of the bin
+
+Source: Luo, Xu, Mohanty and Xu, arXiv:1302.2332.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -35,7 +40,7 @@ class ClassAverage(Correction):
 
     def notes(self, classes: Sequence[Centrality] | None) -> list[Note]:
         """Point out edges such as 5,10,20, if the reference multiplicity goes far beyond them."""
-        edges = [each.low for each in classes or () if each.label is None]
+        edges = [centrality.low for centrality in classes or () if centrality.label is None]
         counts = self.counts
         if (
             len(edges) < 3
@@ -74,7 +79,7 @@ class ClassAverage(Correction):
             # Each class is in exactly one pair, since no later correction mixes classes.
             pair = np.argsort(gradient.row)[class_index]
             slopes = {
-                name: each[pair] * share[:, None, None] for name, each in gradient.slopes.items()
+                name: slope[pair] * share[:, None, None] for name, slope in gradient.slopes.items()
             }
             return Gradient(gradient.result[pair], np.arange(len(class_index)), slopes)
 

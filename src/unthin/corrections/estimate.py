@@ -65,8 +65,10 @@ class Estimate:
         def step_back(gradient: Gradient) -> Gradient:
             back: dict[str, Array] = {}
             for name, given in gradient.slopes.items():
-                own = {b: given @ each[gradient.row] for b, each in slopes.get(name, {}).items()}
-                for other, slope in (own or {name: given}).items():
+                by_source = {
+                    b: given @ matrix[gradient.row] for b, matrix in slopes.get(name, {}).items()
+                }
+                for other, slope in (by_source or {name: given}).items():
                     back[other] = back.get(other, 0) + slope
             return Gradient(gradient.result, gradient.row, back)
 
@@ -164,10 +166,11 @@ class Estimate:
 
 
 def between(left: Array, pairs: BinPairs, right: Array) -> Array:
-    """Carry the covariance between two sides' bins to their rows, given the slopes of each."""
+    """Cov = Σ L C Rᵀ over the pairs of bins, for each row. L and R are both sides' slopes."""
     rows = []
-    for ours, theirs in zip(left, right, strict=False):
-        used = np.flatnonzero(ours.any(axis=(1, 2))[pairs.ours])  # a class has few of the bins
-        halves = ours[pairs.ours[used]] @ pairs.covariances[used]
-        rows.append(np.tensordot(halves, theirs[pairs.theirs[used]], ([0, 2], [0, 2])))
+    for left_slopes, right_slopes in zip(left, right, strict=False):
+        # A class has few of the bins.
+        used = np.flatnonzero(left_slopes.any(axis=(1, 2))[pairs.left])
+        halves = left_slopes[pairs.left[used]] @ pairs.covariances[used]
+        rows.append(np.tensordot(halves, right_slopes[pairs.right[used]], ([0, 2], [0, 2])))
     return np.array(rows)

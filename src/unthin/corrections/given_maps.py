@@ -1,4 +1,9 @@
-"""The statistical errors of given efficiency maps, and of the signals' shapes. No value changes."""
+"""The statistical errors of given efficiency maps, and of the signals' shapes. No value changes.
+
+    δ log(mean weight) = Σ over the cells of (the cell's share of the particles) · δ log w
+
+The cells are independent. Source: docs/methods.md, "Errors of the response".
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -48,8 +53,8 @@ class _UsedMap:
         sizes, directions = np.linalg.eigh(by_cell.T @ by_cell)
         errors = (directions * np.sqrt(sizes.clip(0))).T.reshape(rows, len(starts), -1)
         if use.values.shape[1] > 2:  # the errors of a simulation hold that much already
-            own, known = np.sum(use.values[~is_total][:, ::2] ** 2, axis=0)
-            errors *= np.sqrt((1 - divide(known, own)).clip(0))
+            variance, known = np.sum(use.values[~is_total][:, ::2] ** 2, axis=0)
+            errors *= np.sqrt((1 - divide(known, variance)).clip(0))
         bias = divide(np.bincount(row, use.values[:, 1], rows), particles)
         shape = errors.shape[1:]
         return cls(starts, kinds.astype(int), particles.reshape(shape), errors, bias.reshape(shape))
@@ -85,8 +90,8 @@ class GivenMaps(Correction):
         return estimate
 
     def errors(self, bins: Bins) -> Mapping[str, Array]:
-        parts = [each.in_bins(bins, each.errors, self.given) for each in self.maps]
-        return {name: np.concatenate([each[name] for each in parts]) for name in parts[0]}
+        parts = [used.in_bins(bins, used.errors, self.given) for used in self.maps]
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
     def doubts(self, estimate: Estimate) -> list[dict[str, Doubt]]:
         """On average, one over a noisy ε is too large by the square of its relative error."""

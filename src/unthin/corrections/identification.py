@@ -22,7 +22,7 @@ from unthin.samples.keyed_sums import KeyedSums
 #: Cells with fewer tracks, in the data or in the shapes, are tested together.
 _FEWEST_TRACKS = 10
 #: The shapes miss the data if χ² is this many standard deviations too large, and by this share.
-_SIGNIFICANT = 3.5
+_DEVIATIONS_OF_CHI2 = 3.5
 _EXCESS = 0.15
 #: Tracks where kinds cross are pointed out once they could move a mean by this much of its error.
 _NOTICEABLE = 0.1
@@ -113,7 +113,8 @@ def _wrong_by(share: Array, bins: Bins) -> Mapping[str, Array]:
 def _with_wrong_tracks(tracks: Array, bins: Bins) -> Mapping[str, Array]:
     """Do the same for so many tracks in an event."""
     return {
-        each.name: np.outer(tracks, _degrees(each.name, bins)) for each in bins.analysis.reported
+        species.name: np.outer(tracks, _degrees(species.name, bins))
+        for species in bins.analysis.reported
     }
 
 
@@ -125,13 +126,15 @@ def _misfits(signal: KeyedSums) -> Array:
     """Test each range of the reference multiplicity that has shapes of its own."""
     rows = []
     changes = np.flatnonzero(np.diff(signal.keys[:, :2], axis=0).any(axis=1)) + 1
-    tested = np.array([_chi_squared(each) for each in np.split(signal.values, changes)])
+    tested = np.array([_chi_squared(of_group) for of_group in np.split(signal.values, changes)])
     starts = signal.keys[[0, *changes], 0]
     for start in np.unique(starts):
         chi2, ndf = tested[starts == start].sum(axis=0)
         tracks, wanted = signal.values[signal.keys[:, 0] == start, :2].sum(axis=0)
         is_missed = (
-            ndf > 0 and chi2 > (1 + _EXCESS) * ndf and normal_deviate(chi2, ndf) > _SIGNIFICANT
+            ndf > 0
+            and chi2 > (1 + _EXCESS) * ndf
+            and normal_deviate(chi2, ndf) > _DEVIATIONS_OF_CHI2
         )
         share = min(np.sqrt((chi2 - ndf) * tracks) / max(wanted, 1), 1) if is_missed else 0
         rows.append((start, share))

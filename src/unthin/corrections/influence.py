@@ -1,4 +1,10 @@
-"""How single events move the bins. That gives the covariance of whatever shares events."""
+"""How single events move the bins. That gives the covariance of whatever shares events.
+
+    ψ = J (v − ⟨v⟩) / Σu,   Cov(x, x′) = Σ u u′ ψ ψ′ᵀ over the events of both
+
+v holds an event's estimates of the moments, u is its weight, and J = ∂x/∂⟨v⟩.
+Source: docs/methods.md, "The error of a shift".
+"""
 
 from __future__ import annotations
 
@@ -15,10 +21,10 @@ from unthin.samples.cumulants import jacobian
 
 @dataclass(frozen=True)
 class BinPairs:
-    """covariances[i] is that of one side's bin ours[i] with the other's bin theirs[i]."""
+    """covariances[i] is that of one side's bin left[i] with the other's bin right[i]."""
 
-    ours: Array
-    theirs: Array
+    left: Array
+    right: Array
     covariances: Array
 
 
@@ -41,39 +47,43 @@ class Influence:
         self._matrix = np.concatenate([constant, slope], axis=2) / sums.weight[:, None, None]
 
     @property
-    def own(self) -> Array:
+    def with_itself(self) -> Array:
         """The covariance with itself, as [bin, i, j]."""
         return np.asarray(self._matrix @ self._sums.gram @ self._matrix.swapaxes(1, 2))
 
     def shared_with(self, other: Influence, shared: CrossSums | Counts) -> BinPairs:
         """Find the covariance with another, from the sums over the events of both."""
         refs = shared.refs if isinstance(shared, CrossSums) else shared.keys[:, REF]
-        ours = self._bins.place_of(refs)
-        theirs = other._bins.place_of(refs)
-        both = (ours >= 0) & (theirs >= 0)
-        ours = ours[both]
-        theirs = theirs[both]
+        first_bins = self._bins.place_of(refs)
+        second_bins = other._bins.place_of(refs)
+        both = (first_bins >= 0) & (second_bins >= 0)
+        first_bins = first_bins[both]
+        second_bins = second_bins[both]
         shared = shared[both]
         if isinstance(shared, CrossSums):
             left, shift = self._of_tracks()
             right, their_shift = other._of_tracks()
-            products = shared.about(shift[ours], their_shift[theirs])
-            rows, columns = ([*range(each.shape[2] - 1), -1] for each in (left, right))
-            parts = left[ours] @ products[:, rows][:, :, columns] @ right[theirs].swapaxes(1, 2)
-            return BinPairs(ours, theirs, parts)
+            products = shared.about(shift[first_bins], their_shift[second_bins])
+            rows, columns = ([*range(side.shape[2] - 1), -1] for side in (left, right))
+            parts = (
+                left[first_bins]
+                @ products[:, rows][:, :, columns]
+                @ right[second_bins].swapaxes(1, 2)
+            )
+            return BinPairs(first_bins, second_bins, parts)
         width = self._classes[0].counts.keys.shape[1]
         starts = shared.bins()[1]
-        left = self._of_cells(ours, shared.keys[:, N:width]) * shared.entries[:, None]
-        right = other._of_cells(theirs, shared.keys[:, width:])
+        left = self._of_cells(first_bins, shared.keys[:, N:width]) * shared.entries[:, None]
+        right = other._of_cells(second_bins, shared.keys[:, width:])
         by_bin = zip(np.split(left, starts[1:]), np.split(right, starts[1:]), strict=True)
         parts = np.array([a.T @ b for a, b in by_bin])
-        return BinPairs(ours[starts], theirs[starts], parts[: len(starts)])
+        return BinPairs(first_bins[starts], second_bins[starts], parts[: len(starts)])
 
     def _of_tracks(self) -> tuple[Array, Array]:
         """Give the matrix that acts on the track sums' v, and the shift that it expects."""
         if self._name not in self._classes[0].origins:
             return self._matrix, self._sums.shift
-        origins = [each.origins[self._name] for each in self._classes]
+        origins = [corrected.origins[self._name] for corrected in self._classes]
         matrix, shift = (
             np.concatenate([getattr(o, part) for o in origins]) for part in ("matrix", "shift")
         )
@@ -81,13 +91,16 @@ class Influence:
 
     def _of_cells(self, bins: Array, numbers: Array) -> Array:
         """Give the change of x by one event with these counted numbers, in these bins."""
-        by_bin = [vectors for each in self._classes for vectors in each.cells[self._name]]
+        by_bin = [vectors for corrected in self._classes for vectors in corrected.cells[self._name]]
         changes = np.concatenate(
             [v @ matrix.T for v, matrix in zip(by_bin, self._matrix, strict=True)]
         )
-        own = np.repeat(np.arange(len(by_bin)), [len(vectors) for vectors in by_bin])
+        bin_of_vector = np.repeat(np.arange(len(by_bin)), [len(vectors) for vectors in by_bin])
         known = np.column_stack(
-            [own, np.concatenate([each.counts.keys[:, N:] for each in self._classes])]
+            [
+                bin_of_vector,
+                np.concatenate([corrected.counts.keys[:, N:] for corrected in self._classes]),
+            ]
         )
         cells, index = group_rows(list(np.vstack([known, np.column_stack([bins, numbers])]).T))
         table = np.zeros((len(cells), changes.shape[1]))

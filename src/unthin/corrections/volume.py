@@ -1,7 +1,10 @@
-"""Removing the fluctuations of the number of sources in each class.
+"""Removing the fluctuations of the number of independent sources in each class.
 
-For independent sources, K(t) = y + Σⱼ rⱼ yʲ/j!, summed from j = 2. Here y(t) is the cumulant
-generating function at the mean number of sources, and rⱼ = κⱼ[sources]/⟨sources⟩ʲ.
+    K(t) = y + Σⱼ rⱼ yʲ/j!,   summed from j = 2
+
+y(t) is the cumulant generating function at the mean number of sources, and
+rⱼ = κⱼ[sources]/⟨sources⟩ʲ. Source: Skokov, Friman and Redlich, arXiv:1205.4756. For the rⱼ of a
+proxy: Holzmann, Koch, Rustamov and Stroth, arXiv:2403.03598.
 """
 
 from collections.abc import Sequence
@@ -66,8 +69,8 @@ class Volume(Correction):
     ) -> Self | None:
         if "volume proxy" not in dataset.settings:
             simulated = calibration.sources if calibration else np.empty(0)
-            own = simulated.swapaxes(0, 1) if simulated.size else None
-            return cls(options.volume, own) if options.volume else None
+            by_class = simulated.swapaxes(0, 1) if simulated.size else None
+            return cls(options.volume, by_class) if options.volume else None
         if options.volume:
             raise OptionError("these sums have a volume proxy, so --volume cannot apply to them.")
         return cls("proxy")
@@ -80,7 +83,7 @@ class Volume(Correction):
         if self.simulated is None:
             return []
         cumulants, *errors = self.simulated
-        return [replace(self, simulated=(cumulants + step * each)[None]) for each in errors]
+        return [replace(self, simulated=(cumulants + step * error)[None]) for error in errors]
 
     def record(self) -> str:
         return self.kind
@@ -94,7 +97,7 @@ class Volume(Correction):
         ratios, slope = (
             _of_proxy(estimate.values[PROXY]) if by_proxy else (self._of_sources(analysis), None)
         )
-        for name in (each.name for each in analysis.reported):
+        for name in (species.name for species in analysis.reported):
             x = estimate.values[name]
             terms = estimate.bins.sums[name].terms
             fixed, by_own, by_ratio = at_fixed_sources(terms, x[:, :-1], ratios)
@@ -111,10 +114,10 @@ class Volume(Correction):
         order = analysis.options.order
         ratios = np.zeros((len(analysis.classes), order))
         for i in analysis.shown:
-            each = analysis.classes[i]
-            assert each is not None
-            own = [each.npart, *each.npart_cumulants, *[np.nan] * order]
-            ratios[i] = (own if self.simulated is None else self.simulated[0, i])[:order]
+            centrality = analysis.classes[i]
+            assert centrality is not None
+            given = [centrality.npart, *centrality.npart_cumulants, *[np.nan] * order]
+            ratios[i] = (given if self.simulated is None else self.simulated[0, i])[:order]
             ratios[i] /= ratios[i, 0] ** np.arange(1.0, order + 1)
         return ratios
 
@@ -127,11 +130,12 @@ def has_sources(centrality: Centrality, order: int) -> bool:
 def check_sources(classes: Sequence[Centrality] | None, order: int) -> None:
     """Refuse classes that lack them."""
     wanted = ", ".join(["npart", *NPART_KEYS[: order - 1]])
-    for each in classes or [Centrality(0, label="of all events")]:
-        if not has_sources(each, order):
+    for centrality in classes or [Centrality(0, label="of all events")]:
+        if not has_sources(centrality, order):
             raise OptionError(
                 f"--volume sources at order {order} needs a file of classes with {wanted}, or a "
-                f"simulation with whole numbers in a column npart. The class {each} has neither."
+                "simulation with whole numbers in a column npart. "
+                f"The class {centrality} has neither."
             )
 
 
@@ -153,10 +157,12 @@ def at_fixed_sources(terms: Terms, cumulants: Array, ratios: Array) -> tuple[Arr
     given = terms.series(np.nan_to_num(cumulants), 0)
     scaled = np.nan_to_num(ratios[:, :order]) / factorials(order)[1:]
     scaled[:, 0] = 0
+    # y = K − Σⱼ rⱼ yʲ/j!, and each round makes one more order right.
     y = given
     for _ in range(order - 1):
         y = given - np.einsum("cj,cjk->ck", scaled, terms.powers(y)[:, 1:])
     powers = terms.powers(y)
+    # ∂K/∂y = 1 + Σⱼ rⱼ yʲ⁻¹/(j − 1)!, and its inverse gives both derivatives.
     growth = powers[:, 0] + np.einsum(
         "cj,cjk->ck", scaled * np.arange(1, order + 1), powers[:, :-1]
     )

@@ -1,4 +1,9 @@
-"""How the bins move if all tracks of one kind get slightly larger weights."""
+"""How the bins move if all tracks of one kind get slightly larger weights w.
+
+    ∂FCₖ / ∂ log w = k FCₖ,   for the factorial cumulants FCₖ of a number of particles
+
+Source: docs/methods.md, "Errors of the response".
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -25,18 +30,20 @@ class WeightSlopes:
         """Find them. `particles[bin, kind]` says how the kinds share each side of a species."""
         slopes = {}
         means = {}
-        for species in (each for each in bins.analysis.reported if isinstance(each, Species)):
+        for species in (
+            species for species in bins.analysis.reported if isinstance(species, Species)
+        ):
             signs = np.array([sign_in(species.name, kind, given) for kind in kinds])
-            own = particles * (signs == np.array([1, -1])[:, None, None])
-            shares = divide(own, own.sum(axis=2, keepdims=True))
+            by_side = particles * (signs == np.array([1, -1])[:, None, None])
+            shares = divide(by_side, by_side.sum(axis=2, keepdims=True))
             x = np.nan_to_num(bins.values[species.name])
             slopes[species.name] = np.einsum("sbc,sbk->cbk", shares, _by_sides(species, x))
-            means[species.name] = divide(own.sum(axis=0), own.sum(axis=(0, 2))[:, None]).T
-        for pair in (each for each in bins.analysis.reported if isinstance(each, Pair)):
+            means[species.name] = divide(by_side.sum(axis=0), by_side.sum(axis=(0, 2))[:, None]).T
+        for pair in (species for species in bins.analysis.reported if isinstance(species, Pair)):
             x = np.nan_to_num(bins.values[pair.name])
             indices = bins.sums[pair.name].terms.indices
             # A joint cumulant needs a particle of each species, and so scales with both.
-            first, second = (means[each.name] for each in pair.members)
+            first, second = (means[member.name] for member in pair.members)
             slopes[pair.name] = (first + second)[..., None] * x
             for side, member in enumerate(pair.members):
                 alone = np.flatnonzero(indices[1:, 1 - side] == 0)

@@ -15,7 +15,7 @@ from unthin.expressions.syntax import children, holding, parse_tree, with_childr
 _parsed = lru_cache(256)(parse_tree)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Expression:
     """A checked tree. Its `Name` nodes hold column names, whatever characters those have.
 
@@ -34,12 +34,15 @@ class Expression:
 
     @classmethod
     def call(cls, function: str, *arguments: Expression) -> Expression:
-        return cls(ast.Call(ast.Name(function), [each.node for each in arguments], []))
+        return cls(ast.Call(ast.Name(function), [argument.node for argument in arguments], []))
 
     @classmethod
     def parse(cls, text: str) -> Expression:
         """Parse comparisons, arithmetic, logic and functions. `Odd names` go in backticks."""
         return cls(_parsed(text) if isinstance(text, str) else parse_tree(text))
+
+    def __repr__(self) -> str:
+        return f"Expression({str(self)!r})"
 
     def __str__(self) -> str:
         return ast.unparse(self.node)
@@ -97,8 +100,8 @@ class Expression:
     @cached_property
     def list_names(self) -> list[str]:
         """Those of its columns that stand in `sum`, `count`, `any` or `all`, or are indexed."""
-        whole = (each.parts[0] for each in self.walk() if each.reads_list)
-        return list(dict.fromkeys(name for each in whole for name in each.names))
+        whole = (node.parts[0] for node in self.walk() if node.reads_list)
+        return list(dict.fromkeys(name for expression in whole for name in expression.names))
 
     @property
     def reads_list(self) -> bool:
@@ -113,7 +116,7 @@ class Expression:
     @cached_property
     def quick(self) -> bool:
         """Whether it costs little to compute."""
-        return all(each.function in (None, "in", *QUICK) for each in self.walk())
+        return all(node.function in (None, "in", *QUICK) for node in self.walk())
 
     def with_parts(self, parts: Sequence[Expression]) -> Expression:
         """Make the same operation on other operands."""
@@ -132,7 +135,7 @@ class Expression:
     def conjuncts(self) -> list[Expression]:
         """List the conditions that must all hold."""
         if isinstance(self.node, ast.BoolOp) and isinstance(self.node.op, ast.And):
-            return [each for part in self.parts for each in part.conjuncts()]
+            return [condition for part in self.parts for condition in part.conjuncts()]
         return [self]
 
 

@@ -87,13 +87,17 @@ def compared(symbol: ast.cmpop, left: Array, right: Array) -> Array:
 def _bound_for(column: Array, bound: Array, *, rounds_up: bool, kind: type) -> Array:
     if column.dtype.itemsize > 4 or column.dtype == bool:
         return bound
-    own = bound.astype(column.dtype)
-    if own == bound:
-        return own
-    if column.dtype.kind != "f" or kind in (ast.Eq, ast.NotEq) or not np.isfinite(own):
+    converted = bound.astype(column.dtype)
+    if converted == bound:
+        return converted
+    if column.dtype.kind != "f" or kind in (ast.Eq, ast.NotEq) or not np.isfinite(converted):
         return bound
     towards = column.dtype.type(np.inf if rounds_up else -np.inf)
-    return own if (own > bound) == rounds_up else np.asarray(np.nextafter(own, towards))
+    return (
+        converted
+        if (converted > bound) == rounds_up
+        else np.asarray(np.nextafter(converted, towards))
+    )
 
 
 def as_bits(values: Array, name: str) -> Array:

@@ -91,7 +91,10 @@ def _choice(tokens: list[str]) -> str:
     question = tokens.index("?")
     unanswered = 0
     for place, token in enumerate(tokens):
-        unanswered += (token == "?") - (token == ":")
+        if token == "?":
+            unanswered += 1
+        elif token == ":":
+            unanswered -= 1
         if token == ":" and place > question and not unanswered:
             parts = tokens[:question], tokens[question + 1 : place], tokens[place + 1 :]
             return f"where({', '.join(map(_choice, parts))})"

@@ -66,7 +66,7 @@ def function_call(name: str, arguments: list[ast.expr]) -> ast.expr:
         if any(islice(ast.walk(call), limits.OPERATIONS, None)):
             raise ValueError(f"it has over {limits.OPERATIONS:,} operations")
         return call
-    of_root = [count for each, count in ROOT_FUNCTIONS if each == name]
+    of_root = [count for function, count in ROOT_FUNCTIONS if function == name]
     if name not in _ARGUMENTS and not of_root:
         raise ValueError(unknown("function", name, [*_ARGUMENTS, "pow"]))
     wanted = _ARGUMENTS.get(name, max(of_root, default=0))
@@ -175,10 +175,10 @@ class _Checker:
             raise _not_allowed(node)
         if not isinstance(first, ast.List | ast.Tuple | ast.Set):
             return ast.Compare(left, node.ops, [self._text_or_checked(first, depth)])
-        for each in first.elts:
-            if _plain_number(each) is None:
-                raise ValueError(f"{ast.unparse(each)[:60]} is not a plain number")
-        listed = Numbers([ast.literal_eval(each) for each in first.elts])
+        for elt in first.elts:
+            if _plain_number(elt) is None:
+                raise ValueError(f"{ast.unparse(elt)[:60]} is not a plain number")
+        listed = Numbers([ast.literal_eval(elt) for elt in first.elts])
         return ast.Compare(left, node.ops, [holding(listed)])
 
     def _check_bits_are_bracketed(self, side: ast.expr) -> None:

@@ -42,7 +42,7 @@ def sources_of(data: object) -> list[Any]:
 
 
 def _inputs_named(spec: str) -> list[str]:
-    return [each for path in locate.expand([spec]) for each in with_objects(path)]
+    return [name for path in locate.expand([spec]) for name in with_objects(path)]
 
 
 def reduce_all(sources: Sequence[object], plans: Sequence[Plan], running: Running) -> Dataset:

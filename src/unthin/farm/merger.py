@@ -80,13 +80,13 @@ class Merger:
         """Add `part`, called `name` in messages. `stored` says that it was reduced earlier."""
         self._first = self._first or (name, part)
         for way in part.ways.values():
-            ours = self._first[1].ways.get(way.key, self._first[1]).layout()
-            theirs = way.layout()
-            for key in sorted(ours.keys() | theirs.keys()):
-                if ours.get(key) != theirs.get(key):
+            first = self._first[1].ways.get(way.key, self._first[1]).layout()
+            added = way.layout()
+            for key in sorted(first.keys() | added.keys()):
+                if first.get(key) != added.get(key):
                     raise DataError(
                         f"{self._first[0]} and {name} have different settings, so they cannot be "
-                        f"merged: {key} is {ours.get(key)!r} in one and {theirs.get(key)!r} in the "
+                        f"merged: {key} is {first.get(key)!r} in one and {added.get(key)!r} in the "
                         "other."
                     )
         for source in part.sources:

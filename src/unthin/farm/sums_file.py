@@ -38,7 +38,7 @@ def _put_counts(arrays: dict[str, Array], folder: str, counts: Counts) -> dict[s
 
 
 def _put_fields(arrays: dict[str, Array], folder: str, sums: Sums | CrossSums | KeyedSums) -> None:
-    arrays |= {f"{folder}/{each.name}": getattr(sums, each.name) for each in fields(sums)}
+    arrays |= {f"{folder}/{part.name}": getattr(sums, part.name) for part in fields(sums)}
 
 
 def _put_way(arrays: dict[str, Array], folder: str, way: Dataset) -> Json:
@@ -108,8 +108,8 @@ def read_sums(path: str) -> Dataset:
         return replace(
             _way(arrays, "", index),
             sources=tuple(
-                Source(each["name"], each["fingerprint"], each.get("typed", each["name"]))
-                for each in index["sources"]
+                Source(source["name"], source["fingerprint"], source.get("typed", source["name"]))
+                for source in index["sources"]
             ),
             skipped=index["skipped"],
             recipe=index.get("recipe", {}),
@@ -121,7 +121,7 @@ def read_sums(path: str) -> Dataset:
 def _fields(
     arrays: dict[str, Array], folder: str, kind: type[Sums | CrossSums | KeyedSums]
 ) -> list[Array]:
-    return [arrays[f"{folder}/{each.name}"] for each in fields(kind)]
+    return [arrays[f"{folder}/{part.name}"] for part in fields(kind)]
 
 
 def _counts(arrays: dict[str, Array], folder: str, flags: dict[str, bool]) -> Counts:
@@ -139,11 +139,11 @@ def _way(arrays: dict[str, Array], folder: str, index: Json) -> Dataset:
         _counts(arrays, f"{folder}counts", index["counts"]),
         TrackSums(arrays[f"{folder}tracks/keys"], sums) if sums else None,
         index["settings"],
-        notes=tuple(Note(each["code"], each["message"], each["spoils"]) for each in index["notes"]),
+        notes=tuple(Note(note["code"], note["message"], note["spoils"]) for note in index["notes"]),
         tally=index["tally"],
         by_species={
-            name: _counts(arrays, f"{folder}by_species/{name}", own)
-            for name, own in index.get("by_species", {}).items()
+            name: _counts(arrays, f"{folder}by_species/{name}", entry)
+            for name, entry in index.get("by_species", {}).items()
         },
         outside=_counts(arrays, f"{folder}outside", flags)
         if (flags := index.get("outside"))

@@ -58,14 +58,14 @@ class Gaussians:
     def rows_of(self, steps: Array) -> Array:
         """Find the row of each of these distinct places, which are given in steps as [i, kind]."""
         steps = steps.astype(np.int64)
-        new = steps[[each.tobytes() not in self._rows for each in steps]]
-        for each in new:
-            self._rows[each.tobytes()] = len(self._rows)
+        new = steps[[step.tobytes() not in self._rows for step in steps]]
+        for place in new:
+            self._rows[place.tobytes()] = len(self._rows)
         parts = [self._tables(STEP * new[i : i + _AT_ONCE]) for i in range(0, len(new), _AT_ONCE)]
         if parts:
             every = zip((self.inverses, self.shapes, self.is_crossing), *parts, strict=True)
             self.inverses, self.shapes, self.is_crossing = map(np.concatenate, every)
-        return np.array([self._rows[each.tobytes()] for each in steps], dtype=int)
+        return np.array([self._rows[step.tobytes()] for step in steps], dtype=int)
 
     def _densities(self, signal: Array, places: Array) -> Array:
         """Give each kind's share at its points [row, kind, point], within the cuts."""
@@ -84,7 +84,7 @@ class Gaussians:
             return divide(densities, densities.sum(axis=2, keepdims=True))
 
         steps = np.eye(kinds)[1:] * STEP / 5
-        slopes = [(chances(each) - chances(-each)) / (2 * each.sum()) for each in steps]
+        slopes = [(chances(step) - chances(-step)) / (2 * step.sum()) for step in steps]
         terms = np.stack([chances(0), *slopes], axis=1)
         means = np.einsum("jrkp,rtkp->rtjk", functions, terms)
         tracks = np.einsum("rkp,kl->rklp", EXACT * self._densities(signal, places), np.eye(kinds))

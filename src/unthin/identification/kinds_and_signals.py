@@ -39,7 +39,7 @@ class Identification:
 
     def settings(self) -> Json:
         """List what has to agree between merged sums."""
-        signals = [str(each) for each in self.signals.values()]
+        signals = [str(signal) for signal in self.signals.values()]
         shapes = {"templates": self.templates.digest} if self.templates else {}
         return {"kinds": list(self.kinds), "signals": signals, **shapes}
 
@@ -85,7 +85,7 @@ def identification_of(
 def _signals(options: IdentificationOptions, definitions: Definitions) -> dict[str, Expression]:
     texts = list(options.nsigma.values() if options.nsigma else options.signal or ())
     signals = {text: definitions.written_out(Expression.parse(text)) for text in texts}
-    if len({each.key for each in signals.values()}) < len(texts):
+    if len({signal.key for signal in signals.values()}) < len(texts):
         raise OptionError("two signals, or the columns of two kinds, are the same.")
     return signals
 
@@ -97,22 +97,22 @@ def is_momentum(name: str) -> bool:
 
 def _cuts_on(signals: dict[str, Expression], selected: Expression | None) -> tuple[Expression, ...]:
     """List the cuts that trim the shapes. In them, the signals are the columns "0", "1", …"""
-    numbers = {each.key.lower(): str(i) for i, each in enumerate(signals.values())}
+    numbers = {signal.key.lower(): str(i) for i, signal in enumerate(signals.values())}
 
     def marked(part: Expression) -> Expression:
         if part.key.lower() in numbers:
             return Expression.column(numbers[part.key.lower()])
-        return part.with_parts([marked(each) for each in part.parts]) if part.parts else part
+        return part.with_parts([marked(inner) for inner in part.parts]) if part.parts else part
 
     cuts = []
     for cut in selected.conjuncts() if selected else ():
-        own = set(marked(cut).names)
+        in_cut = set(marked(cut).names)
         known = set(numbers.values())
-        if own & known and not own <= known:
+        if in_cut & known and not in_cut <= known:
             raise OptionError(
                 f"the cut {cut} mixes a signal with other variables, so unthin cannot tell how it "
                 "trims the shapes. Split it, or take the shapes from a simulation."
             )
-        if own & known:
+        if in_cut & known:
             cuts.append(marked(cut))
     return tuple(cuts)

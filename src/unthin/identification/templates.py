@@ -52,14 +52,18 @@ def read_templates(
     sources = list((options.template or {}).values())
     count = len(options.signal or ())
     by_class = any(map(is_template, sources))
-    lows = [each.low for each in classes] if by_class and classes else [0]
-    named = [[for_class(each, classes, int(i)) for each in sources] for i in np.argsort(lows)]
+    lows = [centrality.low for centrality in classes] if by_class and classes else [0]
+    named = [[for_class(source, classes, int(i)) for source in sources] for i in np.argsort(lows)]
     read = _read_alike(named, options, reading, library)
     axes = read[0][0].axes
     cells = int(np.prod([axis.cells for axis in axes[:count]]))
-    contents = np.array([[each.contents.reshape(cells, -1) for each in own] for own in read])
+    contents = np.array(
+        [[template.contents.reshape(cells, -1) for template in of_class] for of_class in read]
+    )
     contents = contents.transpose(0, 3, 1, 2) * _passing(cuts, axes[:count], contents)
-    units = np.array([[each.unit for each in own] for own in read])[:, None, :, None]
+    units = np.array([[template.unit for template in of_class] for of_class in read])[
+        :, None, :, None
+    ]
     shape = (-1, len(sources), cells)
     return shapes_from(
         axes[:count],
@@ -78,11 +82,16 @@ def _read_alike(
     library: Library,
 ) -> list[list[_Template]]:
     """Read the templates [class, kind], which must all have the same bins."""
-    library.files |= {str(each): None for own in named for each in own if is_path(each)}
-    read = [[_read(each, options, reading, library.notes) for each in own] for own in named]
+    library.files |= {
+        str(source): None for of_class in named for source in of_class if is_path(source)
+    }
+    read = [
+        [_read(source, options, reading, library.notes) for source in of_class]
+        for of_class in named
+    ]
     axes = read[0][0].axes
-    for source, each in zip(chain(*named), chain(*read), strict=True):
-        if _form(each.axes) != _form(axes):
+    for source, template in zip(chain(*named), chain(*read), strict=True):
+        if _form(template.axes) != _form(axes):
             raise DataError(f"the template {label(source)} has other bins than the first one.")
     return read
 
@@ -106,9 +115,9 @@ def _read(
         axes = []
         cells = []
         for place, variable in _variables(contents.axes, options, reading, notes):
-            edges, own = _cells(contents.axes[place], reading, notes)
+            edges, cells_of_axis = _cells(contents.axes[place], reading, notes)
             axes.append(MapAxis(variable, edges, True))
-            cells.append(own)
+            cells.append(cells_of_axis)
         shape = [axis.cells for axis in axes]
         check_size([*shape, len(options.kinds) ** 2], "the templates' table")
         table = np.zeros(shape)
@@ -154,8 +163,8 @@ def _variables(
 
 def _further_by_titles(titles: Sequence[str], signals: Sequence[str]) -> list[str]:
     """Name the axes that are not those of the signals."""
-    own = {names.variable(name) for each in signals for name in names_of(each)}
-    left = [title for title in titles if names.variable(title) not in own]
+    of_signals = {names.variable(name) for signal in signals for name in names_of(signal)}
+    left = [title for title in titles if names.variable(title) not in of_signals]
     left = left if len(left) == len(titles) - len(signals) else list(titles[len(signals) :])
     if not all(left):
         raise DataError("its further axes have no names. Say what they are with --map-axes.")
@@ -166,14 +175,16 @@ def _passing(cuts: Sequence[Expression], signals: Sequence[MapAxis], contents: A
     """Tell which cells pass the cuts. Refuse a cut through a cell, whose share is not known."""
     points = []
     for axis in signals:
-        own = axis.edges[:-1] + np.outer([0.001, 0.5, 0.999], np.diff(axis.edges))
-        own[0, 0] = -1e30
-        own[-1, -1] = 1e30
-        points.append(own)
+        in_cells = axis.edges[:-1] + np.outer([0.001, 0.5, 0.999], np.diff(axis.edges))
+        in_cells[0, 0] = -1e30
+        in_cells[-1, -1] = 1e30
+        points.append(in_cells)
     tried = []
     for corner in product(*points):
         grid = np.meshgrid(*corner, indexing="ij")
-        values = Evaluator({str(i): each.ravel() for i, each in enumerate(grid)}.__getitem__)
+        values = Evaluator(
+            {str(i): coordinate.ravel() for i, coordinate in enumerate(grid)}.__getitem__
+        )
         tried.append(np.all([np.ones(grid[0].size, bool), *map(values.truth, cuts)], axis=0))
     is_split = np.any(tried, axis=0) & ~np.all(tried, axis=0)
     shapes = contents.sum(axis=3)

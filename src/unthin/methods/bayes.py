@@ -1,7 +1,10 @@
 """`bayes`: D'Agostini's iteration from a flat start.
 
+    P′(N) = P(N) Σₙ B(n, N) p(n) / q(n),   q = BP
+
 The result is homogeneous of degree one in the data, so it equals Σ p(n) · ∂/∂p(n), and those
 derivatives serve as weights. They come from one pass backwards through all the steps.
+Source: D'Agostini (1995); docs/methods.md, "One scheme for all".
 """
 
 from collections.abc import Iterator
@@ -19,6 +22,7 @@ from unthin.notes import Note
 MOST_STEPS = 4096
 #: Converged: doubling the steps moves no cumulant by more than this share of its error.
 TOLERANCE = 0.1
+#: The basis vectors that carry the smooth path of the iteration, in `_from_matrix`.
 _RANK = 24
 
 

@@ -1,4 +1,9 @@
-"""`effective`: the paper's Fᵢ = fᵢ/(ε₀ + iε′)ⁱ."""
+"""`effective`: the usual correction, with an efficiency of its own for each order.
+
+    Fᵢ = fᵢ / (ε₀ + iε′)ⁱ,   for ε(N) = ε₀ + ε′ (N − ⟨N⟩)
+
+Source: Bzdak, Holzmann and Koch, arXiv:1603.09057, section II.
+"""
 
 import numpy as np
 

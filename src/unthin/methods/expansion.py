@@ -1,4 +1,10 @@
-"""`expansion`: weights that are polynomials in n, fitted over the plausible N."""
+"""`expansion`: weights that are polynomials in n, fitted over the plausible N.
+
+    w(n) = Σₘ cₘ Qₘ(n),   with the c that minimise Σ π(N) [Σₙ w(n) B(n, N) − g(N)]²
+
+g(N) is the wanted power of N, and π a rough estimate of P(N).
+Source: Nonaka, Kitazawa and Esumi, arXiv:1805.00279; docs/methods.md, "One scheme for all".
+"""
 
 import numpy as np
 

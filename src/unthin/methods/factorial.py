@@ -1,4 +1,10 @@
-"""`factorial`: Fᵢ = fᵢ/εⁱ, exact for binomial losses at a constant efficiency."""
+"""`factorial`: the usual correction, exact for binomial losses at a constant efficiency ε.
+
+    Fᵢ = fᵢ / εⁱ
+
+Fᵢ and fᵢ are the factorial moments of the produced and of the measured number.
+Source: Bzdak, Holzmann and Koch, arXiv:1603.09057, section I.
+"""
 
 from collections.abc import Callable
 

@@ -1,4 +1,10 @@
-"""Two species whose efficiencies depend on N₊ + N₋: weights that are polynomials in (n₊, n₋)."""
+"""Two species whose efficiencies depend on N₊ + N₋.
+
+    w(n₊, n₋) = Σ cₗₘ Qₗ(n₊) Qₘ(n₋),   with the c that minimise Σ π [E(w | N₊, N₋) − g]²
+
+g is the wanted power of N₊, N₋ or their difference, and π a rough estimate of P(N₊, N₋).
+Source: docs/methods.md, "Two species".
+"""
 
 from dataclasses import dataclass
 
@@ -19,6 +25,7 @@ from unthin.responses.models import Model
 
 #: The fit is smooth, so this many values of N on each axis determine it.
 _GRID = 72
+#: The total degrees that are tried, beyond the order.
 _EXTRA_DEGREES = (2, 4, 6)
 
 
@@ -118,9 +125,9 @@ def _fit(expected: list[Array], guess: Array, targets: Array, events: float) -> 
     return best[1:]
 
 
-def _efficiency(response: ResponseLaw, own: Array, total: Array) -> Array:
-    eff = response.efficiency(total if response.of == "sum" else own)
-    return np.where(own == 0, 1.0, eff)
+def _efficiency(response: ResponseLaw, produced: Array, total: Array) -> Array:
+    eff = response.efficiency(total if response.of == "sum" else produced)
+    return np.where(produced == 0, 1.0, eff)
 
 
 def _rising(responses: tuple[ResponseLaw, ResponseLaw], total: Array) -> Array:
@@ -140,11 +147,12 @@ def _plausible(
     measured = p @ n / p.sum()
     eff = np.full(2, 0.7)
     for _ in range(30):
-        own = np.maximum(np.rint(measured / eff), 1)
-        if own.max() > limits.MATRIX:
+        typical = np.maximum(np.rint(measured / eff), 1)
+        if typical.max() > limits.MATRIX:
             raise LimitError(f"the data imply N beyond the limit of {limits.MATRIX:,}.")
         at_mean = [
-            _efficiency(r, own[[i]], own.sum(keepdims=True))[0] for i, r in enumerate(responses)
+            _efficiency(r, typical[[i]], typical.sum(keepdims=True))[0]
+            for i, r in enumerate(responses)
         ]
         eff = np.where(np.isnan(at_mean), eff, at_mean)
     axes = []

@@ -1,4 +1,9 @@
-"""What a method is given, and what it hands back."""
+"""What a method is given, and what it hands back. Every method looks for weights w with
+
+    Σₙ w(n) B(n, N) = g(N),   g(N) = (N − shift)ᵏ.
+
+Source: docs/methods.md, "One scheme for all".
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,7 +1,10 @@
 """`smooth`: polynomial weights for a simulated matrix whose cumulants were fitted in N.
 
-The weights are sums of Charlier polynomials, the derivatives in u of (1 + u)ⁿ e^(−μu). Their
-expectations at each N follow from the fitted factorial cumulants, with no sum over n.
+    w(n) = Σₘ cₘ Qₘ(n),   with the c that minimise Σ π(N) [Σₘ cₘ E(Qₘ | N) − g(N)]²
+
+The Qₘ are Charlier polynomials, the derivatives in u of (1 + u)ⁿ e^(−μu). Their expectations at
+each N follow from the fitted factorial cumulants, with no sum over n.
+Source: docs/methods.md, "`smooth`".
 """
 
 from functools import cache
@@ -19,6 +22,7 @@ from unthin.responses.smoothed_matrix import SmoothedMatrix
 _SMALLEST_SHARE = 1e-14
 #: P(N) is bent only by what the data show with this many times their variance.
 _SHRINKAGE = 50
+#: The share of a smooth distribution that is mixed into π, so that no N is left out by chance.
 _SMOOTH_PART = 0.1
 
 

@@ -1,4 +1,10 @@
-"""`stable`: the weights with the least variance plus squared bias."""
+"""`stable`: the weights with the least variance plus squared bias.
+
+    minimise  λ Var(w) + Σ π(N) [Σₙ w(n) B(n, N) − g(N)]²
+
+g(N) is the wanted power of N, π a rough estimate of P(N), and λ about 1/events.
+Source: docs/methods.md, "`stable`".
+"""
 
 import numpy as np
 
@@ -6,9 +12,11 @@ from unthin.methods.problem import NEGLIGIBLE, Problem, Weights
 
 
 def solve(problem: Problem) -> Weights:
-    """Minimise λ·Var(w) + Σ π (Bᵀw − g)².
+    """Find the weights in closed form.
 
-    With A = q^(−½) B π^(½), w = ḡ + q^(−½) (AAᵀ + λ)⁻¹ A π^(½) (g − ḡ). The singular values of A
+        w = ḡ + q^(−½) (AAᵀ + λ)⁻¹ A π^(½) (g − ḡ),   with q = Bπ and A = q^(−½) B π^(½)
+
+    The singular values of A
     lie in [0, 1] and λ ≥ 10⁻¹², so the normal equations are accurate enough, and several times
     as fast as a singular value decomposition.
     """

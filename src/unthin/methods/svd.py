@@ -1,4 +1,9 @@
-"""`svd`: P = B⁺p, with the Moore–Penrose pseudo-inverse."""
+"""`svd`: the solve by the Moore–Penrose pseudo-inverse B⁺ of the response.
+
+    P = B⁺ p
+
+Source: Bzdak, Holzmann and Koch, arXiv:1603.09057, section III.
+"""
 
 import numpy as np
 

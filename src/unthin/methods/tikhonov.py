@@ -1,12 +1,23 @@
-"""`tikhonov`: least squares for P(N), with a penalty on its curvature."""
+"""`tikhonov`: least squares for P(N), with a penalty on its curvature.
+
+    minimise  χ²(p − BP) + τ Σ P″(N)² / π(N)
+
+π is a rough estimate of P. Dividing by it weighs the tails like the peak.
+Source: docs/methods.md, "One scheme for all".
+"""
 
 import numpy as np
 
 from unthin.methods.problem import Problem, Weights
 
+#: The values of τ that are tried, ten to a decade.
+_STRENGTHS = np.logspace(-4, 12, 161)
+#: The most that τ may bias a cumulant, in its errors. That adds 1% to its mean squared error.
+_MOST_BIAS = 0.1
+
 
 def invert(problem: Problem) -> Weights:
-    """Minimise χ² + τ Σ (P″)²/π. Dividing by π weighs the tails like the peak.
+    """Find weights for P(N).
 
     τ has the least χ² + 2 · degrees of freedom (the unbiased estimate of the predictive risk),
     among those that move no cumulant of π by more than a tenth of its error. On its own that
@@ -33,15 +44,15 @@ def invert(problem: Problem) -> Weights:
     modes = np.linalg.solve(r, vt.T).T * right  # [mode, N]
     strength = problem.options.strength
     if strength is None:
-        grid = np.logspace(-4, 12, 161)
-        kept = seen / (seen + grid[:, None] / events * unseen + 1e-300)
+        # Each τ keeps this share of each mode.
+        kept = seen / (seen + _STRENGTHS[:, None] / events * unseen + 1e-300)
         signal = events * (u.T @ (window.p[rows] / left)) ** 2
         risk = (1 - kept) ** 2 @ signal + 2 * kept.sum(axis=1)
         effect = modes @ problem.targets[columns] @ problem.jacobian.T
         bias = ((1 - kept) * (vt @ r @ right)) @ effect
         error = np.sqrt((kept**2 / (seen + 1e-300)) @ effect**2 / events)
-        allowed = max(1, int(np.cumprod((np.abs(bias) <= 0.1 * error).all(axis=1)).sum()))
-        strength = float(grid[np.argmin(risk[:allowed])])
+        allowed = max(1, int(np.cumprod((np.abs(bias) <= _MOST_BIAS * error).all(axis=1)).sum()))
+        strength = float(_STRENGTHS[np.argmin(risk[:allowed])])
     gain = s / (seen + strength / events * unseen + 1e-300)
     w = np.zeros(window.matrix.shape)
     w[np.ix_(rows, columns)] = (u * gain / left[:, None]) @ modes

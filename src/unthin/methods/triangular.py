@@ -1,7 +1,10 @@
-"""`triangular`: the paper's solve of p = BP over 0 ≤ n, N ≤ the largest n measured.
+"""`triangular`: the exact solve over 0 ≤ n, N ≤ the largest n measured.
+
+    p(n) = Σ B(n, N) P(N),   where B(n, N) = 0 for n > N
 
 It is done transposed, Bᵀw = g by forward substitution, which gives the same cumulants and their
 errors too. Binomial responses are solved in extended precision.
+Source: Bzdak, Holzmann and Koch, arXiv:1603.09057, section III.
 """
 
 import math

@@ -80,22 +80,22 @@ DECLARED: tuple[Option, ...] = tuple(
 def _taken_by(command: str) -> list[Option]:
     """List a command's options. `unfold` takes every way to read data, even unlisted ones."""
     return [
-        each
-        for each in DECLARED
-        if each.serves(command) or (command == "unfold" and each.heading == Reading.HEADING)
+        declared
+        for declared in DECLARED
+        if declared.serves(command) or (command == "unfold" and declared.heading == Reading.HEADING)
     ]
 
 
 @cache
 def flags_of(command: str) -> dict[str, Option]:
     """List what a command takes on the command line and in a config file, by Python name."""
-    return {each.key: each for each in _taken_by(command) if each.kind is not OBJECT}
+    return {option.key: option for option in _taken_by(command) if option.kind is not OBJECT}
 
 
 @cache
 def keywords_of(command: str) -> dict[str, Option]:
     """List what a command's Python function takes."""
-    return {each.key: each for each in _taken_by(command) if each.keyword}
+    return {option.key: option for option in _taken_by(command) if option.keyword}
 
 
 def checked(declared: Mapping[str, Option], given: Mapping[str, object]) -> dict[str, Any]:
@@ -125,7 +125,7 @@ def as_responses(given: object) -> list[str]:
     items = list(given) if isinstance(given, list | tuple | np.ndarray) else [given]
     if isinstance(given, Mapping):
         items = [f"{name}={value}" for name, value in given.items()]
-    parts = (each.rpartition("=") for item in items for each in str(item).split(","))
+    parts = (part.rpartition("=") for item in items for part in str(item).split(","))
     return [f"{name}{sign}binomial:eff={value}" for name, sign, value in parts]
 
 

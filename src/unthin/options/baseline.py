@@ -37,8 +37,8 @@ class Baseline:
                 f"write the baseline as in canonical:baryons=352,antibaryons=2, with / between the "
                 f"numbers of several classes; not {text!r}."
             )
-        for each in numbers:
-            check_numbers(*each)
+        for number in numbers:
+            check_numbers(*number)
         return cls(kind, numbers)
 
 

@@ -114,7 +114,7 @@ def in_class(centrality: Centrality, ref: Array) -> Array:
 
 def class_index(classes: Sequence[Centrality], ref: Array, *, nearest: bool = False) -> Array:
     """Find the class of each reference multiplicity. One in no class gets −1, or the nearest."""
-    ranked = np.argsort([each.low for each in classes])
+    ranked = np.argsort([centrality.low for centrality in classes])
     low = np.array([classes[i].low for i in ranked])
     below = np.array([math.inf if classes[i].below is None else classes[i].below for i in ranked])
     starts = np.unique([-math.inf, *low, *below])  # the class is the same between two of these
@@ -149,14 +149,16 @@ def _as_class(item: object) -> Centrality:
 def as_classes(items: Iterable[object]) -> tuple[Centrality, ...]:
     """Check the classes, and end each open one where the next begins. Their order is kept."""
     given = [_as_class(item) for item in items]
-    if not given or not all(math.isfinite(each.low) for each in given):
+    if not given or not all(math.isfinite(centrality.low) for centrality in given):
         raise OptionError("classes need at least one lower edge, and finite ones.")
     next_edge: dict[float, float] = {}
-    for lower, upper in pairwise(sorted(given, key=lambda each: each.low)):
+    for lower, upper in pairwise(sorted(given, key=lambda centrality: centrality.low)):
         if lower.low == upper.low or (lower.below or lower.low) > upper.low:
             raise OptionError(f"the classes from {lower.low:g} and from {upper.low:g} overlap.")
         next_edge[lower.low] = upper.low
-    for each in given:
-        if each.below is not None and not each.below > each.low:
-            raise OptionError(f"the class from {each.low:g} ends below it, at {each.below:g}.")
+    for given_class in given:
+        if given_class.below is not None and not given_class.below > given_class.low:
+            raise OptionError(
+                f"the class from {given_class.low:g} ends below it, at {given_class.below:g}."
+            )
     return tuple(replace(c, below=next_edge.get(c.low)) if c.below is None else c for c in given)

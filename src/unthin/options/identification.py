@@ -20,7 +20,7 @@ UNMATCHED = "unmatched"
 
 
 def _check_signals(name: str, value: object) -> list[str]:
-    texts = [str(each) for each in (value if isinstance(value, list | tuple) else [value])]
+    texts = [str(item) for item in (value if isinstance(value, list | tuple) else [value])]
     for text in texts:
         Expression.parse(text)
     if len(set(texts)) < len(texts):
@@ -105,7 +105,9 @@ class IdentificationOptions:
         """Refuse ways to identify that do not go together, or that lack a part."""
         ways = {"template": self.template, "nsigma": self.nsigma, "purity": self.purity}
         given = [name for name, value in ways.items() if value]
-        if len(given := given + ["simulation"] * is_calibrated) > 1:
+        if is_calibrated:
+            given.append("simulation")
+        if len(given) > 1:
             raise OptionError(f"give --{given[0]} or --{given[1]}: each removes the impurities.")
         if self.purity and not self.background:
             raise OptionError(

@@ -53,7 +53,7 @@ def _check_column(name: str, value: object) -> str:
 def is_mask(value: object) -> bool:
     """Tell an array that selects rows from conditions in words."""
     if isinstance(value, list | tuple):
-        return bool(value) and not any(isinstance(each, str) for each in value)
+        return bool(value) and not any(isinstance(item, str) for item in value)
     return hasattr(value, "__len__") and not isinstance(value, str)
 
 
@@ -263,7 +263,9 @@ class Reading:
     @property
     def selection(self) -> str | None:
         """The selection together with the further cuts."""
-        return _check_conditions("select", [each for each in (self.select, self.cut) if each])
+        return _check_conditions(
+            "select", [conditions for conditions in (self.select, self.cut) if conditions]
+        )
 
     @property
     def named(self) -> dict[str, str]:

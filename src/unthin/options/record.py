@@ -21,9 +21,9 @@ from unthin.urls import without_secrets
 def recorded(value: object) -> Any:
     """Turn an option's value into plain data. Arrays and histograms in memory are only named."""
     if isinstance(value, list | tuple):
-        return [recorded(each) for each in value]
+        return [recorded(part) for part in value]
     if isinstance(value, dict) and not any(isinstance(v, np.ndarray) for v in value.values()):
-        return {str(key): recorded(each) for key, each in value.items()}
+        return {str(key): recorded(part) for key, part in value.items()}
     if isinstance(value, Centrality):
         return value.to_dict()
     if isinstance(value, bool | np.bool_):
@@ -58,7 +58,7 @@ def _is_normalised(option: Option) -> bool:
 
 def command_line(command: str, inputs: Sequence[object], options: Mapping[str, object]) -> str:
     """Write the shell command with these inputs and recorded options."""
-    words = ["unthin", command, *(str(recorded(each)) for each in inputs)]
+    words = ["unthin", command, *(str(recorded(source)) for source in inputs)]
     for key, value in options.items():
         words += _words(keywords_of(command)[key], value)
     return " ".join(map(_quoted, words))
@@ -79,8 +79,8 @@ def _words(option: Option, value: object) -> list[str]:
     elif isinstance(value, list) and not option.repeats:
         value = _one_word(value)
     words = []
-    for each in map(str, value if isinstance(value, list) else [value]):
-        words += [f"--{option.name}={each}"] if each.startswith("-") else [f"--{option.name}", each]
+    for text in map(str, value if isinstance(value, list) else [value]):
+        words += [f"--{option.name}={text}"] if text.startswith("-") else [f"--{option.name}", text]
     return words
 
 

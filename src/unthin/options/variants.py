@@ -26,12 +26,14 @@ _FIXED = (
     *("true_species", "simulation_define", "monitor"),
 )
 _READING = (Reading, SimulationOptions, IdentificationOptions)
-_OF_READING = {each.name for group in _READING for each in fields(group)} - {"residual"}
+_OF_READING = {field_of_group.name for group in _READING for field_of_group in fields(group)} - {
+    "residual"
+}
 _VARIABLE = [
-    each.name
+    field_of_group.name
     for group in (*_READING, DetectorOptions, CollisionOptions, EstimationOptions)
-    for each in fields(group)
-    if each.name in flags_of("correct") and each.name not in _FIXED
+    for field_of_group in fields(group)
+    if field_of_group.name in flags_of("correct") and field_of_group.name not in _FIXED
 ]
 
 
@@ -128,7 +130,7 @@ def _changed(options: Options, settings: Json) -> Options:
         if name in defined:
             defined[name] = value
         elif key not in _VARIABLE:
-            known = [*defined, *(each.replace("_", "-") for each in _VARIABLE)]
+            known = [*defined, *(variable.replace("_", "-") for variable in _VARIABLE)]
             raise OptionError(unknown("defined name or option to scan or vary", name, known))
         elif key in ("efficiency", "anti_efficiency"):
             given[key.replace("efficiency", "response")] = as_responses(value)

@@ -136,7 +136,7 @@ class TrackValues(Rows):
 def check_conditions(conditions: Iterable[Expression], rows: Rows, reached: Array) -> None:
     """Check the indices in conditions of which each is asked only where the earlier ones hold."""
     waiting = list(conditions)
-    while any(each.has_index for each in waiting):
+    while any(expression.has_index for expression in waiting):
         check_indices(waiting[0], rows, reached)
         reached = reached & rows.truth(waiting.pop(0))
 
@@ -154,8 +154,10 @@ def check_indices(expression: Expression, rows: Rows, reached: Array) -> None:
         check_conditions(parts if is_and else (formula("not a", a=p) for p in parts), rows, reached)
     elif expression.function == "where":
         holds = rows.truth(parts[0])
-        for part, own in zip(parts, (reached, reached & holds, reached & ~holds), strict=True):
-            check_indices(part, rows, own)
+        for part, rows_of_part in zip(
+            parts, (reached, reached & holds, reached & ~holds), strict=True
+        ):
+            check_indices(part, rows, rows_of_part)
     elif expression.function == INDEXING:
         _check_item(expression, rows, reached)
     elif expression.reads_list:

@@ -57,7 +57,7 @@ class Batch:
         Beside longer lists, one with a single item in every event is the event's own.
         """
         columns = {name: self.lists[name] for name in names}
-        lists = {name: each for name, each in columns.items() if isinstance(each, Jagged)}
+        lists = {name: column for name, column in columns.items() if isinstance(column, Jagged)}
         if not lists:
             raise DataError(
                 "sum, count, any, all and an index need a list in each event, and there is none "
@@ -67,7 +67,7 @@ class Batch:
             ((name, only),) = lists.items()
             width = math.prod(only.content.shape[1:])
             columns[name] = Jagged(only.offsets * width, only.content.ravel())
-        single = {name: each.content for name, each in lists.items() if each.has_single_items}
+        single = {name: column.content for name, column in lists.items() if column.has_single_items}
         return as_batch(columns | (single if len(single) < len(lists) else {}), self.lists)
 
 

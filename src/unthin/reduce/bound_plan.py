@@ -1,6 +1,6 @@
 """A plan's expressions, written in the columns of one table."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from unthin.errors import OptionError
@@ -77,26 +77,31 @@ def bind(plan: Plan, table: Table, roles: Roles) -> BoundPlan:
     def axis(variable: str) -> Expression:
         return expression(variable, table.names, reading, positions=False)
 
-    columns = {role: bound(each) for role, each in roles.columns.items()}
+    columns = {role: bound(column) for role, column in roles.columns.items()}
     if table.weight != 1 and reading.weight != NONE:
-        own = columns.get("weight")
+        weight_column = columns.get("weight")
         scale = Expression.constant(table.weight)
-        columns["weight"] = formula("u * tree", u=own, tree=scale) if own else scale
+        columns["weight"] = (
+            formula("u * tree", u=weight_column, tree=scale) if weight_column else scale
+        )
     maps = []
     if plan.maps:
-        maps = [bound(each) for each in map_factors(plan.maps, columns.get("charge"), axis)]
+        maps = [bound(factor) for factor in map_factors(plan.maps, columns.get("charge"), axis)]
         meanings[MAP_VARIABLE] = map_variable(maps)
-    species, proxy = (reading.species or {}, reading.volume_proxy) if roles.tracks else ({}, None)
-    written = {name: reading.written(text) for name, text in species.items()}
     by_kind = []
-    identification = plan.identification
-    names_kinds = identification and any(KIND in each.names for each in written.values())
-    for kind in range(len(identification.kinds) if identification and names_kinds else 1):
+    species = {name: reading.written(text) for name, text in (reading.species or {}).items()}
+    species = species if roles.tracks else {}
+    efficiency = roles.columns.get("track_efficiency")
+    for kind in range(_counted_kinds(plan, species.values())):
         meanings[KIND] = Expression.constant(kind)
-        nothing = Expression.constant(0)
-        adds = {n: bound(x) if not kind or KIND in x.names else nothing for n, x in written.items()}
-        efficiency = roles.columns.get("track_efficiency")
-        by_kind.append(OfKind(adds, bound(efficiency) if efficiency else None))
+        # A species that names no kind counts the first one alone.
+        amounts = {
+            name: bound(amount) if kind == 0 or KIND in amount.names else Expression.constant(0)
+            for name, amount in species.items()
+        }
+        by_kind.append(OfKind(amounts, bound(efficiency) if efficiency else None))
+    proxy = reading.volume_proxy if roles.tracks else None
+    identification = plan.identification
     plain = BoundPlan(
         columns,
         cuts_of(reading, bound),
@@ -118,6 +123,13 @@ def bind(plan: Plan, table: Table, roles: Roles) -> BoundPlan:
         shape_axes=list(map(bound, identification.axes)),
         momentum=(momentum[0], bound(momentum[1])) if momentum else None,
     )
+
+
+def _counted_kinds(plan: Plan, species: Iterable[Expression]) -> int:
+    """Only the first kind of track is counted, unless a species names a kind."""
+    if plan.identification and any(KIND in amount.names for amount in species):
+        return len(plan.identification.kinds)
+    return 1
 
 
 def _class_index(plan: Plan, roles: Roles) -> dict[str, Expression]:

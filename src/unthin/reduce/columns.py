@@ -50,11 +50,12 @@ class Columns:
         return stem
 
     def _look_at(self, names: list[str], of_tracks: Collection[str]) -> None:
-        part, self._table.part = self._table.part, (0, 1)  # every worker sees the same rows
+        part = self._table.part
+        self._table.part = (0, 1)  # every worker sees the same rows
         first = next(self._chunks(Wanted(names, _PEEK)), {})
         self._table.part = part
-        lists = {name: each for name, each in first.items() if isinstance(each, Jagged)}
-        single = {name for name, each in lists.items() if each.has_single_items}
+        lists = {name: column for name, column in first.items() if isinstance(column, Jagged)}
+        single = {name for name, column in lists.items() if column.has_single_items}
         if single.isdisjoint(of_tracks) or single != lists.keys():
             self._single = single - set(of_tracks)
         self.lists = (self.lists | lists.keys()) - self._single
@@ -63,8 +64,8 @@ class Columns:
         """Yield the wanted columns as events, and the `listed` ones as whole lists."""
         names = wanted.names
         for chunk in self._chunks(replace(wanted, names=[*names, *listed])):
-            own = {name: self._of_row(name, chunk[name]) for name in names}
-            yield as_batch(own, {name: chunk[name] for name in listed})
+            of_rows = {name: self._of_row(name, chunk[name]) for name in names}
+            yield as_batch(of_rows, {name: chunk[name] for name in listed})
 
     def _chunks(self, wanted: Wanted) -> Iterator[Chunk]:
         stems = {name: self._stem(name) for name in wanted.names}

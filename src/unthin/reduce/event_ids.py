@@ -55,7 +55,7 @@ class AssignedTracks(Table):
                 if columns[name].dtype.kind in "if" and (loose := columns[name] < 0).any():
                     check_not_wrapped(columns[name], name)
                     unassigned += int(loose.sum())
-                    columns = {each: values[~loose] for each, values in columns.items()}
+                    columns = {name: values[~loose] for name, values in columns.items()}
             if len(columns[self._ids[0]]):
                 yield dict(columns)
         self.unassigned = unassigned

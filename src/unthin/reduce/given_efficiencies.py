@@ -33,7 +33,8 @@ class ClassFinder:
         self._nearest = nearest
 
     def __repr__(self) -> str:
-        return f"classes{[(each.low, each.below) for each in self._classes]}{self._nearest}"
+        edges = [(centrality.low, centrality.below) for centrality in self._classes]
+        return f"classes{edges}{self._nearest}"
 
     def at(self, rows: Evaluator, arguments: Sequence[Expression]) -> Array:
         return class_index(self._classes, rows(arguments[0]), nearest=self._nearest)
@@ -48,10 +49,10 @@ def map_factors(
         factors = []
         for by_class in zip(*(pair[side] for pair in maps.sets), strict=True):
             first: EfficiencyMap = by_class[0]
-            if any(each.variables != first.variables for each in by_class):
+            if any(table.variables != first.variables for table in by_class):
                 raise DataError(f"{first.label} has other axes than the map of another class.")
             tables: dict[tuple[int, ...], EfficiencyTable] = {
-                (i,) if maps.classes else (): each for i, each in enumerate(by_class)
+                (i,) if maps.classes else (): table for i, table in enumerate(by_class)
             }
             picks = [Expression.column(CLASS_INDEX)] if maps.classes else []
             table = Expression.constant(Lookup(first.label, tables))
@@ -61,21 +62,21 @@ def map_factors(
     if charge is None or maps.sets[0][0] is maps.sets[0][1]:
         return product(0)
     return [
-        formula(f"where(q {test} 0, f, 1)", q=charge, f=each)
+        formula(f"where(q {test} 0, f, 1)", q=charge, f=factor)
         for side, test in enumerate("><")
-        for each in product(side)
+        for factor in product(side)
     ]
 
 
 def product_of_maps(factors: Sequence[Expression]) -> Expression:
     """Multiply the maps. One that is not positive makes the product 0, whatever the others are."""
-    positive = [formula("where(f > 0, f, 0)", f=each) for each in factors]
+    positive = [formula("where(f > 0, f, 0)", f=factor) for factor in factors]
     return reduce(lambda a, b: formula("a * b", a=a, b=b), positive)
 
 
 def map_variable(factors: Sequence[Expression]) -> Expression:
     """Write what `map_efficiency` stands for in a selection."""
-    excesses = [formula("where(f > 1, f, 0)", f=each) for each in factors]
+    excesses = [formula("where(f > 1, f, 0)", f=factor) for factor in factors]
     return Expression.call("max", product_of_maps(factors), *excesses)
 
 
@@ -166,17 +167,19 @@ class Efficiencies:
         chosen = np.broadcast_to(tables.chosen(tracks, arguments), bad.shape)
         ranges = []
         for number in np.unique(chosen[bad]):
-            own = bad & (chosen == number)
+            bad_here = bad & (chosen == number)
             if number < 0:
-                picks = [f"{p} = {tracks.each(p)[own][0]:g}" for p in arguments[len(axes) :]]
-                self._faults[f"have no table {tables.name}, as at {picks[0]}"] += int(own.sum())
+                picks = [f"{p} = {tracks.each(p)[bad_here][0]:g}" for p in arguments[len(axes) :]]
+                self._faults[f"have no table {tables.name}, as at {picks[0]}"] += int(
+                    bad_here.sum()
+                )
                 continue
             table = tables.table(number)
             ranges.append(coverage(table, axes))
             missing = f"lie outside the map {table.label}, which covers {ranges[-1]}"
-            self._count(values[own], f"the map {table.label}", missing)
+            self._count(values[bad_here], f"the map {table.label}", missing)
             for axis, (low, high) in zip(axes, table.ranges, strict=True):
-                x = tracks.each(axis)[own]
+                x = tracks.each(axis)[bad_here]
                 self._note_range(str(axis), x)
                 if low >= 0 and ((low <= -x) & (-x < high) & (x < 0)).any():
                     self._signed = str(axis)

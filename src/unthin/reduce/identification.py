@@ -40,7 +40,7 @@ def tested_edges(plan: Plan) -> dict[str, list[float]]:
     assert plan.identification is not None
     edges = plan.shapes.tested_edges if plan.shapes else [gaussians.TESTED_EDGES]
     pairs = zip(plan.identification.signals, edges, strict=False)
-    return {name: own.round(9).tolist() for name, own in pairs}
+    return {name: amounts_of_pair.round(9).tolist() for name, amounts_of_pair in pairs}
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,9 @@ class Identifier(ABC):
         """Find what each track counts for each kind."""
 
     def _signals(self, counted: CountedTracks) -> list[Array]:
-        return [finite(counted.each(each), f"the signal {each}") for each in self._bound.signals]
+        return [
+            finite(counted.each(signal), f"the signal {signal}") for signal in self._bound.signals
+        ]
 
     def note_use(self, identified: Identified, kind: int, codes: Array, weights: Array) -> None:
         """Note what the tracks would add to as one kind, and their 1/ε as that."""
@@ -79,15 +81,15 @@ class Identifier(ABC):
         shares = identified.shares
         ref = counted.ref.take(counted.events)
         of_event = counted.weight.take(counted.events)
-        squares = of_event * sum(each**2 for each in weights.values())
-        values = [of_event, *(of_event * each for each in shares), squares]
+        squares = of_event * sum(weight**2 for weight in weights.values())
+        values = [of_event, *(of_event * share for share in shares), squares]
         sums = {"shares": KeyedSums.of([ref, counted.kinds], values)}
         sizes = sum(np.abs(v) * identified.is_crossing[kind] for kind, v in weights.items())
-        if len(own := np.flatnonzero(sizes)):
+        if len(filled := np.flatnonzero(sizes)):
             name, momentum = self._bound.momentum or ("", None)
-            steps = np.abs(100 * counted.each(momentum)[own]) if momentum else 0 * own
-            values = [of_event[own], (of_event * sizes)[own], squares[own]]
-            keys = [ref[own], np.nan_to_num(steps).clip(max=1e6) // 1]
+            steps = np.abs(100 * counted.each(momentum)[filled]) if momentum else 0 * filled
+            values = [of_event[filled], (of_event * sizes)[filled], squares[filled]]
+            keys = [ref[filled], np.nan_to_num(steps).clip(max=1e6) // 1]
             sums[f"crossing in {name}"] = KeyedSums.of(keys, values)
         add_by_name(self._sums, sums)
 
@@ -175,7 +177,7 @@ class _ByShapes(Identifier):
         count = len(self._kinds)
         use = dict[str, KeyedSums]()
         name = IDENTIFICATION if self._is_simulated else shapes.digest
-        for kind, sums in ((int(key), each) for key, each in self._use.items()):
+        for kind, sums in ((int(key), sums_of_cells) for key, sums_of_cells in self._use.items()):
             group, code = sums.keys[sums.keys[:, 1] > 0].astype(int).T
             particles = sums.values[sums.keys[:, 1] > 0]
             variances = shapes.variances[group, kind]
@@ -220,7 +222,7 @@ class _ByNsigma(Identifier):
             shares += inverses[:, term, :, j].T.take(index, axis=1) * (terms[term] * functions[j])
         nearest = np.abs(distinct[:, 1:]).min(axis=1) * gaussians.STEP
         groups = (nearest // _DISTANCE_STEP).clip(max=_DISTANCES).astype(int)
-        index_by_sign = 2 * index + (counted.kinds == 2)
+        index_by_sign = 2 * index + np.where(counted.kinds == 2, 1, 0)
         self._compare(signal, shares, terms, index_by_sign, rows.repeat(2), groups)
         return Identified(counted, shares, tables.is_crossing[rows].T.take(index, axis=1), index)
 

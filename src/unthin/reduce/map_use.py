@@ -110,14 +110,14 @@ class GivenMapUse:
         self, efficiency: Expression, ref: Expression | None, classes: Sequence[Centrality] | None
     ) -> None:
         self._efficiency = efficiency
-        self._lows = sorted(each.low for each in classes or ())
+        self._lows = sorted(centrality.low for centrality in classes or ())
         self._of_ref = {CLASS_INDEX, *(ref.names if ref else ())}
         self.lookups = {
-            each.key: each
-            for each in efficiency.walk()
-            if each.function == "lookup"
-            and isinstance(each.parts[0].value, Lookup)
-            and each.parts[0].value.numbered_cells
+            node.key: node
+            for node in efficiency.walk()
+            if node.function == "lookup"
+            and isinstance(node.parts[0].value, Lookup)
+            and node.parts[0].value.numbered_cells
         }
 
     def of(self, counted: CountedTracks, weights: Array) -> dict[str, KeyedSums]:
@@ -137,10 +137,10 @@ class GivenMapUse:
             cells = counted.each(
                 Expression.call("lookup", Expression.constant(numbers), *arguments)
             )
-            own = (slope != 0) & np.isfinite(slope * cells * both)
-            cells = cells[own].astype(int)
-            change = (both * slope)[own] * errors[cells]
-            keys = [groups[own], counted.kinds[own], cells]
+            is_usable = (slope != 0) & np.isfinite(slope * cells * both)
+            cells = cells[is_usable].astype(int)
+            change = (both * slope)[is_usable] * errors[cells]
+            keys = [groups[is_usable], counted.kinds[is_usable], cells]
             use[table.digest] += KeyedSums.of(keys, [change, change * errors[cells]])
         return use
 
@@ -157,6 +157,6 @@ def _with_step(expression: Expression, lookup: Expression) -> Expression:
     """Raise the values of one lookup a little, wherever it stands."""
     if expression.key == lookup.key:
         return formula("f * step", f=lookup, step=Expression.constant(1 + _STEP))
-    if all(each.key != lookup.key for each in expression.walk()):
+    if all(node.key != lookup.key for node in expression.walk()):
         return expression
     return expression.with_parts([_with_step(part, lookup) for part in expression.parts])

@@ -33,10 +33,13 @@ def counted_species(
     """Give each species' value in each event, from its counted numbers by their roles."""
     further = [x for role, x in numbers.items() if role not in ("n", "anti", "ref")]
     columns = [numbers["n"], numbers.get("anti", 0 * numbers["n"]), *further]
-    usual = {each.name: each.amounts for each in USUAL[: 3 if "anti" in numbers else 1]}
+    usual = {
+        usual_species.name: usual_species.amounts
+        for usual_species in USUAL[: 3 if "anti" in numbers else 1]
+    }
     return {
-        name: np.asarray(sum(float(a) * x for a, x in zip(own, columns, strict=False)))
-        for name, own in (amounts or usual).items()
+        name: np.asarray(sum(float(a) * x for a, x in zip(amount, columns, strict=False)))
+        for name, amount in (amounts or usual).items()
     }
 
 
@@ -52,9 +55,9 @@ def weighted_species(tracks: TrackValues, weighted: Weighted, *, signed: bool) -
                 strict=False,
             )
         )
-        for name, own in (amounts.by_species or usual).items():
-            each = np.where(own != 0, weights, 0) * own
+        for name, amount in (amounts.by_species or usual).items():
+            weighted_amounts = np.where(amount != 0, weights, 0) * amount
             totals[name] = totals.get(name, 0) + np.bincount(
-                tracks.event_numbers, each, tracks.events.size
+                tracks.event_numbers, weighted_amounts, tracks.events.size
             )
     return totals

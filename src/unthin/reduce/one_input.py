@@ -55,8 +55,8 @@ def reduce_input(
         return None
     first, *others = map(_described, datasets, roles, plans)
     name = without_secrets(locate.absolute(os.fspath(source))) if is_path(source) else label(source)
-    own = Source(name, fingerprint, without_secrets(label(source)))
-    return replace(first, others=tuple(others), sources=() if part[0] else (own,))
+    described = Source(name, fingerprint, without_secrets(label(source)))
+    return replace(first, others=tuple(others), sources=() if part[0] else (described,))
 
 
 def _roles_in(contents: Binned | Table, plan: Plan) -> Roles:
@@ -74,7 +74,7 @@ def cuts_on_events(source: Any, plans: Sequence[Plan]) -> list[frozenset[str] | 
         if not roles[0].tracks:
             return [None] * len(plans)
         pairs = zip(roles, plans, strict=True)
-        ways = [VariantReader(table, own, plan, 0) for own, plan in pairs]
+        ways = [VariantReader(table, roles_of_plan, plan, 0) for roles_of_plan, plan in pairs]
         with suppress(Scattered):
             next(TableReader(table, roles, ways).batches(scattered=False), None)
     return [frozenset(cut.label for cut in way.selection.of_events) for way in ways]
@@ -114,14 +114,26 @@ def _from_histogram(contents: Binned | Table, plans: Sequence[Plan]) -> list[Dat
     by_key = {plan.key: plan for plan in plans}
     for plan in plans:
         for default in map(by_key.__getitem__, plan.compared_with):
-            ours = default.reading
-            theirs = plan.reading
-            roles = [[str(r.formulas.get(t, t)) for t in r.named.values()] for r in (ours, theirs)]
-            if roles[0] == roles[1] and not ours.species and ours.events == theirs.events:
+            of_default = default.reading
+            of_variation = plan.reading
+            roles = [
+                [str(r.formulas.get(t, t)) for t in r.named.values()]
+                for r in (of_default, of_variation)
+            ]
+            if (
+                roles[0] == roles[1]
+                and not of_default.species
+                and of_default.events == of_variation.events
+            ):
                 always = Expression.constant(True)
-                both = formula("a and b", a=ours.selected or always, b=theirs.selected or always)
+                both = formula(
+                    "a and b", a=of_default.selected or always, b=of_variation.selected or always
+                )
                 reading = replace(
-                    ours, select="both", cut=None, formulas={**ours.formulas, "both": both}
+                    of_default,
+                    select="both",
+                    cut=None,
+                    formulas={**of_default.formulas, "both": both},
                 )
                 shared = with_itself(read(replace(default, reading=reading)).counts)
                 datasets[0].shared[default.key, "", plan.key, ""] = shared

@@ -87,17 +87,20 @@ def with_empty_events(dataset: Dataset, total: float | None) -> Dataset:
     empty = Counts.of(zero, zero if counts.has_anti else None, entries=np.array([missing]))
     if tracks is not None:
         blocks = np.arange(dataset.settings["blocks"])
-        each = missing // len(blocks) + (blocks < missing % len(blocks))
+        evenly, left_over = divmod(missing, len(blocks))
+        by_block = np.where(blocks < left_over, evenly + 1, evenly)
         sums = {
             name: Sums.of(
-                np.zeros((1, own.terms.size - 1)),
-                np.zeros(own.shift.shape[1:]),
-                each[:, None, None],
+                np.zeros((1, of_species.terms.size - 1)),
+                np.zeros(of_species.shift.shape[1:]),
+                by_block[:, None, None],
             )
-            for name, own in tracks.sums.items()
+            for name, of_species in tracks.sums.items()
         }
         tracks = TrackSums.merge([tracks, TrackSums(np.column_stack([0 * blocks, blocks]), sums)])
-    by_species = {name: Counts.merge([own, empty]) for name, own in dataset.by_species.items()}
+    by_species = {
+        name: Counts.merge([histogram, empty]) for name, histogram in dataset.by_species.items()
+    }
     tally["added-events"] = int(missing)
     counts = Counts.merge([counts, empty])
     return replace(dataset, counts=counts, tracks=tracks, tally=tally, by_species=by_species)

@@ -32,7 +32,10 @@ def _labelled(given: Expression, written: Expression) -> Iterator[Cut]:
             yield from _labelled(*pair)
     else:
         conditions = written.conjuncts()
-        yield from (Cut(str(each if len(conditions) > 1 else given), each) for each in conditions)
+        yield from (
+            Cut(str(condition if len(conditions) > 1 else given), condition)
+            for condition in conditions
+        )
 
 
 def cuts_of(reading: Reading, bind: Callable[[Expression], Expression]) -> list[Cut]:
@@ -72,7 +75,7 @@ class Selection:
         """Apply cuts to the events or tracks that have passed so far."""
         before = left = int(np.count_nonzero(passed))
         names = dict.fromkeys(name for cut in cuts for name in cut.condition.row_names)
-        blanks = [each for name in names if (each := _blanks(values, name)) is not None]
+        blanks = [marks for name in names if (marks := _blanks(values, name)) is not None]
         if blanks:
             self._tally["nan-in-selection"] += int(
                 np.count_nonzero(np.any(blanks, axis=0) & passed)
@@ -114,18 +117,23 @@ def select_tracks(
     """Tell for each selection which tracks pass. Those that pass none are dropped on the way."""
     tracks = TrackValues(events)
     passed = list[Array]()
-    for i, (selection, own) in enumerate(zip(selections, selected, strict=True)):
-        same = next((passed[j] for j in range(i) if np.array_equal(selected[j], own)), None)
+    for i, (selection, of_selection) in enumerate(zip(selections, selected, strict=True)):
+        same = next(
+            (passed[j] for j in range(i) if np.array_equal(selected[j], of_selection)), None
+        )
         if same is None:
-            same = repeat_for_tracks(own, tracks.offsets)
+            same = repeat_for_tracks(of_selection, tracks.offsets)
         passed.append(same)
         check_conditions((cut.condition for cut in selection.of_tracks), tracks, same)
         selection.flow["tracks"]["in those events"] += int(np.count_nonzero(same))
     for quick in (True, False):
-        cuts = [[c for c in each.of_tracks if c.condition.quick == quick] for each in selections]
+        cuts = [
+            [c for c in selection.of_tracks if c.condition.quick == quick]
+            for selection in selections
+        ]
         passed = [
-            selection.apply(own, tracks, before, "tracks")
-            for selection, own, before in zip(selections, cuts, passed, strict=True)
+            selection.apply(its_cuts, tracks, before, "tracks")
+            for selection, its_cuts, before in zip(selections, cuts, passed, strict=True)
         ]
         wanted = reduce(np.logical_or, passed)
         if np.count_nonzero(wanted) < _WORTH_DROPPING * tracks.size:

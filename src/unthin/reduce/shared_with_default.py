@@ -13,7 +13,7 @@ from unthin.reduce.variant_reader import VariantReader
 from unthin.samples.counts import Counts, CountsBuffer
 from unthin.samples.cross_sums import CrossSums
 from unthin.samples.dataset import SharedKey
-from unthin.samples.species import PROXY, as_measured, background_of, sides_of
+from unthin.samples.species import PROXY, background_of
 
 
 class SharedWithDefault:
@@ -34,19 +34,23 @@ class SharedWithDefault:
                 self._include(i, i)
 
     def _include(self, first: int, second: int) -> None:
-        ours = self._ways[first].collector
-        theirs = self._ways[second].collector
-        if ours and theirs:
-            unpaired = (PROXY, as_measured(""), sides_of(""))
-            names = [name for name in ours.places if not name.endswith(unpaired)]
-            pairs = [(n, n) for n in names if not n.endswith(background_of(""))]
+        of_default = self._ways[first].collector
+        of_variation = self._ways[second].collector
+        if of_default and of_variation:
+            names = of_default.compared
+            pairs = [(name, name) for name in names]
             if first == second:
-                pairs = [(n, helper) for n in names for helper in (PROXY, background_of(n))]
-            pairs = [(a, b) for a, b in pairs if b in theirs.places]
+                backgrounds = [b for b in map(background_of, names) if b in of_default.places]
+                pairs = [
+                    (name, helper)
+                    for name in (*names, *backgrounds)
+                    for helper in (PROXY, background_of(name))
+                ]
+            pairs = [(a, b) for a, b in pairs if b in of_variation.places]
             self._of_tracks[first, second] = CrossCollector(
-                ours, theirs, pairs, leads=first < second
+                of_default, of_variation, pairs, leads=first < second
             )
-        elif not ours and not theirs:
+        elif not of_default and not of_variation:
             self._counted[first, second] = CountsBuffer()
 
     def add(self, latest: int, selected: Sequence[Array]) -> None:
@@ -63,7 +67,7 @@ class SharedWithDefault:
                 both = selected[first] & selected[second]
                 ref = ways[0].numbers.get("ref")
                 numbers = [*_numbers(ways[0]), *_numbers(ways[1])]
-                n, anti, *more = (each[both] for each in numbers)
+                n, anti, *more = (column[both] for column in numbers)
                 weight = (ways[0].weight * ways[1].weight)[both]
                 buffer.add(
                     Counts.of(

@@ -28,10 +28,10 @@ class TableReader:
         self._ways = ways
         self._plan = ways[0].plan
         self._roles = roles[0]
-        if any(each.tracks != self._roles.tracks for each in roles):
+        if any(role.tracks != self._roles.tracks for role in roles):
             raise DataError("some variants read tracks, and others counted events. Use one kind.")
-        self._of_events = names_in(each for way in ways for each in way.of_events)
-        self._of_tracks = names_in(each for way in ways for each in way.of_tracks)
+        self._of_events = names_in(expression for way in ways for expression in way.of_events)
+        self._of_tracks = names_in(expression for way in ways for expression in way.of_tracks)
         self._of_cuts = names_in(c.condition for way in ways for c in way.selection.cuts)
 
     def note(self, *notes: Note) -> None:
@@ -63,7 +63,7 @@ class TableReader:
             if not self._plan.events_only:
                 every += [*way.of_lists, *way.of_tracks]
                 every += [cut.condition for cut in way.selection.of_tracks]
-        return list(dict.fromkeys(name for each in every for name in each.list_names))
+        return list(dict.fromkeys(name for expression in every for name in expression.list_names))
 
     def batches(self, scattered: bool) -> Iterator[Batch]:
         """Yield the batches. Raises `Scattered` if the table has to be read whole."""

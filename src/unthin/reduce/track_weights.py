@@ -36,14 +36,14 @@ class Amounts:
 
     @property
     def is_counted(self) -> Array:
-        return np.asarray(np.logical_or.reduce([each != 0 for each in self.in_order]))
+        return np.asarray(np.logical_or.reduce([amount != 0 for amount in self.in_order]))
 
 
 def by_known_kind(alternatives: Sequence[Amounts], kinds: Array) -> Amounts:
     """Take for each track the amounts of its own kind. Kinds beyond these add nothing."""
     conditions = [kinds == kind for kind in range(len(alternatives))]
     by_species = {
-        name: np.select(conditions, [each.by_species[name] for each in alternatives])
+        name: np.select(conditions, [alternative.by_species[name] for alternative in alternatives])
         for name in alternatives[0].by_species
     }
     return Amounts(alternatives[0].sign * conditions[0], by_species)
@@ -71,7 +71,8 @@ class TrackWeights:
         otherwise = None if bound.maps else Expression.constant(1.0)
         #: For each kind of track.
         self.efficiencies = [
-            Efficiencies(each.efficiency or otherwise, bound.maps, plan) for each in bound.by_kind
+            Efficiencies(of_kind.efficiency or otherwise, bound.maps, plan)
+            for of_kind in bound.by_kind
         ]
         self._given = [GivenMapUse(e.expression, ref, plan.classes) for e in self.efficiencies]
         self._map_use: dict[str, KeyedSums] = {}
@@ -136,7 +137,7 @@ class TrackWeights:
         self, tracks: TrackValues, by_kind: Sequence[Amounts], ref: Array, of_events: Array
     ) -> Weighted:
         assert self._identifier is not None
-        is_counted = np.logical_or.reduce([each.is_counted for each in by_kind])
+        is_counted = np.logical_or.reduce([of_kind.is_counted for of_kind in by_kind])
         is_negative = (by_kind[0].sign < 0).view(np.int8)
         counted = CountedTracks.of(tracks, is_counted * (1 + is_negative), ref, of_events)
         identified = self._identifier(counted)
@@ -150,7 +151,7 @@ class TrackWeights:
             shares[places] = identified.shares[kind]
             weights = self._for_losses(kind, tracks, amounts, shares, ref, of_events)
             weights = np.where(amounts.is_counted & np.isfinite(weights), weights, 0)
-            codes = kinds_of(each.take(places) for each in amounts.in_order)
+            codes = kinds_of(amount.take(places) for amount in amounts.in_order)
             self._identifier.note_use(identified, kind, codes, weights.take(places))
             alternatives.append((amounts, weights * shares))
             final[kind] = alternatives[-1][1].take(places)
@@ -174,9 +175,9 @@ def _largest(shares: Array) -> Array:
     """Give shares.argmax(axis=0), which NumPy is slow to find among so few kinds."""
     best = shares[0]
     kinds = np.zeros(shares.shape[1], dtype=np.int8)
-    for kind, own in enumerate(shares[1:], 1):
-        kinds = np.maximum(kinds, np.int8(kind) * (own > best))
-        best = np.maximum(best, own)
+    for kind, share in enumerate(shares[1:], 1):
+        kinds = np.maximum(kinds, np.int8(kind) * (share > best))
+        best = np.maximum(best, share)
     return kinds
 
 

@@ -35,7 +35,11 @@ _TREE_WEIGHT = Note("tree-weight", "The weight of each tree (SetWeight) was appl
 
 def names_in(expressions: Iterable[Expression | None]) -> list[str]:
     """List the columns of which these expressions need each row's own value."""
-    return list(dict.fromkeys(name for each in expressions if each for name in each.row_names))
+    return list(
+        dict.fromkeys(
+            name for expression in expressions if expression for name in expression.row_names
+        )
+    )
 
 
 def half_of(numbers: Array) -> Array:
@@ -57,7 +61,7 @@ class VariantReader:
         self.weighted = "weight" in bound.roles
         self._counted = ["ref"] if plan.events_only else roles.counted
         # What it gathers.
-        self.notes = [_TREE_WEIGHT] * (table.weight != 1 and plan.reading.weight != NONE)
+        self.notes = [_TREE_WEIGHT] if table.weight != 1 and plan.reading.weight != NONE else []
         self.tally: Counter[str] = Counter()
         self.selection = Selection(bound.cuts, self.tally)
         self.repeats = RepeatCheck([])
@@ -83,8 +87,11 @@ class VariantReader:
 
     def _no_events(self) -> Counts:
         """Make an empty histogram with the right axes, in case no event is selected."""
-        roles = ["n", *["anti"] * ("charge" in self.roles), *self._counted]
-        numbers = dict.fromkeys([*roles, *["further0"] * bool(self.bound.proxy)], np.empty(0))
+        roles = ["n", "anti"] if "charge" in self.roles else ["n"]
+        roles += self._counted
+        if self.bound.proxy:
+            roles.append("further0")
+        numbers = dict.fromkeys(roles, np.empty(0))
         return counts_by_role(numbers, weight=np.empty(0) if self.weighted else None)
 
     def make_weights(self) -> TrackWeights | None:
@@ -104,9 +111,11 @@ class VariantReader:
     @property
     def of_events(self) -> list[Expression]:
         """The expressions that have to give one value for each event."""
-        own = [self.roles[role] for role in (*self._counted, "weight") if role in self.roles]
+        expressions = [
+            self.roles[role] for role in (*self._counted, "weight") if role in self.roles
+        ]
         return [
-            *own,
+            *expressions,
             *filter(None, [self.bound.proxy, self.bound.no_collision, self.bound.monitor]),
         ]
 
@@ -121,10 +130,17 @@ class VariantReader:
     def of_tracks(self) -> list[Expression]:
         """The expressions of what a track adds, and of its efficiency."""
         bound = self.bound
-        own = [self.roles.get("charge"), *(x for of in bound.by_kind for x in of.species.values())]
-        own += [each.expression for each in self._weights.efficiencies] if self._weights else []
-        own += [*bound.axes, *bound.signals, *bound.shape_axes, bound.purity]
-        return list(filter(None, [*own, bound.momentum[1] if bound.momentum else None]))
+        expressions = [
+            self.roles.get("charge"),
+            *(x for of in bound.by_kind for x in of.species.values()),
+        ]
+        expressions += (
+            [efficiency.expression for efficiency in self._weights.efficiencies]
+            if self._weights
+            else []
+        )
+        expressions += [*bound.axes, *bound.signals, *bound.shape_axes, bound.purity]
+        return list(filter(None, [*expressions, bound.momentum[1] if bound.momentum else None]))
 
     @property
     def of_lists(self) -> list[Expression]:
@@ -140,8 +156,8 @@ class VariantReader:
             self._read = self._read + events.size
         if self.plan.classes and not self.plan.events_only:
             selected = self._with_maps(events, selected)
-        for each in self.of_events:
-            check_indices(each, events, selected)
+        for expression in self.of_events:
+            check_indices(expression, events, selected)
         if self.bound.no_collision:
             self.tally["no-collision"] += int(
                 np.count_nonzero(events.truth(self.bound.no_collision) & selected)
@@ -214,13 +230,13 @@ class VariantReader:
 
     def _monitor(self, selected: Array, species: dict[str, Array]) -> None:
         every = {"ref": self.numbers["ref"]} | species if "ref" in self.numbers else species
-        numbers = {name: each[selected].astype(float) for name, each in every.items()}
+        numbers = {name: column[selected].astype(float) for name, column in every.items()}
         add_runs(self._monitored, self._runs[selected], self.weight[selected], numbers)
 
     def add_tracks(self, tracks: TrackValues, selected: Array, passed: Array) -> None:
         """Add the selected events of the latest batch, with the tracks that have passed."""
-        for each in self.of_tracks:
-            check_indices(each, tracks, passed)
+        for expression in self.of_tracks:
+            check_indices(expression, tracks, passed)
         sign = self.signs(tracks, passed)
         proxy = None
         if self.bound.proxy:
@@ -258,9 +274,12 @@ class VariantReader:
         return [
             Amounts(
                 sign,
-                {n: finite(np.where(passed, tracks(x), 0.0), n) for n, x in own.species.items()},
+                {
+                    n: finite(np.where(passed, tracks(x), 0.0), n)
+                    for n, x in of_kind.species.items()
+                },
             )
-            for own in self.bound.by_kind
+            for of_kind in self.bound.by_kind
         ]
 
     def signs(self, tracks: TrackValues, passed: Array) -> Array:
@@ -278,8 +297,8 @@ class VariantReader:
             tracks.known[key] = sign, plain
         sign, plain = tracks.known[key]
         if not plain and not self.bound.species:
-            own = finite(charge[passed], str(column))
-            self.tally["multiply-charged"] += int(np.count_nonzero((own > 1) | (own < -1)))
+            charges = finite(charge[passed], str(column))
+            self.tally["multiply-charged"] += int(np.count_nonzero((charges > 1) | (charges < -1)))
         return np.asarray(sign * passed)
 
     def total(self) -> Dataset:

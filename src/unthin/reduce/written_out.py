@@ -117,7 +117,7 @@ def _formulas(
     """Write out each text of the options that is an expression."""
     texts = [*reading.named.values(), reading.volume_proxy, reading.monitor, reading.selection]
     texts += [*(reading.species or {}).values(), *reading.axes]
-    texts += [variable for each in (maps.every if maps else []) for variable in each.variables]
+    texts += [variable for table in (maps.every if maps else []) for variable in table.variables]
     formulas = {}
     for text in filter(None, texts):
         try:
@@ -162,8 +162,8 @@ def _digest(maps: Maps) -> str:
     for pair in maps.sets:
         for species in pair:
             digest.update(b"|")
-            for each in species:
-                digest.update(repr(each.variables).encode())
-                for array in (*each.edges, each.values):
+            for table in species:
+                digest.update(repr(table.variables).encode())
+                for array in (*table.edges, table.values):
                     digest.update(array.astype("<f8").tobytes())
     return digest.hexdigest()[:16]

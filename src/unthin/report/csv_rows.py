@@ -31,11 +31,13 @@ def _distribution(result: PlainResult) -> dict[str, Value]:
 def _cells(result: PlainResult, name: str, value: Value) -> Json:
     codes = " ".join(dict.fromkeys(note.code for note in result.warnings))
     before = result.measured.get(name, Value(None))
-    own = {key: item for key, item in vars(value).items() if not key.startswith("systematic")}
+    plain_fields = {
+        key: item for key, item in vars(value).items() if not key.startswith("systematic")
+    }
     tail = {"measured": before.value, "measured_error": before.error, "warnings": codes}
     tail |= {f"after_{step}": earlier[name].value for step, earlier in result.stages.items()}
-    baseline = {} if own.pop("baseline") is None else {"baseline": value.baseline}
-    return {"quantity": name} | own | tail | _systematics(value) | baseline
+    baseline = {} if plain_fields.pop("baseline") is None else {"baseline": value.baseline}
+    return {"quantity": name} | plain_fields | tail | _systematics(value) | baseline
 
 
 def records(results: PlainResults) -> list[Json]:
@@ -53,8 +55,8 @@ def records(results: PlainResults) -> list[Json]:
         values = _distribution(result)
         place = _place(result, edges)
         for name, value in (values | result.values).items():
-            own = _cells(result, name, value)
-            rows.append(head | own | place | result.labels | shaped)
+            cells = _cells(result, name, value)
+            rows.append(head | cells | place | result.labels | shaped)
     columns = dict.fromkeys(key for row in rows for key in row)
     return [columns | row for row in rows]
 

@@ -36,7 +36,7 @@ def _entry(value: Value) -> Json:
 
 
 def _variable(name: str, values: list[Json], qualifiers: list[Json] | None = None) -> Json:
-    described = {"qualifiers": [dict(each) for each in qualifiers]} if qualifiers else {}
+    described = {"qualifiers": [dict(qualifier) for qualifier in qualifiers]} if qualifiers else {}
     return {"header": {"name": name}, **described, "values": values}
 
 
@@ -161,6 +161,8 @@ def _validate(files: dict[str, bytes]) -> None:
         validator = FullSubmissionValidator()
         if not validator.validate(directory=folder):
             faults = [
-                each.message for messages in validator.get_messages().values() for each in messages
+                message.message
+                for messages in validator.get_messages().values()
+                for message in messages
             ]
             raise OutputError(f"HEPData's validator refuses the submission: {faults[0]}")

@@ -39,7 +39,9 @@ def _tables(shown: list[Block], notation: str = "K") -> Markup:
     for block in shown:
         columns = [block.texts(i, notation) for i in range(len(block.header))]
         header = [spelt(heading, notation) for heading in block.header]
-        widths = [2 + max(map(len, (h, *own))) for h, own in zip(header, columns, strict=True)]
+        widths = [
+            2 + max(map(len, (h, *column))) for h, column in zip(header, columns, strict=True)
+        ]
         for number, part in enumerate(block.folded(widths, _PAGE_CHARACTERS)):
             rows = [
                 [(columns[i][place], getattr(row[i], "reliable", True)) for i in part]

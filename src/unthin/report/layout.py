@@ -48,9 +48,9 @@ class Block:
     def decimals(self, column: int) -> int | None:
         """Give the decimals of a column of one quantity: those of its most precise value."""
         cells = (row[column] for row in self.rows if self.row_names)
-        values = [each for each in cells if isinstance(each, Value) and each.error]
-        values = [each for each in values if each.reliable] or values
-        needed = [decimals_of(each.value, each.error, each.systematic_error) for each in values]
+        values = [cell for cell in cells if isinstance(cell, Value) and cell.error]
+        values = [value for value in values if value.reliable] or values
+        needed = [decimals_of(value.value, value.error, value.systematic_error) for value in values]
         return None if None in needed else max(filter(None, needed), default=0 if needed else None)
 
     def texts(self, column: int, notation: str) -> list[str]:
@@ -123,7 +123,7 @@ def summaries(results: Iterable[PlainResult], *, for_paper: bool = False) -> lis
     by_species: dict[str, list[PlainResult]] = {}
     for result in results:
         by_species.setdefault(result.species, []).append(result)
-    return [_summary(own, view_of(results), for_paper) for own in by_species.values()]
+    return [_summary(of_species, view_of(results), for_paper) for of_species in by_species.values()]
 
 
 def _heading(results: list[PlainResult], places: list[str], by_method: bool) -> list[str]:
@@ -134,33 +134,41 @@ def _heading(results: list[PlainResult], places: list[str], by_method: bool) -> 
 
 
 def _summary(results: list[PlainResult], view: View, for_paper: bool) -> Block:
-    names = list(
-        dict.fromkeys(
-            n for kind in ("cumulants", "ratios") for r in results for n in main_quantities(r, kind)
-        )
-    )
+    """Make one table with a row for each result."""
+    kinds = ("cumulants", "ratios")
+    every_name = (n for kind in kinds for result in results for n in main_quantities(result, kind))
+    names = list(dict.fromkeys(every_name))
     places = varying(results)
     by_method = len(groups(results)) < len(results)
     main = headline(results[0])
-    with_sources = any(result.variations for result in results)
+    has_variations = any(result.variations for result in results)
+    with_shares = has_variations and not for_paper
+
+    row_names = ["class", *places, "method"] if by_method else ["class", *places]
+    before_values = row_names if for_paper else [*row_names, "events"]
+    header = [*before_values, *names]
+    if with_shares:
+        header.append(f"sources of {spelt(main, view.notation)}'s sys")
+
     rows: list[list[Cell]] = []
     for result in results:
-        own = coordinates(result)
-        rows.append([str(result.centrality or "all"), *(str(own.get(name, "")) for name in places)])
-        rows[-1] += [result.method] * by_method + [
-            "–" if result.events is None else f"{result.events:,.0f}"
-        ] * (not for_paper)
-        rows[-1] += [result.values.get(name, Value(None)) for name in names]
-        rows[-1] += [_shares(result.values.get(main, Value(None)))] * (
-            with_sources and not for_paper
-        )
-        rows += _rows_below(result, names, view, before=2 + len(places) + by_method - for_paper)
-        rows[:] = [row + [""] * (len(rows[0]) - len(row)) for row in rows]
-    header = ["class", *places, *["method"] * by_method, *["events"] * (not for_paper), *names]
-    header += [f"sources of {spelt(main, view.notation)}'s sys"] * (with_sources and not for_paper)
-    parts = _heading(results, places, by_method)
-    heading = ", ".join(filter(None, parts)) + " (± stat ± sys)" * with_sources
-    return Block(heading, header, rows, row_names=1 + len(places) + by_method)
+        place = coordinates(result)
+        row: list[Cell] = [str(result.centrality or "all")]
+        row += [str(place.get(name, "")) for name in places]
+        if by_method:
+            row.append(result.method)
+        if not for_paper:
+            row.append("–" if result.events is None else f"{result.events:,.0f}")
+        row += [result.values.get(name, Value(None)) for name in names]
+        if with_shares:
+            row.append(_shares(result.values.get(main, Value(None))))
+        rows += [row, *_rows_below(result, names, view, before=len(before_values))]
+    rows = [row + [""] * (len(header) - len(row)) for row in rows]
+
+    heading = ", ".join(filter(None, _heading(results, places, by_method)))
+    if has_variations:
+        heading += " (± stat ± sys)"
+    return Block(heading, header, rows, row_names=len(row_names))
 
 
 def is_closure(result: PlainResult) -> bool:
@@ -178,8 +186,8 @@ def _rows_below(result: PlainResult, names: list[str], view: View, before: int) 
     values = [result.values.get(name, Value(None)) for name in names]
     rows = dict[str, list[Cell]]()
     if is_closure(result):
-        truths: list[Any] = [getattr(each, "truth", None) for each in values]
-        rows["generated"] = [Value(each) for each in truths]
+        truths: list[Any] = [getattr(value, "truth", None) for value in values]
+        rows["generated"] = [Value(truth) for truth in truths]
         rows["pull"] = [
             f"{(v.value - truth) / v.error:+.1f}"
             if None not in (v.value, truth) and v.error
@@ -187,7 +195,7 @@ def _rows_below(result: PlainResult, names: list[str], view: View, before: int) 
             for v, truth in zip(values, truths, strict=True)
         ]
     if has_canonical(result, view):
-        rows["canonical"] = [Value(each.baseline) for each in values]
+        rows["canonical"] = [Value(value.baseline) for value in values]
     return [[f"  {words}", *[""] * (before - 1), *cells] for words, cells in rows.items()]
 
 
@@ -207,7 +215,7 @@ def _shares(value: Value) -> str:
 
 def systematic_budget(result: PlainResult) -> Block | None:
     """Tabulate each source's error and share. A result without variations has no such table."""
-    sources = list(dict.fromkeys(each.source for each in result.variations))
+    sources = list(dict.fromkeys(variation.source for variation in result.variations))
     rows: list[list[Cell]] = [
         [
             name,

@@ -20,16 +20,18 @@ def write_maps(
     import uproot
 
     with atomically(path) as temporary, uproot.recreate(temporary) as file:
-        for number, (own, its_classes) in enumerate(
+        for number, (calibration, its_classes) in enumerate(
             zip(calibrations.variants, classes, strict=True)
         ):
             folder = f"variant{number}/" if number else ""
             if number:
-                file[f"{folder}settings"] = own.keys[0]
-            for place, kind in enumerate(own.maps.kinds):
-                name = kind_name(kind, own.species).replace(", ", "_")
-                for index, each in enumerate(its_classes or [Centrality(0, label="all events")]):
-                    file[f"{folder}{name}/class{index}"] = _map(own, place, each)
+                file[f"{folder}settings"] = calibration.keys[0]
+            for place, kind in enumerate(calibration.maps.kinds):
+                name = kind_name(kind, calibration.species).replace(", ", "_")
+                for index, centrality in enumerate(
+                    its_classes or [Centrality(0, label="all events")]
+                ):
+                    file[f"{folder}{name}/class{index}"] = _map(calibration, place, centrality)
 
 
 def _map(calibration: Calibration, kind: int, centrality: Centrality) -> Foreign:
@@ -45,10 +47,12 @@ def _map(calibration: Calibration, kind: int, centrality: Centrality) -> Foreign
         along = np.moveaxis(bins, axis, 0).reshape(shape[axis], -1)[:, 0]
         starts.append(np.flatnonzero(np.diff(along, prepend=-1)))
     weights, variances = (
-        each[region, kind].reshape(shape)[np.ix_(*starts)]
-        for each in (maps.weights, maps.relative_variances)
+        table[region, kind].reshape(shape)[np.ix_(*starts)]
+        for table in (maps.weights, maps.relative_variances)
     )
-    edges = [axis.edges[[*own, -1]] for axis, own in zip(maps.axes, starts, strict=False)]
+    edges = [
+        axis.edges[[*first_cells, -1]] for axis, first_cells in zip(maps.axes, starts, strict=False)
+    ]
     return histogram(
         1 / weights,
         [axis.variable for axis in maps.axes] or [""],

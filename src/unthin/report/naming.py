@@ -87,5 +87,5 @@ def varying(results: Iterable[PlainResult]) -> list[str]:
 
 def place_of(result: PlainResult, names: Iterable[str]) -> str:
     """Write the values that a result has for these labels and scanned names."""
-    own = coordinates(result)
-    return ", ".join(with_value(name, own[name]) for name in names if name in own)
+    place = coordinates(result)
+    return ", ".join(with_value(name, place[name]) for name in names if name in place)

@@ -69,7 +69,9 @@ def check_plot(name: str, command: str, options: Options) -> None:
         names = [kind for kind in layout.PLOTS if not absent.get(kind)]
         names += quantities(options.order, skellam=command != "unfold").names
         names += [
-            each.name for each in JOINT if command == "correct" and each.order <= options.order
+            quantity.name
+            for quantity in JOINT
+            if command == "correct" and quantity.order <= options.order
         ]
     kind, _, detail = name.partition(":")
     parts = [kind, detail] if detail and kind in ("systematics", "stages", "closure") else [name]
@@ -88,7 +90,9 @@ def check_target(
     """Find the file's ending, and refuse it if that or its place is unusable."""
     check_output(path, inputs, marks)
     name = os.fspath(path)
-    if (ending := next((each for each in ENDINGS if name.lower().endswith(each)), None)) is None:
+    if (
+        ending := next((ending for ending in ENDINGS if name.lower().endswith(ending)), None)
+    ) is None:
         raise OutputError(
             f"cannot tell the format of {name}. The endings are {', '.join(ENDINGS)}."
         )

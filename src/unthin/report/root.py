@@ -26,7 +26,7 @@ def write_root(results: PlainResults, path: Path) -> None:
                 ]
                 values, errors, reliable = np.array(cells, dtype=float).T
                 key = name.replace("/", "_over_")
-                title = name + " (UNRELIABLE)" * (not reliable.all())
+                title = name if reliable.all() else f"{name} (UNRELIABLE)"
                 file[f"{folder}/{key}"] = histogram(
                     values, ["class"], errors=errors, labels=labels, title=title
                 )

@@ -35,14 +35,16 @@ def _simulation(record: Json | None) -> str:
 def _identification(record: Json | None) -> str:
     if not record:
         return ""
-    signals = listing(each["signal"] for each in record["signals"])
+    signals = listing(signal["signal"] for signal in record["signals"])
     parts = [f"{listing(record['kinds'])} by {signals}", _range_of(record, "effective_efficiency")]
     return "; ".join(filter(None, parts))
 
 
 def _range_of(record: Json, key: str) -> str:
     """Say between which values a figure lies, over the classes and species."""
-    known = sorted(each[key] for each in record["classes"] if each.get(key) is not None)
+    known = sorted(
+        described[key] for described in record["classes"] if described.get(key) is not None
+    )
     ends = dict.fromkeys(f"{end:.3f}" for end in (*known[:1], *known[-1:]))
     return f"{key.replace('_', ' ')} {' to '.join(ends)}" if ends else ""
 
@@ -64,9 +66,9 @@ def facts(inputs: Json) -> dict[str, str]:
         "identification": _identification(inputs.get("identification")),
         "purity": reading.get("purity") and f"{reading['purity']}, {reading['background']}",
         "classes": ", ".join(
-            f"{each['label']} from {each['from']} ({each['share']:.2%})"
-            for each in inputs.get("classes") or ()
-            if "share" in each
+            f"{described['label']} from {described['from']} ({described['share']:.2%})"
+            for described in inputs.get("classes") or ()
+            if "share" in described
         ),
         "pile-up share": pileup and with_error(pileup["value"], pileup["error"] or None),
         "volume fluctuations": _VOLUME.get(inputs.get("volume") or ""),
@@ -87,7 +89,10 @@ def cut_flow(inputs: Json) -> Block | None:
         return None
     left = [{(e["of"], e["cut"]): e["left"] for e in flow["cut_flow"]} for flow in flows]
     rows: list[list[Cell]] = [
-        [f"{step[0]}: {step[1]}"[:70], *(f"{own[step]:,}" if step in own else "–" for own in left)]
+        [
+            f"{step[0]}: {step[1]}"[:70],
+            *(f"{of_variant[step]:,}" if step in of_variant else "–" for of_variant in left),
+        ]
         for step in steps
     ]
     header = [", ".join(starmap(with_value, (f["scan"] or {}).items())) or "left" for f in flows]
@@ -99,7 +104,7 @@ def run_list(results: object) -> str:
     records = [inputs["monitor"] for inputs in runs_of(results) if inputs.get("monitor")]
     if not records:
         raise OutputError("a run list needs results with --monitor.")
-    outliers = sorted({each for record in records for each in record["outliers"]})
+    outliers = sorted({outlier for record in records for outlier in record["outliers"]})
     head = f"# {len(outliers)} outlying value(s) of {' '.join(records[0]['column'].split())}"
     return "".join(f"{line}\n" for line in (head, *outliers))
 

@@ -42,15 +42,15 @@ def _column(block: Block, column: int, notation: str) -> list[str]:
 def _lined_up(texts: list[str], *, in_one_format: bool) -> list[str]:
     """Put the ± signs below each other. With equal decimals, the points then are too."""
     pieces = [text.split(" ± ", -1 if in_one_format else 1) for text in texts]
-    widths = [max(map(len, each)) for each in zip_longest(*pieces, fillvalue="")]
+    widths = [max(map(len, column)) for column in zip_longest(*pieces, fillvalue="")]
     padded = (
         [
             piece.rjust(width) if in_one_format or not i else piece.ljust(width)
-            for i, (piece, width) in enumerate(zip(own, widths, strict=False))
+            for i, (piece, width) in enumerate(zip(of_row, widths, strict=False))
         ]
-        for own in pieces
+        for of_row in pieces
     )
-    return [" ± ".join(own).ljust(sum(widths) + 3 * len(widths) - 3) for own in padded]
+    return [" ± ".join(of_row).ljust(sum(widths) + 3 * len(widths) - 3) for of_row in padded]
 
 
 def render(block: Block, notation: str = "K") -> str:
@@ -58,7 +58,7 @@ def render(block: Block, notation: str = "K") -> str:
     columns = [_column(block, i, notation) for i in range(len(block.header))]
     parts = [
         [_GAP.join(row).rstrip() for row in zip(*(columns[i] for i in part), strict=True)]
-        for part in block.folded([len(each[0] + _GAP) for each in columns], _WIDTH)
+        for part in block.folded([len(column[0] + _GAP) for column in columns], _WIDTH)
     ]
     rule = "─" * max(len(block.title), *(len(line) for lines in parts for line in lines))
     body = "\n\n".join("\n".join(filter(None, lines)) for lines in parts)
@@ -75,13 +75,16 @@ def table(results: Shown, *, full: bool = False) -> str:
     marked = any(
         isinstance(c, Value) and not c.reliable for b in shown for row in b.rows for c in row
     )
-    parts = [facts] * bool(facts) + [render(block, view_of(results).notation) for block in shown]
-    return "\n".join(parts) + "\n! UNRELIABLE: do not use these values.\n" * marked
+    parts = [facts] if facts else []
+    parts += [render(block, view_of(results).notation) for block in shown]
+    if marked:
+        parts.append("! UNRELIABLE: do not use these values.\n")
+    return "\n".join(parts)
 
 
 def warnings(results: Shown) -> list[str]:
     """List the warnings, one line for each."""
-    return [printable(f"warning {each}") for each in gathered(results)]
+    return [printable(f"warning {warning}") for warning in gathered(results)]
 
 
 def warning_line(note: Note) -> str:

@@ -86,7 +86,10 @@ def _as_one(cases: list[tuple[Note, PlainResult]], every: list[PlainResult]) -> 
     if len(by_values) == 1 and len(*by_values.values()) == len(cases):
         text += f" Unreliable: {next(iter(by_values))}."
     elif by_values:
-        parts = (f"{names} for {_place(own, every) or 'all'}" for names, own in by_values.items())
+        parts = (
+            f"{names} for {_place(affected, every) or 'all'}"
+            for names, affected in by_values.items()
+        )
         listed = f"{'. Also '.join(parts)}"
         if len(listed) > _LONGEST:
             count = sum(len(note.values) for note, _ in cases)
@@ -108,12 +111,14 @@ def _names(note: Note, result: PlainResult) -> str:
     return ", ".join(note.values)
 
 
-def _place(own: list[PlainResult], every: list[PlainResult]) -> str:
+def _place(affected: list[PlainResult], every: list[PlainResult]) -> str:
     """Name exactly these results, leaving out whatever does not narrow them down."""
     names = varying(every)
     by_text: dict[str, list[str]] = {}
-    for place in dict.fromkeys(place_of(result, names) for result in own):
-        here = [[r for r in results if place_of(r, names) == place] for results in (own, every)]
+    for place in dict.fromkeys(place_of(result, names) for result in affected):
+        here = [
+            [r for r in results if place_of(r, names) == place] for results in (affected, every)
+        ]
         by_text.setdefault(_within(*here), []).append(place)
     places = {place_of(result, names) for result in every}
     return "; ".join(
@@ -122,13 +127,13 @@ def _place(own: list[PlainResult], every: list[PlainResult]) -> str:
     )
 
 
-def _within(own: list[PlainResult], every: list[PlainResult]) -> str:
+def _within(affected: list[PlainResult], every: list[PlainResult]) -> str:
     """Do the same among the results at one point of a scan."""
     several_methods = len(
         {(r.species, str(r.centrality), repr(coordinates(r))) for r in every}
     ) < len(every)
     by_method: dict[str, dict[str, list[str]]] = {}
-    for result in dict.fromkeys(own):
+    for result in dict.fromkeys(affected):
         by_species = by_method.setdefault(result.method if several_methods else "", {})
         by_species.setdefault(result.species, []).append(str(result.centrality))
     species = {r.species for r in every}

@@ -50,7 +50,9 @@ class Fit:
 
     @property
     def parameters(self) -> int:
-        return 1 + self.linear + (not isinstance(self.law, BinomialModel))
+        of_efficiency = 2 if self.linear else 1
+        of_width = 0 if isinstance(self.law, BinomialModel) else 1
+        return of_efficiency + of_width
 
     @property
     def spec(self) -> str:

@@ -52,7 +52,7 @@ class EfficiencyMap:
 
     def stacked(self, tables: Sequence[EfficiencyTable]) -> Array:
         """Join the values of tables of this form, with NaN around each."""
-        return np.stack([np.pad(each.values, 1, constant_values=np.nan) for each in tables])
+        return np.stack([np.pad(table.values, 1, constant_values=np.nan) for table in tables])
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +80,7 @@ class Formula:
         return values
 
     def stacked(self, tables: Sequence[EfficiencyTable]) -> Array:
-        return np.stack([each.values for each in tables])
+        return np.stack([table.values for table in tables])
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +110,7 @@ class Graph:
         return np.asarray(low + (place - left) * (high - low))
 
     def stacked(self, tables: Sequence[EfficiencyTable]) -> Array:
-        return np.stack([each.values for each in tables])
+        return np.stack([table.values for table in tables])
 
 
 EfficiencyTable: TypeAlias = EfficiencyMap | Formula | Graph
@@ -122,7 +122,7 @@ class _Chooser:
     def __init__(self, keys: Sequence[Array], place: Array) -> None:
         self._keys = keys
         self._place = place.astype(np.int32)
-        digest = hashlib.sha256(repr([each.tolist() for each in (*keys, place)]).encode())
+        digest = hashlib.sha256(repr([column.tolist() for column in (*keys, place)]).encode())
         self._name = f"choice {digest.hexdigest()[:12]}"
 
     def __repr__(self) -> str:
@@ -151,7 +151,7 @@ class Lookup:
             digest.update(f"{key}{table.form}".encode() + table.values.astype("<f8").tobytes())
         self.digest = digest.hexdigest()[:12]
         self._keys = [np.unique(column) for column in zip(*tables, strict=True)]
-        self._place = np.full([len(each) + 1 for each in self._keys], -1)
+        self._place = np.full([len(key) + 1 for key in self._keys], -1)
         forms: dict[str, list[EfficiencyTable]] = {}
         for table in tables.values():
             forms.setdefault(table.form, []).append(table)
@@ -169,16 +169,18 @@ class Lookup:
     @cached_property
     def numbered_cells(self) -> tuple[Lookup, Array] | None:
         """A lookup that gives each cell's number, and their relative errors, if there are any."""
-        maps = [each for each in self._ordered if isinstance(each, EfficiencyMap)]
-        if len(maps) < len(self._ordered) or all(each.errors is None for each in maps):
+        maps = [table for table in self._ordered if isinstance(table, EfficiencyMap)]
+        if len(maps) < len(self._ordered) or all(table.errors is None for table in maps):
             return None
         numbered = {}
         errors = list[Array]()
-        for each in maps:
-            numbers = sum(map(len, errors)) + np.arange(each.values.size, dtype=float)
-            numbered[id(each)] = replace(each, values=numbers.reshape(each.values.shape))
-            errors.append(divide(0 if each.errors is None else each.errors, each.values).ravel())
-        tables = {key: numbered[id(each)] for key, each in self.tables.items()}
+        for stacked in maps:
+            numbers = sum(map(len, errors)) + np.arange(stacked.values.size, dtype=float)
+            numbered[id(stacked)] = replace(stacked, values=numbers.reshape(stacked.values.shape))
+            errors.append(
+                divide(0 if stacked.errors is None else stacked.errors, stacked.values).ravel()
+            )
+        tables = {key: numbered[id(table)] for key, table in self.tables.items()}
         return Lookup(self.name, {**tables}), np.concatenate(errors)
 
     def axes(self, arguments: Sequence[Expression]) -> Sequence[Expression]:
@@ -207,8 +209,8 @@ class Lookup:
         first = 0
         for table, stack in self._stacks:
             which = chosen - first
-            own = table.evaluate(stack, which.clip(0, len(stack) - 1), rows, axes)
-            values = np.where(which >= 0, own, values)
+            values_of_table = table.evaluate(stack, which.clip(0, len(stack) - 1), rows, axes)
+            values = np.where(which >= 0, values_of_table, values)
             first = first + len(stack)
         return values
 

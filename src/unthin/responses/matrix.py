@@ -156,15 +156,17 @@ class MatrixLaw(ResponseLaw):
         if not len(thin) or not len(solid):
             return self
         mean, variance = (
-            thin * np.interp(thin, solid, each[solid] / solid)
-            for each in (self.mean, self.variance)
+            thin * np.interp(thin, solid, moment[solid] / solid)
+            for moment in (self.mean, self.variance)
         )
         added = katz.probabilities(mean, variance, len(self.probabilities) - 1).T
-        own = self.simulated[thin] / TOPPED_UP_TO
+        simulated_share = self.simulated[thin] / TOPPED_UP_TO
         twin = copy.copy(self)
         twin.probabilities = self.probabilities.copy()
         twin.noise = self.noise.copy()
-        twin.probabilities[:, thin] = own * self.probabilities[:, thin] + (1 - own) * added
+        twin.probabilities[:, thin] = (
+            simulated_share * self.probabilities[:, thin] + (1 - simulated_share) * added
+        )
         twin.noise[:, thin] = twin.probabilities[:, thin].clip(0) / TOPPED_UP_TO
         twin._find_moments()
         return twin
@@ -200,7 +202,7 @@ class MatrixLaw(ResponseLaw):
         } | ({} if self.recorded is None else {"lost_events": True})
 
 
-class ByReference(ResponseLaw):
+class LawByReference(ResponseLaw):
     """One response for each range low ≤ ref < high of the reference multiplicity."""
 
     of = "ref"
@@ -231,13 +233,13 @@ class ByReference(ResponseLaw):
     def split(self, refs: Array) -> list[tuple[float, float, ResponseLaw]]:
         """List the ranges that hold any of these reference multiplicities, with their responses."""
         ranges = zip(self._low.tolist(), self._high.tolist(), self._members, strict=True)
-        return [each for each in ranges if ((each[0] <= refs) & (refs < each[1])).any()]
+        return [bounds for bounds in ranges if ((bounds[0] <= refs) & (refs < bounds[1])).any()]
 
     def uncertain_parts(self) -> list[ResponseLaw]:
         return self._members
 
     def with_parts(self, changes: Mapping[int, ResponseLaw]) -> ResponseLaw:
-        return ByReference(self._low, self._high, [m.with_parts(changes) for m in self._members])
+        return LawByReference(self._low, self._high, [m.with_parts(changes) for m in self._members])
 
     def describe(self) -> Json:
         members = zip(self._low.tolist(), self._high.tolist(), self._members, strict=True)

@@ -1,4 +1,7 @@
-"""The response models of Bzdak, Holzmann and Koch. All have ⟨n⟩ ≈ ε(N) · N and n ≤ N."""
+"""The response models of Bzdak, Holzmann and Koch. All have ⟨n⟩ ≈ ε(N) · N and n ≤ N.
+
+Source: arXiv:1603.09057, section II.
+"""
 
 import copy
 import math

@@ -125,7 +125,7 @@ class SmoothedMatrix(ResponseLaw):
         return mean * scale, variance * scale
 
     def matrix(self, produced: ArrayLike) -> Array:
-        mean, variance = (each[np.atleast_1d(produced)] for each in self._stand_in)
+        mean, variance = (stand_in[np.atleast_1d(produced)] for stand_in in self._stand_in)
         highest = int(np.max(mean + 8 * np.sqrt(variance))) + len(self.kept)
         return katz.probabilities(mean, variance, highest).T
 

@@ -1,4 +1,9 @@
-"""Fitting a `SmoothedMatrix` to the columns of a simulation, without a model."""
+"""Fitting a `SmoothedMatrix` to the columns of a simulation, without a model.
+
+    κⱼ(n | N) = a polynomial in N
+
+Source: docs/methods.md, "`smooth`".
+"""
 
 from __future__ import annotations
 
@@ -15,7 +20,7 @@ from unthin.responses.matrix import MatrixLaw
 from unthin.responses.smoothed_matrix import EXTRA_ORDERS, Basis, SmoothedMatrix
 
 #: A degree is raised for a term that is this many errors from zero, but never beyond the highest.
-_SIGNIFICANT = 3.3
+_ERRORS_OF_A_TERM = 3.3
 _HIGHEST_DEGREE = 10
 #: The degrees rise by one for each of these factors by which the simulation is wider than the data.
 _WIDER = (1.4, 2.2)
@@ -95,7 +100,7 @@ class ColumnFit(SmoothedMatrix):
         estimates, fitted = sweep(fitted, self.kept)
         scatter = columns.scatter(fitted, mean, variance)
         pulls = np.abs(estimates) / np.sqrt(apply(self._project**2, _for_tests(scatter, typical)))
-        needed = np.max(terms * (pulls > _SIGNIFICANT), axis=1)
+        needed = np.max(terms * (pulls > _ERRORS_OF_A_TERM), axis=1)
         # One term beyond the last significant one leaves out only what is far below the noise.
         raised = terms <= np.where(needed > degrees, needed + 1, degrees)[:, None]
         if (raised != self.kept).any():
@@ -111,7 +116,7 @@ class ColumnFit(SmoothedMatrix):
         j, term = np.nonzero(self.kept)
         covariance = blocks[j[:, None], j, term[:, None], term]
         observed = apply(self._project**2, scatter.observed)[self.kept]
-        sums = [np.bincount(self._order_of, each) for each in (observed, np.diag(covariance))]
+        sums = [np.bincount(self._order_of, column) for column in (observed, np.diag(covariance))]
         scale = np.sqrt(divide(sums[0], sums[1]).clip(1))[self._order_of]
         self.covariance = covariance * np.outer(scale, scale)
         shares = (self.kept[:, None] @ self._project**2)[:, 0] * np.einsum(
@@ -126,9 +131,9 @@ class ColumnFit(SmoothedMatrix):
 
     def chi2_against(self, law: ResponseLaw, orders: int) -> tuple[float, int]:
         """Compare an exact response with the fit of c₁…c_orders. Returns χ² and its dimension."""
-        theirs = self._columns.exact(law.matrix(self._columns.produced))
+        of_model = self._columns.exact(law.matrix(self._columns.produced))
         used = self._order_of < orders
-        difference = (apply(self._project, theirs.T)[self.kept] - self.coefficients)[used]
+        difference = (apply(self._project, of_model.T)[self.kept] - self.coefficients)[used]
         covariance = self.covariance[np.ix_(used, used)]
         covariance = covariance + np.diag(self._least_variance[used])
         scale = np.sqrt(np.diag(covariance))
@@ -152,8 +157,11 @@ def _first_fit(columns: Columns, basis: Array, orders: int) -> tuple[Array, Arra
     p = columns.p
 
     def fit(values: Array, weight: Array, degree: int) -> Array:
-        own = basis[:, : degree + 1]
-        return np.asarray(own @ np.linalg.solve(own.T * weight @ own, own.T @ (weight * values)))
+        used_terms = basis[:, : degree + 1]
+        return np.asarray(
+            used_terms
+            @ np.linalg.solve(used_terms.T * weight @ used_terms, used_terms.T @ (weight * values))
+        )
 
     scale = produced + 0.03
     mean = np.maximum(fit(columns.mean, columns.events / scale, 3), 0.1 * p * produced)

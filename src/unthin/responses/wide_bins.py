@@ -86,12 +86,12 @@ class WideMatrix(MatrixLaw):
         self.measured = measured
         self.true = true
         self.totals = totals
-        rows, columns = (each.members / each.widths[:, None] for each in (measured, true))
+        rows, columns = (axis.members / axis.widths[:, None] for axis in (measured, true))
         #: [n, bin of N]: the chances, and the squared weights over the squared total.
         self.chances, self.squares = (
-            rows.T @ divide(each, totals**power) for each, power in ((contents, 1), (squares, 2))
+            rows.T @ divide(table, totals**power) for table, power in ((contents, 1), (squares, 2))
         )
-        spread = (rows.T @ each @ columns for each in (contents, squares))
+        spread = (rows.T @ table @ columns for table in (contents, squares))
         super().__init__(next(spread), variances=next(spread), kind="counts")
         if true.widths.max() > 1 and np.allclose(totals, 1, atol=0.005):
             message = (
@@ -122,7 +122,9 @@ class WideMatrix(MatrixLaw):
 
         starts = np.arange(0, len(self.totals), merged)
         true = self.true
-        members, totals = (np.add.reduceat(each, starts) for each in (true.members, self.totals))
+        members, totals = (
+            np.add.reduceat(column, starts) for column in (true.members, self.totals)
+        )
         produced = np.arange(members.shape[1])
         shape = np.ones(members.shape[1])
         centres = members @ produced / members.sum(axis=1)
@@ -153,21 +155,21 @@ class WideFit(SmoothedMatrix):
         self.p = float(np.clip(divide(p @ n, centre), 0.01, 1))
         seen = np.sqrt(max(p @ (n - p @ n) ** 2, self.p * centre / 2))
         width = np.sqrt(max((seen**2 - (1 - self.p) * self.p * centre) / self.p**2, centre / 2, 1))
-        own = (events >= _SOLID) & (np.abs(numbers - centre) < _REACH * width + true.widths)
-        if np.count_nonzero(own) < 2:
+        is_fitted = (events >= _SOLID) & (np.abs(numbers - centre) < _REACH * width + true.widths)
+        if np.count_nonzero(is_fitted) < 2:
             raise ResponseError(
                 f"under two bins of this matrix have {_SOLID} events or more near the data's N, "
                 f"which is about {centre:.0f}. Fill it with narrower bins, or simulate more."
             )
-        is_coarse = own & source.is_coarse(self.p)
+        is_coarse = is_fitted & source.is_coarse(self.p)
         nearest = np.abs(numbers - centre)[is_coarse].min(initial=np.inf) / width
-        if np.count_nonzero(own & ~is_coarse) > 2:
-            own = own & ~is_coarse
-        self._own = own
-        is_spoilt = nearest < _NEEDED or (own & is_coarse).any()
-        self.simulated_range = (int(true.first[own].min()), int(true.last[own].max()))
+        if np.count_nonzero(is_fitted & ~is_coarse) > 2:
+            is_fitted = is_fitted & ~is_coarse
+        self._is_fitted = is_fitted
+        is_spoilt = nearest < _NEEDED or (is_fitted & is_coarse).any()
+        self.simulated_range = (int(true.first[is_fitted].min()), int(true.last[is_fitted].max()))
         self.reach = int(2 * (centre + _REACH * width) + 8)
-        self._weights = (events / (1 + ((numbers - centre) / (_TAPER * width)) ** 8))[own]
+        self._weights = (events / (1 + ((numbers - centre) / (_TAPER * width)) ** 8))[is_fitted]
         self._set_up()
         self._fit_with_errors(spectrum)
         self.notes = (*source.notes, *_too_wide(true, centre, width))
@@ -190,18 +192,18 @@ class WideFit(SmoothedMatrix):
         self.carriers = np.full(orders, np.inf)
 
     def _fit_with_errors(self, spectrum: Array) -> None:
-        own = self._own
+        is_fitted = self._is_fitted
         wide = self._wide
         orders = len(self.kept)
         rows = np.arange(len(wide.chances))
-        chances = wide.chances[:, own].T
+        chances = wide.chances[:, is_fitted].T
         self._means = chances @ rows
         powers = monomials(rows - self._means[:, None], orders)
         moments = np.einsum("bn,bnj->bj", chances, powers)
         self._variances = moments[:, 1] + 0.1
         fitted = self._fitted(moments, spectrum)
         errors = []
-        for i, noise in enumerate(wide.squares[:, own].T):
+        for i, noise in enumerate(wide.squares[:, is_fitted].T):
             spread = np.sqrt(noise)[:, None] * (powers[i] - moments[i])
             for error in np.linalg.qr(spread, mode="r"):
                 moved = moments.copy()
@@ -216,7 +218,7 @@ class WideFit(SmoothedMatrix):
         low, high = self.simulated_range
         produced = np.arange(low, high + 1)
         orders = len(self.kept)
-        spectrum = spectrum[self._own, low : high + 1]
+        spectrum = spectrum[self._is_fitted, low : high + 1]
         basis = self.basis(produced)
         seen = cumulants_from_moments(moments)
         design = spectrum @ basis

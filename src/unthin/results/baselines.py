@@ -17,7 +17,7 @@ from unthin.results.quantities import BY_NAME, quantities_of
 from unthin.results.result import PlainResult, changed
 from unthin.samples.species import USUAL, Pair, Reported
 
-_USUAL = {each.name: each for each in USUAL}
+_USUAL = {usual.name: usual for usual in USUAL}
 
 
 def canonical_values(
@@ -43,15 +43,15 @@ def numbers_of(
             f"{len(classes)}."
         )
     numbers = [*baseline.numbers] * (len(classes) if len(baseline.numbers) == 1 else 1)
-    for each in () if numbers else classes:
-        if each is None or each.baryons is None or each.antibaryons is None:
+    for centrality in () if numbers else classes:
+        if centrality is None or centrality.baryons is None or centrality.antibaryons is None:
             raise OptionError(
                 "the canonical baseline needs the mean numbers in the whole phase space: as in "
                 "canonical:baryons=352,antibaryons=2, or as columns `baryons` and `antibaryons` in "
                 "the file of classes."
             )
-        check_numbers(each.baryons, each.antibaryons)
-        numbers.append((each.baryons, each.antibaryons))
+        check_numbers(centrality.baryons, centrality.antibaryons)
+        numbers.append((centrality.baryons, centrality.antibaryons))
     return numbers
 
 
@@ -61,20 +61,23 @@ def with_canonical(
     """Give the `shown` results their baselines. They were chosen from `every`."""
     notes = list[Note]()
     results = []
-    if len(baseline.numbers) == 1 and len({str(each.centrality) for each in shown}) > 1:
+    if (
+        len(baseline.numbers) == 1
+        and len({str(shown_result.centrality) for shown_result in shown}) > 1
+    ):
         message = (
             "The canonical baseline has the same numbers of baryons in every class. Give those of "
             "each class, with / between them or in the file of classes."
         )
         notes.append(Note("baseline-numbers", message))
     for result in shown:
-        run = [each for each in every if coordinates(each) == coordinates(result)]
-        classes = list(dict.fromkeys(each.centrality for each in run))
+        run = [other for other in every if coordinates(other) == coordinates(result)]
+        classes = list(dict.fromkeys(other.centrality for other in run))
         numbers = numbers_of(baseline, classes)[classes.index(result.centrality)]
-        own = [r for r in run if (r.centrality, r.method) == (result.centrality, result.method)]
-        expected, why = _expected(result, {each.species: each for each in own}, numbers)
+        beside = [r for r in run if (r.centrality, r.method) == (result.centrality, result.method)]
+        expected, why = _expected(result, {other.species: other for other in beside}, numbers)
         values = {n: replace(v, baseline=expected.get(n)) for n, v in result.values.items()}
-        lacking = [Note("no-baseline", f"There is no canonical baseline: {why}")] * bool(why)
+        lacking = [Note("no-baseline", f"There is no canonical baseline: {why}")] if why else []
         warnings = distinct([*result.warnings, *notes, *lacking])
         results.append(changed(result, values=values, warnings=warnings))
     return tuple(results)

@@ -15,8 +15,12 @@ def coordinates(result: PlainResult) -> Json:
 
 
 def _class_names(result: PlainResult) -> list[object]:
-    own = result.centrality
-    return [str(own), own.low, str(own).replace("–", "-").removesuffix("%")] if own else []
+    centrality = result.centrality
+    return (
+        [str(centrality), centrality.low, str(centrality).replace("–", "-").removesuffix("%")]
+        if centrality
+        else []
+    )
 
 
 def _keep(
@@ -26,12 +30,14 @@ def _keep(
     names: Callable[[PlainResult], list[object]],
 ) -> list[PlainResult]:
     """Keep the results that have one of the wanted names. Each of those has to occur."""
-    asked = [number_or_text(each) for each in wanted]
-    for each in asked:
-        if not any(each in names(result) for result in results):
-            known = dict.fromkeys(str(own[0]) for own in map(names, results) if own)
-            raise NotFoundError(unknown(kind, str(each), known))
-    return [result for result in results if any(each in names(result) for each in asked)]
+    asked = [number_or_text(item) for item in wanted]
+    for name in asked:
+        if not any(name in names(result) for result in results):
+            known = dict.fromkeys(
+                str(of_result[0]) for of_result in map(names, results) if of_result
+            )
+            raise NotFoundError(unknown(kind, str(name), known))
+    return [result for result in results if any(label in names(result) for label in asked)]
 
 
 def chosen_by(view: View, results: Sequence[PlainResult]) -> tuple[PlainResult, ...]:
@@ -44,7 +50,7 @@ def chosen_by(view: View, results: Sequence[PlainResult]) -> tuple[PlainResult, 
     for name, value in (view.at or {}).items():
 
         def own(result: PlainResult, name: str = name) -> list[object]:
-            return [each for key, each in coordinates(result).items() if key == name]
+            return [coordinate for key, coordinate in coordinates(result).items() if key == name]
 
         kept = _keep(kept, f"value of {name}", [value], own)
     return tuple(kept)

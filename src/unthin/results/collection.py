@@ -49,11 +49,11 @@ class ResultList(Generic[Kind]):
     def __getitem__(self, key: str | int) -> Value | Kind | Self:
         if not isinstance(key, str):
             return self.results[key]
-        named = tuple(each for each in self if key in (each.species, str(each.centrality)))
-        if named and not any(key in each.values for each in self):
+        named = tuple(result for result in self if key in (result.species, str(result.centrality)))
+        if named and not any(key in result.values for result in self):
             return replace(self, results=named)
         if own_spelling(key) not in BY_NAME:
-            names = (name for each in self for name in (each.species, *each.values))
+            names = (name for result in self for name in (result.species, *result.values))
             raise NotFoundError(unknown("quantity or species", key, dict.fromkeys(names)))
         return self.one()[key]
 
@@ -285,5 +285,5 @@ def with_notes(results: SomeResults, notes: Sequence[Note]) -> SomeResults:
     """Add these warnings to every result."""
     if not notes:
         return results
-    every = (changed(each, warnings=distinct([*each.warnings, *notes])) for each in results)
+    every = (changed(result, warnings=distinct([*result.warnings, *notes])) for result in results)
     return replace(results, results=tuple(every))

@@ -52,8 +52,10 @@ def _scaled_variances(k: Joint, sign: int) -> Array:
 
 
 def _nu_dyn_top(k: Joint) -> Array:
-    own = (k["20"] - k["10"]) * k["01"] / k["10"] + (k["02"] - k["01"]) * k["10"] / k["01"]
-    return np.asarray(own - 2 * k["11"])
+    within_species = (k["20"] - k["10"]) * k["01"] / k["10"] + (k["02"] - k["01"]) * k["10"] / k[
+        "01"
+    ]
+    return np.asarray(within_species - 2 * k["11"])
 
 
 JOINT = (
@@ -92,12 +94,12 @@ class JointQuantities:
         self.items = tuple(
             q for q in JOINT if q.order <= order and (counting or not q.needs_counts)
         )
-        self.names = tuple(each.name for each in self.items)
-        self.orders = np.array([each.order for each in self.items])
+        self.names = tuple(item.name for item in self.items)
+        self.orders = np.array([item.order for item in self.items])
         self._keys = [f"{i}{j}" for i, j in terms_of(order, 2).indices[1:]]
         #: The places in x of the cumulants whose covariance a result holds.
         self.cumulants = [
-            self._keys.index(each.name[1:]) for each in self.items if each.is_cumulant
+            self._keys.index(item.name[1:]) for item in self.items if item.is_cumulant
         ]
 
     def _apply(
@@ -114,11 +116,11 @@ class JointQuantities:
 
     def denominators(self, x: Array) -> tuple[Array, Array]:
         """Compute each quantity's denominator, and its gradient."""
-        return self._apply([each.bottom for each in self.items], x)
+        return self._apply([item.bottom for item in self.items], x)
 
     def evaluate(self, x: Array) -> tuple[Array, Array]:
         """Compute the values [..., quantity], NaN where undefined, and their gradients in x."""
-        top, rise = self._apply([each.top for each in self.items], x)
+        top, rise = self._apply([item.top for item in self.items], x)
         bottom, fall = self.denominators(x)
         values = divide(top, bottom, np.nan)
         return values, divide(rise - values[..., None] * fall, bottom[..., None], np.nan)

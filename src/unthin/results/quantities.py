@@ -91,11 +91,11 @@ class Quantities:
 
     def __init__(self, items: list[Quantity], order: int) -> None:
         self.items = tuple(items)
-        self.names = tuple(each.name for each in items)
-        self.orders = np.array([each.order for each in items])
-        self.top = np.array([each.top.row(order) for each in items])
+        self.names = tuple(item.name for item in items)
+        self.orders = np.array([item.order for item in items])
+        self.top = np.array([item.top.row(order) for item in items])
         none = np.zeros(self.top.shape[1])
-        self.bottom = np.array([each.bottom.row(order) if each.bottom else none for each in items])
+        self.bottom = np.array([item.bottom.row(order) if item.bottom else none for item in items])
         #: The places in x of the cumulants whose covariance a result holds.
         self.cumulants = list(range(order))
 
@@ -145,15 +145,15 @@ Table: TypeAlias = Quantities | JointQuantities
 def quantities_of(species: Reported, order: int) -> Table:
     """List what this species, or this pair, reports."""
     if isinstance(species, Pair):
-        counting = all(each.only_counts for each in species.members)
+        counting = all(member.only_counts for member in species.members)
         return JointQuantities(min(order, limits.MIXED_ORDER), counting=counting)
     return quantities(order, factorial=species.only_counts, skellam=species.has_skellam)
 
 
 #: Every quantity that a result can have.
 BY_NAME: dict[str, Quantity | JointQuantity] = {
-    **{each.name: each for each in _listed(limits.ORDER, factorial=True, skellam=True)},
-    **{each.name: each for each in JOINT},
+    **{quantity.name: quantity for quantity in _listed(limits.ORDER, factorial=True, skellam=True)},
+    **{quantity.name: quantity for quantity in JOINT},
 }
 
 

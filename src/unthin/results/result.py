@@ -96,7 +96,7 @@ class PlainResult:
             return vars(self)["measured"]
 
     def __getstate__(self) -> Json:
-        return {each.name: getattr(self, each.name) for each in fields(self)}
+        return {part.name: getattr(self, part.name) for part in fields(self)}
 
     def to_dict(self) -> Json:
         """Describe the result as one entry of the JSON's `results`.
@@ -130,7 +130,8 @@ class PlainResult:
             "scan": self.scan,
             "labels": self.labels,
             "variations": [
-                vars(each) | {"values": _as_dicts(each.values)} for each in self.variations
+                vars(variation) | {"values": _as_dicts(variation.values)}
+                for variation in self.variations
             ],
             "stages": {name: _as_dicts(values) for name, values in self.stages.items()},
         }
@@ -187,8 +188,8 @@ def result_from_dict(entry: Json) -> PlainResult:
         distribution,
         entry.get("scan"),
         tuple(
-            Variation(each["source"], each["settings"], values("values", each))
-            for each in entry.get("variations", ())
+            Variation(variation["source"], variation["settings"], values("values", variation))
+            for variation in entry.get("variations", ())
         ),
         {name: values(name, entry["stages"]) for name in entry.get("stages", ())},
         entry.get("labels", {}),

@@ -17,7 +17,7 @@ def rounded(value: float | None, error: float | None) -> tuple[str, str, int]:
         return f"{value:.7g}", f"{error:.2g}", 0
     digits, _, power = f"{error:.2e}".partition("e")
     lead = int(digits.replace(".", ""))
-    place = int(power) - (lead < 355)
+    place = int(power) - 1 if lead < 355 else int(power)
     error = 10.0 ** (int(power) + 1) if lead >= 950 else error
     size = math.floor(math.log10(max(abs(value), error)))
     scale = size if size >= 7 or size <= -5 else 0
@@ -36,11 +36,11 @@ def rounded_with(
     A later error that is under a tenth of the first does not set the place. `decimals` overrides
     it. An error that would be rounded away is written as a bound, such as <0.01.
     """
-    given = [each for each in errors if each is not None]
+    given = [error for error in errors if error is not None]
     first = given[0] if given else None
-    lead = min((each for each in given if each and each >= given[0] / 10), default=first)
+    lead = min((error for error in given if error and error >= given[0] / 10), default=first)
     if decimals is not None and value is not None:
-        texts = [_error_text(each, decimals) for each in given]
+        texts = [_error_text(error, decimals) for error in given]
         return f"{round(value, decimals) + 0.0:.{decimals}f}", texts, 0
     number, spread, scale = rounded(value, lead)
     if spread in ("", "0"):

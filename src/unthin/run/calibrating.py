@@ -27,7 +27,9 @@ from unthin.reduce.plan import Plan
 from unthin.run.planning import CALIBRATING_HALF, plan_events, plan_simulation
 from unthin.run.setup import Run, Setup, naming_variant
 from unthin.simulation.calibrating import calibrate_all
-from unthin.simulation.first_look import first_look, is_embedding
+from unthin.simulation.first_look import is_embedding
+from unthin.simulation.generated import Generated
+from unthin.simulation.one_input import opened_table
 from unthin.simulation.plan import SimulationPlan
 from unthin.simulation.signature import data_options, simulation_options, suited
 from unthin.urls import without_secrets
@@ -66,10 +68,13 @@ def calibrate(run: Run) -> Run:
 
 
 def try_simulations(run: Run) -> None:
-    """See that each simulation can be read, before the data are read for their percentiles."""
+    """See that each simulation opens and has its generated columns, before the data are read."""
     for sources, setups in _by_simulation(run):
         try:
-            first_look(sources, _plans(run, setups, sources[0]))
+            for setup in setups:
+                assert setup.simulation is not None
+                with opened_table(sources[0], setup.simulation) as (table, _):
+                    Generated(setup.simulation, table)
         except DataError:
             if not run.options.skip_unreadable:
                 raise

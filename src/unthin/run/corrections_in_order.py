@@ -60,6 +60,6 @@ def corrections_for(
 
 def records_of(corrections: Sequence[Correction]) -> dict[str, object]:
     """Describe each correction for a result's `inputs`, and give None for one that was not made."""
-    records = {each.name: each.record() for each in corrections}
+    records = {correction.name: correction.record() for correction in corrections}
     later = (kind for kind in CORRECTIONS if not (kind.in_measured or kind.is_of_detector))
     return {kind.name: records.get(kind.name) for kind in later}

@@ -28,7 +28,7 @@ class CrossSums:
     products: Array
 
     def __getitem__(self, bins: Array) -> CrossSums:
-        return CrossSums(*(getattr(self, each.name)[bins] for each in fields(self)))
+        return CrossSums(*(getattr(self, part.name)[bins] for part in fields(self)))
 
     def about(self, first_shift: Array, second_shift: Array) -> Array:
         """Give the products about other shifts."""

@@ -1,4 +1,10 @@
-"""From sums to x = (K₁…K_K, ⟨N₊ + N₋⟩) and its covariance, in each bin."""
+"""From sums to x = (K₁…K_K, ⟨N₊ + N₋⟩) and its covariance, in each bin.
+
+    Cov(x) = J Cov(w) Jᵀ / events + terms in 1/events²
+
+w holds an event's estimates of the moments, and J = ∂x/∂⟨w⟩.
+Source: docs/methods.md, "Unbiased estimators".
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -17,6 +23,7 @@ from unthin.samples.sums import Sums, translation
 
 #: Neighbouring bins share one estimate of their covariance until they hold this many events.
 POOL = 5000
+#: The bins that are worked on at a time, which bounds the memory.
 _BLOCK = 256
 
 
@@ -102,7 +109,7 @@ def _centres(means: Array, variance: Array, events: Array, refs: Array, group: A
 
     bins = pooled(np.ones(len(group)))
     total = pooled(events)
-    x, y = (each - pooled(events * each) / total for each in (refs, means))
+    x, y = (column - pooled(events * column) / total for column in (refs, means))
     offset = y - x * divide(pooled(events * x * y), pooled(events * x**2))
     chance = bins * pooled(events * variance) / np.maximum(total - bins, 1)
     kept = np.fmin(1, np.sqrt(np.abs(divide(chance, pooled(events * offset**2)))))
@@ -122,9 +129,12 @@ def _pools(events: Array) -> Array:
     group = np.zeros(len(events), dtype=int)
     held = events[0]
     for i in range(1, len(events)):
-        closed = held >= POOL
-        group[i] = group[i - 1] + closed
-        held = events[i] + (0 if closed else held)
+        if held >= POOL:
+            group[i] = group[i - 1] + 1
+            held = events[i]
+        else:
+            group[i] = group[i - 1]
+            held += events[i]
     if held < POOL / 2 and group[-1]:
         group[group == group[-1]] -= 1
     return group

@@ -99,7 +99,7 @@ class Dataset:
     @property
     def ways(self) -> dict[str, Dataset]:
         """This data set and the others, by their keys."""
-        return {each.key: each for each in (self, *self.others)}
+        return {way.key: way for way in (self, *self.others)}
 
     @property
     def has_track_weights(self) -> bool:

@@ -22,7 +22,7 @@ class KeyedSums:
     def of(cls, keys: Sequence[Array], values: Iterable[Array]) -> KeyedSums:
         """Add up the rows of these columns that have equal keys."""
         distinct, index = group_rows(keys)
-        sums = [np.bincount(index, each, len(distinct)) for each in values]
+        sums = [np.bincount(index, column, len(distinct)) for column in values]
         return cls(distinct, np.array(sums, dtype=float).T)
 
     def __add__(self, other: KeyedSums) -> KeyedSums:

@@ -80,7 +80,7 @@ class Pair:
 
     @property
     def name(self) -> str:
-        return self.helper_name or ",".join(each.name for each in self.members)
+        return self.helper_name or ",".join(member.name for member in self.members)
 
     @property
     def is_helper(self) -> bool:
@@ -88,7 +88,7 @@ class Pair:
 
     @property
     def columns(self) -> list[int]:
-        return sorted({column for each in self.members for column in each.columns})
+        return sorted({column for member in self.members for column in member.columns})
 
 
 Reported: TypeAlias = Species | Pair
@@ -174,7 +174,7 @@ def _single_species(dataset: Dataset) -> list[Species]:
 
 
 def _sides(species: Species) -> tuple[Species, Species]:
-    plus, minus = (tuple(max(side * each, 0) for each in species.amounts) for side in (1, -1))
+    plus, minus = (tuple(max(side * amount, 0) for amount in species.amounts) for side in (1, -1))
     return Species(f"+ {species.name}", plus), Species(f"- {species.name}", minus)
 
 

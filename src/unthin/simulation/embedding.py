@@ -44,7 +44,11 @@ class EmbeddingReader:
         cuts = [cut.condition for cut in bound.cuts]
         of_rows = [bound.roles.get(role) for role in ("ref", "weight", "counts")]
         every = [*cuts, *of_rows, *bound.axes, self._match, generated.whole]
-        every += [*bound.signals, sign, *(each for own in self._by_kind for each in own)]
+        every += [
+            *bound.signals,
+            sign,
+            *(expression for of_kind in self._by_kind for expression in of_kind),
+        ]
         self.names = names_in(every)
         self._of_events = self._event_cuts(plan) if cuts else []
         if self._of_events:
@@ -58,7 +62,8 @@ class EmbeddingReader:
         ids = self._bound.roles.get("event")
         if plan.event_cuts is not None:
             return [cut for cut in cuts if cut.label in plan.event_cuts]
-        part, self._table.part = self._table.part, (0, 1)  # every worker sees the same rows
+        part = self._table.part
+        self._table.part = (0, 1)  # every worker sees the same rows
         columns = names_in(cut.condition for cut in cuts)
         constant = event_columns(self._table, ids.names, columns) if ids else []
         first = next(rows_of(self._table, self.names, _PEEK), None)
@@ -99,18 +104,20 @@ class EmbeddingReader:
                 selected = selected & rows.truth(cut.condition)
             is_found = is_found & rows.truth(cut.condition)
         generated, places = self._generated.among(rows, selected)
-        amounts, axes = ([rows.each(x) for x in own] for own in (self._amounts, self._bound.axes))
+        amounts, axes = (
+            [rows.each(x) for x in expressions] for expressions in (self._amounts, self._bound.axes)
+        )
         found, _ = Particles.chosen(is_found, rows.event_numbers, amounts, axes)
         all_kinds = self._all_kinds(rows, is_found) if self._bound.signals else None
         found = all_kinds.as_they_are()[0] if all_kinds else found
-        for values, each in zip(found.amounts, self._amounts, strict=True):
-            finite(values, str(each))
+        for values, expression in zip(found.amounts, self._amounts, strict=True):
+            finite(values, str(expression))
         used = np.zeros(rows.size, dtype=bool)
         used[places] = used[(all_kinds or found).events] = True
 
         def column(role: str, otherwise: float) -> Array:
-            own = self._bound.roles.get(role, Expression.constant(otherwise))
-            return finite(np.where(used, rows.each(own), 0.0), str(own))
+            column = self._bound.roles.get(role, Expression.constant(otherwise))
+            return finite(np.where(used, rows.each(column), 0.0), str(column))
 
         ref = np.zeros(rows.size, dtype=np.int64)
         ref[used] = self._ref(column("ref", 0)[used])
@@ -123,8 +130,8 @@ class EmbeddingReader:
     def _all_kinds(self, rows: EventValues, is_found: Array) -> TracksOfAllKinds:
         places = np.flatnonzero(is_found)
         signals, coordinates, *amounts = (
-            [rows.each(x).take(places) for x in own]
-            for own in (self._bound.signals, self._bound.axes, *self._by_kind)
+            [rows.each(x).take(places) for x in expressions]
+            for expressions in (self._bound.signals, self._bound.axes, *self._by_kind)
         )
         is_negative = rows.each(self._sign).take(places) < 0
         true_kinds = self._generated.true_kinds(rows, places)

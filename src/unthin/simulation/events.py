@@ -37,17 +37,19 @@ class Particles:
         cls, passed: Array, events: Array, amounts: Sequence[Array], coordinates: Sequence[Array]
     ) -> tuple[Particles, Array]:
         """Keep the rows that have passed and add to some species. Also gives their places."""
-        places = np.flatnonzero(passed & np.logical_or.reduce([each != 0 for each in amounts]))
-        amounts, coordinates = ([x.take(places) for x in own] for own in (amounts, coordinates))
+        places = np.flatnonzero(passed & np.logical_or.reduce([amount != 0 for amount in amounts]))
+        amounts, coordinates = (
+            [x.take(places) for x in columns] for columns in (amounts, coordinates)
+        )
         return cls(events.take(places), amounts, coordinates), places
 
     @classmethod
     def counted(cls, selected: Array, numbers: dict[str, Array], amounts: Array) -> Particles:
         """Take columns of numbers, where one particle of column c adds amounts[c, species]."""
         kept = np.flatnonzero(selected)
-        times = np.column_stack([each.take(kept) for each in numbers.values()]).astype(float)
-        for name, own in zip(numbers, times.T, strict=True):
-            if not (own.min(initial=0) >= 0 and is_whole(own)):
+        times = np.column_stack([column.take(kept) for column in numbers.values()]).astype(float)
+        for name, numbers_of_column in zip(numbers, times.T, strict=True):
+            if not (numbers_of_column.min(initial=0) >= 0 and is_whole(numbers_of_column)):
                 raise DataError(f"{name!r} has values that are no numbers of particles.")
         row, column = np.nonzero(times * amounts.any(axis=1))
         return cls(kept[row], list(amounts[column].T), (), times[row, column])
@@ -61,8 +63,8 @@ class Particles:
 
     def each(self, values: Array | float) -> Array:
         """Count a value of each entry as often as it has particles."""
-        own = np.broadcast_to(values, len(self))
-        return own if self.times is None else own * self.times
+        by_entry = np.broadcast_to(values, len(self))
+        return by_entry if self.times is None else by_entry * self.times
 
     def by_event(self, values: Array | float, events: int) -> Array:
         """Sum a value of each particle over each event."""
@@ -90,7 +92,7 @@ class TracksOfAllKinds:
     def as_they_are(self) -> tuple[Particles, Array]:
         """Give the tracks that add to a species as their true kind. Also gives their places."""
         conditions = [self.true_kinds == kind for kind in range(len(self.amounts))]
-        amounts = [np.select(conditions, own) for own in zip(*self.amounts, strict=True)]
+        amounts = [np.select(conditions, by_kind) for by_kind in zip(*self.amounts, strict=True)]
         return Particles.chosen(self.true_kinds >= 0, self.events, amounts, self.coordinates)
 
 

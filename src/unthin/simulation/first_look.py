@@ -60,8 +60,12 @@ class FirstLook:
 
         def listed(particles: Iterable[Particles]) -> Array:
             rows = (
-                [start + own.events, own.kinds, cells_of(axes, own.coordinates, len(own))]
-                for start, own in zip(starts, particles, strict=False)
+                [
+                    start + of_batch.events,
+                    of_batch.kinds,
+                    cells_of(axes, of_batch.coordinates, len(of_batch)),
+                ]
+                for start, of_batch in zip(starts, particles, strict=False)
             )
             return np.hstack(list(rows)) if axes else np.empty((3, 0), dtype=int)
 
@@ -78,7 +82,7 @@ class FirstLook:
         """Give `SimulatedMaps.staying`, from the particles that share a track's event and bin."""
         every = np.vstack([np.arange(bins.shape[2]), *bins])
         binnings, which = np.unique(every, axis=0, return_inverse=True)
-        shares = np.array([self._staying_in(each) for each in binnings])[which.ravel()]
+        shares = np.array([self._staying_in(binning) for binning in binnings])[which.ravel()]
         of_bins = shares[1:].reshape(bins.shape[:2])
         return np.stack([of_bins, np.full_like(of_bins, shares[0])], axis=2)
 
@@ -90,7 +94,8 @@ class FirstLook:
         events, kinds, cells = np.hstack([self.generated, self.found])
         _, group = group_rows([events, kinds, bins[cells]])
         generated, found = (
-            np.bincount(own, minlength=group.max() + 1) for own in np.split(group, [particles])
+            np.bincount(groups, minlength=group.max() + 1)
+            for groups in np.split(group, [particles])
         )
         by_chance = found @ (found - 1) * particles / tracks
         return float(np.clip((found @ generated - by_chance) / tracks, 0, 1))
@@ -119,20 +124,20 @@ def first_look(sources: Sequence[Any], plans: Sequence[SimulationPlan]) -> list[
                 first = next(simulated_batches(table, plans, unused, scattered=False), None)
             except Scattered:
                 first = next(simulated_batches(table, plans, unused, scattered=True), None)
-            for check_index in filter(None, (each.matched for each in first or ())):
+            for check_index in filter(None, (batch.matched for batch in first or ())):
                 check_index()
             batches += [first] if first else []
     if not batches:
         raise DataError("the simulation has no events.")
     by_plan = zip(plans, zip(*batches, strict=True), strict=True)
-    return [FirstLook.at(plan, own) for plan, own in by_plan]
+    return [FirstLook.at(plan, batches_of_plan) for plan, batches_of_plan in by_plan]
 
 
 def _axes(plan: SimulationPlan, batches: Sequence[SimulatedEvents]) -> tuple[MapAxis, ...]:
     count = len(plan.edges)
     axes = []
     for i, (variable, given) in enumerate(zip(plan.measured.reading.axes, plan.edges, strict=True)):
-        values = np.concatenate([each.generated.coordinates[i] for each in batches])
+        values = np.concatenate([batch.generated.coordinates[i] for batch in batches])
         bits = int(np.clip((_BITS_OF_ALL + count - 1 - i) // count, 1, _BITS_OF_ONE))
         halves = [(low + high) / 2 for low, high in pairwise(given)]
         edges = np.sort([*given, *halves]) if given else _edges_for(values, 2**bits, variable)
@@ -150,7 +155,9 @@ def _signal_axes(plan: SimulationPlan, batches: Sequence[SimulatedEvents]) -> li
     axes = []
     names = list(identification.signals) if identification else []
     for i, name in enumerate(names):
-        values = np.concatenate([each.all_kinds.signals[i] for each in batches if each.all_kinds])
+        values = np.concatenate(
+            [batch.all_kinds.signals[i] for batch in batches if batch.all_kinds]
+        )
         if not len(values):
             raise DataError("the selection leaves no track among the first simulated events.")
         bits = min((_BITS_OF_SIGNALS + len(names) - 1 - i) // len(names), _BITS_OF_A_SIGNAL)

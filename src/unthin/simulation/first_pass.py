@@ -42,24 +42,27 @@ def count_particles(
     signals           see `SignalCells`
     """
     return [
-        _counted(plan, own, batch) | ({"signals": cells.counted(plan, batch)} if cells else {})
-        for plan, own, cells, batch in zip(plans, axes, signals, batches, strict=True)
+        _counted(plan, axes_of_plan, batch)
+        | ({"signals": cells.counted(plan, batch)} if cells else {})
+        for plan, axes_of_plan, cells, batch in zip(plans, axes, signals, batches, strict=True)
     ]
 
 
 def _counted(
     plan: SimulationPlan, axes: Sequence[MapAxis], batch: SimulatedEvents
 ) -> dict[str, KeyedSums]:
-    ref, entries, u = (each.take(batch.kept) for each in (batch.ref, batch.entries, batch.weight))
+    ref, entries, u = (
+        column.take(batch.kept) for column in (batch.ref, batch.entries, batch.weight)
+    )
     sums = {"events": KeyedSums.of([ref], [entries, entries * u, entries * u**2])}
     regions = plan.region_of(batch.ref)
 
-    def add(name: str, own: Particles, factors: Sequence[Array]) -> Array:
-        weights = batch.weights_of(own)
-        cells = cells_of(axes, own.coordinates, len(own))
-        keys = [batch.ref.take(own.events), own.kinds]
-        sums[name] = KeyedSums.of(keys, [weights, *(weights * each for each in factors)])
-        keys = [regions.take(own.events), own.kinds, cells]
+    def add(name: str, particles: Particles, factors: Sequence[Array]) -> Array:
+        weights = batch.weights_of(particles)
+        cells = cells_of(axes, particles.coordinates, len(particles))
+        keys = [batch.ref.take(particles.events), particles.kinds]
+        sums[name] = KeyedSums.of(keys, [weights, *(weights * factor for factor in factors)])
+        keys = [regions.take(particles.events), particles.kinds, cells]
         sums[f"{name} cells"] = KeyedSums.of(keys, [weights])
         return weights
 
@@ -85,17 +88,21 @@ def maps_from(
     """Make the maps, or say why this simulation gives none."""
     _check_classes(sums, plan)
     both = [sums[f"{name} cells"] for name in ("generated", "found")]
-    kinds = np.unique(np.concatenate([each.keys[each.values[:, 0] > 0, 1] for each in both]))
+    kinds = np.unique(
+        np.concatenate([counted.keys[counted.values[:, 0] > 0, 1] for counted in both])
+    )
     shape = (len(plan.region_starts), len(kinds), int(np.prod([axis.cells for axis in look.axes])))
     regions = plan.region_of(sums["events"].keys[:, 0])
     events = sums["events"].values
     weights, squares = (np.bincount(regions, events[:, i], shape[0]) for i in (1, 2))
     typical = divide(squares, weights, 1)
     generated, found = tables = np.zeros((2, *shape))
-    for table, own in zip(tables, both, strict=True):
-        filled = own.values[:, 0] > 0
-        region, kind, cell = own.keys[filled].astype(int).T
-        table[region, np.searchsorted(kinds, kind), cell] = own.values[filled, 0] / typical[region]
+    for table, cells_counted in zip(tables, both, strict=True):
+        filled = cells_counted.values[:, 0] > 0
+        region, kind, cell = cells_counted.keys[filled].astype(int).T
+        table[region, np.searchsorted(kinds, kind), cell] = (
+            cells_counted.values[filled, 0] / typical[region]
+        )
     for i, kind in enumerate(map(int, kinds)):
         _check_kind(kind_name(kind, plan.species), generated[:, i].sum(), found[:, i].sum())
     bins = bins_for(look.axes, found, rules)
@@ -113,15 +120,18 @@ def _check_classes(sums: Mapping[str, KeyedSums], plan: SimulationPlan) -> None:
         "found": "the selection leaves no simulated track{}",
     }
     refs = {name: sums[name].keys[sums[name].values[:, 0] > 0, 0] for name in causes}
-    for name in (name for name, own in refs.items() if not len(own)):
-        raise DataError(f"{causes[name].format('')}.")
-    for name, own in refs.items():
-        for i in np.setdiff1d(range(len(plan.classes or ())), plan.class_of(own)):
-            cause = causes[name].format(f" of the class {(plan.classes or ())[i]}")
-            raise DataError(
-                f"{cause}. The simulation covers --ref from {refs['events'].min():g} to "
-                f"{refs['events'].max():g}. Simulate there too, or change the classes."
-            )
+    for name, cause in causes.items():
+        if not len(refs[name]):
+            raise DataError(f"{cause.format('')}.")
+    for name, cause in causes.items():
+        filled = set(plan.class_of(refs[name]).tolist())
+        for i, centrality in enumerate(plan.classes or ()):
+            if i not in filled:
+                raise DataError(
+                    f"{cause.format(f' of the class {centrality}')}. The simulation covers --ref "
+                    f"from {refs['events'].min():g} to {refs['events'].max():g}. Simulate there "
+                    "too, or change the classes."
+                )
 
 
 def _check_kind(name: str, generated: float, found: float) -> None:

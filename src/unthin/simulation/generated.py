@@ -14,7 +14,7 @@ from unthin.io.loading.roles import column_named, expression
 from unthin.options.reading import NONE, Reading
 from unthin.reduce.batch_values import EventValues, Rows, check_conditions, check_indices
 from unthin.simulation.events import Particles
-from unthin.simulation.plan import SimulationPlan
+from unthin.simulation.written_out import WrittenSimulation
 
 
 def in_table(written: Expression, table: Table) -> Expression:
@@ -25,7 +25,7 @@ def in_table(written: Expression, table: Table) -> Expression:
 class Generated:
     """The expressions of the generated particles, written in the columns of one table."""
 
-    def __init__(self, plan: SimulationPlan, table: Table) -> None:
+    def __init__(self, plan: WrittenSimulation, table: Table) -> None:
         reading = plan.generated
 
         def find(text: str) -> Expression:
@@ -38,7 +38,9 @@ class Generated:
         if not given:
             sign = find(reading.charge) if reading.charge else Expression.constant(1)
             self._amounts = [Expression.call("sign", sign)]
-        self._kinds = {name: in_table(each, table) for name, each in plan.true_kinds.items()}
+        self._kinds = {
+            name: in_table(condition, table) for name, condition in plan.true_kinds.items()
+        }
         every = (*self._cuts, *self._axes, *self._amounts, *self._kinds.values())
         #: One expression that holds all those of a particle.
         self.whole = Expression.call("max", *every)
@@ -61,7 +63,7 @@ class Generated:
         """Whether each row is one generated particle."""
         return not self.are_lists and not self.columns
 
-    def _count_by(self, reading: Reading, plan: SimulationPlan, table: Table) -> None:
+    def _count_by(self, reading: Reading, plan: WrittenSimulation, table: Table) -> None:
         reading, amounts = with_counted_numbers(replace(reading, volume_proxy=None))
         texts = (reading.n, reading.anti, *reading.further)
         every = np.transpose([amounts[name] for name in plan.species] or [[1, -1]])
@@ -74,13 +76,15 @@ class Generated:
         check_conditions(self._cuts, rows, reached)
         for cut in self._cuts:
             reached = reached & rows.truth(cut)
-        for each in (*self._axes, *self._amounts):
-            check_indices(each, rows, reached)
-        amounts, axes = ([rows.each(x) for x in own] for own in (self._amounts, self._axes))
+        for part in (*self._axes, *self._amounts):
+            check_indices(part, rows, reached)
+        amounts, axes = (
+            [rows.each(x) for x in expressions] for expressions in (self._amounts, self._axes)
+        )
         particles, places = Particles.chosen(reached, rows.event_numbers, amounts, axes)
         checked = [*particles.amounts, *particles.coordinates]
-        for values, each in zip(checked, [*self._amounts, *self._axes], strict=True):
-            finite(values, str(each))
+        for values, checked_expression in zip(checked, [*self._amounts, *self._axes], strict=True):
+            finite(values, str(checked_expression))
         return particles, places
 
     def true_kinds(self, rows: Rows, places: Array) -> Array:
@@ -100,5 +104,5 @@ class Generated:
 
     def counted(self, events: EventValues, selected: Array) -> Particles:
         """Take the particles from the columns that count them."""
-        numbers = {str(each): events.each(each) for each in self.columns}
+        numbers = {str(column): events.each(column) for column in self.columns}
         return Particles.counted(selected, numbers, self._of_columns)

@@ -20,6 +20,7 @@ from unthin.simulation.events import SimulatedEvents
 from unthin.simulation.generated import Generated
 from unthin.simulation.plan import SimulationPlan
 from unthin.simulation.whole_events import WholeEventReader, whole_events
+from unthin.simulation.written_out import WrittenSimulation
 
 
 @dataclass
@@ -38,7 +39,7 @@ class Gathered:
 
 
 @contextmanager
-def opened_table(source: Any, plan: SimulationPlan) -> Iterator[tuple[Table, str]]:
+def opened_table(source: Any, plan: WrittenSimulation) -> Iterator[tuple[Table, str]]:
     """Open an input as a table, with its fingerprint. A histogram gets a row for each cell."""
     if is_path(source) and source == "-":
         raise DataError("the simulation is read more than once, so it needs a file.")
@@ -71,16 +72,16 @@ def simulated_batches(
     if not pairs[0][1].is_embedding:
         ways = [WholeEventReader(table, *pair) for pair in pairs]
         yield from whole_events(table, ways, scattered=scattered)
-        for own, way in zip(gathered, ways, strict=True):
-            own.notes += [*table.notes, *way.notes, *way.repeats.notes(table)]
-            own.tally.update(way.tally)
+        for of_plan, way in zip(gathered, ways, strict=True):
+            of_plan.notes += [*table.notes, *way.notes, *way.repeats.notes(table)]
+            of_plan.tally.update(way.tally)
         return
     readers = [EmbeddingReader(table, *pair) for pair in pairs]
     columns = list(dict.fromkeys(name for reader in readers for name in reader.names))
     for rows in rows_of(table, columns, plans[0].measured.reading.chunk_size):
         yield [reader.simulated(rows) for reader in readers]
-    for own, reader in zip(gathered, readers, strict=True):
-        own.notes += [*table.notes, *reader.notes]
+    for of_reader, reader in zip(gathered, readers, strict=True):
+        of_reader.notes += [*table.notes, *reader.notes]
 
 
 def with_rows(plan: SimulationPlan, rows: int) -> SimulationPlan:

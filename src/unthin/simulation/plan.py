@@ -34,7 +34,9 @@ class SimulationPlan(WrittenSimulation):
     @property
     def region_starts(self) -> Array:
         """The lowest reference multiplicity of each class, and of each gap."""
-        edges = (edge for each in self.classes or () for edge in (each.low, each.below))
+        edges = (
+            edge for centrality in self.classes or () for edge in (centrality.low, centrality.below)
+        )
         return np.unique([-np.inf, *(edge for edge in edges if edge is not None)])
 
     def region_of(self, refs: Array) -> Array:

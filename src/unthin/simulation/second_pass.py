@@ -71,8 +71,8 @@ def wanted_for(
     particles, sizes, squares = np.split(counts.generated, [1, 1 + len(names)], axis=2)
 
     def wanted(name: str, variables: tuple[Variable, ...], order: int) -> Wanted:
-        places = [names.index(each.species) for each in variables]
-        sign = np.column_stack([each.of(signs[each.species]) for each in variables])
+        places = [names.index(variable.species) for variable in variables]
+        sign = np.column_stack([variable.of(signs[variable.species]) for variable in variables])
         number = (particles * abs(sign)).sum(axis=1)
         mean = (sizes[..., places] * sign).sum(axis=1)
         variance = (squares[..., places] * abs(sign)).sum(axis=1)
@@ -111,12 +111,12 @@ class _Corrected:
             shares = enumerate(
                 shares_of_kinds(trial.shapes, trial.weights_by_signal, tracks, batch.ref)
             )
-            every = ((tracks.as_kind(kind), own) for kind, own in shares)
-            self._tracks = [(found, own * (found.kinds != 0)) for found, own in every]
-        self._tracks = [(found, own * self._for_losses(found)) for found, own in self._tracks]
+            every = ((tracks.as_kind(kind), share) for kind, share in shares)
+            self._tracks = [(found, share * (found.kinds != 0)) for found, share in every]
+        self._tracks = [(found, share * self._for_losses(found)) for found, share in self._tracks]
         #: [event, kind]: the generated particles, and how far the corrected ones exceed them.
         self.particles = self._by_kind(batch.generated, 1.0)
-        self.excess = sum(self._by_kind(*each) for each in self._tracks) - self.particles
+        self.excess = sum(self._by_kind(*weighted) for weighted in self._tracks) - self.particles
 
     def _for_losses(self, found: Particles) -> Array:
         maps = self._trial.maps
@@ -128,14 +128,14 @@ class _Corrected:
             / factors
         )
 
-    def _kinds(self, own: Particles) -> Array:
+    def _kinds(self, particles: Particles) -> Array:
         kinds = self._trial.maps.kinds
-        return np.searchsorted(kinds, range(max(kinds) + 1)).take(own.kinds, mode="clip")
+        return np.searchsorted(kinds, range(max(kinds) + 1)).take(particles.kinds, mode="clip")
 
-    def _by_kind(self, own: Particles, values: Array | float) -> Array:
+    def _by_kind(self, particles: Particles, values: Array | float) -> Array:
         shape = (len(self._batch), len(self._trial.maps.kinds))
-        places = own.events * shape[1] + self._kinds(own)
-        return np.bincount(places, own.each(values), shape[0] * shape[1]).reshape(shape) * 1.0
+        places = particles.events * shape[1] + self._kinds(particles)
+        return np.bincount(places, particles.each(values), shape[0] * shape[1]).reshape(shape) * 1.0
 
     def sums(self) -> dict[str, KeyedSums]:
         """Sum the squared excess of each kind, and the deviations of all that is wanted."""
@@ -149,7 +149,7 @@ class _Corrected:
             offsets = numbers - self._trial.slices.along(wanted.centres, self._batch.ref[kept]).T
             cells = np.rint(offsets / wanted.steps[slices].T).astype(np.int64)
             averaged = (offsets, particles, deviations[: len(numbers)] ** 2, deviations)
-            means = (weights * each for own in averaged for each in own)
+            means = (weights * row for block in averaged for row in block)
             sums[wanted.name] = KeyedSums.of([slices, *cells], [weights, squares, *means])
             sums[f"gram of {wanted.name}"] = _grams(slices, deviations * np.sqrt(squares))
         return sums
@@ -159,15 +159,15 @@ class _Corrected:
         generated = self._batch.generated
         size = len(self._batch)
         true, *seen = (
-            [each.of(own.amounts[self._place(each)]) for each in wanted.variables]
-            for own in (generated, *(found for found, _ in self._tracks))
+            [variable.of(of_side.amounts[self._place(variable)]) for variable in wanted.variables]
+            for of_side in (generated, *(found for found, _ in self._tracks))
         )
-        numbers = np.array([generated.by_event(each, size) for each in true])
+        numbers = np.array([generated.by_event(amount, size) for amount in true])
         particles = numbers
         if not wanted.counts_particles:
-            particles = np.array([generated.by_event(each != 0, size) for each in true])
+            particles = np.array([generated.by_event(amount != 0, size) for amount in true])
         terms = terms_of(wanted.order, len(true))
-        alternatives = [(own, v) for own, (_, v) in zip(seen, self._tracks, strict=True)]
+        alternatives = [(amounts, v) for amounts, (_, v) in zip(seen, self._tracks, strict=True)]
         logarithms = _logarithms(terms, self._tracks[0][0], alternatives, size)
         logarithms[:, : len(true)] -= numbers.T
         return numbers, particles, terms.moments(logarithms).T
@@ -188,13 +188,13 @@ def _logarithms(
         offsets = np.searchsorted(found.events, np.arange(events + 1))
         return mixed_logarithms(terms, offsets, alternatives)[:, :-1]
     of_one = mixed_logarithms(terms, np.arange(len(found) + 1), alternatives)[:, :-1]
-    return np.column_stack([found.by_event(each, events) for each in of_one.T])
+    return np.column_stack([found.by_event(column, events) for column in of_one.T])
 
 
 def _grams(slices: Array, vectors: Array) -> KeyedSums:
     filled, counts = np.unique(slices, return_counts=True)
     in_order = vectors.take(np.argsort(slices, kind="stable"), axis=1)
-    grams = [own @ own.T for own in np.split(in_order, np.cumsum(counts), axis=1)[:-1]]
+    grams = [block @ block.T for block in np.split(in_order, np.cumsum(counts), axis=1)[:-1]]
     return KeyedSums(filled[:, None] * 1.0, np.reshape(grams, (len(filled), len(vectors) ** 2)))
 
 
@@ -203,7 +203,7 @@ def sum_deviations(
 ) -> list[dict[str, KeyedSums]]:
     """Sum one batch for each trial."""
     corrected = [_Corrected(*pair) for pair in zip(trials, batches, strict=True)]
-    sums = [each.sums() for each in corrected]
+    sums = [of_trial.sums() for of_trial in corrected]
 
     def side(i: int) -> tuple[Array, Array, Array, Array]:
         classes = np.where(corrected[i].is_used, trials[i].plan.class_of(batches[i].ref), -1)
@@ -214,13 +214,17 @@ def sum_deviations(
 
     for i, trial in enumerate(trials):
         for default in trial.defaults:
-            ours = side(default)
-            theirs = side(i)
-            same = ours[0] == theirs[0]
+            of_default = side(default)
+            of_variation = side(i)
+            same = of_default[0] == of_variation[0]
             sums[i][f"shared with {default}"] = KeyedSums.of(
-                [ours[0]], [same * ours[1] * theirs[1], same * ours[2] * theirs[2]]
+                [of_default[0]],
+                [same * of_default[1] * of_variation[1], same * of_default[2] * of_variation[2]],
             )
-            for name, (classes, weights, excess, particles) in (("its", ours), ("own", theirs)):
+            for name, (classes, weights, excess, particles) in (
+                ("its", of_default),
+                ("own", of_variation),
+            ):
                 values = [weights**2, excess**2, particles]
                 sums[i][f"{name} beside {default}"] = KeyedSums.of([classes], values)
     return sums
@@ -228,12 +232,14 @@ def sum_deviations(
 
 def overlap_from(sums: Mapping[str, KeyedSums], default: int, classes: int) -> Array:
     """Give what `Calibration.overlaps` holds for one default."""
-    (events, noise), theirs, ours = (
+    (events, noise), of_default, of_variation = (
         _dense(sums[f"{name} {default}"], classes).T
         for name in ("shared with", "its beside", "own beside")
     )
-    shares = divide(np.array([events, noise]), np.sqrt(theirs[:2] * ours[:2]), 1)
-    return np.column_stack([*shares, divide(theirs[1], theirs[2]), divide(ours[1], ours[2])])
+    shares = divide(np.array([events, noise]), np.sqrt(of_default[:2] * of_variation[:2]), 1)
+    return np.column_stack(
+        [*shares, divide(of_default[1], of_default[2]), divide(of_variation[1], of_variation[2])]
+    )
 
 
 def variances_from(sums: Mapping[str, KeyedSums], slices: Slices, typical: Array) -> Array:
@@ -267,6 +273,6 @@ def deviations_from(sums: Mapping[str, KeyedSums], wanted: Wanted) -> Deviations
 
 def _dense(sums: KeyedSums, rows: int) -> Array:
     table = np.zeros((rows, sums.values.shape[1]))
-    own = sums.keys[:, 0] >= 0
-    table[sums.keys[own, 0].astype(int)] = sums.values[own]
+    is_used = sums.keys[:, 0] >= 0
+    table[sums.keys[is_used, 0].astype(int)] = sums.values[is_used]
     return table

@@ -37,8 +37,8 @@ class SignalCells:
         count = len(of_maps)
         bits = (min((_BITS_OF_ALL + count - 1 - i) // count, _BITS_OF_ONE) for i in range(count))
         axes = (
-            MapAxis(axis.variable, fewer_edges(axis.edges, 2**own), False)
-            for axis, own in zip(of_maps, bits, strict=True)
+            MapAxis(axis.variable, fewer_edges(axis.edges, 2**bits_of_axis), False)
+            for axis, bits_of_axis in zip(of_maps, bits, strict=True)
         )
         return cls(tuple(signals), tuple(axes))
 
@@ -76,10 +76,10 @@ class SignalCells:
         groups = np.zeros((len(regions), *table.shape[1:3]))
         counts = list[Array]()
         for place in np.ndindex(groups.shape[:2]):
-            own = table[regions[place[0]], place[1]]
-            merged = _merged(along, own.sum())
+            of_sign = table[regions[place[0]], place[1]]
+            merged = _merged(along, of_sign.sum())
             groups[place] = len(counts) + merged
-            counts += [own[merged == each].sum(axis=0) for each in range(merged.max() + 1)]
+            counts += [of_sign[merged == group].sum(axis=0) for group in range(merged.max() + 1)]
         shapes = np.array(counts)
         return shapes_from(
             self.signals,

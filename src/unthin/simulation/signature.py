@@ -42,9 +42,11 @@ def data_options(
         "select": _conditions(reading),
         **roles,
         "species": _species(reading),
-        "axis": _AND.join(_written(reading, each) for each in reading.axes),
+        "axis": _AND.join(_written(reading, axis) for axis in reading.axes),
         "signal": _AND.join(map(str, signals.values())),
-        "classes": ", ".join(str(Centrality(each.low, each.below)) for each in classes or ()),
+        "classes": ", ".join(
+            str(Centrality(centrality.low, centrality.below)) for centrality in classes or ()
+        ),
         "bin-width-correction": str(by_ref).lower(),
     }
 
@@ -58,7 +60,9 @@ def simulation_options(plan: WrittenSimulation) -> dict[str, str]:
         "true-select": _conditions(truth),
         "true-charge": _written(truth, truth.charge),
         "true-species": _species(truth),
-        "true-kind": _AND.join(f"{name} = {each}" for name, each in plan.true_kinds.items()),
+        "true-kind": _AND.join(
+            f"{name} = {condition}" for name, condition in plan.true_kinds.items()
+        ),
         "true-n": _written(truth, truth.n),
         "true-anti": _written(truth, truth.anti),
         "axis": _AND.join(f"{_written(truth, text)} {edges or ''}".strip() for text, edges in axes),
@@ -74,8 +78,11 @@ def suited(
 ) -> Calibration:
     """Pick the calibration that was made for these options, or say how the nearest differs."""
 
-    def differences(own: Calibration) -> list[str]:
-        pairs = [(of_data, own.data_options), (of_simulation, own.simulation_options)]
+    def differences(calibration: Calibration) -> list[str]:
+        pairs = [
+            (of_data, calibration.data_options),
+            (of_simulation, calibration.simulation_options),
+        ]
         return [
             _difference(name, made_for.get(name, ""), text)
             for asked, made_for in pairs
@@ -83,7 +90,10 @@ def suited(
             if text != made_for.get(name, "")
         ]
 
-    nearest = min(stored.variants, key=lambda own: (len(differences(own)), key not in own.keys))
+    nearest = min(
+        stored.variants,
+        key=lambda calibration: (len(differences(calibration)), key not in calibration.keys),
+    )
     if found := differences(nearest):
         raise OptionError(
             f"the calibration was made for other settings: {'. '.join(found)}. Calibrate again, "
@@ -93,7 +103,10 @@ def suited(
 
 
 def _difference(name: str, made_for: str, asked: str) -> str:
-    theirs, ours = ([*filter(None, text.split(_AND))] for text in (made_for, asked))
-    if set(theirs) != set(ours):
-        theirs, ours = [t for t in theirs if t not in ours], [o for o in ours if o not in theirs]
-    return f"its {name} has {listing(theirs)}, where this run has {listing(ours)}"
+    of_calibration = [item for item in made_for.split(_AND) if item]
+    of_run = [item for item in asked.split(_AND) if item]
+    if set(of_calibration) != set(of_run):  # otherwise only their order differs, so all are shown
+        common = set(of_calibration) & set(of_run)
+        of_calibration = [item for item in of_calibration if item not in common]
+        of_run = [item for item in of_run if item not in common]
+    return f"its {name} has {listing(of_calibration)}, where this run has {listing(of_run)}"

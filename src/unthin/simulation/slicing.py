@@ -50,11 +50,11 @@ class CountsByReference:
         self.generated, self.found = (self._dense(sums[name]) for name in ("generated", "found"))
 
     def _dense(self, sums: KeyedSums) -> Array:
-        own = np.isin(sums.keys[:, 0], self.refs) & np.isin(sums.keys[:, 1], self._maps.kinds)
-        ref, kind = sums.keys[own].T
+        is_used = np.isin(sums.keys[:, 0], self.refs) & np.isin(sums.keys[:, 1], self._maps.kinds)
+        ref, kind = sums.keys[is_used].T
         table = np.zeros((len(self.refs), len(self._maps.kinds), sums.values.shape[1]))
         table[np.searchsorted(self.refs, ref), np.searchsorted(self._maps.kinds, kind)] = (
-            sums.values[own]
+            sums.values[is_used]
         )
         return table
 
@@ -62,8 +62,8 @@ class CountsByReference:
         """Find the row at which each slice starts."""
         rows = []
         for region in np.unique(self._regions):
-            own = np.flatnonzero(self._regions == region)
-            rows += list(own[self._cuts(own) if self._plan.by_ref else [0]])
+            in_region = np.flatnonzero(self._regions == region)
+            rows += list(in_region[self._cuts(in_region) if self._plan.by_ref else [0]])
         return rows
 
     def _cuts(self, rows: Array) -> list[int]:
@@ -86,7 +86,7 @@ class CountsByReference:
         regions = self._regions[rows]
         is_first = np.diff(self._regions[rows], prepend=-1) > 0
         entries, weights, squares = np.add.reduceat(self.events, rows).T
-        generated, found = (np.add.reduceat(each, rows) for each in (self.generated, self.found))
+        generated, found = (np.add.reduceat(table, rows) for table in (self.generated, self.found))
         slices = Slices(
             np.where(is_first, self._plan.region_starts[regions], self.refs[rows]),
             regions,
@@ -117,10 +117,12 @@ class CountsByReference:
         index = slices.of(self.refs)
         powers = np.vander(slices.places(self.refs), CURVE_TERMS, increasing=True)
         for (row, i), wanted in np.ndenumerate(terms):
-            own = index == row
-            count = min(wanted if self._plan.by_ref else 1, np.count_nonzero(bottoms[own, i]))
-            x = powers[own, :count]
-            curves[row, i, :count] = np.linalg.solve(x.T * bottoms[own, i] @ x, x.T @ tops[own, i])
+            in_slice = index == row
+            count = min(wanted if self._plan.by_ref else 1, np.count_nonzero(bottoms[in_slice, i]))
+            x = powers[in_slice, :count]
+            curves[row, i, :count] = np.linalg.solve(
+                x.T * bottoms[in_slice, i] @ x, x.T @ tops[in_slice, i]
+            )
         return curves
 
     def slice_means(self, slices: Slices, totals: Array) -> Array:

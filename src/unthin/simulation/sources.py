@@ -23,7 +23,7 @@ def source_cumulants(npart: KeyedSums | None, plan: SimulationPlan) -> Array:
         values = npart.values[classes == i]
         starts = np.flatnonzero(np.diff(refs, prepend=-np.inf)) if plan.by_ref else np.zeros(1, int)
         bins = zip(np.split(number, starts[1:]), np.split(values, starts[1:]), strict=True)
-        parts = [_sums(*each) for each in bins]
+        parts = [_sums(*of_bin) for of_bin in bins]
         if (usable := np.add.reduceat(values[:, 0], starts) >= order).any():
             sums = Sums.concatenate(parts)[usable]
             row[0] = shares(sums) @ cumulants(sums, plug_in=False)[:, :-1]

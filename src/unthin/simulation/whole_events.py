@@ -88,7 +88,9 @@ class WholeEventReader(VariantReader):
 
     @property
     def of_lists(self) -> list[Expression]:
-        return [Expression.call("count", self._generated.whole)] * self._generated.are_lists
+        return (
+            [Expression.call("count", self._generated.whole)] if self._generated.are_lists else []
+        )
 
     def simulated(
         self, events: EventValues, selected: Array, tracks: TrackValues, passed: Array
@@ -129,8 +131,8 @@ class WholeEventReader(VariantReader):
     ) -> tuple[Particles, Array]:
         if not self.has_tracks:
             return self._from_numbers(selected), passed
-        for each in self.of_tracks:
-            check_indices(each, tracks, passed)
+        for expression in self.of_tracks:
+            check_indices(expression, tracks, passed)
         if self.bound.signals:  # they follow from the tracks of all kinds
             return Particles(np.empty(0), []), passed
         amounts = self.amounts(tracks, passed, self.signs(tracks, passed))[0].in_order
@@ -141,14 +143,14 @@ class WholeEventReader(VariantReader):
         self, tracks: TrackValues, passed: Array, rows: TrackValues, index: Array
     ) -> tuple[TracksOfAllKinds, Array]:
         by_kind = self.amounts(tracks, passed, self.signs(tracks, passed))
-        places = np.flatnonzero(np.logical_or.reduce([each.is_counted for each in by_kind]))
+        places = np.flatnonzero(np.logical_or.reduce([of_kind.is_counted for of_kind in by_kind]))
         events = tracks.event_numbers.take(places)
         signals, coordinates = (
-            [tracks.each(x).take(places) for x in own]
-            for own in (self.bound.signals, self.bound.axes)
+            [tracks.each(x).take(places) for x in expressions]
+            for expressions in (self.bound.signals, self.bound.axes)
         )
         true_kinds = self._generated.true_kinds(rows, _pointed_at(index.take(places), events, rows))
-        amounts = [[x.take(places) for x in each.in_order] for each in by_kind]
+        amounts = [[x.take(places) for x in of_kind.in_order] for of_kind in by_kind]
         is_negative = by_kind[0].sign.take(places) < 0
         return TracksOfAllKinds(
             events, true_kinds, is_negative, signals, coordinates, amounts
@@ -192,6 +194,6 @@ def whole_events(
         selected = [way.select_events(events) for way in ways]
         tracks, passed = select_tracks(events, [way.selection for way in ways], selected)
         yield [
-            way.simulated(events, own, tracks, own_tracks)
-            for way, own, own_tracks in zip(ways, selected, passed, strict=True)
+            way.simulated(events, its_events, tracks, own_tracks)
+            for way, its_events, own_tracks in zip(ways, selected, passed, strict=True)
         ]

@@ -84,7 +84,7 @@ def closure_test(options: Options) -> tuple[list[PlainResult], ResponseLaw]:
                 return as_response(MatrixLaw(simulate(rng), kind="counts"), fitting)
 
         toys = ensembles(drawable(folded, notes), told, options, events, options.toys)
-        results = [each.summary(truth) for each in toys]
+        results = [toy.summary(truth) for toy in toys]
     return [replace(r, warnings=distinct([*notes, *r.warnings])) for r in results], detector
 
 
@@ -242,9 +242,9 @@ def _at_once(histograms: Array, assumed: Model, options: Options) -> Ensemble:
         x = cumulants(sums, options.plug_in)
         analysis = Analysis(options, [], [], [species])
         bins = Bins(Sample(pooled), analysis, [], toys, toys, {name: sums}, {name: x})
-        own = covariances(sums, options.plug_in)
+        of_toys = covariances(sums, options.plug_in)
         seen = Seen(sums.weight, histograms @ n / sums.weight, is_binomial=eff is not None)
-        covariance, support = with_support(Estimate.of(bins), species, own, seen, options)
+        covariance, support = with_support(Estimate.of(bins), species, of_toys, seen, options)
         case = Values(table, x, covariance, ToyEvents(n, histograms), support, not options.plug_in)
         reliable, _ = verdict_on(case, example.warnings)
         values, gradient = table.evaluate(x)

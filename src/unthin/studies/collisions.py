@@ -71,15 +71,15 @@ class Collisions:
         """Yield the reference multiplicity and N[species, event], a chunk at a time."""
         starts = range(0, len(self.ref), _CHUNK)
         for start in with_progress(starts, "simulating", len(starts)):
-            own = slice(start, start + _CHUNK)
-            yield self.ref[own], rng.poisson(np.outer(means, self.sources[own] / self.most))
+            block = slice(start, start + _CHUNK)
+            yield self.ref[block], rng.poisson(np.outer(means, self.sources[block] / self.most))
 
     def class_table(self) -> Chunk:
         """List the classes, with the cumulants of the sources in their single collisions."""
         counts = Counts.of(self.sources[self.single], ref=self.ref[self.single])
         results = analyse(Dataset(counts), [Detector()], Options(order=_ORDER), self.classes)
-        table: Chunk = {"label": np.array([each.label for each in self.classes])}
-        table["from"] = np.array([each.low for each in self.classes], dtype=int)
+        table: Chunk = {"label": np.array([centrality.label for centrality in self.classes])}
+        table["from"] = np.array([centrality.low for centrality in self.classes], dtype=int)
         for k, name in enumerate(("npart", *NPART_KEYS[: _ORDER - 1]), 1):
             table[name] = np.array(
                 [result[f"K{k}"].value for result in results], dtype=float

@@ -62,12 +62,12 @@ class Generator:
                 ref = self.rng.integers(low, high + 1, min(step, events - start))
                 produced = np.zeros((len(self.truths), len(ref)), dtype=np.int64)
                 for value in np.unique(ref).tolist():
-                    own = np.flatnonzero(ref == value)
+                    at_ref = np.flatnonzero(ref == value)
                     for side, truth in enumerate(self.truths):
                         if (side, value) not in self._known:
                             self._known[side, value] = as_truth(truth, value / high)
                         p = self._known[side, value]
-                        produced[side, own] = self.rng.choice(len(p), len(own), p=p)
+                        produced[side, at_ref] = self.rng.choice(len(p), len(at_ref), p=p)
                 yield ref, produced
                 advance(len(ref))
 
@@ -76,18 +76,18 @@ class Generator:
         for ref, produced in self._produced(events):
             chunk: Chunk = {"ref": ref.astype(np.int32)} if self.refs or self.collisions else {}
             total = produced.sum(axis=0)
-            for name, own, response in zip(("n", "anti"), produced, responses, strict=False):
+            for name, numbers, response in zip(("n", "anti"), produced, responses, strict=False):
                 measured = np.zeros(len(ref), dtype=np.int32)
                 for value in np.unique(ref) if response.of == "ref" else [None]:
                     chosen = np.flatnonzero(ref == value) if value is not None else slice(None)
                     local = response if value is None else response.at_ref(value)
-                    measured[chosen] = self._thin(local, own[chosen], total[chosen])
+                    measured[chosen] = self._thin(local, numbers[chosen], total[chosen])
                 chunk[name] = measured
             yield chunk
 
-    def _thin(self, response: ResponseLaw, own: Array, total: Array) -> Array:
+    def _thin(self, response: ResponseLaw, produced: Array, total: Array) -> Array:
         """Draw n by inverting the cumulative distribution of each event's column."""
-        keys, column = group_rows([own, total if response.of == "sum" else own])
+        keys, column = group_rows([produced, total if response.of == "sum" else produced])
         if isinstance(response, Model):
             table = response.table(keys[:, 0], response.efficiency(keys[:, 1]))
         else:
@@ -99,7 +99,9 @@ class Generator:
         ladder = np.minimum(np.cumsum(drawable(table, self.notes), axis=0), 1) + np.arange(
             len(keys)
         )
-        rung = np.searchsorted(ladder.T.ravel(), column + self.rng.random(len(own)), side="right")
+        rung = np.searchsorted(
+            ladder.T.ravel(), column + self.rng.random(len(produced)), side="right"
+        )
         return np.asarray(np.minimum(rung - column * len(table), len(table) - 1))
 
     def tracks(self, events: int, plateau: float) -> Iterator[Chunk]:

@@ -78,7 +78,7 @@ def table_entries(truth: str) -> Iterator[Entry]:
 def against_slope(slopes: Array, method: str) -> Array:
     """Compute [slope, ratio] at ε₀ = 0.65 and ⟨N⟩ = 40, corrected by `factorial` or `effective`."""
     detectors = [BinomialModel(0.65, slope=slope, at=40) for slope in slopes.tolist()]
-    return np.array([ratios(POISSON, each, each, method)[:, 0] for each in detectors])
+    return np.array([ratios(POISSON, detector, detector, method)[:, 0] for detector in detectors])
 
 
 def k4_over_k2(p: Array) -> float:

@@ -62,10 +62,10 @@ def count_generated(batches: Sequence[SimulatedEvents]) -> list[dict[str, KeyedS
     """Count the events by their reference multiplicity, and by both sides of each species."""
     sums = []
     for batch in batches:
-        own = batch.generated
+        generated = batch.generated
         kept = batch.kept
-        sides = [(side * each).clip(0) for each in own.amounts for side in (1, -1)]
-        keys = [batch.ref[kept], *(own.by_event(each, len(batch))[kept] for each in sides)]
+        sides = [(side * amount).clip(0) for amount in generated.amounts for side in (1, -1)]
+        keys = [batch.ref[kept], *(generated.by_event(side, len(batch))[kept] for side in sides)]
         powers = monomials(batch.weight[kept], limits.ORDER).T
         sums.append({"": KeyedSums.of(keys, [np.ones(len(kept)), *powers])})
     return sums
@@ -98,9 +98,9 @@ def _dataset(sums: KeyedSums, plan: SimulationPlan) -> Dataset:
     amounts = {}
     for name in plan.measured.reading.species or ():
         place = 2 * plan.species.index(name)
-        own = np.zeros(2 * len(plan.species))
-        own[place : place + 2] = 1, -float(sums.keys[:, place + 2].any())
-        amounts[name] = own.tolist()
+        no_amounts = np.zeros(2 * len(plan.species))
+        no_amounts[place : place + 2] = 1, -float(sums.keys[:, place + 2].any())
+        amounts[name] = no_amounts.tolist()
     return Dataset(counts, settings={"species": amounts, "amounts": amounts} if amounts else {})
 
 
@@ -132,8 +132,11 @@ def beside_truth(result: PlainResult, generated: PlainResult) -> PlainResult:
 def _failures(values: dict[str, Value]) -> list[Note]:
     failed = []
     for name, value in values.items():
-        own, truth, error = np.array([value.value, vars(value)["truth"], value.error], dtype=float)
-        failed += [name] * bool(value.reliable and abs(own - truth) > _FAILED * error + 1e-9)
+        found, truth, error = np.array(
+            [value.value, vars(value)["truth"], value.error], dtype=float
+        )
+        if value.reliable and abs(found - truth) > _FAILED * error + 1e-9:
+            failed.append(name)
     message = (
         f"The generated cumulants are missed by over {_FAILED} errors in {listing(failed)}. Chance "
         "does that to one value in 370."

@@ -43,8 +43,8 @@ def _check_sources(options: Options) -> None:
     by_sources = options.sources or options.kind in _MINIMUM_BIAS
     if (options.pileup or options.class_output) and not by_sources:
         raise OptionError("pileup and class-output are for minimum-bias events. Give --sources.")
-    truths = [each for each in (options.truth, options.anti_truth) if each is not None]
-    if by_sources and not all(str(each).lower().startswith("poisson:") for each in truths):
+    truths = [truth for truth in (options.truth, options.anti_truth) if truth is not None]
+    if by_sources and not all(str(truth).lower().startswith("poisson:") for truth in truths):
         raise OptionError("each source gives a Poisson number, so the truths are poisson:mean=….")
 
 
@@ -66,7 +66,7 @@ def _check_outputs(options: Options) -> None:
     outputs = (options.output, options.map_output, options.class_output, options.simulation_output)
     paths = [os.fspath(path) for path in outputs if path is not None and path != "-"]
     for path in paths:
-        check_output(path, [file for each in inputs for file in files_of(each)])
+        check_output(path, [file for source in inputs for file in files_of(source)])
     if len(set(map(os.path.abspath, paths))) < len(paths):
         raise OptionError("two outputs have the same name, so one would replace the other.")
     simulated = os.fspath(options.simulation_output or ".root")

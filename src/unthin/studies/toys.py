@@ -36,7 +36,7 @@ def multinomial(events: int | Array, p: Array, rng: np.random.Generator) -> Arra
     # depend on the processor. So that a seed gives the same toys everywhere, those digits decide
     # neither the order of the cells, nor how the last two share what is left.
     later_first = np.broadcast_to(-np.arange(p.shape[-1]), p.shape)
-    order = np.lexsort([later_first, p.astype(np.float32)])
+    order = np.lexsort(np.array([later_first, p.astype(np.float32)]))
     ascending = np.take_along_axis(p, order, -1)
     if p.shape[-1] > 1:
         left = np.subtract.reduce(ascending[..., :-2], axis=-1, initial=1.0)

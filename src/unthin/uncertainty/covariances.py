@@ -1,4 +1,10 @@
-"""The covariances of an estimate: from the data, from simulated matrices and from parameters."""
+"""The covariances of an estimate: from the data, from simulated matrices and from parameters.
+
+    Cov(x of a class) = Σ over its bins of S Cov(x of the bin) Sᵀ
+
+S is the slope of the class by the bin, through all corrections. The causes are independent, so
+their covariances add. Source: docs/methods.md, "Unbiased estimators", "Errors of the response".
+"""
 
 from __future__ import annotations
 
@@ -50,7 +56,9 @@ def covariances(estimate: Estimate) -> dict[str, Covariances]:
     models = reruns.of_detectors(estimate, Model, analysis.detectors)
     corrections = reruns.of_corrections(estimate)
     by_species = {}
-    uncertain = list(filter(None, (each.errors(estimate.bins) for each in analysis.corrections)))
+    uncertain = list(
+        filter(None, (correction.errors(estimate.bins) for correction in analysis.corrections))
+    )
     for species in analysis.reported:
         name = species.name
         data, support = _of_own_bins(estimate, species, resampled.get(name))
@@ -69,11 +77,11 @@ def _of_own_bins(
     bins = estimate.bins
     options = bins.analysis.options
     if isinstance(species, Species) and species.whole:
-        own = bins.covariance(name)
+        of_bins = bins.covariance(name)
         seen = _seen(bins, species)
-        return with_support(estimate, species, own, seen, options, resampled)
-    if isinstance(species, Pair) and all(each.whole for each in species.members):
-        both = [_seen(bins, each) for each in species.members]
+        return with_support(estimate, species, of_bins, seen, options, resampled)
+    if isinstance(species, Pair) and all(member.whole for member in species.members):
+        both = [_seen(bins, member) for member in species.members]
         return with_support_of_pair(estimate, species, both, resampled)
     data = estimate.carried(name, bins.covariance(name)) if resampled is None else resampled
     if isinstance(species, Species):
@@ -98,7 +106,9 @@ def _of_other_causes(estimate: Estimate, name: str) -> Array | float:
 
 def _seen(bins: Bins, species: Species) -> Seen:
     zeros = np.zeros(len(bins.classes))
-    responses = (each for detector in bins.analysis.detectors for each in detector.responses)
+    responses = (
+        response for detector in bins.analysis.detectors for response in detector.responses
+    )
     is_binomial = all(map(is_plain_binomial, responses))
     seen = Seen(zeros.copy(), zeros.copy(), zeros if bins.sample.by_track else None, is_binomial)
     for row in np.unique(bins.class_index):

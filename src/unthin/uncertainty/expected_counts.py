@@ -1,4 +1,10 @@
-"""The distribution that a sample's low cumulants suggest, and the errors that it would give."""
+"""The distribution that a sample's low cumulants suggest, and the errors that it would give.
+
+    σ²(Kₖ) = Σⱼ S₂(k, j)² j! (K₁/ε)ʲ / events,   for a Poisson number seen with the efficiency ε
+
+S₂ are the Stirling numbers of the second kind. `expected_covariance` extends that to binomial and
+negative binomial numbers. Source: docs/methods.md, "Errors that do not collapse".
+"""
 
 from __future__ import annotations
 
@@ -11,7 +17,7 @@ from unthin.algebra.series import factorials, product2, stirling, substitution
 from unthin.arrays import Array, divide
 
 #: The variance over the mean differs from a Poisson's only by what exceeds this many errors.
-_SIGNIFICANT = 2
+_ERRORS_OF_FANO = 2
 #: The measured mean and the error of K1 both give the efficiency. They may differ by this factor.
 _STEADY = 1.25
 #: The verdict allows for a Fano factor this many errors higher.
@@ -27,7 +33,7 @@ class Seen:
     """For each row: its events, as far as they carry a variance, and their measured particles.
 
     `particles` is the mean in one event, and zero if it is not known. Where they have weights of
-    their own, `equal_tracks` is how many of one weight would give errors as unsteady.
+    their own, `equal_tracks` is the effective number of tracks, ⟨Σv²⟩²/⟨Σv⁴⟩.
     `is_binomial` says that the losses are plainly binomial.
     """
 
@@ -90,7 +96,7 @@ def shape_of(x: Array, first: Array, events: Array, signed: bool, seen: Seen) ->
     produced = np.nan_to_num(poisson).clip(0)
     second = np.nan_to_num(x[:, 1] - poisson) if order > 1 else np.zeros(len(x))
     noise = np.sqrt(2 / events) * np.maximum(variance, variance - second)
-    significant = np.sign(second) * (np.abs(second) - _SIGNIFICANT * noise).clip(0)
+    significant = np.sign(second) * (np.abs(second) - _ERRORS_OF_FANO * noise).clip(0)
     excess = divide(significant, produced).clip(0 if signed else -1)
     if signed:
         produced = np.where(produced > 0, produced, variance)
@@ -138,8 +144,8 @@ def expected_covariance(shape: Shape, order: int) -> Array:
     rows = np.arange(len(shape.mean))
     sides = []
     for sign in (1, -1):
-        own = replace(shape.scaled(rows, (1 + sign * shape.asymmetry) / 2), asymmetry=None)
-        side = np.pad(expected_covariance(own, order), ((0, 0), (1, 0), (1, 0)))
+        of_side = replace(shape.scaled(rows, (1 + sign * shape.asymmetry) / 2), asymmetry=None)
+        side = np.pad(expected_covariance(of_side, order), ((0, 0), (1, 0), (1, 0)))
         side[:, 0, 0] = 1
         signs = sign ** np.arange(order + 1)
         sides.append(side * np.outer(signs, signs) / scale)

@@ -1,7 +1,10 @@
 """Raising a sample's covariance where it falls short of the expected one.
 
-Both are taken apart into *components*: one for each orthonormal polynomial of the measured number.
-Those are uncorrelated if the sample is as expected.
+    Cov + Σⱼ max(0, floorⱼ − foundⱼ) Lⱼ Lⱼᵀ,   where the expected covariance is L Lᵀ
+
+Each column Lⱼ is a *component*: the part of one orthonormal polynomial of the measured number.
+Components are uncorrelated if the sample is as expected. foundⱼ is the sample's variance of one,
+over the expected. Source: docs/methods.md, "Errors that do not collapse".
 """
 
 from __future__ import annotations
@@ -17,10 +20,10 @@ WELL_MEASURED = 25
 _SHORTER = 0.5
 #: A component that reaches this share of its expected variance is left as the sample has it.
 _COLLAPSED = 0.8
-#: Well-measured components cancel if they leave under this share of a cumulant's variance, by this
-#: many errors.
+#: Well-measured components cancel if they leave under this share of a cumulant's variance.
 _CANCELS = 0.95
-_SIGNIFICANT = 2
+#: They have to do so by this many errors.
+_ERRORS_OF_CANCELLING = 2
 #: A well-measured component shows longer tails by what exceeds its expected variance by this many
 #: errors. The higher ones are then raised too, by this factor at most.
 _LONGER = 1.5
@@ -28,25 +31,31 @@ _MOST_RAISED = 4
 #: Where under a handful of events carry a component, its floor has this margin.
 _HANDFUL = 5
 _MARGIN = 1.08
+#: An excess e in the component of degree j is continued to degree k as e^((k/j)^this). A wider
+#: distribution gives nearly 2. The value is tuned, and benchmarks/calibration.py holds it.
+_GROWTH_OF_EXCESS = 1.7
 
 
-def longer_tails(own: Array, lower: Array, carrying: Array, degrees: Array, orders: Array) -> Array:
+def longer_tails(
+    measured: Array, lower: Array, carrying: Array, degrees: Array, orders: Array
+) -> Array:
     """Find how much more variance than expected each component has, and then each quantity.
 
-    That is continued from the well-measured components of lower degree. An excess in the mean
-    grows with the degree, and one in the width or above nearly with its square.
+        excess at degree k = the largest eⱼ^((k/j)^γ) of the well-measured components j < k
+
+    γ is 1 for an excess in the mean, j = 1, and `_GROWTH_OF_EXCESS` for the others.
     """
     carriers = carrying[:, : len(degrees)]
-    found = _in_components(own, lower)
+    found = _in_components(measured, lower)
     is_known = (carriers >= WELL_MEASURED) & np.isfinite(found)
     excess = np.where(is_known, found - _LONGER / np.sqrt(carriers.clip(1)), 1).clip(1)
     steps = np.append(degrees, orders)[:, None] / degrees
-    powers = np.where(steps > 1, steps ** np.where(degrees > 1, 1.7, 1), 0)
+    powers = np.where(steps > 1, steps ** np.where(degrees > 1, _GROWTH_OF_EXCESS, 1), 0)
     return np.asarray(np.max(excess[:, None] ** powers, axis=2))
 
 
 def raised(
-    own: Array,
+    measured: Array,
     resampled: Array | None,
     lower: Array,
     carrying: Array,
@@ -59,12 +68,12 @@ def raised(
     `carrying` has the carriers of each component, and then those of each quantity. The latter are
     given back with the covariance. Tails that are `longer` than expected raise the floors.
     """
-    data = own if resampled is None else resampled
+    data = measured if resampled is None else resampled
     size = lower.shape[1]
     sparse = carrying[:, :size] < WELL_MEASURED
     if sparse.any():
         # The sample may show plainly that its tails are shorter, as those of a bounded number are.
-        shorter = (~sparse & (_in_components(own, lower) < _SHORTER))[:, 1:].any(axis=1)
+        shorter = (~sparse & (_in_components(measured, lower) < _SHORTER))[:, 1:].any(axis=1)
         carrying[shorter] = np.where(carrying[shorter] > 0, np.inf, 0)
         sparse[shorter] = False
     if sparse.any() and not plug_in:
@@ -93,7 +102,7 @@ def _cancelling(
     """
     variances = np.diagonal(covariance, 0, 1, 2)[:, :-1]
     apart = apply(lower**2, np.nan_to_num(found, posinf=0))
-    least = apart * (_CANCELS - _SIGNIFICANT / np.sqrt(carriers.clip(1)))
+    least = apart * (_CANCELS - _ERRORS_OF_CANCELLING / np.sqrt(carriers.clip(1)))
     is_of_shape = ((carriers >= WELL_MEASURED) & (variances < least)).any(axis=1, keepdims=True)
     missing = np.nan_to_num(_COLLAPSED * apply(lower**2, expected) - variances).clip(0)
     return np.asarray(divide(missing, np.fmax(apart - variances, missing)) * ~is_of_shape)

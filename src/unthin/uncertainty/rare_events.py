@@ -4,6 +4,10 @@ The error of Kₖ comes from the moments of order 2k, which a few events in the 
 that happens to lack them has too low a value and too small an error. So the covariance is also
 worked out from the low cumulants, which are well measured, for a distribution of the Katz family.
 That expected covariance is a floor, and it tells how many events carry each error.
+
+    carriers = events · ⟨ψ²⟩² / ⟨ψ⁴⟩,   where ψ is how far one event moves the value
+
+Source: docs/methods.md, "Errors that do not collapse".
 """
 
 from __future__ import annotations
@@ -36,6 +40,9 @@ _SURE_FANO = 0.01
 #: Undoing losses that are not binomial adds variance of its own. There, at most this factor is
 #: put down to the tails.
 _OF_TAILS = 2
+#: Tails that multiply ⟨ψ²⟩ by e divide the carriers by e to this power, since ⟨ψ⁴⟩ grows faster
+#: than ⟨ψ²⟩². The power is tuned, and not derived. The toys of benchmarks/calibration.py hold it.
+_LOSS_OF_CARRIERS = 3
 
 
 @dataclass(frozen=True)
@@ -115,10 +122,12 @@ def with_support(
         carrying[:, order:] = np.minimum(
             carrying[:, order:], carriers(coefficients, wider, seen.events)
         )
-    own = estimate.carried(name, of_bins)
+    of_classes = estimate.carried(name, of_bins)
     degrees = np.arange(1, order + 1)
-    longer = longer_tails(own, lower, carrying, degrees, table.orders)
-    data, carrying = raised(own, resampled, lower, carrying, longer, degrees, options.plug_in)
+    longer = longer_tails(of_classes, lower, carrying, degrees, table.orders)
+    data, carrying = raised(
+        of_classes, resampled, lower, carrying, longer, degrees, options.plug_in
+    )
     carrying = _fewer(carrying, longer, seen)
     return data, Support(carrying, coefficients, shape.fixes_floor(table.orders))
 
@@ -137,7 +146,7 @@ def with_support_of_pair(
     table = quantities_of(pair, options.order)
     order = terms.order
     by_name = {f"K{i}{j}": (i, j) for i, j in terms.indices}
-    orders = np.array([by_name.get(each, (1, 1)) for each in table.names])
+    orders = np.array([by_name.get(name, (1, 1)) for name in table.names])
     expected = np.ones(1)
     carrying = seen[0].events[:, None]
     known = np.ones(1, dtype=bool)
@@ -153,11 +162,13 @@ def with_support_of_pair(
         of_components = np.pad(factors[:, :order], ((0, 0), (1, 0)), constant_values=1)[:, degrees]
         known = known & alone.shape.fixes_floor(table.orders)
         carrying = carrying * np.hstack([of_components, factors[:, order - 1 + orders[:, side]]])
-    own = estimate.carried(name, bins.covariance(name))
+    of_classes = estimate.carried(name, bins.covariance(name))
     lower = _components_of(estimate, name, expected)
     degrees = terms.degrees[1:]
-    longer = longer_tails(own, lower, carrying, degrees, table.orders)
-    data, carrying = raised(own, resampled, lower, carrying, longer, degrees, options.plug_in)
+    longer = longer_tails(of_classes, lower, carrying, degrees, table.orders)
+    data, carrying = raised(
+        of_classes, resampled, lower, carrying, longer, degrees, options.plug_in
+    )
     carrying = _fewer(carrying, longer, seen[0])
     return data, Support(carrying, np.zeros((*carrying.shape, 0)), known)
 
@@ -172,7 +183,9 @@ def _components_of(estimate: Estimate, name: str, of_one_event: Array) -> Array:
 def _fewer(carrying: Array, longer: Array, seen: Seen) -> Array:
     """Allow for fewer carriers of each quantity where its tails are longer than expected."""
     longer = longer[:, -carrying.shape[1] :]
-    return np.asarray(carrying / (longer if seen.is_binomial else longer.clip(max=_OF_TAILS)) ** 3)
+    if not seen.is_binomial:
+        longer = longer.clip(max=_OF_TAILS)
+    return np.asarray(carrying / longer**_LOSS_OF_CARRIERS)
 
 
 def plain_support(species: Species, seen: Seen, order: int) -> Support:

@@ -1,6 +1,10 @@
 """Covariances from running the corrections again: on replicas, and with parameters moved.
 
+    replicas:     Cov = Σ (x − x̄)(x − x̄)ᵀ / (replicas − 1)
+    parameters:   Cov = Σ δ δᵀ,   with δ = ∂x/∂θ times the error of θ
+
 Each function gives the covariance of every species, as [class, i, j].
+Source: docs/methods.md, "Errors of the response".
 """
 
 from collections.abc import Iterable, Sequence
@@ -44,16 +48,16 @@ def of_resampling(estimate: Estimate) -> dict[str, Array]:
     estimates = map(rerun, replicas(estimate.bins.sample, analysis, rng))
     total = options.bootstrap or options.subsamples or 0
     spread = _spread(estimate, estimates, "resampling the data", total)
-    return {name: each / (options.subsamples or 1) for name, each in spread.items()}
+    return {name: covariance / (options.subsamples or 1) for name, covariance in spread.items()}
 
 
 def of_corrections(estimate: Estimate) -> dict[str, Array]:
     """Move each uncertain parameter of the corrections that follow the detector's."""
     shifts = [
-        (_side_by_side(with_correction(estimate.bins, each, moved)) - _side_by_side(estimate))
+        (_side_by_side(with_correction(estimate.bins, correction, moved)) - _side_by_side(estimate))
         / _STEP
-        for each in estimate.bins.analysis.corrections
-        for moved in each.moved(_STEP)
+        for correction in estimate.bins.analysis.corrections
+        for moved in correction.moved(_STEP)
     ]
     return _summed_squares(estimate, shifts)
 
@@ -65,7 +69,9 @@ def of_detectors(
 
     def rerun(moved: list[Detector]) -> Array:
         changes = {id(old): new for old, new in zip(among, moved, strict=True)}
-        detectors = [changes.get(id(each), each) for each in estimate.bins.analysis.detectors]
+        detectors = [
+            changes.get(id(detector), detector) for detector in estimate.bins.analysis.detectors
+        ]
         return _side_by_side(with_detectors(estimate.bins, detectors))
 
     return _summed_squares(estimate, parameter_shifts(among, rerun, _side_by_side(estimate), kind))
@@ -82,14 +88,16 @@ def of_matrices(estimate: Estimate) -> dict[str, Array]:
     options = bins.analysis.options
     detectors = bins.analysis.detectors
     simple = _with_formula(estimate)
-    shared = [detectors[i] for i, each in enumerate(bins.classes) if each and i not in simple]
+    shared = [
+        detectors[i] for i, corrected in enumerate(bins.classes) if corrected and i not in simple
+    ]
     by_species = of_detectors(estimate, SmoothedMatrix, shared)
     if simulations(shared):
         total = options.bootstrap or _MATRIX_REPLICAS
         rng = np.random.default_rng([options.seed or 0, _MATRIX_STREAM])
         estimates = (with_detectors(bins, resampled(detectors, rng)) for _ in range(total))
         spread = _spread(estimate, estimates, "resampling the response", total)
-        by_species = {name: each + spread[name] for name, each in by_species.items()}
+        by_species = {name: of_species + spread[name] for name, of_species in by_species.items()}
     if simple:
         of_bins = np.zeros((len(bins), *by_species[name].shape[1:]))
         for i, covariance in simple.items():
@@ -105,10 +113,14 @@ def _with_formula(estimate: Estimate) -> dict[int, Array]:
     found = {}
     if others or analysis.options.bootstrap or analysis.mixes_bins:
         return {}
-    for i, each in enumerate(estimate.bins.classes):
-        if each and len(each.refs) == 1 and analysis.species[0].members[0].amounts[0] == 1:
-            for solve in each.solves(name):
-                slope = jacobian(each.sums[name])[0, :, :-1]
+    for i, corrected in enumerate(estimate.bins.classes):
+        if (
+            corrected
+            and len(corrected.refs) == 1
+            and analysis.species[0].members[0].amounts[0] == 1
+        ):
+            for solve in corrected.solves(name):
+                slope = jacobian(corrected.sums[name])[0, :, :-1]
                 found[i] = slope @ matrix_covariance(*solve) @ slope.T
     return found
 
@@ -122,13 +134,15 @@ def _summed_squares(estimate: Estimate, shifts: Sequence[Array] | Array) -> dict
     """Turn shifts [shift, class, k], with all species side by side, into covariances."""
     if not len(shifts):
         return {name: np.zeros(x.shape + x.shape[1:]) for name, x in estimate.values.items()}
-    ends = np.cumsum([each.shape[1] for each in estimate.values.values()])[:-1]
+    ends = np.cumsum([of_species.shape[1] for of_species in estimate.values.values()])[:-1]
     by_species = zip(estimate.values, np.split(np.array(shifts), ends, axis=2), strict=True)
-    return {name: np.einsum("rci,rcj->cij", own, own) for name, own in by_species}
+    return {
+        name: np.einsum("rci,rcj->cij", of_species, of_species) for name, of_species in by_species
+    }
 
 
 def _spread(
     estimate: Estimate, replicas: Iterable[Estimate], label: str, total: int
 ) -> dict[str, Array]:
-    values = np.array([_side_by_side(each) for each in with_progress(replicas, label, total)])
+    values = np.array([_side_by_side(replica) for replica in with_progress(replicas, label, total)])
     return _summed_squares(estimate, (values - values.mean(axis=0)) / np.sqrt(total - 1))

@@ -78,7 +78,7 @@ def _from_blocks(
         counted = np.array(times[start : start + _AT_ONCE], dtype=float)[:, block]
         drawn = {name: _drawn(sums, bins, counted) for name, sums in aligned.items()}
         for i in range(len(counted)):
-            sums = {name: each[i] for name, each in drawn.items()}
+            sums = {name: of_species[i] for name, of_species in drawn.items()}
             yield TrackSample(sample.counts, TrackSums(sample.tracks.keys, sums), drawn=True)
 
 
@@ -107,4 +107,4 @@ def _drawn(sums: Sums, bins: list[slice], times: Array) -> list[Sums]:
             drawn[:, i] = times[:, rows] @ flat[rows]
         parts.append(drawn.reshape(len(times), len(bins), *values.shape[1:]))
     shift = sums.shift[[rows.start for rows in bins]]
-    return [Sums(shift, *own) for own in zip(*parts, strict=True)]
+    return [Sums(shift, *of_blocks) for of_blocks in zip(*parts, strict=True)]

@@ -1,4 +1,11 @@
-"""Systematic errors from the shifts that variations give, and the noise in those shifts."""
+"""Systematic errors from the shifts Δ that variations give, and the noise σ in those shifts.
+
+    max:          error = the largest |Δ|
+    rms:          error² = the mean of Δ²
+    star, paired: error² = the mean of Δ² − σ², over the variations where that is positive
+
+Source: Barlow, arXiv:hep-ex/0207026; docs/methods.md, "The error of a shift".
+"""
 
 from functools import cache
 from statistics import NormalDist
@@ -64,12 +71,12 @@ def within_noise(shifts: Array, noise: Array) -> Array:
 
 
 def nested_error(default: Array, varied: Array) -> Array:
-    """Give Barlow's error of a shift, which is exact if one sample holds the other."""
+    """σ² = |σ₁² − σ₀²|: Barlow's error of a shift, which is exact if one sample holds the other."""
     return np.asarray(np.sqrt(np.abs(varied**2 - default**2)))
 
 
 def correlated_error(default: Array, varied: Array, correlation: Array | float | None) -> Array:
-    """Give the error of a shift between values with this correlation. None stands for nested."""
+    """σ² = σ₀² + σ₁² − 2ρ σ₀ σ₁, for values with the correlation ρ. None stands for nested."""
     if correlation is None:
         return nested_error(default, varied)
     return np.asarray(np.sqrt((default - varied) ** 2 + 2 * (1 - correlation) * default * varied))
@@ -89,18 +96,20 @@ def paired_share(
     rows = analysis.shown
 
     def variance(first: Estimate, covariance: Array, second: Estimate) -> Array:
-        left, right = (table.evaluate(each.values[name][rows])[1] for each in (first, second))
+        left, right = (table.evaluate(side.values[name][rows])[1] for side in (first, second))
         return np.asarray(np.sum(left @ covariance[rows] * right, axis=-1))
 
     sides = (default, varied)
-    ours, theirs = (Influence(each.bins, name, shares=True) for each in sides)
+    of_default, of_variation = (Influence(side.bins, name, shares=True) for side in sides)
     cross = between(
-        default.slopes(name, name), ours.shared_with(theirs, shared), varied.slopes(name, name)
+        default.slopes(name, name),
+        of_default.shared_with(of_variation, shared),
+        varied.slopes(name, name),
     )
     difference = -2 * variance(default, cross, varied)
     total = np.zeros_like(difference)
-    for side, influence in zip(sides, (ours, theirs), strict=True):
+    for side, influence in zip(sides, (of_default, of_variation), strict=True):
         alone = influence if side.bins.analysis.mixes_bins else Influence(side.bins, name)
-        difference += variance(side, side.carried(name, influence.own), side)
-        total += variance(side, side.carried(name, alone.own), side)
+        difference += variance(side, side.carried(name, influence.with_itself), side)
+        total += variance(side, side.carried(name, alone.with_itself), side)
     return divide(difference.clip(0), total)

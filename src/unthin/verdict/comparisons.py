@@ -40,17 +40,19 @@ class ByMatrix:
         """
         left_open = _positive_part(self.covariance - response, data + self.covariance)
         values, gradient = table.evaluate(x)
-        own, spread = (Quantities.errors(gradient, each) for each in (data + response, left_open))
+        fit_errors, spread = (
+            Quantities.errors(gradient, covariance) for covariance in (data + response, left_open)
+        )
         difference = np.abs(values - table.evaluate(self.x)[0])
         contradicted = Objection(
             "fit-contradicted",
-            self.sound & (difference > _DIFFERENCE * spread + _OWN * own),
+            self.sound & (difference > _DIFFERENCE * spread + _OWN * fit_errors),
             "the matrix itself gives another value than its fit, so the model may miss something "
             "that moves cumulants. Leave out --fit.",
         )
         untested = Objection(
             "fit-untested",
-            ~self.sound | (spread > _MOST_OPEN * own),
+            ~self.sound | (spread > _MOST_OPEN * fit_errors),
             "the simulation is too small to show that the model holds as well as this value "
             "needs. Leave out --fit, or simulate more events.",
         )

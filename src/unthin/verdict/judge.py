@@ -78,9 +78,9 @@ class Judge:
         self._judged: dict[tuple[int, str], Judged] = {}
         analysis = self._bins.analysis
         self._diagnoses = {
-            row: diagnoses_of(each, analysis, {n: x[row] for n, x in estimate.values.items()})
-            for row, each in enumerate(self._bins.classes)
-            if each
+            row: diagnoses_of(corrected, analysis, {n: x[row] for n, x in estimate.values.items()})
+            for row, corrected in enumerate(self._bins.classes)
+            if corrected
         }
         self._doubts = [
             doubt for correction in analysis.corrections for doubt in correction.doubts(estimate)
@@ -91,31 +91,31 @@ class Judge:
 
     def as_check(self, row: int, species: Species) -> ByMatrix:
         """Describe a result that was corrected with a matrix, as the check on that matrix's fit."""
-        own = self._covariances[species.name][row]
+        by_cause = self._covariances[species.name][row]
         table = self._table(species)
-        case = self._cumulants(row, species, own.data)
+        case = self._cumulants(row, species, by_cause.data)
         first = min(
             (note.spoils or np.inf for note in doubts_about_solves(case, [])), default=np.inf
         )
-        return ByMatrix(case.x, own.response, table.orders < first)
+        return ByMatrix(case.x, by_cause.response, table.orders < first)
 
     def __call__(
         self, row: int, species: Reported, known: Sequence[Note], check: ByMatrix | None = None
     ) -> Judged:
         """Judge one result. `known` are the warnings from before the corrections."""
-        own = self._covariances[species.name][row]
+        by_cause = self._covariances[species.name][row]
         table = self._table(species)
         counts = self._bins.counts_of(row, species.name)
         x = self.estimate.values[species.name][row]
-        data = own.data
-        response = own.response
+        data = by_cause.data
+        response = by_cause.response
         notes = list(known)
         objections = list[Objection]()
-        has_floor = all(each.whole for each in species.members)
+        has_floor = all(member.whole for member in species.members)
         has_floor &= not self._bins.analysis.options.plug_in
         case = Values(table, x, data, has_floor=has_floor, is_corrected=self._corrected)
         if isinstance(species, Pair):
-            members = [self._judged[row, each.name].values for each in species.members]
+            members = [self._judged[row, member.name].values for member in species.members]
             objections += unreliable_members(species, members, table, x)
             data = np.full_like(data, np.nan) if counts.normalised else data
         else:
@@ -130,7 +130,9 @@ class Judge:
             response = response + left_open
         for doubt in self._doubts_about(row, species.name):
             objections.append(moved_by(doubt, table, x, data + response))
-        case = replace(case, covariance=data + response, support=own.support, objections=objections)
+        case = replace(
+            case, covariance=data + response, support=by_cause.support, objections=objections
+        )
         if counts.normalised:  # the errors of the reference events serve the verdict only
             case = replace(case, events=None, support=None)
             data = np.full_like(data, np.nan)
@@ -148,7 +150,7 @@ class Judge:
         bins = self._bins
         corrected = self._bins.classes[row]
         assert corrected is not None
-        own = self._covariances[name][row]
+        by_cause = self._covariances[name][row]
         return Cumulants(
             name,
             row,
@@ -157,9 +159,9 @@ class Judge:
             bins.counts_of(row, name),
             self.estimate.values[name][row],
             data,
-            own.matrices,
-            own.response,
-            np.sqrt(np.abs(np.diag(data + own.matrices)))[:-1],
+            by_cause.matrices,
+            by_cause.response,
+            np.sqrt(np.abs(np.diag(data + by_cause.matrices)))[:-1],
             {doubt.code: doubt for doubt in self._doubts_about(row, name)},
             self._diagnoses[row][name],
             self._corrected,
@@ -171,9 +173,11 @@ def _values(
 ) -> dict[str, Value]:
     """Compute every quantity with its errors, from x and its two covariances."""
     values, gradient = table.evaluate(x)
-    ours = Quantities.errors(gradient, data)
-    theirs = Quantities.errors(gradient, response)
-    numbers = np.column_stack([values, np.hypot(ours, theirs), ours, theirs])
+    data_errors = Quantities.errors(gradient, data)
+    response_errors = Quantities.errors(gradient, response)
+    numbers = np.column_stack(
+        [values, np.hypot(data_errors, response_errors), data_errors, response_errors]
+    )
     defined = np.isfinite(numbers)
     rows = numbers.astype(object)
     rows[~defined] = None

@@ -66,8 +66,8 @@ class ClassEvents:
         refs, starts = counts.bins()
         row = np.repeat(np.arange(len(refs)), np.diff(starts, append=len(counts)))
         events, of_values, of_all = (
-            np.add.reduceat(entries * each, starts)
-            for each in (1, values, numbers @ np.ones(numbers.shape[1]))
+            np.add.reduceat(entries * column, starts)
+            for column in (1, values, numbers @ np.ones(numbers.shape[1]))
         )
         centre = _trend(of_values, refs, events)
         size = _trend(of_all, refs, events) if numbers.min() >= 0 else 1 + 0 * refs
@@ -175,9 +175,9 @@ def _carried(
     squares = (polynomials @ coefficients.T) ** 2
     share = np.where(coefficients[:, 3:].any(axis=1), _SHARE, _SHARE_BELOW_FOURTH)
     whole = entries @ squares
-    theirs = (entries * unexpected) @ squares
+    of_unexpected = (entries * unexpected) @ squares
     return np.asarray(
-        (divide(whole**2, entries @ squares**2) < _CARRIERS) & (theirs > share * whole)
+        (divide(whole**2, entries @ squares**2) < _CARRIERS) & (of_unexpected > share * whole)
     )
 
 

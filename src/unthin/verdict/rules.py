@@ -26,7 +26,7 @@ _CARRIERS_KNOWN_FLOOR = 0.025
 _CARRIERS = 0.2
 _CARRIERS_WITHOUT_FLOOR = 10
 #: A number differs from zero if it is this many errors away, and by more than rounding.
-_SIGNIFICANT = 3
+_ERRORS_FROM_ZERO = 3
 _ROUNDING = 1e-9
 #: The bias, in errors, from which a plug-in value is unreliable.
 _PLUG_IN_BIAS = 0.5
@@ -64,7 +64,7 @@ def unphysical(case: Cumulants, earlier: Sequence[Note]) -> Iterator[Note]:
         case.is_corrected
         and len(case.errors) > 1
         and known > 2
-        and (x[1] < -_SIGNIFICANT * np.nan_to_num(case.errors[1]) - _ROUNDING)
+        and (x[1] < -_ERRORS_FROM_ZERO * np.nan_to_num(case.errors[1]) - _ROUNDING)
     ):
         message = (
             f"K2 = {x[1]:.3g} is negative: the data are narrower than this response allows for "
@@ -128,11 +128,11 @@ def unreliable_members(
     Species that are strongly correlated share their rare events, and both need the order i + j.
     """
     is_weak = abs(table.evaluate(x)[0][table.names.index("pearson")]) < _WEAK_CORRELATION
-    for side, (member, own) in enumerate(zip(pair.members, members, strict=True)):
+    for side, (member, judged) in enumerate(zip(pair.members, members, strict=True)):
         needed = table.orders
         if is_weak:
             needed = np.array([int(q.name[1 + side]) if q.is_cumulant else 2 for q in table.items])
-        if order := _first(~np.array([own[f"K{k + 1}"].reliable for k in range(needed.max())])):
+        if order := _first(~np.array([judged[f"K{k + 1}"].reliable for k in range(needed.max())])):
             why = f"K{order} of {member.name} is unreliable; its own warnings say why."
             yield Objection("species-unreliable", needed >= order, why)
 
@@ -148,7 +148,7 @@ def zero_denominator(case: Values) -> Iterator[Objection]:
     noise = np.nan_to_num(Quantities.errors(slope, case.covariance))
     yield Objection(
         "zero-denominator",
-        np.abs(bottom) <= _SIGNIFICANT * noise,
+        np.abs(bottom) <= _ERRORS_FROM_ZERO * noise,
         "the denominator is within three errors of zero, so the ratio has no usable error. Quote "
         "the cumulants themselves.",
     )
@@ -195,7 +195,8 @@ def outliers(case: Values) -> Iterator[Objection]:
 def unreliable_variations(names: Sequence[str], faults: Mapping[str, Sequence[Note]]) -> Note:
     """Mark the values that are unreliable in a variation. It comes last, once those have run."""
     causes = {
-        text: [n.code for n in own if set(n.values) & set(names)] for text, own in faults.items()
+        text: [n.code for n in is_faulty if set(n.values) & set(names)]
+        for text, is_faulty in faults.items()
     }
     where = listing((f"{text} ({', '.join(codes)})" for text, codes in causes.items() if codes), 3)
     message = (

@@ -38,29 +38,32 @@ class _InClass:
             self.shares = np.bincount(found.slices, weight) / weight.sum()
 
     def purity(self, species: str) -> float:
-        own = self.simulation.calibration
-        kinds = np.array([sign_in(species, kind, own.species) != 0 for kind in own.maps.kinds])
+        calibration = self.simulation.calibration
+        kinds = np.array(
+            [sign_in(species, kind, calibration.species) != 0 for kind in calibration.maps.kinds]
+        )
         matched, found = (
-            x[self._slices].sum(axis=0) @ kinds for x in (own.slices.matched, own.slices.found)
+            x[self._slices].sum(axis=0) @ kinds
+            for x in (calibration.slices.matched, calibration.slices.found)
         )
         return float(divide(matched, found, 1))
 
 
 def about_simulation(case: Cumulants, earlier: Sequence[Note]) -> Iterator[Note]:
     """Apply every rule of this file, if the detector was taken from a simulation."""
-    for each in case.bins.analysis.corrections:
-        if isinstance(each, Simulation):
-            own = _InClass(case, each)
-            yield from _impurities(case, own)
-            if each.is_removed:
-                yield from _too_small(case, own)
-                yield from _out_of_reach(case, own)
-            if each.is_solved:
-                yield _summary(case, own)
+    for correction in case.bins.analysis.corrections:
+        if isinstance(correction, Simulation):
+            seen = _InClass(case, correction)
+            yield from _impurities(case, seen)
+            if correction.is_removed:
+                yield from _too_small(case, seen)
+                yield from _out_of_reach(case, seen)
+            if correction.is_solved:
+                yield _summary(case, seen)
 
 
-def _impurities(case: Cumulants, own: _InClass) -> Iterator[Note]:
-    if own.simulation.calibration.has_match and (share := 1 - own.purity(case.name)) > _IMPURE:
+def _impurities(case: Cumulants, seen: _InClass) -> Iterator[Note]:
+    if seen.simulation.calibration.has_match and (share := 1 - seen.purity(case.name)) > _IMPURE:
         message = (
             f"In the simulation, {share:.1%} of the selected tracks match no generated particle of "
             "their kind that --true-select keeps. The result takes those impurities from the "
@@ -69,18 +72,18 @@ def _impurities(case: Cumulants, own: _InClass) -> Iterator[Note]:
         yield Note("impurities", message)
 
 
-def _too_small(case: Cumulants, own: _InClass) -> Iterator[Note]:
+def _too_small(case: Cumulants, seen: _InClass) -> Iterator[Note]:
     """Mark the orders whose error these events cannot estimate, and a solve that has failed."""
-    highest = 2 if own.simulation.model else min(len(case.errors), RESIDUAL_ORDER)
-    if (failed := own.effective < np.array(EVENTS_NEEDED[:highest])).any():
+    highest = 2 if seen.simulation.model else min(len(case.errors), RESIDUAL_ORDER)
+    if (failed := seen.effective < np.array(EVENTS_NEEDED[:highest])).any():
         order = int(np.argmax(failed)) + 1
         message = (
-            f"{own.effective:,.0f} simulated events are too few for the residual of order {order}, "
-            f"which needs about {EVENTS_NEEDED[order - 1]:,}. Simulate more, or use --fit or "
-            "--no-residual."
+            f"{seen.effective:,.0f} simulated events are too few for the residual of order "
+            f"{order}, which needs about {EVENTS_NEEDED[order - 1]:,}. Simulate more, or use --fit "
+            "or --no-residual."
         )
         yield Note("small-simulation", message, order)
-    if own.shares @ own.finding.has_failed > 0:
+    if seen.shares @ seen.finding.has_failed > 0:
         message = (
             "The residual is so large, or so poorly measured, that no cumulants fit these data. "
             "Simulate more events, or use --fit or --no-residual."
@@ -88,10 +91,10 @@ def _too_small(case: Cumulants, own: _InClass) -> Iterator[Note]:
         yield Note("residual-unsolved", message, 1)
 
 
-def _out_of_reach(case: Cumulants, own: _InClass) -> Iterator[Note]:
-    share = own.shares @ own.finding.outside
+def _out_of_reach(case: Cumulants, seen: _InClass) -> Iterator[Note]:
+    share = seen.shares @ seen.finding.outside
     if (
-        not own.simulation.model
+        not seen.simulation.model
         and (failed := share > np.array(_MOST_OUTSIDE[: len(case.errors)])).any()
     ):
         message = (
@@ -104,13 +107,13 @@ def _out_of_reach(case: Cumulants, own: _InClass) -> Iterator[Note]:
         yield Note("residual-order", message, RESIDUAL_ORDER + 1)
 
 
-def _summary(case: Cumulants, own: _InClass) -> Note:
+def _summary(case: Cumulants, seen: _InClass) -> Note:
     """Say how non-binomial the detector is, and what follows from that."""
-    values, errors = np.moveaxis(100 * own.finding.departures, 2, 0)
+    values, errors = np.moveaxis(100 * seen.finding.departures, 2, 0)
     variance, slope = (
         with_error(float(value), float(error))
         for value, error in zip(
-            own.shares @ values, np.sqrt(own.shares**2 @ errors**2), strict=True
+            seen.shares @ values, np.sqrt(seen.shares**2 @ errors**2), strict=True
         )
     )
     text = (
@@ -118,20 +121,20 @@ def _summary(case: Cumulants, own: _InClass) -> Note:
         f"losses give, and each further particle changes its efficiency by ({slope})%."
     )
     total = np.sqrt(np.abs(np.diag(case.data + case.response)))
-    if not own.simulation.is_removed:
+    if not seen.simulation.is_removed:
         return Note(
             "residual", f"{text} That was not removed. {_left_open(case, 'residual-kept', total)}"
         )
-    how = f" by the model {own.simulation.model.name}" if own.simulation.model else ""
+    how = f" by the model {seen.simulation.model.name}" if seen.simulation.model else ""
     text += f" Removing that{how} moved {_moves(case.doubts['residual'].shift, total, '')}."
-    if own.simulation.model:
+    if seen.simulation.model:
         text += f" {_left_open(case, 'fit-contradicted', total)}"
     order = min(len(case.errors), RESIDUAL_ORDER)
     ratio = divide(case.response[order - 1, order - 1], case.data[order - 1, order - 1])
     if not case.counts.normalised and 0 < ratio < np.inf:
         text += (
-            f" About {ratio * own.events:.1e} simulated events in this class bring the "
-            f"simulation's error of K{order} under the data's, and it has {own.events:,.0f}."
+            f" About {ratio * seen.events:.1e} simulated events in this class bring the "
+            f"simulation's error of K{order} under the data's, and it has {seen.events:,.0f}."
         )
     return Note("residual", text)
 

@@ -128,11 +128,11 @@ def _drowned(problem: Problem, errors: Array) -> list[Note]:
 
 def _blow_up(problem: Problem, weights: Weights, best: Weights, method: str) -> list[Note]:
     window = problem.window
-    ours = weights.at(window.measured)
+    of_method = weights.at(window.measured)
     if weights.exact:  # they end at the largest n measured
         beyond = window.measured > problem.n[problem.significant][-1]
-        ours[beyond] = best.w[beyond]
-    ratio = np.sqrt(divide(np.abs(problem.variance(ours)), np.abs(problem.variance(best.w))))
+        of_method[beyond] = best.w[beyond]
+    ratio = np.sqrt(divide(np.abs(problem.variance(of_method)), np.abs(problem.variance(best.w))))
     tail = ~problem.significant  # of a noise-free histogram: tiny shares may meet huge weights
     leak = np.abs(problem.p[tail]) @ (weights.at(problem.n[tail]) @ problem.jacobian.T) ** 2
     leak = np.sqrt(divide(leak, problem.spread(best.w @ problem.jacobian.T)))
@@ -279,18 +279,22 @@ def diagnoses_of(
     found: dict[int, Diagnosis] = {}
 
     def checked(name: str) -> Diagnosis:
-        for _, each in corrected.checks[name]:
-            if id(each) not in found:  # species share their solves
-                found[id(each)] = diagnose(*each) if isinstance(each, tuple) else each
-        return gather([(share, found[id(each)]) for share, each in corrected.checks[name]])
+        for _, check in corrected.checks[name]:
+            if id(check) not in found:  # species share their solves
+                found[id(check)] = diagnose(*check) if isinstance(check, tuple) else check
+        return gather([(share, found[id(solve)]) for share, solve in corrected.checks[name]])
 
-    diagnoses = {each.name: checked(each.name) for each in analysis.species}
-    alone = {each.columns[0]: each.name for each in analysis.reported if len(each.columns) == 1}
-    for species in (each for each in analysis.reported if isinstance(each, Species)):
+    diagnoses = {species.name: checked(species.name) for species in analysis.species}
+    alone = {
+        species.columns[0]: species.name
+        for species in analysis.reported
+        if len(species.columns) == 1
+    }
+    for species in (species for species in analysis.reported if isinstance(species, Species)):
         name = species.name
         columns = species.columns
         if len(columns) > 1 and not corrected.checks[name]:
             names = [alone.get(c, name) if len(columns) == 2 else name for c in columns]
-            variances = [x[each][min(1, analysis.options.order - 1)] for each in names]
+            variances = [x[name][min(1, analysis.options.order - 1)] for name in names]
             diagnoses[name] = for_net([checked(part_name(species, c)) for c in columns], variances)
     return diagnoses

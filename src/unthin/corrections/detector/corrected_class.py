@@ -57,13 +57,13 @@ class CorrectedClass:
         self, species: Sequence[Reported], column: int, share: float, solved: Solved
     ) -> None:
         """Note a solve of one counted number, for every species that has it."""
-        for each in (each for each in species if column in each.columns):
-            name = each.name if len(each.columns) == 1 else part_name(each, column)
+        for reported in (candidate for candidate in species if column in candidate.columns):
+            name = reported.name if len(reported.columns) == 1 else part_name(reported, column)
             self.checks[name].append((share, solved))
 
     def solves(self, species: str) -> list[Solved]:
         """List the solves of a species that is one counted number."""
-        return [each for _, each in self.checks[species] if isinstance(each, tuple)]
+        return [check for _, check in self.checks[species] if isinstance(check, tuple)]
 
 
 def part_name(species: Reported, column: int) -> str:

@@ -1,4 +1,9 @@
-"""Apply a detector to counted events: choose weights, and sum them for each species and bin."""
+"""Applying a detector to counted events: choosing weights, and summing them in each bin.
+
+    ⟨(N − shift)ᵏ⟩ = the mean of wₖ(n) over the events
+
+The weights of two species multiply. Source: docs/methods.md, "One scheme for all", "Two species".
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -70,9 +75,9 @@ def apply_detector(
             local = [response.at_ref(refs[i]) for response in responses]
             by_bin.append(sum_bin(counts[starts[i] : ends[i]], local))
         pool.add_solves_to(corrected)
-    for each, parts in zip(species, zip(*by_bin, strict=True), strict=True):
-        corrected.sums[each.name] = Sums.concatenate([sums for sums, _ in parts])
-        corrected.cells[each.name] = [vectors for _, vectors in parts]
+    for reported, parts in zip(species, zip(*by_bin, strict=True), strict=True):
+        corrected.sums[reported.name] = Sums.concatenate([sums for sums, _ in parts])
+        corrected.cells[reported.name] = [vectors for _, vectors in parts]
     return corrected
 
 
@@ -166,12 +171,14 @@ class _Pool:
         """
         w = {}
         shifts = {}
-        for column in sorted({column for each in self._species for column in each.columns}):
-            own = cells if cells.numbers == 1 else cells.projected(cells.keys[:, N + column])
-            w[column], shifts[column] = self._weights(column, own, responses[column])
-            if own is not cells:
-                w[column] = w[column][np.searchsorted(own.keys[:, N], cells.keys[:, N + column])]
-        return [self._combined(cells, each, w, shifts) for each in self._species]
+        for column in sorted({column for species in self._species for column in species.columns}):
+            projected = cells if cells.numbers == 1 else cells.projected(cells.keys[:, N + column])
+            w[column], shifts[column] = self._weights(column, projected, responses[column])
+            if projected is not cells:
+                w[column] = w[column][
+                    np.searchsorted(projected.keys[:, N], cells.keys[:, N + column])
+                ]
+        return [self._combined(cells, species, w, shifts) for species in self._species]
 
     def _combined(
         self, cells: Counts, species: Reported, w: dict[int, Array], shifts: dict[int, float]
@@ -182,14 +189,14 @@ class _Pool:
         shift = 0.0
         total = None
         for column in species.columns:
-            amounts = np.squeeze([each.amount_of(column) for each in members])
-            own = w[column][:, terms.degrees[1:] - 1] * terms.monomials(amounts)
+            amounts = np.squeeze([member.amount_of(column) for member in members])
+            of_column = w[column][:, terms.degrees[1:] - 1] * terms.monomials(amounts)
             if moments is not None:
-                for start in range(0, len(own), _CELLS_AT_ONCE):
+                for start in range(0, len(of_column), _CELLS_AT_ONCE):
                     part = slice(start, start + _CELLS_AT_ONCE)
                     matrix = terms.moments_matrix(moments[part])
-                    own[part] = apply(matrix, with_unit(own[part]))[:, 1:]
-            moments = own
+                    of_column[part] = apply(matrix, with_unit(of_column[part]))[:, 1:]
+            moments = of_column
             shift = shift + amounts * shifts[column]
         if isinstance(species, Species) and species.has_skellam:
             total = np.sum(
@@ -223,5 +230,5 @@ class _Pool:
             if isinstance(solve.solved, tuple):
                 corrected.add_solve(self._species, key[0], share, solve.solved)
             else:
-                for i, each in enumerate(self._species):
-                    corrected.checks[each.name].append((share, solve.solved.diagnoses[i]))
+                for i, reported in enumerate(self._species):
+                    corrected.checks[reported.name].append((share, solve.solved.diagnoses[i]))

@@ -1,7 +1,9 @@
 """A response that acts first, followed by the independent losses of single tracks.
 
-The track sums give the moments of n′, the number that the response left. Weights that are
-polynomials in n′ then give the moments of N, so the response is undone by one matrix for each bin.
+    ⟨(N − shift)ᵏ⟩ = Σₘ cₖₘ ⟨n′ᵐ⟩
+
+The track sums give the moments of n′, the number that the response left. The cₖₘ are those of
+weights that are polynomials in n′, one matrix for each bin. Source: docs/methods.md, "Tracks".
 """
 
 from dataclasses import replace
@@ -56,7 +58,9 @@ def check_sums(tracks: TrackSums, analysis: Analysis, *, given: bool) -> None:
         raise OptionError("beside track efficiencies, a response needs the default method.")
     if options.lost_events:
         raise OptionError("--lost-events is for one species of counted events, and not for tracks.")
-    if any(each.of == "sum" for detector in analysis.detectors for each in detector.responses):
+    if any(
+        response.of == "sum" for detector in analysis.detectors for response in detector.responses
+    ):
         raise ResponseError("a response with of=sum cannot go with track efficiencies.")
     for species in analysis.reported:
         if given and (isinstance(species, Pair) or not species.unit):
@@ -67,7 +71,7 @@ def check_sums(tracks: TrackSums, analysis: Analysis, *, given: bool) -> None:
             )
         sums = tracks.sums.get(source_of(species, tracks))
         if sums is None or sums.order < order:
-            pairs = "" if given else f" --mixed {BOTH_SIGNS}" * (len(analysis.reported) > 1)
+            pairs = f" --mixed {BOTH_SIGNS}" if not given and len(analysis.reported) > 1 else ""
             raise OptionError(
                 f"these track sums lack what a response needs for {species.name}. Accumulate again "
                 f"with --order {order}{pairs}, or run `correct` on the tracks themselves."
@@ -94,7 +98,7 @@ def typical_counts(tracks: TrackSums, counts: Counts, analysis: Analysis) -> Cou
     refs, group = np.unique(tracks.keys[:, 0], return_inverse=True)
     z = np.linspace(-4.5, 4.5, 37)
     parts = []
-    for name in {source_of(each, tracks) for each in analysis.reported} - (
+    for name in {source_of(species, tracks) for species in analysis.reported} - (
         {"particle", "antiparticle"} if len(analysis.reported) > 1 else set()
     ):
         sums = tracks.sums[name]
@@ -205,7 +209,7 @@ def _add_species(
 ) -> None:
     terms = terms_of(analysis.order_of(species), len(species.members))
     amounts = [
-        np.squeeze([each.amount_of(column) for each in species.members]) for column, _ in sides
+        np.squeeze([member.amount_of(column) for member in species.members]) for column, _ in sides
     ]
     centre = np.column_stack([side.centre for _, side in sides]).reshape(sums.shift.shape)
     shift = np.sum(
@@ -240,7 +244,7 @@ def _moment_matrix(
     series = []
     for variable, (side, amount) in enumerate(zip(sides, amounts, strict=True)):
         scale = with_unit(terms.monomials(amount)) / terms.factorials
-        own = side.matrix[:, terms.degrees][:, :, source.indices[:, variable]]
-        series.append(own.swapaxes(1, 2) * scale)
+        in_variable = side.matrix[:, terms.degrees][:, :, source.indices[:, variable]]
+        series.append(in_variable.swapaxes(1, 2) * scale)
     product = series[0] if len(series) == 1 else terms.product(*series)
     return np.asarray((product * terms.factorials).swapaxes(1, 2))

@@ -60,8 +60,8 @@ class Sample:
 
     def at(self, refs: Array) -> Self:
         """Keep the events with these values of the reference multiplicity."""
-        own, starts = self.counts.bins()
-        if (wanted := np.isin(own, refs)).all():
+        refs_of_bins, starts = self.counts.bins()
+        if (wanted := np.isin(refs_of_bins, refs)).all():
             return self
         cells = np.repeat(wanted, np.diff(starts, append=len(self.counts)))
         return replace(self, counts=self.counts[run_or_mask(cells)])

@@ -16,7 +16,7 @@ from unthin.notes import Note
 from unthin.options import Options
 from unthin.responses.base import ResponseLaw
 from unthin.responses.detector import Detector, simulations, uncertain_parts
-from unthin.responses.matrix import ByReference, MatrixLaw
+from unthin.responses.matrix import LawByReference, MatrixLaw
 from unthin.responses.models import is_plain_binomial
 from unthin.responses.smoothed_matrix import SmoothedMatrix
 from unthin.responses.smoothing import NotSmoothable, smoothed
@@ -24,13 +24,15 @@ from unthin.responses.wide_bins import WideFit, WideMatrix
 from unthin.samples.counts import REF, Counts, N
 
 
-def _prepared(detector: Detector, own: Counts, chooser: _Chooser) -> list[ResponseLaw]:
+def _prepared(detector: Detector, counts_of_class: Counts, chooser: _Chooser) -> list[ResponseLaw]:
     prepared: dict[int, ResponseLaw] = {}
-    for response in detector.responses if len(own) else ():
+    for response in detector.responses if len(counts_of_class) else ():
         if id(response) not in prepared:  # species that share a matrix share its fit
-            columns = [N + c for c, each in enumerate(detector.responses) if each is response]
-            prepared[id(response)] = chooser.prepare(response, own, columns[: own.numbers])
-    return [prepared.get(id(each), each) for each in detector.responses]
+            columns = [N + c for c, law in enumerate(detector.responses) if law is response]
+            prepared[id(response)] = chooser.prepare(
+                response, counts_of_class, columns[: counts_of_class.numbers]
+            )
+    return [prepared.get(id(response), response) for response in detector.responses]
 
 
 def with_prepared_matrices(sample: Sample, analysis: Analysis) -> Analysis:
@@ -45,11 +47,11 @@ def with_prepared_matrices(sample: Sample, analysis: Analysis) -> Analysis:
     topped_up = dict[int, MatrixLaw]()
     detectors = []
     for i, detector in enumerate(analysis.detectors):
-        own = counts[class_index == i]
+        counts_of_class = counts[class_index == i]
         jointly = any(response.of == "sum" for response in detector.responses)
         method = "stable" if jointly and options.method == "auto" else options.method
         chooser = _Chooser(replace(options, method=method), topped_up)
-        responses = _prepared(detector, own, chooser)
+        responses = _prepared(detector, counts_of_class, chooser)
         detectors.append(Detector(*responses[: counts.numbers]))
     return replace(analysis, detectors=detectors)
 
@@ -62,7 +64,7 @@ class _Chooser:
         self._topped_up = topped_up
 
     def prepare(self, response: ResponseLaw, counts: Counts, columns: list[int]) -> ResponseLaw:
-        if isinstance(response, ByReference):
+        if isinstance(response, LawByReference):
             ref = counts.keys[:, REF]
             for value in np.unique(ref):
                 response.at_ref(value)  # refuses a value that no range holds
@@ -71,7 +73,7 @@ class _Chooser:
                 self.prepare(member, counts[(a <= ref) & (ref < b)], columns)
                 for a, b, member in zip(low, high, members, strict=True)
             ]
-            return ByReference(np.array(low), np.array(high), members_ready)
+            return LawByReference(np.array(low), np.array(high), members_ready)
         if not isinstance(response, MatrixLaw) or response.noise is None:
             return response
         if isinstance(response, WideMatrix):

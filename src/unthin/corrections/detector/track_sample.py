@@ -1,4 +1,9 @@
-"""The events that go into the corrections, where each track has a weight of its own."""
+"""The events that go into the corrections, where each track has a weight of its own.
+
+    ⟨e^(Qt)⟩ = the mean over the events of ∏ᵢ [1 + (e^(aᵢt) − 1)/εᵢ]
+
+Track i has the efficiency εᵢ, and adds aᵢ to Q. Source: Luo and Nonaka, arXiv:1812.10303.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -45,12 +50,13 @@ class TrackSample(Sample):
     general_method: ClassVar[str] = "expansion"
 
     def check(self, analysis: Analysis) -> None:
-        for each in (each for each in analysis.species if each.name in self.tracks.sums):
-            if (held := self.tracks.sums[each.name].order) < (order := analysis.order_of(each)):
+        for stored in (species for species in analysis.species if species.name in self.tracks.sums):
+            if (held := self.tracks.sums[stored.name].order) < (order := analysis.order_of(stored)):
                 raise OptionError(
                     f"the track sums go to order {held}; accumulate with --order {order}."
                 )
-        for name in {each.name for each in analysis.species} - self.tracks.sums.keys():
+        if missing := {species.name for species in analysis.species} - self.tracks.sums.keys():
+            name = min(missing)
             raise OptionError(
                 f"these track sums have no joint cumulants of {name}. Accumulate them again with "
                 f"--mixed {name}."
@@ -61,7 +67,7 @@ class TrackSample(Sample):
     def corrected(self, analysis: Analysis, index: int) -> CorrectedClass | None:
         refs, group = np.unique(self.tracks.keys[:, 0], return_inverse=True)
         with_response = bool(analysis.detectors[index].responses)
-        orders = {each.name: analysis.order_of(each) for each in analysis.species}
+        orders = {species.name: analysis.order_of(species) for species in analysis.species}
         if with_response:
             sources = (response_with_tracks.source_of(s, self.tracks) for s in analysis.species)
             orders = dict.fromkeys(sources, order_of_sums(analysis))
@@ -79,7 +85,10 @@ class TrackSample(Sample):
     def as_measured(self, analysis: Analysis) -> Sample:
         if not self.by_species:
             return Sample(self.counts)
-        sums = {each.name: self.tracks.sums[as_measured(each.name)] for each in analysis.species}
+        sums = {
+            species.name: self.tracks.sums[as_measured(species.name)]
+            for species in analysis.species
+        }
         return replace(self, tracks=TrackSums(self.tracks.keys, sums), blocks=None)
 
     def order_needed(self, analysis: Analysis) -> int:
@@ -130,7 +139,7 @@ def sample_of(dataset: Dataset) -> Sample:
         if first == second == dataset.key and isinstance(sums, CrossSums)
     }
     refs, group = np.unique(dataset.tracks.keys[:, 0], return_inverse=True)
-    sums = {name: each.combined(group) for name, each in dataset.tracks.sums.items()}
+    sums = {name: of_species.combined(group) for name, of_species in dataset.tracks.sums.items()}
     tracks = TrackSums(np.column_stack([refs, 0 * refs]), sums)
     sample = TrackSample(dataset.counts, tracks, dataset.by_species, between)
     return replace(sample, blocks=dataset.tracks, block_refs=refs)

@@ -1,4 +1,10 @@
-"""Pile-up: events that are two collisions."""
+"""Pile-up: a share α of the events are two collisions.
+
+    H = (1 − α) G + α G∗G
+
+H and G are the generating functions of the data and of single collisions.
+Source: Nonaka, Kitazawa and Esumi, arXiv:2006.15809; docs/methods.md, "Pile-up".
+"""
 
 from __future__ import annotations
 
@@ -87,11 +93,11 @@ class Pileup(Correction):
         }
         if self.efficiency != "collision":
             return remove_pileup(estimate, self.share, plain, self.unseen)
-        species = [each for each in bins.analysis.species if each.name in plain]
-        there = {each.name: to_common_efficiency(bins, each) for each in species}
+        species = [species for species in bins.analysis.species if species.name in plain]
+        there = {reported.name: to_common_efficiency(bins, reported) for reported in species}
         plain = {name: apply(there[name], x) for name, x in plain.items()}
         singles = remove_pileup(_times(there, estimate), self.share, plain, self.unseen)
-        return _times({name: np.linalg.inv(each) for name, each in there.items()}, singles)
+        return _times({name: np.linalg.inv(matrix) for name, matrix in there.items()}, singles)
 
     def doubts(self, estimate: Estimate) -> list[dict[str, Doubt]]:
         """Weigh each doubt by making the correction as the doubt would have it."""
@@ -134,4 +140,4 @@ class Pileup(Correction):
 
 def _times(matrices: dict[str, Array], estimate: Estimate) -> Estimate:
     values = {name: apply(matrices[name], x) for name, x in estimate.values.items()}
-    return estimate.mapped(values, {name: {name: each} for name, each in matrices.items()})
+    return estimate.mapped(values, {name: {name: matrix} for name, matrix in matrices.items()})

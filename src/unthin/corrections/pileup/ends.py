@@ -78,7 +78,9 @@ class Tail:
     def _fit(self, start: int, limit: float) -> tuple[float, float]:
         from scipy.optimize import least_squares
 
-        seen, pairs = (each[start:].clip(0) / self.one_event for each in (self.p, self.pairs))
+        seen, pairs = (
+            distribution[start:].clip(0) / self.one_event for distribution in (self.p, self.pairs)
+        )
         x = np.linspace(0, 1, len(seen))
 
         def deviations(parameters: Array) -> Array:
@@ -91,8 +93,8 @@ class Tail:
         fit = least_squares(deviations, first, bounds=([0, -30, 0, 0], [1, 60, 1e4, 1e4]))
         by_share = fit.jac[:, 0]
         by_rest = fit.jac[:, 1:]
-        own = by_share - by_rest @ np.linalg.lstsq(by_rest, by_share)[0]
-        return fit.x[0] * limit, float(divide(limit, float(np.linalg.norm(own)), np.inf))
+        beyond_rest = by_share - by_rest @ np.linalg.lstsq(by_rest, by_share)[0]
+        return fit.x[0] * limit, float(divide(limit, float(np.linalg.norm(beyond_rest)), np.inf))
 
 
 def below_trigger(p: Array) -> Array | None:

@@ -3,6 +3,10 @@
 The detector's correction gave each event the efficiency of its summed reference multiplicity. So
 each bin is first thinned, or thickened, to what one common efficiency would have given. There a
 piled-up event is a plain sum again. Afterwards the single collisions are taken back.
+
+    FCₖ at the common efficiency = (ε of the bin / the common ε)ᵏ FCₖ
+
+Source: docs/methods.md, "Pile-up".
 """
 
 import numpy as np
@@ -24,7 +28,7 @@ def to_common_efficiency(bins: Bins, species: Reported) -> Array:
     of particles are. Anything else is scaled as single particles are.
     """
     terms = bins.sums[species.name].terms
-    ratios = np.column_stack([_relative_efficiency(bins, each) for each in species.members])
+    ratios = np.column_stack([_relative_efficiency(bins, member) for member in species.members])
     present = np.vstack([terms.indices[1:] > 0, np.ones(terms.variables)])
     single = np.exp(np.log(ratios) @ (present / present.sum(axis=1, keepdims=True)).T)
     matrix = single[..., None] * np.eye(terms.size)
@@ -37,7 +41,8 @@ def to_common_efficiency(bins: Bins, species: Reported) -> Array:
     elif species.has_skellam:
         for k in range(1, order):  # a Skellam's odd cumulants are K₁, and its even ones the total
             matrix[:, k, k] = ratios[:, 0] ** 2
-            matrix[:, k, -(k % 2)] = ratios[:, 0] - ratios[:, 0] ** 2
+            poisson_part = -1 if k % 2 else 0  # row k is the order k + 1
+            matrix[:, k, poisson_part] = ratios[:, 0] - ratios[:, 0] ** 2
     return np.asarray(matrix)
 
 

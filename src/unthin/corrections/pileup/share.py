@@ -2,6 +2,7 @@
 
 With a share α of events that are two collisions, the data are P = (1 − α) T + α T∗T, where T is
 the distribution of single collisions and ∗ is a convolution.
+Source: Zhang, Huang, Nonaka and Luo, arXiv:2108.10134.
 """
 
 from dataclasses import dataclass
@@ -53,8 +54,8 @@ def distribution_of(counts: Counts) -> tuple[Array, Array]:
     total = counts.weights[0].sum()
     size = 2 * int(refs[-1]) + 1
     p, variance = (
-        np.bincount(refs.astype(int), np.add.reduceat(each, starts), size)
-        for each in (counts.weights[0] / total, counts.squared_weights / total**2)
+        np.bincount(refs.astype(int), np.add.reduceat(column, starts), size)
+        for column in (counts.weights[0] / total, counts.squared_weights / total**2)
     )
     return p, variance * (not counts.normalised)
 

@@ -1,7 +1,10 @@
 """Removing events of two collisions, at each value m of the reference multiplicity.
 
-Let Gₘ(t) = T(m) Mₘ(t) be the generating function of single collisions, and Hₘ that of the data.
-Then H = (1 − α) G + α G∗G, which is solved upward in m.
+    Hₘ = (1 − α) Gₘ + α Σᵢ Gᵢ Gₘ₋ᵢ
+
+Gₘ(t) = T(m) Mₘ(t) is the generating function of single collisions, and Hₘ that of the data. That
+is solved upward in m.
+Source: Nonaka, Kitazawa and Esumi, arXiv:2006.15809.
 """
 
 import numpy as np
@@ -62,14 +65,14 @@ class SingleCollisions:
         data = np.zeros((refs.max() + 1, terms.size))
         self._data = data[refs] = p[:, None] * terms.series(terms.moments(x), 1)
         self._singles, self._factor = solve_for_singles(terms, data, share)
-        own = self._singles[refs]
-        moments = (own * terms.factorials / own[:, :1])[:, 1:]
+        singles = self._singles[refs]
+        moments = (singles * terms.factorials / singles[:, :1])[:, 1:]
         around = terms.cumulants(moments)
         if good.any() and not good.all():
-            around[~good] = _trend(refs, own[:, 0], around, good)
+            around[~good] = _trend(refs, singles[:, 0], around, good)
         # Where G is noisy, its logarithm would be biased. The first order about the trend is not.
-        self._inverse = terms.series(terms.moments(-around), 1) / own[:, :1]
-        rest = (terms.product(self._inverse, own) * terms.factorials)[:, 1:]
+        self._inverse = terms.series(terms.moments(-around), 1) / singles[:, :1]
+        rest = (terms.product(self._inverse, singles) * terms.factorials)[:, 1:]
         self.values = terms.moved(around + rest, shift)
 
     def _response(self) -> Array:
@@ -89,11 +92,11 @@ class SingleCollisions:
         response = terms.multiplier(self._response())[::-1].transpose(1, 0, 2).reshape(size, -1)
         by_data = terms.multiplier(self._data)[:, :, 1:] / terms.factorials[1:]
         results = []
-        for own, slope in zip(rows, slopes, strict=True):
-            by_single = (slope * terms.factorials[1:]) @ terms.multiplier(self._inverse[own])[:, 1:]
+        for row, slope in zip(rows, slopes, strict=True):
+            by_single = (slope * terms.factorials[1:]) @ terms.multiplier(self._inverse[row])[:, 1:]
             total = np.zeros((slope.shape[1], response.shape[1]))
-            for m, each in zip(self._refs[own], by_single, strict=True):
-                total[:, : (m + 1) * size] += each @ response[:, -(m + 1) * size :]
+            for m, slope_of_single in zip(self._refs[row], by_single, strict=True):
+                total[:, : (m + 1) * size] += slope_of_single @ response[:, -(m + 1) * size :]
             results.append(total.reshape(len(total), -1, size).swapaxes(0, 1)[self._refs] @ by_data)
         return results
 
@@ -129,7 +132,7 @@ def remove_pileup(
     """
     bins = estimate.bins
     share = pileup.value
-    own = slice(len(estimate.bins))
+    real_bins = slice(len(estimate.bins))
     total = estimate.weight.sum() / pileup.kept
     refs, p = _with_unseen(bins.refs.astype(int), estimate.weight / total, unseen)
     singles = (1 - share) * single_collisions(np.bincount(refs, p), share)[refs]
@@ -154,22 +157,24 @@ def remove_pileup(
                 SingleCollisions(terms_of(1), refs, p, plain[:, -1:], share, good)
             )
             corrected[:, -1] = corrections[name][1].values[:, 0]
-        values[name] = corrected[own] + good[own, None] * (estimate.values[name] - plain[own])
+        values[name] = corrected[real_bins] + good[real_bins, None] * (
+            estimate.values[name] - plain[real_bins]
+        )
 
     def step_back(gradient: Gradient) -> Gradient:
         results = np.unique(gradient.result)
-        pairs = [np.flatnonzero(gradient.result == each) for each in results]
-        rows = [gradient.row[each] for each in pairs]
+        pairs = [np.flatnonzero(gradient.result == result) for result in results]
+        rows = [gradient.row[pair] for pair in pairs]
         slopes = {}
         for name, given in gradient.slopes.items():
             slopes[name] = np.zeros((len(results) * len(refs), *given.shape[1:]))
             for correction, part in zip(
                 corrections[name], (slice(-1), slice(-1, None)), strict=False
             ):
-                own = correction.step_back(rows, [given[each][..., part] for each in pairs])
-                slopes[name][..., part] = np.concatenate(own)
+                by_bins = correction.step_back(rows, [given[pair][..., part] for pair in pairs])
+                slopes[name][..., part] = np.concatenate(by_bins)
         return Gradient(
             np.repeat(results, len(refs)), np.tile(np.arange(len(refs)), len(results)), slopes
         )
 
-    return estimate.followed_by((singles / p)[own] * estimate.weight, values, step_back)
+    return estimate.followed_by((singles / p)[real_bins] * estimate.weight, values, step_back)

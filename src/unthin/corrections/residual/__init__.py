@@ -77,11 +77,11 @@ class Simulation(Correction):
                 "--residual and --fit need whole simulated events, and an embedding table has "
                 "single particles."
             )
-        for each in calibration.residuals if options.fit else ():
-            if not each.counts_particles:
+        for deviations in calibration.residuals if options.fit else ():
+            if not deviations.counts_particles:
                 raise OptionError(
-                    f"the models of --fit are for numbers of different particles, and {each.name} "
-                    "is not made of those. Leave out --fit."
+                    "the models of --fit are for numbers of different particles, and "
+                    f"{deviations.name} is not made of those. Leave out --fit."
                 )
 
     @classmethod
@@ -103,13 +103,15 @@ class Simulation(Correction):
         return self._latest[0][1]
 
     def apply(self, estimate: Estimate) -> Estimate:
-        helpers = {each.name for each in self.calibration.residuals if each.variables[0].side}
+        helpers = {
+            residual.name for residual in self.calibration.residuals if residual.variables[0].side
+        }
         values = {name: x for name, x in estimate.values.items() if name not in helpers}
         if not self.is_removed:
             return estimate.followed_by(estimate.weight, values, lambda gradient: gradient)
         found = self.findings(estimate.bins)
-        for name, own in found.by_species.items():
-            values[name] = values[name] + own.shift[found.slices]
+        for name, finding in found.by_species.items():
+            values[name] = values[name] + finding.shift[found.slices]
 
         def step_back(gradient: Gradient) -> Gradient:
             # A result that depends on one bin of a slice has a pair with each of them.
@@ -126,9 +128,9 @@ class Simulation(Correction):
         return estimate.followed_by(estimate.weight, values, step_back)
 
     def _weight_slopes(self, bins: Bins) -> WeightSlopes:
-        own = self.calibration
-        particles = own.slices.generated[own.slices.of(bins.refs)]
-        return WeightSlopes.of(bins, own.maps.kinds, particles, own.species)
+        calibration = self.calibration
+        particles = calibration.slices.generated[calibration.slices.of(bins.refs)]
+        return WeightSlopes.of(bins, calibration.maps.kinds, particles, calibration.species)
 
     def errors(self, bins: Bins) -> Mapping[str, Array]:
         sizes = self.checks.errors(beside_residual=self.is_removed)
@@ -137,8 +139,8 @@ class Simulation(Correction):
         )
         if self.is_removed:
             found = self.findings(bins)
-            for name, own in found.by_species.items():
-                errors[name] = np.vstack([errors[name], found.errors_in_bins(name, own.errors)])
+            for name, finding in found.by_species.items():
+                errors[name] = np.vstack([errors[name], found.errors_in_bins(name, finding.errors)])
         return errors
 
     def doubts(self, estimate: Estimate) -> list[dict[str, Doubt]]:

@@ -27,7 +27,7 @@ class _Constant(BinomialModel):
         self.curve = Line(efficiency)
 
 
-class _ByReference(BinomialModel):
+class _SimulatedEfficiency(BinomialModel):
     """The same with the simulation's efficiency at each reference multiplicity."""
 
     def __init__(self, calibration: Calibration, kind: int) -> None:
@@ -63,8 +63,10 @@ def detectors_for(
     places[is_filled] = places_of_kinds(kinds[is_filled], calibration.maps.kinds, sorted(given))
 
     def detector(ref: float) -> Detector:
-        responses = [_ByReference(calibration, i) if i >= 0 else PERFECT for i in places]
+        responses = [_SimulatedEfficiency(calibration, i) if i >= 0 else PERFECT for i in places]
         is_constant = not (by_ref and counts.has_ref)
-        return Detector(*(each.at_ref(ref) if is_constant else each for each in responses))
+        return Detector(
+            *(response.at_ref(ref) if is_constant else response for response in responses)
+        )
 
-    return [detector(each.low) for each in classes or [Centrality(0)]]
+    return [detector(centrality.low) for centrality in classes or [Centrality(0)]]

@@ -104,7 +104,10 @@ def findings_of(
             if (amounts := _amounts(species, deviations, calibration.species)) is not None:
                 matrix = _mapping(bins.sums[species.name].terms, solved[0].fit.terms, amounts)
                 x = averaging @ np.nan_to_num(bins.values[species.name])
-                parts = [s.of(species, matrix, own) for s, own in zip(solved, x, strict=True)]
+                parts = [
+                    s.of(species, matrix, x_of_slice)
+                    for s, x_of_slice in zip(solved, x, strict=True)
+                ]
                 by_species[species.name] = Finding(
                     *(np.array([getattr(p, f.name) for p in parts]) for f in fields(Finding))
                 )
@@ -155,12 +158,13 @@ class _Slice:
         self._may_take_freer = is_removed and not model
         if model:
             coefficients, by_free = model.coefficients(fit)
-            own = self._solve(coefficients, degree + 1)
-            self._first = replace(own, by_fit=np.tensordot(own.by_fit, by_free))
+            of_model = self._solve(coefficients, degree + 1)
+            self._first = replace(of_model, by_fit=np.tensordot(of_model.by_fit, by_free))
         elif is_removed:
             higher = (degree + more for more in range(1, _MORE_DEGREES + 1))
             self._freer = [
-                cache(partial(self._free, each.clip(max=_HIGHEST_DEGREE + 1))) for each in higher
+                cache(partial(self._free, degrees.clip(max=_HIGHEST_DEGREE + 1)))
+                for degrees in higher
             ]
         else:
             self._first = Solution(0 * free.shift, 0 * free.by_data, 0 * free.by_fit, True)
@@ -172,10 +176,10 @@ class _Slice:
         """
         for highest in (_HIGHEST_DEGREE, 1):  # a term that is large by chance may allow no solution
             main = self.fit.significant * (self.fit.degrees <= highest)
-            if (own := self._solve(main, degree)).has_converged:
+            if (solution := self._solve(main, degree)).has_converged:
                 break
-        rest = np.tensordot(own.by_fit, self.fit.coefficients - main)
-        return replace(own, shift=own.shift + rest)
+        rest = np.tensordot(solution.by_fit, self.fit.coefficients - main)
+        return replace(solution, shift=solution.shift + rest)
 
     def _solve(self, coefficients: Array, degree: Array) -> Solution:
         return solve(self.fit, coefficients, degree, self._data)

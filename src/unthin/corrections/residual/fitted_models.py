@@ -44,11 +44,13 @@ class FittedModel:
         wanted = np.tensordot(matched, fit.coefficients)
         parameters = np.zeros(len(matched))
         for _ in range(_ROUNDS):
-            own = self._predicted(fit, parameters)
+            predicted = self._predicted(fit, parameters)
             steps = parameters + _STEP * np.eye(len(parameters))
-            slopes = np.stack([self._predicted(fit, each) - own for each in steps], -1) / _STEP
+            slopes = (
+                np.stack([self._predicted(fit, step) - predicted for step in steps], -1) / _STEP
+            )
             inverse = np.linalg.pinv(np.tensordot(matched, slopes))
-            parameters = parameters + inverse @ (wanted - np.tensordot(matched, own))
+            parameters = parameters + inverse @ (wanted - np.tensordot(matched, predicted))
         return self._predicted(fit, parameters), np.tensordot(slopes @ inverse, matched, 1)
 
     def _terms_of_efficiency(self, fit: Regression) -> int:
@@ -57,15 +59,15 @@ class FittedModel:
     def _matched(self, fit: Regression) -> Array:
         """List the sums of coefficients that the model has to reproduce, as [parameter, k, l]."""
         size, polynomials = fit.coefficients.shape
-        each = np.eye(size * polynomials).reshape(size, polynomials, size, polynomials)
+        units = np.eye(size * polynomials).reshape(size, polynomials, size, polynomials)
         matched = list(
-            each[: fit.terms.variables, : self._terms_of_efficiency(fit)].reshape(
-                -1, *each.shape[2:]
+            units[: fit.terms.variables, : self._terms_of_efficiency(fit)].reshape(
+                -1, *units.shape[2:]
             )
         )
         if self.name != BinomialModel.name:  # the variance of the sum of the variables
             times = (fit.terms.degrees[1:] == 2) * 2 / fit.terms.factorials[1:]
-            matched.append(np.tensordot(times, each[:, 0], 1))
+            matched.append(np.tensordot(times, units[:, 0], 1))
         return np.array(matched)
 
     def _predicted(self, fit: Regression, parameters: Array) -> Array:

@@ -46,7 +46,9 @@ class MapChecks:
             return divide(squares.sum(axis=2), particles.sum(axis=2) ** 2)
 
         ratios = divide(variance(self.tracks), variance(maps.found), 1)[slices.regions]
-        return np.asarray(np.sqrt(slices.variances * (ratios - beside_residual).clip(0)))
+        if beside_residual:
+            ratios = (ratios - 1).clip(0)
+        return np.asarray(np.sqrt(slices.variances * ratios))
 
     def of_wide_bins(self) -> tuple[Array, Array]:
         """Give what narrower bins would change, and the error of that, as [region, kind].

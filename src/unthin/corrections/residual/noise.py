@@ -18,7 +18,7 @@ _SIGNIFICANT = 2.5
 
 
 def significant_share(values: Array, variances: Array) -> Array:
-    """Give a factor that is 0 for values within their noise, and near 1 for those far beyond."""
+    """Give max(0, 1 − (2.5σ/c)²): 0 for a value c within its noise σ, and near 1 far beyond."""
     return np.asarray((1 - divide(_SIGNIFICANT**2 * variances, values**2, np.inf)).clip(0))
 
 
@@ -127,11 +127,16 @@ class SliceOfEvents:
         Those are its particles, and a Poisson number of others that has this share of the noise.
         """
         steps = np.arange(self.terms.order)[:, None, None]
-        own, foreign = (
+        of_particles, foreign = (
             np.cumprod([np.ones_like(factors[0]), *factors / (steps + 1)], axis=0)
             for factors in (
                 (self.particles - steps).clip(0) * (1 - others),
                 self.share @ self.particles * others + 0 * steps,
             )
         )
-        return np.array([np.sum(own[: j + 1] * foreign[j::-1], axis=0) for j in range(len(own))])
+        return np.array(
+            [
+                np.sum(of_particles[: j + 1] * foreign[j::-1], axis=0)
+                for j in range(len(of_particles))
+            ]
+        )

@@ -22,15 +22,15 @@ class Regression:
     """
 
     def __init__(self, deviations: Deviations, index: int, order: int, highest: int) -> None:
-        own = deviations.slices == index
+        in_slice = deviations.slices == index
         variables = len(deviations.variables)
         self.terms = terms_of(order, variables)
         self.monomials = terms_of(highest, variables)
         size = self.terms.size - 1
-        weights = deviations.weights[own]
+        weights = deviations.weights[in_slice]
         self.counts_particles = deviations.counts_particles
-        self.particles = deviations.particles[own]
-        self.offsets = deviations.offsets[own]
+        self.particles = deviations.particles[in_slice]
+        self.offsets = deviations.offsets[in_slice]
         self.share = weights[:, 0] / weights[:, 0].sum()
         self._events = SliceOfEvents(
             self.terms,
@@ -38,8 +38,8 @@ class Regression:
             self.share,
             weights[:, 1] / weights[:, 0].sum() ** 2,
             self.particles,
-            deviations.means[own, :size],
-            None if deviations.squares is None else deviations.squares[own],
+            deviations.means[in_slice, :size],
+            None if deviations.squares is None else deviations.squares[in_slice],
             deviations.grams[index, :size, :size] / weights[:, 0].sum() ** 2,
         )
         self.noise_of_a_particle = self._events.noise_of_a_particle
@@ -52,8 +52,12 @@ class Regression:
         """Find the Pₗ at each cell, their `degrees`, and their coefficients `in_monomials`."""
         indices = self.monomials.indices
         y = self.offsets / self.scale
-        powers = [np.vander(each, self.monomials.order + 1, increasing=True).T for each in y.T]
-        values = np.prod([own[column] for own, column in zip(powers, indices.T, strict=True)], 0)
+        powers = [
+            np.vander(variable, self.monomials.order + 1, increasing=True).T for variable in y.T
+        ]
+        values = np.prod(
+            [of_variable[column] for of_variable, column in zip(powers, indices.T, strict=True)], 0
+        )
         rows = np.eye(len(indices))
         kept = 0
         for i in np.flatnonzero(self._has_events(indices)):

@@ -39,7 +39,7 @@ def _places(terms: Terms, monomials: Terms, whole: Terms) -> Array:
     """Tabulate the term n − k + l among the `whole` ones as [n, k, l], and 0 if there is none."""
     sums = terms.indices[1:, None, None] - terms.indices[None, 1:, None] + monomials.indices
     padded = np.pad(sums, ((0, 0), (0, 0), (0, 0), (0, 2 - terms.variables)))
-    places = [whole.place.get(tuple(each), 0) for each in padded.reshape(-1, 2).tolist()]
+    places = [whole.place.get(tuple(index), 0) for index in padded.reshape(-1, 2).tolist()]
     return np.reshape(places, sums.shape[:3])
 
 

@@ -130,9 +130,9 @@ def choose(name: str | None, objects: Sequence[str], fitting: Sequence[str] | No
     """Find the object that was named, or else the only one that fits."""
     if name is not None:
         for matches in (
-            [each for each in objects if each == name],
-            [each for each in objects if each.lower() == name.lower()],
-            [each for each in objects if each.endswith("/" + name.lstrip("/"))],
+            [key for key in objects if key == name],
+            [key for key in objects if key.lower() == name.lower()],
+            [key for key in objects if key.endswith("/" + name.lstrip("/"))],
         ):
             if len(matches) == 1:
                 return matches[0]
@@ -174,5 +174,5 @@ def mark_of(path: str) -> str | None:
 def as_typed(spec: str, typed: Iterable[str]) -> str:
     """Undo the expansion of ~, if any of the names that were typed starts with it."""
     home = os.path.expanduser("~")
-    is_at_home = spec.startswith(home + os.sep) and any(each.startswith("~") for each in typed)
+    is_at_home = spec.startswith(home + os.sep) and any(given.startswith("~") for given in typed)
     return without_secrets("~" + spec.removeprefix(home) if is_at_home else spec)

@@ -63,7 +63,7 @@ def _size(side: object, value: float) -> float:
 
 def _error(entry: Json, value: float) -> float:
     errors = entry.get("errors") or []
-    place = statistical([str(each.get("label") or "") for each in errors])
+    place = statistical([str(error.get("label") or "") for error in errors])
     if not value or place is None:
         return np.nan if value else 0.0
     error = errors[place]
@@ -149,7 +149,7 @@ def _from_csv(table: TextTable, place: int, errors: list[int]) -> Binned:
         names = table.names[errors[chosen] : errors[chosen] + 2]
         sizes = np.column_stack(list(table.read(names, blank=names).values()))
         texts = np.column_stack(
-            [each.astype(str) for each in table.read(names, ids=names).values()]
+            [column.astype(str) for column in table.read(names, ids=names).values()]
         )
         relative = np.char.find(texts, "%") >= 0
         variances = one_size(np.where(relative, sizes * values[:, None], sizes)) ** 2
@@ -164,4 +164,4 @@ def _with_edges(table: TextTable, name: str) -> Axis:
     ends = table.read(names, blank=names if single.any() else ())
     del table.notes[known:]  # these blank cells are no empty bins
     centre = table.read([name])[name] if single.any() else 0
-    return axis_of_ranges(name, "", *(np.where(single, centre, each) for each in ends.values()))
+    return axis_of_ranges(name, "", *(np.where(single, centre, end) for end in ends.values()))

@@ -77,7 +77,9 @@ def from_yaml(text: str) -> list[Points]:
         )
 
     sets = []
-    for table in (each for each in load_yaml(text) if "dependent_variables" in (each or {})):
+    for table in (
+        document for document in load_yaml(text) if "dependent_variables" in (document or {})
+    ):
         axes = {
             str(a["header"]["name"]): list(map(place, a["values"]))
             for a in table["independent_variables"]
@@ -114,14 +116,15 @@ def from_csv(text: str) -> list[Points]:
     sets = []
     for title, header, rows in _blocks(text):
         errors = [i for i, name in enumerate(header[:-1]) if name.endswith("+")]
-        own = errors[0] - 1 if errors else len(header) - 1
+        value_column = errors[0] - 1 if errors else len(header) - 1
         axes = {
             name: [as_place(row[i]) for row in rows]
-            for i, name in enumerate(header[:own])
+            for i, name in enumerate(header[:value_column])
             if not name.endswith((" LOW", " HIGH"))
         }
         entries = [
-            (row[own], [(header[i][:-1], row[i], row[i + 1]) for i in errors]) for row in rows
+            (row[value_column], [(header[i][:-1], row[i], row[i + 1]) for i in errors])
+            for row in rows
         ]
-        sets.append(_points(title, header[own], axes, entries))
+        sets.append(_points(title, header[value_column], axes, entries))
     return sets

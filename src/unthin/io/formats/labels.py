@@ -49,9 +49,9 @@ def labelled(plain: Axis, labels: Sequence[str], index: Array) -> Axis:
     """
     bins = [_bin_of(label) for label in labels]
     used = [bins[i] for i in np.unique(index[index >= 0])]
-    if None in used or not any(each is not None and each[0] == each[1] for each in bins):
+    if None in used or not any(bounds is not None and bounds[0] == bounds[1] for bounds in bins):
         return replace(plain, words=tuple(label for label in labels if label))
-    low, high = np.array([each or (np.inf, np.inf) for each in (*bins, None)])[index].T
+    low, high = np.array([bounds or (np.inf, np.inf) for bounds in (*bins, None)])[index].T
     below = (index < 0) & (plain.low == -np.inf)
     return axis_of_ranges(
         plain.name, plain.title, *(np.where(below, -np.inf, x) for x in (low, high))

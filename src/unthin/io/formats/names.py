@@ -57,17 +57,19 @@ def lookup(name: str, names: Sequence[str], *, positions: bool = True) -> str | 
     """
     if name in names:
         return name
-    tests: list[Callable[[str], bool]] = [lambda each: each.lower() == name.strip().lower()]
+    tests: list[Callable[[str], bool]] = [
+        lambda candidate: candidate.lower() == name.strip().lower()
+    ]
     if re.fullmatch(r"[\w ]+", name):
-        tests.append(lambda each: plain(each) == plain(name) != "")
+        tests.append(lambda candidate: plain(candidate) == plain(name) != "")
     for test in tests:
-        matches = [each for each in names if test(each)]
+        matches = [name for name in names if test(name)]
         if len(matches) > 1:
             raise DataError(f"{name!r} could be the column {matches[0]!r} or {matches[1]!r}.")
         if matches:
             return matches[0]
     if positions and name in ("x", "y", "z"):
-        real = [each for each in names if plain(each) not in INDEX or len(names) < 3]
+        real = [name for name in names if plain(name) not in INDEX or len(names) < 3]
         return dict(zip("xyz", real, strict=False)).get(name)
     return None
 

@@ -77,7 +77,7 @@ def with_objects(spec: str) -> list[str]:
         return [spec]
     try:
         with naming(spec), open_file(path) as file:
-            return [locate.joined(path, each) for each in matching(file, name, "data")]
+            return [locate.joined(path, match) for match in matching(file, name, "data")]
     except DataError:
         return [spec]
 

@@ -65,12 +65,12 @@ class ParquetTable(Table):
         stored = {name: self._stored[name] for name in wanted.names if name in self._stored}
         paths = [self._paths[name] for name in stored.values()]
         for group in range(meta.num_row_groups):  # one reader over all groups keeps their buffers
-            own = meta.row_group(group)
-            if not own.num_rows:
+            row_group = meta.row_group(group)
+            if not row_group.num_rows:
                 continue
-            columns = (own.column(i) for i in range(own.num_columns))
-            values = sum(each.num_values for each in columns if each.path_in_schema in paths)
-            step = wanted.rows or max(1, _CHUNK_VALUES * own.num_rows // max(values, 1))
+            columns = (row_group.column(i) for i in range(row_group.num_columns))
+            values = sum(column.num_values for column in columns if column.path_in_schema in paths)
+            step = wanted.rows or max(1, _CHUNK_VALUES * row_group.num_rows // max(values, 1))
             for batch in self._file.iter_batches(step, [group], paths, use_threads=False):
                 chunk = {
                     n: as_column(self._column(batch, s), n, text=n in wanted.ids)

@@ -42,7 +42,8 @@ def from_object(data: Foreign, *, columns: bool = False) -> Contents:
         stored = {name: data[name] for name in data.column_names}
         renamed, ranges = pandas_index(data.schema, data.column_names, len(data))
         indices = {
-            name: np.arange(each.start, each.stop, each.step) for name, each in ranges.items()
+            name: np.arange(bounds.start, bounds.stop, bounds.step)
+            for name, bounds in ranges.items()
         }
         return ArrayTable(indices | {new: stored[old] for new, old in renamed.items()})
     if package == "polars" and hasattr(data, "columns"):
@@ -129,7 +130,7 @@ def _as_columns(array: Array, columns: bool) -> ArrayTable:
             "with --n x and --counts y (or --anti y); pad a histogram to five columns."
         )
     table = array.reshape(len(array), -1).T
-    return ArrayTable({f"column{i}": each for i, each in enumerate(table, 1)}, "no")
+    return ArrayTable({f"column{i}": column for i, column in enumerate(table, 1)}, "no")
 
 
 def _from_array(data: Foreign, columns: bool) -> Contents:
@@ -186,7 +187,7 @@ def read_numpy(path: str, name: str | None, *, columns: bool) -> Contents:
         if "pickle" in str(error) or "objects" in str(error):
             raise DataError("it holds pickled Python objects, which unthin never loads.") from None
         raise
-    if name is None and len(arrays) > 1 and all(each.ndim == 1 for each in arrays.values()):
+    if name is None and len(arrays) > 1 and all(array.ndim == 1 for array in arrays.values()):
         return _from_mapping(arrays)
     key = choose(name, list(arrays))
     single = arrays[key].ndim == 1 and not arrays[key].dtype.names and key != "arr_0" and columns

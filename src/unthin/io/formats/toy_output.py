@@ -110,9 +110,11 @@ def _write_tree(file: BinaryIO, chunks: Iterable[Chunk]) -> None:
             lists: dict[str, Chunk] = {}
             for name, column in chunk.items():
                 if isinstance(column, Jagged):  # each kind of list gets its own counter
-                    own = lists.setdefault("generated" if name.startswith("mc_") else "tracks", {})
-                    own[name] = ak.unflatten(column.content, np.diff(column.offsets))
-            arrays |= {kind: ak.zip(own) for kind, own in lists.items()}
+                    of_kind = lists.setdefault(
+                        "generated" if name.startswith("mc_") else "tracks", {}
+                    )
+                    of_kind[name] = ak.unflatten(column.content, np.diff(column.offsets))
+            arrays |= {kind: ak.zip(members) for kind, members in lists.items()}
             if tree is None:
                 types = {name: array.type.content for name, array in arrays.items()}
                 tree = root.mktree("events", types, field_name=lambda outer, inner: inner)

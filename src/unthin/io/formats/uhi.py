@@ -61,9 +61,11 @@ class _Spec:
 
     def at(self, index: Array) -> Axis:
         if self.edges is not None:
-            return Axis.from_edges(self.name, self.title, self.edges, index + (not self.underflow))
+            with_underflow = index if self.underflow else index + 1
+            return Axis.from_edges(self.name, self.title, self.edges, with_underflow)
         labels = [
-            str(int(each) if isinstance(each, bool | np.bool_) else each) for each in self.labels
+            str(int(label) if isinstance(label, bool | np.bool_) else label)
+            for label in self.labels
         ]
         return categories(self.name, self.title, labels, index)
 

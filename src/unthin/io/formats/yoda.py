@@ -69,14 +69,16 @@ def _numbers(words: list[str]) -> list[float]:
 
 def _binned(kind: str, body: str, table: Array) -> Binned:
     """Read a YODA 2 object, which lists every bin with its flows, the first axis fastest."""
-    lists = [_items(each) for each in re.findall(r"Edges\(A\d\): *\[(.*)\]", body)]
+    lists = [
+        _items(text_of_edges) for text_of_edges in re.findall(r"Edges\(A\d\): *\[(.*)\]", body)
+    ]
     types = re.findall(r"[<,]([ids])", kind.lower()) or ["d"] * 3
-    shape = [len(each) + 1 for each in lists]
+    shape = [len(edges_of_axis) + 1 for edges_of_axis in lists]
     if len(table) != np.prod(shape):
         raise DataError(f"the object has {len(table)} rows, and its edges make {np.prod(shape)}.")
     index = np.array(np.unravel_index(np.arange(len(table)), shape, order="F"))
     masked = re.search(r"MaskedBins: *\[(.*?)\]", body)
-    index[:, [int(each) for each in _items(masked[1] if masked else "")]] = (
+    index[:, [int(item) for item in _items(masked[1] if masked else "")]] = (
         0  # unknown, as a flow bin is
     )
     filled = np.nan_to_num(table[:, 0]) != 0

@@ -102,8 +102,8 @@ def _edge_columns(
         stem: {"low": low, "last" if re.search("max|to", high.lower()) else "below": high}
         for stem, (low, high) in pairs.items()
     }
-    own = re.sub("edges?|bins?", "", names.plain(ref or "?"))
-    sure = [c for stem, c in choices.items() if stem == own or _MULTIPLICITY.search(stem)]
+    plain_ref = re.sub("edges?|bins?", "", names.plain(ref or "?"))
+    sure = [c for stem, c in choices.items() if stem == plain_ref or _MULTIPLICITY.search(stem)]
     if len(sure) == 1 or (table.header == "no" and len(choices) == 1):
         return (sure or list(choices.values()))[0]
     if len(choices) != 1 or _OTHER_QUANTITY.search(next(iter(choices))):
@@ -119,9 +119,9 @@ def _edge_columns(
 
 
 def _check_labels(classes: list[Centrality], column: str) -> None:
-    if any(names.plain(each.label or "") in ("total", "sum") for each in classes[1:]):
+    if any(names.plain(centrality.label or "") in ("total", "sum") for centrality in classes[1:]):
         raise DataError("its row of totals would be read as a class. Remove that row.")
-    ranges = [percent_range(each.label or "") for each in classes]
+    ranges = [percent_range(centrality.label or "") for centrality in classes]
     if len(classes) > 1 and all(r and r[0] == c.low for r, c in zip(ranges, classes, strict=True)):
         raise DataError(
             f"{column!r} repeats the percentages of the labels, so it is no edge of the "

@@ -30,12 +30,14 @@ def for_class(source: Any, classes: Sequence[Centrality] | None, index: int) -> 
         return source
     if not classes:
         raise OptionError(f"{source} names an object for each class, which needs --classes.")
-    own = classes[index]
-    if own.label is None and "{label}" in os.fspath(source):
-        raise OptionError(f"{source} uses {{label}}, and the class from {own.low:g} has none.")
-    if isinstance(own, StandIn) and "{from}" in os.fspath(source):
+    centrality = classes[index]
+    if centrality.label is None and "{label}" in os.fspath(source):
+        raise OptionError(
+            f"{source} uses {{label}}, and the class from {centrality.low:g} has none."
+        )
+    if isinstance(centrality, StandIn) and "{from}" in os.fspath(source):
         raise OptionError("{from} needs fixed edges. With percentiles, use {index} or {label}.")
-    values = {"label": own.label, "from": f"{own.low:g}", "index": index}
+    values = {"label": centrality.label, "from": f"{centrality.low:g}", "index": index}
     return _PLACEHOLDER.sub(lambda match: str(values[match[1]]), os.fspath(source))
 
 
@@ -63,7 +65,7 @@ def class_templates(options: Options) -> list[str]:
         options.anti_response,
         list((options.template or {}).values()),
     )
-    sources = [s for each in given for s in (each if isinstance(each, list | tuple) else [each])]
+    sources = [s for item in given for s in (item if isinstance(item, list | tuple) else [item])]
     names = (str(source) for source in sources if is_template(source))
     return [(files_of(name) or [name])[0] for name in names if "{index}" in name]
 
@@ -80,18 +82,18 @@ def checked_titles(
         "{index} counts the classes that were given, from 0. Give all of them, in the order of "
         "the objects, and pick among the results with --class."
     )
-    own = [percent_range(c.label or "") for c in classes]
+    ranges = [percent_range(c.label or "") for c in classes]
     titled = list(map(percent_range, titles))
-    for centrality, spec, title, a, b in zip(classes, specs, titles, own, titled, strict=True):
+    for centrality, spec, title, a, b in zip(classes, specs, titles, ranges, titled, strict=True):
         if a and b and not _nested(a, b):
             raise OptionError(
                 f"the class {centrality} would take {spec}, titled {title!r}. {advice}"
             )
     by_edge = [b for _, b in sorted((c.low, b) for c, b in zip(classes, titled, strict=True) if b)]
-    if not all(own) and any(lower < upper for lower, upper in pairwise(by_edge)):
+    if not all(ranges) and any(lower < upper for lower, upper in pairwise(by_edge)):
         message = f"By their titles, {template} gives central objects to peripheral classes. "
         return [Note("class-order", message + advice, 1)]
-    if _has_gap(own) and not all(titled):
+    if _has_gap(ranges) and not all(titled):
         return [Note("class-order", f"The class {classes[-1]} takes {specs[-1]}. {advice}")]
     return []
 

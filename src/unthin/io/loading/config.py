@@ -21,7 +21,7 @@ _COMMANDS = sorted({command for option in DECLARED for command in option.command
 _NAMED = [*(option.name for option in DECLARED if option.kind.named), "efficiency"]
 #: The options that `closure` takes with a simulation only. Toys read no events.
 OF_SIMULATED_CLOSURE = {
-    each.key for each in DECLARED if each.serves("closure") and each.serves("calibrate")
+    option.key for option in DECLARED if option.serves("closure") and option.serves("calibrate")
 } - {"order"} | {"residual"}
 
 
@@ -32,8 +32,10 @@ def with_config(path: str, command: str, given: Mapping[str, Any]) -> Json:
     declared = flags_of(command)
 
     def overridden(key: str) -> bool:
-        known = (each for each in given if each in declared)
-        return any(key in declared[each].rivals or each in declared[key].rivals for each in known)
+        known = (other for other in given if other in declared)
+        return any(
+            key in declared[other].rivals or other in declared[key].rivals for other in known
+        )
 
     stored = {key: value for key, value in stored.items() if not overridden(key)}
     if command == "closure" and "simulation" not in (*stored, *given):
@@ -53,8 +55,8 @@ def with_config(path: str, command: str, given: Mapping[str, Any]) -> Json:
 def _take_tables_of_commands(document: Json) -> Json:
     headed = [key for key, value in document.items() if isinstance(value, dict)]
     tables = {key: document.pop(key) for key in headed if key.replace("_", "-") not in _NAMED}
-    for key in tables.keys() - set(_COMMANDS):
-        raise OptionError(unknown("table", key, [*_COMMANDS, *_NAMED]))
+    if strangers := tables.keys() - set(_COMMANDS):
+        raise OptionError(unknown("table", min(strangers), [*_COMMANDS, *_NAMED]))
     return tables
 
 
@@ -66,17 +68,28 @@ def _read(path: str, command: str) -> Json:
     except tomllib.TOMLDecodeError as error:
         raise OptionError(f"this is not valid TOML: {error}.") from None
     tables = _take_tables_of_commands(document)
-    own = {key: option for key, option in flags_of(command).items() if option.serves(command)}
-    anywhere = {key for each in _COMMANDS for key in flags_of(each)}
+    served = {key: option for key, option in flags_of(command).items() if option.serves(command)}
+    anywhere = {key for command in _COMMANDS for key in flags_of(command)}
     stored = {}
-    for table, allowed in ((document, anywhere), (tables.get(command, {}), own.keys())):
+    for table, allowed in ((document, anywhere), (tables.get(command, {}), served.keys())):
         for written, value in table.items():
             key = written.strip().lower().replace("-", "_")
-            key = next((each.key for each in DECLARED if each.flag == key), key)
+            key = next(
+                (
+                    declared_option.key
+                    for declared_option in DECLARED
+                    if declared_option.flag == key
+                ),
+                key,
+            )
             if key not in allowed:
-                raise OptionError(unknown("option", written, [each.name for each in own.values()]))
-            if key in own:
-                stored[key] = _value(own[key], value, os.path.dirname(path))
+                raise OptionError(
+                    unknown(
+                        "option", written, [served_option.name for served_option in served.values()]
+                    )
+                )
+            if key in served:
+                stored[key] = _value(served[key], value, os.path.dirname(path))
     return stored
 
 
@@ -103,10 +116,10 @@ def _value(option: Option, value: object, folder: str) -> Any:
     if option.kind.named:
         named = as_mapping(option.name, value)
         if option.name == "template":
-            return {name: _beside(str(each), folder) for name, each in named.items()}
+            return {name: _beside(str(entry), folder) for name, entry in named.items()}
         return _with_paths(named, folder)
     if isinstance(value, dict) and option.name in ("response", "efficiency"):
-        return [f"{name}={_beside(str(each), folder)}" for name, each in value.items()]
+        return [f"{name}={_beside(str(part), folder)}" for name, part in value.items()]
     if option.name == "mixed":
         return value
     if option.kind.placeholder in ("EXPR", "COLUMN"):
@@ -120,9 +133,9 @@ def _value(option: Option, value: object, folder: str) -> Any:
 def _with_paths(value: object, folder: str, name: str = "") -> Any:
     """Look beside the config file for the files in expressions, and for those of varied options."""
     if isinstance(value, dict):
-        return {key: _with_paths(each, folder, key) for key, each in value.items()}
+        return {key: _with_paths(part, folder, key) for key, part in value.items()}
     if isinstance(value, list):
-        return [_with_paths(each, folder, name) for each in value]
+        return [_with_paths(part, folder, name) for part in value]
     if not isinstance(value, str):
         return value
     if any(option.path and option.key == name.replace("-", "_") for option in DECLARED):

@@ -42,27 +42,29 @@ def with_counted_numbers(reading: Reading) -> tuple[Reading, dict[str, list[floa
 def number_of(name: str, reading: Reading, amounts: dict[str, list[float]]) -> int:
     """Find the counted number that a named response belongs to: a species, or a column."""
     numbers = [reading.n, reading.anti, *reading.further]
-    own = amounts.get(name) or next((list(s.amounts) for s in USUAL if s.name == name), None)
+    of_species = amounts.get(name) or next((list(s.amounts) for s in USUAL if s.name == name), None)
     if name in numbers and name != reading.volume_proxy:
         return numbers.index(name)
-    if own is None or name == PROXY:
+    if of_species is None or name == PROXY:
         raise OptionError(
             f"there is a response for {name!r}, which is no species and no column of one."
         )
-    if np.count_nonzero(own) > 1:
-        parts = ", ".join(str(numbers[i]) for i in np.flatnonzero(own))
+    if np.count_nonzero(of_species) > 1:
+        parts = ", ".join(str(numbers[i]) for i in np.flatnonzero(of_species))
         raise OptionError(
             f"{name} is made of several counted numbers ({parts}). Give a response for each of "
             "those, since species that share a particle share its efficiency."
         )
-    return int(np.flatnonzero(own)[0])
+    return int(np.flatnonzero(of_species)[0])
 
 
 def _linear_parts(expression: Expression) -> list[tuple[float, Expression]]:
     """Split a sum of multiples into (factor, part). Anything else is one part."""
     if not expression.names:
         raise OptionError(f"a species of counted events needs a column, and {expression} has none.")
-    split = [(a * b, each) for a, part in _operands(expression) for b, each in _linear_parts(part)]
+    split = [
+        (a * b, factor) for a, part in _operands(expression) for b, factor in _linear_parts(part)
+    ]
     return split or [(1.0, expression)]
 
 

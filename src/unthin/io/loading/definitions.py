@@ -133,8 +133,8 @@ class Definitions:
             raise OptionError(f"lookup takes the name of a table in quotes first, not {name}.")
         template = filled(name.value, self._constants(name.value))
         left = list(dict.fromkeys(match[1] for match in PLACEHOLDER.finditer(template)))
-        numbers = [each for each in left if each in self._defined]
-        picks = [self._meaning(each) for each in numbers]
+        numbers = [candidate for candidate in left if candidate in self._defined]
+        picks = [self._meaning(number) for number in numbers]
         if len(numbers) == len(left):
             tables = self._library.matching(template, numbers)
         elif not self._classes:
@@ -151,12 +151,14 @@ class Definitions:
         self, template: str, numbers: list[str], left: list[str]
     ) -> dict[tuple[int, ...], EfficiencyTable]:
         tables: dict[tuple[int, ...], EfficiencyTable] = {}
-        for index, own in enumerate(self._classes or ()):
-            if own.label is None and "label" in left:
-                raise OptionError(f"{template} uses {{label}}, and the class {own} has none.")
-            values = {"label": own.label, "from": f"{own.low:g}", "index": index}
+        for index, centrality in enumerate(self._classes or ()):
+            if centrality.label is None and "label" in left:
+                raise OptionError(
+                    f"{template} uses {{label}}, and the class {centrality} has none."
+                )
+            values = {"label": centrality.label, "from": f"{centrality.low:g}", "index": index}
             for_class = filled(template, {k: v for k, v in values.items() if k not in numbers})
-            with of_class(template, own):
+            with of_class(template, centrality):
                 matching = self._library.matching(for_class, numbers)
             tables |= {(*key, index): table for key, table in matching.items()}
         if "index" in left:  # of each class's tables, one stands for all
@@ -168,7 +170,7 @@ class Definitions:
         self, tables: Iterable[EfficiencyTable], typed: list[Expression]
     ) -> list[int]:
         """Find which value of a lookup belongs on each axis, by the titles of its maps."""
-        given = [each.names for each in typed]
+        given = [expression.names for expression in typed]
         orders = []
         for table in tables:
             if len(table.ranges) != len(typed):

@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 from numbers import Real
 from typing import Any
 
@@ -25,7 +26,7 @@ from unthin.options.name_value_pairs import as_mapping
 from unthin.responses.base import ResponseLaw
 from unthin.responses.detector import Detector
 from unthin.responses.fit import fitted_response
-from unthin.responses.matrix import ByReference, MatrixLaw
+from unthin.responses.matrix import LawByReference, MatrixLaw
 from unthin.responses.models import MODELS, BinomialModel, Model
 from unthin.responses.public import Response, law_of
 from unthin.responses.wide_bins import ONLY_FOR_CORRECT, WideMatrix
@@ -57,7 +58,7 @@ def parse_model(text: str, name: str, decimal: str | None = None) -> Model:
 def _as_asked(source: ResponseLaw, options: Options) -> ResponseLaw:
     """Apply --lost-events or --fit."""
     is_special = options.lost_events or options.fit or options.method not in ("auto", "smooth")
-    if is_special and any(isinstance(each, WideMatrix) for each in source.uncertain_parts()):
+    if is_special and any(isinstance(part, WideMatrix) for part in source.uncertain_parts()):
         raise ResponseError(ONLY_FOR_CORRECT)
     if options.lost_events:
         if not isinstance(source, MatrixLaw) or options.fit:
@@ -65,7 +66,7 @@ def _as_asked(source: ResponseLaw, options: Options) -> ResponseLaw:
         return source.with_lost_events()
     if options.fit is None:
         return source
-    if isinstance(source, ByReference):
+    if isinstance(source, LawByReference):
         fits = {id(m): as_response(m, options) for m in source.uncertain_parts()}
         return source.with_parts(fits)
     if not isinstance(source, MatrixLaw):
@@ -119,17 +120,17 @@ def has_names(response: object) -> bool:
     if isinstance(
         response, dict
     ):  # a table of a simulation is a mapping too, of columns of numbers
-        return all(not _is_column(each) for each in response.values())
+        return all(not _is_column(item) for item in response.values())
     items = response if isinstance(response, list | tuple) else [response]
     return bool(items) and all(
-        isinstance(each, str) and re.match(r"[\w +-]+=", each) and not os.path.exists(each)
-        for each in items
+        isinstance(item, str) and re.match(r"[\w +-]+=", item) and not os.path.exists(item)
+        for item in items
     )
 
 
 def _is_column(values: object) -> bool:
     if isinstance(values, list | tuple):
-        return bool(values) and all(isinstance(each, Real) and each % 1 == 0 for each in values)
+        return bool(values) and all(isinstance(value, Real) and value % 1 == 0 for value in values)
     return (getattr(values, "ndim", None) == 1 and not hasattr(values, "axes")) or hasattr(
         values, "iloc"
     )
@@ -152,12 +153,14 @@ def _by_counted_number(options: Options) -> list[Any]:
             raise OptionError(
                 f"{name} shares its particles with another species that has a response."
             )
-    needed = {i for own in amounts.values() for i, amount in enumerate(own) if amount} or {
+    needed = {
+        i for of_species in amounts.values() for i, amount in enumerate(of_species) if amount
+    } or {
         0,
         max(by_number),
     }
-    for place in needed - by_number.keys():
-        name = [reading.n, reading.anti, *reading.further][place] or "particle"
+    if missing := needed - by_number.keys():
+        name = [reading.n, reading.anti, *reading.further][min(missing)] or "particle"
         raise OptionError(
             f"there is no response for {name}. Give one, or {name}=1 if nothing is lost."
         )
@@ -168,32 +171,33 @@ def detectors_of(
     options: Options, classes: Sequence[Centrality] | None
 ) -> tuple[list[Detector], list[str]]:
     """Make one detector for all classes or one for each, and the files that they came from."""
-    response = options.response
-    anti = options.anti_response
-    if response is None and anti is not None:
+    if options.response is None and options.anti_response is not None:
         raise OptionError("a response for antiparticles needs one for particles too.")
-    given_ones = _by_counted_number(options) or [
-        each for each in (response, anti) if each is not None
-    ]
-    sources = [_per_class(each, classes) for each in given_ones]
-    built = [[as_response(each, options) for each in own] for own in sources]
-    given = [
-        name
-        for name in ("matrix", "true_axis", "measured_axis", "lost_events")
-        if getattr(options, name)
-    ]
-    matrices = any(isinstance(r, MatrixLaw | ByReference) for own in built for r in own)
-    if (given and not matrices and not options.fit) or (options.fit and not built):
-        raise OptionError(
-            f"{[*given, 'fit'][0].replace('_', '-')} needs a response that is a matrix."
-        )
-    if not built:
+    of_signs = [given for given in (options.response, options.anti_response) if given is not None]
+    # Both of these are [species][class], and a species may have one entry for all classes.
+    sources = [_per_class(given, classes) for given in _by_counted_number(options) or of_signs]
+    laws = [[as_response(source, options) for source in by_class] for by_class in sources]
+    _check_options_of_matrices(options, list(chain(*laws)))
+    if not laws:
         return [Detector()], []
+
     size = len(classes or [None])
-    for own in built:
-        if len(own) not in (1, size):
-            raise OptionError(f"there are {len(own)} responses for {size} class(es).")
-    built = built * 2 if len(built) == 1 else built
-    pairs = [[own[i % len(own)] for own in built] for i in range(max(map(len, built)))]
-    files = [file for own in sources for each in own for file in files_of(each)]
-    return [Detector(*pair) for pair in pairs], files
+    for by_class in laws:
+        if len(by_class) not in (1, size):
+            raise OptionError(f"there are {len(by_class)} responses for {size} class(es).")
+    if len(laws) == 1:  # antiparticles get the response of particles
+        laws.append(laws[0])
+    detectors = [
+        Detector(*(by_class[i % len(by_class)] for by_class in laws))
+        for i in range(max(map(len, laws)))
+    ]
+    return detectors, [file for source in chain(*sources) for file in files_of(source)]
+
+
+def _check_options_of_matrices(options: Options, laws: Sequence[ResponseLaw]) -> None:
+    of_matrices = ("matrix", "true_axis", "measured_axis", "lost_events")
+    given = [name for name in of_matrices if getattr(options, name)]
+    has_matrix = any(isinstance(law, MatrixLaw | LawByReference) for law in laws)
+    if (given and not has_matrix and not options.fit) or (options.fit and not laws):
+        name = given[0] if given else "fit"
+        raise OptionError(f"{name.replace('_', '-')} needs a response that is a matrix.")

@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,7 @@ class Maps:
 
     @property
     def every(self) -> list[EfficiencyMap]:
-        return [each for pair in self.sets for maps in pair for each in maps]
+        return [table for pair in self.sets for maps in pair for table in maps]
 
 
 def _as_cells(contents: Binned | Table) -> Binned:
@@ -120,41 +121,44 @@ def order_for_axes(
 
     Where the titles do not tell, the order stays. Where they contradict it, it is refused.
     """
-    by_place = list(titles) == list("xyz"[: len(titles)]) and not any("x" in own for own in given)
-    wanted = [names.variable(title) if title and not by_place else None for title in titles]
-    known = [{names.variable(name) for name in each} for each in given]
-    fitting = [[i for i, own in enumerate(known) if title in own] for title in wanted]
-    in_place = all(i in own or not own for i, own in enumerate(fitting))
+    # The titles x, y and z only number the axes, unless a variable is really called x.
+    are_places = list(titles) == list("xyz"[: len(titles)]) and "x" not in chain(*given)
+    wanted = [names.variable(title) if title and not are_places else None for title in titles]
+    variables = [set(map(names.variable, of_value)) for of_value in given]
+    candidates = [[i for i, known in enumerate(variables) if title in known] for title in wanted]
     shown = listing(title or "untitled" for title in titles)
-    if in_place and len(given) == len(titles):
-        for title, own in zip(wanted, known, strict=True):
-            if (
-                title in names.KINEMATIC
-                and title not in own
-                and own <= set(names.KINEMATIC)
-                and own
-            ):
-                message = f"A map's axes are {shown}, and {option} gives {listing(sorted(own))} "
+
+    are_in_place = all(axis in places or not places for axis, places in enumerate(candidates))
+    if are_in_place and len(given) == len(titles):
+        for title, known in zip(wanted, variables, strict=True):
+            if _is_other_kinematics(title, known):
+                message = f"A map's axes are {shown}, and {option} gives {listing(sorted(known))} "
                 notes.append(Note("map-axes", f"{message}for {title}."))
         return list(range(len(titles)))
-    if all(len(own) == 1 for own in fitting) and len({own[0] for own in fitting}) == len(titles):
-        order = [own[0] for own in fitting]
-        if order != sorted(order) or not in_place:
-            notes.append(
-                Note("map-axes", f"{option} was matched by name to a map's axes, {shown}.")
-            )
+
+    order = [places[0] for places in candidates if len(places) == 1]
+    if len(set(order)) == len(titles):
+        if order != sorted(order) or not are_in_place:
+            message = f"{option} was matched by name to a map's axes, {shown}."
+            notes.append(Note("map-axes", message))
         return order
-    values = listing("·".join(each) or "a number" for each in given)
+    values = listing("·".join(of_value) or "a number" for of_value in given)
     raise DataError(
         f"its axes are {shown}, in this order, and {option} gives {values}. Give them in the "
         "map's order, once for each map if maps differ."
     )
 
 
+def _is_other_kinematics(title: str | None, variables: set[str]) -> bool:
+    """Tell whether an axis of, say, y is given a value that is plainly something like η."""
+    kinematic = set(names.KINEMATIC)
+    return title in kinematic and bool(variables) and variables <= kinematic - {title}
+
+
 def _variables(table: EfficiencyMap, asked: list[str] | None, notes: list[Note]) -> list[str]:
     """Find the variable of each axis: the user's, matched by name where the axes have names."""
     if asked is not None:
-        given = [names_of(each) for each in asked]
+        given = [names_of(text) for text in asked]
         return [asked[i] for i in order_for_axes(table.titles, given, "--map-axes", notes)]
     if not all(table.titles):
         raise DataError("its axes have no names. Say what they are with --map-axes.")
@@ -187,9 +191,9 @@ def map_from(
         table[tuple(first)] = contents
         np.add.at(times, tuple(first), 1)
     else:
-        for start, stop, own in zip(first.T, after.T, contents, strict=True):
+        for start, stop, content in zip(first.T, after.T, contents, strict=True):
             cells = tuple(map(slice, start, stop))
-            table[cells] = own
+            table[cells] = content
             times[cells] = times[cells] + 1
     if times.max(initial=0) > 1 or not inside.any():
         raise DataError("the map is empty, or its rows overlap.")
@@ -207,8 +211,8 @@ def _errors(binned: Binned) -> Array:
     values = binned.values
     variances = binned.variances
     if variances is None or any(
-        np.allclose(variances, each, rtol=1e-5, atol=0, equal_nan=True)
-        for each in (values, values**2)
+        np.allclose(variances, power, rtol=1e-5, atol=0, equal_nan=True)
+        for power in (values, values**2)
     ):
         return np.zeros(len(values))
     return np.asarray(np.sqrt(np.nan_to_num(variances, posinf=0).clip(0)))
@@ -232,20 +236,22 @@ def read_maps(reading: Reading, classes: Sequence[Centrality] | None) -> Maps | 
         list(s) if isinstance(s, list | tuple) else [s] for s in both if s is not None
     ]
     axes = [reading.map_axes] if isinstance(reading.map_axes, str) else list(reading.map_axes or [])
-    if len(axes) > 1 and all(len(each) == 1 for each in sources):  # a list of names, for one map
+    if len(axes) > 1 and all(
+        len(source) == 1 for source in sources
+    ):  # a list of names, for one map
         axes = [",".join(axes)]
-    if len(axes) > 1 and any(len(each) != len(axes) for each in sources):
+    if len(axes) > 1 and any(len(source) != len(axes) for source in sources):
         raise OptionError("give map-axes once, or once for each efficiency map.")
-    by_class = any(is_template(source) for each in sources for source in each)
+    by_class = any(is_template(source) for of_sign in sources for source in of_sign)
     if by_class and not classes:
         raise OptionError("an efficiency map for each class needs --classes.")
     asked = [[n.strip() for n in a.split(",")] for a in axes]
     maps = Maps([], classes if by_class else None, [], [])
     for index in range(len(maps.classes or [None])):
         pair = []
-        for each in sources:
+        for sources_of_sign in sources:
             pair.append(list[EfficiencyMap]())
-            for i, template in enumerate(each):
+            for i, template in enumerate(sources_of_sign):
                 source = for_class(template, classes, index)
                 variables = asked[i % len(asked)] if asked else None
                 maps.files.extend([os.fspath(source)] if is_path(source) else [])

@@ -93,7 +93,7 @@ class Library(ExitStack):
         for match in filter(None, (re.fullmatch(pattern, spec) for spec in specs)):
             numbers = dict(zip(order, map(int, match.groups()), strict=True))
             if filled(template, numbers) == match[0]:
-                tables[tuple(numbers[each] for each in names)] = self.table(match[0])
+                tables[tuple(numbers[name] for name in names)] = self.table(match[0])
         if not tables:
             held = listing(os.path.basename(spec) for spec in specs)
             raise DataError(f"no table fits the name {template}. There are: {held}.")
@@ -105,9 +105,9 @@ class Library(ExitStack):
         if PLACEHOLDER.search(path):
             specs = sorted(glob.glob(PLACEHOLDER.sub("*", glob.escape(path))))
         if name is not None and PLACEHOLDER.search(name):
-            specs = [locate.joined(each, held) for each in specs for held in self._held(each)]
+            specs = [locate.joined(spec, held) for spec in specs for held in self._held(spec)]
         elif name is not None:
-            specs = [locate.joined(each, name) for each in specs]
+            specs = [locate.joined(spec, name) for spec in specs]
         return specs
 
     def check_titles(

@@ -18,7 +18,7 @@ from unthin.io.loading.histograms import squared_weights
 from unthin.io.loading.roles import as_binned, axis_labels, data_columns, place_of
 from unthin.notes import Note, distinct
 from unthin.responses.base import ResponseLaw
-from unthin.responses.matrix import ByReference, MatrixLaw
+from unthin.responses.matrix import LawByReference, MatrixLaw
 from unthin.responses.wide_bins import IntegerBins, WideMatrix
 from unthin.samples.counts import ANTI, REF, Counts, CountsBuffer, N
 
@@ -68,7 +68,7 @@ def read_matrix(
         ranges = np.unique(np.column_stack([low, high])[(contents.values != 0) & ~ref.flow], axis=0)
         cells = [(contents.values != 0) & (low == start) for start in ranges[:, 0]]
         members = [_build(contents, variances, (true, measured), c, kind, notes) for c in cells]
-        return ByReference(ranges[:, 0] - bins.TOLERANCE, ranges[:, 1] - bins.TOLERANCE, members)
+        return LawByReference(ranges[:, 0] - bins.TOLERANCE, ranges[:, 1] - bins.TOLERANCE, members)
 
 
 def _matching(pattern: re.Pattern[str], labels: Sequence[str]) -> list[int]:
@@ -80,7 +80,9 @@ def _by_name(labels: Sequence[str]) -> tuple[int | None, int | None]:
         return labels.index("N"), labels.index("n")
     true = _matching(_TRUE, labels)
     measured = _matching(_MEASURED, labels)
-    true, measured = [i for i in true if i not in measured], [i for i in measured if i not in true]
+    ambiguous = set(true) & set(measured)
+    true = [i for i in true if i not in ambiguous]
+    measured = [i for i in measured if i not in ambiguous]
     return true[0] if len(true) == 1 else None, measured[0] if len(measured) == 1 else None
 
 
@@ -147,7 +149,7 @@ def _labels_and_cells(table: Table, grid: Array, labelled: bool) -> tuple[Array,
             rows = grid[:, 0]
             grid = grid[:, 1:]
     else:  # labels that look like data: 0, 1, 2, … cannot be a row or a column of a response
-        if width > 3 and (grid[0, 1:] == np.arange(1, width) - (grid[0, 1] == 0)).all():
+        if width > 3 and grid[0, 1] in (0, 1) and (np.diff(grid[0, 1:]) == 1).all():
             rows = rows[:-1]
             grid = grid[1:]
         if len(grid) > 3 and (grid[:, 0] == rows).all():
@@ -205,7 +207,7 @@ def _orientation(
         free = (
             [i for i in free if i in named] if len(free) == 2 and len(set(named) - {None}) else free
         )
-        if len(free) != (true is None) + (measured is None):
+        if len(free) != [true, measured].count(None):
             raise DataError(
                 f"the axes are {listing(labels)}. Give --true-axis and --measured-axis."
             )
@@ -331,7 +333,7 @@ def _with_wide_bins(
         cells = cells & ~np.isin(true.low, cut_off)
     if not cells.any() or binned.values[cells].min() < 0:
         raise DataError("the response matrix has no complete bin of N, or has negative entries.")
-    (rows, row), (columns, column) = (_integer_bins(each, cells, notes) for each in axes[::-1])
+    (rows, row), (columns, column) = (_integer_bins(axis, cells, notes) for axis in axes[::-1])
 
     def dense(contents: Array) -> Array:
         table = np.zeros((len(rows.first), len(columns.first)))

@@ -47,7 +47,7 @@ class Overlay:
 
     @property
     def is_model(self) -> bool:
-        return any("model" in each.labels for each in self.results)
+        return any("model" in result.labels for result in self.results)
 
 
 def overlays_of(view: View) -> list[Overlay]:
@@ -59,11 +59,11 @@ def overlays_of(view: View) -> list[Overlay]:
         for overlay in map(
             read_overlay, locate.expand([os.fspath(source)]) if is_path else [source]
         ):
-            for result in (each for each in overlay.results if "model" in each.labels):
+            for result in (result for result in overlay.results if "model" in result.labels):
                 by_model.setdefault(str(result.labels["model"]), []).append(result)
-            rest = [each for each in overlay.results if "model" not in each.labels]
+            rest = [result for result in overlay.results if "model" not in result.labels]
             overlays += [replace(overlay, results=rest)] if rest or overlay.sets else []
-    return overlays + [Overlay(name, [], [], own) for name, own in by_model.items()]
+    return overlays + [Overlay(name, [], [], of_model) for name, of_model in by_model.items()]
 
 
 def overlay_notes(view: View) -> list[Note]:
@@ -113,7 +113,9 @@ def quantity_in(heading: str) -> str | None:
     words = [_PRODUCTS.get(word, word) for word in spelt]
     found = [w for w in words if any(part in BY_NAME for part in (w, *w.split("/")))]
     is_sum = re.search(r"\s[-+−]\s+\d*[CKk]\w*\d", text)
-    return " ".join(found) + " ±" * bool(is_sum) if found else None
+    if not found:
+        return None
+    return " ".join([*found, "±"] if is_sum else found)
 
 
 def _from_table(source: PathLike | TableLike, notes: list[Note]) -> Points:
@@ -125,7 +127,7 @@ def _from_table(source: PathLike | TableLike, notes: list[Note]) -> Points:
         # The axis may hold labels, such as 0-5%. In text, numbers may have a decimal comma.
         labels = [axis] if table.is_text(axis) or not isinstance(table, TextTable) else []
         read = table.read([axis, value, *given], ids=labels, blank=given)
-    places = [hepdata_points.as_place(each) for each in read[axis].tolist()]
+    places = [hepdata_points.as_place(coordinate) for coordinate in read[axis].tolist()]
     sizes: list[Array] = [np.abs(read[name]) if name else np.zeros(len(places)) for name in errors]
     return Points("", value, {axis: places}, read[value], *(np.array([s, s]) for s in sizes))
 

@@ -100,7 +100,9 @@ def _assign(
         free = [name for name in names if name not in taken]
         exact = naming.COUNT if role == "counts" else (role.replace("_", ""),)
         name = naming.named(free, exact)
-        family = next((each for each in _FAMILIES if role in each), ROLES)
+        family = next(
+            (roles_of_family for roles_of_family in _FAMILIES if role in roles_of_family), ROLES
+        )
         guessing = not are_tracks and reading.named.keys().isdisjoint(family)
         guessing = guessing or (role == "ref" and wants_ref)
         counted = not reading.named.keys().isdisjoint(_FAMILIES[0])
@@ -250,7 +252,7 @@ def _holds_tracks(table: Table, roles: Roles, reading: Reading) -> bool:
         return True
 
     def has_list(expressions: Iterable[Expression | None]) -> bool:
-        names = (name for each in expressions if each for name in each.row_names)
+        names = (name for expression in expressions if expression for name in expression.row_names)
         columns = (naming.lookup(name, table.names, positions=False) for name in names)
         return any(column and table.jagged(column) for column in columns)
 
@@ -278,44 +280,70 @@ def _unique(values: Array) -> bool:
 def _complete(table: Table, names: list[str], roles: Roles, reading: Reading) -> None:
     """Find n and the count where no name gives them."""
     by_role = roles.columns
-    pairs = naming.edge_pairs(names)
-    used = {name for column in (*by_role.values(), *roles.reserved) for name in column.names}
-    used |= {name for pair in pairs.values() for name in pair}
+    edges = naming.edge_pairs(names)
+    free = _without_a_role(names, roles)
+    may_be_histogram = (
+        set(by_role) <= {"n"} and not (reading.species or roles.reserved) and reading.counts != NONE
+    )
+    is_small = len(names) < 20 and not table.splittable
+    if may_be_histogram and edges and len(free) == 1:
+        by_role["counts"] = Expression.column(free[0])
+    elif "n" in by_role:
+        if may_be_histogram and free and is_small:
+            _find_counts(table, names, free, roles, reading)
+    elif not (edges and "counts" in by_role):
+        _find_number(table, names, free, by_role, may_be_histogram=may_be_histogram)
+
+
+def _without_a_role(names: list[str], roles: Roles) -> list[str]:
+    """List the columns that have no role, and are neither edges nor errors."""
+    used = {name for column in (*roles.columns.values(), *roles.reserved) for name in column.names}
+    used |= {name for pair in naming.edge_pairs(names).values() for name in pair}
     used |= {name for name in names if naming.plain(name) in (*naming.ERROR, *naming.VARIANCE)}
-    free = [name for name in names if name not in used]
-    only = set(by_role) <= {"n"} and not (reading.species or roles.reserved)
-    only = only and reading.counts != NONE
-    if pairs and only and len(free) == 1:
-        by_role["counts"] = Expression.column(free.pop())
-    elif "n" in by_role and only and free and len(names) < 20 and not table.splittable:
-        own = by_role["n"].names[0]
-        if by_role["n"].list_names or own not in names or table.jagged(own):
-            return  # only events hold lists
-        if naming.plain(free[0]) in naming.INDEX or not _unique(_head(table, [own])[own]):
-            return
-        if len(free) > 1:
-            message = (
-                f"{own!r} never repeats, as in a histogram, but each row was read as one event. "
-                "Name the column of counts with --counts, or confirm with `--counts none`."
-            )
-            roles.notes.append(Note("rows-as-events", message, 1))
-        elif names.index(free[0]) < names.index(own) and "n" not in reading.named:
-            raise DataError(f"is {own!r} the value or the count? Say so with --n and --counts.")
-        elif free[0] not in str(reading.selected or ""):
-            by_role["counts"] = Expression.column(free[0])
-    if "n" in by_role or (pairs and "counts" in by_role):
+    return [name for name in names if name not in used]
+
+
+def _find_counts(
+    table: Table, names: list[str], free: list[str], roles: Roles, reading: Reading
+) -> None:
+    """Take the one free column for the counts, if n never repeats, as in a histogram."""
+    n = roles.columns["n"].names[0]
+    if roles.columns["n"].list_names or n not in names or table.jagged(n):
+        return  # only events hold lists
+    if naming.plain(free[0]) in naming.INDEX or not _unique(_head(table, [n])[n]):
         return
-    if len(free) == 2 and only:
-        head = _head(table, free)
-        index = naming.plain(free[0]) in naming.INDEX and table.header != "labels"
-        if index or not _unique(head[free[0]]):
+    if len(free) > 1:
+        message = (
+            f"{n!r} never repeats, as in a histogram, but each row was read as one event. "
+            "Name the column of counts with --counts, or confirm with `--counts none`."
+        )
+        roles.notes.append(Note("rows-as-events", message, 1))
+    elif names.index(free[0]) < names.index(n) and "n" not in reading.named:
+        raise DataError(f"is {n!r} the value or the count? Say so with --n and --counts.")
+    elif free[0] not in str(reading.selected or ""):
+        roles.columns["counts"] = Expression.column(free[0])
+
+
+def _find_number(
+    table: Table,
+    names: list[str],
+    free: list[str],
+    by_role: dict[str, Expression],
+    *,
+    may_be_histogram: bool,
+) -> None:
+    """Take two free columns for n and its count, or a single one for n."""
+    if len(free) == 2 and may_be_histogram:
+        is_index = naming.plain(free[0]) in naming.INDEX and table.header != "labels"
+        if is_index or not _unique(_head(table, free)[free[0]]):
             raise DataError(
                 f"the columns {free[0]!r} and {free[1]!r} are not plainly a value and its count. "
                 "Name them with --n and --counts, or with --n and --anti if a row is an event."
             )
         by_role["n"], by_role["counts"] = map(Expression.column, free)
     elif len(free) == 1:
-        if only and len(names) == 1 and _resembles_histogram(_head(table, free)[free[0]]):
+        is_alone = may_be_histogram and len(names) == 1
+        if is_alone and _resembles_histogram(_head(table, free)[free[0]]):
             raise DataError(
                 "one column is read as one event a row, but this one looks like the contents of "
                 "a histogram. Say which with --n x (events) or --counts x (contents from n = 0)."

@@ -18,7 +18,11 @@ def mixed_logarithms(
 
     A track may be of several kinds, each with its amounts and weights.
     """
-    used = [own for own in alternatives if len(alternatives) == 1 or np.any(own[0])]
+    used = [
+        amounts_of_kind
+        for amounts_of_kind in alternatives
+        if len(alternatives) == 1 or np.any(amounts_of_kind[0])
+    ]
     used = used or [alternatives[0]]
     first, second = (np.array([amounts[i] for amounts, _ in used], dtype=float) for i in (0, -1))
     return loops.event_cumulants(terms, offsets, first, second, np.array([v for _, v in used]))

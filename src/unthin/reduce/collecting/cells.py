@@ -146,8 +146,10 @@ class SumRows:
             rows = table.take(places)
         else:
             rows = np.full(len(ref), -1)
-            own = ref[selected]
-            filled = self.cells.find(own, (first + np.arange(len(own))) % self._blocks)
+            selected_refs = ref[selected]
+            filled = self.cells.find(
+                selected_refs, (first + np.arange(len(selected_refs))) % self._blocks
+            )
             rows[selected] = filled
         if self.cells.used > limits.REFERENCES * min(self._blocks, 4):
             raise LimitError(

@@ -47,17 +47,17 @@ class CrossCollector:
                 self._on_the_way = np.zeros((0, len(first.usual), rows, columns))
                 second.follow(first, self._partner)
 
-    def _partner(self, theirs: Events) -> Partner | None:
-        ours = self._first.events
+    def _partner(self, of_variation: Events) -> Partner | None:
+        of_default = self._first.events
         self._done = []
-        differs = ours.rows != theirs.rows
-        if ours.weight is not theirs.weight:
-            differs |= ours.weight != theirs.weight
-        if differs.any() and (differs & (ours.rows >= 0) & (theirs.rows >= 0)).any():
+        differs = of_default.rows != of_variation.rows
+        if of_default.weight is not of_variation.weight:
+            differs |= of_default.weight != of_variation.weight
+        if differs.any() and (differs & (of_default.rows >= 0) & (of_variation.rows >= 0)).any():
             return None
         assert self._first.added is not None
         self._done = self._first.usual
-        self._on_the_way = grown(self._on_the_way, theirs.known_rows)
+        self._on_the_way = grown(self._on_the_way, of_variation.known_rows)
         return Partner(self._first.added, self._on_the_way)
 
     def add(self) -> None:
@@ -65,16 +65,16 @@ class CrossCollector:
         pairs = [(a, b) for a, b in self._products if a not in self._done]
         if not pairs:
             return
-        ours = self._first.events
-        theirs = self._second.events
-        both = (ours.rows >= 0) & (theirs.rows >= 0)
-        rows = np.full(len(ours.rows), -1)
-        rows[both] = self._cells.find(ours.rows[both], theirs.rows[both])
+        of_default = self._first.events
+        of_variation = self._second.events
+        both = (of_default.rows >= 0) & (of_variation.rows >= 0)
+        rows = np.full(len(of_default.rows), -1)
+        rows[both] = self._cells.find(of_default.rows[both], of_variation.rows[both])
         for a, b in pairs:
             self._products[a, b] = grown(self._products[a, b], self._cells.used)
             vectors = self._first.vectors[a], self._second.vectors[b]
             loops.add_outer_products(
-                rows, ours.weight * theirs.weight, *vectors, self._products[a, b]
+                rows, of_default.weight * of_variation.weight, *vectors, self._products[a, b]
             )
 
     def total(self) -> dict[tuple[str, str], CrossSums]:
@@ -82,16 +82,16 @@ class CrossCollector:
         filled = np.flatnonzero(self._on_the_way.any(axis=tuple(range(1, self._on_the_way.ndim))))
         cells = self._cells.find(filled, filled)
         totals = {}
-        ours, theirs, _ = self._cells.keys.T
+        default_keys, variation_keys, _ = self._cells.keys.T
         for (a, b), products in self._products.items():
             left, i = self._first.places[a]
             right, j = self._second.places[b]
-            whole = grown(products, len(ours))[: len(ours)].copy()
+            whole = grown(products, len(default_keys))[: len(default_keys)].copy()
             if len(filled) and a in self._first.usual:
                 whole[cells] += self._on_the_way[filled, i].swapaxes(1, 2)
-            shifts = left.shifts(ours, i), right.shifts(theirs, j)
+            shifts = left.shifts(default_keys, i), right.shifts(variation_keys, j)
             sums = CrossSums(
-                self._first.keys[ours, 0], *shifts, scaled(whole, left.terms, right.terms)
+                self._first.keys[default_keys, 0], *shifts, scaled(whole, left.terms, right.terms)
             )
             totals[a, b] = CrossSums.merge([sums])
         return totals

@@ -102,10 +102,10 @@ class SignedAccumulator:
         if default.sums is None or not len(default.sums):
             return None
         differs = (rows != default.rows) | _has_other_tracks(tracks, default.tracks)
-        ours = rows >= 0
-        theirs = default.rows >= 0
-        redone = np.count_nonzero(differs & ours) + np.count_nonzero(differs & theirs)
-        if redone > _MOST_REDONE * np.count_nonzero(ours):
+        is_selected = rows >= 0
+        is_in_default = default.rows >= 0
+        redone = np.count_nonzero(differs & is_selected) + np.count_nonzero(differs & is_in_default)
+        if redone > _MOST_REDONE * np.count_nonzero(is_selected):
             return None
         gone = np.zeros(default.sums.shape)
         known = len(default.sums)
@@ -141,22 +141,22 @@ class SignedAccumulator:
         powers = np.zeros((len(rows), self._depth, size, size))
         gram = np.empty((len(rows), self._width, self._width))
         i, k = np.array(np.triu_indices(order)) + 1
-        places = np.arange(len(i)) + 1 + (i > 1)  # the total's line lies between
+        places = np.arange(len(i)) + np.where(i > 1, 2, 1)  # the total's line follows i = 1
         for start in range(0, len(rows), _ROWS_AT_ONCE):
-            own = slice(start, start + _ROWS_AT_ONCE)
-            sums = self._sums[rows[own], species]
+            block = slice(start, start + _ROWS_AT_ONCE)
+            sums = self._sums[rows[block], species]
             lines = sums[:, : self._gram_start].reshape(len(sums), -1, self._depth).swapaxes(1, 2)
-            powers[own, :, 0, 0] = lines[..., 0]
-            powers[own, :, i, k] = lines[..., places]
+            powers[block, :, 0, 0] = lines[..., 0]
+            powers[block, :, i, k] = lines[..., places]
             products = scaled(self._gram(sums), self.terms, self.terms)
-            gram[own] = (products + products.swapaxes(1, 2)) / 2
+            gram[block] = (products + products.swapaxes(1, 2)) / 2
         total = self._sums[rows, species, (order + 1) * self._depth]
         return Sums(self.shifts(rows, species), powers, gram, total)
 
 
-def _has_other_tracks(ours: SignedTracks, theirs: SignedTracks) -> Array:
+def _has_other_tracks(varied: SignedTracks, default: SignedTracks) -> Array:
     """Tell which events have a track with another sign or weight."""
-    differs = ours.sign != theirs.sign
-    if ours.of_tracks is not theirs.of_tracks:
-        differs |= (ours.of_tracks != theirs.of_tracks) & (ours.sign != 0)
-    return loops.has_flagged(ours.offsets, differs)
+    differs = varied.sign != default.sign
+    if varied.of_tracks is not default.of_tracks:
+        differs |= (varied.of_tracks != default.of_tracks) & (varied.sign != 0)
+    return loops.has_flagged(varied.offsets, differs)

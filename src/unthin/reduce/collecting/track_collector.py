@@ -1,8 +1,9 @@
 """What one way of reading keeps of its tracks: the sums of every species and pair."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from enum import Enum, auto
 
 import numpy as np
 
@@ -39,6 +40,27 @@ class Selected:
     proxy: Array | None
 
 
+class _Weighting(Enum):
+    """Which weights the tracks have in a sum."""
+
+    CORRECTED = auto()
+    AS_MEASURED = auto()
+    OF_BACKGROUND = auto()
+
+
+@dataclass(frozen=True)
+class _Summed:
+    """A species or a pair that takes the general loop.
+
+    With `only_signs`, a track adds 1 to a side whatever its amount.
+    """
+
+    accumulator: Accumulator
+    variables: Sequence[Variable]
+    weighting: _Weighting
+    only_signs: bool
+
+
 class TrackCollector:
     """Adds batches to the sums, and holds each event's vectors until the next batch."""
 
@@ -48,7 +70,7 @@ class TrackCollector:
         self._tally = tally
         self._weighted = weighted
         self._given = list(plan.reading.species or ())
-        self.usual = [] if self._given else [each.name for each in USUAL[: 3 if signed else 1]]
+        self.usual = [] if self._given else [usual.name for usual in USUAL[: 3 if signed else 1]]
         self._rows = SumRows(plan.blocks)
         self._is_filled = np.zeros(1)
         self._counters = {
@@ -57,10 +79,9 @@ class TrackCollector:
         }
         #: For each species or pair: its accumulator, and its place in that.
         self.places: dict[str, tuple[Accumulator | SignedAccumulator, int]] = {}
-        #: For those that take the general loop: the amounts that they are made of.
-        self._members: dict[str, tuple[Accumulator, list[str]]] = {}
-        #: For the sums that a residual needs: the two sides of their species.
-        self._sides: dict[str, tuple[Variable, ...]] = {}
+        self._general: dict[str, _Summed] = {}
+        #: The species and pairs whose sums are paired with those of a variation.
+        self.compared = list(self.usual)
         self._set_up(plan)
         #: How many sums of products need the vectors.
         self.readers = 0
@@ -72,44 +93,69 @@ class TrackCollector:
         self.added: Added | None = None
 
     def _set_up(self, plan: Plan) -> None:
-        raised = max(plan.order, min(plan.order + 2, _FOR_RESPONSE))
-        own = max(plan.order, limits.LEAST_TRACK_ORDER)
-        order = max(raised, own) if plan.for_response else own
+        stored_order = max(plan.order, limits.LEAST_TRACK_ORDER)
+        order = stored_order
+        if plan.for_response:
+            order = max(stored_order, min(plan.order + 2, _FOR_RESPONSE))
         self._signed = SignedAccumulator(terms_of(order), len(self.usual), weighted=self._weighted)
         self.places |= {name: (self._signed, i) for i, name in enumerate(self.usual)}
         for name in self._given:
-            self._include(name, [name], own)
-            self._include(as_measured(name), [name], plan.order)
+            self._include(name, _whole([name]), stored_order)
+            self._include_as_measured(name, [name], plan.order)
             if plan.for_response:
-                self._include(by_sign(name), [f"+ {name}", f"- {name}"], order)
+                sides = [Variable(name, 1), Variable(name, -1)]
+                self._include(by_sign(name), sides, order, only_signs=True)
         for pair in plan.reading.mixed or ():
-            known = self._given or self.usual
-            for name in set(pair.split(",")) - set(known):
-                raise OptionError(f"mixed: {unknown('species', name, known)}")
-            highest = _FOR_RESPONSE if pair == BOTH_SIGNS else limits.MIXED_ORDER
-            self._include(pair, pair.split(","), min(plan.order, highest))
-            if self._given:
-                self._include(
-                    as_measured(pair), pair.split(","), min(plan.order, limits.MIXED_ORDER)
-                )
+            self._include_pair(pair, plan.order)
         if plan.for_response and len(self.usual) > 1:
-            self._include(BOTH_SIGNS, BOTH_SIGNS.split(","), order)
-        for each in plan.calibration.residuals if plan.calibration else ():
-            if each.variables[0].side:
-                self._sides[each.name] = each.variables
-                members = [variable.species for variable in each.variables]
-                self._include(each.name, members, min(plan.order, RESIDUAL_ORDER))
+            self._include(BOTH_SIGNS, _whole(BOTH_SIGNS.split(",")), order)
+        self._include_helpers(plan)
+
+    def _include_pair(self, pair: str, order: int) -> None:
+        members = pair.split(",")
+        known = self._given or self.usual
+        if strangers := set(members) - set(known):
+            raise OptionError(f"mixed: {unknown('species', min(strangers), known)}")
+        highest = _FOR_RESPONSE if pair == BOTH_SIGNS else limits.MIXED_ORDER
+        self._include(pair, _whole(members), min(order, highest))
+        if self._given:
+            self._include_as_measured(pair, members, min(order, limits.MIXED_ORDER))
+
+    def _include_as_measured(self, name: str, members: list[str], order: int) -> None:
+        self._include(
+            as_measured(name), _whole(members), order, _Weighting.AS_MEASURED, is_compared=False
+        )
+
+    def _include_helpers(self, plan: Plan) -> None:
+        """Include what the corrections need, and what gets no result of its own."""
+        for residual in plan.calibration.residuals if plan.calibration else ():
+            if residual.variables[0].side:
+                order = min(plan.order, RESIDUAL_ORDER)
+                self._include(residual.name, residual.variables, order, is_compared=False)
         if plan.background == "independent":
             for name in (*self.usual, *self._given, *(plan.reading.mixed or ())):
                 order = self.places[name][0].terms.order
-                self._include(background_of(name), name.split(","), order)
+                variables = _whole(name.split(","))
+                weighting = _Weighting.OF_BACKGROUND
+                self._include(background_of(name), variables, order, weighting, is_compared=False)
         if plan.reading.volume_proxy:
-            self._include(PROXY, [PROXY], plan.order)
+            self._include(PROXY, _whole([PROXY]), plan.order, is_compared=False)
 
-    def _include(self, name: str, members: list[str], order: int) -> None:
-        accumulator = Accumulator(terms_of(order, len(members)), weighted=self._weighted)
+    def _include(
+        self,
+        name: str,
+        variables: Sequence[Variable],
+        order: int,
+        weighting: _Weighting = _Weighting.CORRECTED,
+        *,
+        only_signs: bool = False,
+        is_compared: bool = True,
+    ) -> None:
+        accumulator = Accumulator(terms_of(order, len(variables)), weighted=self._weighted)
         self.places[name] = (accumulator, 0)
-        self._members[name] = (accumulator, members)
+        self._general[name] = _Summed(accumulator, variables, weighting, only_signs)
+        if is_compared and name not in self.compared:
+            self.compared.append(name)
 
     def follow(
         self, default: "TrackCollector", partner: Callable[[Events], Partner | None]
@@ -134,10 +180,12 @@ class TrackCollector:
         for name, amounts in weighted.measured.by_species.items():
             plus, minus = (batch.tracks.count(side) for side in (amounts > 0, amounts < 0))
             self._counters[name].add(self.events, plus, minus)
-            for own in (each.by_species[name] for each, _ in weighted.alternatives):
-                self._tally[f"{name}: not-unit"] += int(np.count_nonzero(own * (abs(own) != 1)))
-                self._tally[f"{name}: not-whole"] += not is_whole(own)
-        for name in self._members:
+            for of_kind, _ in weighted.alternatives:
+                added = of_kind.by_species[name]
+                is_not_unit = (added != 0) & (abs(added) != 1)
+                self._tally[f"{name}: not-unit"] += int(np.count_nonzero(is_not_unit))
+                self._tally[f"{name}: not-whole"] += 0 if is_whole(added) else 1
+        for name in self._general:
             self.vectors[name] = self._add_general(name, batch)
 
     def _add_usual(self, batch: Selected) -> None:
@@ -149,21 +197,23 @@ class TrackCollector:
         self.vectors = dict(zip(self.usual, self.added.vectors, strict=True)) if self.added else {}
 
     def _add_general(self, name: str, batch: Selected) -> Array:
-        accumulator, members = self._members[name]
+        summed = self._general[name]
+        accumulator = summed.accumulator
         if name == PROXY:  # it is taken as measured, since losses do not change its ratios
             cumulants = np.zeros((len(batch.events), accumulator.terms.size))
             cumulants[:, 0] = batch.proxy
             return accumulator.add(self.events, cumulants)
         weighted = batch.weighted
+        by_kind = weighted.alternatives
+        if summed.weighting is _Weighting.AS_MEASURED:
+            by_kind = [(weighted.measured, np.ones(batch.tracks.size))]
+        elif summed.weighting is _Weighting.OF_BACKGROUND and weighted.background is not None:
+            by_kind = [(weighted.measured, weighted.background)]
         alternatives = []
-        every = weighted.alternatives
-        if name.endswith(as_measured("")):
-            every = [(weighted.measured, np.ones(batch.tracks.size))]
-        elif name.endswith(background_of("")) and weighted.background is not None:
-            every = [(weighted.measured, weighted.background)]
-        for own, weights in every:
-            amounts = [_amounts(member, own) for member in members]
-            amounts = [side.of(amounts[0]) for side in self._sides.get(name, ())] or amounts
+        for of_kind, weights in by_kind:
+            amounts = [v.of(_amounts(v.species, of_kind)) for v in summed.variables]
+            if summed.only_signs:
+                amounts = [amount > 0 for amount in amounts]
             alternatives.append((amounts, weights))
         logarithms = mixed_logarithms(accumulator.terms, batch.tracks.offsets, alternatives)
         return accumulator.add(self.events, logarithms)
@@ -182,15 +232,21 @@ class TrackCollector:
         """Give the measured histogram, the sums, and the histogram of each given species."""
         rows = self._rows.cells.in_order()
         rows = rows[grown(self._is_filled, len(rows))[rows] != 0]  # the others are a partner's
-        sums = {name: own.total(rows, place) for name, (own, place) in self.places.items()}
+        sums = {
+            name: accumulator.total(rows, place)
+            for name, (accumulator, place) in self.places.items()
+        }
         counts = {name: counter.total() for name, counter in self._counters.items()}
         return counts.pop(""), TrackSums(self.keys[rows], sums), counts
 
 
-def _amounts(name: str, own: Amounts) -> Array:
-    if name in own.by_species:
-        return own.by_species[name]
-    if name[:2] in ("+ ", "- "):
-        return np.asarray(np.sign(own.by_species[name[2:]]) == int(f"{name[0]}1"))
-    plus, minus = next(each.amounts for each in USUAL if each.name == name)
-    return np.asarray(plus * (own.sign > 0) + minus * (own.sign < 0))
+def _amounts(name: str, of_tracks: Amounts) -> Array:
+    if name in of_tracks.by_species:
+        return of_tracks.by_species[name]
+    plus, minus = next(usual.amounts for usual in USUAL if usual.name == name)
+    return np.asarray(plus * (of_tracks.sign > 0) + minus * (of_tracks.sign < 0))
+
+
+def _whole(names: Sequence[str]) -> list[Variable]:
+    """Make variables of whole species, and not of their sides."""
+    return [Variable(name, 0) for name in names]

@@ -35,8 +35,12 @@ def _middle(label: object) -> float | None:
 def default_axis(results: Sequence[PlainResult]) -> str | None:
     """Pick what the results differ in. None if they differ in species and method at most."""
     classes = [result.centrality for result in results]
-    if len({str(each) for each in classes}) > 1:
-        return "npart" if all(each and each.npart is not None for each in classes) else "centrality"
+    if len({str(centrality) for centrality in classes}) > 1:
+        return (
+            "npart"
+            if all(centrality and centrality.npart is not None for centrality in classes)
+            else "centrality"
+        )
     differing = [
         n for n in varying(results) if len({repr(coordinates(r).get(n)) for r in results}) > 1
     ]
@@ -48,9 +52,7 @@ class Abscissa:
 
     def __init__(self, name: str, results: Sequence[PlainResult]) -> None:
         self.name = name
-        known = dict.fromkeys(
-            [*AXES, *(each for result in results for each in coordinates(result))]
-        )
+        known = dict.fromkeys([*AXES, *(key for result in results for key in coordinates(result))])
         if name not in known:
             raise OutputError(unknown("axis", name, known))
         values = [self._value(result) for result in results]
@@ -69,15 +71,22 @@ class Abscissa:
         self._places = sorted(set(map(self.of, results)))
 
     def _value(self, result: PlainResult) -> object:
-        own = result.centrality
+        centrality = result.centrality
         if self.name == "centrality":
-            return own and ((_middle(own.label) if "%" in str(own.label) else None) or str(own))
-        return (own and own.npart) if self.name == "npart" else coordinates(result).get(self.name)
+            return centrality and (
+                (_middle(centrality.label) if "%" in str(centrality.label) else None)
+                or str(centrality)
+            )
+        return (
+            (centrality and centrality.npart)
+            if self.name == "npart"
+            else coordinates(result).get(self.name)
+        )
 
     def _text(self, result: PlainResult) -> str:
-        if self.name != "centrality" or (own := result.centrality) is None:
+        if self.name != "centrality" or (centrality := result.centrality) is None:
             return str(self._value(result))
-        return class_name(own)
+        return class_name(centrality)
 
     def of(self, result: PlainResult) -> float:
         """Give a result's place."""
@@ -127,7 +136,7 @@ class Abscissa:
         title = _TITLES.get(self.name) or with_symbols(literal(self.name, 40))
         if self._labels:
             categories(ax, self._labels, tilt=sum(map(len, self._labels)) > 18)
-            by_edges = all(re.fullmatch(r"[≥\d –.-]+", each) for each in self._labels)
+            by_edges = all(re.fullmatch(r"[≥\d –.-]+", label) for label in self._labels)
             title = (
                 ("reference multiplicity" if by_edges else "centrality")
                 if self.name == "centrality"

@@ -36,14 +36,14 @@ def draw_reference(ax: Axes, results: PlainResults) -> None:
     """Draw the reference multiplicity of the selected events, with the classes of a lone run."""
     runs = _runs_with(results, "reference", "reference multiplicity")
     for i, inputs in enumerate(runs):
-        own = inputs["reference"]
-        events = np.array(own["events"], dtype=float)
-        edges = own["from"] - 0.5 + own["width"] * np.arange(len(events) + 1)
+        reference = inputs["reference"]
+        events = np.array(reference["events"], dtype=float)
+        edges = reference["from"] - 0.5 + reference["width"] * np.arange(len(events) + 1)
         colour = COLOURS[i % len(COLOURS)]
         ax.stairs(events, edges, color=colour, label=literal(inputs.get("name", "_")))
-    for i, each in enumerate(runs[0].get("classes") or () if len(runs) == 1 else ()):
+    for i, described in enumerate(runs[0].get("classes") or () if len(runs) == 1 else ()):
         # A class may reach far beyond the events, or hold none.
-        bounds = np.array([each["from"], each["below"] or np.inf]) - 0.5
+        bounds = np.array([described["from"], described["below"] or np.inf]) - 0.5
         low, high = bounds.clip(edges[0], edges[-1])
         ax.axvspan(low, high, color=COLOURS[0], alpha=0.07 + 0.11 * (i % 2), lw=0)
         if high - low > 0.025 * np.ptp(edges):
@@ -51,7 +51,7 @@ def draw_reference(ax: Axes, results: PlainResults) -> None:
             ax.text(
                 (low + high) / 2,
                 0.03,
-                literal(class_name(class_from_dict(each))),
+                literal(class_name(class_from_dict(described))),
                 transform=ax.get_xaxis_transform(),
                 **style,
             )
@@ -117,10 +117,10 @@ def draw_stages(
     reach = list[float]()
     earlier: list[tuple[list[Value], str, Json]] = []
     for i, (label, stage) in enumerate(steps.items(), 1 - measured):
-        values = [own.get(name, Value(None)) for own in stage]
+        values = [at_stage.get(name, Value(None)) for at_stage in stage]
         if any(stage) and [v.value for v in values] != [v.value for v in final]:
-            own = {"color": COLOURS[i], "marker": MARKERS[i], "zorder": 3}
-            earlier.append((values, label, marks.MEASURED | (own if i else {})))
+            look = {"color": COLOURS[i], "marker": MARKERS[i], "zorder": 3}
+            earlier.append((values, label, marks.MEASURED | (look if i else {})))
     every = earlier.copy()
     every.append((final, "final", {"color": COLOURS[0], "marker": "o"}))
     for (values, label, style), offset in zip(every, marks.offsets(len(every)), strict=True):

@@ -36,8 +36,10 @@ def _draw_response(results: PlainResults, ax: Axes) -> None:
     if isinstance(response, MatrixLaw):
         response_plots.draw_matrix(ax, response.probabilities)
         return
-    own = [r["K1"] for r in results if r.species == "particle"]
-    mean = max((k.value for k in own if k.value and abs(k.value) < limits.MULTIPLICITY), default=20)
+    means = [r["K1"] for r in results if r.species == "particle"]
+    mean = max(
+        (k.value for k in means if k.value and abs(k.value) < limits.MULTIPLICITY), default=20
+    )
     top = int(np.clip(mean + 7 * np.sqrt(abs(mean)) + 5, 10, limits.MATRIX))
     first = max(0, top - _MOST_COLUMNS)
     response_plots.draw_matrix(ax, response.matrix(np.arange(first, top + 1)), first)

@@ -14,7 +14,7 @@ def curves_of(results: PlainResults) -> list[Json]:
     """List the curves of the first run that has any, in the classes that are shown."""
     shown = {None, *(str(result.centrality) for result in results)}
     for inputs in runs_of(results):
-        if curves := [each for each in inputs.get("map_curves") or () if each["class"] in shown]:
+        if curves := [curve for curve in inputs.get("map_curves") or () if curve["class"] in shown]:
             return curves
     return []
 
@@ -22,19 +22,19 @@ def curves_of(results: PlainResults) -> list[Json]:
 def _distinct(curves: list[Json], key: str) -> list[str]:
     if not curves:
         raise OutputError("these results hold no efficiency maps to draw.")
-    return list(dict.fromkeys(each[key] for each in curves))
+    return list(dict.fromkeys(curve[key] for curve in curves))
 
 
 def _draw(ax: Axes, curves: list[Json], axis: str, kinds: list[str]) -> None:
     classes = _distinct(curves, "class")
-    for each in (each for each in curves if each["axis"] == axis and each["kind"] in kinds):
-        words = [each["class"], each["kind"] * (len(kinds) > 1)]
+    for shown in (curve for curve in curves if curve["axis"] == axis and curve["kind"] in kinds):
+        words = [shown["class"], shown["kind"] * (len(kinds) > 1)]
         ax.stairs(
-            [float("nan") if value is None else value for value in each["efficiency"]],
-            each["edges"],
+            [float("nan") if value is None else value for value in shown["efficiency"]],
+            shown["edges"],
             baseline=None,
-            color=ordered_colours(len(classes))[classes.index(each["class"])],
-            ls=LINES[kinds.index(each["kind"]) % len(LINES)],
+            color=ordered_colours(len(classes))[classes.index(shown["class"])],
+            ls=LINES[kinds.index(shown["kind"]) % len(LINES)],
             lw=1.5,
             label=literal(", ".join(filter(None, words)), 40),
         )

@@ -83,8 +83,8 @@ def shifted(ax: Axes, points: float) -> Iterator[None]:
     before = {*ax.lines, *ax.collections}
     yield
     offset = ScaledTranslation(points / 72, 0, ax.figure.dpi_scale_trans)
-    for each in {*ax.lines, *ax.collections} - before if points else ():
-        each.set_transform(ax.transData + offset)
+    for artist in {*ax.lines, *ax.collections} - before if points else ():
+        artist.set_transform(ax.transData + offset)
 
 
 def offsets(count: int) -> list[float]:
@@ -152,7 +152,9 @@ def scale_to(axes: Sequence[Axes], reach: list[float]) -> None:
     near = [y for y in heights if abs(y - low) + abs(y - high) < 4 * (high - low)]
     low = min([low, *near])
     high = max([high, *near])
-    low, high = low - 0.1 * (high - low), high + 0.2 * (high - low)
+    span = high - low
+    low -= 0.1 * span
+    high += 0.2 * span
     for ax in axes:
         ax.set_ylim(low, high)
     for ax, line in crosses:
@@ -182,7 +184,9 @@ def legend_entries(axes: Sequence[Axes]) -> dict[str, Foreign]:
     if "Poisson" in entries and "Skellam" in entries:
         del entries["Skellam"]
         entries["Poisson or Skellam"] = entries.pop("Poisson")
-    kinds = {each.get_gid(): each for ax in reversed(axes) for each in reversed(ax.get_children())}
+    kinds = {
+        artist.get_gid(): artist for ax in reversed(axes) for artist in reversed(ax.get_children())
+    }
     if isinstance(box := kinds.get(_BOX), LineCollection):
         entries[_BOX] = Patch(
             color=to_hex(np.asarray(box.get_color())[0]), alpha=box.get_alpha(), lw=0

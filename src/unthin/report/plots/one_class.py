@@ -49,7 +49,9 @@ def against_methods(ax: Axes, results: Sequence[PlainResult], name: str, view: V
 
 def side_by_side(ax: Axes, results: Sequence[PlainResult], kind: str, view: View) -> None:
     """Draw all the "ratios" or all the "cumulants" in one panel, one colour for each result."""
-    names = list(dict.fromkeys(name for each in results for name in main_quantities(each, kind)))
+    names = list(
+        dict.fromkeys(name for result in results for name in main_quantities(result, kind))
+    )
     x = np.arange(len(names))
     first = results[0]
     reach = list[float]()

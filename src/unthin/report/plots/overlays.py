@@ -17,7 +17,8 @@ from unthin.report.plots.style import literal, with_symbols
 from unthin.results.choosing import coordinates
 from unthin.results.result import PlainResult
 
-_COLOURS, _MARKERS = ("#222222", "#8C6D31", "#CC79A7"), "sD^"
+_COLOURS = ("#222222", "#8C6D31", "#CC79A7")
+_MARKERS = "sD^"
 #: How published tables name the usual species.
 _SPECIES_WORDS = {
     "net": r"\bnet",
@@ -44,19 +45,21 @@ class Overlays:
         """Draw beside these results, which reach to `offset` and have so many bands already."""
         reach = list[float]()
         taken = {self._axis.of(result) for result in results}
-        models = [each for each in self._overlays if each.is_model]
+        models = [overlay for overlay in self._overlays if overlay.is_model]
         for number, overlay in enumerate(models, bands):
-            for label, own in self._series(overlay, results, name).items():
-                x = list(map(self._axis.of, own))
-                reach += marks.band(ax, x, [each[name] for each in own], label, number)
-        others = (each for each in self._overlays if not each.is_model)
+            for label, series in self._series(overlay, results, name).items():
+                x = list(map(self._axis.of, series))
+                reach += marks.band(ax, x, [result[name] for result in series], label, number)
+        others = (overlay for overlay in self._overlays if not overlay.is_model)
         for number, overlay in enumerate(others):
             style = {"color": _COLOURS[number % 3], "marker": _MARKERS[number % 3], "mfc": "none"}
             step = offset + (marks.SIDESTEP + 2) * (number + 1)
-            for label, own in self._series(overlay, results, name).items():
+            for label, of_label in self._series(overlay, results, name).items():
                 with marks.shifted(ax, step):
-                    x = list(map(self._axis.of, own))
-                    reach += marks.points(ax, x, [each[name] for each in own], label, **style)
+                    x = list(map(self._axis.of, of_label))
+                    reach += marks.points(
+                        ax, x, [result[name] for result in of_label], label, **style
+                    )
             for points in self._sets(overlay, results, name):
                 x = self._axis.of_published(points)
                 with marks.shifted(ax, 0 if taken.isdisjoint(x) else step):
@@ -67,32 +70,46 @@ class Overlays:
         self, overlay: Overlay, beside: Sequence[PlainResult], name: str
     ) -> dict[str, list[PlainResult]]:
         """Pick the overlay's results that are like these in all but their place on the axis."""
-        own = [each for each in overlay.results if name in each.values and self._axis.holds(each)]
-        if len({each.species for each in overlay.results}) > 1 or len(self._species) > 1:
-            own = [each for each in own if each.species in {r.species for r in beside}]
-        by_class = self._axis.name not in ("centrality", "npart")
-        if by_class and len({str(each.centrality) for each in own}) > 1:
-            own = [
-                each for each in own if str(each.centrality) in {str(r.centrality) for r in beside}
+        fitting = [
+            result
+            for result in overlay.results
+            if name in result.values and self._axis.holds(result)
+        ]
+        if len({result.species for result in overlay.results}) > 1 or len(self._species) > 1:
+            fitting = [
+                candidate
+                for candidate in fitting
+                if candidate.species in {r.species for r in beside}
             ]
-        for key in {"energy", *(key for each in own for key in each.scan or ())} - {
+        by_class = self._axis.name not in ("centrality", "npart")
+        if by_class and len({str(candidate.centrality) for candidate in fitting}) > 1:
+            fitting = [
+                candidate
+                for candidate in fitting
+                if str(candidate.centrality) in {str(r.centrality) for r in beside}
+            ]
+        for key in {"energy", *(key for candidate in fitting for key in candidate.scan or ())} - {
             self._axis.name
         }:
             if wanted := [coordinates(r)[key] for r in beside if key in coordinates(r)]:
-                own = [each for each in own if coordinates(each).get(key, wanted[0]) in wanted]
-        return self._by_label(overlay, own, by_class=by_class)
+                fitting = [
+                    candidate
+                    for candidate in fitting
+                    if coordinates(candidate).get(key, wanted[0]) in wanted
+                ]
+        return self._by_label(overlay, fitting, by_class=by_class)
 
     def _by_label(
-        self, overlay: Overlay, own: list[PlainResult], *, by_class: bool
+        self, overlay: Overlay, fitting: list[PlainResult], *, by_class: bool
     ) -> dict[str, list[PlainResult]]:
         series: dict[str, list[PlainResult]] = {}
         names = [
             n
-            for n in varying(own)
-            if n != self._axis.name and len({place_of(r, [n]) for r in own}) > 1
+            for n in varying(fitting)
+            if n != self._axis.name and len({place_of(r, [n]) for r in fitting}) > 1
         ]
-        kinds = [{r.species for r in own}, {str(r.centrality) for r in own if by_class}]
-        for result in sorted(own, key=self._axis.of):
+        kinds = [{r.species for r in fitting}, {str(r.centrality) for r in fitting if by_class}]
+        for result in sorted(fitting, key=self._axis.of):
             self._drawn.add(overlay.name)
             words = (
                 w
@@ -105,22 +122,24 @@ class Overlays:
 
     def _sets(self, overlay: Overlay, beside: Sequence[PlainResult], name: str) -> list[Points]:
         """Pick the points that name this quantity. Those that name none go into a lone panel."""
-        sets = [each for each in overlay.sets if quantity_in(each.quantity) == name]
+        sets = [points for points in overlay.sets if quantity_in(points.quantity) == name]
         if not sets and self._is_alone and len(overlay.sets) == 1:
-            sets = [each for each in overlay.sets if quantity_in(each.quantity) is None]
+            sets = [points for points in overlay.sets if quantity_in(points.quantity) is None]
         if len(self._species) > 1 or len(sets) > 1:
             sets = _of_species(sets, beside)
         if len(sets) > 1:
             raise OutputError(
                 f"{overlay.name} has {len(sets)} sets of {name}. Pick one with FILE:NAME, by its "
-                f"number or its table: {listing(each.table for each in sets)}."
+                f"number or its table: {listing(points.table for points in sets)}."
             )
         self._drawn |= {overlay.name} if sets else set()
         return sets
 
     def check(self) -> None:
         """Refuse an overlay that no panel had a place for."""
-        for overlay in (each for each in self._overlays if each.name not in self._drawn):
+        unused = [overlay for overlay in self._overlays if overlay.name not in self._drawn]
+        if unused:
+            overlay = unused[0]
             if overlay.results:
                 held = dict.fromkeys(
                     f"{r.species} in {r.centrality or 'all events'}" for r in overlay.results
@@ -153,10 +172,14 @@ def _published(ax: Axes, x: list[float], points: Points, label: str, style: Json
     )
     marks.boxes(ax, places, y - points.systematic[0], y + points.systematic[1], style["color"])
     down, up = np.maximum(points.statistical, points.systematic)
-    return [each for each in (*(y - down), *(y + up)) if np.isfinite(each)]
+    return [end for end in (*(y - down), *(y + up)) if np.isfinite(end)]
 
 
 def _of_species(sets: Sequence[Points], beside: Sequence[PlainResult]) -> list[Points]:
     """Leave out the points that name another species than these results have."""
-    own = {None, *(result.species for result in beside)}
-    return [s for s in sets if _species_in(s) in own or own.isdisjoint(_SPECIES_WORDS)]
+    shown_species = {None, *(result.species for result in beside)}
+    return [
+        s
+        for s in sets
+        if _species_in(s) in shown_species or shown_species.isdisjoint(_SPECIES_WORDS)
+    ]

@@ -130,8 +130,8 @@ def _less_truth(result: PlainResult) -> PlainResult:
     values: dict[str, Value] = {}
     for name, value in result.values.items():
         assert isinstance(value, ClosureValue)
-        own, truth = np.array([value.value, value.truth], dtype=float)
-        values[name] = replace(value, value=number(own - truth), truth=0.0)
+        found, truth = np.array([value.value, value.truth], dtype=float)
+        values[name] = replace(value, value=number(found - truth), truth=0.0)
     return changed(result, values=values, measured={})
 
 
@@ -216,7 +216,9 @@ def figure(results: PlainResults, kind: str | None = None) -> Figure:
         return _correlations(results)
     if kind in (None, "ratios", "cumulants", "closure"):
         what, group = ("closure", "cumulants") if kind == "closure" else ("values", kind)
-        names = [main_quantities(own[0], group or "ratios") for own in _by_species(results)]
+        names = [
+            main_quantities(of_species[0], group or "ratios") for of_species in _by_species(results)
+        ]
         return _grid_of(results, what, names)
     what, name = _split(kind, results)
     results, name = _having(results, name)
@@ -239,8 +241,10 @@ def _correlations(results: PlainResults) -> Figure:
     every = _by_species(results)
     view = view_of(results)
     drawn, axes = grid(1, len(every), (5.4, 4.4))
-    for ax, own in zip(axes, every, strict=True):  # of the most central class
-        central = max(own, key=lambda r: (bool(r.events), r.centrality.low if r.centrality else 0))
+    for ax, of_panel in zip(axes, every, strict=True):  # of the most central class
+        central = max(
+            of_panel, key=lambda r: (bool(r.events), r.centrality.low if r.centrality else 0)
+        )
         one_class.correlation(ax, central, view)
     for letter, ax in zip(ascii_lowercase, axes if len(axes) > 1 else (), strict=False):
         ax.set_title(f"({letter}) {ax.get_title()}", size=11)
@@ -256,29 +260,12 @@ def _grid_of(results: PlainResults, kind: str, quantities: list[list[str]]) -> F
     """`quantities` has those of each species. A lone species has its panels side by side."""
     every = _by_species(results)
     panels = _Panels(results, kind, sum(map(len, quantities)), by_species=False)
-    columns = [
-        [
-            (
-                ", ".join(
-                    filter(None, [literal(species_name(own[0]), 30) * (len(every) > 1), words])
-                ),
-                series,
-                name,
-            )
-            for name in names
-        ]
-        for own, names in zip(every, quantities, strict=True)
-        for words, series in panels.columns(own).items()
-    ]
-    if len(columns) == 1 or max(map(len, columns)) == 1:
-        cells = [cell for column in columns for cell in column]
-        width = len(cells) if len(cells) <= 3 else 2 if len(cells) == 4 else 3
-        columns = [cells[i::width] for i in range(width)]
+    columns = _cells_by_column(panels, every, quantities)
     rows = max(map(len, columns))
-    count = sum(map(len, columns))
-    size = (
-        (6.4, 5.0) if count == 1 else (4.3 if panels.shares_x else 3.2, 4.0 if rows == 1 else 3.0)
-    )
+    if sum(map(len, columns)) == 1:
+        size = (6.4, 5.0)
+    else:
+        size = (4.3 if panels.shares_x else 3.2, 4.0 if rows == 1 else 3.0)
     drawn, axes = grid(rows, len(columns), size)
     used: dict[tuple[int, int], Axes] = {}
     scales: dict[object, tuple[list[Axes], list[float]]] = {}
@@ -310,6 +297,24 @@ def _grid_of(results: PlainResults, kind: str, quantities: list[list[str]]) -> F
         ax.remove()
     _add_words(drawn, list(used.values()), _caption(results, with_species=len(every) == 1))
     return drawn
+
+
+def _cells_by_column(
+    panels: _Panels, by_species: Sequence[list[PlainResult]], quantities: list[list[str]]
+) -> list[list[tuple[str, Sequence[PlainResult], str]]]:
+    """Arrange the panels, each with its title, its results and its quantity."""
+    columns: list[list[tuple[str, Sequence[PlainResult], str]]] = []
+    for results, names in zip(by_species, quantities, strict=True):
+        species = literal(species_name(results[0]), 30) if len(by_species) > 1 else ""
+        for words, series in panels.columns(results).items():
+            title = ", ".join(filter(None, [species, words]))
+            columns.append([(title, series, name) for name in names])
+    if len(columns) > 1 and max(map(len, columns)) > 1:
+        return columns
+    # A single row or column is folded: four panels make a square, and others rows of three.
+    cells = [cell for column in columns for cell in column]
+    width = 2 if len(cells) == 4 else min(len(cells), 3)
+    return [cells[i::width] for i in range(width)]
 
 
 def _add_words(drawn: Figure, axes: list[Axes], caption: str) -> None:

@@ -37,7 +37,9 @@ def files(toys: int, seed: int) -> Iterator[tuple[str, bytes]]:
     writer.writeheader()
     writer.writerows(map(vars, entries))
     yield "tables.csv", table.getvalue().encode()
-    parts = [render(_table(list(own))) for _, own in groupby(entries, lambda e: (e.truth, e.model))]
+    parts = [
+        render(_table(list(group))) for _, group in groupby(entries, lambda e: (e.truth, e.model))
+    ]
     parts.insert(
         3, "The paper cuts two Gaussian entries, 3.315 and 0.576, and does not round them.\n"
     )
@@ -49,14 +51,17 @@ def _table(entries: list[paper.Entry]) -> Block:
     first = entries[0]
     rows: list[list[Cell]] = []
     for name in paper.RATIOS:
-        own = [entry for entry in entries if entry.quantity == name]
+        of_quantity = [entry for entry in entries if entry.quantity == name]
         cells = [
-            f"{e.printed} | {e.computed:8.4f}" if e.printed else f"{e.computed:.4f}" for e in own
+            f"{e.printed} | {e.computed:8.4f}" if e.printed else f"{e.computed:.4f}"
+            for e in of_quantity
         ]
-        rows.append([name, f"{own[0].true:.4f}", *cells])
+        rows.append([name, f"{of_quantity[0].true:.4f}", *cells])
     header = ["", "truth", *dict.fromkeys(f"α = {entry.alpha:g}" for entry in entries)]
     title = f"{first.truth} through a {first.model} response, corrected as binomial"
-    return Block(title + " (printed | computed)" * bool(first.printed), header, rows)
+    if first.printed:
+        title += " (printed | computed)"
+    return Block(title, header, rows)
 
 
 def _figures(
@@ -93,8 +98,8 @@ def _spreads(values: dict[str, Array]) -> str:
 
 
 def _histograms(ax: Axes, values: dict[str, Array], edges: Array, parameters: Any) -> None:
-    for i, (label, each) in enumerate(values.items()):
-        density = np.histogram(each, edges)[0] / len(each) / np.diff(edges)
+    for i, (label, series) in enumerate(values.items()):
+        density = np.histogram(series, edges)[0] / len(series) / np.diff(edges)
         ax.stairs(density, edges, color=COLOURS[i], lw=2, label=label)
     ax.axvline(1, ls="--", color="black", lw=1, label="truth")
     mean, eff, slope = parameters

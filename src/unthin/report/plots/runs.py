@@ -21,14 +21,14 @@ def _record_of(results: PlainResults) -> Json:
 
 def _draw(ax: Axes, record: Json, name: str) -> None:
     """Runs are spaced evenly, in their order."""
-    own = record["means"][name]
+    by_run = record["means"][name]
     runs = record["values"]
-    means, errors = (np.array(own[key], dtype=float) for key in ("mean", "error"))
+    means, errors = (np.array(by_run[key], dtype=float) for key in ("mean", "error"))
     x = np.arange(len(runs))
     is_bad = np.isin(runs, record["outliers"])
-    allowed = OUTLYING * np.hypot(errors, own["spread"])
-    low = own["typical"] - allowed
-    high = own["typical"] + allowed
+    allowed = OUTLYING * np.hypot(errors, by_run["spread"])
+    low = by_run["typical"] - allowed
+    high = by_run["typical"] + allowed
     ax.fill_between(x, low, high, step="mid", color=GREY, alpha=0.2, lw=0, label="expected range")
     size = 5 if len(runs) < 100 else 2.5
     style: Json = {"ls": "", "elinewidth": 0.6, "marker": "o", "ms": size, "color": COLOURS[0]}
@@ -36,7 +36,7 @@ def _draw(ax: Axes, record: Json, name: str) -> None:
     if is_bad.any():
         style |= {"marker": "X", "ms": 8, "color": COLOURS[1]}
         ax.errorbar(x[is_bad], means[is_bad], errors[is_bad], label="outlier", **style)
-    reach = np.nanmedian(allowed) * np.array([-1, 1]) + own["typical"]
+    reach = np.nanmedian(allowed) * np.array([-1, 1]) + by_run["typical"]
     ends = [*reach, *means[is_bad | (errors <= 3 * np.nanmedian(errors))]]
     if (span := np.ptp(ends)) > 0:
         ax.set_ylim(min(ends) - 0.1 * span, max(ends) + 0.25 * span)
@@ -50,7 +50,7 @@ def panel(ax: Axes, results: PlainResults, name: str) -> None:
     record = _record_of(results)
     if name and name not in record["means"]:
         raise OutputError(unknown("monitored mean", name, record["means"]))
-    _draw(ax, record, name or next(each for each in record["means"] if each != "ref"))
+    _draw(ax, record, name or next(species for species in record["means"] if species != "ref"))
 
 
 def figure(results: PlainResults) -> tuple[Figure, list[Axes]]:

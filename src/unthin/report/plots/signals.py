@@ -16,7 +16,7 @@ def _signals_of(results: PlainResults) -> dict[str, Json]:
         raise OutputError(
             "these results hold no signal to draw. Give one with --signal or --nsigma."
         )
-    return {each["signal"]: each for each in runs[0]["identification"]["signals"]}
+    return {signal["signal"]: signal for signal in runs[0]["identification"]["signals"]}
 
 
 def _draw(ax: Axes, signal: Json) -> None:

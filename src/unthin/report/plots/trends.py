@@ -51,48 +51,48 @@ class Trends:
         """Sort results into series, each from left to right."""
         ordered = sorted(results, key=self.axis.of)
         series = {label: [r for r in ordered if self._label(r) == label] for label in self._labels}
-        return {label: own for label, own in series.items() if own}
+        return {label: of_series for label, of_series in series.items() if of_series}
 
     def draw(self, ax: Axes, results: Sequence[PlainResult], name: str) -> list[float]:
         """Draw one quantity of these results, and return the range that it needs."""
         series = self.series(results)
         reach = list[float]()
         for number, label in enumerate(self._models):
-            own = series.pop(label, [])
+            of_series = series.pop(label, [])
             reach += marks.band(
-                ax, list(map(self.axis.of, own)), [r[name] for r in own], label, number
+                ax, list(map(self.axis.of, of_series)), [r[name] for r in of_series], label, number
             )
         offsets = marks.offsets(len(series))
-        for (label, own), offset in zip(series.items(), offsets, strict=True):
+        for (label, drawn), offset in zip(series.items(), offsets, strict=True):
             i = self._labels.index(label)
-            x = [self.axis.of(result) for result in own]
+            x = [self.axis.of(result) for result in drawn]
             style = {"color": COLOURS[i % len(COLOURS)], "marker": MARKERS[i % len(MARKERS)]}
-            if self._view.measured and len(series) == 1 and any(r.measured for r in own):
-                before = [result.measured.get(name, Value(None)) for result in own]
+            if self._view.measured and len(series) == 1 and any(r.measured for r in drawn):
+                before = [result.measured.get(name, Value(None)) for result in drawn]
                 with marks.shifted(ax, -marks.SIDESTEP - 1):
                     reach += marks.points(ax, x, before, "measured", **marks.MEASURED)
             with marks.shifted(ax, offset):
-                reach += marks.points(ax, x, [result[name] for result in own], label, **style)
+                reach += marks.points(ax, x, [result[name] for result in drawn], label, **style)
             reach += self._baseline(
-                ax, x, own, name, style["color"] if len(series) > 1 else "black"
+                ax, x, drawn, name, style["color"] if len(series) > 1 else "black"
             )
         return reach + self.overlays.draw(
             ax, results, name, max(offsets, default=0), len(self._models)
         )
 
     def _baseline(
-        self, ax: Axes, x: list[float], own: list[PlainResult], name: str, colour: str
+        self, ax: Axes, x: list[float], results: list[PlainResult], name: str, colour: str
     ) -> list[float]:
-        labels = [marks.baseline_name(result, self._view) for result in own]
+        labels = [marks.baseline_name(result, self._view) for result in results]
         label = "canonical" if "canonical" in labels else labels[0]
-        expected = np.array([marks.baseline(r, name, self._view) for r in own], dtype=float)
+        expected = np.array([marks.baseline(r, name, self._view) for r in results], dtype=float)
         expected[np.array(labels) != label] = np.nan
         known = expected[np.isfinite(expected)]
         if (name == "K1" and label != "truth") or not len(known):
             return []
-        if np.ptp(known) == 0 and (label != "canonical" or len(own) == 1):
+        if np.ptp(known) == 0 and (label != "canonical" or len(results) == 1):
             ax.axhline(known[0], ls="--", color="black", lw=1, zorder=1, label=label)
         else:
-            marker = "_" if len(known) < len(own) else ""
+            marker = "_" if len(known) < len(results) else ""
             ax.plot(x, expected, "--", marker=marker, color=colour, lw=1.2, zorder=1.8, label=label)
         return list(known)

@@ -82,7 +82,11 @@ class Assembly:
     def _later_steps(self) -> list[Correction]:
         """The corrections that were asked for, beyond the detector's."""
         every = self.analysis.corrections
-        return [each for each in every if not (each.in_measured or each.is_of_detector)]
+        return [
+            correction
+            for correction in every
+            if not (correction.in_measured or correction.is_of_detector)
+        ]
 
     def _notes_on_class(self, index: int) -> list[Note]:
         notes = []
@@ -91,8 +95,8 @@ class Assembly:
         if self._left_out[index] > _ROUNDING * events:
             least = self._sample.fewest_events(analysis)
             why = f"with fewer than {least} events or no positive weight"
-            for each in analysis.corrections if not analysis.options.min_events else ():
-                why = each.usable(np.empty(0))[1] or why
+            for correction in analysis.corrections if not analysis.options.min_events else ():
+                why = correction.usable(np.empty(0))[1] or why
             message = (
                 f"{self._left_out[index]:.12g} of {events:.12g} events were left out, at values "
                 f"of the reference multiplicity {why}."
@@ -112,15 +116,23 @@ class Assembly:
         later = self._later_steps
 
         def up_to(count: int) -> list[Correction]:
-            return [each for each in every if all(each is not c for c in later[count:])]
+            return [
+                correction
+                for correction in every
+                if all(correction is not c for c in later[count:])
+            ]
 
         steps = {
-            name: [earlier if each is own else each for each in up_to(0)]
-            for own in every
-            for name, earlier in own.earlier_stages().items()
+            name: [earlier if correction is replaced else correction for correction in up_to(0)]
+            for replaced in every
+            for name, earlier in replaced.earlier_stages().items()
         }
         steps |= {"efficiency": up_to(0)} if later else {}
-        steps |= {each.name: up_to(i) for i, each in enumerate(later, 1) if each.is_stage}
+        steps |= {
+            correction.name: up_to(i)
+            for i, correction in enumerate(later, 1)
+            if correction.is_stage
+        }
         for step, corrections in steps.items() if self.estimate else ():
             assert self.estimate is not None
             analysis = self.estimate.bins.analysis.with_only(corrections)
@@ -154,7 +166,7 @@ class Assembly:
         by_class = self._by_class(analysis.with_options(method="stable"), indices)
         for i in indices:
             skipped = []
-            for method in (each for each in _every_method(analysis) if each != "stable"):
+            for method in (method for method in _every_method(analysis) if method != "stable"):
                 try:
                     by_class[i] += self._by_class(
                         analysis.with_options(method=method).of_class(i), [i]
@@ -207,10 +219,10 @@ class Assembly:
     ) -> PlainResult:
         detector = analysis.detectors[row]
         centrality = analysis.classes[row]
-        used = [each for c, each in enumerate(detector.responses) if c in species.columns]
+        used = [response for c, response in enumerate(detector.responses) if c in species.columns]
         notes = [
             *self._common,
-            *(n for each in used for n in each.notes),
+            *(n for source in used for n in source.notes),
             *self._notes_on_class(index),
         ]
         corrected = judge.estimate.bins.classes[row] if judge else None
@@ -287,7 +299,9 @@ def _notes_on_data(dataset: Dataset, analysis: Analysis, in_classes: float) -> l
     notes = [*dataset.notes, *without_tracks(dataset)]
     notes += unequal_weights(dataset.controls.get("efficiency", {}))
     # A response acts on each integer, which wide bins have lost, unless it has the same bins.
-    if not all(not each.responses or has_bins_of(dataset, each) for each in analysis.detectors):
+    if not all(
+        not detector.responses or has_bins_of(dataset, detector) for detector in analysis.detectors
+    ):
         notes = [replace(note, spoils=1) if note.code == "wide-bins" else note for note in notes]
     if (outside := counts.events - in_classes) > _ROUNDING * counts.events:
         notes.append(Note("outside-classes", f"{outside:.12g} events lie in no class."))

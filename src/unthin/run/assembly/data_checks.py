@@ -130,7 +130,7 @@ def _check_response(dataset: Dataset, detector: Detector, options: Options) -> N
             "this histogram has negative values, so it is of a net number. Correcting one takes "
             "both species: give their joint counts (--n and --anti), or leave out the response."
         )
-    is_wide = [isinstance(each, WideMatrix) for each in uncertain_parts([detector])]
+    is_wide = [isinstance(part, WideMatrix) for part in uncertain_parts([detector])]
     if any(is_wide) and dataset.tracks is not None:
         raise ResponseError("a matrix with wide bins cannot go with track efficiencies.")
     if not is_whole(counts.keys[:, N:]) and not has_bins_of(dataset, detector):

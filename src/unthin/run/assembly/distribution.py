@@ -68,8 +68,8 @@ def _one(dataset: Dataset, response: ResponseLaw, name: str, options: Options) -
         )
 
     def varied(others: list[Detector]) -> Array:
-        problem, weights, own = solve(others[0].responses[0])
-        return Weights(own, (problem.p @ weights.at(problem.n))[:, None]).at(produced)[:, 0]
+        problem, weights, diagnosis = solve(others[0].responses[0])
+        return Weights(diagnosis, (problem.p @ weights.at(problem.n))[:, None]).at(produced)[:, 0]
 
     with np.errstate(over="ignore", invalid="ignore"):
         problem, weights, produced = solve(response)

@@ -51,17 +51,19 @@ def cut_to(result: PlainResult, order: int) -> PlainResult:
         values=values,
         covariance=result.covariance[:size, :size],
         warnings=tuple(filter(None, notes)),
-        stages={name: lower(own) for name, own in result.stages.items()},
-        variations=tuple(replace(each, values=lower(each.values)) for each in result.variations),
+        stages={name: lower(at_stage) for name, at_stage in result.stages.items()},
+        variations=tuple(
+            replace(variation, values=lower(variation.values)) for variation in result.variations
+        ),
     )
     return measured_on_demand(lowered, lambda: lower(result.measured))
 
 
 def _about(note: Note, names: Collection[str]) -> Note | None:
     """Keep a warning to those of its values that are among these, if there are any."""
-    own = tuple(name for name in note.values if name in names)
-    message = note.message.replace(f"{listing(note.values)}: ", f"{listing(own)}: ", 1)
-    return Note(note.code, message, note.spoils, own) if own else None
+    kept = tuple(name for name in note.values if name in names)
+    message = note.message.replace(f"{listing(note.values)}: ", f"{listing(kept)}: ", 1)
+    return Note(note.code, message, note.spoils, kept) if kept else None
 
 
 def _joined(low: PlainResult, high: PlainResult) -> PlainResult:
@@ -85,10 +87,12 @@ def _joined(low: PlainResult, high: PlainResult) -> PlainResult:
         values=values,
         covariance=_with_block(high.covariance, low.covariance),
         warnings=_with_those_of_higher(notes, high, higher, order),
-        stages={name: own | low.stages.get(name, {}) for name, own in high.stages.items()},
+        stages={
+            name: at_stage | low.stages.get(name, {}) for name, at_stage in high.stages.items()
+        },
         variations=tuple(
-            replace(ours, values=ours.values | theirs.values)
-            for ours, theirs in zip(high.variations, low.variations, strict=True)
+            replace(of_high, values=of_high.values | of_low.values)
+            for of_high, of_low in zip(high.variations, low.variations, strict=True)
         ),
     )
 
@@ -99,8 +103,8 @@ def _with_those_of_higher(
     """Add the warnings of `high` that are about its `higher` quantities, or about none."""
     notes = list(notes)
     for note in high.warnings:
-        if own := _about(note, higher):
-            notes.append(replace(own, spoils=note.spoils and max(note.spoils, order + 1)))
+        if higher_part := _about(note, higher):
+            notes.append(replace(higher_part, spoils=note.spoils and max(note.spoils, order + 1)))
         elif not note.values:
             notes.append(note)
     said = {(note.code, note.message): note for note in reversed(notes)}

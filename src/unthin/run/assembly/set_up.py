@@ -46,9 +46,9 @@ def set_up(
     fitting = list(detectors)
     if not calibration:
         fitting = [_for_numbers(detector, counts.numbers, species) for detector in detectors]
-    own = [fitting[i % len(fitting)] for i in range(len(every))]
+    by_class = [fitting[i % len(fitting)] for i in range(len(every))]
     corrections, notes = corrections_for(dataset, options, classes, calibration)
-    analysis = Analysis(options, every, own, species, corrections)
+    analysis = Analysis(options, every, by_class, species, corrections)
     if counts.normalised:  # probabilities are no finite sample, so there is no bias to remove
         analysis = analysis.with_options(plug_in=True)
     return _with_spare_classes(analysis, counts) if analysis.mixes_bins else analysis, notes
@@ -59,7 +59,7 @@ def _for_numbers(detector: Detector, numbers: int, species: Sequence[Reported]) 
     responses = detector.responses
     if not responses or numbers <= 2:
         return detector
-    helpers = [PERFECT for each in species if each.is_helper]
+    helpers = [PERFECT for reported in species if reported.is_helper]
     missing = numbers - len(helpers) - len(responses)
     if missing > 0 and responses[0] is not responses[1]:
         raise OptionError(
@@ -73,7 +73,7 @@ def _with_spare_classes(analysis: Analysis, counts: Counts) -> Analysis:
     refs, _ = counts.bins()
     outside = np.flatnonzero(analysis.class_of(refs) == NO_CLASS)
     runs = np.split(refs[outside], np.flatnonzero(np.diff(outside) > 1) + 1) if len(outside) else []
-    shown = [each for each in analysis.classes if each]
+    shown = [centrality for centrality in analysis.classes if centrality]
     nearest = class_index(shown, np.array([run[0] for run in runs]), nearest=True)
     return replace(
         analysis,

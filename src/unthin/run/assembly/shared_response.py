@@ -1,4 +1,7 @@
-"""How much of its `response_error` a variation shares with its default."""
+"""How much of its `response_error` a variation shares with its default.
+
+Source: docs/methods.md, "The error of a shift".
+"""
 
 import numpy as np
 
@@ -17,22 +20,25 @@ def response_correlation(
     None says that one estimate is taken to hold the other, as when both come from the same
     simulated events and nothing more is known.
     """
-    ours = default.analysis.options
-    theirs = varied.analysis.options
-    if any(getattr(ours, key) is not getattr(theirs, key) for key in _DETECTOR):
+    of_default = default.analysis.options
+    of_variation = varied.analysis.options
+    if any(getattr(of_default, key) is not getattr(of_variation, key) for key in _DETECTOR):
         return 0.0
     first = default.calibration
     second = varied.calibration
     if not first or not second:
         return 1.0 if default.dataset.map_use.keys() == varied.dataset.map_use.keys() else None
-    if (ours.residual is False, ours.fit) != (theirs.residual is False, theirs.fit):
+    if (of_default.residual is False, of_default.fit) != (
+        of_variation.residual is False,
+        of_variation.fit,
+    ):
         return None
     if first.digest == second.digest:
         return 1.0
     overlap = next((second.overlaps[key] for key in first.keys if key in second.overlaps), None)
     if overlap is None:
-        return None if ours.simulation is theirs.simulation else 0.0
-    has_free_residual = first.residuals and ours.residual is not False and not ours.fit
+        return None if of_default.simulation is of_variation.simulation else 0.0
+    has_free_residual = first.residuals and of_default.residual is not False and not of_default.fit
     return _of_order(overlap[row], orders if has_free_residual else np.ones(len(orders)))
 
 
@@ -43,5 +49,7 @@ def _of_order(overlap: Array, orders: Array) -> Array:
     """
     events, noise, first, second = overlap
     shared = float(divide(noise * np.sqrt(first * second), events))
-    both, ours, theirs = ((1 + each) ** orders - 1 for each in (shared, first, second))
-    return np.asarray(divide(events * both, np.sqrt(ours * theirs), 1).clip(0, 1))
+    both, of_default, of_variation = (
+        (1 + error) ** orders - 1 for error in (shared, first, second)
+    )
+    return np.asarray(divide(events * both, np.sqrt(of_default * of_variation), 1).clip(0, 1))

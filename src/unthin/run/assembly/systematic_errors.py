@@ -59,14 +59,14 @@ class Comparison:
                 f"the variation {variant} has another number of classes than the default."
             )
         assert variant.source is not None
-        paired = [self._paired(varied, each) for each in species]
+        paired = [self._paired(varied, reported) for reported in species]
         for i, (default, result) in enumerate(zip(self._results, results, strict=True)):
             row, place = divmod(i, len(species))
 
             def both(
                 part: str, pair: tuple[PlainResult, PlainResult] = (default, result)
             ) -> list[Array]:
-                return [_column(each.values, pair[0].values, part) for each in pair]
+                return [_column(side.values, pair[0].values, part) for side in pair]
 
             error = nested_error(*both("error"))
             share = paired[place]
@@ -83,9 +83,9 @@ class Comparison:
             values: dict[str, Value] = {
                 name: VariedValue(
                     **vars(result.values.get(name, Value(None, reliable=False))),
-                    shift_error=number(each),
+                    shift_error=number(size),
                 )
-                for name, each in zip(default.values, error, strict=True)
+                for name, size in zip(default.values, error, strict=True)
             }
             self._variations[i].append(
                 Variation(variant.source, recorded(variant.settings), values)
@@ -99,9 +99,9 @@ class Comparison:
         dataset = self._default.dataset
         if not first or not second or species not in varied.analysis.species:
             return None
-        if any(len(each.gradient(species.name).slopes) > 1 for each in (first, second)):
+        if any(len(side.gradient(species.name).slopes) > 1 for side in (first, second)):
             return None
-        source, other = (source_of(each.bins, species.name) for each in (first, second))
+        source, other = (source_of(side.bins, species.name) for side in (first, second))
         shared = dataset.shared.get((dataset.key, source, varied.dataset.key, source))
         if varied.dataset.key == dataset.key:
             shared = self._default.everything.shared_sums(source, source)
@@ -121,7 +121,10 @@ class Comparison:
             )
             notes.append(Note("unpaired-variation", message))
         every = zip(self._results, self._variations, self._noise, self._faults, strict=True)
-        return [self._with_errors(*each, notes) if each[1] else each[0] for each in every]
+        return [
+            self._with_errors(*compared, notes) if compared[1] else compared[0]
+            for compared in every
+        ]
 
     def _with_errors(
         self,
@@ -135,7 +138,7 @@ class Comparison:
         errors = {}
         noise = np.array(noise_of_each)
         varied, told = (
-            np.array([_column(each.values, names, part) for each in variations])
+            np.array([_column(variation.values, names, part) for variation in variations])
             for part in ("value", "shift_error")
         )
         shifts = varied - _column(result.values, names, "value")
@@ -144,18 +147,19 @@ class Comparison:
         idle = changes_nothing(shifts, noise, _column(result.values, names, "error"))
         shifts[idle] = noise[idle] = told[idle] = 0.0
         of_noise = np.zeros(len(names))
-        for source in dict.fromkeys(each.source for each in variations):
-            own = [each.source == source for each in variations]
-            errors[source] = source_error(self._rule, shifts[own], told[own])
-            errors[source][np.isnan(shifts[own]).any(axis=0)] = np.nan
-            of_noise += source_noise(self._rule, noise[own], told[own])
+        for source in dict.fromkeys(variation.source for variation in variations):
+            is_of_source = [variation.source == source for variation in variations]
+            errors[source] = source_error(self._rule, shifts[is_of_source], told[is_of_source])
+            errors[source][np.isnan(shifts[is_of_source]).any(axis=0)] = np.nan
+            of_noise += source_noise(self._rule, noise[is_of_source], told[is_of_source])
         total = np.linalg.norm(list(errors.values()), axis=0)
         values = {}
         tainted = []
         for i, (name, value) in enumerate(result.values.items()):
-            sound = all(each.values[name].reliable for each in variations)
-            tainted += [name] * (value.reliable and not sound)
-            by_source = {source: number(each[i]) for source, each in errors.items()}
+            sound = all(variation.values[name].reliable for variation in variations)
+            if value.reliable and not sound:
+                tainted.append(name)
+            by_source = {source: number(error[i]) for source, error in errors.items()}
             values[name] = replace(
                 value,
                 reliable=value.reliable and sound,

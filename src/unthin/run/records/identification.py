@@ -24,16 +24,16 @@ def identification_record(dataset: Dataset, classes: Sequence[Centrality] | None
         "kinds": kinds,
         "classes": [
             entry
-            for each in classes or list[Centrality | None]([None])
-            for entry in _in_class(dataset, kinds, each)
+            for centrality in classes or list[Centrality | None]([None])
+            for entry in _in_class(dataset, kinds, centrality)
         ],
         "signals": list(_signals(dataset, kinds)),
     }
 
 
-def _in_class(dataset: Dataset, kinds: list[str], own: Centrality | None) -> Iterator[Json]:
+def _in_class(dataset: Dataset, kinds: list[str], centrality: Centrality | None) -> Iterator[Json]:
     def inside(keys: Array) -> Array:
-        return in_class(own, keys[:, 0]) if own else np.ones(len(keys), dtype=bool)
+        return in_class(centrality, keys[:, 0]) if centrality else np.ones(len(keys), dtype=bool)
 
     shares = dataset.identified["shares"]
     tracks = dataset.tracks
@@ -45,7 +45,7 @@ def _in_class(dataset: Dataset, kinds: list[str], own: Centrality | None) -> Ite
             every, *by_kind, _ = shares.values[rows].sum(axis=0)
             sums = tracks.sums[species.name][inside(tracks.keys)]
             yield {
-                "class": own and str(own),
+                "class": centrality and str(centrality),
                 "species": species.name,
                 "effective_efficiency": number(effective_efficiency(sums)) if every else None,
                 "share": dict(
@@ -58,9 +58,9 @@ def _signals(dataset: Dataset, kinds: list[str]) -> Iterator[Json]:
     """Give the tracks along each signal, and how many of each kind were fitted."""
     sums = dataset.identified["signal"]
     edges = dataset.settings["tested edges"]
-    shape = [len(own) - 1 for own in edges.values()]
+    shape = [len(edges_of_signal) - 1 for edges_of_signal in edges.values()]
     cells = np.unravel_index(sums.keys[:, 2].astype(int), shape)
-    for (name, own), along, size in zip(edges.items(), cells, shape, strict=True):
+    for (name, bin_edges), along, size in zip(edges.items(), cells, shape, strict=True):
         tracks, *fitted = (np.bincount(along, x, size).round(2).tolist() for x in sums.values.T)
         fitted_by_kind = dict(zip(kinds, fitted, strict=False))
-        yield {"signal": name, "edges": own, "tracks": tracks, "fitted": fitted_by_kind}
+        yield {"signal": name, "edges": bin_edges, "tracks": tracks, "fitted": fitted_by_kind}

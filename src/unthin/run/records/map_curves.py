@@ -27,9 +27,10 @@ def curve(axis: str, edges: Array, values: Array) -> Json:
 def given_curves(setup: Setup) -> list[Json]:
     """Average each table over its other axes, as far as it is filled."""
     return [
-        {"class": None if index is None else str((setup.classes or ())[index]), "kind": kind} | own
+        {"class": None if index is None else str((setup.classes or ())[index]), "kind": kind}
+        | curve
         for index, kind, table, variables in islice(_tables(setup), _TABLES)
-        for own in _curves(table, variables)
+        for curve in _curves(table, variables)
     ]
 
 
@@ -39,10 +40,10 @@ def _tables(setup: Setup) -> Iterator[tuple[int | None, str, EfficiencyTable, Se
     maps = setup.data.maps
     for i, (plus, minus) in enumerate(maps.sets if maps else ()):
         sides = {"tracks": plus} if plus is minus else {"particle": plus, "antiparticle": minus}
-        for side, own in sides.items():
-            for number, each in enumerate(own, 1):
-                kind = f"{side}, map {number}" if len(own) > 1 else side
-                yield i if maps and maps.classes else None, kind, each, each.variables
+        for side, of_side in sides.items():
+            for number, table in enumerate(of_side, 1):
+                kind = f"{side}, map {number}" if len(of_side) > 1 else side
+                yield i if maps and maps.classes else None, kind, table, table.variables
     yield from _looked_up(plan)
 
 
@@ -71,15 +72,20 @@ def _curves(table: EfficiencyTable, variables: Sequence[str]) -> Iterator[Json]:
         values = table.values
     else:
         edges = tuple(np.linspace(low, high, POINTS + 1) for low, high in table.ranges)
-        grid = np.meshgrid(*((each[1:] + each[:-1]) / 2 for each in edges), indexing="ij")
+        grid = np.meshgrid(
+            *((edges_of_axis[1:] + edges_of_axis[:-1]) / 2 for edges_of_axis in edges),
+            indexing="ij",
+        )
         rows = Evaluator(lambda i: grid[int(i)])
         axes = [Expression.column(str(i)) for i in range(len(grid))]
         values = table.evaluate(table.stacked([table]), np.array(0), rows, axes)
     is_filled = (values > 0) & np.isfinite(values)
-    for axis, (name, own) in enumerate(zip(variables, edges, strict=True)):
-        shown = fewer_edges(own, POINTS)
+    for axis, (name, along_axis) in enumerate(zip(variables, edges, strict=True)):
+        shown = fewer_edges(along_axis, POINTS)
         others = tuple(np.delete(range(values.ndim), axis))
         sums = (np.where(is_filled, x, 0).sum(axis=others) for x in (values, 1))
-        total, cells = (np.add.reduceat(each, np.searchsorted(own, shown[:-1])) for each in sums)
+        total, cells = (
+            np.add.reduceat(summed, np.searchsorted(along_axis, shown[:-1])) for summed in sums
+        )
         if np.isfinite(shown).all():
             yield curve(name, shown, divide(total, cells, np.nan))

@@ -15,20 +15,23 @@ def monitor_record(dataset: Dataset) -> Json | None:
         return None
     first = next(iter(dataset.monitored.values()))
     judged = {name: RunMeans.of(sums) for name, sums in dataset.monitored.items()}
-    runs = [int(each) if each % 1 == 0 else each for each in first.keys[:, 0].tolist()]
-    is_outlying = np.any([each.is_outlying for each in judged.values()], axis=0)
+    runs = [
+        int(monitored) if monitored % 1 == 0 else monitored
+        for monitored in first.keys[:, 0].tolist()
+    ]
+    is_outlying = np.any([outcome.is_outlying for outcome in judged.values()], axis=0)
     return {
         "column": dataset.settings["monitor"],
         "values": runs,
         "events": first.values[:, 0].astype(int).tolist(),
         "means": {
             name: {
-                "mean": list(map(number, each.means)),
-                "error": list(map(number, each.errors)),
-                "typical": each.typical,
-                "spread": each.spread,
+                "mean": list(map(number, outcome.means)),
+                "error": list(map(number, outcome.errors)),
+                "typical": outcome.typical,
+                "spread": outcome.spread,
             }
-            for name, each in judged.items()
+            for name, outcome in judged.items()
         },
         "outliers": [runs[i] for i in np.flatnonzero(is_outlying)],
     }

@@ -36,7 +36,7 @@ def _in_each_class(
 ) -> list[Json]:
     if (calibration := setup.calibration) is None:
         return []
-    lows = {str(each): each.low for each in setup.classes or ()} or {"": 0}
+    lows = {str(centrality): centrality.low for centrality in setup.classes or ()} or {"": 0}
     regions = calibration.slices.region_of(np.array(list(lows.values())))
     return [
         {"class": name or None} | entry
@@ -49,14 +49,14 @@ def _efficiencies(calibration: Calibration, region: int) -> Iterator[Json]:
     slices = calibration.slices
     kinds = calibration.maps.kinds
     given = calibration.species
-    own = slices.regions == region
-    for name in given or [each.name for each in USUAL[: 1 if kinds == (1,) else 3]]:
+    in_region = slices.regions == region
+    for name in given or [usual.name for usual in USUAL[: 1 if kinds == (1,) else 3]]:
         is_own = np.array([sign_in(name, kind, given) != 0 for kind in kinds])
         generated, found, matched = (
-            each[own].sum(axis=0) @ is_own
-            for each in (slices.generated, slices.found, slices.matched)
+            table[in_region].sum(axis=0) @ is_own
+            for table in (slices.generated, slices.found, slices.matched)
         )
-        entry = {"species": name, "events": round(slices.events[own, 0].sum())}
+        entry = {"species": name, "events": round(slices.events[in_region, 0].sum())}
         entry["efficiency"] = float(divide(matched, generated, np.nan))
         yield entry | (
             {"purity": float(divide(matched, found, np.nan))} if calibration.has_match else {}
@@ -73,8 +73,8 @@ def _curves(calibration: Calibration, region: int) -> Iterator[Json]:
         for place, axis in enumerate(maps.axes):
             starts = np.arange(0, axis.cells, 2 * -(-axis.cells // (2 * POINTS)))
             generated, found = (
-                np.add.reduceat(_along(each[region, i].reshape(shape), place), starts)
-                for each in (maps.generated, maps.found)
+                np.add.reduceat(_along(table[region, i].reshape(shape), place), starts)
+                for table in (maps.generated, maps.found)
             )
             edges = axis.edges[[*starts, -1]]
             yield head | curve(axis.variable, edges, divide(found, generated, np.nan))

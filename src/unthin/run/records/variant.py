@@ -30,8 +30,10 @@ def what_shaped(setup: Setup, dataset: Dataset, whole: Dataset) -> Json:
     )
     responses = [
         {
-            name: each.describe()
-            for name, each in zip(names[: dataset.counts.numbers], detector.responses, strict=False)
+            name: response.describe()
+            for name, response in zip(
+                names[: dataset.counts.numbers], detector.responses, strict=False
+            )
         }
         for detector in setup.detectors
     ]
@@ -42,7 +44,7 @@ def what_shaped(setup: Setup, dataset: Dataset, whole: Dataset) -> Json:
         "skipped": whole.skipped,
         "tally": dataset.tally,
         "selection": setup.data.reading.selection or dataset.settings.get("select"),
-        "classes": [each.to_dict() for each in setup.classes or ()],
+        "classes": [centrality.to_dict() for centrality in setup.classes or ()],
         "cut_flow": cut_flow(dataset),
         "maps": _maps(setup),
         "efficiencies": list(dataset.controls.get("efficiency", {}).values()),
@@ -68,15 +70,17 @@ def shareable(item: object, typed: Sequence[str]) -> Any:
     if isinstance(item, dict):
         return {shareable(key, typed): shareable(value, typed) for key, value in item.items()}
     if isinstance(item, list):
-        return [shareable(each, typed) for each in item]
+        return [shareable(part, typed) for part in item]
     return locate.as_typed(item, typed) if isinstance(item, str) else item
 
 
 def _given_maps(plan: WrittenOut) -> dict[int | None, dict[str, None]]:
     tables: dict[int | None, dict[str, None]] = {}
     for i, pair in enumerate(plan.maps.sets if plan.maps else []):
-        own = i if plan.maps and plan.maps.classes else None
-        tables.setdefault(own, {}).update({each.label: None for maps in pair for each in maps})
+        class_index = i if plan.maps and plan.maps.classes else None
+        tables.setdefault(class_index, {}).update(
+            {table.label: None for maps in pair for table in maps}
+        )
     return tables
 
 
@@ -103,4 +107,4 @@ def _reference(dataset: Dataset) -> Json | None:
     events = np.bincount(
         ((refs - refs[0]) // width).astype(int), np.add.reduceat(dataset.counts.weights[0], starts)
     )
-    return {"from": refs[0], "width": width, "events": [float(f"{each:.6g}") for each in events]}
+    return {"from": refs[0], "width": width, "events": [float(f"{count:.6g}") for count in events]}

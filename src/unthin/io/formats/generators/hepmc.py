@@ -129,13 +129,20 @@ def _parsed(head: list[str], piece: list[list[str]]) -> Iterator[Event]:
         with pyhepmc.open(path, format="hepmc3" if third else "hepmc2") as file:
             for event in file:
                 event.set_units(pyhepmc.Units.GEV, pyhepmc.Units.MM)
-                own = event.numpy.particles
+                particles = event.numpy.particles
                 columns = np.column_stack(
-                    [own.pid, own.px, own.py, own.pz, own.e, own.generated_mass]
+                    [
+                        particles.pid,
+                        particles.px,
+                        particles.py,
+                        particles.pz,
+                        particles.e,
+                        particles.generated_mass,
+                    ]
                 )
                 impact = np.nan if event.heavy_ion is None else event.heavy_ion.impact_parameter
                 weight = event.weights[0] if len(event.weights) else 1.0
-                events.append(Event(columns[own.status == 1], (impact, weight)))
+                events.append(Event(columns[particles.status == 1], (impact, weight)))
     if len(events) != len(piece):
         raise DataError(
             f"it is damaged or cut off: only {len(events)} of {len(piece)} events can be read."

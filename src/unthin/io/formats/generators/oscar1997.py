@@ -31,7 +31,7 @@ class Oscar1997Table(ParticleTable):
             if not 3 <= len(words) < len(_COLUMNS):
                 raise DataError(f"line {number} should start an event: {line[:60]!r}.")
             size = announced_particles(words[1], number)
-            particles = [each for _, each in islice(filled, size)]
+            particles = [row for _, row in islice(filled, size)]
             if len(particles) < size:
                 self.cut_off(words[0], size, len(particles))
             yield Event(particles, (real_number(words[2], number),))

@@ -110,8 +110,13 @@ class ParticleTable(Table):
             return np.asarray(columns[name])
 
         offsets = np.cumsum([0, *(len(event.particles) for event in events)])
-        own = dict(zip(self.of_events, np.array([event.values for event in events]).T, strict=True))
-        return {name: own[name] if name in own else Jagged(offsets, column(name)) for name in names}
+        by_name = dict(
+            zip(self.of_events, np.array([event.values for event in events]).T, strict=True)
+        )
+        return {
+            name: by_name[name] if name in by_name else Jagged(offsets, column(name))
+            for name in names
+        }
 
 
 def announced_particles(text: str, line: int) -> int:

@@ -29,8 +29,8 @@ def charge(pdg: Array) -> Array:
     meson = (_QUARKS[second] - _QUARKS[third]) * np.where(second % 2, -1, 1)
     thirds = np.where(first > 0, _QUARKS[first] + _QUARKS[second] + _QUARKS[third], meson)
     thirds = np.where(number < 100, _QUARKS[number % 10] * (number < 9), thirds)
-    for code, own in _ELEMENTARY.items():
-        thirds[number == code] = 3 * own
+    for code, charge_of_code in _ELEMENTARY.items():
+        thirds[number == code] = 3 * charge_of_code
     return np.asarray(
         np.sign(pdg) * np.where(number >= _NUCLEI, number // 10**4 % 1000, thirds / 3)
     )

@@ -66,7 +66,7 @@ class UrQMDTable(ParticleTable):
                     )
                 size = announced_particles(words[0], number)
                 collided = next(lines, (0, ""))[1].split()[:1] != ["0"]
-                particles = [_needed(each) for _, each in islice(lines, size)]
+                particles = [_needed(row) for _, row in islice(lines, size)]
                 if len(particles) < size:
                     self.cut_off(event, size, len(particles))
         if in_header:

@@ -15,8 +15,8 @@ INDEX = "fIndexCollisions"
 
 def with_collisions(file: Foreign, name: str, item: Foreign) -> Table | None:
     """Join a table of tracks to the collisions in its folder. Anything else gives None."""
-    folder, _, own = name.rpartition("/")
-    if not own.startswith("O2") or not hasattr(item, "num_entries") or INDEX not in item:
+    folder, _, table_name = name.rpartition("/")
+    if not table_name.startswith("O2") or not hasattr(item, "num_entries") or INDEX not in item:
         return None
     holder = file[folder] if folder else file
     classes = holder.classnames(recursive=False, cycle=False)
@@ -28,7 +28,7 @@ def with_collisions(file: Foreign, name: str, item: Foreign) -> Table | None:
     def beside(first: Foreign, pattern: str) -> list[TreeTable]:
         others = (holder[key] for key in trees if re.match(pattern, key) and key != first.name)
         return [
-            TreeTable(each) for each in (first, *others) if each.num_entries == first.num_entries
+            TreeTable(table) for table in (first, *others) if table.num_entries == first.num_entries
         ]
 
     events = beside(collisions[0], "O2(cent|mult|evsel)")
@@ -46,7 +46,8 @@ class CollisionTable(Table):
             for name in table.names
             if name not in self._of_tracks
         }
-        self._collisions, self._index = collisions, self._of_tracks.pop(INDEX)
+        self._collisions = collisions
+        self._index = self._of_tracks.pop(INDEX)
         self.names = [INDEX, *self._of_events, *self._of_tracks]
         self.notes = []
 

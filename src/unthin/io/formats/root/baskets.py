@@ -109,7 +109,8 @@ def _plain_layout(branch: Foreign, layout: Foreign) -> tuple[np.dtype[Any], int 
 
     header = None
     if type(layout) is uproot.AsJagged:
-        layout, header = layout.content, layout.header_bytes
+        header = layout.header_bytes
+        layout = layout.content
     local = not is_url(str(branch.file.file_path))
     if type(layout) is not uproot.AsDtype or not local or branch.embedded_baskets:
         return None

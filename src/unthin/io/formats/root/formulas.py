@@ -77,7 +77,7 @@ class _Parser:
         first = self.choice()
         self.expect(":")
         second = self.choice()
-        parts = (each.expression for each in (condition, first, second))
+        parts = (operand.expression for operand in (condition, first, second))
         return _Value(Expression.call("where", *parts), first.whole and second.whole)
 
     def _operations(self, loosest: int) -> _Value:
@@ -135,7 +135,9 @@ class _Parser:
         namespace, _, name = written.replace("::", ".").rpartition(".")
         name = name.lower()
         try:
-            call = Expression(function_call(name, [each.expression.node for each in arguments]))
+            call = Expression(
+                function_call(name, [argument.expression.node for argument in arguments])
+            )
         except ValueError:
             call = None
         if (
@@ -158,8 +160,8 @@ def _number(text: str) -> _Value:
 
 
 def _operation(sign: str, operands: list[_Value]) -> _Value:
-    whole = all(each.whole for each in operands)
-    parts = {f"a{i}": each.expression for i, each in enumerate(operands)}
+    whole = all(operand.whole for operand in operands)
+    parts = {f"a{i}": operand.expression for i, operand in enumerate(operands)}
     text = f" {sign} ".join(parts)
     if sign == "%":  # the remainder has the sign of what is divided
         text = "fmod(a0, a1)"

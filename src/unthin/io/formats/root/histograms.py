@@ -97,9 +97,9 @@ def _efficiency(item: Foreign) -> Array:
     prior[0] = item.member("fBeta_alpha")
     prior[1] = item.member("fBeta_beta")
     if bits & _BIN_PRIOR:
-        own = np.array([tuple(pair) for pair in item.member("fBeta_bin_params")]).reshape(-1, 2)
-        prior[:, : len(own)] = own[: total.size].T
-    alpha, beta = (each.reshape(total.shape[::-1]).T for each in prior)
+        by_bin = np.array([tuple(pair) for pair in item.member("fBeta_bin_params")]).reshape(-1, 2)
+        prior[:, : len(by_bin)] = by_bin[: total.size].T
+    alpha, beta = (parameter.reshape(total.shape[::-1]).T for parameter in prior)
     scale = divide(total, squares) if bits & _WEIGHTS and squares is not None else 1
     a = passed * scale + alpha
     b = (total - passed) * scale + beta
@@ -181,8 +181,8 @@ def _axis(axis: Foreign, index: Array) -> Axis:
     bins = axis.member("fNbins")
     stored = axis.member("fLabels", none_if_missing=True) or []
     labels = {
-        int(each.all_members.get("@fUniqueID", 0)) or i: str(each)
-        for i, each in enumerate(stored, 1)
+        int(stored_axis.all_members.get("@fUniqueID", 0)) or i: str(stored_axis)
+        for i, stored_axis in enumerate(stored, 1)
     }
     if not any(labels.values()):
         return plain

@@ -105,7 +105,8 @@ class Stored:
         is_array = self.classname == "TObjArray"
         members = {}
         place = record.name(self.body)[1]
-        count, place = record.number(place), place + 4 + 4 * is_array  # an array's lower bound
+        count = record.number(place)
+        place += 8 if is_array else 4  # an array also stores its lower bound
         for _ in range(count):
             head = record.number(place)
             # Without a size it is an empty slot, or refers to an object that was stored before.

@@ -73,7 +73,7 @@ def has_wildcard(name: str | None) -> bool:
 def matching(file: Foreign, pattern: str, purpose: str) -> list[str]:
     """List the objects that fit the purpose and match a pattern, in which * stops at a slash."""
     pieces = re.split(r"(\*\*|[*?])", pattern.lstrip("/"))
-    wanted = re.compile("".join(_WILDCARDS.get(each) or re.escape(each) for each in pieces))
+    wanted = re.compile("".join(_WILDCARDS.get(piece) or re.escape(piece) for piece in pieces))
     classes = classes_in(file, through_lists=True)
     names = [name for name in fitting(classes, purpose) if wanted.fullmatch(name)]
     if not names:

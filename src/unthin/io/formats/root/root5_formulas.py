@@ -10,9 +10,13 @@ from unthin.arrays import Foreign
 
 #: A step holds its action in the bits from this one on, and a number for that action below.
 _ACTION_SHIFT = 23
-_SKIP_IF_FALSE, _SKIP, _PARAMETER, _CONSTANT, _SHORT_CUT, _VARIABLE, _CALL = (
-    82, 83, 140, 141, 142, 144, 145,
-)  # fmt: skip
+_SKIP_IF_FALSE = 82
+_SKIP = 83
+_PARAMETER = 140
+_CONSTANT = 141
+_SHORT_CUT = 142
+_VARIABLE = 144
+_CALL = 145
 #: The actions on the topmost values, which stand in them as {0} and {1}.
 _OPERATIONS = {
     1: "{0}+{1}", 2: "{0}-{1}", 3: "{0}*{1}", 4: "double({0})/{1}", 5: "int({0})%int({1})",

@@ -55,8 +55,8 @@ class SmashTable(TreeTable):
         ):
             chunk = {name: stored[self._stored([name])[0]] for name in wanted.names}
             for name in chunk.keys() & self._derived:
-                parts = [stored[each] for each in self._needs[name]]
-                numbers = (each.content if isinstance(each, Jagged) else each for each in parts)
+                parts = [stored[needed] for needed in self._needs[name]]
+                numbers = (part.content if isinstance(part, Jagged) else part for part in parts)
                 with np.errstate(all="ignore"):
                     values = DERIVED[name][1](*numbers)
                 chunk[name] = (

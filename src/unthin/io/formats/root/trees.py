@@ -36,10 +36,10 @@ class _Entries(Table):
         for boundary in boundaries[1:]:
             if boundary - cuts[-1] >= step or boundary == total:
                 cuts.append(boundary)
-        own = [(a, b) for a, b in pairwise(cuts) if b > a and a * parts // total == part]
-        for i, (start, stop) in enumerate(own):
-            self.first = own[0][0]
-            self.done = (i + 1) / len(own)
+        ranges_of_part = [(a, b) for a, b in pairwise(cuts) if b > a and a * parts // total == part]
+        for i, (start, stop) in enumerate(ranges_of_part):
+            self.first = ranges_of_part[0][0]
+            self.done = (i + 1) / len(ranges_of_part)
             yield start, stop
 
 
@@ -106,10 +106,10 @@ class NTupleTable(_Entries):
         records = list(enumerate(self._ntuple.field_records))
         for step in steps:
             fields = (
-                (i, each)
-                for i, each in records
-                if each.field_name == step
-                and each.parent_field_id == (i if parent is None else parent)
+                (i, record)
+                for i, record in records
+                if record.field_name == step
+                and record.parent_field_id == (i if parent is None else parent)
             )
             parent, field = next(fields, (None, None))
             if field is None:  # a name with a dot in it

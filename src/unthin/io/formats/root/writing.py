@@ -30,10 +30,12 @@ def histogram(
             texts = identify.to_THashList([identify.to_TObjString(label) for label in labels])
             for number, text in enumerate(texts, 1):
                 text._bases[0]._members["@fUniqueID"] = number  # how ROOT ties a label to its bin
-        own = np.asarray(edges[i], ">f8") if edges else None
-        low, high = (first - 0.5, first - 0.5 + bins) if own is None else own[[0, -1]].tolist()
+        bin_edges = np.asarray(edges[i], ">f8") if edges else None
+        low, high = (
+            (first - 0.5, first - 0.5 + bins) if bin_edges is None else bin_edges[[0, -1]].tolist()
+        )
         axes.append(
-            identify.to_TAxis(f"{name}axis", axis_title, bins, low, high, own, fLabels=texts)
+            identify.to_TAxis(f"{name}axis", axis_title, bins, low, high, bin_edges, fLabels=texts)
         )
     squares = np.empty(0, ">f8") if errors is None else stored(errors**2)
     entries = float(values.size if errors is not None else np.nansum(np.abs(values)))

@@ -87,7 +87,7 @@ def sniff(lines: list[str]) -> Layout:
     most = max(3, _SAMPLE_CELLS * 5 // max(len(content[-1][1]), 20)) if content else 0
     sample = [line for _, line in content[-min(most, 200) :]]
     scores = {delimiter: _score(sample, delimiter) for delimiter in ("\t", ";", ",", "|", None)}
-    delimiter = max(scores, key=lambda each: scores[each][0])
+    delimiter = max(scores, key=lambda candidate: scores[candidate][0])
     score, width = scores[delimiter]
     if delimiter is None and _has_spaced_labels(sample):
         delimiter = WIDE_SPACE
@@ -127,6 +127,7 @@ def _header(
     width: int,
     numeric: list[int],
 ) -> tuple[list[str], str, int]:
+    """Give the names of the columns, what kind of header has them, and the first line of data."""
     candidates: list[list[str]] = []
     unsplit: list[str] = []
     start = content[0][0]
@@ -150,15 +151,23 @@ def _header(
         return max(reversed(candidates), key=_familiarity), "yes", start
     if unsplit and plain(cells_of(unsplit[-1], delimiter)[0]) in COUNT and width > 1:
         raise DataError(f"the header {unsplit[-1]!r} does not have {width} names, as the rows do.")
-    comments = [line.lstrip("#%/ \t") for line in lines[:number] if line.startswith(COMMENTS)]
+    return *_header_in_comments(lines[:number], delimiter, width), start
+
+
+def _header_in_comments(
+    lines: list[str], delimiter: str | None, width: int
+) -> tuple[list[str], str]:
+    """Take the last comment that has familiar names, or else the very last if its width fits."""
+    comments = [line.lstrip("#%/ \t") for line in lines if line.startswith(COMMENTS)]
     for line in reversed(comments):
         names = _fitted(line, delimiter, width) or _fitted(line, None, width)
         if not names or not all(names) or any(map(is_number, names)):
             continue
         known = _familiarity(names)[0]
         if known or line == comments[-1]:
-            return names, "yes" if known == width or (known and width > 2) else "comment", start
-    return [""] * width, "no", start
+            is_certain = known == width or (known and width > 2)
+            return names, "yes" if is_certain else "comment"
+    return [""] * width, "no"
 
 
 def _fitted(line: str, delimiter: str | None, width: int) -> list[str] | None:
