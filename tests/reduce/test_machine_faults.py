@@ -10,7 +10,7 @@ import pytest
 from support import toy_tracks, write_tree
 
 import unthin
-from unthin.compiled import loops
+from unthin.compiled import bindings, loops
 
 
 def test_a_missing_module_is_named_and_its_file_is_not_skipped(tmp_path, monkeypatch):
@@ -50,7 +50,8 @@ def test_a_batch_job_needs_no_home_no_compiler_and_no_cache(tmp_path):
 
 
 def test_loops_that_were_not_compiled_are_named(monkeypatch):
-    monkeypatch.setattr(loops, "find_spec", lambda name: None)
-    monkeypatch.setattr(loops, "_library", loops._library.__wrapped__)
+    monkeypatch.setattr(bindings, "find_spec", lambda name: None)
+    monkeypatch.setattr(bindings, "_library", bindings._library.__wrapped__)
+    monkeypatch.setattr(loops, "in_c", bindings.in_c.__wrapped__)
     with pytest.raises(unthin.UnthinError, match="pip install"):
         unthin.correct(toy_tracks(50))

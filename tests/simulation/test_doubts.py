@@ -67,12 +67,9 @@ def test_a_residual_that_no_polynomial_follows():
     data = {"n": events(23, 0)["n"]}
     found = unthin.correct(data, simulation=events(20, 1), true_n="true")
     assert "residual-misfit" in flagged(found)
-    assert (
-        np.abs((column(found) - 23) / column(found, "error"))[column(found, "reliable")].max(
-            initial=0
-        )
-        < 3
-    )
+    is_wrong = np.abs(column(found) - 23) > 3 * column(found, "error")
+    assert is_wrong.any()
+    assert not column(found, "reliable")[is_wrong].any()
 
 
 @pytest.mark.parametrize(

@@ -16,10 +16,13 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _parser(name: str) -> _Parser:
+    """Build the parser of one command from the table of options."""
     command = COMMANDS[name]
     options = flags_of(name).values()
     argument = next((option for option in options if option.positional), None)
-    shown = "" if argument is None else f" {argument.name.upper()}{'...' * argument.repeats}"
+    shown = ""
+    if argument is not None:
+        shown = f" {argument.name.upper()}" + ("..." if argument.repeats else "")
     parser = _Parser(
         prog=f"unthin {name}",
         usage=f"%(prog)s{shown} [options]",

@@ -52,6 +52,7 @@ def add_events(
     order = terms.order
     size = len(rows)
     rows = _integers(rows)
+    # A row of sums holds the gram matrix, and one block for each power of the events' weights.
     depth = (sums.shape[2] - (order + 2) ** 2) // (2 + order * (order + 1) // 2)
     found, events = np.empty((2, size), np.int64)
     starts = np.zeros(len(sums), np.int64)

@@ -37,7 +37,7 @@ class Bins:
     @property
     def filled(self) -> list[CorrectedClass]:
         """The classes that have events."""
-        return [centrality for centrality in self.classes if centrality]
+        return [corrected for corrected in self.classes if corrected]
 
     def covariance(self, species: str) -> Array:
         """Give the data's covariance of a species in each bin."""

@@ -79,10 +79,12 @@ class ShapeChecks(Correction):
 
     @property
     def _where(self) -> str:
+        """Say for which share of the tracks, and at which momenta, the kinds' signals cross."""
         assert self.crossing is not None
         share = self.crossing.values[:, 0].sum() / self.shares.values[:, 0].sum()
-        steps = np.unique(self.crossing.keys[:, 1])
-        runs = np.split(steps, np.flatnonzero(np.diff(steps) > 10) + 1)
+        # Momenta are stored in hundredths. Those with gaps up to a tenth form one range.
+        hundredths = np.unique(self.crossing.keys[:, 1])
+        runs = np.split(hundredths, np.flatnonzero(np.diff(hundredths) > 10) + 1)
         ranges = " and ".join(f"{run[0] / 100:g} to {(run[-1] + 1) / 100:g}" for run in runs[:4])
         place = f", at |{self.momentum}| from {ranges}" if self.momentum else ""
         return f"for {100 * share:.2g}% of the tracks{place}"

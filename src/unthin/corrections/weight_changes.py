@@ -30,16 +30,16 @@ class WeightSlopes:
         """Find them. `particles[bin, kind]` says how the kinds share each side of a species."""
         slopes = {}
         means = {}
-        for species in (
-            species for species in bins.analysis.reported if isinstance(species, Species)
-        ):
+        singles = [single for single in bins.analysis.reported if isinstance(single, Species)]
+        pairs = [pair for pair in bins.analysis.reported if isinstance(pair, Pair)]
+        for species in singles:
             signs = np.array([sign_in(species.name, kind, given) for kind in kinds])
             by_side = particles * (signs == np.array([1, -1])[:, None, None])
             shares = divide(by_side, by_side.sum(axis=2, keepdims=True))
             x = np.nan_to_num(bins.values[species.name])
             slopes[species.name] = np.einsum("sbc,sbk->cbk", shares, _by_sides(species, x))
             means[species.name] = divide(by_side.sum(axis=0), by_side.sum(axis=(0, 2))[:, None]).T
-        for pair in (species for species in bins.analysis.reported if isinstance(species, Pair)):
+        for pair in pairs:
             x = np.nan_to_num(bins.values[pair.name])
             indices = bins.sums[pair.name].terms.indices
             # A joint cumulant needs a particle of each species, and so scales with both.

@@ -157,6 +157,7 @@ class _Runner(Generic[T]):
         return job
 
     def _submit(self, job: _Job[T]) -> None:
+        """Start the parts of one job on the workers, or keep them to be read in this process."""
         path = locate.split(os.fspath(job.source))[0] if is_path(job.source) else ""
         has_other_processes = (
             self._running.scheduler is not None or self._running.executor is not None

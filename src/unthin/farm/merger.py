@@ -103,6 +103,7 @@ class Merger:
         self.skipped.update(part.skipped)
 
     def _check_new(self, name: str, source: Source, stored: bool) -> None:
+        """Refuse an input that would be counted twice, or warn where that is only likely."""
         if not source.fingerprint:
             return
         if source.fingerprint in self._seen:

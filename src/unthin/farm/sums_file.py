@@ -132,6 +132,7 @@ def _counts(arrays: dict[str, Array], folder: str, flags: dict[str, bool]) -> Co
 
 
 def _way(arrays: dict[str, Array], folder: str, index: Json) -> Dataset:
+    """Rebuild the dataset of one way of reading from the file's arrays."""
     sums = {
         name: Sums(*_fields(arrays, f"{folder}tracks/{name}", Sums)) for name in index["species"]
     }

@@ -75,6 +75,7 @@ class Gaussians:
         return np.asarray(densities * np.all(passed, axis=0).mean(axis=-1) if passed else densities)
 
     def _tables(self, places: Array) -> tuple[Array, Array, Array]:
+        """Tabulate the unmixing for these places of the kinds' peaks, by quadrature."""
         rows, kinds = places.shape
         signal = places[..., None] + _POINTS
         functions = posteriors(signal, places.T[..., None, None])

@@ -103,6 +103,7 @@ def _form(axes: Sequence[MapAxis]) -> list[object]:
 def _read(
     source: object, options: IdentificationOptions, reading: Reading, notes: list[Note]
 ) -> _Template:
+    """Read one template: the tracks of one kind, by signal and by any other axes."""
     with opened(source, "map", decimal=reading.decimal) as (contents, _):
         if not isinstance(contents, Binned):
             columns = [

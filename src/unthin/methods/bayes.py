@@ -85,7 +85,11 @@ def _iterate(problem: Problem) -> tuple[Array, tuple[Note, ...]]:
 def _backwards(
     problem: Problem, path: Array, targets: Array
 ) -> Iterator[tuple[int, Array, Array, Array]]:
-    """Yield for each step, last first: its index, P · ∂/∂P′, its share of ∂/∂p, and p/q."""
+    """Yield for each step, last first: its index, P · ∂/∂P′, its share of ∂/∂p, and p/q.
+
+    One step takes P to P′(N) = P(N) Σₙ B(n, N) p(n)/q(n), with q = B P. The chain rule carries
+    the targets' derivatives by P′ back to P, and shows what each step takes from the data p.
+    """
     matrix = np.abs(problem.window.matrix)
     p = np.maximum(problem.window.p, 0)
     seen = p > 0

@@ -172,6 +172,7 @@ class Problem:
 
     @cached_property
     def window(self) -> Window:
+        """Choose the ranges of n and N in which to solve, with a first guess at P(N)."""
         seen = self.n[self.significant]
         if seen[-1] > limits.MATRIX:
             raise LimitError(

@@ -64,6 +64,7 @@ def _top(problem: Problem, limit: int) -> int:
 
 
 def _substitute(problem: Problem, target: Callable[[int], list[int]], limit: int) -> Weights:
+    """Solve Σₙ B(n, N) w(n) = target(N) by substitution, from N = 0 upwards."""
     response = problem.response
     top = _top(problem, limit)
     span = np.arange(top + 1)

@@ -125,6 +125,7 @@ def class_index(classes: Sequence[Centrality], ref: Array, *, nearest: bool = Fa
 
 
 def _as_class(item: object) -> Centrality:
+    """Read a class that is given as its lower edge, as a table or as a `Centrality`."""
     if isinstance(item, Real):
         return Centrality(float(item))
     if isinstance(item, Mapping) and "from" in item:

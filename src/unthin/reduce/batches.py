@@ -206,6 +206,7 @@ def _batch(
     of_events: Collection[str],
     listed: Collection[str],
 ) -> Batch:
+    """Group rows of tracks into events, which begin at the rows `starts`."""
     for name in of_events:
         same = _constant(columns[name], starts)
         if not same.all():

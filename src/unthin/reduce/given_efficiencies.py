@@ -135,6 +135,7 @@ class Efficiencies:
         return {f"{i / _STEPS:g}": int(tracks) for i, tracks in steps}
 
     def _explain(self, tracks: TrackValues) -> None:
+        """Find out why some tracks have no valid efficiency, and which cuts would cure that."""
         every = np.ones(tracks.size, dtype=bool)
         for factor in self._factors:
             for lookup, taken in _lookups(factor, tracks, every):

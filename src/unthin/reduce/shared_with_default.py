@@ -34,6 +34,7 @@ class SharedWithDefault:
                 self._include(i, i)
 
     def _include(self, first: int, second: int) -> None:
+        """Start to collect what the errors of two ways of reading have in common."""
         of_default = self._ways[first].collector
         of_variation = self._ways[second].collector
         if of_default and of_variation:
@@ -48,7 +49,7 @@ class SharedWithDefault:
                 ]
             pairs = [(a, b) for a, b in pairs if b in of_variation.places]
             self._of_tracks[first, second] = CrossCollector(
-                of_default, of_variation, pairs, leads=first < second
+                of_default, of_variation, pairs, first_is_earlier=first < second
             )
         elif not of_default and not of_variation:
             self._counted[first, second] = CountsBuffer()

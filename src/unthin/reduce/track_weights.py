@@ -136,6 +136,7 @@ class TrackWeights:
     def _identified(
         self, tracks: TrackValues, by_kind: Sequence[Amounts], ref: Array, of_events: Array
     ) -> Weighted:
+        """Give each track, for each kind, its weight for identification times that for losses."""
         assert self._identifier is not None
         is_counted = np.logical_or.reduce([of_kind.is_counted for of_kind in by_kind])
         is_negative = (by_kind[0].sign < 0).view(np.int8)

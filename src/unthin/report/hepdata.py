@@ -73,6 +73,7 @@ def _distribution(unfolded: Distribution, method: str, how: str) -> Json:
 
 
 def _tables(results: PlainResults) -> list[Json]:
+    """Build one HEPData table for each species, method and scan point."""
     tables: list[Json] = []
     every = by_series(results)
     notation = view_of(results).notation
@@ -94,8 +95,11 @@ def _tables(results: PlainResults) -> list[Json]:
                 doubtful = True
         how = "as measured" if method == "measured" else f"corrected by method {method}"
         text = description(series, results)
-        text += " Values marked as not reliable should not be used." * doubtful
-        parts = [f"{species[0].upper()}{species[1:]} cumulants", place, method * several_methods]
+        if doubtful:
+            text += " Values marked as not reliable should not be used."
+        parts = [f"{species[0].upper()}{species[1:]} cumulants", place]
+        if several_methods:
+            parts.append(method)
         heading = ", ".join(filter(None, parts))
         if len(heading) > _LONGEST_NAME:
             heading = f"{heading[: _LONGEST_NAME - 8]}… ({len(tables) + 1})"

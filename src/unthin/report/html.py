@@ -18,6 +18,7 @@ from unthin.report.text import Shown
 from unthin.report.warnings import Gathered, gathered
 from unthin.results.collection import PlainResults, ResultList, view_of, with_view
 from unthin.results.examination import PlainExamination
+from unthin.results.result import PlainResult
 from unthin.version import __version__
 
 _PAGE_CHARACTERS = 130
@@ -70,9 +71,9 @@ def _figure(outcome: PlainResults | PlainExamination, name: str | None, caption:
 
 def _opening(results: PlainResults) -> Markup:
     """Show the main figure, which is the net number's if there is one, and a short verdict."""
-    main = [r for r in results if r.species == "net"] or [
-        r for r in results if r.species == results[0].species
-    ]
+    has_net = any(result.species == "net" for result in results)
+    species = "net" if has_net else results[0].species
+    main = [result for result in results if result.species == species]
     name = headline(main[0])
     notation = view_of(results).notation
     if main[0].distribution is not None:
@@ -85,18 +86,27 @@ def _opening(results: PlainResults) -> Markup:
             f"{spelt(name, notation)} of {species_name(main[0])}. Bars are statistical errors."
         )
         picture = _figure(replace(results, results=tuple(main)), name, caption)
-    flags = [value.reliable for result in results for value in result.values.values()]
-    verdict = f"All {len(flags)} values are reliable."
-    doubtful = sum(not r[name].reliable for r in main)
-    if not all(flags):
-        verdict = f"{flags.count(False)} of {len(flags)} values are unreliable. Do not use those."
-        shown = spelt(name, notation)
-        verdict += f" Of the {len(main)} values of {shown} above, {doubtful or 'none'} "
-        verdict += "is among them." if doubtful < 2 else "are among them."
-    return picture + Markup(_markup().verdict(verdict, all(flags)))
+    return picture + _short_verdict(results, main, name)
+
+
+def _short_verdict(results: PlainResults, drawn: list[PlainResult], name: str) -> Markup:
+    """Count the unreliable values: all of them, and those of the quantity `name` that are drawn."""
+    values = [value for result in results for value in result.values.values()]
+    unreliable = sum(not value.reliable for value in values)
+    if not unreliable:
+        return Markup(_markup().verdict(f"All {len(values)} values are reliable.", True))
+    among_drawn = sum(not result[name].reliable for result in drawn)
+    verb = "is" if among_drawn < 2 else "are"
+    verdict = (
+        f"{unreliable} of {len(values)} values are unreliable. Do not use those. "
+        f"Of the {len(drawn)} values of {spelt(name, view_of(results).notation)} above, "
+        f"{among_drawn or 'none'} {verb} among them."
+    )
+    return Markup(_markup().verdict(verdict, False))
 
 
 def _sections(results: PlainResults) -> dict[str, str]:
+    """Build the report's sections, by their headings."""
     from unthin.report.plots.controls import stored
     from unthin.report.plots.image_files import has_response
     from unthin.report.plots.maps import curves_of
@@ -117,9 +127,8 @@ def _sections(results: PlainResults) -> dict[str, str]:
     summary = blocks(results)
     full = blocks(results, full=True)
     values = _tables(summary, notation)
-    values += _markup().folded("Every quantity of every class", _tables(full, notation)) * (
-        full != summary
-    )
+    if full != summary:
+        values += _markup().folded("Every quantity of every class", _tables(full, notation))
     budgets = [block for r in results for block in (systematic_budget(r), budget(r)) if block]
     errors = figures(last, ("systematics", "The systematic error by its sources.", varied))
     errors += (

@@ -240,6 +240,7 @@ def systematic_budget(result: PlainResult) -> Block | None:
 
 
 def _values(group: list[PlainResult], view: View) -> Block:
+    """Lay out one class: a row for each quantity, a column for each stage and method."""
     first = group[0]
     alone = len(group) == 1
     earlier = {"measured": first.measured} if first.measured and view.measured else {}
@@ -250,16 +251,20 @@ def _values(group: list[PlainResult], view: View) -> Block:
     ]
     split = alone and any(value.response_error for value in first.values.values())
     compared = alone and has_canonical(first, view)
-    header += ["canonical"] * compared
+    if compared:
+        header.append("canonical")
+    if split:
+        header += ["data error", "response error"]
     rows: list[list[Cell]] = []
     for name, value in first.values.items():
-        rows.append([name, *(values.get(name, Value(None)) for values in earlier.values())])
-        rows[-1] += [result[name] for result in group]
-        rows[-1] += [short(value.baseline, 5)] * compared
-        rows[-1] += [short(value.data_error), short(value.response_error)] if split else []
-    return Block(
-        title(first, method=alone), header + ["data error", "response error"] * split, rows
-    )
+        row: list[Cell] = [name, *(values.get(name, Value(None)) for values in earlier.values())]
+        row += [result[name] for result in group]
+        if compared:
+            row.append(short(value.baseline, 5))
+        if split:
+            row += [short(value.data_error), short(value.response_error)]
+        rows.append(row)
+    return Block(title(first, method=alone), header, rows)
 
 
 def _closure(result: PlainResult) -> Block:

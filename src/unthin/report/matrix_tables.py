@@ -9,6 +9,7 @@ from unthin.verdict.coverage import THIN, ranges
 
 
 def _fit_rows(examination: PlainExamination) -> list[list[Cell]]:
+    """Give a row for each fitted model, with its parameters and its χ²."""
     fits: list[list[Cell]] = []
     for fit in examination.fits:
         given = fit.to_dict()["parameters"]

@@ -74,6 +74,7 @@ def _by_values(cases: list[tuple[Note, PlainResult]]) -> dict[str, list[PlainRes
 
 
 def _as_one(cases: list[tuple[Note, PlainResult]], every: list[PlainResult]) -> Gathered:
+    """Merge the notes of one code into one message, which says where they apply."""
     first, example = cases[0]
     if first.code == "residual":  # it is largest in the most central class
         first, example = max(cases[::-1], key=lambda case: getattr(case[1].centrality, "low", 0))

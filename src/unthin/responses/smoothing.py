@@ -78,6 +78,7 @@ class ColumnFit(SmoothedMatrix):
         self._fit(order, finer)
 
     def _fit(self, order: int, finer: int) -> None:
+        """Fit each cⱼ as a polynomial in N, and raise its degree while the data ask for that."""
         columns = self._columns
         basis = self.basis(self._columns.produced)
         orders = order + EXTRA_ORDERS

@@ -192,6 +192,7 @@ class WideFit(SmoothedMatrix):
         self.carriers = np.full(orders, np.inf)
 
     def _fit_with_errors(self, spectrum: Array) -> None:
+        """Fit the coefficients, and find their covariance by moving each bin by its errors."""
         is_fitted = self._is_fitted
         wide = self._wide
         orders = len(self.kept)

@@ -112,6 +112,7 @@ def _measure(
 def _trial(
     plan: SimulationPlan, look: FirstLook, first: Gathered, keys: Sequence[str], file_format: int
 ) -> Trial:
+    """Turn the first pass's counts into the maps and slices that the second pass tries."""
     map_rules = MAP_RULES_OF_FORMAT_1 if file_format == 1 else MAP_RULES
     weight_rules = WEIGHT_RULES_OF_FORMAT_1 if file_format == 1 else WEIGHT_RULES
     maps = maps_from(first.sums, plan, look, map_rules)
@@ -138,6 +139,7 @@ def _calibration(
     skipped: Collection[str],
     file_format: int,
 ) -> Calibration:
+    """Put together what both passes found for one variant."""
     trial = measured.trial
     plan = trial.plan
     counts = measured.first.sums

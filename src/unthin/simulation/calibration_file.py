@@ -96,6 +96,7 @@ def _with_arrays(entry: Any, arrays: dict[str, Array]) -> Any:
 
 
 def _variant(entry: Json, file_format: int) -> Calibration:
+    """Rebuild the calibration of one variant from its entry, and check its digest."""
     if file_format == 1:
         entry = migrated(entry)
     calibration = Calibration(

@@ -1,6 +1,6 @@
 """A look at the first simulated events, which shows their layout and where the maps need edges."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -55,22 +55,11 @@ class FirstLook:
 
     @classmethod
     def at(cls, plan: SimulationPlan, batches: Sequence[SimulatedEvents]) -> "FirstLook":
+        """Choose the axes from these batches, and note where their particles and tracks fall."""
         axes = _axes(plan, batches)
-        starts = np.cumsum([0, *map(len, batches)])
-
-        def listed(particles: Iterable[Particles]) -> Array:
-            rows = (
-                [
-                    start + of_batch.events,
-                    of_batch.kinds,
-                    cells_of(axes, of_batch.coordinates, len(of_batch)),
-                ]
-                for start, of_batch in zip(starts, particles, strict=False)
-            )
-            return np.hstack(list(rows)) if axes else np.empty((3, 0), dtype=int)
-
-        generated = listed(b.generated for b in batches)
-        found = listed(b.found for b in batches)
+        sizes = [len(batch) for batch in batches]
+        generated = _listed([batch.generated for batch in batches], sizes, axes)
+        found = _listed([batch.found for batch in batches], sizes, axes)
         first = batches[0]
         signals = _signal_axes(plan, batches)
         cells = SignalCells.beside(signals, axes) if signals else None
@@ -99,6 +88,19 @@ class FirstLook:
         )
         by_chance = found @ (found - 1) * particles / tracks
         return float(np.clip((found @ generated - by_chance) / tracks, 0, 1))
+
+
+def _listed(by_batch: Sequence[Particles], sizes: Sequence[int], axes: Sequence[MapAxis]) -> Array:
+    """List each particle's event, kind and cell. `sizes` are the batches' numbers of events."""
+    if not axes:
+        return np.empty((3, 0), dtype=int)
+    parts = []
+    first_event = 0
+    for particles, size in zip(by_batch, sizes, strict=True):
+        cells = cells_of(axes, particles.coordinates, len(particles))
+        parts.append([first_event + particles.events, particles.kinds, cells])
+        first_event += size
+    return np.hstack(parts)
 
 
 def is_embedding(source: Any, plan: SimulationPlan) -> bool:

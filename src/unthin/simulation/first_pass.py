@@ -51,6 +51,7 @@ def count_particles(
 def _counted(
     plan: SimulationPlan, axes: Sequence[MapAxis], batch: SimulatedEvents
 ) -> dict[str, KeyedSums]:
+    """Count a batch's events, particles and tracks, by reference multiplicity and by cell."""
     ref, entries, u = (
         column.take(batch.kept) for column in (batch.ref, batch.entries, batch.weight)
     )
@@ -114,6 +115,7 @@ def maps_from(
 
 
 def _check_classes(sums: Mapping[str, KeyedSums], plan: SimulationPlan) -> None:
+    """Refuse a simulation that leaves a class without events, particles or tracks."""
     causes = {
         "events": "no simulated event{} passes the selection",
         "generated": "--true-select leaves no generated particle{}",

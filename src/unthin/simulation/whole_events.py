@@ -194,6 +194,6 @@ def whole_events(
         selected = [way.select_events(events) for way in ways]
         tracks, passed = select_tracks(events, [way.selection for way in ways], selected)
         yield [
-            way.simulated(events, its_events, tracks, own_tracks)
-            for way, its_events, own_tracks in zip(ways, selected, passed, strict=True)
+            way.simulated(events, kept_events, tracks, kept_tracks)
+            for way, kept_events, kept_tracks in zip(ways, selected, passed, strict=True)
         ]

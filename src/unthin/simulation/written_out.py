@@ -47,16 +47,16 @@ class WrittenSimulation:
 
 def reading_of_tracks(options: Options) -> Reading:
     """Say how the simulation's tracks are read: as the data's are, but with no efficiency."""
-    own_names = options.simulation_define or {}
+    of_simulation = options.simulation_define or {}
     roles: Json = {
         role: name
         for name, role in _ROLES.items()
-        if name in own_names and getattr(options, role) is None
+        if name in of_simulation and getattr(options, role) is None
     }
     return replace(
         options.reading,
         **roles,
-        define={**(options.define or {}), **own_names},
+        define={**(options.define or {}), **of_simulation},
         axes=tuple(options.axis or ()),
         weight=options.simulation_weight,
         track_efficiency=NONE,

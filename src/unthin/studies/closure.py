@@ -194,6 +194,7 @@ def ensembles(
 
 
 def _collected(results: list[PlainResult]) -> Ensemble:
+    """Gather the results of many toys into one ensemble."""
     table = [
         [(v.value, v.error, v.data_error, v.response_error, v.reliable) for v in r.values.values()]
         for r in results

@@ -84,6 +84,7 @@ def describe_columns(matrix: MatrixLaw) -> dict[str, Array]:
 def _is_binomial(
     matrix: MatrixLaw, fits: list[Fit], columns: dict[str, Array], trends: ColumnFit | None
 ) -> tuple[bool | None, str]:
+    """Answer whether a matrix is binomial: yes, no or None, and a sentence of advice."""
     if has_ghosts(matrix):
         return False, "No: it has ghosts (n > N), which no model has. Correct with the matrix."
     best = fits[0]

@@ -119,6 +119,7 @@ def write_toy(options: Options) -> tuple[Note, ...]:
 
 
 def _write_tracks(options: Options, generator: Generator, events: int, plateau: float) -> None:
+    """Write a toy's tracks, and its simulation or maps if those are asked for."""
     output = options.output or "-"
     collisions = generator.collisions
     if options.kind == "experiment" and collisions is not None:

@@ -34,6 +34,7 @@ def replicas(sample: Sample, analysis: Analysis, rng: np.random.Generator) -> It
 
 
 def _from_cells(counts: Counts, options: Options, rng: np.random.Generator) -> Iterator[Counts]:
+    """Yield bootstrap samples or subsamples of a histogram."""
     entries = counts.entries
     weight = None
     if counts.normalised or (not counts.weighted and entries.min() < 0):
@@ -61,6 +62,7 @@ def _from_cells(counts: Counts, options: Options, rng: np.random.Generator) -> I
 def _from_blocks(
     sample: TrackSample, options: Options, rng: np.random.Generator
 ) -> Iterator[Sample]:
+    """Yield bootstrap samples or subsamples of track sums, drawn by blocks of events."""
     tracks = sample.blocks
     assert tracks is not None
     block = tracks.keys[:, 1].astype(int)

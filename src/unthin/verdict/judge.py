@@ -146,6 +146,7 @@ class Judge:
         return quantities_of(species, self._bins.analysis.options.order)
 
     def _cumulants(self, row: int, species: Species, data: Array) -> Cumulants:
+        """Gather all that the checks need to know of one species in one class."""
         name = species.name
         bins = self._bins
         corrected = self._bins.classes[row]

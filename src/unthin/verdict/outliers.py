@@ -152,13 +152,17 @@ def _unexpected(entries: Array, tails: Array, events: Array) -> Array:
     The cells are ordered from the outside in. `tails` is the chance to lie that far out.
     """
     expected = events * tails
+    # Large samples show more of a tail than the model knows, so they get a stricter limit.
     limit = _CHANCE * (_LARGE / events).clip(0.1, 1)
     seen = np.cumsum(entries, axis=1)
     # A tail that is longer than expected all along is no surprise at its end either.
     inner = (expected < _ANCHOR) & (entries > 0)
     most = np.max(seen * inner, axis=1, keepdims=True, initial=0)
-    ratio = divide(most - _OUTERMOST, np.max(expected * inner, axis=1, keepdims=True, initial=0))
+    most_expected = np.max(expected * inner, axis=1, keepdims=True, initial=0)
+    ratio = divide(most - _OUTERMOST, most_expected)
+    # With enough events to trust that ratio, its square is taken to hold further out.
     expected = expected * np.where(most > _ANCHOR / 3, ratio, 1).clip(1) ** 2
+    # Only the last few events are tested, by the Poisson chance of as many as were seen.
     outer = (entries > 0) & (seen - entries < _OUTERMOST) & (expected < _OUTERMOST)
     if not (outer & (expected < seen)).any():
         return np.zeros(outer.shape, dtype=bool)

@@ -28,12 +28,12 @@ class _InClass:
         self.simulation = simulation
         bins = case.bins
         slices = simulation.calibration.slices
-        is_own = bins.class_index == case.row
-        self._slices = np.unique(slices.of(bins.refs[is_own]))
+        is_in_class = bins.class_index == case.row
+        self._slices = np.unique(slices.of(bins.refs[is_in_class]))
         self.events, self.effective = slices.events[self._slices].sum(axis=0)
         if simulation.is_solved:
             found = simulation.findings(bins)
-            weight = bins.sums[case.name].weight * is_own
+            weight = bins.sums[case.name].weight * is_in_class
             self.finding = found.by_species[case.name]
             self.shares = np.bincount(found.slices, weight) / weight.sum()
 

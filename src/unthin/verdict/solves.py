@@ -127,6 +127,7 @@ def _drowned(problem: Problem, errors: Array) -> list[Note]:
 
 
 def _blow_up(problem: Problem, weights: Weights, best: Weights, method: str) -> list[Note]:
+    """Flag weights whose variance is far above that of the best ones."""
     window = problem.window
     of_method = weights.at(window.measured)
     if weights.exact:  # they end at the largest n measured
@@ -150,6 +151,7 @@ def _blow_up(problem: Problem, weights: Weights, best: Weights, method: str) -> 
 
 
 def _bias(problem: Problem, weights: Weights, method: str) -> Doubt:
+    """Estimate how far the weights miss the truth, for distributions that fit the data."""
     window = problem.window
     w = weights.at(window.measured) @ problem.jacobian.T
     residual = window.matrix.T @ w - problem.targets @ problem.jacobian.T

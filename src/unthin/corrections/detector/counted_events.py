@@ -183,6 +183,7 @@ class _Pool:
     def _combined(
         self, cells: Counts, species: Reported, w: dict[int, Array], shifts: dict[int, float]
     ) -> tuple[Sums, Array]:
+        """Sum the weights of a species, which are products of those of its columns."""
         members = species.members
         terms = terms_of(order_of(species, self._options.order), len(members))
         moments = None

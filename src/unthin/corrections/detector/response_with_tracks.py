@@ -36,6 +36,11 @@ from unthin.samples.tracks import TrackSums
 
 #: A distribution of n′ is cut where it falls below this share of the events.
 _NEGLIGIBLE = 1e-9
+#: It is also cut where the data expect fewer events than this.
+_FEWEST_EVENTS = 0.1
+#: The polynomials are fitted with weights P(n′) to this power. With ½, the usual power, the tails
+#: would hardly count, and high moments rest on them.
+_POWER_OF_THE_WEIGHTS = 0.25
 
 
 def source_of(species: Reported, tracks: TrackSums) -> str:
@@ -147,21 +152,26 @@ class _Polynomials:
                 self._solve_bins(bins, law, p, events)
 
     def _solve_bins(self, bins: list[int], law: ResponseLaw, p: Array, events: float) -> None:
+        """Find the weights w(n′) that undo `law`, and fit them by polynomials in n′ − centre.
+
+        `p` is the distribution of n′ in these bins.
+        """
         centre = self.centre[bins[0]]
         degree = self._degree
         if efficiency := constant_efficiency(law):
+            # The weights are polynomials already, so degree + 1 points give them exactly.
             shift = float(np.rint(centre / efficiency))
             n = centre + np.arange(degree + 1) - degree // 2
             w = thinned(n, efficiency, shift, self._options.order)
             weight = np.ones(len(n))
         else:
-            n = np.flatnonzero(p > max(_NEGLIGIBLE, 0.1 / events))
+            n = np.flatnonzero(p > max(_NEGLIGIBLE, _FEWEST_EVENTS / events))
             problem = problem_for(Counts.of(n, entries=p[n]), law, self._options, events)
             problem, weights = solve_problem(problem)
             self.solves.append((self._weight[bins].sum() / self._weight.sum(), (problem, weights)))
             shift = problem.shift
             w = weights.at(n)
-            weight = p[n] ** 0.25
+            weight = p[n] ** _POWER_OF_THE_WEIGHTS
         scale = max(np.abs(n - centre).max(), 1) ** np.arange(degree + 1.0)
         powers = (n - centre)[:, None] ** np.arange(degree + 1) / scale
         used = powers[:, : len(n)] * weight[:, None]
@@ -176,6 +186,7 @@ def undo_response(
     """Correct one class. `tracks` has one bin for each of `refs`."""
     corrected = CorrectedClass(counts, refs, {})
     responses = analysis.detectors[index].responses
+    # Particles, antiparticles and net share their solves. A given species has its own.
     solved: dict[tuple[str, int], _Polynomials] = {}
     for species in analysis.species:
         if species.is_helper:
@@ -186,12 +197,12 @@ def undo_response(
         sides = []
         columns = species.columns if sums.terms.variables == 1 else [0, 1]
         for variable, column in enumerate(columns):
-            key = (name if name == by_sign(species.name) else "", column)
+            is_given = name == by_sign(species.name)
+            key = (name if is_given else "", column)
             if key not in solved:
                 solved[key] = _Polynomials(refs, sums, variable, analysis)
-                solved[key].solve(
-                    responses[column] if column in species.columns else PERFECT, precision(counts)
-                )
+                response = responses[column] if column in species.columns else PERFECT
+                solved[key].solve(response, precision(counts))
             for share, solve in solved[key].solves:
                 corrected.add_solve([species], column, share, solve)
             sides.append((column, solved[key]))
@@ -207,6 +218,7 @@ def _add_species(
     sides: list[tuple[int, _Polynomials]],
     analysis: Analysis,
 ) -> None:
+    """Turn the sums of n′ into those of a species of produced particles, and store them."""
     terms = terms_of(analysis.order_of(species), len(species.members))
     amounts = [
         np.squeeze([member.amount_of(column) for member in species.members]) for column, _ in sides

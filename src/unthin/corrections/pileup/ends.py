@@ -76,6 +76,7 @@ class Tail:
         return share, float(min(np.hypot(error, share - other), max(share, limit - share)))
 
     def _fit(self, start: int, limit: float) -> tuple[float, float]:
+        """Fit the tail as pairs plus a falling curve. Give the pairs' share and its error."""
         from scipy.optimize import least_squares
 
         seen, pairs = (

@@ -51,6 +51,8 @@ def naming(label: str) -> Iterator[None]:
 
 
 def _blamed(label: str, error: BaseException, secrets: list[str]) -> UnthinError:
+    """Turn a library's exception into an error that says whether the file is at fault."""
+
     def quoted(cause: BaseException) -> str:
         text = " ".join(str(cause).split())
         for secret in secrets:

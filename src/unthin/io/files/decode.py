@@ -94,6 +94,7 @@ def load_yaml(text: str) -> list[Foreign]:
 
 
 def _check_yaml(events: Foreign) -> None:
+    """Refuse YAML that nests too deeply, or whose aliases would expand without bound."""
     import yaml
 
     nodes = 0
@@ -112,7 +113,7 @@ def _check_yaml(events: Foreign) -> None:
             anchor, before = opened.pop()
             sizes[anchor] = nodes - before
         elif isinstance(event, yaml.ScalarEvent):
-            nodes = nodes + 1
+            nodes += 1
             sizes[event.anchor] = 1
         if len(opened) > limits.NESTING:
             raise LimitError(f"the YAML nests deeper than the limit of {limits.NESTING}.")

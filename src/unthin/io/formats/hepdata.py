@@ -96,6 +96,7 @@ def _from_yaml(independent: list[Json], variable: Json) -> Binned:
 
 
 def _blocks(text: str) -> list[tuple[str, list[str]]]:
+    """Split a HEPData CSV file into its tables, each as a title and its lines."""
     blocks: list[tuple[str, list[str]]] = []
     title = ""
     header = None

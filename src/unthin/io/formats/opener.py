@@ -126,6 +126,7 @@ def _read(
     table: str | None,
     stack: ExitStack,
 ) -> Contents:
+    """Choose the reader of a local file by its first bytes, and read it."""
     if magic == b"\x93NUM":
         return python_objects.read_numpy(path, name, columns=columns)
     if magic == b"PK\x03\x04":

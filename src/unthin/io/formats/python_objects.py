@@ -134,6 +134,7 @@ def _as_columns(array: Array, columns: bool) -> ArrayTable:
 
 
 def _from_array(data: Foreign, columns: bool) -> Contents:
+    """Read an array as a table or as counts[n], and refuse it where that is in doubt."""
     try:
         array = np.asarray(data)
         if array.dtype.names:

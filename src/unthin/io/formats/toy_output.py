@@ -100,6 +100,7 @@ def _write_parquet(file: BinaryIO, chunks: Iterable[Chunk]) -> None:
 
 
 def _write_tree(file: BinaryIO, chunks: Iterable[Chunk]) -> None:
+    """Write the chunks as a ROOT tree named `events`."""
     import awkward as ak
     import uproot
 

@@ -130,6 +130,7 @@ def _check_labels(classes: list[Centrality], column: str) -> None:
 
 
 def _from_table(table: Table, used: dict[str, str]) -> tuple[Centrality, ...]:
+    """Read one class from each row. `used` names the column of each role."""
     optional = [name for role, name in used.items() if role != "low"]
     read = table.read(list(used.values()), ids=optional)
     rows = [

@@ -147,7 +147,7 @@ def _beside(text: str, folder: str) -> str:
     """Look for an input beside the config file first, and then in the working directory."""
     if table := re.search(r"(?<=table=)[^,]+", text):
         return text.replace(table[0], _beside(table[0], folder))
-    mark = "@" * text.startswith("@")
+    mark = "@" if text.startswith("@") else ""
     moved = os.path.join(folder, text.removeprefix(mark))
     path = locate.split(re.sub(r"(\{\w+):\d*d\}", r"\1}", moved))[0]
     return (

@@ -63,6 +63,7 @@ class Definitions:
         return done
 
     def _write(self, expression: Expression) -> Expression:
+        """Write an expression out, with the meaning of each defined name and file in its place."""
         if expression.name is not None:
             return self._meaning(expression.name)
         parts = [self._write(part) for part in expression.parts]
@@ -89,6 +90,7 @@ class Definitions:
         return expression.with_parts(parts)
 
     def _meaning(self, name: str) -> Expression:
+        """Give what a name stands for: its definition written out, or else a column."""
         stem, bracket, index = name.partition("[")
         if stem not in self._defined:
             return Expression.column(name)

@@ -27,7 +27,13 @@ def as_counts(binned: Binned, density: bool | None, notes: list[Note]) -> Binned
     return replace(binned, values=binned.values * widths, variances=variances)
 
 
+def _distance_from_whole(total: Array) -> float:
+    """Tell by which share a total misses 1, or 100%."""
+    return float(min(abs(total - 1), abs(total / 100 - 1)))
+
+
 def _is_density(binned: Binned, widths: Array, notes: list[Note]) -> bool:
+    """Tell whether the contents are divided by the bins' widths, and warn if unsure."""
     values = binned.values
     unequal = not np.allclose(widths, widths[:1])
     if (
@@ -41,11 +47,13 @@ def _is_density(binned: Binned, widths: Array, notes: list[Note]) -> bool:
         return by_errors
     if is_whole(values) or np.allclose(widths, 1):
         return False
-    plain, integral = (min(abs(s - 1), abs(s / 100 - 1)) for s in (values.sum(), values @ widths))
-    is_density = bool(integral < min(plain, _SUMS_TO_ONE))
+    sum_misses = _distance_from_whole(values.sum())
+    integral_misses = _distance_from_whole(values @ widths)
+    is_density = bool(integral_misses < min(sum_misses, _SUMS_TO_ONE))
     # ROOT's Scale(1 / Integral("width")) gives such a sum too, without dividing by the widths.
     may_be_scaled = binned.variances is not None and not binned.quoted
-    if unequal and (may_be_scaled if is_density else plain >= _SUMS_TO_ONE):
+    is_unclear = may_be_scaled if is_density else sum_misses >= _SUMS_TO_ONE
+    if unequal and is_unclear:
         message = (
             "The bins differ in width, and nothing shows whether the contents are divided by it. "
             f"They were taken as {'a density' if is_density else 'events'}. Say which with "

@@ -257,6 +257,7 @@ def _build(
     kind: str | None,
     notes: list[Note],
 ) -> MatrixLaw:
+    """Build a response matrix from the chosen cells. `places` are the true and measured axes."""
     true, measured = (binned.axes[place] for place in places)
     notes = list(notes)
     if (cells & true.flow).any():

@@ -19,9 +19,9 @@ def mixed_logarithms(
     A track may be of several kinds, each with its amounts and weights.
     """
     used = [
-        amounts_of_kind
-        for amounts_of_kind in alternatives
-        if len(alternatives) == 1 or np.any(amounts_of_kind[0])
+        (amounts, weights)
+        for amounts, weights in alternatives
+        if len(alternatives) == 1 or np.any(amounts)
     ]
     used = used or [alternatives[0]]
     first, second = (np.array([amounts[i] for amounts, _ in used], dtype=float) for i in (0, -1))

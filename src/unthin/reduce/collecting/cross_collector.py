@@ -16,8 +16,8 @@ from unthin.samples.cross_sums import CrossSums
 class CrossCollector:
     """Sums the products of two collectors' vectors, over the events that both selected.
 
-    If the first collector `leads`, which means that it gets each batch before the second, the
-    second's loop sums the usual species on its way.
+    If the first collector gets each batch before the second, the second's loop can form the usual
+    species' products while it has their vectors at hand, which saves a pass over the events.
     """
 
     def __init__(
@@ -26,7 +26,7 @@ class CrossCollector:
         second: TrackCollector,
         names: Sequence[tuple[str, str]],
         *,
-        leads: bool,
+        first_is_earlier: bool,
     ) -> None:
         self._first = first
         self._second = second
@@ -39,15 +39,18 @@ class CrossCollector:
             )
             for a, b in names
         }
-        self._on_the_way: Array = np.zeros(0)
+        # The products that the second collector's loop forms, and the species that it has done.
+        self._from_second_loop: Array = np.zeros(0)
         self._done: list[str] = []
-        if leads and first.usual and first.usual == second.usual and not second.find_partner:
+        have_same_species = first.usual and first.usual == second.usual
+        if first_is_earlier and have_same_species and not second.find_partner:
             _, rows, columns = self._products[first.usual[0], first.usual[0]].shape
             if rows == columns:
-                self._on_the_way = np.zeros((0, len(first.usual), rows, columns))
+                self._from_second_loop = np.zeros((0, len(first.usual), rows, columns))
                 second.follow(first, self._partner)
 
     def _partner(self, of_variation: Events) -> Partner | None:
+        """Offer the first's vectors to the second's loop, if both put each event in one row."""
         of_default = self._first.events
         self._done = []
         differs = of_default.rows != of_variation.rows
@@ -57,8 +60,8 @@ class CrossCollector:
             return None
         assert self._first.added is not None
         self._done = self._first.usual
-        self._on_the_way = grown(self._on_the_way, of_variation.known_rows)
-        return Partner(self._first.added, self._on_the_way)
+        self._from_second_loop = grown(self._from_second_loop, of_variation.known_rows)
+        return Partner(self._first.added, self._from_second_loop)
 
     def add(self) -> None:
         """Add the batch that both collectors have just added."""
@@ -79,7 +82,9 @@ class CrossCollector:
 
     def total(self) -> dict[tuple[str, str], CrossSums]:
         """Give the sums by the names of both species."""
-        filled = np.flatnonzero(self._on_the_way.any(axis=tuple(range(1, self._on_the_way.ndim))))
+        filled = np.flatnonzero(
+            self._from_second_loop.any(axis=tuple(range(1, self._from_second_loop.ndim)))
+        )
         cells = self._cells.find(filled, filled)
         totals = {}
         default_keys, variation_keys, _ = self._cells.keys.T
@@ -88,7 +93,7 @@ class CrossCollector:
             right, j = self._second.places[b]
             whole = grown(products, len(default_keys))[: len(default_keys)].copy()
             if len(filled) and a in self._first.usual:
-                whole[cells] += self._on_the_way[filled, i].swapaxes(1, 2)
+                whole[cells] += self._from_second_loop[filled, i].swapaxes(1, 2)
             shifts = left.shifts(default_keys, i), right.shifts(variation_keys, j)
             sums = CrossSums(
                 self._first.keys[default_keys, 0], *shifts, scaled(whole, left.terms, right.terms)

@@ -197,6 +197,7 @@ class TrackCollector:
         self.vectors = dict(zip(self.usual, self.added.vectors, strict=True)) if self.added else {}
 
     def _add_general(self, name: str, batch: Selected) -> Array:
+        """Add a batch to the sums of a species that needs the general loop."""
         summed = self._general[name]
         accumulator = summed.accumulator
         if name == PROXY:  # it is taken as measured, since losses do not change its ratios

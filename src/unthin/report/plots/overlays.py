@@ -102,6 +102,7 @@ class Overlays:
     def _by_label(
         self, overlay: Overlay, fitting: list[PlainResult], *, by_class: bool
     ) -> dict[str, list[PlainResult]]:
+        """Group the results that an overlay fits into series, by their label in the legend."""
         series: dict[str, list[PlainResult]] = {}
         names = [
             n

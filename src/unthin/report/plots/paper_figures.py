@@ -67,6 +67,7 @@ def _table(entries: list[paper.Entry]) -> Block:
 def _figures(
     toys: int, seed: int, rng: np.random.Generator, remarks: list[tuple[str, str]]
 ) -> Iterator[tuple[str, Figure]]:
+    """Yield each figure of the paper with its file's name, and add remarks on them."""
     yield "fig1_ratios_against_slope", _slopes()
     for number, ((name, eff), columns) in enumerate(paper.PRINTED.items(), 2):
         yield f"fig{number}_{name.replace('-', '_')}", _shapes(name, eff, list(columns))
@@ -110,6 +111,7 @@ def _histograms(ax: Axes, values: dict[str, Array], edges: Array, parameters: An
 
 
 def _slopes() -> Figure:
+    """Draw the paper's figure 1: the usual correction against the efficiency's slope."""
     figure, (ax,) = grid()
     slopes = np.linspace(-1e-3, 5e-4, 31)
     naive, effective = (paper.against_slope(slopes, m) for m in ("factorial", "effective"))
@@ -168,6 +170,7 @@ def _erratic(rng: np.random.Generator) -> Figure:
 
 
 def _tails(toys: int, seed: int, remarks: list[tuple[str, str]]) -> Figure:
+    """Draw the scatter of K4/K2 with a simulated matrix, for methods stable and svd."""
     values = {
         m: paper.with_simulated_matrix(m, toys, seed).column("K4/K2") for m in ("stable", "svd")
     }

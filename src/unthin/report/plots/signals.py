@@ -20,6 +20,7 @@ def _signals_of(results: PlainResults) -> dict[str, Json]:
 
 
 def _draw(ax: Axes, signal: Json) -> None:
+    """Draw the data's signal over the fitted shape of each kind."""
     edges = np.array(signal["edges"])
     tracks = np.array(signal["tracks"])
     widths = np.diff(edges)

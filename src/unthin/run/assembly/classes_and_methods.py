@@ -89,6 +89,7 @@ class Assembly:
         ]
 
     def _notes_on_class(self, index: int) -> list[Note]:
+        """Say if events of this class were left out, or if nothing corrects its losses."""
         notes = []
         analysis = self.analysis
         events = self._events[index]
@@ -217,6 +218,7 @@ class Assembly:
         index: int,
         species: Reported,
     ) -> PlainResult:
+        """Assemble the result of one species in one class, with its notes and verdict."""
         detector = analysis.detectors[row]
         centrality = analysis.classes[row]
         used = [response for c, response in enumerate(detector.responses) if c in species.columns]

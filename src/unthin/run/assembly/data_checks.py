@@ -118,6 +118,7 @@ def has_bins_of(dataset: Dataset, detector: Detector) -> bool:
 
 
 def _check_response(dataset: Dataset, detector: Detector, options: Options) -> None:
+    """Refuse data to which a response cannot apply."""
     counts = dataset.counts
     given = "species" in dataset.settings
     if given and counts.keys[:, N:].min() < 0:

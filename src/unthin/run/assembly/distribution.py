@@ -53,6 +53,7 @@ def unfold(dataset: Dataset, response: ResponseLaw, options: Options) -> list[Pl
 
 
 def _one(dataset: Dataset, response: ResponseLaw, name: str, options: Options) -> PlainResult:
+    """Unfold the distribution P(N) by one method, with its errors and verdict."""
     counts = dataset.counts
     detector = Detector(response)
     invert = METHODS[name].invert

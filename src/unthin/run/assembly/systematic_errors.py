@@ -134,6 +134,7 @@ class Comparison:
         faults: dict[str, list[Note]],
         notes: list[Note],
     ) -> PlainResult:
+        """Give a result the systematic error of each source, from its variations' shifts."""
         names = list(result.values)
         errors = {}
         noise = np.array(noise_of_each)

@@ -32,6 +32,8 @@ def identification_record(dataset: Dataset, classes: Sequence[Centrality] | None
 
 
 def _in_class(dataset: Dataset, kinds: list[str], centrality: Centrality | None) -> Iterator[Json]:
+    """Record for each species how the kinds share its tracks, and its effective efficiency."""
+
     def inside(keys: Array) -> Array:
         return in_class(centrality, keys[:, 0]) if centrality else np.ones(len(keys), dtype=bool)
 

@@ -67,6 +67,7 @@ def _looked_up(
 
 
 def _curves(table: EfficiencyTable, variables: Sequence[str]) -> Iterator[Json]:
+    """Record a map along each of its axes, averaged over the others."""
     if isinstance(table, EfficiencyMap):
         edges = table.edges
         values = table.values

@@ -51,9 +51,9 @@ def _efficiencies(calibration: Calibration, region: int) -> Iterator[Json]:
     given = calibration.species
     in_region = slices.regions == region
     for name in given or [usual.name for usual in USUAL[: 1 if kinds == (1,) else 3]]:
-        is_own = np.array([sign_in(name, kind, given) != 0 for kind in kinds])
+        is_in_species = np.array([sign_in(name, kind, given) != 0 for kind in kinds])
         generated, found, matched = (
-            table[in_region].sum(axis=0) @ is_own
+            table[in_region].sum(axis=0) @ is_in_species
             for table in (slices.generated, slices.found, slices.matched)
         )
         entry = {"species": name, "events": round(slices.events[in_region, 0].sum())}

@@ -117,6 +117,7 @@ def _without_messages() -> Iterator[None]:
 
 
 def _parsed(head: list[str], piece: list[list[str]]) -> Iterator[Event]:
+    """Let pyhepmc parse some events, as a small file of their own."""
     import pyhepmc
 
     events = []

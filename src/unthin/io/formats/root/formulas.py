@@ -127,6 +127,7 @@ class _Parser:
         return _Value(Expression.column(name))
 
     def _call(self, written: str) -> _Value:
+        """Parse the arguments of a function call, and translate the call."""
         arguments: list[_Value] = []
         while not self._takes(")"):
             if arguments:

@@ -120,6 +120,7 @@ class TextTable(Table):
         blank: Collection[str],
         ids: Collection[str],
     ) -> dict[str, Array]:
+        """Parse a block line by line. That is slow, but can name the line of a fault."""
         layout = self._layout
         rows = []
         numbers = []
@@ -172,6 +173,7 @@ class TextTable(Table):
     def _numbers(
         self, name: str, cells: Sequence[str], lines: Sequence[int], mark: str, blank: bool
     ) -> Array:
+        """Convert one column's cells to numbers, or name the first that is none."""
         if mark == "." and _is_plain(cells):
             try:
                 return np.array(list(map(float, cells)))
