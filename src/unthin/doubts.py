@@ -25,6 +25,8 @@ class Doubt:
         The covariance of the shift, if that was measured. One within its noise does not count.
     always
         The warning is given even if no value becomes unreliable.
+    reaches_higher
+        Its cause moves all higher orders too, though their noise may hide that.
     """
 
     code: str
@@ -33,6 +35,7 @@ class Doubt:
     allowed: float = 1.0
     noise: Array | None = None
     always: bool = False
+    reaches_higher: bool = False
 
     def in_class(self, row: int) -> "Doubt":
         """Pick one class's part of a doubt about several."""

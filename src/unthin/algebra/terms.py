@@ -47,6 +47,12 @@ class Terms:
         whole, first = np.nonzero((self.lags < self.size) & (self.lags > 0))
         return np.column_stack([first, self.lags[whole, first], whole])[first > 0]
 
+    @cached_property
+    def pure(self) -> Array:
+        """[variable, order − 1]: the places of each variable's own cumulants among all."""
+        is_pure = self.degrees[1:] == self.indices[1:].T
+        return np.nonzero(is_pure)[1].reshape(self.variables, self.order)
+
     def multiplier(self, series: Array) -> Array:
         """Build the matrix that multiplies by this series."""
         return np.concatenate([series, np.zeros_like(series[..., :1])], axis=-1)[..., self.lags]

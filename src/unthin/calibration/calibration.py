@@ -39,6 +39,13 @@ class Calibration:
         variants' noise, the default's noise for each particle, this variant's)].
     kinds_of_track, shapes
         With signals: the names of the kinds that those tell apart, and their shapes.
+    references
+        [ref, (its value, the weight of its events)]. Format 1 has none.
+    conditions
+        For each value of the monitored column: that value, the weight of its events, their
+        particles, how far the corrected ones exceed those, and the variance of that.
+    keeps_free_residual
+        It was read from a file of format 1, for which the free residual is the default.
     format
         That of the release which made it. Sums know a calibration by that release's digest.
     """
@@ -57,6 +64,9 @@ class Calibration:
     notes: tuple[Note, ...]
     kinds_of_track: tuple[str, ...] = ()
     shapes: Shapes | None = None
+    references: Array = field(default_factory=lambda: np.empty((0, 2)))
+    conditions: Array = field(default_factory=lambda: np.empty((0, 5)))
+    keeps_free_residual: bool = False
     format: int = NEWEST_FORMAT
 
     @cached_property
@@ -79,12 +89,6 @@ class Calibration:
         for array in arrays:
             digest.update(array.astype("<f4").tobytes())
         return digest.hexdigest()[:16]
-
-    @property
-    def signed_species(self) -> list[str]:
-        """The species to which some particles add, and from which others take."""
-        variables = (variable for residual in self.residuals for variable in residual.variables)
-        return [variable.species for variable in variables if variable.side < 0]
 
     def __repr__(self) -> str:
         return f"<Calibration {self.digest}>"

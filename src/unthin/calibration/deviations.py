@@ -6,9 +6,17 @@ known, so G(t) = W(t) exp(−Qt) = 1 + Σ Gₖ tᵏ/k! shows what the maps miss.
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from unthin.algebra.terms import Terms, terms_of
 from unthin.arrays import Array
 from unthin.limits import RESIDUAL_ORDER
+
+#: Where the efficiency depends on N, this many more orders of the data take part in a cumulant.
+HIGHER_ORDERS = 2
+#: Within a group, the mean number changes by this factor. Means far below the second are alike.
+_GROWTH_IN_A_GROUP = 1.15
+_SMALL_MEAN = 0.3
 
 
 @dataclass(frozen=True)
@@ -45,6 +53,8 @@ class Deviations:
         [slice, k, k′]: Σ u² Gₖ Gₖ′.
     squares
         [cell, variable]: the mean of G₁².
+    impurities
+        [cell, variable]: the mean of the weighted tracks that match no wanted particle.
     """
 
     name: str
@@ -59,6 +69,7 @@ class Deviations:
     means: Array
     grams: Array
     squares: Array | None = None
+    impurities: Array | None = None
 
     @property
     def terms(self) -> Terms:
@@ -68,3 +79,9 @@ class Deviations:
 def order_with_residual(order: int) -> int:
     """Give the order that has to be computed. Even K1 needs the data's higher cumulants."""
     return order if order > RESIDUAL_ORDER else max(4, order + order % 2)
+
+
+def groups_of(centres: Array) -> Array:
+    """Number the parts of a slice in which the mean numbers [row, variable] are about the same."""
+    total = centres.clip(0).sum(axis=1) + _SMALL_MEAN
+    return np.asarray(np.floor(np.log(total) / np.log(_GROWTH_IN_A_GROUP)), dtype=np.int64)

@@ -25,14 +25,19 @@ class MapRules:
         No share of staying tracks counts as less, so that no weight is 0.
     lowest_factor
         No efficiency falls below this share of its region's, however its curve in `ref` bends.
+    holds_for_tilts
+        Whether the weights are reshaped so that they hold for another spectrum.
     """
 
     tracks_in_a_bin: int
     least_staying: float
     lowest_factor: float
+    holds_for_tilts: bool
 
 
-MAP_RULES = MapRules(tracks_in_a_bin=100, least_staying=0.01, lowest_factor=0.2)
+MAP_RULES = MapRules(
+    tracks_in_a_bin=100, least_staying=0.01, lowest_factor=0.2, holds_for_tilts=True
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +55,10 @@ class SimulatedMaps:
         [region, kind, (bin, cell)]: the share of the tracks whose particle lies in the same one.
     bins, weights
         [region, kind, cell]: the number of the cell's bin, and the weight of a track of the data.
+    reshaping
+        [region, kind, cell]: the factor in those weights that makes them hold for another spectrum.
+    overshoot
+        For either side of each axis: how far a track lies beyond its edges, on average.
     """
 
     axes: tuple[MapAxis, ...]
@@ -59,10 +68,17 @@ class SimulatedMaps:
     staying: Array
     bins: Array
     weights: Array
+    reshaping: Array
+    overshoot: Array
 
     def in_bins(self, of_cells: Array) -> Array:
         """Give each cell the sum over its bin."""
         return _in_bins(self.bins, of_cells)
+
+    def along(self, of_cells: Array, axis: int) -> Array:
+        """Sum the cells of one map over all axes but this one."""
+        table = of_cells.reshape([each_axis.cells for each_axis in self.axes])
+        return np.asarray(np.moveaxis(table, axis, 0).reshape(table.shape[axis], -1).sum(axis=1))
 
     @cached_property
     def efficiency(self) -> Array:
@@ -72,7 +88,9 @@ class SimulatedMaps:
     @cached_property
     def weights_of_cells(self) -> Array:
         """What the weights would be if each cell were a bin."""
-        return _unbiased(self.generated, self.found, self.staying[..., 1:], self.weights, MAP_RULES)
+        of_bins = self.weights / self.reshaping
+        of_cells = _unbiased(self.generated, self.found, self.staying[..., 1:], of_bins, MAP_RULES)
+        return np.asarray(of_cells * self.reshaping)
 
     @cached_property
     def weights_of_simulated_tracks(self) -> Array:

@@ -15,12 +15,16 @@ from unthin.responses.detector import Detector
 
 def run_chain(sample: Sample, analysis: Analysis) -> Estimate | None:
     """Find the final estimate. Without any event, give None."""
+    bins = first_bins(sample, analysis)
+    return None if bins is None else _through(bins, analysis.corrections)
+
+
+def first_bins(sample: Sample, analysis: Analysis) -> Bins | None:
+    """Undo the detector's losses alone. Without any event, give None."""
     count = len(analysis.classes)
     indices = with_progress(range(count), "classes", count)
     classes = [_corrected_class(sample, analysis, index) for index in indices]
-    return (
-        _through(bins_of(sample, analysis, classes), analysis.corrections) if any(classes) else None
-    )
+    return bins_of(sample, analysis, classes) if any(classes) else None
 
 
 def with_correction(bins: Bins, old: Correction, new: Correction) -> Estimate:

@@ -83,7 +83,7 @@ class DetectorOptions:
     )
     fit: str | None = option(
         text("MODEL"),
-        "replace the matrix, or a simulation's free residual, by this model with a linear ε(N), or "
-        "by MODEL:constant",
+        "replace the matrix, or a simulation's smooth residual, by this model with a linear ε(N), "
+        "or by MODEL:constant. With a simulation, `free` takes a free polynomial in N",
         "correct unfold closure",
     )

@@ -37,7 +37,7 @@ class BoundPlan:
     axes
         The variables of a simulation's maps.
     monitor
-        The run, or whatever else is monitored. A variation has none.
+        The run, or whatever else is monitored. A variation has it only with a calibration.
     signals, shape_axes, momentum, purity
         Those of the plan's identification.
     proxy, no_collision
@@ -102,6 +102,7 @@ def bind(plan: Plan, table: Table, roles: Roles) -> BoundPlan:
         by_kind.append(OfKind(amounts, bound(efficiency) if efficiency else None))
     proxy = reading.volume_proxy if roles.tracks else None
     identification = plan.identification
+    is_monitored = not plan.compared_with or plan.calibration
     plain = BoundPlan(
         columns,
         cuts_of(reading, bound),
@@ -111,7 +112,7 @@ def bind(plan: Plan, table: Table, roles: Roles) -> BoundPlan:
         bound(expression(proxy, table.names, reading)) if proxy else None,
         Expression.parse(table.no_collision) if table.no_collision else None,
         bound(plan.purity) if plan.purity else None,
-        bound(axis(reading.monitor)) if reading.monitor and not plan.compared_with else None,
+        bound(axis(reading.monitor)) if reading.monitor and is_monitored else None,
     )
     if not identification:
         return plain

@@ -65,6 +65,15 @@ def cells_of(axes: Sequence[MapAxis], coordinates: Sequence[Array], size: int) -
     return cells
 
 
+def overshoots(axes: Sequence[MapAxis], coordinates: Sequence[Array]) -> list[Array]:
+    """Give how far each track lies below each axis, and then how far above it."""
+    return [
+        distance.clip(0)
+        for axis, x in zip(axes, coordinates, strict=True)
+        for distance in (axis.edges[0] - x, x - axis.edges[-1])
+    ]
+
+
 def places_of_kinds(kinds: Array, known: Sequence[int], species: Sequence[str]) -> Array:
     """Find each kind among those that the simulation has."""
     table = np.full(max(kinds.max(initial=0), *known) + 1, -1)
@@ -82,21 +91,29 @@ def places_of_kinds(kinds: Array, known: Sequence[int], species: Sequence[str]) 
 def calibrated(
     calibration: Calibration, axes: Sequence[Expression], counted: CountedTracks
 ) -> tuple[Array, KeyedSums]:
-    """Give the efficiency of every track, and count those in each cell of the maps."""
+    """Give the efficiency of every track, and count those in each cell of the maps.
+
+    Beside that count stand their `overshoots`, except with a calibration of format 1.
+    """
     maps = calibration.maps
     slices = calibration.slices
     events = counted.events
-    cells = cells_of(maps.axes, [counted.each(axis) for axis in axes], len(events))
+    coordinates = [counted.each(axis) for axis in axes]
+    cells = cells_of(maps.axes, coordinates, len(events))
     kinds = places_of_kinds(counted.kinds, maps.kinds, calibration.species)
     regions = slices.region_of(counted.ref).take(events)
     flat = np.ravel_multi_index((regions, kinds, cells), maps.weights.shape)
     efficiencies = np.ones(counted.tracks.size)
     factors = slices.factors_at(counted.ref)[events, kinds]
     efficiencies[counted.places] = factors / maps.weights.take(flat)
-    tracks = np.bincount(flat, counted.times)
-    filled = np.flatnonzero(tracks)
+    times = counted.times
+    sums = [np.bincount(flat, times)]
+    for distance in overshoots(maps.axes, coordinates) if calibration.format > 1 else ():
+        beyond = np.flatnonzero(distance)
+        sums.append(np.bincount(flat[beyond], times[beyond] * distance[beyond], len(sums[0])))
+    filled = np.flatnonzero(sums[0])
     keys = np.column_stack(np.unravel_index(filled, maps.weights.shape))
-    return efficiencies, KeyedSums(keys.astype(float), tracks[filled, None])
+    return efficiencies, KeyedSums(keys.astype(float), np.column_stack(sums)[filled])
 
 
 class GivenMapUse:

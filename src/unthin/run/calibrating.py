@@ -13,7 +13,7 @@ import numpy as np
 from unthin.arrays import Array
 from unthin.calibration.calibration import NEWEST_FORMAT, Calibration, Calibrations
 from unthin.calibration.deviations import order_with_residual
-from unthin.corrections.residual import Simulation
+from unthin.corrections.residual.correction import Simulation
 from unthin.corrections.volume import check_sources, has_sources
 from unthin.errors import DataError, OptionError
 from unthin.farm.all_inputs import sources_of
@@ -137,10 +137,10 @@ def _suited(run: Run, stored: Calibrations, setup: Setup) -> Calibration:
 
     orders = {residual.name: residual.order for residual in calibration.residuals}
     needed = min(order_with_residual(options.order), RESIDUAL_ORDER)
-    if run.command != "accumulate" and orders and max(orders.values()) < needed:
+    held = min((order for name, order in orders.items() if "," not in name), default=needed)
+    if run.command != "accumulate" and held < needed:
         raise OptionError(
-            f"the calibration goes to order {max(orders.values())}. Calibrate again, with "
-            f"--order {needed}."
+            f"the calibration goes to order {held}. Calibrate again, with --order {needed}."
         )
     for pair in options.mixed or ():
         if orders and calibration.species and pair not in orders:

@@ -9,7 +9,7 @@ from unthin.corrections.correction import Correction
 from unthin.corrections.given_maps import GivenMaps
 from unthin.corrections.identification import ShapeChecks
 from unthin.corrections.pileup import Pileup
-from unthin.corrections.residual import Simulation
+from unthin.corrections.residual.correction import Simulation
 from unthin.corrections.volume import Volume
 from unthin.notes import Note
 from unthin.options import Options

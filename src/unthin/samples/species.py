@@ -9,9 +9,9 @@ from typing import TypeAlias
 from unthin import limits
 from unthin.arrays import is_whole
 from unthin.errors import OptionError, unknown
-from unthin.limits import RESIDUAL_ORDER
 from unthin.samples.counts import Counts, N
 from unthin.samples.dataset import Dataset
+from unthin.samples.tracks import higher_orders_of
 
 #: The species that holds the total multiplicity of --volume-proxy. It is never reported.
 PROXY = "(volume proxy)"
@@ -134,13 +134,8 @@ def usual_species(counts: Counts) -> tuple[Species, ...]:
     return (Species("net" if signed else "particle", (1,), signed),)
 
 
-def species_of(
-    dataset: Dataset, mixed: Sequence[str] | None = None, by_sides: Sequence[str] = ()
-) -> list[Reported]:
-    """List the species that the data were read with, and then the pairs.
-
-    Each species in `by_sides` gets a helper: the pair of what adds to it and what takes from it.
-    """
+def species_of(dataset: Dataset, mixed: Sequence[str] | None = None) -> list[Reported]:
+    """List the species that the data were read with, and then the pairs."""
     single = _single_species(dataset)
     by_name = {species.name: species for species in single}
     pairs = []
@@ -150,7 +145,6 @@ def species_of(
             if name not in by_name:
                 raise OptionError(f"mixed: {unknown('species', name, by_name)}")
         pairs.append(Pair((by_name[first], by_name[second])))
-    pairs += [Pair(_sides(by_name[name]), sides_of(name), RESIDUAL_ORDER) for name in by_sides]
     if dataset.settings.get("background") == "independent":
         pairs += [Pair(pair.members, background_of(pair.name)) for pair in pairs]
         reported = [species for species in single if not species.is_helper]
@@ -173,9 +167,18 @@ def _single_species(dataset: Dataset) -> list[Species]:
     return single
 
 
-def _sides(species: Species) -> tuple[Species, Species]:
+def to_higher_orders(species: Reported) -> Reported:
+    """Make the helper that holds the orders of a species or a pair beyond the reported ones."""
+    if isinstance(species, Pair):
+        return Pair(species.members, higher_orders_of(species.name), limits.ORDER)
+    return replace(species, name=higher_orders_of(species.name), is_helper=True)
+
+
+def pair_of_sides(species: Species) -> Pair:
+    """Make the helper that pairs what adds to a species with what takes from it."""
     plus, minus = (tuple(max(side * amount, 0) for amount in species.amounts) for side in (1, -1))
-    return Species(f"+ {species.name}", plus), Species(f"- {species.name}", minus)
+    members = Species(f"+ {species.name}", plus), Species(f"- {species.name}", minus)
+    return Pair(members, sides_of(species.name), limits.ORDER)
 
 
 def _of_tracks(name: str, dataset: Dataset) -> Species:

@@ -14,6 +14,11 @@ from unthin.samples.counts import group_rows
 from unthin.samples.sums import Sums
 
 
+def higher_orders_of(name: str) -> str:
+    """Name the sums of a species or a pair that go to the orders which a residual needs."""
+    return f"{name} (higher orders)"
+
+
 @dataclass(frozen=True)
 class TrackSums:
     """`keys[bin]` is (reference multiplicity, block). Blocks split the events for resampling."""
@@ -23,12 +28,22 @@ class TrackSums:
 
     @classmethod
     def merge(cls, parts: Sequence[TrackSums]) -> TrackSums:
-        """Merge all the parts' events, to the highest order that they share."""
-        order = {name: min(part.sums[name].order for part in parts) for name in parts[0].sums}
+        """Merge all the parts' events, to the highest order that they share.
+
+        Sums of earlier releases lack those of `higher_orders_of`, and then so does the whole.
+        """
+        lacking = {
+            higher_orders_of(name)
+            for part in parts
+            for name in part.sums
+            if higher_orders_of(name) not in part.sums
+        }
+        names = [name for name in parts[0].sums if name not in lacking]
+        order = {name: min(part.sums[name].order for part in parts) for name in names}
         keys, group = group_rows(list(np.concatenate([part.keys for part in parts]).T))
         joined = {
             name: Sums.concatenate([part.sums[name].up_to(order[name]) for part in parts])
-            for name in parts[0].sums
+            for name in names
         }
         return cls(keys, {k: s.combined(group) if len(s) else s for k, s in joined.items()})
 

@@ -25,6 +25,7 @@ from unthin.simulation.passes import Pass, sum_all
 from unthin.simulation.plan import SimulationPlan
 from unthin.simulation.second_pass import (
     Trial,
+    conditions_from,
     deviations_from,
     overlap_from,
     sum_deviations,
@@ -91,10 +92,11 @@ def _measure(
     inputs = list(map(described_file, sources))
     if None in inputs:  # an object may have changed, and then no checkpoint would hold
         running = replace(running, resume=None)
-    looks = first_look(sources, plans)
+    looks = first_look(sources, plans, file_format)
 
     axes = [look.axes for look in looks]
-    count = partial(count_particles, plans, axes, [look.signals for look in looks])
+    signals = [look.signals for look in looks]
+    count = partial(count_particles, plans, axes, signals, [look.scales for look in looks])
     firsts = sum_all(
         sources, Pass("counts", plans, count, list(map(described_look, looks))), running
     )
@@ -158,12 +160,16 @@ def _calibration(
         has_match=measured.look.has_match,
         maps=trial.maps,
         slices=replace(trial.slices, variances=variances),
-        residuals=tuple(deviations_from(sums, wanted) for wanted in trial.wanted),
+        residuals=tuple(
+            deviations_from(sums, wanted, measured.look.has_match) for wanted in trial.wanted
+        ),
         sources=sources,
         overlaps={plans[i].measured.key: overlap_from(sums, i, classes) for i in trial.defaults},
         notes=(*_reading_notes(measured.first, skipped), *beyond_edges(counts, trial.maps.axes)),
         kinds_of_track=identification.kinds if identification else (),
         shapes=trial.shapes,
+        references=np.column_stack([counts["events"].keys[:, 0], counts["events"].values[:, 1]]),
+        conditions=conditions_from(sums),
         format=file_format,
     )
 

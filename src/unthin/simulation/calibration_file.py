@@ -27,12 +27,12 @@ _INDEX = "calibration.json"
 #: The keys that the file has for each kind of entry. A field that is not listed is not stored.
 _SCHEMA: dict[type, str] = {
     Calibration: "keys digest data_options simulation_options species has_ref has_match maps "
-    "slices residuals sources overlaps notes kinds_of_track shapes",
-    SimulatedMaps: "axes kinds generated found staying bins weights",
+    "slices residuals sources overlaps notes kinds_of_track shapes references conditions",
+    SimulatedMaps: "axes kinds generated found staying bins weights reshaping overshoot",
     MapAxis: "variable edges is_given",
     Slices: "starts regions spans events generated found matched factors variances lowest_factor",
     Deviations: "name variables order counts_particles centres slices weights offsets particles "
-    "means grams squares",
+    "means grams squares impurities",
     Variable: "species side",
     Shapes: "signals starts axes groups counts priors tracks weights is_crossing",
     Note: "code message spoils",
@@ -114,6 +114,9 @@ def _variant(entry: Json, file_format: int) -> Calibration:
         notes=tuple(Note(**note) for note in entry["notes"]),
         kinds_of_track=entry["kinds_of_track"],
         shapes=_shapes(entry["shapes"]) if entry["shapes"] else None,
+        references=entry["references"],
+        conditions=entry["conditions"],
+        keeps_free_residual=file_format == 1,
         format=file_format,
     )
     if file_format > 1 and calibration.digest != entry["digest"]:

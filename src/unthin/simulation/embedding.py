@@ -1,6 +1,7 @@
 """Reading an embedding table: one row for each generated particle, with its track if it has one."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -123,8 +124,16 @@ class EmbeddingReader:
         ref[used] = self._ref(column("ref", 0)[used])
         weights = (column("counts", 1), column("weight", 1))
         has_ref = "ref" in self._bound.roles
+        origins = partial(self._generated.origins, rows, found.events, places)
         return SimulatedEvents(
-            ref, *weights, generated, found, has_ref, are_whole=False, all_kinds=all_kinds
+            ref,
+            *weights,
+            generated,
+            found,
+            has_ref,
+            are_whole=False,
+            origins=origins,
+            all_kinds=all_kinds,
         )
 
     def _all_kinds(self, rows: EventValues, is_found: Array) -> TracksOfAllKinds:

@@ -97,6 +97,18 @@ class TracksOfAllKinds:
 
 
 @dataclass(frozen=True)
+class Origins:
+    """For each selected track: its particle's variables and weight, which are NaN if it has none.
+
+    `generated_weights` are those of the selected particles.
+    """
+
+    coordinates: Sequence[Array]
+    weights: Array
+    generated_weights: Array
+
+
+@dataclass(frozen=True)
 class SimulatedEvents:
     """Every row of a batch. Those that are not selected have no `entries`.
 
@@ -108,6 +120,8 @@ class SimulatedEvents:
         False for an embedding table, whose rows are single particles.
     matched
         Tells for each track whether it matches a selected generated particle of its kind.
+    monitored
+        The monitored column, if the simulation has it.
     all_kinds
         With signals, `found` has only the tracks of the counted kinds, and this has all.
     """
@@ -120,7 +134,9 @@ class SimulatedEvents:
     has_ref: bool
     are_whole: bool = True
     matched: Callable[[], Array] | None = None
+    origins: Callable[[], Origins] | None = None
     npart: Array | None = None
+    monitored: Array | None = None
     all_kinds: TracksOfAllKinds | None = None
 
     def __post_init__(self) -> None:

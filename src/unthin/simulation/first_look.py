@@ -1,5 +1,7 @@
 """A look at the first simulated events, which shows their layout and where the maps need edges."""
 
+import math
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -10,6 +12,7 @@ import numpy as np
 from unthin import limits
 from unthin.arrays import Array
 from unthin.errors import DataError, LimitError
+from unthin.io.formats.opener import is_path
 from unthin.io.loading.bins import finite
 from unthin.reduce.batches import Scattered
 from unthin.reduce.map_use import cells_of
@@ -26,6 +29,7 @@ from unthin.simulation.one_input import (
 )
 from unthin.simulation.plan import SimulationPlan
 from unthin.simulation.signal_counts import SignalCells
+from unthin.simulation.tilts import Scale
 
 #: The events that are looked at, and the inputs that they are taken from.
 _EVENTS = 20_000
@@ -52,6 +56,7 @@ class FirstLook:
     generated: Array
     found: Array
     signals: SignalCells | None
+    scales: tuple[Scale, ...]
 
     @classmethod
     def at(cls, plan: SimulationPlan, batches: Sequence[SimulatedEvents]) -> "FirstLook":
@@ -63,8 +68,16 @@ class FirstLook:
         first = batches[0]
         signals = _signal_axes(plan, batches)
         cells = SignalCells.beside(signals, axes) if signals else None
+        scales = tuple(Scale.of(_generated_values(batches, i)) for i in range(len(axes)))
         return cls(
-            axes, first.has_ref, first.are_whole, bool(first.matched), generated, found, cells
+            axes,
+            first.has_ref,
+            first.are_whole,
+            bool(first.matched),
+            generated,
+            found,
+            cells,
+            scales,
         )
 
     def staying(self, bins: Array) -> Array:
@@ -109,10 +122,25 @@ def is_embedding(source: Any, plan: SimulationPlan) -> bool:
         return Generated(plan, table).is_embedding
 
 
-def first_look(sources: Sequence[Any], plans: Sequence[SimulationPlan]) -> list[FirstLook]:
+def _chosen(sources: Sequence[Any], file_format: int) -> list[Any]:
+    """Choose the inputs to look at, whatever their order. Format 1 took them as they came."""
+    if file_format == 1:
+        return _spread_over(sources)
+    paths = sorted(filter(is_path, sources), key=lambda path: os.fspath(path).split("/")[::-1])
+    objects = [source for source in sources if not is_path(source)]  # they have no names to sort
+    return [*_spread_over(paths), *objects]
+
+
+def _spread_over(sources: Sequence[Any]) -> list[Any]:
+    return list(sources[:: max(math.ceil(len(sources) / _INPUTS), 1)])
+
+
+def first_look(
+    sources: Sequence[Any], plans: Sequence[SimulationPlan], file_format: int
+) -> list[FirstLook]:
     """Read the first events of some inputs. That also shows whether they have every branch."""
-    chosen = sources[:: -(-len(sources) // _INPUTS)]
-    rows = _EVENTS // len(chosen)
+    chosen = _chosen(sources, file_format)
+    rows = max(_EVENTS // len(chosen), 1)
     plans = [with_rows(plan, rows) for plan in plans]
     batches = []
     for source in chosen:
@@ -126,8 +154,6 @@ def first_look(sources: Sequence[Any], plans: Sequence[SimulationPlan]) -> list[
                 first = next(simulated_batches(table, plans, unused, scattered=False), None)
             except Scattered:
                 first = next(simulated_batches(table, plans, unused, scattered=True), None)
-            for check_index in filter(None, (batch.matched for batch in first or ())):
-                check_index()
             batches += [first] if first else []
     if not batches:
         raise DataError("the simulation has no events.")
@@ -135,11 +161,15 @@ def first_look(sources: Sequence[Any], plans: Sequence[SimulationPlan]) -> list[
     return [FirstLook.at(plan, batches_of_plan) for plan, batches_of_plan in by_plan]
 
 
+def _generated_values(batches: Sequence[SimulatedEvents], axis: int) -> Array:
+    return np.concatenate([batch.generated.coordinates[axis] for batch in batches])
+
+
 def _axes(plan: SimulationPlan, batches: Sequence[SimulatedEvents]) -> tuple[MapAxis, ...]:
     count = len(plan.edges)
     axes = []
     for i, (variable, given) in enumerate(zip(plan.measured.reading.axes, plan.edges, strict=True)):
-        values = np.concatenate([batch.generated.coordinates[i] for batch in batches])
+        values = _generated_values(batches, i)
         bits = int(np.clip((_BITS_OF_ALL + count - 1 - i) // count, 1, _BITS_OF_ONE))
         halves = [(low + high) / 2 for low, high in pairwise(given)]
         edges = np.sort([*given, *halves]) if given else _edges_for(values, 2**bits, variable)
@@ -191,4 +221,5 @@ def _edges_for(values: Array, cells: int, variable: str) -> Array:
 def described_look(look: FirstLook) -> list[object]:
     """Describe as JSON the cells in which the first pass counts."""
     axes = [*look.axes, *(look.signals.signals if look.signals else ())]
-    return [[axis.variable, axis.edges.tolist(), axis.is_given] for axis in axes]
+    cells: list[object] = [[axis.variable, axis.edges.tolist(), axis.is_given] for axis in axes]
+    return cells + [[scale.low, scale.high] for scale in look.scales]

@@ -1,6 +1,7 @@
 """The first pass: counting generated particles and tracks, for the maps and the slices."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,13 +12,14 @@ from unthin.calibration.kinds import kind_name
 from unthin.calibration.maps import MapRules, SimulatedMaps, bins_for, weights_for
 from unthin.errors import DataError
 from unthin.notes import Note
-from unthin.reduce.map_use import cells_of
+from unthin.reduce.map_use import cells_of, overshoots
 from unthin.responses.map_axis import MapAxis
 from unthin.samples.keyed_sums import KeyedSums
 from unthin.simulation.events import Particles, SimulatedEvents
 from unthin.simulation.first_look import FirstLook
 from unthin.simulation.plan import SimulationPlan
 from unthin.simulation.signal_counts import SignalCells
+from unthin.simulation.tilts import Scale, count_tilts, reshaping_from
 
 #: A kind that has this many particles and no track, or the reverse, shows a wrong selection.
 _NO_CHANCE = 30
@@ -27,6 +29,7 @@ def count_particles(
     plans: Sequence[SimulationPlan],
     axes: Sequence[Sequence[MapAxis]],
     signals: Sequence[SignalCells | None],
+    scales: Sequence[Sequence[Scale]],
     batches: Sequence[SimulatedEvents],
 ) -> list[dict[str, KeyedSums]]:
     """Sum one batch for each plan. With u an event's weight, and a what a particle adds:
@@ -38,14 +41,19 @@ def count_particles(
     generated cells   region, kind, cell    u
     found cells       region, kind, cell    u
     beyond            axis                  u of the particles beyond its edges
+    overshoot         side of an axis       u times how far the tracks lie beyond its edges
+    … tilts           see `count_tilts`
     npart             ref, npart            1, u, u², …
     signals           see `SignalCells`
     """
-    return [
-        _counted(plan, axes_of_plan, batch)
-        | ({"signals": cells.counted(plan, batch)} if cells else {})
-        for plan, axes_of_plan, cells, batch in zip(plans, axes, signals, batches, strict=True)
-    ]
+    by_plan = []
+    for i, (plan, batch) in enumerate(zip(plans, batches, strict=True)):
+        sums = _counted(plan, axes[i], batch)
+        sums |= count_tilts(batch, plan.region_of(batch.ref), axes[i], scales[i])
+        if cells := signals[i]:
+            sums["signals"] = cells.counted(plan, batch)
+        by_plan.append(sums)
+    return by_plan
 
 
 def _counted(
@@ -67,7 +75,9 @@ def _counted(
         sums[f"{name} cells"] = KeyedSums.of(keys, [weights])
         return weights
 
-    add("found", batch.found, [batch.matched()] if batch.matched else [])
+    weights = add("found", batch.found, [batch.matched()] if batch.matched else [])
+    distances = [weights @ beyond for beyond in overshoots(axes, batch.found.coordinates)]
+    sums["overshoot"] = KeyedSums.of([np.arange(len(distances))], [np.array(distances, float)])
     amounts = batch.generated.amounts
     weights = add("generated", batch.generated, [*map(np.abs, amounts), *map(np.square, amounts)])
     beyond = [
@@ -109,9 +119,23 @@ def maps_from(
     bins = bins_for(look.axes, found, rules)
     staying = look.staying(bins)
     weights = weights_for(generated, found, staying, bins, rules)
-    return SimulatedMaps(
-        look.axes, tuple(map(int, kinds)), generated, found, staying, bins, weights
+    overshoot = sums["overshoot"].values[:, 0] / sums["found"].values[:, 0].sum()
+    unshaped = np.ones(weights.shape)
+    maps = SimulatedMaps(
+        look.axes,
+        tuple(map(int, kinds)),
+        generated,
+        found,
+        staying,
+        bins,
+        weights,
+        unshaped,
+        overshoot,
     )
+    if not rules.holds_for_tilts:
+        return maps
+    reshaping = reshaping_from(sums, maps, look.scales, typical)
+    return replace(maps, weights=weights * reshaping, reshaping=reshaping)
 
 
 def _check_classes(sums: Mapping[str, KeyedSums], plan: SimulationPlan) -> None:

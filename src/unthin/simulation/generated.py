@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from unthin.arrays import Array
-from unthin.errors import DataError
+from unthin.errors import DataError, OptionError
 from unthin.expressions.expression import Expression
 from unthin.io.formats.contents import Table
 from unthin.io.loading.bins import finite
@@ -13,13 +13,28 @@ from unthin.io.loading.counted_species import with_counted_numbers
 from unthin.io.loading.roles import column_named, expression
 from unthin.options.reading import NONE, Reading
 from unthin.reduce.batch_values import EventValues, Rows, check_conditions, check_indices
-from unthin.simulation.events import Particles
+from unthin.simulation.events import Origins, Particles
 from unthin.simulation.written_out import WrittenSimulation
 
 
 def in_table(written: Expression, table: Table) -> Expression:
     """Replace each name by the column that it means."""
     return written.bound(lambda name: column_named(name, table.names))
+
+
+def _weight_of_particles(plan: WrittenSimulation, table: Table) -> Expression | None:
+    reading = plan.measured.reading
+    if reading.weight in (None, NONE):
+        return None
+    weight = expression(str(reading.weight), table.names, reading)
+    if not any(name in table.names and table.jagged(name) for name in weight.row_names):
+        return None
+    if not (plan.match and plan.generated.axes):
+        raise OptionError(
+            "a --simulation-weight of each particle needs --axis, and --match, by which a track "
+            "gets the weight of its particle."
+        )
+    return weight
 
 
 class Generated:
@@ -41,7 +56,10 @@ class Generated:
         self._kinds = {
             name: in_table(condition, table) for name, condition in plan.true_kinds.items()
         }
+        #: The weight of each particle, if --simulation-weight is not one of events.
+        self.weight = _weight_of_particles(plan, table)
         every = (*self._cuts, *self._axes, *self._amounts, *self._kinds.values())
+        every += (self.weight,) if self.weight else ()
         #: One expression that holds all those of a particle.
         self.whole = Expression.call("max", *every)
         stored = (name if name in table.names else name.rpartition("[")[0] for name in self.names)
@@ -86,6 +104,21 @@ class Generated:
         for values, checked_expression in zip(checked, [*self._amounts, *self._axes], strict=True):
             finite(values, str(checked_expression))
         return particles, places
+
+    def origins(self, rows: Rows, of_tracks: Array, of_particles: Array) -> Origins:
+        """Describe the rows that the tracks come from. Beyond the rows is no particle.
+
+        `of_particles` are the places of the selected particles.
+        """
+        weights = rows.each(self.weight or Expression.constant(1))
+        selected = finite(weights.take(of_particles), "the weight of the particles")
+        if selected.min(initial=0) < 0:
+            raise DataError(
+                "some generated particles have a negative weight, which cannot be used."
+            )
+        columns = [weights, *map(rows.each, self._axes)]
+        weights, *coordinates = (np.append(column, np.nan).take(of_tracks) for column in columns)
+        return Origins(coordinates, weights, selected)
 
     def true_kinds(self, rows: Rows, places: Array) -> Array:
         """Number the kinds of the particles at these places. Beyond the rows is `unmatched`."""

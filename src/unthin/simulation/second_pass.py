@@ -9,7 +9,7 @@ import numpy as np
 from unthin import limits
 from unthin.algebra.terms import Terms, terms_of
 from unthin.arrays import Array, divide
-from unthin.calibration.deviations import Deviations, Variable
+from unthin.calibration.deviations import Deviations, Variable, groups_of
 from unthin.calibration.kinds import sign_in
 from unthin.calibration.maps import SimulatedMaps
 from unthin.calibration.slices import Slices
@@ -80,6 +80,8 @@ def wanted_for(
         least = _CELL_OF_PARTICLE * np.sqrt(divide(variance.sum(axis=0), number.sum(axis=0), 1))
         steps = np.maximum(_CELL_OF_WIDTH * np.sqrt(counts.slice_means(slices, variance)), least)
         is_count = bool(is_unit and abs(sign).sum(axis=1).max() <= 1)
+        if is_count:  # the smooth residual of K4 needs the orders 5 and 6 too
+            order = limits.RESIDUAL_ORDER
         return Wanted(name, variables, order, is_count, counts.mean_curves(slices, mean), steps)
 
     alone = [
@@ -144,15 +146,38 @@ class _Corrected:
         weights = self._batch.summed.take(kept)
         squares = weights * self._batch.weight.take(kept)
         sums = {"noise": KeyedSums.of([slices], squares * self.excess[kept].T ** 2)}
+        if self._batch.monitored is not None:
+            excess = self.excess[kept].sum(axis=1)
+            particles = self.particles[kept].sum(axis=1)
+            values = [weights, weights * particles, weights * excess, squares * excess**2]
+            sums["conditions"] = KeyedSums.of([self._batch.monitored.take(kept)], values)
         for wanted in self._trial.wanted:
             numbers, particles, deviations = (x.take(kept, axis=1) for x in self._of_events(wanted))
-            offsets = numbers - self._trial.slices.along(wanted.centres, self._batch.ref[kept]).T
+            centres = self._trial.slices.along(wanted.centres, self._batch.ref[kept])
+            groups = groups_of(centres) if wanted.counts_particles else np.zeros_like(slices)
+            offsets = numbers - centres.T
             cells = np.rint(offsets / wanted.steps[slices].T).astype(np.int64)
-            averaged = (offsets, particles, deviations[: len(numbers)] ** 2, deviations)
+            impurities = self._impurities(wanted).take(kept, axis=1)
+            averaged = (offsets, particles, deviations[: len(numbers)] ** 2, impurities, deviations)
             means = (weights * row for block in averaged for row in block)
-            sums[wanted.name] = KeyedSums.of([slices, *cells], [weights, squares, *means])
+            sums[wanted.name] = KeyedSums.of([slices, groups, *cells], [weights, squares, *means])
             sums[f"gram of {wanted.name}"] = _grams(slices, deviations * np.sqrt(squares))
         return sums
+
+    def _impurities(self, wanted: Wanted) -> Array:
+        """Give what the tracks without a match add to each variable, as [variable, event]."""
+        found = self._batch.found
+        impurities = np.zeros((len(wanted.variables), len(self._batch)))
+        for row, variable in enumerate(wanted.variables if self._batch.matched else ()):
+            amounts = variable.of(found.amounts[self._place(variable)])
+            impurities[row] = found.by_event(amounts * self._unmatched, len(self._batch))
+        return impurities
+
+    @cached_property
+    def _unmatched(self) -> Array:
+        """The weight of each track that matches no wanted particle, and 0 for the others."""
+        assert self._batch.matched is not None
+        return np.where(self._batch.matched(), 0, self._for_losses(self._batch.found))
 
     def _of_events(self, wanted: Wanted) -> tuple[Array, Array, Array]:
         """Give each variable's Q, its particles, and each Gₖ, as [i, event]."""
@@ -242,18 +267,27 @@ def overlap_from(sums: Mapping[str, KeyedSums], default: int, classes: int) -> A
     )
 
 
+def conditions_from(sums: Mapping[str, KeyedSums]) -> Array:
+    """Give `Calibration.conditions`."""
+    if "conditions" not in sums:
+        return np.empty((0, 5))
+    return np.column_stack([sums["conditions"].keys, sums["conditions"].values])
+
+
 def variances_from(sums: Mapping[str, KeyedSums], slices: Slices, typical: Array) -> Array:
     """Give `Slices.variances`. One more particle, of the `typical` weight, keeps them above 0."""
     noise = _dense(sums["noise"], len(slices))
     return np.asarray((noise + typical[:, None] ** 2) / (slices.generated + typical[:, None]) ** 2)
 
 
-def deviations_from(sums: Mapping[str, KeyedSums], wanted: Wanted) -> Deviations:
+def deviations_from(sums: Mapping[str, KeyedSums], wanted: Wanted, has_match: bool) -> Deviations:
     """Turn the sums of all batches into means."""
     cells = sums[wanted.name]
     count = len(wanted.variables)
     means = cells.values[:, 2:] / cells.values[:, :1]
-    offsets, particles, squares, deviations = np.split(means, count * np.arange(1, 4), axis=1)
+    offsets, particles, squares, impurities, deviations = np.split(
+        means, count * np.arange(1, 5), axis=1
+    )
     size = deviations.shape[1]
     return Deviations(
         wanted.name,
@@ -268,6 +302,7 @@ def deviations_from(sums: Mapping[str, KeyedSums], wanted: Wanted) -> Deviations
         deviations,
         _dense(sums[f"gram of {wanted.name}"], len(wanted.centres)).reshape(-1, size, size),
         squares,
+        impurities if has_match else None,
     )
 
 

@@ -28,6 +28,8 @@ def measured_roles(table: Table, plan: SimulationPlan, generated: Generated) -> 
     reading = plan.measured.reading
     if reading.counts not in (None, NONE) and not names.lookup(str(reading.counts), table.names):
         reading = replace(reading, counts=None)  # only the data are a histogram
+    if generated.weight:
+        reading = replace(reading, weight=None)
     roles = of_table(
         table,
         reading,
@@ -53,6 +55,15 @@ def _check_signs(roles: Roles, plan: SimulationPlan) -> None:
         )
 
 
+def _if_in_table(expression: Expression | None, table: Table) -> Expression | None:
+    """Write an expression of events in the table's columns, or give None if it lacks one."""
+    if expression is None:
+        return None
+    columns = [names.lookup(name, table.names, positions=False) for name in expression.row_names]
+    has_all = all(name and not table.jagged(name) for name in columns)
+    return in_table(expression, table) if has_all else None
+
+
 class WholeEventReader(VariantReader):
     """Selects the tracks as in the data, and sets the generated particles beside them."""
 
@@ -65,11 +76,8 @@ class WholeEventReader(VariantReader):
         self._match = in_table(plan.match, table) if plan.match else None
         if self._match and not (roles.tracks and generated.are_lists):
             raise OptionError("match needs lists of tracks and of generated particles.")
-        columns = [
-            names.lookup(name, table.names, positions=False) for name in plan.npart.row_names
-        ]
-        has_npart = all(name and not table.jagged(name) for name in columns)
-        self._npart = in_table(plan.npart, table) if has_npart else None
+        self._npart = _if_in_table(plan.npart, table)
+        self._monitored_column = _if_in_table(plan.monitor, table)
 
     def make_weights(self) -> None:
         return None
@@ -79,7 +87,7 @@ class WholeEventReader(VariantReader):
 
     @property
     def of_events(self) -> list[Expression]:
-        further = filter(None, [self.roles.get("counts"), self._npart])
+        further = filter(None, [self.roles.get("counts"), self._npart, self._monitored_column])
         return [*super().of_events, *self._generated.columns, *further]
 
     @property
@@ -97,6 +105,7 @@ class WholeEventReader(VariantReader):
     ) -> SimulatedEvents:
         """Describe the latest batch, given the tracks that have passed."""
         matched = None
+        origins = None
         all_kinds = None
         found, of_tracks = self._tracks(tracks, passed, selected)
         if self._generated.are_lists:
@@ -108,12 +117,18 @@ class WholeEventReader(VariantReader):
                     all_kinds, of_tracks = self._all_kinds(tracks, passed, rows, index)
                     found, kept = all_kinds.as_they_are()
                     of_tracks = of_tracks.take(kept)
-                matched = partial(_matched, index.take(of_tracks), found, rows, generated, places)
+                pointed_at = _pointed_at(index.take(of_tracks), found.events, rows)
+                matched = partial(_matched, pointed_at, found, rows, generated, places)
+                origins = partial(self._generated.origins, rows, pointed_at, places)
         else:
             generated = self._generated.counted(events, selected)
         entries = selected.astype(float)
         if "counts" in self.roles:
             entries = finite(np.where(selected, events.each(self.roles["counts"]), 0.0), "counts")
+        monitored = None
+        if self._monitored_column:
+            values = np.where(selected, events.each(self._monitored_column), 0)
+            monitored = finite(values, "the monitored column")
         return SimulatedEvents(
             self.numbers.get("ref", np.zeros(events.size)).astype(np.int64),
             entries,
@@ -122,7 +137,9 @@ class WholeEventReader(VariantReader):
             found,
             "ref" in self.roles,
             matched=matched,
+            origins=origins,
             npart=events.each(self._npart) if self._npart else None,
+            monitored=monitored,
             all_kinds=all_kinds,
         )
 
@@ -165,11 +182,11 @@ class WholeEventReader(VariantReader):
 
 
 def _matched(
-    index: Array, found: Particles, rows: TrackValues, generated: Particles, places: Array
+    pointed_at: Array, found: Particles, rows: TrackValues, generated: Particles, places: Array
 ) -> Array:
     kinds = np.zeros(rows.size + 1, dtype=np.int64)
     kinds[places] = generated.kinds
-    return np.asarray(kinds.take(_pointed_at(index, found.events, rows)) == found.kinds)
+    return np.asarray(kinds.take(pointed_at) == found.kinds)
 
 
 def _pointed_at(index: Array, events: Array, rows: TrackValues) -> Array:

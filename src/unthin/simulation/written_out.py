@@ -36,6 +36,7 @@ class WrittenSimulation:
     generated: Reading
     match: Expression | None
     npart: Expression
+    monitor: Expression | None
     edges: tuple[list[float], ...]
     true_kinds: dict[str, Expression]
 
@@ -100,6 +101,7 @@ def write_out_simulation(
         generated=generated.reading,
         match=written(options.match) if options.match else None,
         npart=written("npart"),
+        monitor=written(options.monitor) if options.monitor else None,
         edges=tuple(edges for _, edges in axes),
         true_kinds={name: written(text) for name, text in (options.true_kind or {}).items()},
     )

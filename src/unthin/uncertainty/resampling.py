@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from unthin.arrays import Array, divide, is_whole
+from unthin.calibration.deviations import HIGHER_ORDERS
 from unthin.corrections.analysis import Analysis
 from unthin.corrections.detector.sample import Sample
 from unthin.corrections.detector.track_sample import TrackSample
@@ -72,10 +73,8 @@ def _from_blocks(
     edges = np.append(0, np.cumsum(np.bincount(group)))  # the rows are sorted by their keys
     bins = [slice(*ends) for ends in pairwise(edges)]
     bins = [bins[i] for i in np.searchsorted(refs, sample.block_refs)]
-    aligned = {
-        name: sums.up_to(options.order + 2 * bool(options.response)).aligned(group)
-        for name, sums in tracks.sums.items()
-    }
+    order = options.order + (HIGHER_ORDERS if options.response or options.is_calibrated else 0)
+    aligned = {name: sums.up_to(order).aligned(group) for name, sums in tracks.sums.items()}
     for start in range(0, len(times), _AT_ONCE):
         counted = np.array(times[start : start + _AT_ONCE], dtype=float)[:, block]
         drawn = {name: _drawn(sums, bins, counted) for name, sums in aligned.items()}

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from unthin import limits
 from unthin.arrays import Array, divide
 from unthin.doubts import Doubt
 from unthin.results.quantities import Quantities, Table
@@ -66,6 +67,9 @@ def moved_by(doubt: Doubt, table: Table, x: Array, covariance: Array) -> Objecti
     failed = moved / doubt.allowed > Quantities.errors(gradient, covariance)
     if doubt.noise is not None:
         failed &= moved > _BEYOND_NOISE * Quantities.errors(gradient, doubt.noise)
+    if doubt.reaches_higher:
+        is_cumulant = np.isin(np.arange(len(failed)), table.cumulants)
+        failed |= table.orders > table.orders[failed & is_cumulant].min(initial=limits.ORDER)
     return Objection(doubt.code, failed, doubt.why)
 
 

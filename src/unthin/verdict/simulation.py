@@ -6,19 +6,26 @@ import numpy as np
 
 from unthin.arrays import Array, divide
 from unthin.calibration.kinds import sign_in
-from unthin.corrections.residual import Simulation
+from unthin.corrections.residual.correction import Simulation
+from unthin.corrections.residual.noise import SliceOfEvents
 from unthin.limits import RESIDUAL_ORDER
 from unthin.notes import Note
 from unthin.results.rounding import with_error
 from unthin.uncertainty.rare_events import EVENTS_NEEDED
+from unthin.verdict.ceiling import ceiling
 from unthin.verdict.evidence import Cumulants
 
-#: For each order: the largest share of the data that may lie beyond the simulated numbers.
-_MOST_OUTSIDE = (0.1, 0.03, 0.01, 0.003, 0.001, 0.001)
+#: For each order: the largest share of the data that may lie beyond the simulated numbers. A free
+#: polynomial is a guess there, while the smooth residual has errors that grow with the distance.
+_MOST_OUTSIDE_OF_FREE = (0.1, 0.03, 0.01, 0.003, 0.001, 0.001)
+_MOST_OUTSIDE_OF_SMOOTH = (0.5, 0.5, 0.3, 0.3, 0.1, 0.1)
 #: A shift is excluded if it is this many of its errors beyond the measured one.
 _EXCLUDED = 2
 #: Impurities are pointed out from this share on.
 _IMPURE = 0.001
+#: No analysis has a lower purity, or more tracks for each particle. Feed-down comes to a third.
+_LOWEST_PURITY = 0.5
+_MOST_TRACKS = 1.5
 
 
 class _InClass:
@@ -27,26 +34,23 @@ class _InClass:
     def __init__(self, case: Cumulants, simulation: Simulation) -> None:
         self.simulation = simulation
         bins = case.bins
-        slices = simulation.calibration.slices
+        calibration = simulation.calibration
+        slices = calibration.slices
         is_in_class = bins.class_index == case.row
-        self._slices = np.unique(slices.of(bins.refs[is_in_class]))
-        self.events, self.effective = slices.events[self._slices].sum(axis=0)
+        used = np.unique(slices.of(bins.refs[is_in_class]))
+        self.events, self.effective = slices.events[used].sum(axis=0)
+        kinds = [sign_in(case.name, k, calibration.species) != 0 for k in calibration.maps.kinds]
+        self.generated, self.found, self.matched = (
+            table[used].sum(axis=0) @ kinds
+            for table in (slices.generated, slices.found, slices.matched)
+        )
         if simulation.is_solved:
-            found = simulation.findings(bins)
+            self.findings = simulation.findings(bins)[case.name]
             weight = bins.sums[case.name].weight * is_in_class
-            self.finding = found.by_species[case.name]
-            self.shares = np.bincount(found.slices, weight) / weight.sum()
-
-    def purity(self, species: str) -> float:
-        calibration = self.simulation.calibration
-        kinds = np.array(
-            [sign_in(species, kind, calibration.species) != 0 for kind in calibration.maps.kinds]
-        )
-        matched, found = (
-            x[self._slices].sum(axis=0) @ kinds
-            for x in (calibration.slices.matched, calibration.slices.found)
-        )
-        return float(divide(matched, found, 1))
+            self.slices = [part for part in self.findings.slices if is_in_class[part.rows].any()]
+            #: The share of the class in each of those slices.
+            self.shares = np.array([weight[part.rows].sum() for part in self.slices]) / weight.sum()
+            self.has_failed = self.findings.whole.has_failed[is_in_class].any()
 
 
 def about_simulation(case: Cumulants, earlier: Sequence[Note]) -> Iterator[Note]:
@@ -54,52 +58,76 @@ def about_simulation(case: Cumulants, earlier: Sequence[Note]) -> Iterator[Note]
     for correction in case.bins.analysis.corrections:
         if isinstance(correction, Simulation):
             seen = _InClass(case, correction)
-            yield from _impurities(case, seen)
+            yield from _impossible(case, seen)
+            yield from _impurities(seen)
             if correction.is_removed:
                 yield from _too_small(case, seen)
                 yield from _out_of_reach(case, seen)
             if correction.is_solved:
+                most = np.max([part.events.particles.max(axis=0) for part in seen.slices], axis=0)
+                yield from ceiling(case, most[seen.findings.is_in_species])
                 yield _summary(case, seen)
 
 
-def _impurities(case: Cumulants, seen: _InClass) -> Iterator[Note]:
-    if seen.simulation.calibration.has_match and (share := 1 - seen.purity(case.name)) > _IMPURE:
+def _impossible(case: Cumulants, seen: _InClass) -> Iterator[Note]:
+    """Flag what no real detector gives. Most often, the simulation is not what it was taken for."""
+    species = next(species for species in case.bins.analysis.species if species.name == case.name)
+    purity = divide(seen.matched, seen.found, 1)
+    tracks = divide(seen.found, seen.generated)
+    if seen.simulation.calibration.has_match and purity < _LOWEST_PURITY:
+        what = f"Only {purity:.0%} of the simulation's selected tracks match a generated particle"
+    elif tracks > _MOST_TRACKS:
+        what = f"The simulation has {tracks:.2g} selected tracks for each generated particle"
+    elif species.members[0].only_counts and case.x[0] < 0:
+        what = "The corrected number of particles is negative"
+    else:
+        return
+    message = (
+        f"{what}. See that --select and --true-select describe the same particles. If the "
+        "simulation is an embedding, keep only the tracks of the added particles."
+    )
+    yield Note("impossible-simulation", message, 1)
+
+
+def _impurities(seen: _InClass) -> Iterator[Note]:
+    share = 1 - divide(seen.matched, seen.found, 1)
+    if seen.simulation.calibration.has_match and share > _IMPURE:
         message = (
             f"In the simulation, {share:.1%} of the selected tracks match no generated particle of "
-            "their kind that --true-select keeps. The result takes those impurities from the "
-            "simulation, and is off if the data have more or fewer."
+            "their kind that --true-select keeps. The result takes the data to have the same share "
+            "of those impurities, and is off if they have more or fewer."
         )
         yield Note("impurities", message)
 
 
 def _too_small(case: Cumulants, seen: _InClass) -> Iterator[Note]:
     """Mark the orders whose error these events cannot estimate, and a solve that has failed."""
-    highest = 2 if seen.simulation.model else min(len(case.errors), RESIDUAL_ORDER)
+    highest = 2 if seen.simulation.method.model else min(len(case.errors), RESIDUAL_ORDER)
     if (failed := seen.effective < np.array(EVENTS_NEEDED[:highest])).any():
         order = int(np.argmax(failed)) + 1
         message = (
             f"{seen.effective:,.0f} simulated events are too few for the residual of order "
-            f"{order}, which needs about {EVENTS_NEEDED[order - 1]:,}. Simulate more, or use --fit "
-            "or --no-residual."
+            f"{order}, which needs about {EVENTS_NEEDED[order - 1]:,}. Simulate more, or use "
+            "wider classes."
         )
         yield Note("small-simulation", message, order)
-    if seen.shares @ seen.finding.has_failed > 0:
+    if seen.has_failed:
         message = (
             "The residual is so large, or so poorly measured, that no cumulants fit these data. "
-            "Simulate more events, or use --fit or --no-residual."
+            "Simulate more events."
         )
         yield Note("residual-unsolved", message, 1)
 
 
 def _out_of_reach(case: Cumulants, seen: _InClass) -> Iterator[Note]:
-    share = seen.shares @ seen.finding.outside
-    if (
-        not seen.simulation.model
-        and (failed := share > np.array(_MOST_OUTSIDE[: len(case.errors)])).any()
-    ):
+    share = seen.shares @ [part.share_outside(seen.findings.is_in_species) for part in seen.slices]
+    is_free = not (seen.slices[0].is_smooth or seen.simulation.method.model)
+    limits = _MOST_OUTSIDE_OF_FREE if is_free else _MOST_OUTSIDE_OF_SMOOTH
+    if (failed := share > np.array(limits[: len(case.errors)])).any():
         message = (
-            f"About {100 * share:.2g}% of the data have more or fewer particles than any simulated "
-            "event, so the residual is a guess there. Simulate events with the data's numbers."
+            f"About {100 * min(share, 1):.3g}% of the data have more or fewer particles than any "
+            "simulated event, so the residual is a guess there. Simulate events with the data's "
+            "numbers."
         )
         yield Note("unsimulated-numbers", message, int(np.argmax(failed)) + 1)
     if len(case.errors) > RESIDUAL_ORDER:
@@ -108,35 +136,59 @@ def _out_of_reach(case: Cumulants, seen: _InClass) -> Iterator[Note]:
 
 
 def _summary(case: Cumulants, seen: _InClass) -> Note:
-    """Say how non-binomial the detector is, and what follows from that."""
-    values, errors = np.moveaxis(100 * seen.finding.departures, 2, 0)
-    variance, slope = (
-        with_error(float(value), float(error))
-        for value, error in zip(
-            seen.shares @ values, np.sqrt(seen.shares**2 @ errors**2), strict=True
-        )
-    )
-    text = (
-        f"At a fixed N, the simulated detector has ({variance})% more variance than independent "
-        f"losses give, and each further particle changes its efficiency by ({slope})%."
-    )
+    """Say how far the detector is from independent losses, and what follows from that."""
+    text = _departures(seen)
     total = np.sqrt(np.abs(np.diag(case.data + case.response)))
     if not seen.simulation.is_removed:
-        return Note(
-            "residual", f"{text} That was not removed. {_left_open(case, 'residual-kept', total)}"
-        )
-    how = f" by the model {seen.simulation.model.name}" if seen.simulation.model else ""
+        left_open = _left_open(case, "residual-kept", total)
+        return Note("residual", f"{text} That was not removed. {left_open}")
+    model = seen.simulation.method.model
+    how = f" by the model {model.name}" if model else ""
     text += f" Removing that{how} moved {_moves(case.doubts['residual'].shift, total, '')}."
-    if seen.simulation.model:
+    if model:
         text += f" {_left_open(case, 'fit-contradicted', total)}"
     order = min(len(case.errors), RESIDUAL_ORDER)
-    ratio = divide(case.response[order - 1, order - 1], case.data[order - 1, order - 1])
+    noise = case.doubts["residual"].noise
+    assert noise is not None
+    ratio = divide(noise[order - 1, order - 1], case.data[order - 1, order - 1])
     if not case.counts.normalised and 0 < ratio < np.inf:
         text += (
-            f" About {ratio * seen.events:.1e} simulated events in this class bring the "
-            f"simulation's error of K{order} under the data's, and it has {seen.events:,.0f}."
+            f" About {ratio * seen.events:.1e} simulated events in this class bring their "
+            f"chance in K{order} under the data's, and it has {seen.events:,.0f}."
         )
     return Note("residual", text)
+
+
+def _departures(seen: _InClass) -> str:
+    """Describe the variance at a fixed N, and the slope of the efficiency."""
+    is_used = seen.findings.is_in_species
+
+    def in_percent(by_slice: list[tuple[float, float]]) -> str:
+        values, variances = np.transpose(by_slice)
+        return with_error(100 * seen.shares @ values, 100 * np.sqrt(seen.shares**2 @ variances))
+
+    excess = in_percent([_excess_variance(part.events, is_used) for part in seen.slices])
+    slope = in_percent([part.events.efficiency_slope(is_used) for part in seen.slices])
+    text = (
+        "At a fixed N, the corrected number in the simulation has a variance beyond that of "
+        f"independent losses of ({excess})% of N. Each further particle changes "
+    )
+    if seen.slices[0].events.impurities is not None:
+        return f"{text}the efficiency by ({slope})%."
+    return (
+        f"{text}the tracks for each particle by ({slope})%. That is the efficiency's slope, or "
+        "impurities. A --match would tell, and lower the errors at another yield."
+    )
+
+
+def _excess_variance(events: SliceOfEvents, is_used: Array) -> tuple[float, float]:
+    """Give ⟨G₂⟩/⟨N⟩ for the sum of some variables, and the variance of that."""
+    terms = events.terms
+    is_within = ~terms.indices[1:, ~is_used].any(axis=1)
+    times = is_within * (terms.degrees[1:] == 2) * 2 / terms.factorials[1:]
+    mean = events.share @ events.particles @ is_used
+    excess = divide(events.share @ events.means @ times, mean)
+    return float(excess), float(divide(times @ events.gram @ times, mean**2))
 
 
 def _left_open(case: Cumulants, code: str, errors: Array) -> str:

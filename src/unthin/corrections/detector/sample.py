@@ -6,6 +6,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
+from unthin import limits
 from unthin.arrays import Array
 from unthin.corrections.analysis import NO_CLASS, Analysis
 from unthin.corrections.detector.corrected_class import CorrectedClass
@@ -13,6 +14,7 @@ from unthin.corrections.detector.counted_events import apply_detector
 from unthin.errors import OptionError
 from unthin.samples.counts import REF, Counts
 from unthin.samples.cross_sums import CrossSums, with_itself
+from unthin.samples.species import Reported, order_of
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,14 @@ class Sample:
     def order_needed(self, analysis: Analysis) -> int:
         """Give the highest order that is estimated in each bin."""
         return analysis.options.order
+
+    def order_held(self, species: Reported) -> float:
+        """Give the highest order that can be had of a species or a pair."""
+        return order_of(species, limits.ORDER)
+
+    def with_thin_bins(self) -> Self:
+        """Give the same events, such that no bin is left out for its lack of events."""
+        return self
 
     def before_response(self, analysis: Analysis) -> Counts:
         """Give a histogram of the numbers that a response is undone for."""

@@ -20,7 +20,7 @@ from unthin.errors import OptionError
 from unthin.samples.counts import Counts
 from unthin.samples.cross_sums import CrossSums, between_members
 from unthin.samples.dataset import Dataset
-from unthin.samples.species import as_measured
+from unthin.samples.species import Reported, as_measured, order_of
 from unthin.samples.tracks import TrackSums, equal_tracks
 
 
@@ -93,6 +93,13 @@ class TrackSample(Sample):
 
     def order_needed(self, analysis: Analysis) -> int:
         return order_of_sums(analysis)
+
+    def order_held(self, species: Reported) -> float:
+        sums = self.tracks.sums.get(species.name)
+        return 0 if sums is None else order_of(species, sums.order)
+
+    def with_thin_bins(self) -> Self:
+        return replace(self, drawn=False)
 
     def before_response(self, analysis: Analysis) -> Counts:
         return response_with_tracks.typical_counts(self.tracks, self.counts, analysis)

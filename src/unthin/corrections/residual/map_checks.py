@@ -6,36 +6,50 @@ import numpy as np
 
 from unthin.arrays import Array, divide
 from unthin.calibration.calibration import Calibration
+from unthin.calibration.maps import SimulatedMaps
 from unthin.calibration.slices import Slices
 from unthin.samples.keyed_sums import KeyedSums
 
 #: A cell is a hole if it should have this many tracks, and has under this share of them.
 _EXPECTED_IN_A_HOLE = 12
 _LEFT_IN_A_HOLE = 0.02
-#: Beyond its simulated range, an efficiency may change by this much for each tenth of `--ref`.
+#: Beyond its simulated range, an efficiency may change by this much for each tenth of `--ref`, or
+#: of an axis that does not show its slope. The second is the most that it changes in all.
 _DRIFT = 0.01
+_MOST_DRIFT = 0.5
 
 
 @dataclass(frozen=True)
 class MapChecks:
-    """A calibration with the data's `tracks[region, kind, cell]`."""
+    """A calibration with the data's `tracks[region, kind, cell]`.
+
+    `overshoot` is [region, kind, side of an axis]: how far they lie beyond its edges, on average.
+    """
 
     calibration: Calibration
     tracks: Array
+    overshoot: Array
 
     @classmethod
     def of(cls, calibration: Calibration, use: KeyedSums | None) -> "MapChecks":
         """Count the tracks. Counted events have no spectrum, and so get the simulation's."""
+        maps = calibration.maps
+        overshoot = np.zeros((*maps.found.shape[:2], len(maps.overshoot)))
         if use is None:
-            return cls(calibration, calibration.maps.found)
-        tracks = np.zeros(calibration.maps.found.shape)
-        tracks[tuple(use.keys.astype(int).T)] = use.values[:, 0]
-        return cls(calibration, tracks)
+            return cls(calibration, maps.found, overshoot)
+        region, kind, cell = use.keys.astype(int).T
+        tracks = np.zeros(maps.found.shape)
+        tracks[region, kind, cell] = use.values[:, 0]
+        if use.values.shape[1] > 1:
+            np.add.at(overshoot, (region, kind), use.values[:, 1:])
+        return cls(calibration, tracks, divide(overshoot, tracks.sum(axis=2, keepdims=True)))
 
-    def errors(self, *, beside_residual: bool) -> Array:
+    def errors(self, distances: Array, *, beside_residual: bool) -> Array:
         """Give the relative error of the mean weight, as [slice, kind].
 
-        The residual's errors hold what the simulation's own spectrum would give already.
+        The residual's errors hold what the simulation's own spectrum would give already. The
+        curve in the reference multiplicity is less certain where the data lie at some `distances`
+        from the simulation, which are in units of its width.
         """
         maps = self.calibration.maps
         slices = self.calibration.slices
@@ -48,7 +62,8 @@ class MapChecks:
         ratios = divide(variance(self.tracks), variance(maps.found), 1)[slices.regions]
         if beside_residual:
             ratios = (ratios - 1).clip(0)
-        return np.asarray(np.sqrt(slices.variances * ratios))
+        of_curve = distances**2 + distances**4 / 2
+        return np.asarray(np.sqrt(slices.variances * (ratios + of_curve[:, None])))
 
     def of_wide_bins(self) -> tuple[Array, Array]:
         """Give what narrower bins would change, and the error of that, as [region, kind].
@@ -92,9 +107,36 @@ class MapChecks:
         is_empty = (maps.in_bins(maps.generated) == 0) & (expected >= _EXPECTED_IN_A_HOLE)
         return divide(np.sum(self.tracks * is_empty, axis=2), self.tracks.sum(axis=2))
 
+    def beyond_the_axes(self) -> Array:
+        """Guess how far off the weights are, as [axis, region, kind], for tracks beyond an axis.
+
+        The efficiency is taken to go on there as it does in the nearer half of the axis.
+        """
+        maps = self.calibration.maps
+        further = (self.overshoot - maps.overshoot).clip(0)
+        changes = np.zeros((len(maps.axes), *further.shape[:2]))
+        for place, side in np.ndindex(len(maps.axes), 2):
+            changes[place] += further[..., 2 * place + side] * _slope_at_end(maps, place, side)
+        return changes.clip(max=_MOST_DRIFT)
+
+
+def _slope_at_end(maps: SimulatedMaps, place: int, side: int) -> float:
+    """Give how large |d log ε / dx| may be in the lower (0) or the upper half (1) of an axis."""
+    edges = maps.axes[place].edges
+    generated, found = (
+        maps.along(table.sum(axis=(0, 1)), place) for table in (maps.generated, maps.found)
+    )
+    x = (edges[1:] + edges[:-1]) / 2
+    is_used = (x >= edges[[0, -1]].mean()) == side
+    x = x - divide(generated * is_used @ x, generated @ is_used)
+    spread = found * is_used @ x**2
+    if np.count_nonzero(generated * is_used) < 2 or not spread:
+        return float(10 * _DRIFT / np.ptp(edges))
+    return float(np.hypot(found * is_used @ x / spread, spread**-0.5))
+
 
 def beyond_simulated(slices: Slices, refs: Array) -> Array:
     """Guess how far the efficiency may be off where the simulation has no such `--ref`."""
     low, high = slices.spans[slices.of(refs)].T
     distance = np.maximum(low - refs, refs - high).clip(0)
-    return np.asarray((10 * _DRIFT * distance / np.maximum(high, 10)).clip(max=0.5))
+    return np.asarray((10 * _DRIFT * distance / np.maximum(high, 10)).clip(max=_MOST_DRIFT))

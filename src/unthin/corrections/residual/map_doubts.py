@@ -42,6 +42,16 @@ def doubts_about_maps(
         estimate.doubted("spectra-differ", why, shifts, allowed=HARMLESS_SHIFT, errors=errors)
     )
 
+    if len(beyond := checks.beyond_the_axes()):
+        axis = checks.calibration.maps.axes[int(beyond.max(axis=(1, 2)).argmax())]
+        why = (
+            f"the data reach values of {axis.variable} beyond those of the maps, {axis.edges[0]:g} "
+            f"to {axis.edges[-1]:g}, where the efficiency is not known. Simulate there too, or cut "
+            "the data to that range."
+        )
+        shifts = slopes.times(beyond.sum(axis=0)[regions])
+        doubts.append(estimate.doubted("unsimulated-range", why, shifts, allowed=HARMLESS_SHIFT))
+
     why = (
         "the data reach values of --ref that were not simulated, and where the efficiency is not "
         f"known. The simulation has {slices.spans.min():g} to {slices.spans.max():g}. Simulate "

@@ -4,22 +4,33 @@ Too few events carry the high orders to measure that in each cell. So its form i
 independent losses, and only its sizes come from the events.
 """
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from unthin.algebra.terms import Terms
+from unthin.algebra.terms import Terms, terms_of
 from unthin.arrays import Array, divide
+from unthin.calibration.deviations import Deviations
 
 #: At least this share of the noise is taken to come from tracks of none of the counted particles.
 _GHOSTS = 0.02
 #: A number is significant if it is this many errors from 0.
 _SIGNIFICANT = 2.5
+#: Numbers whose variance is below this are all the same, up to rounding.
+_NO_SPREAD = 1e-12
 
 
 def significant_share(values: Array, variances: Array) -> Array:
     """Give max(0, 1 − (2.5σ/c)²): 0 for a value c within its noise σ, and near 1 far beyond."""
     return np.asarray((1 - divide(_SIGNIFICANT**2 * variances, values**2, np.inf)).clip(0))
+
+
+def parts_matrix(terms: Terms) -> Array:
+    """Build the matrix that takes the coefficients Hⱼ of a series in 1 − e⁻ᵗ to its Gₖ."""
+    signs = (-1.0) ** terms.degrees[1:]
+    return np.asarray(signs[:, None] * terms.stirling(2) * signs * terms.factorials[1:])
 
 
 @dataclass(frozen=True)
@@ -55,9 +66,76 @@ class SliceOfEvents:
     share: Array
     squared_weights: Array
     particles: Array
+    offsets: Array
     means: Array
     squares: Array | None
+    impurities: Array | None
     gram: Array
+
+    @classmethod
+    def of(cls, deviations: Deviations, index: int) -> SliceOfEvents:
+        """Take one slice, to the highest order that it has."""
+        in_slice = deviations.slices == index
+        weights, squared_weights = deviations.weights[in_slice].T
+        return cls(
+            deviations.terms,
+            deviations.counts_particles,
+            weights / weights.sum(),
+            squared_weights / weights.sum() ** 2,
+            deviations.particles[in_slice],
+            deviations.offsets[in_slice],
+            deviations.means[in_slice],
+            None if deviations.squares is None else deviations.squares[in_slice],
+            None if deviations.impurities is None else deviations.impurities[in_slice],
+            deviations.grams[index] / weights.sum() ** 2,
+        )
+
+    def up_to(self, order: int) -> SliceOfEvents:
+        """Leave out the higher orders."""
+        terms = terms_of(order, self.terms.variables)
+        size = terms.size - 1
+        return replace(self, terms=terms, means=self.means[:, :size], gram=self.gram[:size, :size])
+
+    def slope(self, values: Array, lever: Array, variable: int) -> tuple[float, float]:
+        """Fit a straight line to values that scatter as one variable's G₁.
+
+        Gives its slope along `lever`, and the variance of that.
+        """
+        lever = lever - self.share @ lever
+        spread = self.share @ lever**2
+        if not spread > _NO_SPREAD:
+            return 0.0, 0.0
+        return self.share @ (lever * values) / spread, self.gram[variable, variable] / spread
+
+    def foreign_share(self, variable: int) -> tuple[float, float]:
+        """Give the impurities that do not follow N, as a share of the yield, and its variance.
+
+        They are what a straight line through the unmatched tracks leaves at N = 0.
+        """
+        assert self.impurities is not None
+        unmatched = self.impurities[:, variable]
+        offsets = self.offsets[:, variable]
+        share = divide(self.share @ unmatched, self.share @ self.particles[:, variable])
+        slope, _ = self.slope(unmatched, offsets, variable)
+        # The unmatched tracks are counted as a Poisson number, each with a weight of 1/ε.
+        noise = self.squared_weights @ unmatched * (1 + self.noise_of_a_particle[variable])
+        return float(share - slope), float(divide(noise, self.share @ offsets**2))
+
+    def efficiency_slope(self, is_used: Array | None = None) -> tuple[float, float]:
+        """Give the relative change of the efficiency with each particle, and its variance.
+
+        That is for the sum of the variables in use. Without a match, it holds the impurities too.
+        """
+        used = np.flatnonzero(
+            np.ones(self.terms.variables) if is_used is None else is_used
+        ).tolist()
+        excess = self.means[:, used].sum(axis=1)
+        for variable in used if self.impurities is not None else ():
+            excess = excess + self.foreign_share(variable)[0] * self.offsets[:, variable]
+        lever = self.offsets[:, used].sum(axis=1)
+        lines = np.array([self.slope(excess, lever, variable) for variable in used])
+        mean = self.share @ self.particles[:, used].sum(axis=1)
+        return float(divide(lines[0, 0], mean)), float(divide(lines[:, 1].sum(), mean**2))
 
     @property
     def noise_of_a_particle(self) -> Array:
@@ -68,22 +146,22 @@ class SliceOfEvents:
         variances = np.diag(gram)[: self.terms.variables].clip(0)
         return divide(variances, self.squared_weights @ self.particles)
 
-    def noise(self, trend: Array) -> Noise:
+    def noise(self, trend: Array, impurities: Array | float = 0.0) -> Noise:
         """Find the noise about a trend [cell, k] of the Gₖ.
 
         G(t) is its trend times a factor that scatters about 1. For independent losses, the parts
         of that factor are its coefficients in 1 − e⁻ᵗ, whose variances are known. Those are a
-        floor. Where the events show more, that is taken.
+        floor. Where the events show more, that is taken. `impurities` is their known share of each
+        variable's yield.
         """
         terms = self.terms
-        ways, shapes = self._shapes(trend)
+        ways, shapes = self._shapes(trend, impurities)
         if not self.counts_particles:
             jitter = np.diag(1e-10 * np.diag(self.gram) + 1e-300)
             return Noise(np.linalg.cholesky(self.gram + jitter)[None], shapes)
         of_trend = trend.T * self.squared_weights @ (self.means - trend / 2)
         gram = self.gram - of_trend - of_trend.T
-        signs = (-1.0) ** terms.degrees[1:]
-        of_parts = signs[:, None] * terms.stirling(2) * signs * terms.factorials[1:]
+        of_parts = parts_matrix(terms)
         loads = terms.moments_matrix(trend)[:, 1:, 1:] @ of_parts
         to_parts = np.linalg.inv(of_parts)
         seen = np.sum(to_parts @ gram * to_parts, axis=1)
@@ -94,9 +172,11 @@ class SliceOfEvents:
             sizes[j] = max(sizes[j], seen[j] - shown[j, :j] @ sizes[:j])
         return Noise(loads, sizes[:, None] * shapes)
 
-    def _shapes(self, trend: Array) -> tuple[Array, Array]:
+    def _shapes(self, trend: Array, impurities: Array | float) -> tuple[Array, Array]:
         """Give each part's Σ u² · (ways to pick its sources), and its shares [j, cell]."""
-        picks = self._ways_to_pick(self._share_of_others(trend))
+        noise = self.noise_of_a_particle
+        of_impurities = divide(impurities * (1 + noise), noise).clip(0, 1)
+        picks = self._ways_to_pick(np.maximum(self._share_of_others(trend), of_impurities))
         squares = self.squared_weights
         columns = enumerate(self.terms.indices[1:].T)
         ways = np.prod([picks[column, :, i] for i, column in columns], axis=0)

@@ -10,7 +10,7 @@ import numpy as np
 from unthin import limits
 from unthin.algebra.terms import terms_of
 from unthin.arrays import Array, is_whole
-from unthin.calibration.deviations import Variable
+from unthin.calibration.deviations import HIGHER_ORDERS, Deviations, Variable
 from unthin.compiled.loops import SignedTracks, count_signs
 from unthin.errors import OptionError, unknown
 from unthin.limits import RESIDUAL_ORDER
@@ -22,7 +22,7 @@ from unthin.reduce.plan import Plan
 from unthin.reduce.track_weights import Amounts, Weighted
 from unthin.samples.counts import Counts
 from unthin.samples.species import BOTH_SIGNS, PROXY, USUAL, as_measured, background_of, by_sign
-from unthin.samples.tracks import TrackSums
+from unthin.samples.tracks import TrackSums, higher_orders_of
 
 #: A response that is not constant needs the sums of two orders more than it gives.
 _FOR_RESPONSE = limits.MIXED_ORDER + 2
@@ -129,9 +129,7 @@ class TrackCollector:
     def _include_helpers(self, plan: Plan) -> None:
         """Include what the corrections need, and what gets no result of its own."""
         for residual in plan.calibration.residuals if plan.calibration else ():
-            if residual.variables[0].side:
-                order = min(plan.order, RESIDUAL_ORDER)
-                self._include(residual.name, residual.variables, order, is_compared=False)
+            self._include_for_residual(residual, plan)
         if plan.background == "independent":
             for name in (*self.usual, *self._given, *(plan.reading.mixed or ())):
                 order = self.places[name][0].terms.order
@@ -140,6 +138,21 @@ class TrackCollector:
                 self._include(background_of(name), variables, order, weighting, is_compared=False)
         if plan.reading.volume_proxy:
             self._include(PROXY, _whole([PROXY]), plan.order, is_compared=False)
+
+    def _include_for_residual(self, residual: Deviations, plan: Plan) -> None:
+        """Include a residual's variables, unless a reported species holds all that it needs."""
+        has_sides = bool(residual.variables[0].side)
+        is_pair = len(residual.variables) > 1 and not has_sides
+        if is_pair and residual.name not in (plan.reading.mixed or ()):
+            return
+        order = min(plan.order, limits.MIXED_ORDER if is_pair else RESIDUAL_ORDER)
+        if residual.counts_particles:
+            order += HIGHER_ORDERS
+        if has_sides:
+            self._include(residual.name, residual.variables, order, is_compared=False)
+        elif residual.counts_particles:
+            name = higher_orders_of(residual.name)
+            self._include(name, residual.variables, order, is_compared=False)
 
     def _include(
         self,

@@ -42,7 +42,7 @@ def set_up(
         every = [Centrality(float(counts.keys[0, REF]))]
     if len(detectors) not in (1, len(every)):
         raise OptionError(f"there are {len(detectors)} responses for {len(every)} class(es).")
-    species = species_of(dataset, options.mixed, calibration.signed_species if calibration else ())
+    species = species_of(dataset, options.mixed)
     fitting = list(detectors)
     if not calibration:
         fitting = [_for_numbers(detector, counts.numbers, species) for detector in detectors]

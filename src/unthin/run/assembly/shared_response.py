@@ -6,6 +6,7 @@ Source: docs/methods.md, "The error of a shift".
 import numpy as np
 
 from unthin.arrays import Array, divide
+from unthin.corrections.residual.correction import method_of
 from unthin.run.assembly.classes_and_methods import Assembly
 
 #: The options that can give a variation another detector, whose error is then independent.
@@ -38,8 +39,9 @@ def response_correlation(
     overlap = next((second.overlaps[key] for key in first.keys if key in second.overlaps), None)
     if overlap is None:
         return None if of_default.simulation is of_variation.simulation else 0.0
-    has_free_residual = first.residuals and of_default.residual is not False and not of_default.fit
-    return _of_order(overlap[row], orders if has_free_residual else np.ones(len(orders)))
+    has_model = method_of(of_default, first).model
+    has_every_order = first.residuals and of_default.residual is not False and not has_model
+    return _of_order(overlap[row], orders if has_every_order else np.ones(len(orders)))
 
 
 def _of_order(overlap: Array, orders: Array) -> Array:

@@ -4,9 +4,10 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from unthin.arrays import Array, Json, divide
+from unthin.arrays import Json, divide
 from unthin.calibration.calibration import Calibration
 from unthin.calibration.kinds import kind_name, sign_in
+from unthin.corrections.residual.correction import method_of
 from unthin.run.records.map_curves import POINTS, curve
 from unthin.run.setup import Setup
 from unthin.samples.species import USUAL
@@ -18,7 +19,10 @@ def simulation_record(setup: Setup) -> Json | None:
     options = setup.options
     if calibration is None:
         return None
-    residual = "kept" if options.residual is False else "fitted" if options.fit else "removed"
+    method = method_of(options, calibration)
+    residual = "fitted" if method.model else "removed"
+    if options.residual is False:
+        residual = "kept"
     return {
         "events": round(calibration.slices.events[:, 0].sum()),
         "residual": residual if calibration.residuals else None,
@@ -67,13 +71,12 @@ def _curves(calibration: Calibration, region: int) -> Iterator[Json]:
     """Give each kind's efficiency along each axis, and along the reference multiplicity."""
     maps = calibration.maps
     slices = calibration.slices
-    shape = [axis.cells for axis in maps.axes]
     for i, kind in enumerate(maps.kinds):
         head = {"kind": kind_name(kind, calibration.species)}
         for place, axis in enumerate(maps.axes):
             starts = np.arange(0, axis.cells, 2 * -(-axis.cells // (2 * POINTS)))
             generated, found = (
-                np.add.reduceat(_along(table[region, i].reshape(shape), place), starts)
+                np.add.reduceat(maps.along(table[region, i], place), starts)
                 for table in (maps.generated, maps.found)
             )
             edges = axis.edges[[*starts, -1]]
@@ -85,7 +88,3 @@ def _curves(calibration: Calibration, region: int) -> Iterator[Json]:
             yield head | curve(
                 "ref", edges, slices.factors_at(refs)[:, i] * maps.efficiency[region, i]
             )
-
-
-def _along(table: Array, axis: int) -> Array:
-    return np.asarray(np.moveaxis(table, axis, 0).reshape(table.shape[axis], -1).sum(axis=1))

@@ -2,7 +2,8 @@
 
 With y the true number less its centre, the maps give moments m̂ₙ = Σₖ C(n, k) ⟨Gₖ(y) yⁿ⁻ᵏ⟩, where
 G₀ = 1. The other Gₖ are polynomials, so the right side is linear in the true moments. It needs
-some beyond the order of the solve, which are taken to have no correlations of their own.
+some beyond the order of the solve. Those hold the correlations that are known of them, and no more.
+Source: docs/methods.md, "The free residual".
 """
 
 from dataclasses import dataclass
@@ -12,8 +13,8 @@ import numpy as np
 
 from unthin.algebra.terms import Terms, terms_of
 from unthin.arrays import Array, divide
+from unthin.corrections.residual.free.regression import Regression
 from unthin.corrections.residual.noise import significant_share
-from unthin.corrections.residual.regression import Regression
 
 #: Newton's method stops once the moments agree to this share, or else after this many steps.
 _TOLERANCE = 1e-8
@@ -45,9 +46,13 @@ def _places(terms: Terms, monomials: Terms, whole: Terms) -> Array:
 
 @dataclass(frozen=True)
 class SliceOfData:
-    """The cumulants that the maps alone give in one slice, its centre, and its effective events."""
+    """The cumulants that the maps alone give in one slice, its centre, and its effective events.
+
+    `further` has the true factorial cumulants of the next orders, as far as they are known.
+    """
 
     cumulants: Array
+    further: Array
     centre: Array
     events: float
 
@@ -84,9 +89,15 @@ def solve(fit: Regression, coefficients: Array, degrees: Array, data: SliceOfDat
     size = fit.terms.size - 1
     whole = terms_of(terms.order + int(np.max(degrees - terms.degrees[1:])), terms.variables)
     units = whole.monomials(fit.scale.squeeze())
+
+    # All cumulants that the polynomials need, from those that are solved for.
     smooth = _completion(fit, data, whole) / units[:, None]
     extended = np.vstack([np.diag(1 / units[:size]), smooth[size:]])
     origin = np.pad(data.centre / fit.scale, (0, whole.size - 1 - terms.variables))
+    further = data.further[: whole.size - 1 - size]
+    known = whole.stirling(2)[:, size : size + len(further)] @ further / units
+
+    # The matrix that takes the true moments to the measured ones.
     is_used = fit.degrees <= degrees[:, None]
     places = _places(terms, fit.monomials, whole)
     choose = terms.moments_matrix(np.ones(size))[1:, 1:, None] / units[:size, None]
@@ -96,10 +107,12 @@ def solve(fit: Regression, coefficients: Array, degrees: Array, data: SliceOfDat
         size, whole.size, 1
     )
     measured = terms.moments_of_one(data.cumulants / units[:size] - origin[:size])
+
+    # Newton's method, from the cumulants that the maps alone give.
     true = data.cumulants
     steps = []
     for _ in range(_STEPS):
-        moments = whole.moments_of_one(extended @ true - origin)
+        moments = whole.moments_of_one(extended @ true + known - origin)
         slope = matrix @ whole.moments_matrix(moments[1:])[:, 1:] @ extended * units[:size]
         miss = matrix @ moments - measured[1:]
         inverse = units[:size, None] * np.linalg.inv(slope)
@@ -110,7 +123,9 @@ def solve(fit: Regression, coefficients: Array, degrees: Array, data: SliceOfDat
             break
     has_converged = bool(distance <= _TOLERANCE)
     true, inverse = steps[-1 if has_converged else 0]
+
+    # The slopes follow from the last step's.
     by_data = inverse @ terms.moments_matrix(measured[1:])[1:, 1:] / units[:size] - np.eye(size)
-    moments = whole.moments_of_one(smooth @ true - origin)
+    moments = whole.moments_of_one(smooth @ true + known - origin)
     by_fit = -np.tensordot(inverse, choose * moments[places] @ fit.in_monomials.T * is_used, 1)
     return Solution(true - data.cumulants, by_data, by_fit, has_converged)

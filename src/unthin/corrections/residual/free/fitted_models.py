@@ -11,7 +11,7 @@ import numpy as np
 from unthin.algebra.moments import thinning_coefficients
 from unthin.algebra.series import factorials, monomials, multiplier, with_unit
 from unthin.arrays import Array, divide
-from unthin.corrections.residual.regression import Regression
+from unthin.corrections.residual.free.regression import Regression
 from unthin.errors import ResponseError, unknown
 from unthin.responses.models import MODELS, BetaBinomialModel, BinomialModel, GaussianModel
 

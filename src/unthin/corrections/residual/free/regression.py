@@ -6,7 +6,6 @@ import numpy as np
 
 from unthin.algebra.terms import terms_of
 from unthin.arrays import Array
-from unthin.calibration.deviations import Deviations
 from unthin.corrections.residual.noise import Noise, SliceOfEvents, significant_share
 
 #: A monomial is left out if it is this close to the earlier ones.
@@ -21,27 +20,14 @@ class Regression:
     y is a generated number less its centre, over `scale`. The Pₗ go up to the degree `highest`.
     """
 
-    def __init__(self, deviations: Deviations, index: int, order: int, highest: int) -> None:
-        in_slice = deviations.slices == index
-        variables = len(deviations.variables)
-        self.terms = terms_of(order, variables)
-        self.monomials = terms_of(highest, variables)
-        size = self.terms.size - 1
-        weights = deviations.weights[in_slice]
-        self.counts_particles = deviations.counts_particles
-        self.particles = deviations.particles[in_slice]
-        self.offsets = deviations.offsets[in_slice]
-        self.share = weights[:, 0] / weights[:, 0].sum()
-        self._events = SliceOfEvents(
-            self.terms,
-            self.counts_particles,
-            self.share,
-            weights[:, 1] / weights[:, 0].sum() ** 2,
-            self.particles,
-            deviations.means[in_slice, :size],
-            None if deviations.squares is None else deviations.squares[in_slice],
-            deviations.grams[index, :size, :size] / weights[:, 0].sum() ** 2,
-        )
+    def __init__(self, events: SliceOfEvents, highest: int) -> None:
+        self._events = events
+        self.terms = events.terms
+        self.monomials = terms_of(highest, events.terms.variables)
+        self.counts_particles = events.counts_particles
+        self.particles = events.particles
+        self.offsets = events.offsets
+        self.share = events.share
         self.noise_of_a_particle = self._events.noise_of_a_particle
         width = np.sqrt(self.share @ self.offsets**2)
         self.scale = np.maximum(width, 1) if self.counts_particles else width + (width == 0)
@@ -72,7 +58,7 @@ class Regression:
             ):
                 values[kept] = p / norm
                 rows[kept] = row / norm
-                kept = kept + 1
+                kept += 1
         self.polynomials = values[:kept]
         self.in_monomials = rows[:kept]
         self.degrees = np.max((rows[:kept] != 0) * self.monomials.degrees, axis=1)

@@ -1,0 +1,144 @@
+"""How the data's events differ from the simulation's, and what that does to the efficiency.
+
+Source: docs/methods.md, "Other events than the simulated ones".
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from unthin import limits
+from unthin.arrays import Array, divide
+from unthin.calibration.calibration import Calibration
+from unthin.corrections.residual.noise import significant_share
+from unthin.corrections.residual.smooth.effects import smooth_fit
+from unthin.samples.dataset import Dataset
+
+#: Where the simulation does not show it, the efficiency varies by this much between events, or
+#: between the values of the monitored column.
+_USUAL_SPREAD = 0.03
+#: That spread is taken from the simulation once it has this many of those values.
+_ENOUGH_VALUES = 5
+#: A distribution of whole numbers counts as at least this wide.
+_LEAST_WIDTH = 0.5
+#: A perfect detector has no noise, and gets this much so that it can be divided by.
+_LEAST_NOISE = 1e-30
+
+
+@dataclass(frozen=True)
+class References:
+    """How the distribution of the reference multiplicity differs in each slice.
+
+    Attributes
+    ----------
+    distances
+        The significant difference of the means, in units of the simulation's width.
+    tilts
+        The same as d log(the data's P / the simulation's) / d log ref.
+    """
+
+    distances: Array
+    tilts: Array
+
+    @classmethod
+    def of(cls, calibration: Calibration, dataset: Dataset) -> References:
+        slices = calibration.slices
+        if not (calibration.has_ref and len(calibration.references)):
+            return cls(np.zeros(len(slices)), np.zeros(len(slices)))
+        counts = dataset.counts
+        refs, starts = counts.bins()
+        weights = np.add.reduceat(counts.weights[0], starts) if len(refs) else np.zeros(0)
+        mean, width, total = _by_slice(calibration, refs, weights)
+        simulated_mean, simulated_width, _ = _by_slice(calibration, *calibration.references.T)
+        events = divide(total * counts.effective, total.sum())
+        noise = divide(width**2, events, np.inf) + simulated_width**2 / slices.events[:, 1]
+        difference = mean - simulated_mean
+        difference *= significant_share(difference, noise)
+        return cls(difference / simulated_width, difference * mean / (width * simulated_width))
+
+
+def _by_slice(calibration: Calibration, refs: Array, weights: Array) -> tuple[Array, Array, Array]:
+    """Give the mean, the width and the weight of a histogram within each slice's simulated span."""
+    slices = calibration.slices
+    index = slices.of(refs)
+    refs = refs.clip(*slices.spans[index].T)
+    total = np.bincount(index, weights, len(slices))
+    mean = divide(np.bincount(index, weights * refs, len(slices)), total)
+    variance = divide(np.bincount(index, weights * (refs - mean[index]) ** 2, len(slices)), total)
+    return mean, np.sqrt(variance.clip(_LEAST_WIDTH**2)), total
+
+
+def variance_of_efficiency(calibration: Calibration) -> float:
+    """Estimate how much the efficiency of whole events varies, as Var φ, from all slices.
+
+    Merged tracks lower M₂ by twice the efficiency's slope, and may hide that much of it.
+    """
+    counted = [residual for residual in calibration.residuals if residual.counts_particles]
+    if not counted:
+        return _USUAL_SPREAD**2
+    fits = [smooth_fit(counted[0], index, 2) for index in range(len(calibration.slices))]
+    excess, noise = np.transpose([fit.pair_excess for fit in fits])
+    slopes = np.array([fit.events.efficiency_slope()[0] for fit in fits])
+    weights = 1 / noise.clip(_LEAST_NOISE)
+    mean_excess, mean_slope = np.average([excess, slopes], axis=1, weights=weights)
+    variance = max(mean_excess - 2 * min(mean_slope, 0), 0)
+    error = min(weights.sum() ** -0.5, _USUAL_SPREAD**2)
+    return float(np.hypot(variance, error))
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """What it does that the monitored column's values have other shares in the data.
+
+    With the shares s and the relative efficiencies 1 + e of those values, the data's factorial
+    moments of order k are larger by
+
+        factors[k] = Σ s_data (1 + e)ᵏ / Σ s_simulation (1 + e)ᵏ.
+
+    `error` is that of factors[1], and `moved` the share of the events that have other values.
+    """
+
+    factors: Array
+    error: float = 0.0
+    moved: float = 0.0
+
+    @classmethod
+    def of(cls, calibration: Calibration, dataset: Dataset) -> Conditions:
+        if not (dataset.monitored and len(calibration.conditions)):
+            return cls(np.ones(limits.ORDER + 1))
+        monitored = next(iter(dataset.monitored.values()))
+        simulated, weights, particles, excess, variances = calibration.conditions.T
+        values = np.union1d(monitored.keys[:, 0], simulated)
+
+        def listed(at: Array, column: Array, otherwise: float = 0.0) -> Array:
+            filled = np.full(len(values), otherwise)
+            filled[np.searchsorted(values, at)] = column
+            return filled
+
+        of_data = listed(
+            monitored.keys[:, 0], monitored.values[:, 1] / monitored.values[:, 1].sum()
+        )
+        of_simulation = listed(simulated, weights / weights.sum())
+        # One more particle, which may be lost or not, keeps each variance above 0.
+        noise = divide(variances + divide(variances.sum(), particles.sum()), particles**2, np.inf)
+        changes = divide(excess, particles) - excess.sum() / particles.sum()
+
+        # Each change is shrunk towards 0, as far as its noise exceeds the spread of all.
+        spread = _spread(changes, noise, particles / particles.sum())
+        kept = listed(simulated, divide(spread, spread + noise))
+        powers = (1 + kept * listed(simulated, changes))[:, None] ** np.arange(limits.ORDER + 1)
+        moved = of_data - of_simulation
+        error = np.sqrt(moved**2 @ (spread * (1 - kept)))
+        factors = (of_data @ powers) / (of_simulation @ powers)
+        return cls(factors, float(error), float(np.abs(moved).sum() / 2))
+
+
+def _spread(changes: Array, noise: Array, shares: Array) -> float:
+    """Estimate the variance of the true changes, and no smaller than the noise could hide."""
+    is_known = np.isfinite(noise)
+    typical = shares[is_known] @ noise[is_known]
+    values = 1 / (shares @ shares)
+    least = typical * np.sqrt(2 / values) if values >= _ENOUGH_VALUES else _USUAL_SPREAD**2
+    return float(max(shares @ changes**2 - typical, least))

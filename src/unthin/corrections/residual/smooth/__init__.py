@@ -1,0 +1,1 @@
+"""The residual of a detector that is smooth in the generated numbers."""
