@@ -19,6 +19,8 @@ from unthin.verdict.evidence import Cumulants
 #: polynomial is a guess there, while the smooth residual has errors that grow with the distance.
 _MOST_OUTSIDE_OF_FREE = (0.1, 0.03, 0.01, 0.003, 0.001, 0.001)
 _MOST_OUTSIDE_OF_SMOOTH = (0.5, 0.5, 0.3, 0.3, 0.1, 0.1)
+#: The smooth residual's priors hold over this many times the simulation's mean number.
+_FARTHEST = 1
 #: A shift is excluded if it is this many of its errors beyond the measured one.
 _EXCLUDED = 2
 #: Impurities are pointed out from this share on.
@@ -123,7 +125,14 @@ def _out_of_reach(case: Cumulants, seen: _InClass) -> Iterator[Note]:
     share = seen.shares @ [part.share_outside(seen.findings.is_in_species) for part in seen.slices]
     is_free = not (seen.slices[0].is_smooth or seen.simulation.method.model)
     limits = _MOST_OUTSIDE_OF_FREE if is_free else _MOST_OUTSIDE_OF_SMOOTH
-    if (failed := share > np.array(limits[: len(case.errors)])).any():
+    distance = seen.shares @ [part.distance for part in seen.slices]
+    if distance > _FARTHEST and seen.slices[0].events.counts_particles:
+        message = (
+            "The data have over twice the simulation's number of particles, so the residual is a "
+            "guess there. Simulate events with the data's numbers."
+        )
+        yield Note("unsimulated-numbers", message, 1)
+    elif (failed := share > np.array(limits[: len(case.errors)])).any():
         message = (
             f"About {100 * min(share, 1):.3g}% of the data have more or fewer particles than any "
             "simulated event, so the residual is a guess there. Simulate events with the data's "

@@ -161,10 +161,12 @@ class Simulation(Correction):
         common = np.array([np.sqrt(variance) * reach, np.full(len(bins), self.conditions.error)])
         changes = np.vstack([as_independent(sizes, slices), np.dstack([common] * sizes.shape[1])])
         errors = self._weight_slopes(bins).times(changes)
+        spectrum = self.checks.of_other_spectrum()[self.calibration.slices.region_of(bins.refs)]
         for name, found in self.findings(bins).items() if self.is_removed else ():
             whole = found.whole
             of_references = np.array([whole.shift, variance * _pairs(bins, name)]) * reach[:, None]
-            every = np.vstack([whole.errors, whole.shared_errors, of_references])
+            of_spectrum = whole.shift * spectrum[:, None]
+            every = np.vstack([whole.errors, whole.shared_errors, of_references, [of_spectrum]])
             errors[name] = np.vstack([errors[name], found.before(every)])
         return errors
 

@@ -19,7 +19,9 @@ from unthin.samples.dataset import Dataset
 #: Where the simulation does not show it, the efficiency varies by this much between events, or
 #: between the values of the monitored column.
 _USUAL_SPREAD = 0.03
-#: That spread is taken from the simulation once it has this many of those values.
+#: A sixth that is dead in a fifth of the events gives this. Beyond it, M₂ comes from split tracks.
+_LARGEST_SPREAD = 0.07
+#: The spread of the monitored values is taken from the simulation once it has this many of those values.
 _ENOUGH_VALUES = 5
 #: A distribution of whole numbers counts as at least this wide.
 _LEAST_WIDTH = 0.5
@@ -63,7 +65,8 @@ def _by_slice(calibration: Calibration, refs: Array, weights: Array) -> tuple[Ar
     """Give the mean, the width and the weight of a histogram within each slice's simulated span."""
     slices = calibration.slices
     index = slices.of(refs)
-    refs = refs.clip(*slices.spans[index].T)
+    low, high = slices.spans[index].T
+    weights = weights * ((low <= refs) & (refs <= high))
     total = np.bincount(index, weights, len(slices))
     mean = divide(np.bincount(index, weights * refs, len(slices)), total)
     variance = divide(np.bincount(index, weights * (refs - mean[index]) ** 2, len(slices)), total)
@@ -73,7 +76,7 @@ def _by_slice(calibration: Calibration, refs: Array, weights: Array) -> tuple[Ar
 def variance_of_efficiency(calibration: Calibration) -> float:
     """Estimate how much the efficiency of whole events varies, as Var φ, from all slices.
 
-    Merged tracks lower M₂ by twice the efficiency's slope, and may hide that much of it.
+    Noise may hide some of it. So may merged tracks, which lower M₂ by twice the efficiency's slope.
     """
     counted = [residual for residual in calibration.residuals if residual.counts_particles]
     if not counted:
@@ -83,9 +86,8 @@ def variance_of_efficiency(calibration: Calibration) -> float:
     slopes = np.array([fit.events.efficiency_slope()[0] for fit in fits])
     weights = 1 / noise.clip(_LEAST_NOISE)
     mean_excess, mean_slope = np.average([excess, slopes], axis=1, weights=weights)
-    variance = max(mean_excess - 2 * min(mean_slope, 0), 0)
-    error = min(weights.sum() ** -0.5, _USUAL_SPREAD**2)
-    return float(np.hypot(variance, error))
+    hidden = np.hypot(2 * min(mean_slope, 0), weights.sum() ** -0.5)
+    return float(np.clip(mean_excess + min(hidden, _USUAL_SPREAD**2), 0, _LARGEST_SPREAD**2))
 
 
 @dataclass(frozen=True)

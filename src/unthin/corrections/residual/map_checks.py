@@ -65,6 +65,23 @@ class MapChecks:
         of_curve = distances**2 + distances**4 / 2
         return np.asarray(np.sqrt(slices.variances * (ratios + of_curve[:, None])))
 
+    def of_other_spectrum(self) -> Array:
+        """Give the share by which the data's spectrum may change the residual, for each region.
+
+        A split track counts with the product of two weights w, and is more likely where tracks are
+        hard to find. So this is the change of the particles' mean w², averaged over the kinds.
+        """
+        maps = self.calibration.maps
+
+        def mean_square(tracks: Array) -> Array:
+            particles = tracks * maps.weights
+            return divide(np.sum(particles * maps.weights**2, axis=2), particles.sum(axis=2))
+
+        has_both = self.tracks.any(axis=2) & maps.found.any(axis=2)
+        changes = divide(mean_square(self.tracks), mean_square(maps.found), 1) - 1
+        particles = np.sum(self.tracks * maps.weights, axis=2) * has_both
+        return divide(np.sum(particles * np.abs(changes), axis=1), particles.sum(axis=1))
+
     def of_wide_bins(self) -> tuple[Array, Array]:
         """Give what narrower bins would change, and the error of that, as [region, kind].
 

@@ -165,12 +165,29 @@ class SliceOfEvents:
         loads = terms.moments_matrix(trend)[:, 1:, 1:] @ of_parts
         to_parts = np.linalg.inv(of_parts)
         seen = np.sum(to_parts @ gram * to_parts, axis=1)
-        sizes = ways * terms.monomials(self._for_a_particle(gram).squeeze())
+        of_a_part = terms.monomials(self._for_a_particle(gram).squeeze())
+        variances = (ways * of_a_part)[:, None] * shapes
+        of_extra_tracks = self._shapes_of_extra_tracks(variances)
         # Through the trend, each part shows in the later ones too.
-        shown = np.einsum("cij,jc->ij", (to_parts @ loads) ** 2, shapes)
-        for j in range(len(sizes)):
-            sizes[j] = max(sizes[j], seen[j] - shown[j, :j] @ sizes[:j])
-        return Noise(loads, sizes[:, None] * shapes)
+        shown = (to_parts @ loads) ** 2
+        for j in range(len(variances)):
+            explained = np.sum(shown[:, j, :j].T * variances[:j]) + variances[j].sum()
+            variances[j] += max(seen[j] - explained, 0) * of_extra_tracks[j]
+        return Noise(loads, variances)
+
+    def _shapes_of_extra_tracks(self, variances: Array) -> Array:
+        """Give the shares [j, cell] of the noise that goes beyond the `variances` of losses.
+
+        A split track or an impurity multiplies G by 1 + w (z + z² + …). So it carries the noise of
+        every lower part into Hⱼ, also in events that have fewer than j particles.
+        """
+        terms = self.terms
+        is_lower = (terms.lags[1:] < terms.size) & (terms.lags[1:] > 0)
+        total = self.particles.sum(axis=1)
+        shapes = (
+            is_lower @ np.vstack([self.squared_weights, variances]) * (total + self.share @ total)
+        )
+        return divide(shapes, shapes.sum(axis=1, keepdims=True), 1 / len(total))
 
     def _shapes(self, trend: Array, impurities: Array | float) -> tuple[Array, Array]:
         """Give each part's Σ u² · (ways to pick its sources), and its shares [j, cell]."""

@@ -138,6 +138,13 @@ class SolvedSlice:
             errors.append(rest)
         return np.array(slopes), np.vstack(errors)
 
+    @property
+    def distance(self) -> float:
+        """How far the data's mean lies from the simulation's, in units of that mean plus 1."""
+        data, _ = self._measured.pooled(self.rows)
+        offsets = data.cumulants[: data.terms.variables] - data.centre
+        return float(np.abs(offsets).sum() / (np.abs(data.centre).sum() + 1))
+
     def share_outside(self, is_used: Array) -> float:
         """Estimate the data's share beyond the simulated numbers of some variables, as Gaussian."""
         from scipy.special import ndtr

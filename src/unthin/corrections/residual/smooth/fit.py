@@ -9,6 +9,7 @@ Source: docs/methods.md, "The smooth residual".
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -92,18 +93,49 @@ class SmoothFit:
 def fit_slice(events: SliceOfEvents, *, with_knees: bool = False) -> SmoothFit:
     """Fit every order that the events have. `with_knees`, those that are real are fitted too."""
     start = SmoothFit(events, 1 + float(events.share @ events.particles.sum(axis=1)))
-    of_means = [
-        priors.of_efficiency(events, variable, start.reach)
-        for variable in range(events.terms.variables)
-    ]
     # The noise is that about the trend, so a rough trend comes first.
     first_order = events.up_to(1)
     rough = first_order.noise(np.zeros_like(first_order.means)).variances
-    variances = _variances(_with_order(start, 1, of_means, rough, with_knees))
+    variables = range(events.terms.variables)
+    first_guess = [
+        priors.of_efficiency(events, v, start.reach, *priors.possible_impurities(events, v))
+        for v in variables
+    ]
+    variances = _variances(_with_order(start, 1, first_guess, rough, with_knees))
+
+    of_means = [_weighed_priors(start, v, variances) for v in variables]
     fit = _with_order(start, 1, of_means, variances, with_knees)
     for order in range(2, events.terms.order + 1):
         fit = _with_order(fit, order, None, variances, with_knees)
     return fit
+
+
+def _weighed_priors(start: SmoothFit, variable: int, variances: Array) -> list[Prior]:
+    """Give the priors of one mean, with each share of impurities weighed by Bayes's rule.
+
+    Impurities give a G₁ that is straight in N, while a sloped efficiency bends it.
+    """
+    events = start.events
+    priors_for = partial(priors.of_efficiency, events, variable, start.reach)
+    shares, chances = priors.possible_impurities(events, variable)
+    by_share = [priors_for(share[None], np.ones(1)) for share in shares]
+    parameters = tuple(prior.parameter for prior in by_share[0])
+    misses = _Misses(replace(start, parameters=parameters, values=np.zeros(len(parameters))), 1)
+    weights = _over_errors(events, variances[variable], 1)
+    design = misses.slopes()[:, variable] * weights[:, None]
+    evidence = []
+    for listed in by_share:
+        means, widths = np.transpose([(prior.mean, prior.width) for prior in listed])
+        observed = misses.values[:, variable] * weights - design @ means
+        evidence.append(Ridge(design, observed, widths).evidence)
+    chances = chances * np.exp(np.array(evidence) - max(evidence))
+    return priors_for(shares, chances / chances.sum())
+
+
+def _over_errors(events: SliceOfEvents, variances: Array, order: int) -> Array:
+    """Give one over the error of each cell's mean, from what it adds to the slice's variance."""
+    least = _LEAST_NOISE + _ROUNDING * events.particles.sum(axis=1) ** order
+    return np.asarray(events.share / np.sqrt(variances + least**2 * events.squared_weights))
 
 
 def _variances(fit: SmoothFit) -> Array:
@@ -161,11 +193,9 @@ def _with_order(
     )
     misses = _Misses(trial, order)
     slopes = misses.slopes()
-    least = _LEAST_NOISE + _ROUNDING * events.particles.sum(axis=1) ** order
     start = earlier
     for column, (term, of_term) in enumerate(zip(misses.places, by_term, strict=True)):
-        # One over the error of each cell's mean.
-        weights = events.share / np.sqrt(variances[term] + least**2 * events.squared_weights)
+        weights = _over_errors(events, variances[term], order)
         weighted = slopes[:, column] * weights[:, None]
         design = weighted[:, start : start + len(of_term)]
         start += len(of_term)
@@ -192,7 +222,7 @@ def _priors_from_misses(
         fit = replace(fit, pair_excess=(excess / pairs, noise.sum() / pairs**2))
     by_term = []
     for term, mean, variance in zip(misses.places.tolist(), means, noise, strict=True):
-        size = priors.at_most(mean, variance) * misses.terms.factorials[1 + term]
+        size = priors.likely_size(mean, variance) * misses.terms.factorials[1 + term]
         by_term.append(priors.of_correlation(events, misses.terms, term, size, fit.impurity_shares))
     return by_term, fit
 

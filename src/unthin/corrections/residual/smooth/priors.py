@@ -20,8 +20,13 @@ from unthin.corrections.residual.smooth.detector import Parameter, Part, Points
 #: what the simulation does not show at all.
 _WIDEST = 0.5
 #: Over a range of ⟨N⟩, p bends by about as much as it slopes, and its cubic term is this share of
-#: that. For p = 1/(1 + N/N₀) the shares are below 1 and 0.3 as long as the slope is below ½.
-_CUBIC = 0.3
+#: that. Both hold for p = 1/(1 + N/N₀) as long as its slope is below ½.
+_CUBIC = 0.25
+#: Without a match, impurities give one of these parts of the slope, and most likely none or all.
+_PARTS_OF_THE_SLOPE = np.linspace(0, 1, 5)
+_CHANCES_OF_THE_PARTS = np.array([0.35, 0.1, 0.1, 0.1, 0.35])
+#: A value that is lost in its noise is taken to be this share of that.
+_LEFT_OF_NOISE = 0.5
 
 
 @dataclass(frozen=True)
@@ -63,28 +68,37 @@ def knee(place: float, side: int) -> Callable[[Points], Array]:
     return lambda points: (side * (points.offsets.sum(axis=1) - place)).clip(0)
 
 
-def at_most(value: float, variance: float) -> float:
-    """Give how large a measured value may well be, with its sign."""
-    return float(np.copysign(np.sqrt(value**2 + variance), value))
+def likely_size(value: float, variance: float) -> float:
+    """Give how large a measured value is likely to be, with its sign: its noise is taken off."""
+    size = np.sqrt(max(value**2 - variance, 0) + _LEFT_OF_NOISE**2 * variance)
+    return float(np.copysign(size, value))
 
 
-def of_efficiency(events: SliceOfEvents, variable: int, reach: float) -> list[Prior]:
-    """List the priors of one variable's mean. `reach` is the unit of the points' offsets."""
+def of_efficiency(
+    events: SliceOfEvents, variable: int, reach: float, shares: Array, chances: Array
+) -> list[Prior]:
+    """List the priors of one variable's mean. `reach` is the unit of the points' offsets.
+
+    The impurities are one of these `shares` of its yield, with these `chances`.
+    """
     excess = events.means[:, variable]
     offsets = events.offsets[:, variable]
+    total = events.offsets.sum(axis=1)
     mean = events.share @ events.particles[:, variable]
-    if events.impurities is None:
-        # Impurities that do not follow N give a falling line, and so does a falling efficiency.
-        # They may explain all of it, or none.
-        slope, variance = events.slope(excess, offsets, variable)
-        share = Prior(_impurities(variable), at_most(-slope, variance) / 2, -slope / 2)
-    else:
-        measured, variance = events.foreign_share(variable)
-        share = Prior(_impurities(variable), np.sqrt(variance), measured)
-        excess = excess + measured * offsets
 
-    slope, variance = events.slope(excess, events.offsets.sum(axis=1), variable)
-    bend = float(np.clip(divide(at_most(slope, variance) * reach, mean), -_WIDEST, _WIDEST))
+    # p has the slope that the impurities leave.
+    lines = [events.slope(excess + share * offsets, total, variable) for share in shares]
+    slopes, variances = np.transpose(lines)
+    slope = np.copysign(np.sqrt(chances @ (slopes**2 + variances)), chances @ slopes)
+    bend = float(np.clip(divide(slope * reach, mean), -_WIDEST, _WIDEST))
+
+    share = chances @ shares
+    if events.impurities is None:
+        noise = events.slope(excess, offsets, variable)[1] * _LEFT_OF_NOISE**2
+    else:
+        noise = events.foreign_share(variable)[1]
+    spread = np.copysign(np.sqrt(chances @ (shares - share) ** 2 + noise), share)
+
     efficiency = partial(Parameter, Part.PARTICLE, variable)
     variables = range(events.terms.variables)
     priors = [
@@ -92,14 +106,26 @@ def of_efficiency(events: SliceOfEvents, variable: int, reach: float) -> list[Pr
         *(Prior(efficiency(partial(_offset_of, other)), _WIDEST) for other in variables),
         Prior(efficiency(_SQUARE), bend),
         Prior(efficiency(_CUBE), _CUBIC * bend),
-        share,
+        Prior(_impurities(variable), float(spread), float(share)),
     ]
     if events.terms.variables == 2:  # particles of the other kind may be taken for these
         other = 1 - variable
         mistaken = Parameter(Part.IMPURITY, variable, partial(_excess_of, other))
-        line = events.slope(events.means[:, variable], events.offsets[:, other], variable)
-        priors.append(Prior(mistaken, at_most(*line)))
+        line = events.slope(excess, events.offsets[:, other], variable)
+        priors.append(Prior(mistaken, likely_size(*line)))
     return priors
+
+
+def possible_impurities(events: SliceOfEvents, variable: int) -> tuple[Array, Array]:
+    """List the shares of the yield that the impurities may have, and the chance of each.
+
+    A match measures them. Without one, G₁ falls along N for impurities that do not follow N, and
+    for a falling efficiency alike.
+    """
+    if events.impurities is not None:
+        return np.array([events.foreign_share(variable)[0]]), np.ones(1)
+    slope, _ = events.slope(events.means[:, variable], events.offsets[:, variable], variable)
+    return -slope * _PARTS_OF_THE_SLOPE, _CHANCES_OF_THE_PARTS
 
 
 def _impurities(variable: int) -> Parameter:
@@ -111,7 +137,7 @@ def of_correlation(
 ) -> list[Prior]:
     """List the priors of a term of order 2 or more.
 
-    `size` is what the term adds to the factorial cumulant, at most. Several causes give that, and
+    `size` is what the term adds to the factorial cumulant. Several causes give that, and
     differ in how it grows with N. Each may explain all of it, or none. `impurities` is their share
     of each variable's yield.
     """

@@ -22,6 +22,8 @@ class Ridge:
         self._to_values = widths[:, None] * np.linalg.inv(r)
         self._left = self._unexplained(observed[:, None])[:, 0]
         self.values = self.fitted(observed)
+        #: The logarithm of the chance of y under these priors, up to a constant.
+        self.evidence = -self._left @ self._left / 2 - np.log(np.abs(np.diag(r))).sum()
 
     def fitted(self, observed: Array) -> Array:
         """Give the parameters that any other y would lead to."""
