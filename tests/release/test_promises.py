@@ -137,12 +137,14 @@ def test_the_json_is_that_of_the_release(cli, release, name):
 
 @pytest.mark.parametrize(("release", "name"), [e for e in of_each(CORRECTED) if e[1] != "response"])
 def test_no_correction_changed_a_value(release, name):
-    """Only those of `smooth` have moved, within their errors."""
+    """Only those of `smooth` have moved, and those with a simulation, within their errors."""
     folders = (FOLDERS[release] / folder for folder in ("expected", "corrected"))
     old, new = (unthin.load(folder / f"{name}.json") for folder in folders)
     for before, after in zip(old, new, strict=True):
         for quantity, value in before.values.items():
             allowed = (0.5 if name == "smooth" else FIT_TOLERANCE) * (value.error or 0)
+            if old.inputs.get("simulation"):  # another residual is another estimate
+                allowed = 3 * max(value.error or 0, after[quantity].error or 0)
             assert after[quantity].value == pytest.approx(value.value, abs=allowed + 1e-12)
 
 
@@ -173,3 +175,17 @@ def test_the_comparison_sees_a_changed_verdict_warning_or_covariance():
     for old, new in changes.items():
         with pytest.raises(AssertionError):
             assert_holds(json.loads(text.replace(old, new, 1)), json.loads(text), TOLERANCE)
+
+
+def test_calibrated_sums_of_order_4_merge_with_new_events(empty_folder):
+    """They go to order 4, where new ones hold the orders 5 and 6 too."""
+    lay_out("699bd19", empty_folder)
+    ak.to_parquet(ak.from_parquet("data.parquet")[::-3], "more.parquet")
+    options = {"config": "simulated.toml", "calibration": "simulated.calibration"}
+    merged = unthin.correct(["simulated.sums", "more.parquet"], **options)
+    direct = unthin.correct(["data.parquet", "more.parquet"], **options)
+    for of_merged, of_direct in zip(merged, direct, strict=True):
+        for name in ("K1", "K2"):
+            value = of_direct[name]
+            assert of_merged[name].value == pytest.approx(value.value, abs=0.3 * value.error)
+    assert "orders-lacking" not in {note.code for note in merged.warnings}

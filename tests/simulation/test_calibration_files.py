@@ -8,6 +8,7 @@ import sys
 import zipfile
 from concurrent.futures import ProcessPoolExecutor
 from importlib.resources import files
+from pathlib import Path
 from unittest import mock
 
 import jsonschema
@@ -16,6 +17,7 @@ import pytest
 import uproot
 from experiments import READING, TRUTH, experiment, measured
 from matplotlib import pyplot
+from release.record import lay_out
 from support import FIXTURES, assert_same, assert_same_variations, column, write_tree
 
 import unthin
@@ -97,7 +99,6 @@ def test_a_calibration_wins_over_a_simulation_that_is_not_there(folder, direct):
         ({"vary": {"most": [0.6]}}, "with most.*0.6.*made for other settings"),
         ({"classes": [10, 13]}, "its classes has"),
         (TRUTH | {"true_select": "mc_id < 2"}, "its true-select has"),
-        ({"order": 6}, "goes to order 4"),
     ],
 )
 def test_other_settings_are_refused_by_name(folder, changes, words):
@@ -135,7 +136,15 @@ def test_format_1_opens():
     data, options = measured(experiment(3000, 51, refs=(12, 13))), READING | {"order": 2}
     found = unthin.correct(data, calibration=FIXTURES / "format1.calibration", **options)
     assert column(found["net"]) == pytest.approx([3, 5], abs=3 * found["net"]["K2"].error)
-    assert column(found["net"]) == pytest.approx([2.9555235, 5.3651813], rel=1e-6)
+    # These are its release's values. Carrying the residual to the data's yield moves them a little.
+    assert column(found["net"]) == pytest.approx([2.9555235, 5.3651813], rel=1e-3)
+
+
+def test_a_calibration_of_too_low_an_order_is_refused():
+    """New ones hold numbers of particles to order 6, whatever they were asked for."""
+    lay_out("699bd19", Path.cwd())
+    with pytest.raises(unthin.OptionError, match="goes to order 4"):
+        unthin.correct(config="simulated.toml", calibration="simulated.calibration", order=6)
 
 
 def test_the_maps_as_histograms_are_the_efficiencies(folder):
@@ -264,7 +273,7 @@ def test_stored_weights_do_not_follow_later_constants(folder, monkeypatch, name)
     path = FIXTURES / "format1.calibration" if name == "format1" else folder / "det.calibration"
     before = read_calibrations(str(path)).variants[0]
     for module in ("calibration.maps", "simulation.calibrating"):
-        monkeypatch.setattr(f"unthin.{module}.MAP_RULES", MapRules(3000, 0.5, 0.9))
+        monkeypatch.setattr(f"unthin.{module}.MAP_RULES", MapRules(3000, 0.5, 0.9, False))
     after = read_calibrations(str(path)).variants[0]
     assert after.digest == before.digest
     np.testing.assert_array_equal(after.maps.weights, before.maps.weights)

@@ -46,7 +46,7 @@ def test_lists_give_the_truth_where_maps_alone_do_not(data, simulation):
     assert poisson_truth(top, (4.4, 1))[1] - alone.value > 8 * alone.error
     assert top["K2"].response_error > alone.response_error > 0
     said = next(note.message for note in top.warnings if note.code == "residual")
-    assert "each further particle changes its efficiency by (-2." in said
+    assert "Each further particle changes the efficiency by (-2." in said
     assert "simulated events in this class bring" in said
 
 
@@ -59,7 +59,7 @@ def test_the_record_has_efficiencies_and_purities(data):
     entry = found.inputs["simulation"]["classes"][0]
     assert entry["efficiency"] == pytest.approx(ak.sum(of_track == 0) / protons)
     assert entry["purity"] == pytest.approx(ak.mean(of_track == 0))
-    assert "takes those impurities from the simulation" in str(found)
+    assert "takes the data to have the same share" in str(found)
 
 
 def test_impurities_are_removed_if_the_simulation_has_them_right():

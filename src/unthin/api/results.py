@@ -195,8 +195,9 @@ class Results(ResultList[Result]):
         quantity
             A quantity such as "K4/K2", which is drawn against centrality or by method; or
             "ratios" (the default), "cumulants", "correlation", "response", "distribution",
-            "reference", "efficiencies", "monitor", "maps", "signal", "closure", "systematics" or
-            "stages". The last six may name what they show, as in "systematics:K2".
+            "reference", "efficiencies", "monitor", "maps", "comparison", "signal", "closure",
+            "systematics" or "stages". The last seven may name what they show, as in
+            "systematics:K2".
         ax
             The axes to draw on. By default a new figure is made.
         **view

@@ -47,8 +47,9 @@ class OutputOptions:
     plot: str | None = option(
         text("WHAT"),
         "what plots show: a quantity such as K4/K2, ratios, cumulants, correlation, response, "
-        "reference, efficiencies, monitor, maps, signal, closure, systematics or stages. The last "
-        "five take a variable or a quantity too, as in maps:pt and systematics:K2",
+        "reference, efficiencies, monitor, maps, comparison, signal, closure, systematics or "
+        "stages. The last six take a variable or a quantity too, as in maps:pt and "
+        "systematics:K2",
         _REPORTING,
         help_for={"response": "what plots show: matrix, efficiency, width or skewness"},
         keyword=False,

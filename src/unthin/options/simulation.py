@@ -72,7 +72,8 @@ class SimulationOptions:
     match: str | None = option(
         text("EXPR"),
         "each track's index in the generated list, negative for none; it tells losses from "
-        "impurities. In an embedding table: whether the row's particle was found",
+        "impurities, and makes the maps hold for another spectrum. In an embedding table: whether "
+        "the row's particle was found",
         _ALL,
     )
     axis: Mapping[str, str | Sequence[Any]] | None = option(
@@ -87,7 +88,9 @@ class SimulationOptions:
         _ALL,
         repeats=True,
     )
-    simulation_weight: str | None = option(COLUMN, "the weight of a simulated event", _ALL)
+    simulation_weight: str | None = option(
+        COLUMN, "the weight of a simulated event; or of each generated particle, for the maps", _ALL
+    )
     residual: bool | None = option(
         SWITCH,
         "remove what independent losses do not explain (default: where the simulation has whole "

@@ -114,6 +114,7 @@ def _sections(results: PlainResults) -> dict[str, str]:
     notation = view_of(results).notation
     plain = with_view(results, replace(view_of(results), overlay=None))
     varied = any(r.variations for r in results)
+    compared = [run for run in stored(results, "simulation") if "comparison" in run]
     staged = any(r.stages for r in results)
     last = with_view(
         plain, replace(view_of(plain), only=[results[-1].species], at=results[-1].scan)
@@ -163,6 +164,7 @@ def _sections(results: PlainResults) -> dict[str, str]:
         + figures(
             plain,
             ("maps", "The efficiency along each axis of the maps.", curves_of(plain)),
+            ("comparison", "The data beside the simulation.", compared),
             ("signal", "The signals, and the fitted kinds.", stored(results, "identification")),
             ("monitor", "The means of each run.", stored(results, "monitor")),
         ),

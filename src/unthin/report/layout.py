@@ -24,6 +24,7 @@ PLOTS = (
     "reference",
     "efficiencies",
     "maps",
+    "comparison",
     "signal",
     "monitor",
     "closure",

@@ -63,7 +63,7 @@ def check_plot(name: str, command: str, options: Options) -> None:
         absent |= dict.fromkeys(
             ("reference", "efficiencies", "systematics", "stages", "monitor"), command != "correct"
         )
-        absent |= dict.fromkeys(("maps", "signal"), command == "unfold") | {
+        absent |= dict.fromkeys(("maps", "comparison", "signal"), command == "unfold") | {
             "closure": command != "closure"
         }
         names = [kind for kind in layout.PLOTS if not absent.get(kind)]
@@ -75,7 +75,7 @@ def check_plot(name: str, command: str, options: Options) -> None:
         ]
     kind, _, detail = name.partition(":")
     parts = [kind, detail] if detail and kind in ("systematics", "stages", "closure") else [name]
-    for part in [kind] if kind in ("maps", "signal", "monitor") else parts:
+    for part in [kind] if kind in ("maps", "comparison", "signal", "monitor") else parts:
         if part not in names and own_spelling(part) not in names:
             raise OutputError(unknown("plot", part, names))
 

@@ -27,7 +27,7 @@ def runs_of(results: object) -> list[Json]:
 def _simulation(record: Json | None) -> str:
     if not record:
         return ""
-    ranges = (_range_of(record, key) for key in ("efficiency", "purity"))
+    ranges = (_range_of(record, key) for key in ("efficiency", "purity", "relative_yield"))
     parts = [f"{record['events']:,} events", *ranges, _RESIDUAL[record["residual"]]]
     return ", ".join(filter(None, parts))
 

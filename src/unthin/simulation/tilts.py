@@ -173,6 +173,17 @@ def _factors(
         return factors
     weighted = tracks * weights[:, None]
     missing = (weights > 0) @ particles - weighted.sum(axis=0)
-    coefficients = np.linalg.lstsq(weighted.T @ at_cells, missing, rcond=_UNSEEN)[0]
-    polynomial = (1 + at_cells @ coefficients).clip(1 / _LARGEST_FACTOR, _LARGEST_FACTOR)
+    used = _distinct_tilts(at_cells[weighted[:, 0] > 0])
+    powers = at_cells[:, used]
+    coefficients = np.linalg.lstsq(weighted[:, used].T @ powers, missing[used], rcond=_UNSEEN)[0]
+    polynomial = (1 + powers @ coefficients).clip(1 / _LARGEST_FACTOR, _LARGEST_FACTOR)
     return np.asarray(factors * polynomial)
+
+
+def _distinct_tilts(at_cells: Array) -> list[int]:
+    """List the tilts that these cells tell apart. Two bins cannot follow a parabola."""
+    used: list[int] = []
+    for tilt in range(at_cells.shape[1]):
+        if np.linalg.matrix_rank(at_cells[:, [*used, tilt]]) > len(used):
+            used.append(tilt)
+    return used

@@ -9,10 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from unthin import limits
 from unthin.arrays import Array, divide
 from unthin.doubts import Doubt
-from unthin.results.quantities import Quantities, Table
+from unthin.results.quantities import BY_NAME, Quantities, Table
 from unthin.verdict.evidence import Objection
 
 #: A value may differ from the matrix's by this many errors of the difference, and of its own.
@@ -67,10 +66,11 @@ def moved_by(doubt: Doubt, table: Table, x: Array, covariance: Array) -> Objecti
     failed = moved / doubt.allowed > Quantities.errors(gradient, covariance)
     if doubt.noise is not None:
         failed &= moved > _BEYOND_NOISE * Quantities.errors(gradient, doubt.noise)
-    if doubt.reaches_higher:
-        is_cumulant = np.isin(np.arange(len(failed)), table.cumulants)
-        failed |= table.orders > table.orders[failed & is_cumulant].min(initial=limits.ORDER)
-    return Objection(doubt.code, failed, doubt.why)
+    failed_orders = table.orders[failed & [BY_NAME[name].is_cumulant for name in table.names]]
+    if not (doubt.reaches_higher and len(failed_orders)):
+        return Objection(doubt.code, failed, doubt.why)
+    spoils = int(failed_orders.min()) + 1
+    return Objection(doubt.code, failed | (table.orders >= spoils), doubt.why, spoils)
 
 
 def _positive_part(difference: Array, scale: Array) -> Array:

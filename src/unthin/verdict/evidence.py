@@ -21,6 +21,8 @@ class Objection:
     code: str
     failed: Array
     why: str
+    #: The order from which on it also holds for values that are not in this table.
+    spoils: int | None = None
 
 
 @dataclass(frozen=True)

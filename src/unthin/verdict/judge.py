@@ -57,7 +57,12 @@ def verdict_on(case: Values, notes: Iterable[Note]) -> tuple[Array, tuple[Note, 
             marked = (objection.failed & reliable).reshape(-1, len(table.names)).any(axis=0)
             if names := tuple(compress(table.names, np.asarray(marked))):
                 warnings.append(
-                    Note(objection.code, f"{listing(names)}: {objection.why}", None, names)
+                    Note(
+                        objection.code,
+                        f"{listing(names)}: {objection.why}",
+                        objection.spoils,
+                        names,
+                    )
                 )
             reliable &= ~objection.failed
     return reliable, tuple(warnings)

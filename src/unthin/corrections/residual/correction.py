@@ -13,7 +13,12 @@ from unthin.calibration.calibration import Calibration
 from unthin.corrections.bins import Bins
 from unthin.corrections.correction import Correction
 from unthin.corrections.estimate import Estimate
-from unthin.corrections.residual.differences import Conditions, References, variance_of_efficiency
+from unthin.corrections.residual.differences import (
+    Conditions,
+    References,
+    of_other_species,
+    variance_of_efficiency,
+)
 from unthin.corrections.residual.effect import Shift
 from unthin.corrections.residual.findings import Findings, findings_of
 from unthin.corrections.residual.free.fitted_models import FittedModel
@@ -157,17 +162,31 @@ class Simulation(Correction):
         slices = self.calibration.slices.of(bins.refs)
         sizes = self.checks.errors(self.references.distances, beside_residual=self.is_removed)
         variance, reach = self._of_other_references(slices)
-        # These two change the weights of all kinds alike.
-        common = np.array([np.sqrt(variance) * reach, np.full(len(bins), self.conditions.error)])
-        changes = np.vstack([as_independent(sizes, slices), np.dstack([common] * sizes.shape[1])])
-        errors = self._weight_slopes(bins).times(changes)
+        slopes = self._weight_slopes(bins)
+
+        def of_all_kinds(*changes: Array) -> Array:
+            return np.dstack([np.array(changes)] * sizes.shape[1])
+
+        of_conditions = np.full(len(bins), self.conditions.error)
+        of_events = of_all_kinds(np.sqrt(variance) * reach, of_conditions)
+        errors = slopes.times(np.vstack([as_independent(sizes, slices), of_events]))
+        if not self.is_removed:
+            return errors
+
         spectrum = self.checks.of_other_spectrum()[self.calibration.slices.region_of(bins.refs)]
-        for name, found in self.findings(bins).items() if self.is_removed else ():
+        findings = self.findings(bins)
+        for name, found in findings.items():
             whole = found.whole
-            of_references = np.array([whole.shift, variance * _pairs(bins, name)]) * reach[:, None]
-            of_spectrum = whole.shift * spectrum[:, None]
-            every = np.vstack([whole.errors, whole.shared_errors, of_references, [of_spectrum]])
-            errors[name] = np.vstack([errors[name], found.before(every)])
+            # Other events, or another spectrum, change the residual itself too.
+            of_differences = [
+                whole.shift * reach[:, None],
+                variance * _pairs(bins, name) * reach[:, None],
+                whole.shift * spectrum[:, None],
+            ]
+            of_residual = np.vstack([whole.errors, whole.shared_errors, of_differences])
+            of_others = of_all_kinds(of_other_species(self.calibration, findings, name))
+            every = [errors[name], found.before(of_residual), slopes.times(of_others)[name]]
+            errors[name] = np.vstack(every)
         return errors
 
     def _of_other_references(self, slices: Array) -> tuple[float, Array]:

@@ -5,6 +5,7 @@ Source: docs/methods.md, "Other events than the simulated ones".
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,8 @@ import numpy as np
 from unthin import limits
 from unthin.arrays import Array, divide
 from unthin.calibration.calibration import Calibration
+from unthin.calibration.kinds import sign_in
+from unthin.corrections.residual.findings import Findings
 from unthin.corrections.residual.noise import significant_share
 from unthin.corrections.residual.smooth.effects import smooth_fit
 from unthin.samples.dataset import Dataset
@@ -21,7 +24,7 @@ from unthin.samples.dataset import Dataset
 _USUAL_SPREAD = 0.03
 #: A sixth that is dead in a fifth of the events gives this. Beyond it, M₂ comes from split tracks.
 _LARGEST_SPREAD = 0.07
-#: The spread of the monitored values is taken from the simulation once it has this many of those values.
+#: The spread of the monitored values is taken from the simulation once it has this many of them.
 _ENOUGH_VALUES = 5
 #: A distribution of whole numbers counts as at least this wide.
 _LEAST_WIDTH = 0.5
@@ -88,6 +91,32 @@ def variance_of_efficiency(calibration: Calibration) -> float:
     mean_excess, mean_slope = np.average([excess, slopes], axis=1, weights=weights)
     hidden = np.hypot(2 * min(mean_slope, 0), weights.sum() ** -0.5)
     return float(np.clip(mean_excess + min(hidden, _USUAL_SPREAD**2), 0, _LARGEST_SPREAD**2))
+
+
+def of_other_species(
+    calibration: Calibration, findings: Mapping[str, Findings], name: str
+) -> Array:
+    """Give the share by which other given species may change this one's efficiency, in each bin.
+
+    Its residual knows only its own particles. The others may hide its tracks as much as those do,
+    and the data have more or fewer of them than the simulation.
+    """
+    found = findings[name]
+    given = calibration.species
+    changes = np.zeros(len(found.whole.shift))
+
+    def kinds_in(species: str) -> set[int]:
+        members = species.split(",")
+        return {k for k in calibration.maps.kinds if any(sign_in(m, k, given) for m in members)}
+
+    for other in given:
+        solved = findings[other].slices
+        if kinds_in(other) & kinds_in(name) or not solved[0].events.counts_particles:
+            continue
+        for part, of_other in zip(found.slices, solved, strict=True):
+            if part.events.counts_particles:
+                changes[part.rows] += part.events.efficiency_slope()[0] * of_other.offsets.sum()
+    return changes
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from unthin.algebra.terms import Terms, terms_of
 from unthin.arrays import Array, divide
-from unthin.calibration.deviations import HIGHER_ORDERS, Deviations
+from unthin.calibration.deviations import HIGHER_ORDERS, Deviations, groups_of
 from unthin.corrections.bins import Bins
 from unthin.corrections.chain import first_bins
 from unthin.corrections.residual.noise import significant_share
@@ -17,6 +17,11 @@ from unthin.samples.species import Reported, Species, pair_of_sides, to_higher_o
 #: A second component of P(N) that a factorial cumulant shows lies about this many widths from the
 #: first. Each further order is then larger by that distance.
 _WIDTHS_APART = 3
+#: The tail has this share of the events. There, a group of mixed bins ends once it spans this
+#: factor and has this many events.
+_TAIL = 0.05
+_GROWTH_IN_THE_TAIL = 1.02
+_EVENTS_IN_THE_TAIL = 5000
 
 
 @dataclass(frozen=True)
@@ -52,6 +57,8 @@ class Measured:
         The order that is wanted, and the one that the sums hold. `terms` goes to the one needed.
     values, trust
         [bin, k]: the cumulants, and the share of its events with which the bin counts for each.
+    are_mixed
+        A later correction mixes the bins, so that each one's own shift matters.
     """
 
     terms: Terms
@@ -63,6 +70,8 @@ class Measured:
     centres: Array
     weight: Array
     effective: Array
+    refs: Array
+    are_mixed: bool
 
     @classmethod
     def of(cls, bins: Bins, deviations: Deviations, species: Reported, centres: Array) -> Measured:
@@ -92,7 +101,31 @@ class Measured:
             centres,
             sums.weight,
             sums.effective,
+            bins.refs,
+            bins.analysis.mixes_bins,
         )
+
+    def labels(self, rows: Array) -> Array:
+        """Label the bins of one slice, such that those of one label can be solved together.
+
+        Where bins are mixed, the cumulants change quickly in the tail of the reference
+        multiplicity, and each bin's own matter. So there a group is no wider than its events need.
+        """
+        labels = groups_of(self.centres[rows])
+        if not self.are_mixed:
+            return labels
+        rising = np.argsort(self.refs[rows])
+        events = self.effective[rows][rising]
+        refs = self.refs[rows][rising]
+        parts = np.zeros(len(rows), dtype=int)
+        first = 0
+        for i, ref in enumerate(refs):
+            is_in_tail = self.weight[self.refs >= ref].sum() < _TAIL * self.weight.sum()
+            is_wide = is_in_tail and ref > refs[first] * _GROWTH_IN_THE_TAIL
+            if is_wide and min(events[first:i].sum(), events[i:].sum()) >= _EVENTS_IN_THE_TAIL:
+                parts[rising[i:]] += 1
+                first = i
+        return np.asarray(labels * len(rows) + parts)
 
     def pooled(self, rows: Array) -> tuple[GroupOfData, Array]:
         """Average these bins. Also gives how far each lies from that, beyond its size."""

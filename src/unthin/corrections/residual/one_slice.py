@@ -1,12 +1,13 @@
 """Solving one slice by the method that was asked for, and spreading its effect over its bins."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from unthin.algebra.series import apply
 from unthin.arrays import Array, divide
-from unthin.calibration.deviations import Deviations, groups_of
+from unthin.calibration.deviations import Deviations
 from unthin.corrections.residual.effect import Effect, Shift, fewest
 from unthin.corrections.residual.free.effects import FreeSlice
 from unthin.corrections.residual.free.fitted_models import FittedModel
@@ -59,8 +60,8 @@ class SolvedSlice:
         self.is_smooth = deviations.counts_particles and not (method.is_free or method.model)
 
         # A polynomial knows nothing of the reference multiplicity, so it takes the slice whole.
-        numbers = groups_of(measured.centres[self.rows]) if self.is_smooth else 0 * self.rows
-        self._group_of_bin = np.unique(numbers, return_inverse=True)[1]
+        labels = measured.labels(self.rows) if self.is_smooth else np.zeros(len(self.rows))
+        self._group_of_bin = np.unique(labels, return_inverse=True)[1]
         self.groups: list[GroupOfData] = []
         self._distances = np.zeros((len(self.rows), measured.terms.size - 1))
         for number in range(self._group_of_bin.max() + 1):
@@ -70,11 +71,21 @@ class SolvedSlice:
 
         self._smooth = None
         self._free = None
+        self._in_detail = None
         if deviations.counts_particles:
             self._smooth = SmoothSlice(deviations, index, self.groups, conditions)
         if not self.is_smooth:
             events = self.events.up_to(measured.order)
             self._free = FreeSlice(events, self.groups[0], method.model, self._smooth)
+        if self._free and self._smooth and measured.are_mixed:
+            self._in_detail = SolvedSlice(
+                deviations, index, measured, is_in_slice, Method(), conditions
+            )
+
+    def _in_bins(self, effect: Effect) -> Array:
+        """Give each bin's shift. Their average is that of the group, but mixing bins needs each."""
+        at = self._group_of_bin
+        return np.asarray(effect.shift[at] + apply(effect.by_data[at], self._distances))
 
     def _effect(self, mapping: Array) -> Effect:
         if self._free is None:
@@ -100,13 +111,17 @@ class SolvedSlice:
         slopes, rest = self._through_own_values(effect.by_data, mapping)
 
         at = self._group_of_bin
-        # The average over the bins is that of the group. But --pileup weights them otherwise.
-        shift = effect.shift[at] + apply(effect.by_data[at], self._distances)
+        shift = self._in_bins(effect)
+        shared_errors = effect.shared_errors[:, at]
+        if self._in_detail and self._smooth:  # what the one group misses, the smooth residual shows
+            in_detail = self._in_detail.finding(mapping)
+            shift += in_detail.shift - self._in_bins(self._smooth.effect(mapping))
+            shared_errors = in_detail.shared_errors
         return Finding(
             shift,
             slopes[at],
             fewest(np.vstack([effect.errors, rest]))[:, at],
-            effect.shared_errors[:, at],
+            shared_errors,
             {
                 code: Shift(moved.values[at], None if moved.errors is None else moved.errors[:, at])
                 for code, moved in doubts.items()
@@ -138,12 +153,19 @@ class SolvedSlice:
             errors.append(rest)
         return np.array(slopes), np.vstack(errors)
 
+    @cached_property
+    def _whole(self) -> GroupOfData:
+        return self._measured.pooled(self.rows)[0]
+
+    @property
+    def offsets(self) -> Array:
+        """The data's mean of each variable, less the simulation's."""
+        return np.asarray(self._whole.cumulants[: len(self._whole.centre)] - self._whole.centre)
+
     @property
     def distance(self) -> float:
-        """How far the data's mean lies from the simulation's, in units of that mean plus 1."""
-        data, _ = self._measured.pooled(self.rows)
-        offsets = data.cumulants[: data.terms.variables] - data.centre
-        return float(np.abs(offsets).sum() / (np.abs(data.centre).sum() + 1))
+        """The size of those, in units of the simulation's mean plus 1."""
+        return float(np.abs(self.offsets).sum() / (np.abs(self._whole.centre).sum() + 1))
 
     def share_outside(self, is_used: Array) -> float:
         """Estimate the data's share beyond the simulated numbers of some variables, as Gaussian."""
@@ -151,9 +173,8 @@ class SolvedSlice:
 
         events = self.events
         terms = self._measured.terms
-        data, _ = self._measured.pooled(self.rows)
-        offsets = data.cumulants[: terms.variables] - data.centre
-        widths = np.sqrt(np.abs(data.cumulants[terms.pure[:, 1]]))
+        offsets = self.offsets
+        widths = np.sqrt(np.abs(self._whole.cumulants[terms.pure[:, 1]]))
         half = 0.5 if events.counts_particles else 0
         above = ndtr(divide(offsets - events.offsets.max(axis=0) - half, widths, -np.inf))
         below = ndtr(divide(events.offsets.min(axis=0) - half - offsets, widths, -np.inf))

@@ -1,5 +1,6 @@
-"""The efficiency along each axis of the maps, with a colour for each class."""
+"""The efficiency along each axis of the maps and its error, with a colour for each class."""
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -28,12 +29,18 @@ def _distinct(curves: list[Json], key: str) -> list[str]:
 def _draw(ax: Axes, curves: list[Json], axis: str, kinds: list[str]) -> None:
     classes = _distinct(curves, "class")
     for shown in (curve for curve in curves if curve["axis"] == axis and curve["kind"] in kinds):
-        words = [shown["class"], shown["kind"] * (len(kinds) > 1)]
+        words = [shown["class"], shown["kind"] if len(kinds) > 1 else ""]
+        values = np.array(shown["efficiency"], dtype=float)
+        colour = ordered_colours(len(classes))[classes.index(shown["class"])]
+        if "errors" in shown:
+            errors = np.array(shown["errors"], dtype=float)
+            low, high = (np.pad(values + side * errors, (0, 1), "edge") for side in (-1, 1))
+            ax.fill_between(shown["edges"], low, high, step="post", color=colour, alpha=0.2, lw=0)
         ax.stairs(
-            [float("nan") if value is None else value for value in shown["efficiency"]],
+            values,
             shown["edges"],
             baseline=None,
-            color=ordered_colours(len(classes))[classes.index(shown["class"])],
+            color=colour,
             ls=LINES[kinds.index(shown["kind"]) % len(LINES)],
             lw=1.5,
             label=literal(", ".join(filter(None, words)), 40),

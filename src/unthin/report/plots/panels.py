@@ -18,7 +18,7 @@ from unthin.report.naming import (
     species_name,
     with_value,
 )
-from unthin.report.plots import controls, maps, marks, one_class, runs, signals
+from unthin.report.plots import comparison, controls, maps, marks, one_class, runs, signals
 from unthin.report.plots.abscissa import default_axis
 from unthin.report.plots.style import (
     ENERGY,
@@ -40,6 +40,7 @@ _OF_INPUTS = {"reference": controls.draw_reference, "efficiencies": controls.dra
 #: These have a panel for each of several variables. One is picked as in maps:pt.
 _BY_VARIABLE = {
     "maps": (maps.panel, maps.figure),
+    "comparison": (comparison.panel, comparison.figure),
     "signal": (signals.panel, signals.figure),
     "monitor": (runs.panel, runs.figure),
 }

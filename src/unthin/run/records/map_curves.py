@@ -19,9 +19,13 @@ POINTS = 32
 _TABLES = 60
 
 
-def curve(axis: str, edges: Array, values: Array) -> Json:
+def curve(axis: str, edges: Array, values: Array, errors: Array | None = None) -> Json:
     """Describe one curve."""
-    return {"axis": axis, "edges": edges.round(6).tolist(), "efficiency": values.round(5).tolist()}
+    described: Json = {"axis": axis, "edges": edges.round(6).tolist()}
+    described["efficiency"] = values.round(5).tolist()
+    if errors is not None:
+        described["errors"] = errors.round(5).tolist()
+    return described
 
 
 def given_curves(setup: Setup) -> list[Json]:

@@ -1,6 +1,7 @@
 """What a result's `inputs` say of the simulation: its events, efficiencies and maps."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -8,12 +9,14 @@ from unthin.arrays import Json, divide
 from unthin.calibration.calibration import Calibration
 from unthin.calibration.kinds import kind_name, sign_in
 from unthin.corrections.residual.correction import method_of
+from unthin.run.records.comparison import relative_yield
 from unthin.run.records.map_curves import POINTS, curve
 from unthin.run.setup import Setup
+from unthin.samples.dataset import Dataset
 from unthin.samples.species import USUAL
 
 
-def simulation_record(setup: Setup) -> Json | None:
+def simulation_record(setup: Setup, dataset: Dataset) -> Json | None:
     """Describe the calibration of one variant, if it has one."""
     calibration = setup.calibration
     options = setup.options
@@ -26,7 +29,7 @@ def simulation_record(setup: Setup) -> Json | None:
     return {
         "events": round(calibration.slices.events[:, 0].sum()),
         "residual": residual if calibration.residuals else None,
-        "classes": _in_each_class(setup, _efficiencies),
+        "classes": _in_each_class(setup, partial(_efficiencies, dataset)),
     }
 
 
@@ -49,7 +52,7 @@ def _in_each_class(
     ]
 
 
-def _efficiencies(calibration: Calibration, region: int) -> Iterator[Json]:
+def _efficiencies(dataset: Dataset, calibration: Calibration, region: int) -> Iterator[Json]:
     slices = calibration.slices
     kinds = calibration.maps.kinds
     given = calibration.species
@@ -62,6 +65,7 @@ def _efficiencies(calibration: Calibration, region: int) -> Iterator[Json]:
         )
         entry = {"species": name, "events": round(slices.events[in_region, 0].sum())}
         entry["efficiency"] = float(divide(matched, generated, np.nan))
+        entry["relative_yield"] = relative_yield(calibration, dataset, region, name)
         yield entry | (
             {"purity": float(divide(matched, found, np.nan))} if calibration.has_match else {}
         )
@@ -80,11 +84,16 @@ def _curves(calibration: Calibration, region: int) -> Iterator[Json]:
                 for table in (maps.generated, maps.found)
             )
             edges = axis.edges[[*starts, -1]]
-            yield head | curve(axis.variable, edges, divide(found, generated, np.nan))
+            # The binomial error, kept above 0. Tracks may also enter a bin, and outnumber it.
+            errors = divide(np.sqrt((found + 1) * (np.abs(generated - found) + 1)), generated**1.5)
+            yield head | curve(axis.variable, edges, divide(found, generated, np.nan), errors)
         spans = slices.spans[slices.regions == region]
         if calibration.has_ref or not maps.axes:
             edges = np.linspace(spans.min() - 0.5, spans.max() + 0.5, POINTS // 2 + 1)
             refs = ((edges[1:] + edges[:-1]) / 2).clip(spans.min(), spans.max())
-            yield head | curve(
-                "ref", edges, slices.factors_at(refs)[:, i] * maps.efficiency[region, i]
-            )
+            values = slices.factors_at(refs)[:, i] * maps.efficiency[region, i]
+            # Each of the parabola's three Legendre terms is as uncertain as its mean.
+            x = slices.places(refs)
+            of_terms = 1 + 3 * x**2 + 5 * (3 * x**2 - 1) ** 2 / 4
+            errors = values * np.sqrt(slices.variances[slices.of(refs), i] * of_terms)
+            yield head | curve("ref", edges, values, errors)

@@ -10,6 +10,7 @@ from unthin.io.files import locate
 from unthin.options.reading import CLASS_INDEX
 from unthin.reduce.written_out import WrittenOut
 from unthin.responses.lookup_tables import Lookup
+from unthin.run.records.comparison import compared_shares
 from unthin.run.records.identification import identification_record
 from unthin.run.records.map_curves import given_curves
 from unthin.run.records.monitor import monitor_record
@@ -49,7 +50,8 @@ def what_shaped(setup: Setup, dataset: Dataset, whole: Dataset) -> Json:
         "maps": _maps(setup),
         "efficiencies": list(dataset.controls.get("efficiency", {}).values()),
         "reference": _reference(dataset),
-        "simulation": simulation_record(setup),
+        "simulation": simulation_record(setup, dataset),
+        "comparison": compared_shares(setup.calibration, dataset),
         "identification": identification_record(dataset, setup.classes),
         "map_curves": simulated_curves(setup) or given_curves(setup),
         "monitor": monitor_record(dataset),

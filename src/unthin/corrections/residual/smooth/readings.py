@@ -27,6 +27,8 @@ from unthin.corrections.residual.smooth.undoing import Quadrature, Undone, undo
 _HIDDEN_SPREAD = 0.1
 #: M₂ may be this many errors larger than it was measured.
 _ERRORS_OF_M2 = 2
+#: Where one doubt is over this many times the other, what they share no longer matters.
+_MOST_OVERLAP = 1.5
 
 
 @dataclass(frozen=True)
@@ -65,12 +67,16 @@ def carried(fit: SmoothFit, data: GroupOfData, conditions: Array) -> Carried:
 
     share = _witness_share(fit) / 2
     half = share * (as_witness.cumulants - as_impurities)
+    # As far as both halves move the mean the same way, they add linearly: (a + b)² = a² + 2ab + b².
+    means = slice(terms.variables)
+    ratio = divide((as_impurities - as_cause.cumulants)[means].sum(), half[means].sum())
+    widened = half * np.sqrt(1 + 2 * ratio.clip(0, _MOST_OVERLAP))
     return Carried(
         as_cause.cumulants + half,
         (1 - share) * as_cause.by_data + share * as_witness.by_data,
         (as_cause.by_fit @ fit.noise).T,
         priors[~is_of_impurities],
-        np.vstack([half, priors[is_of_impurities]]),
+        np.vstack([widened, priors[is_of_impurities]]),
     )
 
 
@@ -114,11 +120,11 @@ def _simulated_numbers(fit: SmoothFit, terms: Terms, centre: Array) -> tuple[Arr
     covariance = offsets.T * events.share @ offsets
     quadrature = Quadrature.about(terms, centre, np.diag(covariance))
 
-    # The polynomials of up to second order make up what P₀ lacks of those moments.
+    # A parabola in N, as a factor, makes up what P₀ lacks of those moments.
     second = terms_of(2, terms.variables)
     wanted = [1, *np.zeros(terms.variables), *covariance[np.triu_indices(terms.variables)]]
     powers = np.prod((quadrature.numbers - centre)[:, None] ** second.indices, axis=2)
-    weights = quadrature.weights[: second.size]
+    weights = powers.T * quadrature.chances
     return quadrature.numbers, np.linalg.solve((weights @ powers).T, wanted) @ weights
 
 

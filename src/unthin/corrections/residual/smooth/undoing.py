@@ -1,9 +1,9 @@
 """Finding the true cumulants, given those that the maps alone give and a smooth detector.
 
-    the data's fₖ = Σ over N of P(N) fₖ(N),     P(N) = P₀(N) · (a polynomial in N)
+    ⟨Nʲ⟩ = Σₖ Wⱼₖ · the data's fₖ,     where W minimises Σ_N P₀(N) [Nʲ − Σₖ Wⱼₖ fₖ(N)]²
 
-P₀ is Poisson or negative binomial, with the data's mean and variance. The polynomial has one
-coefficient for each fₖ, so this is a square linear system. Gauss's quadrature does the sum.
+P₀ is Poisson or negative binomial, with the data's mean and variance. It only says where W has to
+be right. Gauss's quadrature does the sum.
 Source: docs/methods.md, "The smooth residual".
 """
 
@@ -27,13 +27,13 @@ _MORE_NODES = 4
 
 @dataclass(frozen=True)
 class Quadrature:
-    """Σ_N P₀(N) Qₗ(N) g(N) = Σ over the nodes of weights[l, node] · g(numbers[node]).
+    """Σ_N P₀(N) g(N) = Σ over the nodes of chances[node] · g(numbers[node]).
 
-    The Qₗ are P₀'s orthonormal polynomials, and `variances` are P₀'s.
+    `variances` are those of P₀.
     """
 
     numbers: Array
-    weights: Array
+    chances: Array
     variances: Array
 
     @classmethod
@@ -43,16 +43,15 @@ class Quadrature:
         variances = np.fmax(variances, means)
         n = np.arange(terms.order + _MORE_NODES)
         nodes = []
-        weights = np.ones((terms.size, 1))
-        for mean, excess, powers in zip(means, variances / means - 1, terms.indices.T, strict=True):
+        chances = np.ones(1)
+        for mean, excess in zip(means, variances / means - 1, strict=True):
             diagonal = mean + n * (1 + 2 * excess)
             beside = np.sqrt(n[1:] * (1 + excess) * (mean + n[:-1] * excess))
             numbers, vectors = np.linalg.eigh(np.diag(diagonal) + np.diag(beside, -1))
             nodes.append(numbers)
-            of_variable = (vectors * vectors[0])[powers]
-            weights = (weights[:, :, None] * of_variable[:, None]).reshape(terms.size, -1)
+            chances = np.outer(chances, vectors[0] ** 2).ravel()
         grid = np.stack(np.meshgrid(*nodes, indexing="ij"), axis=-1)
-        return cls(grid.reshape(-1, terms.variables), weights, variances)
+        return cls(grid.reshape(-1, terms.variables), chances, variances)
 
 
 @dataclass(frozen=True)
@@ -101,9 +100,10 @@ def _solve(
     to_central = to_central * factors[: terms.size] / units[:, None]
     measured = terms.moments(terms.moved(given, -origin.squeeze()))
 
-    # P(N) at the nodes is to_nodes · the measured moments.
-    system = to_central @ response.moments.T @ quadrature.weights.T
-    to_nodes = np.linalg.solve(system.T, quadrature.weights).T
+    # P(N) at the nodes is to_nodes · the measured moments. QR keeps the digits of rare nodes.
+    root = np.sqrt(quadrature.chances)[:, None]
+    q, r = np.linalg.qr(root * (response.moments @ to_central.T))
+    to_nodes = root * np.linalg.solve(r, q.T).T
     chances = to_nodes @ (with_unit(measured) / units)
     offsets = quadrature.numbers - origin
     powers = terms.monomials(offsets if terms.variables > 1 else offsets[:, 0])
