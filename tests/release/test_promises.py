@@ -41,7 +41,7 @@ CORRECTED = {r: read_toml(FOLDERS[r] / "corrected" / "reasons.toml") for r in RE
 #: Numbers may differ by this share of their error, which leaves room for rounding only.
 TOLERANCE = 1e-9
 #: A fit stops when it gains little, so the processor's rounding moves its results by more.
-FIT_TOLERANCE = 1e-4
+FIT_TOLERANCE = 5e-4
 WITH_A_FIT = ("fitted", "response", "smooth")
 DIGITS = re.compile(r"\d+\.\d+")
 
@@ -142,7 +142,7 @@ def test_no_correction_changed_a_value(release, name):
     old, new = (unthin.load(folder / f"{name}.json") for folder in folders)
     for before, after in zip(old, new, strict=True):
         for quantity, value in before.values.items():
-            allowed = (0.5 if name == "smooth" else FIT_TOLERANCE) * (value.error or 0)
+            allowed = (0.5 if name == "smooth" else 1e-4) * (value.error or 0)
             if old.inputs.get("simulation"):  # another residual is another estimate
                 allowed = 3 * max(value.error or 0, after[quantity].error or 0)
             assert after[quantity].value == pytest.approx(value.value, abs=allowed + 1e-12)

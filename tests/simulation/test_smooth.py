@@ -51,7 +51,7 @@ def test_the_detector_has_the_factorial_moments_of_its_story():
     places += [(Part.EVENT, term) for term in (1, 2, 3)]
     parameters = tuple(Parameter(part, term, constant) for part, term in places)
     values = np.array([p - 1, split, impurities, *(chances @ (phis - 1) ** j for j in (2, 3, 4))])
-    points = Points(*np.full((3, 1, 1), 6.0))
+    points = Points(*np.full((4, 1, 1), 6.0))
 
     def response(at):
         return Response(terms_of(4), parameters, at, points)

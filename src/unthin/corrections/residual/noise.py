@@ -16,6 +16,8 @@ from unthin.calibration.deviations import Deviations
 
 #: At least this share of the noise is taken to come from tracks of none of the counted particles.
 _GHOSTS = 0.02
+#: At least this share of the first order's noise is taken to show in every higher one.
+_UNSEEN = 0.001
 #: A number is significant if it is this many errors from 0.
 _SIGNIFICANT = 2.5
 #: Numbers whose variance is below this are all the same, up to rounding.
@@ -168,11 +170,16 @@ class SliceOfEvents:
         of_a_part = terms.monomials(self._for_a_particle(gram).squeeze())
         variances = (ways * of_a_part)[:, None] * shapes
         of_extra_tracks = self._shapes_of_extra_tracks(variances)
+        # One extra track in all events, or a small share of them, cannot be excluded.
+        least = np.maximum(
+            self.squared_weights.sum() ** 2,
+            _UNSEEN * variances[: terms.variables].sum(axis=1).min(),
+        )
         # Through the trend, each part shows in the later ones too.
         shown = (to_parts @ loads) ** 2
         for j in range(len(variances)):
             explained = np.sum(shown[:, j, :j].T * variances[:j]) + variances[j].sum()
-            variances[j] += max(seen[j] - explained, 0) * of_extra_tracks[j]
+            variances[j] += max(seen[j] - explained, least) * of_extra_tracks[j]
         return Noise(loads, variances)
 
     def _shapes_of_extra_tracks(self, variances: Array) -> Array:

@@ -31,12 +31,15 @@ class Points:
         N.
     offsets
         N less the simulation's mean at that reference multiplicity, as a share of that mean.
+    places
+        That mean less the one of the whole slice, in the same units.
     yields
         The mean numbers of the sample that the points belong to. Impurities grow with them.
     """
 
     numbers: Array
     offsets: Array
+    places: Array
     yields: Array
 
 

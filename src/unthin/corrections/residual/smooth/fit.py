@@ -70,7 +70,16 @@ class SmoothFit:
         """The cells of the simulated events."""
         events = self.events
         centres = (events.particles - events.offsets).clip(0)
-        return Points(events.particles, events.offsets / self.reach, centres)
+        return Points(
+            events.particles, events.offsets / self.reach, self.place_of(centres), centres
+        )
+
+    def place_of(self, centres: Array) -> Array:
+        """Give the `Points.places` of these mean numbers."""
+        events = self.events
+        return np.asarray(
+            (centres - events.share @ (events.particles - events.offsets)) / self.reach
+        )
 
     @property
     def impurities(self) -> list[int]:
@@ -127,7 +136,11 @@ def _weighed_priors(start: SmoothFit, variable: int, variances: Array) -> list[P
     for listed in by_share:
         means, widths = np.transpose([(prior.mean, prior.width) for prior in listed])
         observed = misses.values[:, variable] * weights - design @ means
-        evidence.append(Ridge(design, observed, widths).evidence)
+        # If p bends more than any prior allows, its shape says nothing of the impurities.
+        is_of_efficiency = [prior.parameter.part is Part.PARTICLE for prior in listed]
+        unbound = np.where(is_of_efficiency, 1.0, widths)
+        smooth, rough = (Ridge(design, observed, w).evidence for w in (widths, unbound))
+        evidence.append(np.logaddexp(smooth, rough))
     chances = chances * np.exp(np.array(evidence) - max(evidence))
     return priors_for(shares, chances / chances.sum())
 

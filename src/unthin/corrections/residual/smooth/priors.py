@@ -42,6 +42,10 @@ def _power_of_offset(power: int, points: Points) -> Array:
     return np.asarray(points.offsets.sum(axis=1) ** power)
 
 
+def _power_of_place(power: int, points: Points) -> Array:
+    return np.asarray(points.places.sum(axis=1) ** power)
+
+
 def _offset_of(variable: int, points: Points) -> Array:
     return points.offsets[:, variable]
 
@@ -104,6 +108,8 @@ def of_efficiency(
     priors = [
         Prior(efficiency(_CONSTANT), 1.0),
         *(Prior(efficiency(partial(_offset_of, other)), _WIDEST) for other in variables),
+        # What the maps' curve in the reference multiplicity misses must not pass for a slope in N.
+        *(Prior(efficiency(partial(_power_of_place, power)), _WIDEST) for power in (1, 2)),
         Prior(efficiency(_SQUARE), bend),
         Prior(efficiency(_CUBE), _CUBIC * bend),
         Prior(_impurities(variable), float(spread), float(share)),

@@ -96,7 +96,8 @@ def _points(
     fit: SmoothFit, numbers: Array, centre: Array, yields: Array, *, has_slope: bool
 ) -> Points:
     offsets = (numbers - centre) / fit.reach if has_slope else np.zeros_like(numbers)
-    return Points(numbers, offsets, np.broadcast_to(yields, numbers.shape))
+    everywhere = np.ones_like(numbers)
+    return Points(numbers, offsets, fit.place_of(centre) * everywhere, yields * everywhere)
 
 
 def _of_slope(fit: SmoothFit, data: GroupOfData) -> Array:

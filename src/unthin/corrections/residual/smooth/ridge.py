@@ -11,6 +11,8 @@ from unthin.arrays import Array, divide
 
 #: A column adds nothing if the others explain all but this share of it. The rest is rounding.
 _NOTHING_NEW = 1e-16
+#: This much of a row's squared miss is put down to chance. Gaussian errors then grow by 5%.
+_BY_CHANCE = 3
 
 
 class Ridge:
@@ -31,8 +33,14 @@ class Ridge:
 
     @property
     def noise(self) -> Array:
-        """The independent errors [parameter, error] that the noise of y gives."""
-        fewest = np.asarray(np.linalg.qr(self._q[: self._rows], mode="r"))
+        """The independent errors [parameter, error] that the noise of y gives.
+
+        A row that misses the fit by far more than its error holds a rare event. Its own miss then
+        tells its variance.
+        """
+        variances = np.maximum(self._left[: self._rows] ** 2 - _BY_CHANCE, 1)
+        rows = self._q[: self._rows] * np.sqrt(variances)[:, None]
+        fewest = np.asarray(np.linalg.qr(rows, mode="r"))
         return np.asarray(self._to_values @ fewest.T)
 
     @property
