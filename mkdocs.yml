@@ -16,6 +16,7 @@ nav:
   - Home: index.md
   - Learn: [concepts.md, tutorial-analysis.md, tutorial-matrix.md]
   - How to:
+      - experiments.md
       - simulation.md
       - identification.md
       - detector.md
@@ -28,7 +29,7 @@ nav:
       - toys.md
       - scale.md
       - python.md
-  - Reference: [cli.md, options.md, api.md, input.md, output.md, verdict.md, sums-format.md, calibration-format.md, upgrading.md]
+  - Reference: [cli.md, options.md, recipes.md, api.md, input.md, output.md, verdict.md, sums-format.md, calibration-format.md, upgrading.md]
   - Background:
       - methods.md
       - which-method.md

@@ -1,7 +1,7 @@
 """Rewrite what the manual shows of unthin itself. Run: make examples
 
-That is the output and the pictures of its examples, the pages options.md and api.md, and the
-types of the keywords in api/keywords.py.
+That is the output and the pictures of its examples, the pages options.md, recipes.md and api.md,
+and the types of the keywords in api/keywords.py.
 
 In a page, blocks marked `sh` and `python` run in order, in an empty folder. A `toml` block is saved
 under the name in its first line. A `text` block shows what the `sh` block before it printed.
@@ -21,6 +21,7 @@ from pathlib import Path
 
 import unthin
 from unthin.options import DECLARED, OBJECT, keywords_of
+from unthin.starting.known_layouts import LAYOUTS, recipe
 
 DOCS = Path(__file__).resolve().parent
 PAGES = [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]
@@ -97,6 +98,16 @@ def options_page():
                 meanings.append(f"In {', '.join(commands)}: {text}")
             parts.append(f"| {name} | {'. '.join(meanings)} | {', '.join(each.commands.split())} |")
     return "\n".join(parts) + "\n"
+
+
+def recipes_page():
+    parts = [
+        f"# Recipes\n\n{GENERATED}",
+        "[`unthin init`](experiments.md) fits these to your files. It takes a line that starts "
+        "with `or:` where the one before it does not work, and comments out what cannot.",
+        *(f"## {layout}\n\n```ini\n{recipe(layout)}```" for layout in LAYOUTS),
+    ]
+    return "\n\n".join(parts) + "\n"
 
 
 def as_markdown(docstring):
@@ -212,6 +223,7 @@ def keywords_module():
 REFERENCE = {
     DOCS / "options.md": options_page,
     DOCS / "api.md": api_page,
+    DOCS / "recipes.md": recipes_page,
     DOCS.parent / "src" / "unthin" / "api" / "keywords.py": keywords_module,
 }
 

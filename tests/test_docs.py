@@ -8,6 +8,7 @@ import pytest
 from regenerate import BLOCK, DOCS, PAGES, REFERENCE, pictures_of, with_output
 from support import ROOT
 
+from unthin.corrections.residual.correction import _DOUBTS as DOUBTS_ABOUT_THE_RESIDUAL
 from unthin.reduce.reading_warnings import WARNINGS
 
 EXAMPLES = [page for page in PAGES if BLOCK.search(page.read_text())]
@@ -38,7 +39,7 @@ def test_links_lead_somewhere():
 
 def warning_codes():
     """The codes in every call that makes a warning, and in the table of what reading met."""
-    found = {code for code, _, _ in WARNINGS.values()}
+    found = {code for code, _, _ in WARNINGS.values()} | set(DOUBTS_ABOUT_THE_RESIDUAL)
     for path in (ROOT / "src").rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.Call) and re.search(

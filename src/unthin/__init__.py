@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from unthin.api.calibrate import calibrate
     from unthin.api.canonical import canonical
     from unthin.api.correct import accumulate, correct, unfold
+    from unthin.api.init import init
     from unthin.api.results import Examination, Result, Results
     from unthin.api.show import load, show
     from unthin.api.studies import closure, examine, reproduce, simulate
@@ -63,6 +64,7 @@ __all__ = [
     "closure",
     "correct",
     "examine",
+    "init",
     "load",
     "reproduce",
     "show",
@@ -73,7 +75,7 @@ __all__ = [
 # The names are imported when they are first used, so that the command can start before NumPy does.
 _HOMES = (
     "errors", "options.centrality", "responses.public", "results.value", "api.results",
-    "api.show", "api.correct", "api.calibrate", "api.canonical", "api.studies",
+    "api.show", "api.correct", "api.calibrate", "api.canonical", "api.studies", "api.init",
 )  # fmt: skip
 
 if not TYPE_CHECKING:  # a type checker would take this to allow any name

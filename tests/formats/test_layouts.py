@@ -1,4 +1,4 @@
-"""The commands of docs/input.md, as they are written, on files with the experiments' names."""
+"""Commands on files with the experiments' names. That of a generator is taken from the manual."""
 
 import re
 import shlex
@@ -10,7 +10,15 @@ import pytest
 import uproot
 from support import ROOT
 
-TEXT = (ROOT / "docs" / "input.md").read_text().replace("\\\n", "")
+TEXT = (ROOT / "docs" / "input.md").read_text()
+PICODST = """correct "st_physics_*.picoDst.root:PicoDst" --charge "sign(Track.mNHitsFit)"
+--define "pt = hypot(Track.mPMomentumX, Track.mPMomentumY)"
+--select "abs(Event.mPrimaryVertexZ) < 30 and 0.4 < pt < 0.8 and abs(Track.mNSigmaProton) < 2000"
+--cut "any(Event.mTriggerIds in [640001, 640011])"
+--cut "Track.mBTofPidTraitsIndex >= 0 and BTofPidTraits.mBTofBeta[Track.mBTofPidTraitsIndex] < 0.9"
+--ref "Event.mRefMultPos + Event.mRefMultNeg" --classes 5%,10%,20% --efficiency 0.8"""
+AO2D = """correct "AO2D.root:DF_*/O2track" --event fIndexCollisions --charge "sign(fSigned1Pt)"
+--select "abs(fPosZ) < 10 and 0.4 < 1 / abs(fSigned1Pt) < 2" --efficiency 0.8"""
 EVENTS = 2000
 _rng = np.random.default_rng(0)
 SIZES, VZ = _rng.poisson(6, EVENTS), _rng.normal(0, 15, EVENTS).astype("f4")
@@ -55,7 +63,7 @@ def test_picodst(cli):
     for i, part in enumerate((slice(0, 900), slice(900, None))):
         own = {name: values[part] for name, values in columns.items()}
         write(f"st_physics_{i}.picoDst.root", {"PicoDst": own})
-    result = cli.json(*command("picoDst"), "--order", 1)["results"][0]
+    result = cli.json(*shlex.split(PICODST), "--order", 1)["results"][0]
     central = ref.sum(axis=0) >= result["class"]["from"]
     tracks = (SIGN > 0) & (abs(PT - 0.6) < 0.2) & (abs(sigma) < 2000) & matched & (beta < 0.9)
     assert_mean(result, tracks, central & (abs(VZ) < 30) & (triggers.min(axis=1) < 640021))
@@ -71,7 +79,7 @@ def test_ao2d(cli):
             "fSigned1Pt": (SIGN / PT)[own],
         }
     write("AO2D.root", trees)
-    result = cli.json(*command("AO2D"))["results"][0]
+    result = cli.json(*shlex.split(AO2D))["results"][0]
     assert_mean(result, (SIGN > 0) & (abs(PT - 1.2) < 0.8), abs(VZ) < 10)
 
 

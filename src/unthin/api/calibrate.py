@@ -16,13 +16,14 @@ from unthin.io.files.atomic import check_output
 from unthin.io.formats.opener import is_path
 from unthin.options import Options
 from unthin.options.types import DataLike, PathLike
-from unthin.report.map_histograms import write_maps
+from unthin.report.map_histograms import write_maps, write_probed
 from unthin.run import calibrating
 from unthin.run.checking import check
 from unthin.run.classes import fix_classes
 from unthin.run.line import analyse_data
 from unthin.run.records.variant import shareable, what_shaped
 from unthin.simulation.calibration_file import write_calibrations
+from unthin.simulation.probing import with_data_as_simulation
 from unthin.studies.simulated_closure import (
     beside_truth,
     generated_results,
@@ -64,6 +65,8 @@ def calibrate(
     """
     given = given_to("calibrate", {"simulation": simulation, "output": output, **options})
     chosen = Options.of("calibrate", given)
+    if chosen.probe:
+        chosen = with_data_as_simulation(chosen)
     if chosen.simulation is None:
         raise OptionError("give --simulation. See --help for an example.")
     asked = chosen.calibration_outputs or []
@@ -74,11 +77,15 @@ def calibrate(
         check_output(path, [*inputs, *run.every_file])
         if not path.endswith((".calibration", ".root")):
             raise OutputError(f"{path}: a calibration ends in .calibration, and its maps in .root.")
+        if chosen.probe and not path.endswith(".root"):
+            raise OutputError(f"{path}: --probe gives a map, whose file ends in .root.")
     run = calibrating.calibrate(fix_classes(run))
     calibrations = run.made
     assert calibrations is not None
     for path in paths:
-        if path.endswith(".root"):
+        if chosen.probe:
+            write_probed(calibrations, [setup.classes for setup in run.ways], path)
+        elif path.endswith(".root"):
             write_maps(calibrations, [setup.classes for setup in run.ways], path)
         else:
             write_calibrations(calibrations, path)

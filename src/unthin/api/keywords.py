@@ -17,6 +17,8 @@ class _Reading(TypedDict, total=False):
     anti: str | None
     counts: str | None
     ref: str | None
+    percentile: str | None
+    percentile_step: float | None
     event: str | None
     charge: str | None
     track_efficiency: str | float | None
@@ -46,6 +48,8 @@ class _Running(TypedDict, total=False):
     true_species: Mapping[str, str] | None
     true_n: str | None
     true_anti: str | None
+    embedding: bool | None
+    simulation_cut: str | Sequence[str] | None
     match: str | None
     axis: Mapping[str, str | Sequence[Any]] | None
     simulation_define: Mapping[str, str | float] | None
@@ -91,6 +95,8 @@ class CalibrateKeywords(TypedDict, total=False):
     anti: str | None
     counts: str | None
     ref: str | None
+    percentile: str | None
+    percentile_step: float | None
     event: str | None
     charge: str | None
     bins: str | None
@@ -106,10 +112,13 @@ class CalibrateKeywords(TypedDict, total=False):
     true_species: Mapping[str, str] | None
     true_n: str | None
     true_anti: str | None
+    embedding: bool | None
+    simulation_cut: str | Sequence[str] | None
     match: str | None
     axis: Mapping[str, str | Sequence[Any]] | None
     simulation_define: Mapping[str, str | float] | None
     simulation_weight: str | None
+    probe: str | Sequence[str] | None
     signal: str | Sequence[str] | None
     true_kind: Mapping[str, str] | None
     order: int
@@ -178,6 +187,8 @@ class ClosureKeywords(TypedDict, total=False):
     anti: str | None
     counts: str | None
     ref: str | None
+    percentile: str | None
+    percentile_step: float | None
     event: str | None
     charge: str | None
     bins: str | None
@@ -197,6 +208,8 @@ class ClosureKeywords(TypedDict, total=False):
     true_species: Mapping[str, str] | None
     true_n: str | None
     true_anti: str | None
+    embedding: bool | None
+    simulation_cut: str | Sequence[str] | None
     match: str | None
     axis: Mapping[str, str | Sequence[Any]] | None
     simulation_define: Mapping[str, str | float] | None

@@ -93,6 +93,19 @@ class Calibration:
     def __repr__(self) -> str:
         return f"<Calibration {self.digest}>"
 
+    @property
+    def is_embedding(self) -> bool:
+        """Whether the simulation was declared to be real events with a few particles added."""
+        return bool(self.simulation_options.get("embedding"))
+
+    @property
+    def event_weights(self) -> Array:
+        """The weight of the simulated events in each slice. A gap without maps adds to none."""
+        refs, weights = self.references.T
+        index = self.slices.of(refs)
+        low, high = self.slices.spans[index].T
+        return np.bincount(index, weights * ((low <= refs) & (refs <= high)), len(self.slices))
+
     def efficiencies_at(self, refs: Array) -> Array:
         """Give the efficiency of counted particles, as [ref, kind]."""
         weights = self.maps.weights[self.slices.region_of(refs), :, 0]

@@ -165,9 +165,17 @@ def _calibrate(given: Given) -> None:
         [*given.get("notes", ()), *(n for variant in made.variants for n in variant.notes)]
     ):
         print(warning_line(note), file=sys.stderr)
+    if "probe" in keywords:
+        print(f"{', '.join(paths)}: the efficiency of the probed cut, from {made.events:,} events")
+        return
     print(
         f"{', '.join(paths)}: {len(made.variants)} variant(s) from {made.events:,} simulated events"
     )
+
+
+def _init(given: Given) -> None:
+    keywords, _ = _keywords("init", given)
+    print(unthin.init(_required(keywords, "data", "a file of data"), **keywords))
 
 
 def _reproduce(given: Given) -> None:
@@ -176,6 +184,11 @@ def _reproduce(given: Given) -> None:
 
 
 COMMANDS = {
+    "init": Command(
+        "Look at your files, and write a commented config to start from.",
+        "unthin init data.root --simulation mc.root -o protons.toml",
+        _init,
+    ),
     "correct": Command(
         "True cumulants with errors. Without a response, those of the data as measured.",
         "unthin correct protons.csv --efficiency 0.7 -o cumulants.pdf\n"
@@ -218,7 +231,9 @@ COMMANDS = {
     ),
     "calibrate": Command(
         "Read a simulation once, for `correct` and `accumulate` to use.",
-        "unthin calibrate --config analysis.toml --simulation mc.root -o detector.calibration",
+        "unthin calibrate --config analysis.toml --simulation mc.root -o detector.calibration\n"
+        'unthin calibrate data.root --select "abs(nsigma) < 1" --probe "dca < 1" --axis pt '
+        "-o dca.root",
         _calibrate,
     ),
     "accumulate": Command(

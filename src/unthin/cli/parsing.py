@@ -5,7 +5,7 @@ from typing import Any, NoReturn
 
 from unthin.cli.commands import COMMANDS
 from unthin.errors import OptionError, listing, unknown
-from unthin.io.loading.config import with_config
+from unthin.io.loading.config import read_config, with_config
 from unthin.notes import Note
 from unthin.options import flags_of
 
@@ -59,9 +59,27 @@ def _parser(name: str) -> _Parser:
     return parser
 
 
+def _with_values_attached(name: str, words: list[str]) -> list[str]:
+    """Write `--charge -q` as `--charge=-q`, since argparse would take the value for a flag."""
+    with_value = {
+        f"--{flag}"
+        for option in flags_of(name).values()
+        for flag in (option.flag, option.name)
+        if flag and option.kind.placeholder
+    }
+    attached: list[str] = []
+    for word in words:
+        is_value = word.startswith("-") and word[1:2] != "-" and word not in ("-o", "-h")
+        if is_value and attached and attached[-1] in with_value:
+            attached[-1] += f"={word}"
+        else:
+            attached.append(word)
+    return attached
+
+
 def parse(name: str, words: list[str]) -> dict[str, Any]:
     """Find the options that were given, here or in a config file, by their names in Python."""
-    parsed, extra = _parser(name).parse_known_intermixed_args(words)
+    parsed, extra = _parser(name).parse_known_intermixed_args(_with_values_attached(name, words))
     if extra:
         flags = [
             "--config",
@@ -74,7 +92,7 @@ def parse(name: str, words: list[str]) -> dict[str, Any]:
         raise OptionError(f"{message} See `unthin {name} --help`.")
     given = {key: value for key, value in vars(parsed).items() if value not in (None, [])}
     config = given.pop("config", None)
-    stored = {} if config is None else with_config(config, name, {})
+    stored = {} if config is None else read_config(config, name)
     replaced = [*stored.get("select", ()), *given["select"][:-1]] if "select" in given else []
     if "select" in given:
         given["select"] = given["select"][-1]

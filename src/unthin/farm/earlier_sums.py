@@ -16,10 +16,12 @@ from unthin.options import Options
 from unthin.options.reading import NONE, ROLES
 from unthin.options.record import recorded
 from unthin.reduce.plan import Plan
-from unthin.samples.dataset import CALIBRATION, CALIBRATION_FORMAT, Dataset
+from unthin.samples.dataset import CALIBRATION, CALIBRATION_FORMAT, PERCENTILE_EDGES, Dataset
 
 #: The options that sums remember, since they decide which ways of reading there are.
-_RECIPE = ("define", "scan", "vary")
+VARIANT_OPTIONS = ("define", "scan", "vary")
+#: They remember these too, which say what classes mean.
+_OF_PERCENTILE = ("percentile", "percentile_step")
 
 
 def is_stored(source: object) -> bool:
@@ -31,7 +33,8 @@ def is_stored(source: object) -> bool:
 
 def recipe_of(options: Options, by_class: bool) -> Json:
     """Give what sums have to remember of the options."""
-    recipe = {name: recorded(getattr(options, name)) for name in _RECIPE if getattr(options, name)}
+    remembered = (name for name in (*VARIANT_OPTIONS, *_OF_PERCENTILE) if getattr(options, name))
+    recipe = {name: recorded(getattr(options, name)) for name in remembered}
     return recipe | {"by_class": by_class} if recipe else {}
 
 
@@ -68,9 +71,12 @@ def with_recipe(options: Options, recipe: Json) -> Options:
             )
     merged = {
         name: recipe[name] | dict(getattr(options, name) or {})
-        for name in _RECIPE
+        for name in VARIANT_OPTIONS
         if name in recipe
     }
+    if "percentile" in recipe and options.ref is not None:
+        raise OptionError("the sums were accumulated with --percentile, so --ref cannot apply.")
+    merged |= {name: getattr(options, name) or recipe.get(name) for name in _OF_PERCENTILE}
     return replace(options, **merged)
 
 
@@ -95,6 +101,8 @@ def _check(name: str, dataset: Dataset, plan: Plan) -> None:
     settings = {role: role for role, used in present.items() if used} | dataset.settings
     texts = {role: text for role in ROLES if (text := getattr(plan.reading, role)) is not None}
     roles = {role: plan.reading.formulas.get(text, text) for role, text in texts.items()}
+    if PERCENTILE_EDGES in settings:  # a histogram's axis is known by its own name
+        del roles["ref"]
     for key, asked in (plan.settings() | roles).items():
         stored = settings.get(key)
         unnamed = stored is None and (str(asked) == NONE or key in ("n", "counts", "event"))

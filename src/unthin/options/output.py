@@ -57,9 +57,10 @@ class OutputOptions:
     output: PathLike | None = option(
         Kind("FILE"),
         "the file to write, whose name ends in .sums",
-        "accumulate simulate",
+        "accumulate simulate init",
         help_for={
-            "simulate": "the file to write: .csv, .csv.gz, .root or .parquet; - is standard output"
+            "init": "the config to write (default: analysis.toml). It must not exist yet",
+            "simulate": "the file to write: .csv, .csv.gz, .root or .parquet; - is standard output",
         },
     )
     calibration_outputs: PathLike | Sequence[PathLike] | None = option(

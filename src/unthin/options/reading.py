@@ -27,6 +27,8 @@ MAP_VARIABLE = "map_efficiency"
 CLASS_INDEX = "{index}"
 #: The column that holds the number of a track's kind, as if that were known.
 KIND = "{kind}"
+#: What `ref` is called where the centrality is a percentile.
+PERCENTILE_BIN = "{the bin of --percentile}"
 #: The column that holds an array which was given as the selection.
 MASK = "the boolean array"
 #: The commands that read tracks, and those that read any data.
@@ -130,6 +132,17 @@ class Reading:
         COLUMN, "the number of events in each row; without it, a row is one event", _DATA_OF_BOTH
     )
     ref: str | None = option(COLUMN, "the reference multiplicity", _TRACKS_OF_BOTH)
+    percentile: str | None = option(
+        COLUMN,
+        "the event's centrality in percent, 0 being the most central, in place of --ref",
+        _TRACKS_OF_BOTH,
+        rivals=("ref",),
+    )
+    percentile_step: float | None = option(
+        number("S", "from 0.01 to 100", lambda step: 0.01 <= step <= 100),
+        "the width of the bins of the bin-width correction, in percent (default: 1)",
+        _TRACKS_OF_BOTH,
+    )
     event: str | None = option(
         COLUMN,
         "the event id in a flat table of tracks; run,event names two columns",
@@ -250,6 +263,13 @@ class Reading:
     axes: tuple[str, ...] = ()
     #: Whether identification or a purity needs single tracks.
     needs_tracks: bool = False
+    #: Whether these are simulated events. Those without a generated collision are then left out.
+    is_simulated: bool = False
+
+    @property
+    def step(self) -> float | None:
+        """The percent in one bin, or None if the centrality is no percentile."""
+        return (self.percentile_step or 1.0) if self.percentile else None
 
     def written(self, text: str) -> Expression:
         """Give an option's expression, with its definitions written out."""

@@ -24,10 +24,10 @@ class Running:
     data: DataLike | None = option(
         Kind("DATA"),
         "PATH, PATH:OBJECT, a glob, @LIST, a URL, or - for standard input",
-        f"{DATA} calibrate",
+        f"{DATA} calibrate init",
         help_for={
-            "calibrate": "the data, which only an embedding table may need: they show which cuts "
-            "are on events"
+            "calibrate": "the data. --probe measures in them, and an embedding table learns from "
+            "them which cuts are on events"
         },
         repeats=True,
         path=True,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, ClassVar
 
@@ -39,6 +39,17 @@ def _check_axis(option: str, name: str, value: Any) -> str:
     return value
 
 
+_AXES = named("MEASURED=TRUE", _check_axis)
+
+
+def _check_axes(option: str, given: object) -> Any:
+    """A variable alone, as in `pt` or `pt:0.4,1,2`, has the same name on both sides."""
+    if not isinstance(given, Mapping):
+        texts = map(str, given if isinstance(given, list | tuple) else [given])
+        given = [t if "=" in t else f"{variable_and_edges(t)[0]}={t}" for t in texts]
+    return _AXES.check(option, given)
+
+
 @dataclass(frozen=True)
 class SimulationOptions:
     """Simulated events, what was generated in them, and what is taken from them."""
@@ -49,7 +60,7 @@ class SimulationOptions:
         Kind("FILES"),
         "simulated events that hold the data's branches and the generated particles. The data's "
         "definitions, cuts, classes and variations apply to them too",
-        _ALL,
+        f"{_ALL} init",
         repeats=True,
         path=True,
         rivals=("truth",),
@@ -69,15 +80,28 @@ class SimulationOptions:
         COLUMN, "the generated particles, where the simulation is a table of events", _ALL
     )
     true_anti: str | None = option(COLUMN, "the generated antiparticles", _ALL)
+    embedding: bool | None = option(
+        SWITCH,
+        "the simulation is real events with a few particles added. Only the tracks that --match "
+        "ties to those count, and it gives maps alone unless --residual is given",
+        _ALL,
+    )
+    simulation_cut: str | None = option(
+        CONDITIONS,
+        "a further condition, for the simulation alone",
+        _ALL,
+        accepts="str | Sequence[str]",
+        repeats=True,
+    )
     match: str | None = option(
         text("EXPR"),
         "each track's index in the generated list, negative for none; it tells losses from "
-        "impurities, and makes the maps hold for another spectrum. In an embedding table: whether "
-        "the row's particle was found",
+        "impurities, and makes the maps hold for another spectrum. In ALICE's tables: its row "
+        "number. Where each row is a generated particle: whether it was found",
         _ALL,
     )
     axis: Mapping[str, str | Sequence[Any]] | None = option(
-        named("MEASURED=TRUE", _check_axis),
+        replace(_AXES, check=_check_axes),
         "an axis of the efficiency maps, as in pt=mc_pt. pt=mc_pt:0.4,0.6,1,2 also gives its edges",
         _ALL,
         repeats=True,
@@ -96,6 +120,14 @@ class SimulationOptions:
         "remove what independent losses do not explain (default: where the simulation has whole "
         "events). Without it, that is only measured, and flags the values that it would move",
         f"{TRACKS} closure",
+    )
+    probe: str | None = option(
+        CONDITIONS,
+        "measure the efficiency of this cut among the data's selected tracks, along --axis, and "
+        "write it as a map for `lookup`",
+        "calibrate",
+        accepts="str | Sequence[str]",
+        repeats=True,
     )
     calibration: CalibrationLike | None = option(
         Kind("FILE"), "what `unthin calibrate` wrote, in place of --simulation", TRACKS, path=True

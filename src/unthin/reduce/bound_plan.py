@@ -38,6 +38,8 @@ class BoundPlan:
         The variables of a simulation's maps.
     monitor
         The run, or whatever else is monitored. A variation has it only with a calibration.
+    percentile
+        The centrality in percent, whose bin has the role `ref`.
     signals, shape_axes, momentum, purity
         Those of the plan's identification.
     proxy, no_collision
@@ -53,6 +55,7 @@ class BoundPlan:
     no_collision: Expression | None
     purity: Expression | None
     monitor: Expression | None
+    percentile: Expression | None
     signals: Sequence[Expression] = ()
     shape_axes: Sequence[Expression] = ()
     momentum: tuple[str, Expression] | None = None
@@ -103,9 +106,12 @@ def bind(plan: Plan, table: Table, roles: Roles) -> BoundPlan:
     proxy = reading.volume_proxy if roles.tracks else None
     identification = plan.identification
     is_monitored = not plan.compared_with or plan.calibration
+    cuts = cuts_of(reading, bound)
+    if reading.is_simulated and table.has_generated:
+        cuts.insert(0, Cut("with a generated collision", Expression.parse(table.has_generated)))
     plain = BoundPlan(
         columns,
-        cuts_of(reading, bound),
+        cuts,
         by_kind,
         maps,
         [bound(axis(variable)) for variable in reading.axes],
@@ -113,6 +119,7 @@ def bind(plan: Plan, table: Table, roles: Roles) -> BoundPlan:
         Expression.parse(table.no_collision) if table.no_collision else None,
         bound(plan.purity) if plan.purity else None,
         bound(axis(reading.monitor)) if reading.monitor and is_monitored else None,
+        bound(reading.written(reading.percentile)) if reading.percentile else None,
     )
     if not identification:
         return plain

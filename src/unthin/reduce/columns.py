@@ -108,6 +108,8 @@ def _item(lists: Jagged, name: str) -> Column:
     """Take one item of each track's array, or else of each event's list (NaN if it is short)."""
     index = int(name.rpartition("[")[2][:-1])
     if lists.content.ndim > 1:
+        if not len(lists.content):
+            return Jagged(lists.offsets, lists.content.ravel())
         if not -lists.content.shape[1] <= index < lists.content.shape[1]:
             raise DataError(f"{name}: each array has only {lists.content.shape[1]} items.")
         return Jagged(lists.offsets, lists.content[:, index])

@@ -15,7 +15,7 @@ from unthin.io.formats.contents import Binned, Table
 from unthin.io.formats.masks import MaskedTable
 from unthin.io.formats.opener import is_path, label, opened
 from unthin.io.loading.histograms import to_dataset
-from unthin.io.loading.roles import Roles, as_binned, data_columns, of_axes, of_table
+from unthin.io.loading.roles import Roles, as_binned, data_columns, expression, of_axes, of_table
 from unthin.notes import distinct
 from unthin.options.reading import Reading
 from unthin.reduce.batches import Scattered
@@ -82,7 +82,7 @@ def cuts_on_events(source: Any, plans: Sequence[Plan]) -> list[frozenset[str] | 
 
 def _described(dataset: Dataset, roles: Roles, plan: Plan) -> Dataset:
     """Add the key, the settings and the notes from before the reading."""
-    settings: Json = plan.settings() | roles.settings(plan.reading)
+    settings: Json = plan.settings() | roles.settings(plan.reading) | dataset.settings
     if dataset.tracks is not None:
         settings |= {"order": plan.order, "blocks": plan.blocks}
         if plan.calibration:
@@ -142,7 +142,9 @@ def _from_histogram(contents: Binned | Table, plans: Sequence[Plan]) -> list[Dat
 
 def _from_rows(table: Table, roles: Roles, reading: Reading) -> Dataset:
     """Read a table with a count in each row, which is a histogram."""
-    by_role = roles.columns
+    by_role = dict(roles.columns)
+    if reading.percentile and by_role["ref"].name is None:  # `to_dataset` finds its bins
+        by_role["ref"] = expression(reading.percentile, table.names, reading)
     columns = data_columns(table)
     if "weight" in by_role:
         raise DataError("it has both counts and weights. Give sums of weights, and a column sumw2.")

@@ -43,6 +43,32 @@ WARNINGS = {
         "{} tracks have a negative event id, so they belong to no event and were left out.",
         None,
     ),
+    "collisions-never-found": (
+        "unpaired",
+        "{} generated collisions were never reconstructed, and were left out.",
+        None,
+    ),
+    "collisions-found-twice": (
+        "unpaired",
+        "{} generated collisions were reconstructed more than once. As in the data, each counts as "
+        "an event of its own, and has all the generated particles.",
+        None,
+    ),
+    "collisions-without-label": (
+        "unpaired",
+        "{} reconstructed collisions belong to no generated one, and were left out.",
+        None,
+    ),
+    "tracks-without-label": (
+        "unpaired",
+        "{} tracks have no label. Those that pass the cuts count as impurities.",
+        None,
+    ),
+    "tracks-of-other-collisions": (
+        "unpaired",
+        "{} tracks come from a particle of another collision, and count as impurities.",
+        None,
+    ),
     "no-collision": (
         "no-collision",
         "In {} events nothing collided, and they count like any other. To leave them out, add "

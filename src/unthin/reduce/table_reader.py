@@ -85,6 +85,8 @@ class TableReader:
         wanted = Wanted(needed, self._plan.reading.chunk_size, ids=text, scale=scale)
         yield from columns.batches(wanted, self._listed())
         self._tally("unassigned-tracks", self._table.unassigned)
+        for name, count in self._table.unpaired.items():
+            self._tally(name, count)
 
     def _by_id(self, scattered: bool) -> Iterator[Batch]:
         """Gather the rows of a flat table of tracks into events."""

@@ -16,6 +16,7 @@ from unthin.io.loading.bins import PointReader, finite
 from unthin.io.loading.histograms import counts_by_role
 from unthin.io.loading.roles import Roles
 from unthin.notes import Note, distinct
+from unthin.options.given_percentile import check_percentiles
 from unthin.options.reading import NONE
 from unthin.reduce.batch_values import EventValues, TrackValues, check_indices
 from unthin.reduce.bound_plan import bind
@@ -154,6 +155,8 @@ class VariantReader:
             numbers = self.table.first + self._read + np.arange(events.size)
             selected = selected & (half_of(numbers) == self.plan.half)
             self._read = self._read + events.size
+        if percentile := self.bound.percentile:
+            check_percentiles(events.each(percentile)[selected], str(percentile))
         if self.plan.classes and not self.plan.events_only:
             selected = self._with_maps(events, selected)
         for expression in self.of_events:

@@ -17,9 +17,10 @@ from unthin.io.loading.definitions import Definitions
 from unthin.io.loading.efficiency_maps import Maps, read_maps
 from unthin.io.loading.lookups import Library
 from unthin.options.centrality import Centrality
+from unthin.options.given_percentile import bin_number
 from unthin.options.identification import IdentificationOptions
-from unthin.options.reading import CLASS_INDEX, KIND, NONE, Reading
-from unthin.samples.dataset import IDENTIFICATION
+from unthin.options.reading import CLASS_INDEX, KIND, NONE, PERCENTILE_BIN, Reading
+from unthin.samples.dataset import IDENTIFICATION, PERCENTILE_STEP
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,7 @@ class WrittenOut:
             "volume proxy": reading.volume_proxy,
             IDENTIFICATION: self.identification and self.identification.settings(),
             "monitor": reading.monitor,
+            PERCENTILE_STEP: reading.step,
             "purity": self.purity and str(self.purity),
             "background": self.background,
         }
@@ -81,6 +83,7 @@ def write_out(
     maps = read_maps(reading, classes)
     formulas = _formulas(reading, maps, with_kinds)
     reading = replace(reading, formulas=formulas, needs_tracks=bool(kinds or identifying.purity))
+    reading = _with_bins_of_percentile(reading, without_kinds)
     _check_kinds(reading)
 
     expressions = list(formulas.values())
@@ -126,6 +129,24 @@ def _formulas(
             continue
         formulas[text] = definitions.written_out(parsed)
     return formulas
+
+
+def _with_bins_of_percentile(reading: Reading, definitions: Definitions) -> Reading:
+    """Let the bin of --percentile fill the role of the reference multiplicity."""
+    if reading.percentile is None or reading.step is None:
+        if reading.percentile_step is not None:
+            raise OptionError("percentile-step needs percentile.")
+        return reading
+    if reading.ref not in (None, NONE):
+        raise OptionError("give ref or percentile, not both.")
+    try:
+        percentile = Expression.parse(reading.percentile)
+    except OptionError:  # the name of a column, which may be any text
+        percentile = Expression.column(reading.percentile)
+    percentile = definitions.written_out(percentile)
+    bins = bin_number(percentile, reading.step)
+    formulas = {**reading.formulas, reading.percentile: percentile, PERCENTILE_BIN: bins}
+    return replace(reading, ref=PERCENTILE_BIN, formulas=formulas)
 
 
 def _check_kinds(reading: Reading) -> None:

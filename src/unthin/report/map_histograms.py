@@ -1,16 +1,23 @@
 """The maps of a calibration as ROOT histograms."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
-from unthin.arrays import Foreign
+from unthin.arrays import Array, Foreign
 from unthin.calibration.calibration import Calibration, Calibrations
 from unthin.calibration.kinds import kind_name
+from unthin.calibration.maps import MAP_RULES, SimulatedMaps, bins_for, weights_for
 from unthin.errors import OutputError
 from unthin.io.files.atomic import atomically
 from unthin.io.formats.root.writing import histogram
 from unthin.options.centrality import Centrality
+from unthin.responses.map_axis import MapAxis
+
+#: The outermost bins of a probed map reach further by this share of its range.
+_MARGIN = 0.01
 
 
 def write_maps(
@@ -31,13 +38,54 @@ def write_maps(
                 for index, centrality in enumerate(
                     its_classes or [Centrality(0, label="all events")]
                 ):
-                    file[f"{folder}{name}/class{index}"] = _map(calibration, place, centrality)
+                    region = _region(calibration, centrality)
+                    one = _map(calibration.maps, region, place, str(centrality))
+                    file[f"{folder}{name}/class{index}"] = one
 
 
-def _map(calibration: Calibration, kind: int, centrality: Centrality) -> Foreign:
-    """Make the histogram of the efficiency, averaged over the class. Its bins are the map's own."""
+def write_probed(
+    calibrations: Calibrations, classes: Sequence[Sequence[Centrality] | None], path: str
+) -> None:
+    """Write the map of all tracks under the file's own name. With classes, also KIND/classI."""
+    import uproot
+
+    (calibration,) = calibrations.variants
     maps = calibration.maps
-    region = calibration.slices.region_of(np.array([centrality.low]))[0]
+    with atomically(path) as temporary, uproot.recreate(temporary) as file:
+        everything = _probed(maps, maps.generated.sum(axis=(0, 1)), maps.found.sum(axis=(0, 1)))
+        file[Path(path).stem] = _map(everything, 0, 0, "all events")
+        for place, kind in enumerate(maps.kinds):
+            for index, centrality in enumerate(classes[0] or ()):
+                at = _region(calibration, centrality), place
+                one = _probed(maps, maps.generated[at], maps.found[at])
+                file[f"{kind_name(kind, ())}/class{index}"] = _map(one, 0, 0, str(centrality))
+
+
+def _probed(maps: SimulatedMaps, tracks: Array, passed: Array) -> SimulatedMaps:
+    """Make one map from the tracks in each cell, and those that pass the probed cut."""
+    tracks = tracks[None, None]
+    passed = passed[None, None]
+    bins = bins_for(maps.axes, passed, MAP_RULES)
+    all_stay = np.ones((1, 1, 2))
+    weights = weights_for(tracks, passed, all_stay, bins, MAP_RULES)
+    axes = tuple(map(_with_margins, maps.axes))
+    return replace(maps, axes=axes, generated=tracks, found=passed, bins=bins, weights=weights)
+
+
+def _with_margins(axis: MapAxis) -> MapAxis:
+    """Automatic edges come from the first events, and `lookup` refuses a track beyond them."""
+    edges = axis.edges.copy()
+    if not axis.is_given:
+        edges[[0, -1]] += _MARGIN * np.ptp(edges) * np.array([-1, 1])
+    return replace(axis, edges=edges)
+
+
+def _region(calibration: Calibration, centrality: Centrality) -> int:
+    return int(calibration.slices.region_of(np.array([centrality.low]))[0])
+
+
+def _map(maps: SimulatedMaps, region: int, kind: int, title: str) -> Foreign:
+    """Make the histogram of the efficiency, averaged over a class. Its bins are the map's own."""
     if len(maps.axes) > 3:
         raise OutputError("a ROOT histogram has three axes at most, and these maps have more.")
     shape = [axis.cells for axis in maps.axes] or [1]
@@ -57,6 +105,6 @@ def _map(calibration: Calibration, kind: int, centrality: Centrality) -> Foreign
         1 / weights,
         [axis.variable for axis in maps.axes] or [""],
         errors=np.sqrt(variances) / weights,
-        title=str(centrality),
+        title=title,
         edges=edges,
     )

@@ -27,7 +27,7 @@ from unthin.reduce.plan import Plan
 from unthin.run.planning import CALIBRATING_HALF, plan_events, plan_simulation
 from unthin.run.setup import Run, Setup, naming_variant
 from unthin.simulation.calibrating import calibrate_all
-from unthin.simulation.first_look import is_embedding
+from unthin.simulation.first_look import has_rows_of_particles
 from unthin.simulation.generated import Generated
 from unthin.simulation.one_input import opened_table
 from unthin.simulation.plan import SimulationPlan
@@ -101,7 +101,7 @@ def _plans(run: Run, setups: Sequence[Setup], simulated_input: Any) -> list[Simu
     """Plan the reading. An embedding table learns from the data which cuts are on events."""
     plans = plan_simulation(run, setups, CALIBRATING_HALF if run.command == "closure" else None)
     events = [s for s in run.sources if not is_stored(s) and label(s) != label("-")]
-    if not events or not is_embedding(simulated_input, plans[0]):
+    if not events or not has_rows_of_particles(simulated_input, plans[0]):
         return plans
     of_data = {plan.key: plan for plan in plan_events(run)}
     cuts = _cuts_on_events(run, events, [of_data[setup.key] for setup in setups])
@@ -130,7 +130,7 @@ def _suited(run: Run, stored: Calibrations, setup: Setup) -> Calibration:
     of_data = _data_options(setup)
     if all(map(is_stored, run.sources)):  # sums know their cuts, and name their calibration
         for name in ("select", "charge", "ref", "species", "signal"):
-            if getattr(options, name) is None:
+            if getattr(options, name) is None and not (name == "ref" and options.percentile):
                 del of_data[name]
     of_simulation = simulation_options(setup.simulation) if setup.simulation else {}
     calibration = suited(stored, setup.key, of_data, of_simulation)
@@ -152,6 +152,8 @@ def _with_calibration(setup: Setup, calibration: Calibration) -> Setup:
     """Also give the classes the simulation's sources, if those are asked for and they have none."""
     options = setup.options
     classes = setup.classes
+    if calibration.is_embedding and not options.residual:
+        calibration = replace(calibration, residuals=())
     Simulation.check_calibration(calibration, options)
     are_given = all(has_sources(centrality, options.order) for centrality in classes or ())
     if options.volume and not are_given and len(calibration.sources):

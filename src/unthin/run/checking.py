@@ -7,7 +7,7 @@ from dataclasses import fields, replace
 from unthin.calibration.calibration import Calibrations
 from unthin.errors import OptionError, listing
 from unthin.farm.all_inputs import sources_of
-from unthin.farm.earlier_sums import stored_recipe, with_recipe
+from unthin.farm.earlier_sums import VARIANT_OPTIONS, stored_recipe, with_recipe
 from unthin.io.loading.class_files import read_classes
 from unthin.io.loading.class_templates import class_templates, for_class
 from unthin.io.loading.detectors import detectors_of
@@ -19,6 +19,7 @@ from unthin.options.centrality import Centrality
 from unthin.options.detector import DetectorOptions
 from unthin.options.percentiles import Percentiles
 from unthin.options.reading import NONE
+from unthin.options.record import recorded
 from unthin.options.simulation import SimulationOptions
 from unthin.options.variants import Variant, variants_of
 from unthin.reduce.written_out import WrittenOut, write_out
@@ -58,7 +59,7 @@ def check(options: Options, command: str) -> Run:
     ).with_setups(
         lambda setup: replace(setup, key=setup.variant.reading_key(with_classes=by_class))
     )
-    if not recipe and command != "calibrate":
+    if recipe.keys().isdisjoint(VARIANT_OPTIONS) and command != "calibrate":
         check_changes(run)
     check_view(run)
     if options.systematics and not options.vary:
@@ -71,6 +72,14 @@ def _unused_definitions(options: Options, used_names: set[str]) -> list[Note]:
     if not unused:
         return []
     return [Note("option-unused", f"No option uses the defined name(s) {listing(unused)}.")]
+
+
+def _check_step(options: Options, data: WrittenOut) -> None:
+    """A class of bins starts at its percentile only if the bins are one percent wide."""
+    texts = [options.efficiency_map, options.response, options.template, options.define]
+    texts.append(list(data.reading.formulas))
+    if options.step not in (None, 1) and "{from" in str(recorded(texts)):
+        raise OptionError("with --percentile-step, name a class's table by {label} or {index}.")
 
 
 class _SetupMaker:
@@ -89,7 +98,7 @@ class _SetupMaker:
     def setup_of(self, variant: Variant) -> Setup:
         options = variant.options
         with naming_variant(variant):
-            percentiles = Percentiles.parse(options.classes)
+            percentiles = None if options.percentile else Percentiles.parse(options.classes)
             classes = percentiles.stand_ins() if percentiles else self._read_classes(options)
             options.check_identification(is_calibrated=options.is_calibrated)
             if options.map_axes and options.efficiency_map is None and not options.template:
@@ -98,6 +107,7 @@ class _SetupMaker:
             detectors = self._detectors_for(options, classes)
             stored = self._stored_calibrations(options)
             data, simulation, used = written_out(variant, classes, self._library, stored)
+            _check_step(options, data)
             for template in class_templates(options):
                 specs = [for_class(template, classes, i) for i in range(len(classes or ()))]
                 self._library.check_titles(template, classes or (), specs)

@@ -19,6 +19,9 @@ SharedKey: TypeAlias = tuple[str, str, str, str]
 CALIBRATION = "calibration"
 #: In `settings`: the format of that calibration, from format 2 on.
 CALIBRATION_FORMAT = "calibration format"
+#: In `settings`: the width of the bins of --percentile, and the edges of a histogram's axis of it.
+PERCENTILE_STEP = "percentile step"
+PERCENTILE_EDGES = "percentile edges"
 #: The kinds and the signals in `settings`, and the shapes of a simulation in `map_use`.
 IDENTIFICATION = "identification"
 #: In `map_use`: the group that holds every event, and the cell that holds a group's totals.
@@ -113,6 +116,11 @@ class Dataset:
         """Whether they are corrected for losses."""
         sources = ("track_efficiency", "efficiency maps", CALIBRATION)
         return not self.settings.keys().isdisjoint(sources)
+
+    @property
+    def percentile_step(self) -> float | None:
+        """The percent in one bin, if the reference multiplicities are bins of a percentile."""
+        return self.settings.get(PERCENTILE_STEP)
 
     @property
     def every_reference(self) -> Counts:

@@ -38,7 +38,9 @@ from unthin.simulation.sources import source_cumulants
 from unthin.urls import without_secrets
 
 #: The warnings of the simulation's reading that a result repeats, beside all that spoil values.
-_REPEATED = ("column-chosen", "event-variables", "empty-events", "tree-weight", "skipped-inputs")
+_REPEATED = (
+    "column-chosen", "event-variables", "empty-events", "tree-weight", "skipped-inputs", "unpaired",
+)  # fmt: skip
 
 #: It plans the reading of every variant, given the first input that can be read.
 Planner: TypeAlias = Callable[[Any], list[SimulationPlan]]

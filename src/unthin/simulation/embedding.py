@@ -6,11 +6,12 @@ from functools import partial
 import numpy as np
 
 from unthin.arrays import Array
-from unthin.errors import DataError, OptionError, listing
+from unthin.errors import OptionError, listing
 from unthin.expressions.expression import Expression
 from unthin.io.formats.contents import Table, Wanted, flat
 from unthin.io.loading.bins import PointReader, finite
 from unthin.notes import Note
+from unthin.options.given_percentile import check_percentiles
 from unthin.reduce.batch_values import EventValues
 from unthin.reduce.batches import as_batch, event_columns
 from unthin.reduce.bound_plan import bind
@@ -18,6 +19,7 @@ from unthin.reduce.selection import Cut
 from unthin.reduce.variant_reader import names_in
 from unthin.simulation.events import Particles, SimulatedEvents, TracksOfAllKinds
 from unthin.simulation.generated import Generated, in_table
+from unthin.simulation.matching import check_found
 from unthin.simulation.plan import SimulationPlan
 from unthin.simulation.whole_events import measured_roles
 
@@ -89,11 +91,7 @@ class EmbeddingReader:
 
     def _is_found(self, rows: EventValues) -> Array:
         values = rows.each(self._match)
-        if ((values != 0) & (values != 1)).any():
-            raise DataError(
-                f"in an embedding table, match says whether a particle was found, and "
-                f'{self._match} is not just 0 or 1. Write a condition: "{self._match} >= 0".'
-            )
+        check_found(values, self._match)
         return np.asarray(values.astype(bool))
 
     def simulated(self, rows: EventValues) -> SimulatedEvents:
@@ -120,6 +118,8 @@ class EmbeddingReader:
             column = self._bound.roles.get(role, Expression.constant(otherwise))
             return finite(np.where(used, rows.each(column), 0.0), str(column))
 
+        if percentile := self._bound.percentile:
+            check_percentiles(rows.each(percentile)[used], str(percentile))
         ref = np.zeros(rows.size, dtype=np.int64)
         ref[used] = self._ref(column("ref", 0)[used])
         weights = (column("counts", 1), column("weight", 1))

@@ -116,10 +116,10 @@ def _listed(by_batch: Sequence[Particles], sizes: Sequence[int], axes: Sequence[
     return np.hstack(parts)
 
 
-def is_embedding(source: Any, plan: SimulationPlan) -> bool:
+def has_rows_of_particles(source: Any, plan: SimulationPlan) -> bool:
     """Tell whether each row of this input is one generated particle."""
     with skippable(source), opened_table(source, plan) as (table, _):
-        return Generated(plan, table).is_embedding
+        return Generated(plan, table).are_rows
 
 
 def _chosen(sources: Sequence[Any], file_format: int) -> list[Any]:

@@ -12,6 +12,7 @@ from unthin.calibration.kinds import kind_name
 from unthin.calibration.maps import MapRules, SimulatedMaps, bins_for, weights_for
 from unthin.errors import DataError
 from unthin.notes import Note
+from unthin.options.given_percentile import covered
 from unthin.reduce.map_use import cells_of, overshoots
 from unthin.responses.map_axis import MapAxis
 from unthin.samples.keyed_sums import KeyedSums
@@ -154,9 +155,9 @@ def _check_classes(sums: Mapping[str, KeyedSums], plan: SimulationPlan) -> None:
         for i, centrality in enumerate(plan.classes or ()):
             if i not in filled:
                 raise DataError(
-                    f"{cause.format(f' of the class {centrality}')}. The simulation covers --ref "
-                    f"from {refs['events'].min():g} to {refs['events'].max():g}. Simulate there "
-                    "too, or change the classes."
+                    f"{cause.format(f' of the class {centrality}')}. The simulation covers "
+                    f"{covered(refs['events'], plan.measured.reading.step)}. Simulate there too, "
+                    "or change the classes."
                 )
 
 

@@ -22,6 +22,11 @@ def in_table(written: Expression, table: Table) -> Expression:
     return written.bound(lambda name: column_named(name, table.names))
 
 
+def _of_generated(bound: Expression, table: Table) -> Expression:
+    """Where a name is on both sides of joined tables, take the generated side's column."""
+    return bound.bound(table.on_generated_side)
+
+
 def _weight_of_particles(plan: WrittenSimulation, table: Table) -> Expression | None:
     reading = plan.measured.reading
     if reading.weight in (None, NONE):
@@ -44,18 +49,19 @@ class Generated:
         reading = plan.generated
 
         def find(text: str) -> Expression:
-            return expression(text, table.names, reading, positions=False)
+            return _of_generated(expression(text, table.names, reading, positions=False), table)
 
-        self._cuts = in_table(reading.selected, table).conjuncts() if reading.selected else []
+        def bound(written: Expression) -> Expression:
+            return _of_generated(in_table(written, table), table)
+
+        self._cuts = bound(reading.selected).conjuncts() if reading.selected else []
         self._axes = list(map(find, reading.axes))
         given = reading.species or {}
-        self._amounts = [in_table(reading.written(given[name]), table) for name in plan.species]
+        self._amounts = [bound(reading.written(given[name])) for name in plan.species]
         if not given:
             sign = find(reading.charge) if reading.charge else Expression.constant(1)
             self._amounts = [Expression.call("sign", sign)]
-        self._kinds = {
-            name: in_table(condition, table) for name, condition in plan.true_kinds.items()
-        }
+        self._kinds = {name: bound(condition) for name, condition in plan.true_kinds.items()}
         #: The weight of each particle, if --simulation-weight is not one of events.
         self.weight = _weight_of_particles(plan, table)
         every = (*self._cuts, *self._axes, *self._amounts, *self._kinds.values())
@@ -64,6 +70,10 @@ class Generated:
         self.whole = Expression.call("max", *every)
         stored = (name if name in table.names else name.rpartition("[")[0] for name in self.names)
         self.are_lists = any(map(table.jagged, stored))
+        #: In joined tables: the column with each particle's row number.
+        self.row_numbers = table.row_numbers(self.names)
+        if self.row_numbers:
+            self.whole = Expression.call("max", self.whole, Expression.column(self.row_numbers))
         #: For a table of events: the columns of numbers, and their amounts [column, species].
         self.columns = list[Expression]()
         self._of_columns = np.empty(0)
@@ -77,7 +87,7 @@ class Generated:
         return self.whole.row_names
 
     @property
-    def is_embedding(self) -> bool:
+    def are_rows(self) -> bool:
         """Whether each row is one generated particle."""
         return not self.are_lists and not self.columns
 

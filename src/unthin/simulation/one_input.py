@@ -69,7 +69,7 @@ def simulated_batches(
 ) -> Iterator[list[SimulatedEvents]]:
     """Yield each batch as every plan selects it. At the end, note what the reading has met."""
     pairs = [(plan, Generated(plan, table)) for plan in plans]
-    if not pairs[0][1].is_embedding:
+    if not pairs[0][1].are_rows:
         ways = [WholeEventReader(table, *pair) for pair in pairs]
         yield from whole_events(table, ways, scattered=scattered)
         for of_plan, way in zip(gathered, ways, strict=True):

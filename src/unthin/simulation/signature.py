@@ -67,6 +67,8 @@ def simulation_options(plan: WrittenSimulation) -> dict[str, str]:
         "true-anti": _written(truth, truth.anti),
         "axis": _AND.join(f"{_written(truth, text)} {edges or ''}".strip() for text, edges in axes),
         "simulation-weight": _written(measured, measured.weight),
+        "simulation-cut": str(plan.cut or ""),
+        "embedding": "true" if plan.is_embedding else "",
     }
 
 

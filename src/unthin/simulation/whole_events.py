@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from unthin.arrays import Array
-from unthin.errors import DataError, OptionError
+from unthin.errors import OptionError
 from unthin.expressions.expression import Expression
 from unthin.io.formats import names
 from unthin.io.formats.contents import Table
@@ -20,6 +20,7 @@ from unthin.reduce.table_reader import TableReader
 from unthin.reduce.variant_reader import VariantReader
 from unthin.simulation.events import Particles, SimulatedEvents, TracksOfAllKinds
 from unthin.simulation.generated import Generated, in_table
+from unthin.simulation.matching import Match
 from unthin.simulation.plan import SimulationPlan
 
 
@@ -35,7 +36,7 @@ def measured_roles(table: Table, plan: SimulationPlan, generated: Generated) -> 
         reading,
         wants_ref=plan.measured.wants_ref,
         reserved=() if reading.species else generated.columns,
-        are_tracks=generated.is_embedding or bool(plan.match and not reading.n),
+        are_tracks=generated.are_rows or bool(plan.match and not reading.n),
     )
     _check_signs(roles, plan)
     if plan.classes and "ref" not in roles.columns:
@@ -73,8 +74,9 @@ class WholeEventReader(VariantReader):
         self.notes += roles.notes
         self._generated = generated
         self._species = plan.species
-        self._match = in_table(plan.match, table) if plan.match else None
-        if self._match and not (roles.tracks and generated.are_lists):
+        self._match = Match(table, plan, generated)
+        self.selection.cuts[:0] = self._match.cuts
+        if plan.match and not (roles.tracks and generated.are_lists):
             raise OptionError("match needs lists of tracks and of generated particles.")
         self._npart = _if_in_table(plan.npart, table)
         self._monitored_column = _if_in_table(plan.monitor, table)
@@ -92,7 +94,7 @@ class WholeEventReader(VariantReader):
 
     @property
     def of_tracks(self) -> list[Expression]:
-        return [*super().of_tracks, *filter(None, [self._match])]
+        return [*super().of_tracks, *filter(None, [self._match.index])]
 
     @property
     def of_lists(self) -> list[Expression]:
@@ -111,13 +113,12 @@ class WholeEventReader(VariantReader):
         if self._generated.are_lists:
             rows = events.list_of(self._generated.whole)
             generated, places = self._generated.among(rows, np.repeat(selected, rows.sizes))
-            if self._match:
-                index = tracks.each(self._match)
+            if self._match.index:
                 if self.bound.signals:
-                    all_kinds, of_tracks = self._all_kinds(tracks, passed, rows, index)
+                    all_kinds, of_tracks = self._all_kinds(tracks, passed, rows)
                     found, kept = all_kinds.as_they_are()
                     of_tracks = of_tracks.take(kept)
-                pointed_at = _pointed_at(index.take(of_tracks), found.events, rows)
+                pointed_at = self._match.places(tracks, of_tracks, rows)
                 matched = partial(_matched, pointed_at, found, rows, generated, places)
                 origins = partial(self._generated.origins, rows, pointed_at, places)
         else:
@@ -157,7 +158,7 @@ class WholeEventReader(VariantReader):
         return Particles.chosen(passed, tracks.event_numbers, amounts, coordinates)
 
     def _all_kinds(
-        self, tracks: TrackValues, passed: Array, rows: TrackValues, index: Array
+        self, tracks: TrackValues, passed: Array, rows: TrackValues
     ) -> tuple[TracksOfAllKinds, Array]:
         by_kind = self.amounts(tracks, passed, self.signs(tracks, passed))
         places = np.flatnonzero(np.logical_or.reduce([of_kind.is_counted for of_kind in by_kind]))
@@ -166,7 +167,7 @@ class WholeEventReader(VariantReader):
             [tracks.each(x).take(places) for x in expressions]
             for expressions in (self.bound.signals, self.bound.axes)
         )
-        true_kinds = self._generated.true_kinds(rows, _pointed_at(index.take(places), events, rows))
+        true_kinds = self._generated.true_kinds(rows, self._match.places(tracks, places, rows))
         amounts = [[x.take(places) for x in of_kind.in_order] for of_kind in by_kind]
         is_negative = by_kind[0].sign.take(places) < 0
         return TracksOfAllKinds(
@@ -187,19 +188,6 @@ def _matched(
     kinds = np.zeros(rows.size + 1, dtype=np.int64)
     kinds[places] = generated.kinds
     return np.asarray(kinds.take(pointed_at) == found.kinds)
-
-
-def _pointed_at(index: Array, events: Array, rows: TrackValues) -> Array:
-    """Find each track's particle among all of the batch. One without a match points beyond them."""
-    sizes = rows.sizes.take(events)
-    if index.dtype == bool:
-        raise DataError("match is a condition here, and has to be an index in the generated list.")
-    if (wrong := ~(index < sizes) | (index != np.floor(index))).any():
-        raise DataError(
-            f"match gives the index {index[wrong][0]:g} in an event whose generated list has "
-            f"{sizes[wrong][0]} particle(s). It counts from 0, and is negative for no match."
-        )
-    return np.where(index < 0, rows.size, rows.offsets.take(events) + index).astype(np.int64)
 
 
 def whole_events(

@@ -12,7 +12,7 @@ from unthin.io.loading.lookups import Library
 from unthin.options import Options
 from unthin.options.centrality import Centrality
 from unthin.options.identification import IdentificationOptions
-from unthin.options.reading import NONE, Reading
+from unthin.options.reading import CONDITIONS, NONE, Reading
 from unthin.options.simulation import variable_and_edges
 from unthin.reduce.written_out import WrittenOut, write_out
 
@@ -30,6 +30,8 @@ class WrittenSimulation:
         How to read the tracks, and the generated particles.
     edges
         Those that the user has given for each axis, or none.
+    cut, is_embedding
+        What --simulation-cut and --embedding say. `measured` holds that cut already.
     """
 
     measured: WrittenOut
@@ -39,6 +41,8 @@ class WrittenSimulation:
     monitor: Expression | None
     edges: tuple[list[float], ...]
     true_kinds: dict[str, Expression]
+    cut: Expression | None
+    is_embedding: bool
 
     @property
     def species(self) -> tuple[str, ...]:
@@ -53,10 +57,16 @@ def reading_of_tracks(options: Options) -> Reading:
         role: name
         for name, role in _ROLES.items()
         if name in of_simulation and getattr(options, role) is None
+        if not (role == "ref" and options.percentile)
     }
+    cuts = [options.cut, options.simulation_cut]
+    if options.embedding and options.match:  # the other tracks are those of the real event
+        cuts.append(f"({options.match}) >= 0")
     return replace(
         options.reading,
         **roles,
+        cut=CONDITIONS.check("cut", list(filter(None, cuts))),
+        is_simulated=True,
         define={**(options.define or {}), **of_simulation},
         axes=tuple(options.axis or ()),
         weight=options.simulation_weight,
@@ -104,6 +114,8 @@ def write_out_simulation(
         monitor=written(options.monitor) if options.monitor else None,
         edges=tuple(edges for _, edges in axes),
         true_kinds={name: written(text) for name, text in (options.true_kind or {}).items()},
+        cut=written(options.simulation_cut) if options.simulation_cut else None,
+        is_embedding=bool(options.embedding),
     )
     return simulation, used_by_tracks | used_by_particles | definitions.used
 

@@ -12,7 +12,7 @@ from unthin.calibration.deviations import order_with_residual
 from unthin.errors import OptionError, listing
 from unthin.notes import Note
 from unthin.options import Options
-from unthin.options.reading import NONE
+from unthin.options.reading import CONDITIONS, NONE
 from unthin.responses.detector import Detector
 from unthin.results.plain import number
 from unthin.results.result import PlainResult, changed
@@ -27,6 +27,7 @@ from unthin.samples.dataset import Dataset
 from unthin.samples.keyed_sums import KeyedSums
 from unthin.simulation.events import SimulatedEvents
 from unthin.simulation.generated import Generated
+from unthin.simulation.matching import Match
 from unthin.simulation.one_input import opened_table
 from unthin.simulation.passes import Pass, sum_all
 from unthin.simulation.plan import SimulationPlan
@@ -46,11 +47,14 @@ def with_simulation_as_data(options: Options) -> Options:
     with opened_table(run.sources[0], plan) as (table, _):
         generated = Generated(plan, table)
         roles = measured_roles(table, plan, generated)
-    if generated.is_embedding or "counts" in roles.columns:
+    if generated.are_rows or "counts" in roles.columns:
         raise OptionError(
             "a closure test splits the simulation's events, so it needs them whole and one by one, "
             "and not as an embedding table or a histogram."
         )
+    if Match(table, plan, generated).cuts:  # a particle that was lost is no track
+        cuts = [options.cut, f"({options.match}) != 0"]
+        options = replace(options, cut=CONDITIONS.check("cut", list(filter(None, cuts))))
     if roles.tracks or options.species:
         return options
     # The measured numbers are named, so that no generated one is taken for them.

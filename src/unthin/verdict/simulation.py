@@ -7,10 +7,12 @@ import numpy as np
 from unthin.arrays import Array, divide
 from unthin.calibration.kinds import sign_in
 from unthin.corrections.residual.correction import Simulation
-from unthin.corrections.residual.noise import SliceOfEvents
+from unthin.corrections.residual.noise import SliceOfEvents, significant_share
 from unthin.limits import RESIDUAL_ORDER
 from unthin.notes import Note
 from unthin.results.rounding import with_error
+from unthin.samples.counts import REF, N
+from unthin.samples.species import Reported
 from unthin.uncertainty.rare_events import EVENTS_NEEDED
 from unthin.verdict.ceiling import ceiling
 from unthin.verdict.evidence import Cumulants
@@ -28,6 +30,8 @@ _IMPURE = 0.001
 #: No analysis has a lower purity, or more tracks for each particle. Feed-down comes to a third.
 _LOWEST_PURITY = 0.5
 _MOST_TRACKS = 1.5
+#: With that feed-down and a yield that is 40% high, impurities come to half of the data's tracks.
+_MOST_FOREIGN = 0.7
 
 
 class _InClass:
@@ -46,6 +50,7 @@ class _InClass:
             table[used].sum(axis=0) @ kinds
             for table in (slices.generated, slices.found, slices.matched)
         )
+        self.used = used
         if simulation.is_solved:
             self.findings = simulation.findings(bins)[case.name]
             weight = bins.sums[case.name].weight * is_in_class
@@ -64,7 +69,9 @@ def about_simulation(case: Cumulants, earlier: Sequence[Note]) -> Iterator[Note]
             yield from _impurities(seen)
             if correction.is_removed:
                 yield from _too_small(case, seen)
-                yield from _out_of_reach(case, seen)
+                if not correction.calibration.is_embedding:  # which holds the data's numbers
+                    yield from _out_of_reach(case, seen)
+                yield from _beyond_the_residual(case)
             if correction.is_solved:
                 most = np.max([part.events.particles.max(axis=0) for part in seen.slices], axis=0)
                 yield from ceiling(case, most[seen.findings.is_in_species])
@@ -80,15 +87,47 @@ def _impossible(case: Cumulants, seen: _InClass) -> Iterator[Note]:
         what = f"Only {purity:.0%} of the simulation's selected tracks match a generated particle"
     elif tracks > _MOST_TRACKS:
         what = f"The simulation has {tracks:.2g} selected tracks for each generated particle"
+    elif species.members[0].unit and _foreign_share(case, seen, species) > _MOST_FOREIGN:
+        what = "A simulated event has about as many tracks without a particle as the data have"
     elif species.members[0].only_counts and case.x[0] < 0:
         what = "The corrected number of particles is negative"
     else:
         return
     message = (
         f"{what}. See that --select and --true-select describe the same particles. If the "
-        "simulation is an embedding, keep only the tracks of the added particles."
+        "simulation is real events with a few particles added, give --embedding and --match."
     )
     yield Note("impossible-simulation", message, 1)
+
+
+def _foreign_share(case: Cumulants, seen: _InClass, species: Reported) -> float:
+    """Give a simulated event's tracks without a particle, over all tracks of an event of the data.
+
+    That is near 1 for an embedding. A match counts them, in all classes and species together.
+    Without one, they are the tracks that do not follow N.
+    """
+    calibration = seen.simulation.calibration
+    slices = calibration.slices
+    simulated = calibration.event_weights
+    if calibration.has_match:
+        counts = case.bins.sample.counts
+        in_an_event = divide((slices.found - slices.matched).sum(axis=1), simulated)
+        foreign = in_an_event[slices.of(counts.keys[:, REF])]
+        tracks = np.abs(counts.keys[:, N:]).sum(axis=1)
+        return float(divide(counts.weights[0] @ foreign, counts.weights[0] @ tracks))
+    if not seen.simulation.is_solved:
+        return 0.0
+    used = seen.findings.is_in_species
+    share = 0.0
+    for of_class, part in zip(seen.shares, seen.slices, strict=True):
+        slope, variance = part.events.efficiency_slope(used)
+        mean = part.events.share @ part.events.particles @ used
+        share -= of_class * mean * slope * significant_share(slope, variance)
+    counts = case.counts
+    of_data = np.average(
+        counts.keys[:, N:][:, species.columns].sum(axis=1), None, counts.weights[0]
+    )
+    return float(divide(share * seen.found, simulated[seen.used].sum() * of_data))
 
 
 def _impurities(seen: _InClass) -> Iterator[Note]:
@@ -129,7 +168,8 @@ def _out_of_reach(case: Cumulants, seen: _InClass) -> Iterator[Note]:
     if distance > _FARTHEST and seen.slices[0].events.counts_particles:
         message = (
             "The data have over twice the simulation's number of particles, so the residual is a "
-            "guess there. Simulate events with the data's numbers."
+            "guess there. Simulate events with the data's numbers. If the simulation is real "
+            "events with a few particles added, give --embedding."
         )
         yield Note("unsimulated-numbers", message, 1)
     elif (failed := share > np.array(limits[: len(case.errors)])).any():
@@ -139,6 +179,9 @@ def _out_of_reach(case: Cumulants, seen: _InClass) -> Iterator[Note]:
             "numbers."
         )
         yield Note("unsimulated-numbers", message, int(np.argmax(failed)) + 1)
+
+
+def _beyond_the_residual(case: Cumulants) -> Iterator[Note]:
     if len(case.errors) > RESIDUAL_ORDER:
         message = f"The residual is removed up to order {RESIDUAL_ORDER}, and stays in those above."
         yield Note("residual-order", message, RESIDUAL_ORDER + 1)

@@ -61,6 +61,11 @@ class Pileup(Correction):
     def check(cls, options: Options, classes: Sequence[Centrality] | None) -> None:
         if options.pileup and options.method == "all":
             raise OptionError("method all compares methods, and cannot go with --pileup.")
+        if options.pileup and options.percentile:
+            raise OptionError(
+                "--pileup adds the multiplicities of two collisions, which percentiles cannot do. "
+                "Give the multiplicity as --ref, in place of --percentile."
+            )
         if options.pileup and not options.bin_width_correction:
             raise OptionError(
                 "--pileup works on each value of --ref, so it needs the bin-width correction."
@@ -83,7 +88,8 @@ class Pileup(Correction):
 
     @classmethod
     def hints(cls, dataset: Dataset) -> list[Note]:
-        return pileup_hint(dataset.every_reference) if dataset.counts.has_ref else []
+        has_multiplicity = dataset.counts.has_ref and not dataset.percentile_step
+        return pileup_hint(dataset.every_reference) if has_multiplicity else []
 
     def apply(self, estimate: Estimate) -> Estimate:
         bins = estimate.bins

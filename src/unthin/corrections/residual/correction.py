@@ -108,6 +108,14 @@ class Simulation(Correction):
     @classmethod
     def check_calibration(cls, calibration: Calibration, options: Options) -> None:
         """Refuse what this calibration cannot give, before any data are read."""
+        if calibration.is_embedding and options.fit:
+            raise OptionError("--fit needs whole simulated events, and this is an embedding.")
+        for deviations in calibration.residuals if calibration.is_embedding else ():
+            if not deviations.counts_particles:
+                raise OptionError(
+                    "an embedding shows a residual only for numbers of different particles, and "
+                    f"{deviations.name} is not made of those. Leave out --residual."
+                )
         if not calibration.residuals and (options.residual or options.fit):
             raise OptionError(
                 "--residual and --fit need whole simulated events, and an embedding table has "
@@ -264,8 +272,9 @@ class Simulation(Correction):
         residuals = self.calibration.residuals
         if not residuals:
             message = (
-                "The simulation is an embedding table, which gives efficiency maps alone. Losses "
-                "were taken as independent, and nothing has tested that."
+                f"The simulation is an embedding{'' if self.calibration.is_embedding else ' table'}"
+                ", which gives efficiency maps alone. Losses were taken as independent, and "
+                "nothing has tested that."
             )
             notes.append(Note("maps-alone", message))
         unserved = [residual.name for residual in residuals if not residual.counts_particles]

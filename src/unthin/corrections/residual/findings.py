@@ -46,6 +46,7 @@ def findings_of(
             continue
         centres = calibration.slices.along(deviations.centres, bins.refs)
         measured = Measured.of(bins, deviations, by_name[name], centres)
+        measured = replace(measured, has_hosts=calibration.is_embedding)
         solved = [
             SolvedSlice(deviations, index, measured, slices == index, method, conditions)
             for index in np.unique(slices).tolist()

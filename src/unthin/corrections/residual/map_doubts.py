@@ -6,6 +6,7 @@ from unthin.corrections.estimate import Estimate
 from unthin.corrections.residual.map_checks import MapChecks, beyond_simulated
 from unthin.corrections.weight_changes import WeightSlopes, as_independent
 from unthin.doubts import HARMLESS_SHIFT, Doubt
+from unthin.options.given_percentile import covered
 
 
 def doubts_about_maps(
@@ -13,6 +14,7 @@ def doubts_about_maps(
 ) -> list[dict[str, Doubt]]:
     """Each check gives a relative change of the weights, which `slopes` turn into a shift."""
     slices = checks.calibration.slices
+    step = estimate.bins.analysis.options.step
     refs = estimate.bins.refs
     regions = slices.region_of(refs)
 
@@ -53,9 +55,9 @@ def doubts_about_maps(
         doubts.append(estimate.doubted("unsimulated-range", why, shifts, allowed=HARMLESS_SHIFT))
 
     why = (
-        "the data reach values of --ref that were not simulated, and where the efficiency is not "
-        f"known. The simulation has {slices.spans.min():g} to {slices.spans.max():g}. Simulate "
-        "there too, or end the classes earlier."
+        "the data reach centralities that were not simulated, and where the efficiency is not "
+        f"known. The simulation has {covered(slices.spans, step)}. Simulate there too, or end the "
+        "classes earlier."
     )
     shifts = slopes.times(np.broadcast_to(beyond_simulated(slices, refs)[:, None], holes.shape))
     doubts.append(estimate.doubted("unsimulated-ref", why, shifts, allowed=HARMLESS_SHIFT))

@@ -28,13 +28,15 @@ _EVENTS_IN_THE_TAIL = 5000
 class GroupOfData:
     """The cumulants that the maps alone give in some bins, and the simulation's mean numbers there.
 
-    `events` is their effective number.
+    `events` is their effective number. `hosts` are the mean numbers that the simulated events held
+    beside the generated ones: those of the data for an embedding, and otherwise 0.
     """
 
     terms: Terms
     cumulants: Array
     centre: Array
     events: float
+    hosts: Array | float = 0.0
 
     def noise(self, of_a_particle: Array) -> Array:
         """Give the variance of each factorial cumulant, as for a Poisson number.
@@ -59,6 +61,8 @@ class Measured:
         [bin, k]: the cumulants, and the share of its events with which the bin counts for each.
     are_mixed
         A later correction mixes the bins, so that each one's own shift matters.
+    has_hosts
+        The simulated particles were added to events like these.
     """
 
     terms: Terms
@@ -72,6 +76,7 @@ class Measured:
     effective: Array
     refs: Array
     are_mixed: bool
+    has_hosts: bool = False
 
     @classmethod
     def of(cls, bins: Bins, deviations: Deviations, species: Reported, centres: Array) -> Measured:
@@ -142,7 +147,8 @@ class Measured:
         sizes = divide(self.centres[rows].sum(axis=1), centre.sum(), 1)
         distances = trust * (factorial - np.outer(sizes, mean))
         distances -= shares @ distances
-        group = GroupOfData(terms, terms.stirling(2) @ mean, centre.clip(0), events)
+        hosts = mean[: terms.variables].clip(0) if self.has_hosts else 0.0
+        group = GroupOfData(terms, terms.stirling(2) @ mean, centre.clip(0), events, hosts)
         return group, distances @ terms.stirling(2).T
 
     def unknown(self, group: GroupOfData, noise_of_a_particle: Array) -> Array:

@@ -24,7 +24,7 @@ _SIGNIFICANT = 2.5
 _NO_SPREAD = 1e-12
 
 
-def significant_share(values: Array, variances: Array) -> Array:
+def significant_share(values: Array | float, variances: Array | float) -> Array:
     """Give max(0, 1 − (2.5σ/c)²): 0 for a value c within its noise σ, and near 1 far beyond."""
     return np.asarray((1 - divide(_SIGNIFICANT**2 * variances, values**2, np.inf)).clip(0))
 

@@ -138,6 +138,11 @@ class Table(ABC):
     event_ids: tuple[str, ...] = ()
     #: An expression that holds for events in which nothing collided, if the format records that.
     no_collision: str | None = None
+    #: For joined tables: the column with each track's row number, an expression that holds for
+    #: events which have a generated collision, and counts of what has not exactly one partner.
+    track_numbers: str | None = None
+    has_generated: str | None = None
+    unpaired: Mapping[str, int] = {}
     notes: list[Note]
 
     @abstractmethod
@@ -151,6 +156,18 @@ class Table(ABC):
     def same_lists(self, names: Sequence[str]) -> bool:
         """Tell whether these columns of lists are known to have equal lengths in every row."""
         return len(names) < 2
+
+    def on_generated_side(self, name: str) -> str:
+        """Give the column that a name means where generated particles are described."""
+        return name
+
+    def row_numbers(self, names: Sequence[str]) -> str | None:
+        """For the lists among these columns of joined tables: the column with each item's row."""
+        return None
+
+    def rows_behind(self, name: str) -> int:
+        """Give the number of rows of the joined table that has this column."""
+        raise NotImplementedError
 
     def is_text(self, name: str) -> bool:
         """Tell whether the column is known to hold words, such as remarks."""
@@ -184,7 +201,15 @@ def join_columns(parts: Sequence[Column]) -> Column:
     lists = [part for part in parts if isinstance(part, Jagged)]
     if not lists:
         return join([np.asarray(part) for part in parts])
-    return Jagged(joined_offsets(lists), np.concatenate([part.content for part in lists]))
+    contents = [part.content for part in lists if len(part.content)] or [lists[0].content]
+    if len({content.shape[1:] for content in contents}) > 1:  # as in `_with_equal_lengths`
+        width = max(content.shape[1] for content in contents)
+        gaps = (((0, 0), (0, width - content.shape[1])) for content in contents)
+        contents = [
+            np.pad(content.astype(float), gap, constant_values=np.nan)
+            for content, gap in zip(contents, gaps, strict=True)
+        ]
+    return Jagged(joined_offsets(lists), np.concatenate(contents))
 
 
 def joined_offsets(lists: Sequence[Jagged]) -> Array:
@@ -204,9 +229,14 @@ def flat(column: Column, name: str) -> Array:
     return column
 
 
-def as_column(data: Foreign, name: str, *, text: bool = False) -> Column:
-    """Make a column from an array, a series, a list, or an awkward array."""
+def as_column(data: Foreign, name: str, *, text: bool = False, of_tracks: bool = False) -> Column:
+    """Make a column from an array, a series, a list, or an awkward array.
+
+    `of_tracks` says that lists within lists belong to tracks, even if no event has two of those.
+    """
     if type(data).__module__.startswith("awkward"):
+        if of_tracks and data.ndim == 3:
+            data = _with_equal_lengths(data, name)
         return _from_awkward(data, name, text)
     if np.ma.is_masked(data):
         raise DataError(f"{name!r} has missing values.")
@@ -251,6 +281,23 @@ def _from_awkward(data: Foreign, name: str, text: bool) -> Column:
     offsets = np.concatenate([[0], np.cumsum(ak.to_numpy(ak.num(data), allow_missing=False))])
     items = ak.to_numpy(ak.flatten(data), allow_missing=False)
     return Jagged(offsets, items if items.ndim > 1 else flat(as_column(items, name), name))
+
+
+def _with_equal_lengths(lists: Foreign, name: str) -> Foreign:
+    """Turn each track's list into an array. A list that is too short is filled up with NaN."""
+    import awkward as ak
+
+    of_tracks = ak.flatten(lists)
+    lengths = ak.to_numpy(ak.num(of_tracks))
+    items = ak.to_numpy(ak.flatten(of_tracks))
+    width = int(lengths.max(initial=0))
+    check_size([len(lengths), width], name)
+    if (lengths == width).all():
+        table = items.reshape(len(lengths), width)
+    else:
+        table = np.full((len(lengths), width), np.nan)
+        table[np.arange(width) < lengths[:, None]] = items
+    return ak.unflatten(table, ak.num(lists))
 
 
 def _is_usable(lists: Foreign) -> bool:

@@ -9,6 +9,8 @@ from unthin.notes import Note
 
 #: An edge or a centre may miss its value by this much.
 TOLERANCE = 1e-6
+#: ALICE marks events without a centrality by percentiles a little above 100.
+_HIGHEST_PERCENTILE = 110
 
 
 def finite(values: Array, name: str) -> Array:
@@ -43,6 +45,12 @@ class PointReader:
         self._halves = bool(odd[0]) if self._halves is None else self._halves
         if stray.any() or (odd != self._halves).any():
             example = values[stray if stray.any() else odd != self._halves][0]
+            if self._is_reference and values.min() >= 0 and values.max() <= _HIGHEST_PERCENTILE:
+                raise DataError(
+                    f"{self._name!r} holds {example:g}, which is not whole. If it is a centrality "
+                    f'in percent, give it as --percentile "{self._name}", in place of --ref. If it '
+                    f'is a corrected multiplicity, round it down: --ref "floor({self._name})".'
+                )
             if self._is_reference:
                 raise DataError(
                     f"the reference multiplicity {self._name!r} holds {example:g}, which is not "

@@ -19,11 +19,13 @@ from unthin.io.loading.roles import data_columns
 from unthin.notes import Note
 from unthin.options import Options
 from unthin.options.centrality import NPART_KEYS, Centrality, as_classes, class_from_dict
-from unthin.options.percentiles import percent_range
+from unthin.options.given_percentile import classes_in_bins
+from unthin.options.percentiles import Percentiles, percent_range
 
 #: The names of reference multiplicities, and of what else a file of classes has edges in.
 _MULTIPLICITY = re.compile(r"^$|ref|mult|nch|tr(ac)?k|hits|^n$")
 _OTHER_QUANTITY = re.compile(r"^b(imp|fm)?$|impact|coll|^n?bin|part|cent|perc|^c$|frac|sigma|^taa")
+_PERCENTILE = re.compile(r"cent|perc|^c$")
 _COLUMNS = {
     "low": (
         "from",
@@ -46,10 +48,22 @@ _COLUMNS = {
 
 
 def read_classes(options: Options, notes: list[Note]) -> tuple[Centrality, ...] | None:
+    """Read the classes, unless they are percentiles that the data have yet to give."""
+    if options.classes is None:
+        return None
+    if options.step is None:
+        return _as_given(options, notes)
+    if percentiles := Percentiles.parse(options.classes):
+        return classes_in_bins([Centrality(*ends) for ends in percentiles.ranges], options.step)
+    classes = _as_given(options, notes)
+    if len(classes) > 1:  # a last edge of 100 only ends the class before it
+        classes = tuple(centrality for centrality in classes if centrality != Centrality(100))
+    return classes_in_bins(classes, options.step)
+
+
+def _as_given(options: Options, notes: list[Note]) -> tuple[Centrality, ...]:
     """Read '300,390,400', a sequence of edges or classes, the same as JSON, or a table."""
     classes: Any = options.classes
-    if classes is None:
-        return None
     if isinstance(classes, Real):
         return as_classes([classes])
     if isinstance(classes, list | tuple | np.ndarray | range):
@@ -74,18 +88,23 @@ def read_classes(options: Options, notes: list[Note]) -> tuple[Centrality, ...] 
     with opened(classes, decimal=options.decimal) as (table, _):
         if not isinstance(table, Table):
             raise DataError("classes are a table, with a column of lower edges.")
-        return _from_table(table, _columns_by_role(table, options.ref, notes))
+        used = _columns_by_role(table, options, notes)
+        return _from_table(table, used, in_percent=options.percentile is not None)
 
 
-def _columns_by_role(table: Table, ref: str | None, notes: list[Note]) -> dict[str, str]:
+def _columns_by_role(table: Table, options: Options, notes: list[Note]) -> dict[str, str]:
     """Find the column of the lower edges, and those of what else a class can have."""
     columns = data_columns(table, text=True)
     found = {role: names.named(columns, wanted) for role, wanted in _COLUMNS.items()}
     used = {role: name for role, name in found.items() if name is not None}
     numeric = [n for n in columns if not table.is_text(n) and names.plain(n) not in names.INDEX]
-    if "low" not in used:
+    pairs = names.edge_pairs(table.names)
+    in_percent = [pair for stem, pair in pairs.items() if _PERCENTILE.search(stem)]
+    if "low" not in used and options.percentile and len(in_percent) == 1:
+        used["low"], used["below"] = in_percent[0]
+    if "low" not in used and not (options.percentile and "label" in used):
         free = [name for name in numeric if name not in used.values()]
-        used |= _edge_columns(table, free, ref, notes)
+        used |= _edge_columns(table, free, options.percentile or options.ref, notes)
     if unused := [name for name in numeric if name not in used.values()]:
         message = f"These columns of the classes were not used: {listing(unused)}."
         notes.append(Note("columns-unused", message))
@@ -110,7 +129,8 @@ def _edge_columns(
         raise DataError(
             f"the columns are {listing(table.names)}, and none is plainly an edge of the reference "
             "multiplicity. Name that column `from`; others may be `below`, `label`, `npart`, "
-            "`npart_k2` and so on. For percentiles, write --classes 0-5%,5-10%."
+            "`npart_k2` and so on. If the data hold the centrality in percent, name that column "
+            "with --percentile. For percentiles of a multiplicity, write --classes 0-5%,5-10%."
         )
     (chosen,) = choices.values()
     message = f"{chosen['low']!r} was taken as the lower edge of each class, in --ref."
@@ -119,28 +139,35 @@ def _edge_columns(
 
 
 def _check_labels(classes: list[Centrality], column: str) -> None:
-    if any(names.plain(centrality.label or "") in ("total", "sum") for centrality in classes[1:]):
-        raise DataError("its row of totals would be read as a class. Remove that row.")
+    """Refuse edges of a reference multiplicity that are the percentages of their labels."""
     ranges = [percent_range(centrality.label or "") for centrality in classes]
     if len(classes) > 1 and all(r and r[0] == c.low for r, c in zip(ranges, classes, strict=True)):
         raise DataError(
             f"{column!r} repeats the percentages of the labels, so it is no edge of the "
-            "reference multiplicity. For percentiles, write --classes 0-5%,5-10%."
+            "reference multiplicity. If the data hold the centrality in percent, name that column "
+            "with --percentile, in place of --ref, and keep this file. For percentiles of a "
+            "multiplicity, write --classes 0-5%,5-10%."
         )
 
 
-def _from_table(table: Table, used: dict[str, str]) -> tuple[Centrality, ...]:
+def _ends_of(label: str | None) -> tuple[float, float]:
+    if ends := percent_range(f"{label}%"):
+        return ends
+    raise DataError(f"it has no column `from`, and the label {label!r} is no range such as 0-5%.")
+
+
+def _from_table(table: Table, used: dict[str, str], *, in_percent: bool) -> tuple[Centrality, ...]:
     """Read one class from each row. `used` names the column of each role."""
     optional = [name for role, name in used.items() if role != "low"]
     read = table.read(list(used.values()), ids=optional)
-    rows = [
-        {role: read[name][i] for role, name in used.items()} for i in range(len(read[used["low"]]))
-    ]
+    columns = (read[name] for name in used.values())
+    rows = [dict(zip(used, cells, strict=True)) for cells in zip(*columns, strict=True)]
+    for row in rows if "low" not in used else ():
+        row["low"], row["below"] = _ends_of(row["label"])
     lows = {float(row["low"]) for row in rows}
     lasts = [last for row in rows if (last := _optional(row.get("last"))) is not None]
-    inclusive = not any(
-        last in lows for last in lasts
-    )  # `to` is the last value, unless classes abut
+    # `to` is the last whole value of a class, unless the classes abut.
+    inclusive = not in_percent and not any(last in lows for last in lasts)
     classes = []
     for row in rows:
         below = _optional(row.get("below"))
@@ -152,7 +179,10 @@ def _from_table(table: Table, used: dict[str, str]) -> tuple[Centrality, ...]:
             key: _optional(row.get(key)) for key in ("npart", *NPART_KEYS, "baryons", "antibaryons")
         }
         classes.append(class_from_dict(entry))
-    _check_labels(classes, used["low"])
+    if any(names.plain(centrality.label or "") in ("total", "sum") for centrality in classes[1:]):
+        raise DataError("its row of totals would be read as a class. Remove that row.")
+    if not in_percent:
+        _check_labels(classes, used["low"])
     return as_classes(classes)
 
 

@@ -5,7 +5,7 @@ import json
 import os
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from unthin.arrays import Json
@@ -19,6 +19,8 @@ from unthin.options.name_value_pairs import as_mapping
 
 _COMMANDS = sorted({command for option in DECLARED for command in option.commands.split()})
 _NAMED = [*(option.name for option in DECLARED if option.kind.named), "efficiency"]
+#: It marks a line of a config that has to be filled in.
+FILL_IN = "# FILL IN:"
 #: The options that `closure` takes with a simulation only. Toys read no events.
 OF_SIMULATED_CLOSURE = {
     option.key for option in DECLARED if option.serves("closure") and option.serves("calibrate")
@@ -27,8 +29,10 @@ OF_SIMULATED_CLOSURE = {
 
 def with_config(path: str, command: str, given: Mapping[str, Any]) -> Json:
     """Add the file's options to those given, which win over the same ones and their rivals."""
+    stored = read_config(path, command)
     with naming(path):
-        stored = _read(path, command)
+        if open_lines := lines_to_fill_in(read_document(path), [*stored, *given]):
+            raise OptionError(f"fill in {open_lines[0]}, and take the # off its front.")
     declared = flags_of(command)
 
     def overridden(key: str) -> bool:
@@ -43,13 +47,39 @@ def with_config(path: str, command: str, given: Mapping[str, Any]) -> Json:
     merged = stored | dict(given)
     for key in given.keys() & stored.keys():
         if declared[key].kind.named:  # each name is replaced on its own
-            merged[key] = stored[key] | as_mapping(key, given[key])
+            is_axis = key == "axis"  # which may be a variable alone
+            read = declared[key].kind.check if is_axis else as_mapping
+            merged[key] = stored[key] | read(key, given[key])
         elif key == "cut":
             merged[key] = [
                 *stored[key],
                 *([given[key]] if isinstance(given[key], str) else given[key]),
             ]
     return merged
+
+
+def read_config(path: str, command: str) -> Json:
+    """Give the options that the file has for this command."""
+    with naming(path):
+        return _read(path, command)
+
+
+def lines_to_fill_in(text: str, given: Collection[str]) -> list[str]:
+    """Name the lines that `init` has left open. Of neighbouring ones, it takes one to be given."""
+    groups: list[dict[str, int]] = [{}]
+    for number, line in enumerate(text.splitlines(), 1):
+        if marked := re.match(rf"[# ]*([\w-]+) = .*{FILL_IN}", line):
+            groups[-1][marked[1]] = number
+        elif not line.strip():
+            groups.append({})
+    answers = {key.replace("_", "-") for key in given}
+    if not answers.isdisjoint(("species", "true-species", "calibration")):
+        return []
+    return [
+        " or ".join(f"line {number} (`{key}`)" for key, number in group.items())
+        for group in groups
+        if group and answers.isdisjoint(group)
+    ]
 
 
 def _take_tables_of_commands(document: Json) -> Json:
@@ -114,7 +144,7 @@ def _parsed(option: Option, value: object, folder: str) -> object:
 def _value(option: Option, value: object, folder: str) -> Any:
     """Read a value as the command line would read the same words."""
     if option.kind.named:
-        named = as_mapping(option.name, value)
+        named = (option.kind.check if option.name == "axis" else as_mapping)(option.name, value)
         if option.name == "template":
             return {name: _beside(str(entry), folder) for name, entry in named.items()}
         return _with_paths(named, folder)

@@ -15,9 +15,10 @@ from unthin.io.loading import bins
 from unthin.io.loading.densities import as_counts
 from unthin.io.loading.roles import place_of
 from unthin.notes import Note
+from unthin.options.given_percentile import bin_numbers, check_percentiles
 from unthin.options.reading import FURTHER, Reading
 from unthin.samples.counts import Counts, group_rows
-from unthin.samples.dataset import Dataset
+from unthin.samples.dataset import PERCENTILE_EDGES, Dataset
 
 
 def squared_weights(binned: Binned, notes: list[Note]) -> Array | None:
@@ -83,12 +84,20 @@ def to_dataset(binned: Binned, places: dict[str, int], reading: Reading) -> Data
         values = entries
     tally: Counter[str] = Counter()
     used = _inside(binned, places, reading, used, entries, tally, notes)
-    keys = {
-        role: (bins.integers if role == "ref" else bins.counted_numbers)(
-            binned.axes[place], used, reading.bins, notes
-        )
-        for role, place in places.items()
-    }
+    keys = {}
+    settings = {}
+    for role, place in places.items():
+        axis = binned.axes[place]
+        if role != "ref":
+            keys[role] = bins.counted_numbers(axis, used, reading.bins, notes)
+        elif reading.step is None:
+            keys[role] = bins.integers(axis, used, reading.bins, notes)
+        else:
+            check_percentiles(axis.low[used], axis.label)
+            keys[role] = bin_numbers(axis.low[used], reading.step)
+            if axis.high is not None:  # no class may cut through a bin
+                edges = np.append(axis.low, axis.high) if axis.edges is None else axis.edges
+                settings[PERCENTILE_EDGES] = np.unique(edges.round(6)).tolist()
     counts = counts_by_role(keys, entries=entries[used])
     if variances is not None:
         counts = _weighted(counts, keys, values[used], variances[used], entries[used])
@@ -98,7 +107,9 @@ def to_dataset(binned: Binned, places: dict[str, int], reading: Reading) -> Data
     read = round(float(np.nansum(entries)))
     flow = {"read": read, str(reading.selection): read - tally["deselected-events"]}
     controls = {"events": flow} if reading.selection and not counts.normalised else {}
-    return Dataset(counts, notes=tuple(notes), tally=dict(tally), controls=controls)
+    return Dataset(
+        counts, settings=settings, notes=tuple(notes), tally=dict(tally), controls=controls
+    )
 
 
 def _further(columns: dict[str, Array]) -> list[Array]:

@@ -11,11 +11,21 @@ from unthin.errors import DataError, OptionError, listing, unknown
 from unthin.expressions.evaluator import Evaluator
 from unthin.expressions.expression import Expression
 from unthin.io.formats import names as naming
-from unthin.io.formats.contents import Axis, Binned, Table, Wanted, flat
+from unthin.io.formats.contents import Axis, Binned, Jagged, Table, Wanted, flat
 from unthin.io.loading.bins import finite
 from unthin.io.loading.counted_species import with_counted_numbers
 from unthin.notes import Note
-from unthin.options.reading import CLASS_INDEX, FURTHER, KIND, MASK, NONE, ROLES, Reading
+from unthin.options.reading import (
+    CLASS_INDEX,
+    FURTHER,
+    KIND,
+    MAP_VARIABLE,
+    MASK,
+    NONE,
+    PERCENTILE_BIN,
+    ROLES,
+    Reading,
+)
 
 _TRACK_ROLES = ("charge", "track_efficiency")
 #: A user who names one role of a family is taken to have named all that are wanted.
@@ -135,6 +145,8 @@ def of_axes(
     reading, amounts = with_counted_numbers(reading)
 
     def find(text: str) -> Expression:
+        if text == PERCENTILE_BIN:
+            text = str(reading.percentile)
         name = str(reading.written(text)) if text in (reading.define or {}) else text
         return Expression.column(labels[place_of(name, axes)])
 
@@ -207,11 +219,14 @@ def of_table(
     """
     names = data_columns(table, text=True)
     trusted = names if table.header == "yes" else []
+    pairs = naming.edge_pairs(names)
 
     def find(text: str) -> Expression:
         if text == reading.event and "," in text and text not in names:
             text = "+".join(f"`{part.strip()}`" for part in text.split(","))  # only its names count
-        if pair := naming.edge_pairs(names).get(naming.plain(text) or "?"):
+        if text == PERCENTILE_BIN and naming.plain(reading.percentile or "") in pairs:
+            text = str(reading.percentile)
+        if pair := pairs.get(naming.plain(text) or "?"):
             text = pair[0]
         return expression(text, table.names, reading)
 
@@ -233,6 +248,7 @@ def of_table(
     checked = "event" in reading.named or (reading.species and "event" in by_role)
     roles.distinct_ids = by_role["event"].names if checked else list(table.event_ids)
     if not roles.tracks:
+        _check_names(table, reading)
         if reading.efficiency_map is not None:
             raise OptionError("efficiency maps are for tracks, and --n is for counted events.")
         if reading.needs_tracks:
@@ -253,8 +269,7 @@ def _holds_tracks(table: Table, roles: Roles, reading: Reading) -> bool:
 
     def has_list(expressions: Iterable[Expression | None]) -> bool:
         names = (name for expression in expressions if expression for name in expression.row_names)
-        columns = (naming.lookup(name, table.names, positions=False) for name in names)
-        return any(column and table.jagged(column) for column in columns)
+        return any(_is_of_tracks(table, name) for name in names)
 
     per_track = [roles.columns[role] for role in _TRACK_ROLES if role in roles.columns]
     if reading.species:
@@ -263,6 +278,25 @@ def _holds_tracks(table: Table, roles: Roles, reading: Reading) -> bool:
     if "n" in roles.columns:
         return has_list(per_track)
     return bool(per_track) or has_list([reading.selected])
+
+
+def _is_of_tracks(table: Table, name: str) -> bool:
+    """Tell whether a name is a list, or an item `x[0]` of an array that each track has."""
+    if column := naming.lookup(name, table.names, positions=False):
+        return table.jagged(column)
+    stem = naming.lookup(name.rpartition("[")[0], table.names, positions=False)
+    if not ("[" in name and stem and table.jagged(stem)):
+        return False
+    first = next(table.chunks(Wanted([stem], 1)), {}).get(stem)
+    return isinstance(first, Jagged) and first.content.ndim > 1
+
+
+def _check_names(table: Table, reading: Reading) -> None:
+    """Name a misspelt column of the selection, before anything else is said to be missing."""
+    pairs = naming.edge_pairs(table.names)
+    for name in reading.selected.names if reading.selected else ():
+        if name != MAP_VARIABLE and naming.plain(name) not in pairs and name not in ("x", "y", "z"):
+            column_named(name, table.names)
 
 
 def _head(table: Table, names: Sequence[str]) -> dict[str, Array]:

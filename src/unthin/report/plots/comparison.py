@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from unthin.arrays import Json
 from unthin.errors import OutputError, unknown
 from unthin.report.plots.controls import stored
-from unthin.report.plots.style import COLOURS, GREY, grid, literal, with_symbols
+from unthin.report.plots.style import COLOURS, GREY, grid, literal, variable_title
 from unthin.results.collection import PlainResults
 
 _YIELDS = "yields"
@@ -17,13 +17,15 @@ _PANELS_IN_A_ROW = 3
 def _inputs(results: PlainResults) -> Json:
     """Find the first run that has compared its data with a simulation."""
     for inputs in stored(results, "simulation"):
-        if "comparison" in inputs:
+        if "comparison" in inputs and _variables(inputs):
             return inputs
     raise OutputError("these results hold no comparison of data and simulation to draw.")
 
 
 def _variables(inputs: Json) -> list[str]:
-    return [_YIELDS, *(shares["variable"] for shares in inputs["comparison"])]
+    has_yields = "relative_yield" in inputs["simulation"]["classes"][0]
+    variables = [shares["variable"] for shares in inputs["comparison"]]
+    return [_YIELDS, *variables] if has_yields else variables
 
 
 def _draw_yields(ax: Axes, entries: list[Json]) -> None:
@@ -44,20 +46,20 @@ def _draw_shares(ax: Axes, shares: Json) -> None:
         density = np.array(shares[sample]) / np.diff(edges)
         colour = "black" if sample == "data" else COLOURS[0]
         ax.stairs(density, edges, baseline=None, color=colour, ls=style, lw=1.5, label=sample)
-    name = shares["variable"]
-    title = "reference multiplicity" if name == "ref" else with_symbols(literal(name, 40))
+    title = variable_title(shares["variable"])
     ax.margins(y=0.2)
     ax.set(xlabel=title, ylabel="share per unit", ylim=(0, None))
 
 
 def panel(ax: Axes, results: PlainResults, variable: str) -> None:
-    """Draw one variable, or else the yields."""
+    """Draw one variable, or else the first."""
     inputs = _inputs(results)
     variables = _variables(inputs)
-    if variable in ("", _YIELDS):
+    variable = variable or variables[0]
+    if variable == _YIELDS and variable in variables:
         _draw_yields(ax, inputs["simulation"]["classes"])
     elif variable in variables:
-        _draw_shares(ax, inputs["comparison"][variables.index(variable) - 1])
+        _draw_shares(ax, next(one for one in inputs["comparison"] if one["variable"] == variable))
     else:
         raise OutputError(unknown("compared variable", variable, variables))
 

@@ -10,7 +10,7 @@ from unthin.errors import OutputError
 from unthin.options.centrality import class_from_dict
 from unthin.report.naming import as_math, class_name
 from unthin.report.plots import marks
-from unthin.report.plots.style import COLOURS, GREY, MARKERS, literal
+from unthin.report.plots.style import COLOURS, GREY, MARKERS, literal, variable_title
 from unthin.report.run_facts import runs_of
 from unthin.results.collection import PlainResults
 from unthin.results.result import PlainResult
@@ -35,15 +35,17 @@ def _runs_with(results: PlainResults, key: str, what: str) -> list[Json]:
 def draw_reference(ax: Axes, results: PlainResults) -> None:
     """Draw the reference multiplicity of the selected events, with the classes of a lone run."""
     runs = _runs_with(results, "reference", "reference multiplicity")
+    is_percentile = runs[0]["reference"].get("is_percentile")
+    half = 0 if is_percentile else 0.5  # a whole number stands in the middle of its bin
     for i, inputs in enumerate(runs):
         reference = inputs["reference"]
         events = np.array(reference["events"], dtype=float)
-        edges = reference["from"] - 0.5 + reference["width"] * np.arange(len(events) + 1)
+        edges = reference["from"] - half + reference["width"] * np.arange(len(events) + 1)
         colour = COLOURS[i % len(COLOURS)]
         ax.stairs(events, edges, color=colour, label=literal(inputs.get("name", "_")))
     for i, described in enumerate(runs[0].get("classes") or () if len(runs) == 1 else ()):
         # A class may reach far beyond the events, or hold none.
-        bounds = np.array([described["from"], described["below"] or np.inf]) - 0.5
+        bounds = np.array([described["from"], described["below"] or np.inf]) - half
         low, high = bounds.clip(edges[0], edges[-1])
         ax.axvspan(low, high, color=COLOURS[0], alpha=0.07 + 0.11 * (i % 2), lw=0)
         if high - low > 0.025 * np.ptp(edges):
@@ -55,7 +57,11 @@ def draw_reference(ax: Axes, results: PlainResults) -> None:
                 transform=ax.get_xaxis_transform(),
                 **style,
             )
-    ax.set(xlabel="reference multiplicity", ylabel="events", yscale="log")
+    ax.set(
+        xlabel=variable_title("percentile" if is_percentile else "ref"),
+        ylabel="events",
+        yscale="log",
+    )
     ax.margins(x=0.01)
 
 

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from unthin.arrays import Json
 from unthin.errors import OutputError, unknown
-from unthin.report.plots.style import LINES, grid, literal, ordered_colours, with_symbols
+from unthin.report.plots.style import LINES, grid, literal, ordered_colours, variable_title
 from unthin.report.run_facts import runs_of
 from unthin.results.collection import PlainResults
 
@@ -45,8 +45,7 @@ def _draw(ax: Axes, curves: list[Json], axis: str, kinds: list[str]) -> None:
             lw=1.5,
             label=literal(", ".join(filter(None, words)), 40),
         )
-    title = "reference multiplicity" if axis == "ref" else with_symbols(literal(axis, 40))
-    ax.set(xlabel=title, ylabel="efficiency")
+    ax.set(xlabel=variable_title(axis), ylabel="efficiency")
 
 
 def panel(ax: Axes, results: PlainResults, axis: str) -> None:

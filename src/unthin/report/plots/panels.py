@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from unthin.errors import OutputError, unknown
+from unthin.options.given_percentile import centrality_rank
 from unthin.report.layout import PLOTS, is_closure
 from unthin.report.naming import (
     as_math,
@@ -243,9 +244,7 @@ def _correlations(results: PlainResults) -> Figure:
     view = view_of(results)
     drawn, axes = grid(1, len(every), (5.4, 4.4))
     for ax, of_panel in zip(axes, every, strict=True):  # of the most central class
-        central = max(
-            of_panel, key=lambda r: (bool(r.events), r.centrality.low if r.centrality else 0)
-        )
+        central = max(of_panel, key=lambda r: (bool(r.events), centrality_rank(r.centrality)))
         one_class.correlation(ax, central, view)
     for letter, ax in zip(ascii_lowercase, axes if len(axes) > 1 else (), strict=False):
         ax.set_title(f"({letter}) {ax.get_title()}", size=11)

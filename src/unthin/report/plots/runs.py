@@ -50,7 +50,8 @@ def panel(ax: Axes, results: PlainResults, name: str) -> None:
     record = _record_of(results)
     if name and name not in record["means"]:
         raise OutputError(unknown("monitored mean", name, record["means"]))
-    _draw(ax, record, name or next(species for species in record["means"] if species != "ref"))
+    species = (key for key in record["means"] if key not in ("ref", "percentile"))
+    _draw(ax, record, name or next(species))
 
 
 def figure(results: PlainResults) -> tuple[Figure, list[Axes]]:

@@ -135,3 +135,9 @@ def with_mathematics(text: str) -> str:
     except ValueError:
         return literal(text, 80)
     return text if len(text) < 200 else literal(text, 80)
+
+
+def variable_title(name: str) -> str:
+    """Give the title of an axis along one of the data's variables."""
+    titles = {"ref": "reference multiplicity", "percentile": "centrality (%)"}
+    return titles.get(name) or with_symbols(literal(name, 40))

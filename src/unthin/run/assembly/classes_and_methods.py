@@ -20,10 +20,12 @@ from unthin.methods import METHODS
 from unthin.notes import Note, distinct
 from unthin.options import Options
 from unthin.options.centrality import Centrality
+from unthin.options.given_percentile import in_percent
 from unthin.responses.detector import Detector, before_fit, simulations
 from unthin.results.quantities import quantities_of
 from unthin.results.result import PlainResult, measured_on_demand
 from unthin.results.value import Value
+from unthin.run.assembly.centrality_hints import like_percentile
 from unthin.run.assembly.data_checks import WITHOUT_LOST_EVENTS, has_bins_of, without_tracks
 from unthin.run.assembly.orders import has_fit, joined_orders, orders_to_run
 from unthin.run.assembly.set_up import set_up
@@ -247,7 +249,7 @@ class Assembly:
         )
         return PlainResult(
             species.name,
-            centrality,
+            centrality and in_percent(centrality, self.dataset.percentile_step),
             method if self._corrects else "measured",
             events,
             _without_rounding(left_out),
@@ -299,6 +301,7 @@ def _every_method(analysis: Analysis) -> list[str]:
 def _notes_on_data(dataset: Dataset, analysis: Analysis, in_classes: float) -> list[Note]:
     counts = dataset.counts
     notes = [*dataset.notes, *without_tracks(dataset)]
+    notes += like_percentile(dataset, [analysis.classes[i] for i in analysis.shown])
     notes += unequal_weights(dataset.controls.get("efficiency", {}))
     # A response acts on each integer, which wide bins have lost, unless it has the same bins.
     if not all(

@@ -1,5 +1,6 @@
 """Options, responses and data that do not go together."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -7,14 +8,16 @@ import numpy as np
 from unthin import limits
 from unthin.arrays import is_whole
 from unthin.calibration.calibration import Calibration
-from unthin.errors import DataError, LimitError, OptionError, ResponseError, unknown
+from unthin.errors import DataError, LimitError, OptionError, ResponseError, listing, unknown
 from unthin.methods import METHODS
 from unthin.notes import Note
 from unthin.options import Options
+from unthin.options.centrality import Centrality
+from unthin.options.given_percentile import in_percent
 from unthin.responses.detector import Detector, uncertain_parts
 from unthin.responses.wide_bins import WideMatrix
 from unthin.samples.counts import ANTI, Counts, N
-from unthin.samples.dataset import CALIBRATION, Dataset
+from unthin.samples.dataset import CALIBRATION, PERCENTILE_EDGES, Dataset
 from unthin.samples.species import usual_species
 
 #: The methods whose weights come from a formula, which knows of no lost events.
@@ -56,6 +59,19 @@ def check_data(dataset: Dataset, detector: Detector, options: Options) -> None:
         raise DataError("the numbers of particles and of antiparticles cannot be negative.")
     if detector.responses:
         _check_response(dataset, detector, options)
+
+
+def check_classes(dataset: Dataset, classes: Sequence[Centrality] | None) -> None:
+    """Refuse a class that ends inside a bin of a histogram's percentile."""
+    edges = dataset.settings.get(PERCENTILE_EDGES, [])
+    for centrality in classes or () if edges else ():
+        shown = in_percent(centrality, dataset.percentile_step)
+        for end in (shown.low, shown.below):
+            if edges[0] < end < edges[-1] and end not in edges:
+                raise OptionError(
+                    f"the class {shown} has an edge inside a bin of the histogram. Its bins have "
+                    f"the edges {listing(f'{edge:g}' for edge in edges)}."
+                )
 
 
 def without_tracks(dataset: Dataset) -> list[Note]:
@@ -137,6 +153,9 @@ def _check_response(dataset: Dataset, detector: Detector, options: Options) -> N
     if not is_whole(counts.keys[:, N:]) and not has_bins_of(dataset, detector):
         raise DataError("a response needs whole numbers of particles, and these values are not.")
     _check_bins(counts, detector, options)
+    is_of_ref = any(response.of == "ref" for response in detector.responses)
+    if is_of_ref and dataset.percentile_step not in (None, 1) and not options.is_calibrated:
+        raise OptionError("a response that depends on the percentile needs --percentile-step 1.")
 
 
 def _check_bins(counts: Counts, detector: Detector, options: Options) -> None:

@@ -14,7 +14,7 @@ from unthin.notes import Note
 from unthin.options import Options
 from unthin.options.centrality import Centrality, class_index
 from unthin.responses.detector import Detector
-from unthin.run.assembly.data_checks import check_calibration, check_data
+from unthin.run.assembly.data_checks import check_calibration, check_classes, check_data
 from unthin.run.corrections_in_order import corrections_for
 from unthin.samples.counts import REF, Counts
 from unthin.samples.dataset import Dataset
@@ -31,6 +31,7 @@ def set_up(
     """Check that the data allow what is asked. Also gives the warnings for every class."""
     counts = dataset.counts
     check_calibration(dataset, calibration)
+    check_classes(dataset, classes)
     if calibration and dataset.tracks is None:
         detectors = detectors_for(
             dataset, calibration, classes, by_ref=options.bin_width_correction

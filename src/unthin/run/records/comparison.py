@@ -25,8 +25,7 @@ def relative_yield(calibration: Calibration, dataset: Dataset, region: int, name
     else:
         columns = next((one.columns for one in species_of(dataset) if one.name == name), [])
         tracks = weights @ counts.keys[:, N:][:, columns].sum(axis=1)
-    refs, simulated_weights = calibration.references.T
-    simulated_events = simulated_weights @ (slices.region_of(refs) == region)
+    simulated_events = calibration.event_weights[slices.regions == region].sum()
     simulated_tracks = slices.found[slices.regions == region].sum(axis=0) @ is_in_species
     return float(divide(tracks * simulated_events, weights.sum() * simulated_tracks, np.nan))
 

@@ -65,7 +65,8 @@ def _efficiencies(dataset: Dataset, calibration: Calibration, region: int) -> It
         )
         entry = {"species": name, "events": round(slices.events[in_region, 0].sum())}
         entry["efficiency"] = float(divide(matched, generated, np.nan))
-        entry["relative_yield"] = relative_yield(calibration, dataset, region, name)
+        if not calibration.is_embedding:  # whose yield is that of its added particles
+            entry["relative_yield"] = relative_yield(calibration, dataset, region, name)
         yield entry | (
             {"purity": float(divide(matched, found, np.nan))} if calibration.has_match else {}
         )

@@ -14,6 +14,7 @@ from unthin.run.records.comparison import compared_shares
 from unthin.run.records.identification import identification_record
 from unthin.run.records.map_curves import given_curves
 from unthin.run.records.monitor import monitor_record
+from unthin.run.records.percentile import with_percent
 from unthin.run.records.simulation import simulated_curves, simulation_record
 from unthin.run.setup import Setup
 from unthin.samples.dataset import Dataset
@@ -38,7 +39,7 @@ def what_shaped(setup: Setup, dataset: Dataset, whole: Dataset) -> Json:
         }
         for detector in setup.detectors
     ]
-    return {
+    record = {
         "response": responses if any(responses) else None,
         "reading": dataset.settings,
         "sources": [{"name": s.typed, "fingerprint": s.fingerprint} for s in whole.sources],
@@ -56,6 +57,8 @@ def what_shaped(setup: Setup, dataset: Dataset, whole: Dataset) -> Json:
         "map_curves": simulated_curves(setup) or given_curves(setup),
         "monitor": monitor_record(dataset),
     }
+    step = dataset.percentile_step
+    return record if step is None else record | with_percent(record, setup.classes or (), step)
 
 
 def cut_flow(dataset: Dataset) -> list[Json]:

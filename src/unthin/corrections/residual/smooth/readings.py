@@ -65,7 +65,8 @@ def carried(fit: SmoothFit, data: GroupOfData, conditions: Array) -> Carried:
     is_of_impurities[fit.impurities] = fit.events.impurities is None
     as_impurities = as_cause.cumulants + priors[is_of_impurities].sum(axis=0)
 
-    share = _witness_share(fit) / 2
+    # Particles that were added at random can only be a cause.
+    share = 0.0 if np.any(data.hosts) else _witness_share(fit) / 2
     half = share * (as_witness.cumulants - as_impurities)
     # As far as both halves move the mean the same way, they add linearly: (a + b)² = a² + 2ab + b².
     means = slice(terms.variables)
@@ -83,7 +84,9 @@ def carried(fit: SmoothFit, data: GroupOfData, conditions: Array) -> Carried:
 def _undone(fit: SmoothFit, data: GroupOfData, factors: Array, *, has_slope: bool) -> Undone:
     """Solve with impurities that keep their share of the data's yield."""
     yields = data.cumulants[: data.terms.variables].clip(0)
-    points_at = partial(_points, fit, centre=data.centre, yields=yields, has_slope=has_slope)
+    points_at = partial(
+        _points, fit, centre=data.centre, yields=yields, has_slope=has_slope, hosts=data.hosts
+    )
     undone = undo(fit, data.terms, data.cumulants, points_at, factors)
     # The impurities follow the data's means, and so their noise too.
     for i, parameter in enumerate(fit.parameters):
@@ -93,9 +96,15 @@ def _undone(fit: SmoothFit, data: GroupOfData, factors: Array, *, has_slope: boo
 
 
 def _points(
-    fit: SmoothFit, numbers: Array, centre: Array, yields: Array, *, has_slope: bool
+    fit: SmoothFit,
+    numbers: Array,
+    centre: Array,
+    yields: Array,
+    *,
+    has_slope: bool,
+    hosts: Array | float = 0.0,
 ) -> Points:
-    offsets = (numbers - centre) / fit.reach if has_slope else np.zeros_like(numbers)
+    offsets = (numbers - hosts - centre) / fit.reach if has_slope else np.zeros_like(numbers)
     everywhere = np.ones_like(numbers)
     return Points(numbers, offsets, fit.place_of(centre) * everywhere, yields * everywhere)
 

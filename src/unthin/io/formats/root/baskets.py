@@ -30,11 +30,21 @@ Rows = Callable[[int, int], Column]
 
 
 class BranchReader:
-    """Reads consecutive ranges of entries. `leaf` picks one of a leaf list; `text` allows text."""
+    """Reads consecutive ranges of entries. `leaf` picks one of a leaf list.
+
+    `text` and `of_tracks` are as in `as_column`.
+    """
 
     def __init__(
-        self, branch: Foreign, name: str, *, leaf: str | None = None, text: bool = False
+        self,
+        branch: Foreign,
+        name: str,
+        *,
+        leaf: str | None = None,
+        text: bool = False,
+        of_tracks: bool = False,
     ) -> None:
+        self._of_tracks = of_tracks
         self._branch = branch
         self._name = name
         self._leaf = leaf
@@ -78,7 +88,8 @@ class BranchReader:
             self._interpretation, entry_start=self._first, entry_stop=self._last
         )
         is_whole = self._leaf is None or self._leaves is not None
-        column = as_column(array if is_whole else array[self._leaf], self._name, text=self._text)
+        array = array if is_whole else array[self._leaf]
+        column = as_column(array, self._name, text=self._text, of_tracks=self._of_tracks)
         return lambda first, last: column[first:last]
 
 

@@ -12,7 +12,8 @@ from unthin.errors import DataError, listing
 from unthin.io.files import locate
 from unthin.io.formats.contents import Contents
 from unthin.io.formats.root import histograms
-from unthin.io.formats.root.ao2d import with_collisions
+from unthin.io.formats.root.analysis_tree import AnalysisTreeTable, is_analysis_tree
+from unthin.io.formats.root.joined_table import joined
 from unthin.io.formats.root.lists import LISTS, Stored
 from unthin.io.formats.root.smash import SmashTable, is_of_smash
 from unthin.io.formats.root.trees import NTupleTable, TreeTable
@@ -61,7 +62,7 @@ def open_root(path: str, name: str | None, purpose: str) -> Iterator[tuple[Conte
     with open_file(path) as file:
         name, item = find(file, name, purpose)
         identity = f"{file.file.hex_uuid}:{file.file.fEND}:{name.split(';')[0]}"
-        contents = with_collisions(file, name, item) or from_uproot(item)
+        contents = joined(file, name, item) or from_uproot(item)
         yield contents, hashlib.sha256(identity.encode()).hexdigest()
 
 
@@ -135,6 +136,8 @@ def from_uproot(item: Foreign) -> Contents:
     if hasattr(item, "num_entries"):
         if "RNTuple" in kind:
             return NTupleTable(item)
+        if is_analysis_tree(item):
+            return AnalysisTreeTable(item)
         return SmashTable(item) if is_of_smash(item) else TreeTable(item)
     if kind == "RooUnfoldResponse":
         return histograms.from_roounfold(item)

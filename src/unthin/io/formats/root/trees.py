@@ -13,6 +13,8 @@ from unthin.io.formats.root.baskets import BranchReader
 #: A chunk of a tree holds about this many bytes, and this many entries at most.
 _CHUNK_BYTES = 12 * 2**20
 _CHUNK_ENTRIES = 2**19
+#: The entries that show whether an event has one object of a kind, or several.
+_PEEK = 1000
 #: The structural role of an RNTuple's field that is a collection.
 _COLLECTION = 1
 
@@ -83,11 +85,23 @@ class TreeTable(_Entries):
         fitting = int(wanted.scale * _CHUNK_BYTES) * total // max(size, 1)
         step = wanted.rows or max(1, min(_CHUNK_ENTRIES, fitting))
         readers = {
-            name: BranchReader(branch, name, leaf=leaf, text=name in wanted.ids)
+            name: BranchReader(
+                branch, name, leaf=leaf, text=name in wanted.ids, of_tracks=_is_of_tracks(branch)
+            )
             for name, (branch, leaf) in columns.items()
         }
         for start, stop in self._ranges([0, total], step, exact=True):
             yield {name: reader.read(start, stop) for name, reader in readers.items()}
+
+
+def _is_of_tracks(branch: Foreign) -> bool:
+    """Tell whether a branch has a list for each track, and not for the one object of an event."""
+    if not re.search(r"(vector|RVec)<.*(\[\]$|(vector|RVec)<)", branch.typename):
+        return False
+    import awkward as ak
+
+    is_analysis_tree = ".channels_." in branch.name
+    return is_analysis_tree or bool(ak.any(ak.num(branch.array(entry_stop=_PEEK)) > 1))
 
 
 class NTupleTable(_Entries):
