@@ -1,7 +1,9 @@
-"""Identification on toys. Run: python benchmarks/identification.py pulls|shapes|cost [TOYS]
+"""Identification on toys. Run: python benchmarks/identification.py WHAT [TOYS]
 
-`pulls` judges the errors, `shapes` counts how often right and wrong shapes are flagged, and `cost`
-sets a run with two signals and four kinds beside the same without.
+`pulls` judges the errors. `off` does so where the data's signal is shifted, wider or narrower, and
+shared within events, and `tails` where it has a tail that no shape has. `shapes` counts how often
+right and wrong shapes are flagged, and `cost` sets a run with two signals and four kinds beside the
+same without.
 """
 
 import os
@@ -39,6 +41,27 @@ def pulls(job):
         f"flagged {flagged:.1%}",
         flush=True,
     )
+
+
+def off_shapes(job):
+    """Each toy draws its own shift, width and offset. `tail` is the share of tracks in a tail."""
+    way, tail, toys = job
+    rng = np.random.default_rng([8000, WAYS.index(way), round(100 * tail)])
+    rows = []
+    for _ in range(toys):
+        off = {"drift": tuple(rng.uniform(-0.3, 0.3, 2)), "width": rng.uniform(0.9, 1.1)}
+        off |= {"offset": rng.uniform(0, 0.3), "tail": tail}
+        off["tail_length"] = rng.choice([-1, 1]) * rng.uniform(1, 3)
+        result = Mixture(2.5, way, **off).protons(rng)
+        values = [result[f"K{k}"] for k in range(1, 5)]
+        rows.append([((value.value - 6) / value.error, value.reliable) for value in values])
+    figures = []
+    for k, (pull, reliable) in enumerate(np.transpose(rows, (1, 2, 0)), 1):
+        wrong = np.mean((np.abs(pull) > 3) & (reliable == 1))
+        figures.append(
+            f"K{k} {pull.mean():+.2f} ± {pull.std():.2f} ({reliable.mean():.0%}, {wrong:.1%} wrong)"
+        )
+    print(f"{way}, tail {tail:.0%}: {', '.join(figures)}", flush=True)
 
 
 def flags(job):
@@ -91,6 +114,10 @@ if __name__ == "__main__":
     what, count = sys.argv[1], int(sys.argv[2]) if len(sys.argv) > 2 else 200
     if what == "cost":
         cost()
+    elif what in ("off", "tails"):
+        tails = [0] if what == "off" else [0.02, 0.1]
+        with Pool() as pool:
+            pool.map(off_shapes, [(way, tail, count) for tail in tails for way in WAYS], 1)
     elif what == "pulls":
         every = [Mixture(separation, way) for way in WAYS for separation in (1.5, 2, 3)]
         with Pool() as pool:

@@ -1,6 +1,6 @@
 """Toy protons, kaons and pions whose signals overlap. Nothing here comes from unthin."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import awkward as ak
 import hist
@@ -20,6 +20,10 @@ class Mixture:
     "nsigma", from "templates" of `entries` tracks, or from a "simulation". They take the kaons to
     lie `shift` higher, and to be `prior` times as common. They leave out the share `strangers` of
     the tracks, which lie `separation` above the protons.
+
+    The data's signals are `width` wide. They lie `drift[0]` higher at the lowest momentum, and
+    `drift[1]` at the highest. An event's tracks share an `offset` of that spread, and the share
+    `tail` of them have an exponential tail of the mean `tail_length`. The shapes know none of this.
     """
 
     separation: float
@@ -32,6 +36,11 @@ class Mixture:
     shift: float = 0.0
     prior: float = 2.0
     with_kaons: bool = True
+    width: float = 1.0
+    drift: tuple = (0.0, 0.0)
+    offset: float = 0.0
+    tail: float = 0.0
+    tail_length: float = 1.5
 
     def __str__(self):
         return f"{self.shapes} at {self.separation:g}σ"
@@ -59,8 +68,26 @@ class Mixture:
         found = np.diff(np.cumsum(np.append(0, seen))[starts])
         label = (np.arange(len(kinds)) - np.repeat(starts[:-1], sizes))[seen]
         tracks = {"x": signal[seen], "kind": kinds[seen], "label": label}
+        if any(self.drift) or self.width != 1 or self.offset or self.tail:
+            tracks |= self.off_shape(rng, tracks, found, as_told=as_told)
         lists = {name: ak.unflatten(each, found) for name, each in tracks.items()}
         return lists | {"mc_kind": ak.unflatten(kinds, sizes)}
+
+    def off_shape(self, rng, tracks, found, *, as_told):
+        """Give the tracks a momentum, which is higher for heavier ones, and the data's signal."""
+        kinds, size = tracks["kind"], len(tracks["kind"])
+        share = rng.random(size) ** np.array([0.8, 1.0, 1.5])[kinds]
+        if as_told:
+            return {"pt": 0.4 + 1.6 * share}
+        places = self.places(as_told=False)[kinds]
+        of_event = self.offset * np.repeat(rng.standard_normal(len(found)), found)
+        x = places + np.sqrt(self.width**2 - self.offset**2) * (tracks["x"] - places) + of_event
+        x += np.interp(share, [0, 1], self.drift)
+        x += (rng.random(size) < self.tail) * self.tail_length * rng.exponential(1, size)
+        return {"pt": 0.4 + 1.6 * share, "x": x}
+
+    def data(self, rng):
+        return {name: x for name, x in self.tree(rng).items() if name in ("x", "pt")}
 
     def templates(self, rng):
         shares = np.multiply(self.means, [1, self.prior, 1]) / sum(self.means)
@@ -88,6 +115,14 @@ class Mixture:
         places = self.places(as_told=True)
         return options | {"nsigma": {n: f"x - {p}" for n, p in zip(KINDS, places, strict=True)}}
 
+    def protons(self, rng):
+        """The result of one toy, for the protons alone."""
+        options = replace(self, with_kaons=False).options(rng)
+        if self.shapes == "simulation":
+            del options["species"], options["true_species"], options["mixed"]
+            options["true_select"] = "mc_kind == 0"
+        return unthin.correct(self.data(rng), **options).one()
+
     def perfect(self, rng):
         """The results of one toy in which each track's kind is known."""
         return unthin.correct(self.tree(rng), select="kind == 0", track_efficiency=EFFICIENCIES[0])
@@ -99,7 +134,7 @@ class Mixture:
         truths |= {f"kaons' K{k}": ("k", f"K{k}", self.means[1]) for k in (1, 2)}
         truths["K11"] = ("p,k", "K11", self.shared)
         for _ in range(count):
-            results = unthin.correct({"x": self.tree(rng)["x"]}, **self.options(rng))
+            results = unthin.correct(self.data(rng), **self.options(rng))
             codes.append({note.code for note in results.warnings if note.values})
             for key, (species, name, truth) in truths.items() if self.with_kaons else ():
                 value = results[species][name]

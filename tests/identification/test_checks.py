@@ -11,11 +11,18 @@ import unthin
 
 
 @pytest.mark.parametrize("shapes", ["nsigma", "templates", "simulation"])
-@pytest.mark.parametrize("fault", [{"strangers": 0.05}, {"shift": 0.3}])
+@pytest.mark.parametrize("fault", [{"strangers": 0.05}, {"tail": 0.1}])
 def test_shapes_that_cannot_add_up_are_flagged(shapes, fault):
     outcomes, raised = Mixture(2, shapes, events=50_000, **fault).toys(2, seed=10)
     assert all("shapes-misfit" in each for each in raised)
     assert not outcomes["K1"].reliable.any()
+
+
+@pytest.mark.parametrize("shapes", ["nsigma", "templates", "simulation"])
+def test_a_kind_that_is_shifted_on_its_own_is_fitted(shapes):
+    outcomes, raised = Mixture(2, shapes, events=50_000, shift=0.3).toys(2, seed=10)
+    assert not any("shapes-misfit" in each for each in raised)
+    assert np.abs([each.pulls for each in outcomes.values()]).max() < 3.5
 
 
 @pytest.mark.parametrize("shapes", ["nsigma", "templates"])

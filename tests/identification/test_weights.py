@@ -211,9 +211,11 @@ def test_variations_and_farms(data, simulation, tmp_path):
     ]
     varied = {"select": "abs(ns) < most", "define": {"most": 6}, "vary": {"most": [4]}}
     made = tmp_path / "det.calibration"
-    unthin.calibrate(simulation, made, **SIMULATED, **varied)
+    unthin.calibrate(simulation, made, data=paths, **SIMULATED, **varied)
     stored = READING | {"signal": "ns", "calibration": made}
-    for options, at_once in ((NSIGMA, NSIGMA), (stored, SIMULATED | {"simulation": simulation})):
+    fit = unthin.calibrate(data=paths, nsigma=NSIGMA["nsigma"], **READING, **varied)
+    fitted = NSIGMA | {"calibration": fit}
+    for options, at_once in ((fitted, NSIGMA), (stored, SIMULATED | {"simulation": simulation})):
         direct = unthin.correct(paths, **at_once, **varied)
         for path in paths:
             unthin.accumulate(path, path.with_suffix(".sums"), **options, **varied)

@@ -42,7 +42,7 @@ CORRECTED = {r: read_toml(FOLDERS[r] / "corrected" / "reasons.toml") for r in RE
 TOLERANCE = 1e-9
 #: A fit stops when it gains little, so the processor's rounding moves its results by more.
 FIT_TOLERANCE = 5e-4
-WITH_A_FIT = ("fitted", "response", "smooth")
+WITH_A_FIT = ("fitted", "response", "smooth", "identified", "nsigma", "templates")
 DIGITS = re.compile(r"\d+\.\d+")
 
 
@@ -132,18 +132,21 @@ def test_the_json_is_that_of_the_release(cli, release, name):
     if not name.startswith("stored"):
         # A new calibration is of a newer format, whose digest marks the weights and not the counts.
         promised["inputs"].get("reading", {}).pop("calibration", None)
+        # The last digits of a fit depend on the processor, and so does its digest.
+        promised["inputs"].get("reading", {}).pop("signal fit", None)
+        (promised["inputs"].get("identification") or {}).pop("fit", None)
     assert_holds(found, promised, FIT_TOLERANCE if name in WITH_A_FIT else TOLERANCE)
 
 
 @pytest.mark.parametrize(("release", "name"), [e for e in of_each(CORRECTED) if e[1] != "response"])
 def test_no_correction_changed_a_value(release, name):
-    """Only those of `smooth` have moved, and those with a simulation, within their errors."""
+    """Only those of `smooth` have moved, and those with a simulation or a signal, within errors."""
     folders = (FOLDERS[release] / folder for folder in ("expected", "corrected"))
     old, new = (unthin.load(folder / f"{name}.json") for folder in folders)
     for before, after in zip(old, new, strict=True):
         for quantity, value in before.values.items():
             allowed = (0.5 if name == "smooth" else 1e-4) * (value.error or 0)
-            if old.inputs.get("simulation"):  # another residual is another estimate
+            if old.inputs.get("simulation") or old.inputs.get("identification"):  # another estimate
                 allowed = 3 * max(value.error or 0, after[quantity].error or 0)
             assert after[quantity].value == pytest.approx(value.value, abs=allowed + 1e-12)
 

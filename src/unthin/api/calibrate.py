@@ -10,7 +10,7 @@ from unthin.api.arguments import given_to, record, takes_options
 from unthin.api.keywords import CalibrateKeywords
 from unthin.api.results import Results, public_results
 from unthin.calibration.calibration import Calibrations
-from unthin.errors import OptionError, OutputError
+from unthin.errors import DataError, OptionError, OutputError
 from unthin.farm.all_inputs import sources_of
 from unthin.io.files.atomic import check_output
 from unthin.io.formats.opener import is_path
@@ -20,6 +20,7 @@ from unthin.report.map_histograms import write_maps, write_probed
 from unthin.run import calibrating
 from unthin.run.checking import check
 from unthin.run.classes import fix_classes
+from unthin.run.fitting import fit_signals
 from unthin.run.line import analyse_data
 from unthin.run.records.variant import shareable, what_shaped
 from unthin.simulation.calibration_file import write_calibrations
@@ -38,6 +39,9 @@ def calibrate(
     **options: Unpack[CalibrateKeywords],
 ) -> Calibrations:
     """Read a simulation once, and keep what every variant of an analysis needs of it.
+
+    With `data` and signals that identify tracks, it also fits those. nσ columns and templates then
+    need no simulation.
 
     Parameters
     ----------
@@ -67,11 +71,15 @@ def calibrate(
     chosen = Options.of("calibrate", given)
     if chosen.probe:
         chosen = with_data_as_simulation(chosen)
-    if chosen.simulation is None:
-        raise OptionError("give --simulation. See --help for an example.")
+    if chosen.simulation is None and (chosen.data is None or not chosen.kinds):
+        raise OptionError(
+            "give --simulation, or the data with --nsigma, --template or --probe. See --help for "
+            "an example."
+        )
     asked = chosen.calibration_outputs or []
     paths = [os.fspath(p) for p in ([asked] if isinstance(asked, str | os.PathLike) else asked)]
-    inputs = [os.fspath(source) for source in sources_of(chosen.simulation) if is_path(source)]
+    simulated = [] if chosen.simulation is None else sources_of(chosen.simulation)
+    inputs = [os.fspath(source) for source in simulated if is_path(source)]
     run = check(chosen, "calibrate")
     for path in paths:
         check_output(path, [*inputs, *run.every_file])
@@ -79,9 +87,11 @@ def calibrate(
             raise OutputError(f"{path}: a calibration ends in .calibration, and its maps in .root.")
         if chosen.probe and not path.endswith(".root"):
             raise OutputError(f"{path}: --probe gives a map, whose file ends in .root.")
-    run = calibrating.calibrate(fix_classes(run))
-    calibrations = run.made
-    assert calibrations is not None
+        if path.endswith(".root") and not simulated:
+            raise OutputError(f"{path}: only a simulation or --probe gives maps.")
+    run = fit_signals(calibrating.calibrate(fix_classes(run)))
+    if (calibrations := run.made) is None:
+        raise DataError("there is no selected track whose signals could be fitted.")
     for path in paths:
         if chosen.probe:
             write_probed(calibrations, [setup.classes for setup in run.ways], path)

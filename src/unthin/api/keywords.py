@@ -106,6 +106,7 @@ class CalibrateKeywords(TypedDict, total=False):
     define: Mapping[str, str | float] | None
     species: Mapping[str, str] | None
     mixed: Sequence[str | Sequence[str]] | None
+    map_axes: str | Sequence[str] | None
     chunk_size: int | None
     true_select: str | Sequence[str] | None
     true_charge: str | None
@@ -121,6 +122,8 @@ class CalibrateKeywords(TypedDict, total=False):
     probe: str | Sequence[str] | None
     signal: str | Sequence[str] | None
     true_kind: Mapping[str, str] | None
+    template: Mapping[str, types.PathLike | types.HistogramLike] | None
+    nsigma: Mapping[str, str] | None
     order: int
     classes: types.ClassesLike | None
     bin_width_correction: bool

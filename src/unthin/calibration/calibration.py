@@ -11,6 +11,7 @@ from unthin.calibration.deviations import Deviations
 from unthin.calibration.maps import SimulatedMaps
 from unthin.calibration.slices import Slices
 from unthin.identification.shapes import Shapes
+from unthin.identification.signal_fit import SignalFit
 from unthin.notes import Note
 
 #: The format of a new calibration. See docs/calibration-format.md.
@@ -122,6 +123,8 @@ class Calibrations:
     variants: tuple[Calibration, ...]
     files: tuple[str, ...]
     skipped: dict[str, str] = field(default_factory=dict)
+    #: The fits of the signals to the data. With nσ columns or templates, there is nothing else.
+    fits: tuple[SignalFit, ...] = ()
 
     def nearest_to(self, key: str) -> Calibration:
         """Give the calibration of the variant with this key, or else the first."""
@@ -130,7 +133,9 @@ class Calibrations:
     @property
     def events(self) -> int:
         """The selected events of the first variant."""
-        return round(float(self.variants[0].slices.events[:, 0].sum()))
+        return round(float(self.variants[0].slices.events[:, 0].sum())) if self.variants else 0
 
     def __repr__(self) -> str:
+        if not self.variants:
+            return f"<Calibration: {len(self.fits)} fit(s) of the signals>"
         return f"<Calibration: {len(self.variants)} variant(s), {self.events:,} simulated events>"

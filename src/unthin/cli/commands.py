@@ -15,6 +15,7 @@ from unthin.notes import Note, distinct
 from unthin.options import Options, checked, flags_of, with_responses
 from unthin.reduce.reading_warnings import with_warnings
 from unthin.report import output
+from unthin.report.run_facts import fitted_signals
 from unthin.report.text import warning_line
 from unthin.results.collection import with_notes
 
@@ -165,12 +166,14 @@ def _calibrate(given: Given) -> None:
         [*given.get("notes", ()), *(n for variant in made.variants for n in variant.notes)]
     ):
         print(warning_line(note), file=sys.stderr)
+    said = [f"{len(made.variants)} variant(s) from {made.events:,} simulated events"]
     if "probe" in keywords:
-        print(f"{', '.join(paths)}: the efficiency of the probed cut, from {made.events:,} events")
-        return
-    print(
-        f"{', '.join(paths)}: {len(made.variants)} variant(s) from {made.events:,} simulated events"
-    )
+        said = [f"the efficiency of the probed cut, from {made.events:,} events"]
+    if made.fits:
+        first = made.fits[0]
+        fit = first.summary(first.made_for["signal"].split("; "))
+        said = [*said[: len(made.variants)], f"signals {fitted_signals(fit)}"]
+    print(f"{', '.join(paths)}: {'; '.join(said)}")
 
 
 def _init(given: Given) -> None:

@@ -6,24 +6,21 @@ from typing import Self
 
 import numpy as np
 
-from unthin.arrays import Array, divide
+from unthin.algebra.series import apply
+from unthin.arrays import Array
 from unthin.calibration.calibration import Calibration
 from unthin.corrections.bins import Bins
 from unthin.corrections.correction import Correction
 from unthin.corrections.estimate import Estimate
 from unthin.doubts import Doubt
+from unthin.identification.misfit import misfits
+from unthin.identification.shared_offsets import SharedOffset
 from unthin.notes import Note
 from unthin.options import Options
 from unthin.options.centrality import Centrality
-from unthin.responses.smoothing import normal_deviate
-from unthin.samples.dataset import Dataset
+from unthin.samples.dataset import SIGNAL_FIT, Dataset
 from unthin.samples.keyed_sums import KeyedSums
 
-#: Cells with fewer tracks, in the data or in the shapes, are tested together.
-_FEWEST_TRACKS = 10
-#: The shapes miss the data if χ² is this many standard deviations too large, and by this share.
-_DEVIATIONS_OF_CHI2 = 3.5
-_EXCESS = 0.15
 #: Tracks where kinds cross are pointed out once they could move a mean by this much of its error.
 _NOTICEABLE = 0.1
 
@@ -39,6 +36,8 @@ class ShapeChecks(Correction):
     shares: KeyedSums
     crossing: KeyedSums | None
     momentum: str
+    pairs: KeyedSums | None
+    is_fitted: bool
     name = "shapes"
     is_of_detector = True
 
@@ -51,7 +50,14 @@ class ShapeChecks(Correction):
             return None
         name = next((name for name in sums if name.startswith("crossing in ")), "")
         momentum = name.removeprefix("crossing in ")
-        return cls(_misfits(sums["signal"]), sums["shares"], sums.get(name), momentum)
+        return cls(
+            misfits(sums["signal"], sums.get("signal weights")),
+            sums["shares"],
+            sums.get(name),
+            momentum,
+            sums.get("pairs of signals"),
+            SIGNAL_FIT in dataset.settings,
+        )
 
     def apply(self, estimate: Estimate) -> Estimate:
         return estimate
@@ -66,6 +72,14 @@ class ShapeChecks(Correction):
             "shape is off. `--plot signal` shows where."
         )
         doubts = [estimate.doubted("shapes-misfit", why, _wrong_by(missed, bins))]
+        if self.pairs is not None:
+            why = (
+                "the tracks of one event share an offset of their signal, which moves their "
+                "weights together. Calibrate that offset away"
+                + ("." if self.is_fitted else ", or fit the signals with `unthin calibrate DATA`.")
+            )
+            shifts = _with_shared_factor(_variances_of_factor(self.pairs, bins), bins)
+            doubts.append(estimate.doubted("signals-correlated", why, shifts))
         if self.crossing is not None:
             places = bins.place_of(self.crossing.keys[:, 0])
             tracks = np.bincount(places + 1, self.crossing.values[:, 1], len(bins) + 1)[1:]
@@ -124,44 +138,22 @@ def _degrees(species: str, bins: Bins) -> Array:
     return np.append(bins.sums[species].terms.degrees[1:], 1)
 
 
-def _misfits(signal: KeyedSums) -> Array:
-    """Test each range of the reference multiplicity that has shapes of its own."""
-    rows = []
-    changes = np.flatnonzero(np.diff(signal.keys[:, :2], axis=0).any(axis=1)) + 1
-    tested = np.array([_chi_squared(of_group) for of_group in np.split(signal.values, changes)])
-    starts = signal.keys[[0, *changes], 0]
-    for start in np.unique(starts):
-        chi2, ndf = tested[starts == start].sum(axis=0)
-        tracks, wanted = signal.values[signal.keys[:, 0] == start, :2].sum(axis=0)
-        is_missed = (
-            ndf > 0
-            and chi2 > (1 + _EXCESS) * ndf
-            and normal_deviate(chi2, ndf) > _DEVIATIONS_OF_CHI2
-        )
-        share = min(np.sqrt((chi2 - ndf) * tracks) / max(wanted, 1), 1) if is_missed else 0
-        rows.append((start, share))
-    return np.array(rows)
+def _variances_of_factor(pairs: KeyedSums, bins: Bins) -> Array:
+    """Give Var φ in each bin, as the pairs of its class show it."""
+    classes = bins.analysis.class_of(pairs.keys[:, 0])
+    variances = np.zeros(len(bins))
+    for index, signal in np.unique(np.column_stack([classes, pairs.keys[:, 1]]), axis=0):
+        sums = pairs.values[(classes == index) & (pairs.keys[:, 1] == signal)].sum(axis=0)
+        variances[bins.class_index == index] += SharedOffset.of(sums).of_weights
+    return variances
 
 
-def _chi_squared(values: Array) -> tuple[float, int]:
-    """Fit the kinds' numbers to the signal of one group. Gives χ² and its degrees of freedom.
-
-    Where the shapes were counted, that is a comparison of two samples, whose mean they share.
-    """
-    tracks = values[:, 0]
-    fitted, per_entry = np.split(values[:, 1:], 2, axis=1)
-    noise = np.abs(per_entry) @ np.abs(fitted.sum(axis=0))
-    sizes = np.abs(fitted).sum(axis=1)
-    ratios = divide(noise, sizes, float(divide(noise.sum(), sizes.sum())))
-    pooled = (tracks * ratios + fitted.sum(axis=1).clip(0)) / (1 + ratios)
-    is_filled = pooled >= _FEWEST_TRACKS * np.maximum(ratios, 1)
-    merging = np.vstack([np.eye(len(tracks))[is_filled], ~is_filled])
-    tracks = merging @ tracks
-    fitted = merging @ fitted
-    variances = merging @ (pooled * (1 + ratios))
-    variances[-1] += (1 + ratios.max()) ** 2  # one more entry, since the rest may be empty
-    errors = np.sqrt(variances)
-    fitted = divide(fitted, np.linalg.norm(fitted, axis=0))
-    numbers, _, rank, _ = np.linalg.lstsq(fitted / errors[:, None], tracks / errors, rcond=1e-6)
-    ndf = len(tracks) - int(rank) - int(is_filled.all())
-    return (float(np.sum(((tracks - fitted @ numbers) / errors) ** 2)), ndf) if ndf > 0 else (0, 0)
+def _with_shared_factor(variances: Array, bins: Bins) -> Mapping[str, Array]:
+    """ΔK(t) = Var φ · K(t)²/2, as for a Poisson number whose mean has a factor φ."""
+    shifts = {}
+    for species in bins.analysis.reported:
+        x = np.nan_to_num(bins.values[species.name])[:, :-1]
+        times_series = bins.sums[species.name].terms.moments_matrix(x)[:, 1:, 1:]
+        square = apply(times_series, x) - x
+        shifts[species.name] = np.pad(variances[:, None] * square / 2, ((0, 0), (0, 1)))
+    return shifts

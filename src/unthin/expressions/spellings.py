@@ -55,8 +55,8 @@ def as_python(text: str) -> tuple[str, dict[str, str]]:
             raise ValueError("it has a # or an unmatched backtick")
         if token == "~":
             raise ValueError("~ is not allowed. To negate a condition, write `not` or !")
-        if token.startswith("`"):
-            odd_names[plain := f"_quoted_{len(odd_names)}"] = token[1:-1]
+        if token.startswith("`") or token == "lambda":  # a particle, and no word of Python's
+            odd_names[plain := f"_quoted_{len(odd_names)}"] = token.strip("`")
             token = f" {plain} "
         tokens.append(" " if token.isspace() else (_IN_PYTHON | _PASTED).get(token, token))
     return _without_question_marks(tokens).strip(), odd_names

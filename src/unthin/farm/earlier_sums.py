@@ -16,7 +16,13 @@ from unthin.options import Options
 from unthin.options.reading import NONE, ROLES
 from unthin.options.record import recorded
 from unthin.reduce.plan import Plan
-from unthin.samples.dataset import CALIBRATION, CALIBRATION_FORMAT, PERCENTILE_EDGES, Dataset
+from unthin.samples.dataset import (
+    CALIBRATION,
+    CALIBRATION_FORMAT,
+    PERCENTILE_EDGES,
+    SIGNAL_FIT,
+    Dataset,
+)
 
 #: The options that sums remember, since they decide which ways of reading there are.
 VARIANT_OPTIONS = ("define", "scan", "vary")
@@ -101,6 +107,14 @@ def _check(name: str, dataset: Dataset, plan: Plan) -> None:
     settings = {role: role for role, used in present.items() if used} | dataset.settings
     texts = {role: text for role in ROLES if (text := getattr(plan.reading, role)) is not None}
     roles = {role: plan.reading.formulas.get(text, text) for role, text in texts.items()}
+    if (
+        plan.signal_fit
+        and dataset.settings.get(SIGNAL_FIT, {}).get("digest") != plan.signal_fit.digest
+    ):
+        raise OptionError(
+            f"{name} was not accumulated with the fit of the signals that this calibration holds. "
+            "Give the one that `accumulate` had, or accumulate again with this one."
+        )
     if PERCENTILE_EDGES in settings:  # a histogram's axis is known by its own name
         del roles["ref"]
     for key, asked in (plan.settings() | roles).items():

@@ -76,12 +76,10 @@ class Shapes:
         return divide(self.counts, self.tracks[..., None])
 
     @cached_property
-    def variances(self) -> Array:
-        """[group, kind, true kind]: the squared error of the mean of a kind's weight."""
-        weights = self.weights.swapaxes(0, 1)
-        chances = self.chances.swapaxes(1, 2)
-        spread = weights**2 @ chances - (weights @ chances) ** 2
-        return divide(spread.clip(0), self.tracks[:, None])
+    def middles(self) -> list[Array]:
+        """Each signal's value in each cell."""
+        along = [(axis.edges[1:] + axis.edges[:-1]) / 2 for axis in self.signals]
+        return [grid.ravel() for grid in np.meshgrid(*along, indexing="ij")]
 
     @cached_property
     def tested_edges(self) -> list[Array]:
@@ -96,6 +94,14 @@ class Shapes:
         for i, (axis, edges) in enumerate(zip(self.signals, self.tested_edges, strict=True)):
             table = np.add.reduceat(table, np.searchsorted(axis.edges, edges[:-1]), len(front) + i)
         return table.reshape(*front, -1)
+
+
+def variances_of(weights: Array, chances: Array, entries: Array) -> Array:
+    """Give the squared error of the mean of each kind's weight, as [group, kind, true kind]."""
+    weights = weights.swapaxes(0, 1)
+    chances = chances.swapaxes(1, 2)
+    spread = weights**2 @ chances - (weights @ chances) ** 2
+    return divide(spread.clip(0), entries[:, None])
 
 
 def fewer_edges(edges: Array, most: int) -> Array:

@@ -53,6 +53,15 @@ class Options(
         return options
 
     @property
+    def is_calibrated(self) -> bool:
+        """Whether the detector is taken from a simulation, now or earlier.
+
+        Beside nσ columns or templates, a calibration holds only their fit.
+        """
+        has_shapes = bool(self.nsigma or self.template)
+        return self.simulation is not None or (self.calibration is not None and not has_shapes)
+
+    @property
     def reading(self) -> Reading:
         """Only the options that say how to read the data."""
         return Reading(**{field.name: getattr(self, field.name) for field in fields(Reading)})

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import keyword
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -11,7 +10,7 @@ from unthin.errors import OptionError
 from unthin.expressions.expression import Expression
 from unthin.options.declaration import Kind, choice, option
 from unthin.options.name_value_pairs import named
-from unthin.options.reading import CALIBRATING, TRACKS
+from unthin.options.reading import CALIBRATING, TRACKS, check_name
 from unthin.options.types import HistogramLike, PathLike
 
 #: The kinds that a simulation has beside those of `true_kind`.
@@ -29,8 +28,7 @@ def _check_signals(name: str, value: object) -> list[str]:
 
 
 def _check_name(option: str, name: str, value: Any) -> Any:
-    if not name.isidentifier() or keyword.iskeyword(name):
-        raise OptionError(f"{option} cannot take the name {name!r}: use letters, digits and _.")
+    check_name(option, name)
     return value
 
 
@@ -70,14 +68,14 @@ class IdentificationOptions:
         named("NAME=FILE:OBJECT", _check_name),
         "a kind's shape: a histogram of the signals, and perhaps of further variables. The first "
         "is the wanted kind",
-        TRACKS,
+        f"{TRACKS} calibrate",
         accepts="Mapping[str, PathLike | HistogramLike]",
         repeats=True,
     )
     nsigma: Mapping[str, str] | None = option(
         named("NAME=COLUMN", _check_kind),
         "a kind for which this column is a unit Gaussian. The first is the wanted kind",
-        TRACKS,
+        f"{TRACKS} calibrate",
         repeats=True,
     )
     purity: str | None = option(

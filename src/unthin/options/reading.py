@@ -75,9 +75,16 @@ def defined_text(value: object) -> str | None:
     return quoted[2] if quoted else None
 
 
-def _check_definition(option: str, name: str, value: object) -> str | float:
-    if not re.fullmatch(r"[^\W\d]\w*", name) or keyword.iskeyword(name):
+def check_name(option: str, name: str) -> None:
+    """Refuse a name that no expression could use."""
+    if not re.fullmatch(r"[^\W\d]\w*", name):
         raise OptionError(f"{option} cannot take the name {name!r}: use letters, digits and _.")
+    if keyword.iskeyword(name) and name != "lambda":
+        raise OptionError(f"{option} cannot take the name {name!r}, which expressions reserve.")
+
+
+def _check_definition(option: str, name: str, value: object) -> str | float:
+    check_name(option, name)
     value = number_or_text(value)
     if isinstance(value, int | float) and math.isfinite(value):
         return value + 0
@@ -244,7 +251,7 @@ class Reading:
         Kind("A,B"),
         "the variables on the axes of the maps, or of the templates; give it once, or once for "
         "each map",
-        TRACKS,
+        f"{TRACKS} calibrate",
         repeats=True,
     )
     chunk_size: int | None = option(

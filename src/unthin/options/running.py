@@ -26,8 +26,8 @@ class Running:
         "PATH, PATH:OBJECT, a glob, @LIST, a URL, or - for standard input",
         f"{DATA} calibrate init",
         help_for={
-            "calibrate": "the data. --probe measures in them, and an embedding table learns from "
-            "them which cuts are on events"
+            "calibrate": "the data. Their signals are fitted, --probe measures in them, and an "
+            "embedding table learns from them which cuts are on events"
         },
         repeats=True,
         path=True,

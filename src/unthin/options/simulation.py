@@ -130,10 +130,8 @@ class SimulationOptions:
         repeats=True,
     )
     calibration: CalibrationLike | None = option(
-        Kind("FILE"), "what `unthin calibrate` wrote, in place of --simulation", TRACKS, path=True
+        Kind("FILE"),
+        "what `unthin calibrate` wrote, in place of --simulation or of a fit of the signals",
+        TRACKS,
+        path=True,
     )
-
-    @property
-    def is_calibrated(self) -> bool:
-        """Whether the detector is taken from a simulation, now or earlier."""
-        return self.simulation is not None or self.calibration is not None

@@ -19,13 +19,13 @@ from unthin.io.loading.roles import Roles, as_binned, data_columns, expression, 
 from unthin.notes import distinct
 from unthin.options.reading import Reading
 from unthin.reduce.batches import Scattered
-from unthin.reduce.identification import tested_edges
+from unthin.reduce.identifying.identifiers import tested_edges
 from unthin.reduce.one_table import reduce_table
 from unthin.reduce.plan import Plan
 from unthin.reduce.table_reader import TableReader
 from unthin.reduce.variant_reader import VariantReader
 from unthin.samples.cross_sums import with_itself
-from unthin.samples.dataset import CALIBRATION, CALIBRATION_FORMAT, Dataset, Source
+from unthin.samples.dataset import CALIBRATION, CALIBRATION_FORMAT, SIGNAL_FIT, Dataset, Source
 from unthin.urls import without_secrets
 
 
@@ -91,6 +91,8 @@ def _described(dataset: Dataset, roles: Roles, plan: Plan) -> Dataset:
                 settings[CALIBRATION_FORMAT] = plan.calibration.format
     if plan.identification:
         settings["tested edges"] = tested_edges(plan)
+        if plan.signal_fit:
+            settings[SIGNAL_FIT] = plan.signal_fit.summary(list(plan.identification.signals))
     notes = distinct([*roles.notes, *dataset.notes, *(plan.maps.notes if plan.maps else [])])
     return replace(dataset, key=plan.key, settings=settings, notes=notes)
 

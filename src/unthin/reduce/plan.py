@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from unthin.calibration.calibration import Calibration
 from unthin.identification.shapes import Shapes
+from unthin.identification.signal_fit import SignalFit
 from unthin.reduce.written_out import WrittenOut
 
 
@@ -29,6 +30,8 @@ class Plan(WrittenOut):
         Only the reference multiplicity of the selected events is wanted.
     calibration
         The simulation's maps, which weight the tracks.
+    signal_fit
+        The fit of the signals to the data, which gives the weights that identify the tracks.
     half
         Only one half of the events is read, 0 or 1, as a closure test needs.
     """
@@ -43,6 +46,7 @@ class Plan(WrittenOut):
     has_varied_cut: bool = False
     events_only: bool = False
     calibration: Calibration | None = None
+    signal_fit: SignalFit | None = None
     half: int | None = None
 
     @property

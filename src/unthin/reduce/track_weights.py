@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,42 +11,16 @@ from unthin.arrays import Array
 from unthin.calibration.kinds import kinds_of
 from unthin.errors import OptionError, ResponseError
 from unthin.expressions.expression import Expression
+from unthin.reduce.amounts import Amounts, by_known_kind
 from unthin.reduce.batch_values import TrackValues
 from unthin.reduce.bound_plan import BoundPlan
 from unthin.reduce.given_efficiencies import Efficiencies
-from unthin.reduce.identification import identifier_for
+from unthin.reduce.identifying.identifiers import counted_for_identification, identifier_for
 from unthin.reduce.map_use import CountedTracks, GivenMapUse, calibrated
 from unthin.reduce.plan import Plan
 from unthin.samples.dataset import CALIBRATION
 from unthin.samples.keyed_sums import KeyedSums, add_by_name
 from unthin.samples.species import THINNED_BACKGROUND
-
-
-@dataclass(frozen=True)
-class Amounts:
-    """What each track of a batch adds: to each given species, or else by its sign."""
-
-    sign: Array
-    by_species: Mapping[str, Array]
-
-    @property
-    def in_order(self) -> list[Array]:
-        """Those of the species in alphabetical order, or the sign."""
-        return [self.by_species[name] for name in sorted(self.by_species)] or [self.sign]
-
-    @property
-    def is_counted(self) -> Array:
-        return np.asarray(np.logical_or.reduce([amount != 0 for amount in self.in_order]))
-
-
-def by_known_kind(alternatives: Sequence[Amounts], kinds: Array) -> Amounts:
-    """Take for each track the amounts of its own kind. Kinds beyond these add nothing."""
-    conditions = [kinds == kind for kind in range(len(alternatives))]
-    by_species = {
-        name: np.select(conditions, [alternative.by_species[name] for alternative in alternatives])
-        for name in alternatives[0].by_species
-    }
-    return Amounts(alternatives[0].sign * conditions[0], by_species)
 
 
 @dataclass(frozen=True)
@@ -138,9 +112,7 @@ class TrackWeights:
     ) -> Weighted:
         """Give each track, for each kind, its weight for identification times that for losses."""
         assert self._identifier is not None
-        is_counted = np.logical_or.reduce([of_kind.is_counted for of_kind in by_kind])
-        is_negative = (by_kind[0].sign < 0).view(np.int8)
-        counted = CountedTracks.of(tracks, is_counted * (1 + is_negative), ref, of_events)
+        counted = counted_for_identification(tracks, by_kind, ref, of_events)
         identified = self._identifier(counted)
         places = counted.places
         alternatives = []

@@ -18,6 +18,7 @@ from unthin.io.loading.roles import Roles
 from unthin.notes import Note, distinct
 from unthin.options.given_percentile import check_percentiles
 from unthin.options.reading import NONE
+from unthin.reduce.amounts import Amounts
 from unthin.reduce.batch_values import EventValues, TrackValues, check_indices
 from unthin.reduce.bound_plan import bind
 from unthin.reduce.collecting.track_collector import Selected, TrackCollector
@@ -26,7 +27,7 @@ from unthin.reduce.given_efficiencies import ClassFinder
 from unthin.reduce.monitoring import add_runs, counted_species, weighted_species
 from unthin.reduce.plan import Plan
 from unthin.reduce.selection import Selection
-from unthin.reduce.track_weights import Amounts, TrackWeights, Weighted
+from unthin.reduce.track_weights import TrackWeights, Weighted
 from unthin.samples.counts import Counts, CountsBuffer
 from unthin.samples.dataset import Dataset
 from unthin.samples.keyed_sums import KeyedSums

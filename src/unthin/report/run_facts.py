@@ -37,7 +37,29 @@ def _identification(record: Json | None) -> str:
         return ""
     signals = listing(signal["signal"] for signal in record["signals"])
     parts = [f"{listing(record['kinds'])} by {signals}", _range_of(record, "effective_efficiency")]
+    if fit := record.get("fit"):
+        parts.append(fitted_signals(fit))
+    for signal in record["signals"]:
+        if offset := signal.get("shared_offset"):
+            parts.append(
+                f"the tracks of an event share an offset of {offset:.2g} in {signal['signal']}"
+            )
     return "; ".join(filter(None, parts))
+
+
+def found_in(of_signal: Json) -> str:
+    """Say what the fit has found for one signal. ± is the spread over the groups."""
+    return ", ".join(
+        f"{name} {mean:.2f} ± {spread:.2f}" for name, (mean, spread) in of_signal.items()
+    )
+
+
+def fitted_signals(fit: Json) -> str:
+    """Say that for every signal."""
+    found = " and ".join(
+        f"{name}: {found_in(of_signal)}" for name, of_signal in fit["signals"].items()
+    )
+    return f"fitted to {fit['tracks']:,} tracks, {found}"
 
 
 def _range_of(record: Json, key: str) -> str:

@@ -199,7 +199,7 @@ def _roughness(squared_pulls: Array, carriers: Array, order: int) -> str | None:
     return None
 
 
-def normal_deviate(chi2: float, ndf: int) -> float:
+def normal_deviate(chi2: float, ndf: float) -> float:
     """Express a χ² in standard deviations, by the approximation of Wilson and Hilferty."""
     spread = 2 / (9 * ndf)
     return float(((chi2 / ndf) ** (1 / 3) - 1 + spread) / math.sqrt(spread))

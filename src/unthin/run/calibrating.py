@@ -24,6 +24,7 @@ from unthin.limits import RESIDUAL_ORDER
 from unthin.options.centrality import Centrality
 from unthin.reduce.one_input import cuts_on_events
 from unthin.reduce.plan import Plan
+from unthin.run.fitting import fits_signals
 from unthin.run.planning import CALIBRATING_HALF, plan_events, plan_simulation
 from unthin.run.setup import Run, Setup, naming_variant
 from unthin.simulation.calibrating import calibrate_all
@@ -58,7 +59,9 @@ def calibrate(run: Run) -> Run:
     def calibrated(setup: Setup) -> Setup:
         with naming_variant(setup.variant):
             stored = run.stored_calibrations.get(setup.options.calibration)
-            calibration = _suited(run, stored, setup) if stored else made.get(setup.key)
+            calibration = made.get(setup.key)
+            if stored and setup.options.is_calibrated:
+                calibration = _suited(run, stored, setup)
             return _with_calibration(setup, calibration) if calibration else setup
 
     names = tuple(without_secrets(label(source)) for source in read)
@@ -100,6 +103,8 @@ def _simulated_inputs(simulation: object) -> list[Any]:
 def _plans(run: Run, setups: Sequence[Setup], simulated_input: Any) -> list[SimulationPlan]:
     """Plan the reading. An embedding table learns from the data which cuts are on events."""
     plans = plan_simulation(run, setups, CALIBRATING_HALF if run.command == "closure" else None)
+    pairs = zip(plans, setups, strict=True)
+    plans = [replace(plan, is_blind=fits_signals(run, setup)) for plan, setup in pairs]
     events = [s for s in run.sources if not is_stored(s) and label(s) != label("-")]
     if not events or not has_rows_of_particles(simulated_input, plans[0]):
         return plans

@@ -7,7 +7,7 @@ from dataclasses import fields, replace
 from unthin.calibration.calibration import Calibrations
 from unthin.errors import OptionError, listing
 from unthin.farm.all_inputs import sources_of
-from unthin.farm.earlier_sums import VARIANT_OPTIONS, stored_recipe, with_recipe
+from unthin.farm.earlier_sums import VARIANT_OPTIONS, is_stored, stored_recipe, with_recipe
 from unthin.io.loading.class_files import read_classes
 from unthin.io.loading.class_templates import class_templates, for_class
 from unthin.io.loading.detectors import detectors_of
@@ -42,6 +42,8 @@ def check(options: Options, command: str) -> Run:
     options = with_recipe(options, recipe)
     with Library(options.reading) as library:
         maker = _SetupMaker(command, library)
+        if sources and all(map(is_stored, sources)) and maker.holds_only_fits(options):
+            options = replace(options, calibration=None)  # sums have their weights already
         points = [list(map(maker.setup_of, point)) for point in variants_of(options)]
 
     by_class = bool(recipe.get("by_class"))
@@ -105,6 +107,11 @@ class _SetupMaker:
                 raise OptionError("map-axes needs efficiency-map, or template.")
             check_corrections(options, classes)
             detectors = self._detectors_for(options, classes)
+            if self.holds_only_fits(options):
+                raise OptionError(
+                    "this calibration holds only a fit of the signals. Give the --nsigma or "
+                    "--template that it was made for."
+                )
             stored = self._stored_calibrations(options)
             data, simulation, used = written_out(variant, classes, self._library, stored)
             _check_step(options, data)
@@ -135,6 +142,11 @@ class _SetupMaker:
             self.files += files
         return self._detectors[key]
 
+    def holds_only_fits(self, options: Options) -> bool:
+        """Tell whether the calibration is of no simulation, though the options expect one."""
+        stored = self._stored_calibrations(options)
+        return bool(stored and options.is_calibrated and not stored.variants)
+
     def _stored_calibrations(self, options: Options) -> Calibrations | None:
         given = options.calibration
         if given is None:
@@ -160,7 +172,7 @@ def written_out(
     options = variant.options
     if not options.is_calibrated:
         for field in fields(SimulationOptions):
-            if getattr(options, field.name) is not None:
+            if getattr(options, field.name) is not None and field.name != "calibration":
                 raise OptionError(f"{field.name.replace('_', '-')} needs --simulation.")
         data, used = write_out(options.reading, classes, library, options, options.kinds)
         return data, None, used

@@ -5,6 +5,7 @@ from unthin.run.calibrating import calibrate
 from unthin.run.checking import check
 from unthin.run.classes import fix_classes, with_edges_from
 from unthin.run.correcting import Corrected, correct
+from unthin.run.fitting import fit_signals
 from unthin.run.planning import plan_data
 from unthin.run.reading import read
 from unthin.run.setup import Run
@@ -16,6 +17,7 @@ def analyse_data(options: Options, command: str) -> tuple[Run, Dataset, Correcte
     run = check(options, command)
     run = fix_classes(run)
     run = calibrate(run)
+    run = fit_signals(run)
     plans = plan_data(run)
     data = read(run, plans)
     run = with_edges_from(run, data)
@@ -24,5 +26,5 @@ def analyse_data(options: Options, command: str) -> tuple[Run, Dataset, Correcte
 
 def reduce_data(options: Options, command: str) -> tuple[Run, Dataset]:
     """Stop once the data are read."""
-    run = calibrate(fix_classes(check(options, command)))
+    run = fit_signals(calibrate(fix_classes(check(options, command))))
     return run, read(run, plan_data(run))

@@ -39,6 +39,7 @@ def plan_data(run: Run) -> list[Plan]:
             compared_with=defaults[setup.key],
             has_varied_cut="cut" in setup.variant.changes,
             calibration=setup.calibration,
+            signal_fit=setup.signal_fit,
             half=TESTED_HALF if run.command == "closure" else None,
         )
         for setup in run.ways
@@ -58,6 +59,20 @@ def plan_events(run: Run) -> list[Plan]:
             events_only=True,
         )
         for setup in run.ways
+    ]
+
+
+def plan_signals(run: Run, setups: Sequence[Setup]) -> list[Plan]:
+    """Plan to read the selected tracks' signals, for their fit."""
+    return [
+        Plan(
+            **vars(setup.data),
+            order=1,
+            wants_ref=_wants_ref(run),
+            calibration=setup.calibration,
+            half=TESTED_HALF if run.command == "closure" else None,
+        )
+        for setup in setups
     ]
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from unthin.calibration.calibration import Calibration, Calibrations
 from unthin.errors import UnthinError
+from unthin.identification.signal_fit import SignalFit
 from unthin.io.formats.opener import is_path
 from unthin.notes import Note
 from unthin.options import Options
@@ -40,6 +41,7 @@ class Setup:
     simulation: WrittenSimulation | None
     key: str = ""
     calibration: Calibration | None = None
+    signal_fit: SignalFit | None = None
 
     @property
     def options(self) -> Options:
@@ -66,7 +68,7 @@ class Run:
     notes, files
         The warnings so far, and the files that were read beside the data.
     made
-        The calibrations that this run has made from a simulation.
+        The calibrations and the fits of signals that this run has made.
     """
 
     command: str

@@ -24,6 +24,8 @@ PERCENTILE_STEP = "percentile step"
 PERCENTILE_EDGES = "percentile edges"
 #: The kinds and the signals in `settings`, and the shapes of a simulation in `map_use`.
 IDENTIFICATION = "identification"
+#: In `settings`: what the fit of the signals has found, with its digest.
+SIGNAL_FIT = "signal fit"
 #: In `map_use`: the group that holds every event, and the cell that holds a group's totals.
 EVERY_REF = -(2**31)
 ALL_CELLS = -1
@@ -76,7 +78,7 @@ class Dataset:
         For each map that has errors: how much the tracks rest on each of its cells. The keys are
         (the lowest reference multiplicity of a group of events, kind, cell).
     identified
-        What the checks on identification need. `reduce/identification.py` lists it.
+        What the checks on identification need. `reduce/identifying/identifiers.py` lists it.
     monitored
         For "ref" and each species: its sums in each run, as `reduce/monitoring.py` lists them.
     """

@@ -14,6 +14,7 @@ from unthin.calibration.maps import SimulatedMaps
 from unthin.calibration.slices import Slices
 from unthin.errors import DataError
 from unthin.identification.shapes import Shapes
+from unthin.identification.signal_fit import SignalFit
 from unthin.io.files.archives import arrays_in, opened_archive, write_archive
 from unthin.io.files.blame import naming
 from unthin.io.files.locate import require
@@ -35,6 +36,8 @@ _SCHEMA: dict[type, str] = {
     "means grams squares impurities",
     Variable: "species side",
     Shapes: "signals starts axes groups counts priors tracks weights is_crossing",
+    SignalFit: "key digest made_for momenta groups tracks abundances shifts widths is_distance "
+    "own_shifts weights shapes slopes kept",
     Note: "code message spoils",
 }
 
@@ -63,6 +66,7 @@ def write_calibrations(calibrations: Calibrations, path: str | os.PathLike[str])
         "files": calibrations.files,
         "skipped": calibrations.skipped,
         "variants": entry(calibrations.variants, "variants"),
+        "fits": entry(calibrations.fits, "fits"),
     }
     write_archive(path, _INDEX, index, arrays)
 
@@ -77,10 +81,11 @@ def read_calibrations(path: str) -> Calibrations:
         arrays = arrays_in(file, index)
         try:
             entries = _with_arrays(index["variants"], arrays)
-            if not entries:
+            fits = tuple(map(_fit, _with_arrays(index.get("fits", []), arrays)))
+            if not (entries or fits):
                 raise ValueError("no variants")
             variants = tuple(_variant(entry, index["format"]) for entry in entries)
-            return Calibrations(variants, tuple(index["files"]), index.get("skipped", {}))
+            return Calibrations(variants, tuple(index["files"]), index.get("skipped", {}), fits)
         except (LookupError, TypeError, ValueError) as error:
             raise DataError(f"it is damaged: its index does not fit ({error!r}).") from None
 
@@ -122,6 +127,13 @@ def _variant(entry: Json, file_format: int) -> Calibration:
     if file_format > 1 and calibration.digest != entry["digest"]:
         raise DataError("it is damaged: its weights do not match their digest.")
     return calibration
+
+
+def _fit(entry: Json) -> SignalFit:
+    fit = SignalFit(**{key: part for key, part in entry.items() if key != "digest"})
+    if fit.digest != entry["digest"]:
+        raise DataError("it is damaged: its fit of the signals does not match its digest.")
+    return fit
 
 
 def _axes(entries: Iterable[Json]) -> tuple[MapAxis, ...]:

@@ -122,10 +122,8 @@ def has_rows_of_particles(source: Any, plan: SimulationPlan) -> bool:
         return Generated(plan, table).are_rows
 
 
-def _chosen(sources: Sequence[Any], file_format: int) -> list[Any]:
-    """Choose the inputs to look at, whatever their order. Format 1 took them as they came."""
-    if file_format == 1:
-        return _spread_over(sources)
+def spread_over_inputs(sources: Sequence[Any]) -> list[Any]:
+    """Choose a few of the inputs, whatever their order."""
     paths = sorted(filter(is_path, sources), key=lambda path: os.fspath(path).split("/")[::-1])
     objects = [source for source in sources if not is_path(source)]  # they have no names to sort
     return [*_spread_over(paths), *objects]
@@ -139,7 +137,7 @@ def first_look(
     sources: Sequence[Any], plans: Sequence[SimulationPlan], file_format: int
 ) -> list[FirstLook]:
     """Read the first events of some inputs. That also shows whether they have every branch."""
-    chosen = _chosen(sources, file_format)
+    chosen = _spread_over(sources) if file_format == 1 else spread_over_inputs(sources)
     rows = max(_EVENTS // len(chosen), 1)
     plans = [with_rows(plan, rows) for plan in plans]
     batches = []

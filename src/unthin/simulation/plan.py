@@ -23,6 +23,8 @@ class SimulationPlan(WrittenSimulation):
         Whether each value of the reference multiplicity is analysed on its own.
     event_cuts
         The cuts that the data show to be on events, if that is known.
+    is_blind
+        The data's signals will be fitted, so the simulated tracks get weights of that form too.
     """
 
     measured: Plan
@@ -30,6 +32,7 @@ class SimulationPlan(WrittenSimulation):
     order: int
     by_ref: bool
     event_cuts: frozenset[str] | None = None
+    is_blind: bool = False
 
     @property
     def region_starts(self) -> Array:

@@ -13,6 +13,7 @@ from unthin.calibration.deviations import Deviations, Variable, groups_of
 from unthin.calibration.kinds import sign_in
 from unthin.calibration.maps import SimulatedMaps
 from unthin.calibration.slices import Slices
+from unthin.identification.shape_fit import blind_weights
 from unthin.identification.shape_weights import weights_of_counted_tracks
 from unthin.identification.shapes import Shapes
 from unthin.reduce.collecting.accumulator import mixed_logarithms
@@ -59,7 +60,10 @@ class Trial:
     @cached_property
     def weights_by_signal(self) -> Array:
         assert self.shapes is not None
-        return weights_of_counted_tracks(self.shapes)
+        if not self.plan.is_blind:
+            return weights_of_counted_tracks(self.shapes)
+        weights = blind_weights(self.shapes)
+        return np.broadcast_to(weights[:, :, None], (len(weights), *self.shapes.counts.shape))
 
 
 def wanted_for(

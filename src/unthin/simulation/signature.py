@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from unthin.calibration.calibration import Calibration, Calibrations
 from unthin.errors import OptionError, listing
+from unthin.identification.signal_fit import SignalFit
 from unthin.io.formats import names
 from unthin.options.centrality import Centrality
 from unthin.options.reading import Reading
@@ -72,6 +73,16 @@ def simulation_options(plan: WrittenSimulation) -> dict[str, str]:
     }
 
 
+def fit_options(plan: WrittenOut) -> dict[str, str]:
+    """Write out the options that shape a fit of the signals."""
+    assert plan.identification is not None
+    of_data = data_options(plan, None, by_ref=True)
+    options = {name: of_data[name] for name in ("select", "charge", "signal")}
+    templates = plan.identification.templates
+    kinds = _AND.join(plan.identification.kinds)
+    return options | {"kind": kinds, "template": templates.digest if templates else ""}
+
+
 def suited(
     stored: Calibrations,
     key: str,
@@ -79,29 +90,36 @@ def suited(
     of_simulation: Mapping[str, str],
 ) -> Calibration:
     """Pick the calibration that was made for these options, or say how the nearest differs."""
+    differences = [
+        _differences(of_data, calibration.data_options)
+        + _differences(of_simulation, calibration.simulation_options)
+        for calibration in stored.variants
+    ]
+    return stored.variants[_best(differences, [key in one.keys for one in stored.variants])]
 
-    def differences(calibration: Calibration) -> list[str]:
-        pairs = [
-            (of_data, calibration.data_options),
-            (of_simulation, calibration.simulation_options),
-        ]
-        return [
-            _difference(name, made_for.get(name, ""), text)
-            for asked, made_for in pairs
-            for name, text in asked.items()
-            if text != made_for.get(name, "")
-        ]
 
-    nearest = min(
-        stored.variants,
-        key=lambda calibration: (len(differences(calibration)), key not in calibration.keys),
-    )
-    if found := differences(nearest):
+def nearest(fits: Sequence[SignalFit], key: str, asked: Mapping[str, str]) -> SignalFit:
+    """Do the same among fits of the signals."""
+    differences = [_differences(asked, fit.made_for) for fit in fits]
+    return fits[_best(differences, [key == fit.key for fit in fits])]
+
+
+def _best(differences: Sequence[list[str]], has_key: Sequence[bool]) -> int:
+    best = min(range(len(differences)), key=lambda i: (len(differences[i]), not has_key[i]))
+    if differences[best]:
         raise OptionError(
-            f"the calibration was made for other settings: {'. '.join(found)}. Calibrate again, "
-            "with the same options."
+            f"the calibration was made for other settings: {'. '.join(differences[best])}. "
+            "Calibrate again, with the same options."
         )
-    return nearest
+    return best
+
+
+def _differences(asked: Mapping[str, str], made_for: Mapping[str, str]) -> list[str]:
+    return [
+        _difference(name, made_for.get(name, ""), text)
+        for name, text in asked.items()
+        if text != made_for.get(name, "")
+    ]
 
 
 def _difference(name: str, made_for: str, asked: str) -> str:

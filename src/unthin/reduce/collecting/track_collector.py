@@ -14,12 +14,13 @@ from unthin.calibration.deviations import HIGHER_ORDERS, Deviations, Variable
 from unthin.compiled.loops import SignedTracks, count_signs
 from unthin.errors import OptionError, unknown
 from unthin.limits import RESIDUAL_ORDER
+from unthin.reduce.amounts import Amounts
 from unthin.reduce.batch_values import TrackValues
 from unthin.reduce.collecting.accumulator import Accumulator, mixed_logarithms
 from unthin.reduce.collecting.cells import CellCounter, Events, SumRows, grown
 from unthin.reduce.collecting.signed_accumulator import Added, Partner, SignedAccumulator
 from unthin.reduce.plan import Plan
-from unthin.reduce.track_weights import Amounts, Weighted
+from unthin.reduce.track_weights import Weighted
 from unthin.samples.counts import Counts
 from unthin.samples.species import BOTH_SIGNS, PROXY, USUAL, as_measured, background_of, by_sign
 from unthin.samples.tracks import TrackSums, higher_orders_of

@@ -8,6 +8,7 @@ from unthin.arrays import Json, divide
 from unthin.errors import OutputError, unknown
 from unthin.report.plots.controls import stored
 from unthin.report.plots.style import COLOURS, GREY, LINES, literal
+from unthin.report.run_facts import found_in
 from unthin.results.collection import PlainResults
 
 
@@ -16,7 +17,9 @@ def _signals_of(results: PlainResults) -> dict[str, Json]:
         raise OutputError(
             "these results hold no signal to draw. Give one with --signal or --nsigma."
         )
-    return {signal["signal"]: signal for signal in runs[0]["identification"]["signals"]}
+    record = runs[0]["identification"]
+    found = (record.get("fit") or {}).get("signals", {})
+    return {one["signal"]: one | {"found": found.get(one["signal"])} for one in record["signals"]}
 
 
 def _draw(ax: Axes, signal: Json) -> None:
@@ -37,6 +40,8 @@ def _draw(ax: Axes, signal: Json) -> None:
     density = (tracks / widths)[filled]
     errors = density / np.sqrt(tracks[filled])
     ax.errorbar(x, density, errors, ls="", marker="o", ms=4, color="black", label="data")
+    said = f"fitted {found_in(signal['found'])}" if signal["found"] else "shapes as given"
+    ax.set_title(said, loc="right", size="small")
     ax.set(xlabel=literal(signal["signal"], 40), ylabel="tracks per unit", yscale="log")
     ax.set_ylim(max(density.min() / 10, density.max() / 1e6), 2 * density.max())
     ax.set_xlim(edges[:-1][filled][0], edges[1:][filled][-1])

@@ -5,9 +5,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from unthin.arrays import Array, Json, divide
+from unthin.identification.shared_offsets import SharedOffset
 from unthin.options.centrality import Centrality, in_class
 from unthin.results.plain import number
-from unthin.samples.dataset import IDENTIFICATION, Dataset
+from unthin.samples.dataset import IDENTIFICATION, SIGNAL_FIT, Dataset
 from unthin.samples.species import Species, species_of
 from unthin.samples.tracks import effective_efficiency
 
@@ -28,6 +29,7 @@ def identification_record(dataset: Dataset, classes: Sequence[Centrality] | None
             for entry in _in_class(dataset, kinds, centrality)
         ],
         "signals": list(_signals(dataset, kinds)),
+        "fit": dataset.settings.get(SIGNAL_FIT),
     }
 
 
@@ -62,7 +64,15 @@ def _signals(dataset: Dataset, kinds: list[str]) -> Iterator[Json]:
     edges = dataset.settings["tested edges"]
     shape = [len(edges_of_signal) - 1 for edges_of_signal in edges.values()]
     cells = np.unravel_index(sums.keys[:, 2].astype(int), shape)
-    for (name, bin_edges), along, size in zip(edges.items(), cells, shape, strict=True):
+    pairs = dataset.identified.get("pairs of signals")
+    for i, (name, bin_edges) in enumerate(edges.items()):
+        along = cells[i]
+        size = shape[i]
+        offset = None
+        if pairs is not None:
+            of_signal = pairs.values[pairs.keys[:, 1] == i].sum(axis=0)
+            offset = round(SharedOffset.of(of_signal).variance ** 0.5, 4)
         tracks, *fitted = (np.bincount(along, x, size).round(2).tolist() for x in sums.values.T)
         fitted_by_kind = dict(zip(kinds, fitted, strict=False))
-        yield {"signal": name, "edges": bin_edges, "tracks": tracks, "fitted": fitted_by_kind}
+        entry = {"signal": name, "edges": bin_edges, "tracks": tracks, "fitted": fitted_by_kind}
+        yield entry | {"shared_offset": offset}
