@@ -26,6 +26,7 @@ nav:
       - species.md
       - collision.md
       - figures.md
+      - quantities.md
       - toys.md
       - scale.md
       - python.md

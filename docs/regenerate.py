@@ -205,6 +205,8 @@ def keywords_module():
         ]  # fmt: skip
 
     tables = {f"{name}Keywords": lines(command) for command, (name, _) in FUNCTIONS.items()}
+    # In `Results.plot`, `quantity` is what the panel shows.
+    tables["PlotKeywords"] = [line for line in tables["ShowKeywords"] if "quantity:" not in line]
     reading = [tables[f"{name}Keywords"] for name in ("Accumulate", "Correct", "Unfold")]
     tables = {
         "_Reading": [line for line in reading[0] if all(line in each for each in reading)],

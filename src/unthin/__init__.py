@@ -26,7 +26,7 @@ if TYPE_CHECKING:
         ResponseError,
         UnthinError,
     )
-    from unthin.options.centrality import Centrality
+    from unthin.options.classes.centrality import Centrality
     from unthin.responses.public import (
         BetaBinomial,
         Binomial,
@@ -74,7 +74,7 @@ __all__ = [
 
 # The names are imported when they are first used, so that the command can start before NumPy does.
 _HOMES = (
-    "errors", "options.centrality", "responses.public", "results.value", "api.results",
+    "errors", "options.classes.centrality", "responses.public", "results.value", "api.results",
     "api.show", "api.correct", "api.calibrate", "api.canonical", "api.studies", "api.init",
 )  # fmt: skip
 

@@ -1,8 +1,9 @@
 """Warnings that travel with the data and end up in the result."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from unthin.errors import listing
 from unthin.urls import without_secrets
 
 
@@ -30,6 +31,12 @@ class Note:
     def __post_init__(self) -> None:
         object.__setattr__(self, "values", tuple(self.values))  # JSON gives a list
         object.__setattr__(self, "message", without_secrets(self.message))
+
+
+def about(note: Note, names: Sequence[str]) -> Note:
+    """Give the same warning about other values."""
+    message = note.message.replace(f"{listing(note.values)}: ", f"{listing(names)}: ", 1)
+    return Note(note.code, message, note.spoils, tuple(names))
 
 
 def distinct(notes: Iterable[Note]) -> tuple[Note, ...]:

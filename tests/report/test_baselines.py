@@ -103,7 +103,11 @@ def test_events_that_only_conserve_lie_on_their_baseline(cli, empty_folder):
         unthin.show(plain, baseline="canonical:baryons=9,antibaryons=2")
     )
     assert "no-baseline" in codes(unthin.show(plain, baseline="canonical:baryons=1,antibaryons=1"))
-    for baseline, lines in ((None, ["canonical"]), ("poisson", ["Skellam"]), ("none", [])):
+    for baseline, lines in (
+        (None, ["canonical", "Skellam"]),
+        ("poisson", ["Skellam"]),
+        ("none", []),
+    ):
         ax = found.plot("K4/K2", only="net", baseline=baseline)
         assert [each.get_label() for each in ax.lines if each.get_label()[0] != "_"] == lines
     pyplot.close("all")

@@ -9,7 +9,7 @@ from matplotlib import pyplot
 from support import as_jagged, toy_tracks
 
 import unthin
-from unthin.io.loading.overlays import quantity_in
+from unthin.io.loading.headings import meaning_of
 from unthin.report.output import formatted
 from unthin.report.plots import panels
 from unthin.report.plots.style import with_symbols
@@ -80,7 +80,7 @@ def test_symbols(text, typeset):
     ["C₄/C₂", r"$\kappa_{4}/\kappa_{2}$", "κ4/κ2", "χ4/χ2", r"$\chi_4/\chi_2$", "R_{42}", "κσ²"],
 )
 def test_notations_of_an_overlay(heading):
-    assert quantity_in(heading) == "K4/K2"
+    assert meaning_of(heading, kappa="K").names == ("K4/K2",)
 
 
 def test_an_overlay_lands_with_its_species(results):
@@ -115,5 +115,4 @@ def test_hepdata_speaks_of_the_physics(results, tmp_path):
     assert text.startswith("Cumulants of the net-proton number in Au+Au collisions at ")
     assert "within |y| < 0.5" in text
     assert "corrected for the detector's efficiency and the width" in text
-    assert "vz" not in str(tables)
-    assert "vz < 3" in head["comment"]
+    assert "vz" not in str([head, *tables])

@@ -23,8 +23,8 @@ from support import FIXTURES, assert_same, assert_same_variations, column, write
 import unthin
 from unthin.calibration.maps import MapRules
 from unthin.reduce.plan import Plan
-from unthin.simulation.calibration_file import read_calibrations
 from unthin.simulation.passes import Pass
+from unthin.simulation.stored.calibration_file import read_calibrations
 
 CUTS = {"select": "dca < most", "define": {"most": 0.8}, "vary": {"most": [0.5]}}
 SHARED = READING | CUTS | {"classes": [10, 12]}

@@ -23,8 +23,8 @@ from unthin.run.classes import fix_classes
 from unthin.run.fitting import fit_signals
 from unthin.run.line import analyse_data
 from unthin.run.records.variant import shareable, what_shaped
-from unthin.simulation.calibration_file import write_calibrations
 from unthin.simulation.probing import with_data_as_simulation
+from unthin.simulation.stored.calibration_file import write_calibrations
 from unthin.studies.simulated_closure import (
     beside_truth,
     generated_results,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from unthin.api.arguments import given_to, record, takes_options
 from unthin.api.keywords import AccumulateKeywords, CorrectKeywords, UnfoldKeywords
 from unthin.api.results import Results, public_results
+from unthin.api.viewing import shown_as
 from unthin.arrays import Json
 from unthin.errors import OptionError, OutputError
 from unthin.farm.all_inputs import sources_of
@@ -21,7 +23,7 @@ from unthin.options import Options
 from unthin.options.record import recorded
 from unthin.options.types import DataLike, PathLike, ResponseLike, ResponsesLike
 from unthin.reduce.reading_warnings import with_warnings
-from unthin.results.collection import with_notes, with_view
+from unthin.results.collection import with_notes
 from unthin.results.result import PlainResult, changed
 from unthin.run.assembly import distribution
 from unthin.run.assembly.data_checks import check_method
@@ -73,7 +75,8 @@ def correct(
     notes = overlay_notes(chosen)  # a bad file is refused before the work
     run, whole, corrected = analyse_data(chosen, "correct")
     labels = dict(chosen.label or {})
-    results = [changed(result, labels=labels) for result in corrected.results]
+    results = [r for r in corrected.results if r.species not in run.options.helping_pairs]
+    results = [changed(result, labels=labels) for result in results]
     further = {
         "labels": labels,
         "systematics": (chosen.systematics or "paired") if run.options.vary else None,
@@ -81,7 +84,7 @@ def correct(
     }
     everything = _with_record(results, given, run, whole, further)
     notes += monitor_notes(everything.inputs["monitor"])
-    return with_view(with_notes(everything, notes), chosen.view)
+    return shown_as(with_notes(everything, notes), replace(chosen.view, quantity=None))
 
 
 @takes_options("unfold")

@@ -73,15 +73,21 @@ class _Running(TypedDict, total=False):
     executor: Executor | None
     skip_unreadable: bool
     resume: types.PathLike | None
+    quantity: Mapping[str, str] | None
 
 
 class ShowKeywords(TypedDict, total=False):
     only: str | Sequence[str] | None
     centrality: str | float | Sequence[str | float] | None
     at: Mapping[str, Any] | None
+    quantity: Mapping[str, str] | None
+    relative_to: str | float | None
+    response_error: str
     notation: str
     measured: bool
     against: str | None
+    log_x: bool | None
+    log_y: bool
     baseline: str | None
     overlay: types.PathLike | types.TableLike | Sequence[types.PathLike | types.TableLike] | None
 
@@ -136,6 +142,7 @@ class CalibrateKeywords(TypedDict, total=False):
     executor: Executor | None
     skip_unreadable: bool
     resume: types.PathLike | None
+    quantity: Mapping[str, str] | None
 
 
 class CorrectKeywords(_Reading, _Running, ShowKeywords, total=False):
@@ -252,3 +259,18 @@ class SimulateKeywords(TypedDict, total=False):
     anti_efficiency: types.EfficiencyLike | None
     pileup: str | float | None
     seed: int | None
+
+
+class PlotKeywords(TypedDict, total=False):
+    only: str | Sequence[str] | None
+    centrality: str | float | Sequence[str | float] | None
+    at: Mapping[str, Any] | None
+    relative_to: str | float | None
+    response_error: str
+    notation: str
+    measured: bool
+    against: str | None
+    log_x: bool | None
+    log_y: bool
+    baseline: str | None
+    overlay: types.PathLike | types.TableLike | Sequence[types.PathLike | types.TableLike] | None

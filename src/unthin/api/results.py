@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, Unpack
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Unpack, cast, overload
 
-from unthin.api.keywords import ShowKeywords
+from unthin.api.keywords import PlotKeywords, ShowKeywords
+from unthin.api.viewing import viewed
 from unthin.arrays import Json
 from unthin.report import text
 from unthin.report.csv_rows import frame
 from unthin.report.html import fragment
 from unthin.report.output import save
 from unthin.responses.base import ResponseLaw
-from unthin.results.collection import ResultList, read_results, viewed
+from unthin.results.collection import ResultList, read_results
 from unthin.results.examination import PlainExamination
 from unthin.results.result import PlainResult
 
@@ -28,7 +29,7 @@ class Result(PlainResult):
     Parameters
     ----------
     species
-        "particle", "antiparticle", "net", a given species, or a pair "A,B".
+        "particle", "antiparticle", "net", a given species, a pair "A,B", or "derived".
     centrality
         The class, or None if the data have no reference multiplicity.
     method
@@ -57,7 +58,13 @@ class Result(PlainResult):
     stages
         The values after "tracks", "efficiency" and "pileup", where another step follows.
     labels
-        The run's `label`: its experiment, system, energy, particle and acceptance.
+        The run's `label`, such as its experiment, system and energy.
+    response_covariance
+        The part of `covariance` that comes from the response, or None if there is none.
+    skellam_covariance
+        For a net number: the covariance of ⟨N₊ + N₋⟩ with K1…K<order>, and last with itself.
+    relative_to
+        What the values' `difference` is from, or None if nothing was compared.
 
     Raises
     ------
@@ -158,7 +165,11 @@ class Results(ResultList[Result]):
         return frame(self)
 
     def save(
-        self, path: str | os.PathLike[str], *, plot: str | None = None, **view: Unpack[ShowKeywords]
+        self,
+        path: str | os.PathLike[str],
+        *,
+        plot: str | Sequence[str] | None = None,
+        **view: Unpack[ShowKeywords],
     ) -> None:
         """Write the results to a file, whole or not at all.
 
@@ -168,7 +179,8 @@ class Results(ResultList[Result]):
             Its ending picks the format: .json, .csv, .tex, .txt, .root, .html, .pdf, .png, .svg, or
             .zip, .tar.gz and .yaml for HEPData.
         plot
-            What a plot shows: a quantity, or a kind of plot as for `plot`.
+            What a plot shows: a quantity, or a kind of plot as for `plot`. A list gives one panel
+            for each.
         **view
             The keywords of `unthin.show`, such as `only="net"`.
 
@@ -185,10 +197,22 @@ class Results(ResultList[Result]):
         """
         save(viewed(self, view), path, plot)
 
+    @overload
     def plot(
-        self, quantity: str | None = None, *, ax: Axes | None = None, **view: Unpack[ShowKeywords]
-    ) -> Axes:
-        """Draw one panel.
+        self, quantity: str | None = None, *, ax: Axes | None = None, **view: Unpack[PlotKeywords]
+    ) -> Axes: ...
+    @overload
+    def plot(
+        self, quantity: list[str], *, ax: Sequence[Axes] | None = None, **view: Unpack[PlotKeywords]
+    ) -> list[Axes]: ...
+    def plot(
+        self,
+        quantity: str | list[str] | None = None,
+        *,
+        ax: Axes | Sequence[Axes] | None = None,
+        **view: Unpack[PlotKeywords],
+    ) -> Axes | list[Axes]:
+        """Draw one panel, or one for each of a list.
 
         Parameters
         ----------
@@ -196,16 +220,17 @@ class Results(ResultList[Result]):
             A quantity such as "K4/K2", which is drawn against centrality or by method; or
             "ratios" (the default), "cumulants", "correlation", "response", "distribution",
             "reference", "efficiencies", "monitor", "maps", "comparison", "signal", "closure",
-            "systematics" or "stages". The last seven may name what they show, as in
-            "systematics:K2".
+            "systematics", "stages" or "significance". The last eight may name what they show, as
+            in "systematics:K2".
         ax
-            The axes to draw on. By default a new figure is made.
+            The axes to draw on, or a list of them. By default a new figure is made.
         **view
             The keywords of `unthin.show`, such as `only="net"` or `against="energy"`.
 
         Returns
         -------
         matplotlib.axes.Axes
+            Or a list of them.
 
         Raises
         ------
@@ -219,9 +244,11 @@ class Results(ResultList[Result]):
         >>> results.plot("K2/K1").get_ylabel()
         '$K_{2}/K_{1}$'
         """
-        from unthin.report.plots.image_files import plot
+        from unthin.report.plots.image_files import plot, plot_each
 
-        return plot(viewed(self, view), quantity, ax)
+        if quantity is None or isinstance(quantity, str):
+            return plot(viewed(self, view), quantity, cast("Axes | None", ax))
+        return plot_each(viewed(self, view), quantity, cast("Sequence[Axes] | None", ax))
 
     def __repr__(self) -> str:
         return text.with_warnings(self)
@@ -260,7 +287,9 @@ class Examination(PlainExamination):
     True
     """
 
-    def save(self, path: str | os.PathLike[str], *, plot: str | None = None) -> None:
+    def save(
+        self, path: str | os.PathLike[str], *, plot: str | Sequence[str] | None = None
+    ) -> None:
         """Write the examination to a file, whole or not at all.
 
         Parameters
@@ -268,7 +297,7 @@ class Examination(PlainExamination):
         path
             Its ending picks the format: .json, .csv, .tex, .txt, .html, .pdf, .png or .svg.
         plot
-            The one panel that a plot shows, as for `plot`. By default it shows all four.
+            The panel or the panels that a plot shows, as for `plot`. By default it shows all four.
 
         Raises
         ------

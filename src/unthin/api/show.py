@@ -12,14 +12,16 @@ from typing import Any, Unpack
 from unthin.api.arguments import marks_of, takes_options
 from unthin.api.keywords import ShowKeywords
 from unthin.api.results import Result, Results
+from unthin.api.viewing import viewed
 from unthin.errors import DataError, OptionError
 from unthin.io.files import locate
 from unthin.io.files.blame import naming
 from unthin.io.files.decode import open_text
 from unthin.io.loading.overlays import overlay_notes
 from unthin.options.types import PathLike
+from unthin.report.abscissa import Abscissa
 from unthin.results.choosing import coordinates
-from unthin.results.collection import view_of, viewed, with_notes
+from unthin.results.collection import view_of, with_notes
 from unthin.results.result import changed
 
 
@@ -103,8 +105,6 @@ def show(
     view = view_of(shown)  # a slip in it is refused now, and not after the tables are printed
     shown = with_notes(shown, overlay_notes(view))
     if view.against:
-        from unthin.report.plots.abscissa import Abscissa  # matplotlib is slow to import
-
         Abscissa(view.against, shown.results)
     return shown
 

@@ -1,7 +1,7 @@
 """The commands: what each says of itself, and which function it calls."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import redirect_stdout
 from dataclasses import dataclass
 from typing import Any
@@ -86,16 +86,20 @@ def _check_outputs(command: str, given: Given, paths: list[str]) -> None:
         output.check_target(path, inputs, of_matrix=command == "response")
 
 
-def _check_plot(command: str, keywords: Given, plot: str | None, paths: list[str]) -> None:
+def _check_plot(
+    command: str, keywords: Given, plot: Sequence[str] | None, paths: list[str]
+) -> None:
     if plot is not None and not any(map(output.is_image, paths)):
         message = "--plot has no effect without an output that is a plot, such as -o plot.pdf."
         print(warning_line(Note("option-unused", message)), file=sys.stderr)
     elif plot is not None and command != "show":
-        shaping: Given = {key: keywords[key] for key in ("order", "response") if key in keywords}
-        output.check_plot(plot, command, Options(**checked(flags_of(command), shaping)))
+        keys = ("order", "response", "quantity", "relative_to", "notation")
+        shaping: Given = {key: keywords[key] for key in keys if key in keywords}
+        for name in plot:
+            output.check_plot(name, command, Options(**checked(flags_of(command), shaping)))
 
 
-def _save_all(outcome: Results | Examination, paths: list[str], plot: str | None) -> None:
+def _save_all(outcome: Results | Examination, paths: list[str], plot: Sequence[str] | None) -> None:
     """Write every file that can be written, before saying that one could not."""
     failures = []
     for path in sorted(paths, key=output.is_image):

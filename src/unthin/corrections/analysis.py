@@ -10,7 +10,7 @@ import numpy as np
 from unthin.arrays import Array
 from unthin.corrections.correction import Correction
 from unthin.options import Options
-from unthin.options.centrality import Centrality, in_class
+from unthin.options.classes.centrality import Centrality, in_class
 from unthin.responses.detector import Detector
 from unthin.responses.models import is_plain_binomial
 from unthin.samples.species import Reported, order_of

@@ -18,7 +18,7 @@ from unthin.corrections.estimate import Estimate
 from unthin.errors import OptionError
 from unthin.notes import Note
 from unthin.options import Options
-from unthin.options.centrality import Centrality
+from unthin.options.classes.centrality import Centrality
 from unthin.samples.dataset import Dataset
 from unthin.samples.species import THINNED_BACKGROUND, background_of
 

@@ -13,7 +13,7 @@ from unthin.calibration.calibration import Calibration
 from unthin.doubts import Doubt
 from unthin.notes import Note
 from unthin.options import Options
-from unthin.options.centrality import Centrality
+from unthin.options.classes.centrality import Centrality
 from unthin.samples.dataset import Dataset
 
 if TYPE_CHECKING:
@@ -64,8 +64,12 @@ class Correction(ABC):
     def errors(self, bins: Bins) -> Mapping[str, Array]:
         """Give what its uncertain inputs do to the bins, as [error, bin, k] for each species.
 
-        That is quicker than `moved` where there are many.
+        Each error has one cause in all species. This is quicker than `moved` where there are many.
         """
+        return {}
+
+    def errors_of_each(self, bins: Bins) -> Mapping[str, Array]:
+        """Give further errors in that form, of which it is not known how species share them."""
         return {}
 
     def doubts(self, estimate: Estimate) -> list[dict[str, Doubt]]:

@@ -20,7 +20,7 @@ from unthin.corrections.weight_changes import WeightSlopes
 from unthin.doubts import HARMLESS_SHIFT, Doubt
 from unthin.notes import Note
 from unthin.options import Options
-from unthin.options.centrality import Centrality
+from unthin.options.classes.centrality import Centrality
 from unthin.samples.dataset import ALL_CELLS, CALIBRATION, IDENTIFICATION, Dataset
 from unthin.samples.keyed_sums import KeyedSums
 

@@ -17,7 +17,7 @@ from unthin.identification.misfit import misfits
 from unthin.identification.shared_offsets import SharedOffset
 from unthin.notes import Note
 from unthin.options import Options
-from unthin.options.centrality import Centrality
+from unthin.options.classes.centrality import Centrality
 from unthin.samples.dataset import SIGNAL_FIT, Dataset
 from unthin.samples.keyed_sums import KeyedSums
 

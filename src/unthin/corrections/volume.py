@@ -23,7 +23,7 @@ from unthin.corrections.estimate import Estimate
 from unthin.errors import OptionError
 from unthin.notes import Note
 from unthin.options import Options
-from unthin.options.centrality import NPART_KEYS, Centrality
+from unthin.options.classes.centrality import NPART_KEYS, Centrality
 from unthin.samples.dataset import Dataset
 from unthin.samples.species import PROXY
 

@@ -39,14 +39,15 @@ def is_stored(source: object) -> bool:
 
 def recipe_of(options: Options, by_class: bool) -> Json:
     """Give what sums have to remember of the options."""
-    remembered = (name for name in (*VARIANT_OPTIONS, *_OF_PERCENTILE) if getattr(options, name))
+    names = (*VARIANT_OPTIONS, *_OF_PERCENTILE, "helping_pairs")
+    remembered = (name for name in names if getattr(options, name))
     recipe = {name: recorded(getattr(options, name)) for name in remembered}
     return recipe | {"by_class": by_class} if recipe else {}
 
 
-def _headers(sources: Iterable[Any]) -> Iterator[Json]:
-    """Give the recipe and the settings of each input, which has to be sums."""
-    for source in sources:
+def stored_headers(sources: Iterable[Any]) -> Iterator[Json]:
+    """Give the recipe and the settings of each input that is sums."""
+    for source in filter(is_stored, sources):
         if isinstance(source, Dataset):
             yield {"recipe": source.recipe, "settings": source.settings}
         else:
@@ -56,13 +57,13 @@ def _headers(sources: Iterable[Any]) -> Iterator[Json]:
 
 def stored_recipe(sources: Sequence[Any]) -> Json:
     """Find the definitions, scans and variations with which the first stored input was made."""
-    first = next(_headers(takewhile(is_stored, sources)), {})
+    first = next(stored_headers(takewhile(is_stored, sources)), {})
     return dict(first.get("recipe", {}))
 
 
 def stored_calibration_format(sources: Sequence[Any]) -> int | None:
     """Find the format of the calibration that weighted the first stored input, if one did."""
-    settings = next(_headers(filter(is_stored, sources)), {}).get("settings", {})
+    settings = next(stored_headers(sources), {}).get("settings", {})
     return int(settings.get(CALIBRATION_FORMAT, 1)) if CALIBRATION in settings else None
 
 

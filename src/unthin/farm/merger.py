@@ -96,7 +96,14 @@ class Merger:
         self._stored |= stored
         for way in part.ways.values():
             self._ways[way.key].add(way)
+        # Products that some of the events lack would give a wrong covariance.
+        is_first = part is self._first[1]
+        for pair in self._shared.keys() - part.shared.keys():
+            if isinstance(self._shared[pair], CrossSums):
+                del self._shared[pair]
         for pair, sums in part.shared.items():
+            if isinstance(sums, CrossSums) and not is_first and pair not in self._shared:
+                continue
             both: Any = [self._shared[pair], sums] if pair in self._shared else None
             self._shared[pair] = type(sums).merge(both) if both else sums
         self._sources += part.sources

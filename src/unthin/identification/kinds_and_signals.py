@@ -11,7 +11,7 @@ from unthin.identification.templates import read_templates
 from unthin.io.formats import names
 from unthin.io.loading.definitions import Definitions
 from unthin.io.loading.lookups import Library
-from unthin.options.centrality import Centrality
+from unthin.options.classes.centrality import Centrality
 from unthin.options.identification import IdentificationOptions
 from unthin.options.reading import KIND, Reading
 

@@ -22,7 +22,7 @@ from unthin.io.loading.efficiency_maps import grid_of, names_of, order_for_axes,
 from unthin.io.loading.lookups import Library
 from unthin.io.loading.roles import as_binned, data_columns
 from unthin.notes import Note
-from unthin.options.centrality import Centrality
+from unthin.options.classes.centrality import Centrality
 from unthin.options.identification import IdentificationOptions
 from unthin.options.reading import Reading
 from unthin.responses.map_axis import MapAxis

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
-from unthin.options.declaration import Kind, choice, option, text
+from unthin.options.declaration import Kind, choice, option
 from unthin.options.types import PathLike
 
 _REPORTING = "correct unfold closure response show"
@@ -44,14 +44,15 @@ class OutputOptions:
         repeats=True,
         keyword=False,
     )
-    plot: str | None = option(
-        text("WHAT"),
-        "what plots show: a quantity such as K4/K2, ratios, cumulants, correlation, response, "
-        "reference, efficiencies, monitor, maps, comparison, signal, closure, systematics or "
-        "stages. The last six take a variable or a quantity too, as in maps:pt and "
-        "systematics:K2",
+    plot: Sequence[str] | None = option(
+        Kind("WHAT", check=lambda name, given: [given] if isinstance(given, str) else list(given)),
+        "what plots show, with one panel for each: a quantity such as K4/K2, ratios, cumulants, "
+        "correlation, response, reference, efficiencies, monitor, maps, comparison, signal, "
+        "closure, systematics, stages or significance. The last seven take a variable or a "
+        "quantity too, as in maps:pt and significance:K4/K2",
         _REPORTING,
         help_for={"response": "what plots show: matrix, efficiency, width or skewness"},
+        repeats=True,
         keyword=False,
     )
     output: PathLike | None = option(

@@ -13,7 +13,7 @@ import numpy as np
 
 from unthin.arrays import Json
 from unthin.options import keywords_of
-from unthin.options.centrality import Centrality
+from unthin.options.classes.centrality import Centrality
 from unthin.options.declaration import Option
 from unthin.urls import without_secrets
 

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from unthin.errors import OptionError, unknown
+from unthin.errors import OptionError
 from unthin.options.declaration import choice, option
 from unthin.options.name_value_pairs import check_values, named, number_or_text
 from unthin.options.reading import CALIBRATING, TRACKS
@@ -16,7 +17,8 @@ LABELS = ("experiment", "system", "energy", "particle", "acceptance", "model")
 
 def _check_label(option: str, name: str, value: object) -> str | float:
     if name not in LABELS:
-        raise OptionError(unknown("label", name, LABELS))
+        given = number_or_text(value)
+        return given if isinstance(given, int | float) and math.isfinite(given) else str(value)
     if name != "energy":
         return str(value)
     energy = number_or_text(value)
@@ -31,6 +33,8 @@ class ScanOptions:
 
     HEADING: ClassVar[str] = "scans and systematic errors"
 
+    #: The pairs in `mixed` that only a quantity needs, and that get no result.
+    helping_pairs: tuple[str, ...] = ()
     scan: Mapping[str, Sequence[Any]] | None = option(
         named("NAME=A,B", check_values),
         "one set of results for each value of a defined name or an option",
@@ -50,7 +54,8 @@ class ScanOptions:
     )
     label: Mapping[str, str | float] | None = option(
         named("NAME=TEXT", _check_label),
-        f"for plots, tables and HEPData: {', '.join(LABELS)}. The energy is in GeV",
+        f"for plots, tables and HEPData: {', '.join(LABELS)}, or any other name, such as muB. The "
+        "energy is in GeV",
         "correct",
         repeats=True,
     )

@@ -9,7 +9,7 @@ from typing import Any, Protocol, TypeAlias
 from numpy.typing import ArrayLike
 
 from unthin.arrays import Foreign
-from unthin.options.centrality import Centrality
+from unthin.options.classes.centrality import Centrality
 
 PathLike: TypeAlias = str | os.PathLike[str]
 

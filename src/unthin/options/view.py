@@ -6,9 +6,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+from unthin.expressions.formulas import check_name
 from unthin.options.baseline import check_baseline
 from unthin.options.declaration import SWITCH, Kind, choice, option, text
-from unthin.options.name_value_pairs import named, number_or_text
+from unthin.options.name_value_pairs import as_mapping, named, number_or_text
 from unthin.options.types import PathLike, TableLike
 
 _SHOWING = "correct show"
@@ -18,6 +19,13 @@ AXES = ("centrality", "npart", "energy")
 
 def _as_list(name: str, value: object) -> list[Any]:
     return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _check_formulas(name: str, given: object) -> dict[str, str]:
+    texts = {key: str(formula) for key, formula in as_mapping(name, given).items()}
+    for key in texts:
+        check_name(key)
+    return texts
 
 
 @dataclass(frozen=True)
@@ -48,9 +56,30 @@ class View:
         repeats=True,
         recorded=False,
     )
+    quantity: Mapping[str, str] | None = option(
+        Kind("NAME=EXPR", check=_check_formulas, named=True),
+        "a quantity of your own, such as r2=FC2/K1^2 or mean_pt=K1(P)/K1(N)",
+        f"{_SHOWING} accumulate calibrate",
+        help_for=dict.fromkeys(("accumulate", "calibrate"), "keep what this quantity will need"),
+        repeats=True,
+    )
+    relative_to: str | float | None = option(
+        Kind("baseline|CLASS|MODEL"),
+        "give each value its difference from the baseline, a class or an overlay, and its "
+        "significance",
+        _SHOWING,
+        recorded=False,
+    )
+    response_error: str = option(
+        choice("stat", "sys"),
+        "the error with which the response's is shown",
+        _SHOWING,
+        default="stat",
+        recorded=False,
+    )
     notation: str = option(
-        choice("K", "C", "kappa", also={"k": "K", "c": "C", "κ": "kappa"}),
-        "the symbol of cumulants in tables and plots",
+        choice("K", "C", "kappa", "star", also={"k": "K", "c": "C", "κ": "kappa", "STAR": "star"}),
+        "the symbol of cumulants. `star` has C for those, and κ for factorial ones",
         _SHOWING,
         default="K",
         recorded=False,
@@ -64,9 +93,16 @@ class View:
     )
     against: str | None = option(
         text("AXIS"),
-        "the horizontal axis of plots: centrality, npart, energy, or a scanned name",
+        "the horizontal axis of plots: centrality, npart, energy, a scanned name, a numeric label, "
+        "or a column of the file of classes",
         _SHOWING,
         recorded=False,
+    )
+    log_x: bool | None = option(
+        SWITCH, "a logarithmic horizontal axis (default: for the energy)", _SHOWING, recorded=False
+    )
+    log_y: bool = option(
+        SWITCH, "a logarithmic vertical axis", _SHOWING, default=False, recorded=False
     )
     baseline: str | None = option(
         Kind("BASELINE", check=check_baseline),

@@ -11,7 +11,7 @@ from unthin.errors import DataError, ResponseError
 from unthin.expressions.evaluator import Evaluator
 from unthin.expressions.expression import Expression, formula
 from unthin.io.loading.efficiency_maps import Maps
-from unthin.options.centrality import Centrality, class_index
+from unthin.options.classes.centrality import Centrality, class_index
 from unthin.options.reading import CLASS_INDEX, MAP_VARIABLE
 from unthin.reduce.batch_values import TrackValues
 from unthin.reduce.plan import Plan

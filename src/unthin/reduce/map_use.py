@@ -12,7 +12,7 @@ from unthin.compiled.loops import count_edges
 from unthin.errors import ResponseError
 from unthin.expressions.expression import Expression, formula
 from unthin.io.loading.bins import finite
-from unthin.options.centrality import Centrality
+from unthin.options.classes.centrality import Centrality
 from unthin.options.reading import CLASS_INDEX
 from unthin.reduce.batch_values import TrackValues
 from unthin.responses.lookup_tables import Lookup

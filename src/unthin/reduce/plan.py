@@ -22,6 +22,8 @@ class Plan(WrittenOut):
         Events outside `classes` are kept, with the efficiencies of the nearest class.
     for_response
         A response will follow, so track sums are kept jointly for both signs.
+    across_species
+        The products of any two species are summed too, which gives their covariance.
     key, compared_with
         The name of this way, and those of the ways of which it is a variation.
     has_varied_cut
@@ -41,6 +43,7 @@ class Plan(WrittenOut):
     wants_ref: bool = False
     keeps_all: bool = False
     for_response: bool = False
+    across_species: bool = False
     key: str = ""
     compared_with: tuple[str, ...] = ()
     has_varied_cut: bool = False

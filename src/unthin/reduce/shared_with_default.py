@@ -1,8 +1,9 @@
-"""What a variation and its default have in common, and what a species and its helpers have."""
+"""What a variation and its default have in common, and what two species have."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import combinations, product
 
 import numpy as np
 
@@ -28,9 +29,7 @@ class SharedWithDefault:
             for default in (places[key] for key in way.plan.compared_with):
                 if str(ways[default].roles.get("ref")) == str(way.roles.get("ref")):
                     self._include(default, i)
-            if way.collector and (
-                PROXY in way.collector.places or way.plan.background == "independent"
-            ):
+            if way.collector and _within(way):
                 self._include(i, i)
 
     def _include(self, first: int, second: int) -> None:
@@ -41,12 +40,9 @@ class SharedWithDefault:
             names = of_default.compared
             pairs = [(name, name) for name in names]
             if first == second:
-                backgrounds = [b for b in map(background_of, names) if b in of_default.places]
-                pairs = [
-                    (name, helper)
-                    for name in (*names, *backgrounds)
-                    for helper in (PROXY, background_of(name))
-                ]
+                pairs = _within(self._ways[first])
+            elif self._ways[first].plan.across_species:
+                pairs = list(product(names, names))
             pairs = [(a, b) for a, b in pairs if b in of_variation.places]
             self._of_tracks[first, second] = CrossCollector(
                 of_default, of_variation, pairs, first_is_earlier=first < second
@@ -88,6 +84,15 @@ class SharedWithDefault:
             if buffer:
                 shared[keys[first], "", keys[second], ""] = buffer.total()
         return shared
+
+
+def _within(way: VariantReader) -> list[tuple[str, str]]:
+    """List the species and helpers of one way whose products are needed."""
+    assert way.collector is not None
+    names = way.collector.compared
+    helpers = [name for name in (*map(background_of, names), PROXY) if name in way.collector.places]
+    every = combinations([*names, *helpers], 2)
+    return [(a, b) for a, b in every if way.plan.across_species or b in (PROXY, background_of(a))]
 
 
 def _numbers(way: VariantReader) -> list[Array]:

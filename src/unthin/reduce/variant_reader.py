@@ -16,7 +16,7 @@ from unthin.io.loading.bins import PointReader, finite
 from unthin.io.loading.histograms import counts_by_role
 from unthin.io.loading.roles import Roles
 from unthin.notes import Note, distinct
-from unthin.options.given_percentile import check_percentiles
+from unthin.options.classes.given_percentile import check_percentiles
 from unthin.options.reading import NONE
 from unthin.reduce.amounts import Amounts
 from unthin.reduce.batch_values import EventValues, TrackValues, check_indices

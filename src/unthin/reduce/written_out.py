@@ -16,8 +16,8 @@ from unthin.io.loading.class_templates import is_template
 from unthin.io.loading.definitions import Definitions
 from unthin.io.loading.efficiency_maps import Maps, read_maps
 from unthin.io.loading.lookups import Library
-from unthin.options.centrality import Centrality
-from unthin.options.given_percentile import bin_number
+from unthin.options.classes.centrality import Centrality
+from unthin.options.classes.given_percentile import bin_number
 from unthin.options.identification import IdentificationOptions
 from unthin.options.reading import CLASS_INDEX, KIND, NONE, PERCENTILE_BIN, Reading
 from unthin.samples.dataset import IDENTIFICATION, PERCENTILE_STEP

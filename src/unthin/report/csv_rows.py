@@ -11,8 +11,17 @@ from unthin.results.collection import PlainResults, ResultList
 from unthin.results.examination import PlainExamination
 from unthin.results.plain import number
 from unthin.results.result import PlainResult
-from unthin.results.value import Value
+from unthin.results.shown_errors import with_shown_errors
+from unthin.results.value import Value, value_to_dict
 
+_ON_REQUEST = (
+    "baseline",
+    "formula",
+    "difference",
+    "difference_error",
+    "significance",
+    "difference_reliable",
+)
 _EDGES = ("from", "below", "label", "npart")
 #: What every row repeats of what shaped it, if that applies.
 _FACTS = ("selection", "event weight", "track efficiency")
@@ -31,13 +40,13 @@ def _distribution(result: PlainResult) -> dict[str, Value]:
 def _cells(result: PlainResult, name: str, value: Value) -> Json:
     codes = " ".join(dict.fromkeys(note.code for note in result.warnings))
     before = result.measured.get(name, Value(None))
-    plain_fields = {
-        key: item for key, item in vars(value).items() if not key.startswith("systematic")
-    }
+    every = value_to_dict(value)
+    asked_for = {key: every.pop(key) for key in _ON_REQUEST if key in every}
+    asked_for |= {"relative_to": result.relative_to} if result.relative_to else {}
+    always = {k: item for k, item in every.items() if not k.startswith(("systematic", "shared"))}
     tail = {"measured": before.value, "measured_error": before.error, "warnings": codes}
     tail |= {f"after_{step}": earlier[name].value for step, earlier in result.stages.items()}
-    baseline = {} if plain_fields.pop("baseline") is None else {"baseline": value.baseline}
-    return {"quantity": name} | plain_fields | tail | _systematics(value) | baseline
+    return {"quantity": name} | always | tail | _systematics(value) | asked_for
 
 
 def records(results: PlainResults) -> list[Json]:
@@ -47,7 +56,7 @@ def records(results: PlainResults) -> list[Json]:
     shaped = {
         k.replace(" ", "_"): v for k, v in facts(runs[0]).items() if k in _FACTS and len(runs) == 1
     }
-    for result in results:
+    for result in with_shown_errors(results):
         entry = result.to_dict()
         edges = entry["class"] or {}
         head = {"species": result.species} | {f"class_{key}": edges.get(key) for key in _EDGES}
@@ -56,15 +65,20 @@ def records(results: PlainResults) -> list[Json]:
         place = _place(result, edges)
         for name, value in (values | result.values).items():
             cells = _cells(result, name, value)
-            rows.append(head | cells | place | result.labels | shaped)
+            row = head | cells | place
+            labels = {f"label_{k}" if k in row else k: v for k, v in result.labels.items()}
+            rows.append(row | labels | shaped)
     columns = dict.fromkeys(key for row in rows for key in row)
     return [columns | row for row in rows]
 
 
 def _place(result: PlainResult, edges: Json) -> Json:
     """Give the scan point, and what the class has besides its edges."""
+    further = edges.get("columns", {}) | edges
     place = {f"scan_{name}": value for name, value in (result.scan or {}).items()}
-    place |= {f"class_{key}": value for key, value in edges.items() if key not in _EDGES}
+    place |= {
+        f"class_{key}": value for key, value in further.items() if key not in (*_EDGES, "columns")
+    }
     return place
 
 

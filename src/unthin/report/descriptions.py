@@ -3,28 +3,39 @@
 from collections.abc import Sequence
 
 from unthin.arrays import Json
+from unthin.expressions.formulas import DERIVED
 from unthin.report.naming import species_name
-from unthin.report.run_facts import runs_of
-from unthin.results.collection import PlainResults
+from unthin.report.run_facts import run_of
+from unthin.results.collection import PlainResults, view_of
 from unthin.results.result import PlainResult
 
 
 def description(series: Sequence[PlainResult], results: PlainResults) -> str:
     """Describe the classes of one species, at one energy and one point of a scan."""
     first = series[0]
-    runs = runs_of(results)
-    inputs = next((r for r in runs if (r.get("labels") or {}).items() <= first.labels.items()), {})
-    return " ".join(filter(None, [_subject(first), _corrections(first, inputs), _errors(series)]))
+    parts = [_subject(series), _corrections(first, run_of(first, results))]
+    parts += [_own_quantities(first), _errors(series, view_of(results).response_error)]
+    return " ".join(filter(None, parts))
 
 
-def _subject(result: PlainResult) -> str:
-    labels = result.labels
+def _own_quantities(result: PlainResult) -> str:
+    formulas = [f"{name} = {v.formula}" for name, v in result.values.items() if v.formula]
+    if not formulas:
+        return ""
+    return f"With the cumulants K and the factorial ones FC, {'; '.join(formulas)}."
+
+
+def _subject(series: Sequence[PlainResult]) -> str:
+    result = series[0]
+    labels = {k: v for k, v in result.labels.items() if all(r.labels.get(k) == v for r in series)}
     name, _, other = species_name(result).partition(",")
     words = [
         f"Joint cumulants of the {name} and {other} numbers"
         if other
         else f"Cumulants of the {name} number"
     ]
+    if result.species == DERIVED:
+        words = ["Quantities derived from cumulants"]
     words += [f"in {labels['system']} collisions"] if "system" in labels else []
     words += [f"at $\\sqrt{{s_{{NN}}}}$ = {labels['energy']:g} GeV"] if "energy" in labels else []
     words += [f"within {labels['acceptance']}"] if "acceptance" in labels else []
@@ -52,14 +63,13 @@ def _corrections(result: PlainResult, inputs: Json) -> str:
     return f"They are corrected for {listed}." if listed else "They are as measured."
 
 
-def _errors(series: Sequence[PlainResult]) -> str:
+def _errors(series: Sequence[PlainResult], response_error: str) -> str:
     values = [value for result in series for value in result.values.values()]
-    meanings = {
-        "'stat' is the statistical error of the data": any(v.data_error for v in values),
-        "'response' comes from the limited knowledge of the detector": any(
-            v.response_error for v in values
-        ),
-        "'sys' is the systematic error": any(v.systematic_error is not None for v in values),
-    }
-    listed = "; ".join(text for text, is_there in meanings.items() if is_there)
-    return listed and f"Of the errors, {listed}."
+    meanings = {}
+    if any(value.error for value in values):
+        meanings["stat"] = "'stat' is the statistical error"
+    if any(value.systematic_error is not None for value in values):
+        meanings["sys"] = "'sys' is the systematic error"
+    if any(value.response_error for value in values) and response_error in meanings:
+        meanings[response_error] += ", with that from the limited knowledge of the detector"
+    return f"Of the errors, {'; '.join(meanings.values())}." if meanings else ""

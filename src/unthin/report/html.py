@@ -10,6 +10,7 @@ from functools import cache
 from markupsafe import Markup
 
 from unthin.arrays import Foreign
+from unthin.expressions.formulas import DERIVED
 from unthin.report import run_facts
 from unthin.report.layout import Block, blocks, budget, is_closure, systematic_budget
 from unthin.report.matrix_tables import examination_blocks
@@ -19,6 +20,7 @@ from unthin.report.warnings import Gathered, gathered
 from unthin.results.collection import PlainResults, ResultList, view_of, with_view
 from unthin.results.examination import PlainExamination
 from unthin.results.result import PlainResult
+from unthin.results.shown_errors import with_shown_errors
 from unthin.version import __version__
 
 _PAGE_CHARACTERS = 130
@@ -55,6 +57,8 @@ def _tables(shown: list[Block], notation: str = "K") -> Markup:
 
 def fragment(results: Shown) -> str:
     """Write what a notebook shows."""
+    if isinstance(results, ResultList):
+        results = with_shown_errors(results)
     tables = _tables(blocks(results), view_of(results).notation)
     return str(_facts(results) + tables + _markup().warnings(gathered(results)))
 
@@ -116,9 +120,9 @@ def _sections(results: PlainResults) -> dict[str, str]:
     varied = any(r.variations for r in results)
     compared = [run for run in stored(results, "simulation") if "comparison" in run]
     staged = any(r.stages for r in results)
-    last = with_view(
-        plain, replace(view_of(plain), only=[results[-1].species], at=results[-1].scan)
-    )
+    final = next((r for r in reversed(results.results) if r.species != DERIVED), results[-1])
+    has_cumulants = final.species != DERIVED
+    last = with_view(plain, replace(view_of(plain), only=[final.species], at=final.scan))
 
     def figures(among: PlainResults, *entries: tuple[str, str, object]) -> Markup:
         return Markup().join(
@@ -154,10 +158,12 @@ def _sections(results: PlainResults) -> dict[str, str]:
         "Verdict": _opening(results),
         "Values": values,
         "Plots": figures(
-            plain, ("ratios", "Ratios of cumulants.", True), ("cumulants", "Cumulants.", True)
+            plain,
+            ("ratios", "Ratios of cumulants.", True),
+            ("cumulants", "Cumulants.", has_cumulants),
         )
         + figures(last, ("stages", "The effect of each correction.", staged))
-        + figures(plain, ("correlation", "Correlations between the cumulants.", True)),
+        + figures(plain, ("correlation", "Correlations between the cumulants.", has_cumulants)),
         "Error budget": errors,
         "Selection": _facts(results) + (_tables(flows) if flows else ""),
         "Control plots": _markup().side_by_side(checks)
@@ -190,7 +196,8 @@ def report(outcome: PlainResults | PlainExamination) -> str:
     if isinstance(outcome, ResultList):
         shared = (n for n in ("experiment", "system", "energy") if n not in varying(outcome))
         title = ": ".join(filter(None, ["Particle-number cumulants", place_of(outcome[0], shared)]))
-        sections = {name: content for name, content in _sections(outcome).items() if content}
+        every = _sections(with_shown_errors(outcome))
+        sections = {name: content for name, content in every.items() if content}
     else:
         content = _markup().verdict(outcome.answer, True)
         content += _markup().warnings(

@@ -16,7 +16,7 @@ _ESCAPES = str.maketrans(
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
     | {"<": "$<$", ">": "$>$", "|": "$|$", "[": "{[}", "*": "{*}", "–": "--"}
     | {"≤": r"$\le$", "≥": r"$\ge$", "±": r"$\pm$", "χ": r"$\chi$", "²": "$^2$", "∞": r"$\infty$"}
-    | {"κ": r"$\kappa$", "η": r"$\eta$", "√": r"$\surd$", "−": "$-$"}
+    | {"κ": r"$\kappa$", "η": r"$\eta$", "√": r"$\surd$", "−": "$-$", "σ": r"$\sigma$"}
 )
 
 

@@ -1,6 +1,7 @@
 """How outputs arrange results: series of classes, and tables as headings and cells."""
 
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -30,7 +31,10 @@ PLOTS = (
     "closure",
     "systematics",
     "stages",
+    "significance",
 )
+#: These take a quantity, as in systematics:K2.
+OF_ONE_QUANTITY = ("systematics", "stages", "closure", "significance")
 MATRIX_PLOTS = ("matrix", "efficiency", "width", "skewness")
 
 
@@ -113,6 +117,7 @@ def blocks(
         else:
             tables.append(_values(group, view_of(results)))
             tables += filter(None, map(systematic_budget, group))
+            tables += [_differences(result) for result in group if result.relative_to]
     return tables
 
 
@@ -142,7 +147,7 @@ def _summary(results: list[PlainResult], view: View, for_paper: bool) -> Block:
     places = varying(results)
     by_method = len(groups(results)) < len(results)
     main = headline(results[0])
-    has_variations = any(result.variations for result in results)
+    has_variations = any(systematic_sources(result) for result in results)
     with_shares = has_variations and not for_paper
 
     row_names = ["class", *places, "method"] if by_method else ["class", *places]
@@ -197,7 +202,35 @@ def _rows_below(result: PlainResult, names: list[str], view: View, before: int) 
         ]
     if has_canonical(result, view):
         rows["canonical"] = [Value(value.baseline) for value in values]
+    if result.relative_to and any(value.significance is not None for value in values):
+        rows[f"less {result.relative_to}"] = list(map(difference_of, values))
+        rows["significance"] = list(map(_significance, values))
     return [[f"  {words}", *[""] * (before - 1), *cells] for words, cells in rows.items()]
+
+
+def difference_of(value: Value) -> Value:
+    """Give a value's difference from its reference, with the whole error of that."""
+    is_sound = value.difference is None or bool(value.difference_reliable)
+    return Value(value.difference, value.difference_error, reliable=is_sound)
+
+
+def _significance(value: Value) -> str:
+    if value.significance is None:
+        return "–"
+    return f"{value.significance:+.1f}σ" + ("" if value.difference_reliable else " !")
+
+
+def _differences(result: PlainResult) -> Block:
+    rows: list[list[Cell]] = [
+        [name, difference_of(value), _significance(value)] for name, value in result.values.items()
+    ]
+    heading = f"Relative to {result.relative_to}: {title(result, method=False)}"
+    return Block(heading, ["", "difference", "significance"], rows)
+
+
+def systematic_sources(result: PlainResult) -> list[str]:
+    """List the sources of a result's systematic errors."""
+    return list(dict.fromkeys(s for value in result.values.values() for s in value.systematics))
 
 
 def source_shares(value: Value) -> dict[str, float]:
@@ -216,7 +249,7 @@ def _shares(value: Value) -> str:
 
 def systematic_budget(result: PlainResult) -> Block | None:
     """Tabulate each source's error and share. A result without variations has no such table."""
-    sources = list(dict.fromkeys(variation.source for variation in result.variations))
+    sources = systematic_sources(result)
     rows: list[list[Cell]] = [
         [
             name,
@@ -305,19 +338,25 @@ def budget(result: PlainResult) -> Block | None:
     rows: list[list[Cell]] = [
         [
             name,
-            *map(short, (value.data_error, value.response_error, value.error)),
-            f"{((value.response_error or 0) / value.error) ** 2:.0%}" if value.error else "–",
+            *map(short, (value.data_error, value.response_error, total)),
+            f"{((value.response_error or 0) / total) ** 2:.0%}" if total else "–",
         ]
         for name, value in result.values.items()
+        for total in [math.hypot(value.data_error or 0, value.response_error or 0)]
     ]
     header = ["", "data", "response", "total", "response's share of the variance"]
     return Block(title(result), header, rows)
 
 
-def by_series(results: PlainResults) -> dict[tuple[str, str, str], list[PlainResult]]:
-    """List the classes of each species, method, and place in a scan or among several runs."""
+def by_series(
+    results: PlainResults, along: Collection[str] = ()
+) -> dict[tuple[str, str, str], list[PlainResult]]:
+    """List the classes of each species, method, and place in a scan or among several runs.
+
+    Results that differ in the labels or scanned names `along` are one series too.
+    """
     series: dict[tuple[str, str, str], list[PlainResult]] = {}
-    names = varying(results)
+    names = [name for name in varying(results) if name not in along]
     # `auto` may take smooth in some classes and stable in others. They are one series.
     chosen = len(groups(results)) == len(results) and {r.method for r in results} == {
         "smooth",

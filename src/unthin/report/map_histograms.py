@@ -13,7 +13,7 @@ from unthin.calibration.maps import MAP_RULES, SimulatedMaps, bins_for, weights_
 from unthin.errors import OutputError
 from unthin.io.files.atomic import atomically
 from unthin.io.formats.root.writing import histogram
-from unthin.options.centrality import Centrality
+from unthin.options.classes.centrality import Centrality
 from unthin.responses.map_axis import MapAxis
 
 #: The outermost bins of a probed map reach further by this share of its range.

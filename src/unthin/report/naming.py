@@ -3,10 +3,11 @@
 import re
 from collections.abc import Iterable
 
-from unthin.options.centrality import Centrality
+from unthin.options.classes.centrality import Centrality
 from unthin.results.choosing import coordinates
 from unthin.results.quantities import BY_NAME
 from unthin.results.result import PlainResult
+from unthin.results.stored_cumulants import cumulant_names
 
 #: The ratios that summaries show, if a result has them.
 _RATIOS = ("K2/K1", "K2/Skellam", "K3/K2", "K4/K2", "K5/K1", "K6/K2", "K8/K2")
@@ -15,24 +16,33 @@ _JOINT_RATIOS = ("K11/K20", "K11/K02", "pearson")
 
 def spelt(name: str, notation: str) -> str:
     """Write a quantity as plain text: K4/K2, C4/C2 or κ4/κ2. Other texts stay as they are."""
-    symbol = "κ" if notation == "kappa" else notation
     if name not in BY_NAME:
         return name
-    return "/".join(symbol + part[1:] if part[0] == "K" else part for part in name.split("/"))
+    symbol = {"kappa": "κ", "star": "C"}.get(notation, notation)
+    text = "/".join(symbol + part[1:] if part[0] == "K" else part for part in name.split("/"))
+    return text.replace("FC", "κ") if notation == "star" else text
 
 
 def as_math(name: str, notation: str) -> str:
-    """Write a quantity in LaTeX's mathematics."""
-    symbol = r"\kappa" if notation == "kappa" else notation
-    return f"${BY_NAME[name].label(symbol)}$"
+    """Write a quantity in LaTeX's mathematics. The name of a user's own stays as it is."""
+    if name not in BY_NAME:
+        return name
+    symbols = {"kappa": [r"\kappa"], "star": ["C", r"\kappa"]}.get(notation, [notation])
+    return f"${BY_NAME[name].label(*symbols)}$"
+
+
+def own_quantities(result: PlainResult) -> list[str]:
+    """List the quantities that the user has defined."""
+    return [name for name, value in result.values.items() if value.formula]
 
 
 def main_quantities(result: PlainResult, kind: str) -> list[str]:
-    """List a result's "cumulants", or the "ratios" that are usually published."""
+    """List a result's "cumulants", or the "ratios" that are usually published and its own."""
     if kind == "cumulants":
-        return [name for name in result.values if BY_NAME[name].is_cumulant]
+        return cumulant_names(result.values)
     names = [name for name in (*_RATIOS, *_JOINT_RATIOS) if name in result.values]
-    return [name for name in names if name != "K2/K1" or "K2/Skellam" not in names] or ["K1"]
+    names = [name for name in names if name != "K2/K1" or "K2/Skellam" not in names]
+    return [*names, *own_quantities(result)] or ["K1"]
 
 
 def headline(result: PlainResult) -> str:

@@ -1,7 +1,7 @@
 """Choose a format by its name or by a file's ending, and write it."""
 
 import os
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 
 from unthin.errors import OutputError, unknown
 from unthin.io.files.atomic import atomically, check_output
@@ -16,6 +16,7 @@ from unthin.results.collection import PlainResults, ResultList, view_of
 from unthin.results.examination import PlainExamination
 from unthin.results.joint_quantities import JOINT
 from unthin.results.quantities import own_spelling, quantities
+from unthin.results.shown_errors import with_shown_errors
 
 _TEXTS = {".txt": "table", ".json": "json", ".csv": "csv", ".tex": "latex", ".html": "html"}
 _IMAGES = (".pdf", ".png", ".svg")
@@ -35,7 +36,7 @@ def formatted(outcome: PlainResults | PlainExamination, name: str) -> str:
         return outcome.to_json() + "\n"
     if name == "latex":
         shown = (
-            layout.blocks(outcome, for_paper=True)
+            layout.blocks(with_shown_errors(outcome), for_paper=True)
             if isinstance(outcome, ResultList)
             else examination_blocks(outcome)
         )
@@ -66,7 +67,10 @@ def check_plot(name: str, command: str, options: Options) -> None:
         absent |= dict.fromkeys(("maps", "comparison", "signal"), command == "unfold") | {
             "closure": command != "closure"
         }
+        if name.startswith("significance") and options.relative_to is None:
+            raise OutputError("a plot of the significance needs --relative-to.")
         names = [kind for kind in layout.PLOTS if not absent.get(kind)]
+        names += options.quantity or ()
         names += quantities(options.order, skellam=command != "unfold").names
         names += [
             quantity.name
@@ -74,9 +78,9 @@ def check_plot(name: str, command: str, options: Options) -> None:
             if command == "correct" and quantity.order <= options.order
         ]
     kind, _, detail = name.partition(":")
-    parts = [kind, detail] if detail and kind in ("systematics", "stages", "closure") else [name]
+    parts = [kind, detail] if detail and kind in layout.OF_ONE_QUANTITY else [name]
     for part in [kind] if kind in ("maps", "comparison", "signal", "monitor") else parts:
-        if part not in names and own_spelling(part) not in names:
+        if part not in names and own_spelling(part, options.notation) not in names:
             raise OutputError(unknown("plot", part, names))
 
 
@@ -102,7 +106,9 @@ def check_target(
 
 
 def save(
-    outcome: PlainResults | PlainExamination, path: str | os.PathLike[str], plot: str | None = None
+    outcome: PlainResults | PlainExamination,
+    path: str | os.PathLike[str],
+    plot: str | Sequence[str] | None = None,
 ) -> None:
     """Write the file whole or not at all, and never over an input."""
     files, marks = (outcome.inputs.get(key, []) for key in ("files", "file_marks"))

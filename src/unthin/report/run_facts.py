@@ -1,12 +1,14 @@
 """What shaped the results, in words: the selection, weights, maps, corrections and cut flow."""
 
 from itertools import starmap
+from pathlib import Path
 
 from unthin.arrays import Json
 from unthin.errors import OutputError, listing
 from unthin.report.layout import Block, Cell
 from unthin.report.naming import with_value
 from unthin.results.collection import ResultList
+from unthin.results.result import PlainResult
 from unthin.results.rounding import with_error
 
 _VOLUME = {"sources": "removed, by the sources of each class", "proxy": "removed, by the proxy"}
@@ -22,6 +24,23 @@ def runs_of(results: object) -> list[Json]:
     """List the `inputs` of each run that these results come from."""
     inputs = results.inputs if isinstance(results, ResultList) else {}
     return list(inputs.get("runs", [inputs]))
+
+
+def run_of(result: PlainResult, results: object) -> Json:
+    """Find the `inputs` of the run that one of these results comes from."""
+    runs = runs_of(results)
+    fitting = [run for run in runs if (run.get("labels") or {}).items() <= result.labels.items()]
+    named = [
+        run
+        for run in fitting
+        if result.labels.get("run", "?") in (run.get("name"), Path(run.get("name", "")).stem)
+    ]
+    return max(named or fitting, key=lambda run: len(run.get("labels") or {}), default={})
+
+
+def systematics_rule(result: PlainResult, results: object) -> str:
+    """Give the rule by which one of these results got its systematic errors."""
+    return str(run_of(result, results).get("systematics") or "paired")
 
 
 def _simulation(record: Json | None) -> str:
@@ -81,6 +100,7 @@ def facts(inputs: Json) -> dict[str, str]:
     said = {
         "selection": inputs.get("selection") or reading.get("select"),
         "definitions": "; ".join(f"{k} = {v}" for k, v in defined if k not in scanned),
+        "quantities": "; ".join(f"{k} = {v}" for k, v in (options.get("quantity") or {}).items()),
         "event weight": reading.get("weight") and (options.get("weight") or reading["weight"]),
         "track efficiency": reading.get("track_efficiency")
         and (options.get("track_efficiency") or reading["track_efficiency"]),

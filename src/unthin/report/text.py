@@ -9,9 +9,10 @@ from unthin.report.layout import Block, blocks
 from unthin.report.matrix_tables import examination_blocks
 from unthin.report.naming import spelt
 from unthin.report.warnings import gathered
-from unthin.results.collection import PlainResults, view_of
+from unthin.results.collection import PlainResults, ResultList, view_of
 from unthin.results.examination import PlainExamination
 from unthin.results.result import PlainResult
+from unthin.results.shown_errors import with_shown_errors
 from unthin.results.value import Value
 
 Shown = PlainResults | list[PlainResult]
@@ -67,6 +68,8 @@ def render(block: Block, notation: str = "K") -> str:
 
 def table(results: Shown, *, full: bool = False) -> str:
     """Write what shaped the results, and then their values."""
+    if isinstance(results, ResultList):
+        results = with_shown_errors(results)
     facts = "".join(f"{printable(line)}\n" for line in run_facts.lines(results))
     shown = [
         *filter(None, map(run_facts.cut_flow, run_facts.runs_of(results))),

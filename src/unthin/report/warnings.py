@@ -8,7 +8,7 @@ from unthin.errors import listing
 from unthin.notes import Note
 from unthin.report.naming import place_of, varying
 from unthin.results.choosing import coordinates
-from unthin.results.quantities import BY_NAME
+from unthin.results.own_quantities import order_of_value
 from unthin.results.result import PlainResult
 
 _NUMBERS = re.compile(r"[-+]?\d[\d.,e+–… -]*")
@@ -105,7 +105,7 @@ def _names(note: Note, result: PlainResult) -> str:
     """Name the values that a warning spoils, as briefly as is exact."""
     if not note.values:
         return f"order {note.spoils} and above" if note.spoils else ""
-    orders = {name: BY_NAME[name].order for name in result.values if name in BY_NAME}
+    orders = {name: order_of_value(name, value) for name, value in result.values.items()}
     lowest = min(orders.get(name, 0) for name in note.values)
     if len(note.values) > 1 and set(note.values) == {n for n, k in orders.items() if k >= lowest}:
         return "every value" if lowest == 1 else f"order {lowest} and above"

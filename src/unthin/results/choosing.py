@@ -14,7 +14,8 @@ def coordinates(result: PlainResult) -> Json:
     return result.labels | (result.scan or {})
 
 
-def _class_names(result: PlainResult) -> list[object]:
+def class_names(result: PlainResult) -> list[object]:
+    """List what a result's class can be called."""
     centrality = result.centrality
     return (
         [str(centrality), centrality.low, str(centrality).replace("–", "-").removesuffix("%")]
@@ -46,7 +47,7 @@ def chosen_by(view: View, results: Sequence[PlainResult]) -> tuple[PlainResult, 
     if isinstance(view.only, list):
         kept = _keep(kept, "species", view.only, lambda result: [result.species])
     if isinstance(view.centrality, list):
-        kept = _keep(kept, "class", view.centrality, _class_names)
+        kept = _keep(kept, "class", view.centrality, class_names)
     for name, value in (view.at or {}).items():
 
         def own(result: PlainResult, name: str = name) -> list[object]:

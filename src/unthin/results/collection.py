@@ -8,13 +8,12 @@ from typing import Any, Generic, Self, TypeAlias, TypeVar, overload
 from unthin.arrays import Array, Json
 from unthin.errors import DataError, NotFoundError, listing, unknown
 from unthin.notes import Note, distinct
-from unthin.options import checked, keywords_of
 from unthin.options.baseline import Baseline
-from unthin.options.centrality import Centrality
+from unthin.options.classes.centrality import Centrality
 from unthin.options.view import View
 from unthin.responses.base import ResponseLaw
 from unthin.results.baselines import with_canonical
-from unthin.results.choosing import chosen_by
+from unthin.results.choosing import chosen_by, class_names
 from unthin.results.plain import SCHEMA, plain
 from unthin.results.quantities import BY_NAME, own_spelling
 from unthin.results.result import Distribution, PlainResult, Variation, changed, result_from_dict
@@ -52,7 +51,7 @@ class ResultList(Generic[Kind]):
         named = tuple(result for result in self if key in (result.species, str(result.centrality)))
         if named and not any(key in result.values for result in self):
             return replace(self, results=named)
-        if own_spelling(key) not in BY_NAME:
+        if own_spelling(key) not in BY_NAME and not any(key in result.values for result in self):
             names = (name for result in self for name in (result.species, *result.values))
             raise NotFoundError(unknown("quantity or species", key, dict.fromkeys(names)))
         return self.one()[key]
@@ -99,7 +98,7 @@ class ResultList(Generic[Kind]):
             for result in self
             if species in (None, result.species)
             and method in (None, result.method)
-            and centrality in (None, *((c.low, c.label) if (c := result.centrality) else ()))
+            and (centrality is None or centrality in class_names(result))
             and _is_at(result, scan)
         ]
         if not fitting and method == "stable" and any(r.method == "smooth" for r in self):
@@ -174,6 +173,21 @@ class ResultList(Generic[Kind]):
     def labels(self) -> Json:
         """The labels of the only result."""
         return self.one().labels
+
+    @property
+    def relative_to(self) -> str | None:
+        """The `relative_to` of the only result."""
+        return self.one().relative_to
+
+    @property
+    def response_covariance(self) -> Array | None:
+        """The `response_covariance` of the only result."""
+        return self.one().response_covariance
+
+    @property
+    def skellam_covariance(self) -> Array | None:
+        """The `skellam_covariance` of the only result."""
+        return self.one().skellam_covariance
 
     @property
     def variations(self) -> tuple[Variation, ...]:
@@ -272,13 +286,9 @@ def with_view(results: SomeResults, view: View) -> SomeResults:
     shown = chosen_by(view, results.results)
     if view.baseline and (baseline := Baseline.parse(view.baseline)).kind == "canonical":
         shown = with_canonical(shown, results.results, baseline)
+        results = replace(results, inputs=results.inputs | {"baseline": view.baseline})
         view = replace(view, baseline=None)  # the values hold it from now on
     return replace(results, results=shown, _view=view)
-
-
-def viewed(results: SomeResults, keywords: Mapping[str, object]) -> SomeResults:
-    """Check the keywords of `unthin.show`, and apply them on top of those given earlier."""
-    return with_view(results, replace(results._view, **checked(keywords_of("show"), keywords)))
 
 
 def with_notes(results: SomeResults, notes: Sequence[Note]) -> SomeResults:

@@ -31,7 +31,7 @@ class JointQuantity:
     def is_cumulant(self) -> bool:
         return self.bottom is None
 
-    def label(self, symbol: str = "K") -> str:
+    def label(self, symbol: str = "K", of_factorial: str = "") -> str:
         """The name in LaTeX's mathematics."""
         return self.template.replace("K", symbol)
 

@@ -26,11 +26,11 @@ class Term:
     def name(self) -> str:
         return self.kind if self.kind == "Skellam" else f"{self.kind}{self.order}"
 
-    def label(self, symbol: str = "K") -> str:
+    def label(self, symbol: str = "K", of_factorial: str = r"\mathrm{FC}") -> str:
         """The name in LaTeX's mathematics."""
         if self.kind == "Skellam":
             return r"\mathrm{Skellam}"
-        symbol = symbol if self.kind == "K" else r"\mathrm{FC}"
+        symbol = symbol if self.kind == "K" else of_factorial
         return f"{symbol}_{{{self.order}}}"
 
     def row(self, order: int) -> Array:
@@ -62,9 +62,9 @@ class Quantity:
     def name(self) -> str:
         return "/".join(term.name for term in self.terms)
 
-    def label(self, symbol: str = "K") -> str:
+    def label(self, symbol: str = "K", of_factorial: str = r"\mathrm{FC}") -> str:
         """The name in LaTeX's mathematics."""
-        return "/".join(term.label(symbol) for term in self.terms)
+        return "/".join(term.label(symbol, of_factorial) for term in self.terms)
 
     @property
     def is_cumulant(self) -> bool:
@@ -157,8 +157,12 @@ BY_NAME: dict[str, Quantity | JointQuantity] = {
 }
 
 
-def own_spelling(name: str) -> str:
-    """Spell a quantity as unthin does: 'c4 / c2' and 'kappa4/kappa2' are 'K4/K2'."""
-    parts = name.upper().replace(" ", "").replace("KAPPA", "K").replace("Κ", "K").split("/")
+def own_spelling(name: str, notation: str = "K") -> str:
+    """Spell a quantity as unthin does: 'c4 / c2' and 'kappa4/kappa2' are 'K4/K2'.
+
+    In STAR's notation, κ is a factorial cumulant.
+    """
+    kappa = "FC" if notation == "star" else "K"
+    parts = name.upper().replace(" ", "").replace("KAPPA", kappa).replace("Κ", kappa).split("/")
     upper = "/".join(f"K{part[1:]}" if part.startswith("C") else part for part in parts)
     return next((known for known in BY_NAME if known.upper() == upper), upper)

@@ -11,12 +11,14 @@ import numpy as np
 from unthin.arrays import Array, Json
 from unthin.errors import NotFoundError, unknown
 from unthin.notes import Note
-from unthin.options.centrality import Centrality, class_from_dict
+from unthin.options.classes.centrality import Centrality, class_from_dict
 from unthin.results.plain import from_known_keys, plain
 from unthin.results.quantities import own_spelling
-from unthin.results.value import Value, value_from_dict
+from unthin.results.value import Value, value_from_dict, value_to_dict
 
 _PENDING = "_find_measured"
+#: The JSON has these only where a result does.
+_OPTIONAL = ("response_covariance", "skellam_covariance", "relative_to")
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,17 +48,14 @@ class Variation:
 
 
 def _value_named(name: str, values: dict[str, Value]) -> Value:
-    key = own_spelling(str(name))
+    key = name if name in values else own_spelling(str(name))
     if key not in values:
         raise NotFoundError(unknown("quantity", str(name), values))
     return values[key]
 
 
 def _as_dicts(values: dict[str, Value]) -> dict[str, Json]:
-    return {
-        name: {key: x for key, x in vars(value).items() if key != "baseline" or x is not None}
-        for name, value in values.items()
-    }
+    return {name: value_to_dict(value) for name, value in values.items()}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -78,6 +77,9 @@ class PlainResult:
     variations: tuple[Variation, ...] = ()
     stages: dict[str, dict[str, Value]] = field(default_factory=dict)
     labels: Json = field(default_factory=dict)
+    response_covariance: Array | None = None
+    skellam_covariance: Array | None = None
+    relative_to: str | None = None
 
     @property
     def reliable(self) -> bool:
@@ -135,6 +137,7 @@ class PlainResult:
             ],
             "stages": {name: _as_dicts(values) for name, values in self.stages.items()},
         }
+        entry |= {key: part for key in _OPTIONAL if (part := getattr(self, key)) is not None}
         if (unfolded := self.distribution) is not None:
             rows = zip(unfolded.N, unfolded.value, unfolded.error, strict=True)
             entry["distribution"] = [{"N": n, "value": p, "error": error} for n, p, error in rows]
@@ -166,6 +169,9 @@ def result_from_dict(entry: Json) -> PlainResult:
     def values(key: str, holder: Json = entry) -> dict[str, Value]:
         return {name: value_from_dict(value) for name, value in holder.get(key, {}).items()}
 
+    def array(key: str) -> Array | None:
+        return np.array(entry[key], dtype=float) if key in entry else None
+
     distribution = None
     if rows := entry.get("distribution"):
         distribution = Distribution(
@@ -193,4 +199,7 @@ def result_from_dict(entry: Json) -> PlainResult:
         ),
         {name: values(name, entry["stages"]) for name in entry.get("stages", ())},
         entry.get("labels", {}),
+        array("response_covariance"),
+        array("skellam_covariance"),
+        entry.get("relative_to"),
     )

@@ -32,6 +32,14 @@ class Value:
         The root mean square of the `systematic_error` that statistical noise alone would give.
     baseline
         What baryon conservation alone would give, if `baseline="canonical"` asked for that.
+    formula
+        For a `quantity` of your own: its expression, with earlier quantities written out.
+    shared_response
+        For each other class: the covariance that the response gives this value with the one there.
+    difference, difference_error, significance
+        With `relative_to`: the value less the reference, the whole error of that, and their ratio.
+    difference_reliable
+        False if the value or its reference should not be used.
 
     Examples
     --------
@@ -48,6 +56,12 @@ class Value:
     systematics: dict[str, float | None] = field(default_factory=dict, kw_only=True, hash=False)
     systematic_noise: float | None = field(default=None, kw_only=True)
     baseline: float | None = field(default=None, kw_only=True)
+    formula: str | None = field(default=None, kw_only=True)
+    shared_response: dict[str, float] | None = field(default=None, kw_only=True, hash=False)
+    difference: float | None = field(default=None, kw_only=True)
+    difference_error: float | None = field(default=None, kw_only=True)
+    significance: float | None = field(default=None, kw_only=True)
+    difference_reliable: bool | None = field(default=None, kw_only=True)
 
     def __str__(self) -> str:
         text = with_error(self.value, self.error, self.systematic_error)
@@ -73,11 +87,22 @@ class VariedValue(Value):
     shift_error: float | None = None
 
 
+_OF_DIFFERENCE = ("difference", "difference_error", "significance", "difference_reliable")
+
+
+def value_to_dict(value: Value) -> dict[str, object]:
+    """Give a value's JSON form, without the parts that nothing has asked for."""
+    absent = [key for key in ("baseline", "formula", "shared_response") if vars(value)[key] is None]
+    absent += _OF_DIFFERENCE if value.difference_reliable is None else ()
+    return {key: item for key, item in vars(value).items() if key not in absent}
+
+
 def value_from_dict(entry: Mapping[str, object]) -> Value:
     """Read a value from its JSON form. Raises ValueError for a number that is not finite."""
     kind = ClosureValue if "truth" in entry else VariedValue if "shift_error" in entry else Value
     value = from_known_keys(kind, entry)
-    for name, item in (vars(value) | value.systematics).items():
-        if item is not None and item is not value.systematics and not math.isfinite(item):
+    numbers = vars(value) | {"systematics": None, "shared_response": None, "formula": None}
+    for name, item in (numbers | value.systematics | (value.shared_response or {})).items():
+        if item is not None and not math.isfinite(item):
             raise ValueError(f"{name} is {item}")
     return value

@@ -21,7 +21,7 @@ from unthin.farm.earlier_sums import is_stored, stored_calibration_format
 from unthin.farm.jobs import was_skipped
 from unthin.io.formats.opener import is_path, label
 from unthin.limits import RESIDUAL_ORDER
-from unthin.options.centrality import Centrality
+from unthin.options.classes.centrality import Centrality
 from unthin.reduce.one_input import cuts_on_events
 from unthin.reduce.plan import Plan
 from unthin.run.fitting import fits_signals
@@ -32,7 +32,7 @@ from unthin.simulation.first_look import has_rows_of_particles
 from unthin.simulation.generated import Generated
 from unthin.simulation.one_input import opened_table
 from unthin.simulation.plan import SimulationPlan
-from unthin.simulation.signature import data_options, simulation_options, suited
+from unthin.simulation.stored.signature import data_options, simulation_options, suited
 from unthin.urls import without_secrets
 
 

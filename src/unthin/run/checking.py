@@ -15,9 +15,9 @@ from unthin.io.loading.lookups import Library
 from unthin.io.loading.model_texts import files_of
 from unthin.notes import Note
 from unthin.options import Options
-from unthin.options.centrality import Centrality
+from unthin.options.classes.centrality import Centrality
+from unthin.options.classes.percentiles import Percentiles
 from unthin.options.detector import DetectorOptions
-from unthin.options.percentiles import Percentiles
 from unthin.options.reading import NONE
 from unthin.options.record import recorded
 from unthin.options.simulation import SimulationOptions
@@ -27,8 +27,9 @@ from unthin.responses.detector import Detector
 from unthin.run.assembly.data_checks import check_method
 from unthin.run.corrections_in_order import check_corrections
 from unthin.run.pointless import check_changes, check_view
+from unthin.run.quantities import with_needed_pairs
 from unthin.run.setup import Run, Setup, naming_variant
-from unthin.simulation.calibration_file import read_calibrations
+from unthin.simulation.stored.calibration_file import read_calibrations
 from unthin.simulation.written_out import WrittenSimulation, has_truth, write_out_simulation
 
 
@@ -39,7 +40,7 @@ def check(options: Options, command: str) -> Run:
     if options.mask is not None and (len(sources) > 1 or options.resume):
         raise OptionError("a boolean array selects the rows of one input, without --resume.")
     recipe = stored_recipe(sources)
-    options = with_recipe(options, recipe)
+    options = with_needed_pairs(with_recipe(options, recipe), sources, command)
     with Library(options.reading) as library:
         maker = _SetupMaker(command, library)
         if sources and all(map(is_stored, sources)) and maker.holds_only_fits(options):

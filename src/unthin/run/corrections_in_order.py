@@ -13,7 +13,7 @@ from unthin.corrections.residual.correction import Simulation
 from unthin.corrections.volume import Volume
 from unthin.notes import Note
 from unthin.options import Options
-from unthin.options.centrality import Centrality
+from unthin.options.classes.centrality import Centrality
 from unthin.samples.dataset import Dataset
 
 #: Those before the average see each value of the reference multiplicity, and the others each class.

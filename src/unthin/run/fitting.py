@@ -14,7 +14,7 @@ from unthin.reduce.identifying.signal_sample import SignalSamples
 from unthin.run.planning import plan_signals
 from unthin.run.setup import Run, Setup, naming_variant
 from unthin.simulation.first_look import spread_over_inputs
-from unthin.simulation.signature import fit_options, nearest
+from unthin.simulation.stored.signature import fit_options, nearest
 
 _UNFITTED = Note(
     "signals-unfitted",

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from unthin.calibration.deviations import order_with_residual
+from unthin.expressions.formulas import formulas_of
 from unthin.limits import RESIDUAL_ORDER
 from unthin.options import Options
 from unthin.reduce.plan import Plan
@@ -27,6 +28,9 @@ def plan_data(run: Run) -> list[Plan]:
     keeps_all = any(map(needs_every_event, every))
     blocks = max(map(_blocks, every))
     defaults = _defaults_by_key(run)
+    # A quantity may still be asked of stored sums of given species or of pairs.
+    across_species = run.command == "accumulate" and bool(run.options.species or run.options.mixed)
+    across_species |= any(len(f.species) > 1 for f in formulas_of(run.options.quantity))
     return [
         Plan(
             **vars(setup.data),
@@ -35,6 +39,7 @@ def plan_data(run: Run) -> list[Plan]:
             wants_ref=wants_ref,
             keeps_all=keeps_all,
             for_response=has_response or may_get_response,
+            across_species=across_species,
             key=setup.key,
             compared_with=defaults[setup.key],
             has_varied_cut="cut" in setup.variant.changes,

@@ -5,8 +5,10 @@ from typing import Any
 
 from unthin.arrays import Json
 from unthin.errors import OptionError, unknown
+from unthin.expressions.formulas import DERIVED
 from unthin.farm.earlier_sums import is_stored
 from unthin.io.formats.opener import is_path
+from unthin.io.loading.overlays import overlays_of
 from unthin.options.baseline import Baseline
 from unthin.options.collision import CollisionOptions
 from unthin.options.detector import DetectorOptions
@@ -18,7 +20,7 @@ from unthin.responses.models import Model
 from unthin.results.baselines import numbers_of
 from unthin.run.setup import Run, Setup
 from unthin.samples.species import USUAL
-from unthin.simulation.signature import simulation_options
+from unthin.simulation.stored.signature import simulation_options
 
 
 def check_changes(run: Run) -> None:
@@ -87,6 +89,14 @@ def _names_asked_for(run: Run) -> dict[str, Any]:
         asked["species"] = options.only
     if run.setups[0].classes and isinstance(options.centrality, list):
         asked["class"] = [c for c in options.centrality if isinstance(number_or_text(c), str)]
+    # A number names a class by its edge, which percentiles have yet to get from the data.
+    reference = number_or_text(options.relative_to)
+    edges = [centrality.low for centrality in run.setups[0].classes or ()]
+    is_edge = not isinstance(reference, str) and (
+        reference in edges or run.setups[0].percentiles or options.percentile
+    )
+    if reference is not None and not is_edge:
+        asked["reference"] = [str(reference)]
     return asked
 
 
@@ -97,10 +107,15 @@ def _names_to_show(run: Run) -> dict[str, list[str]]:
     species = [*(first.data.reading.species or ()), *(options.mixed or ())]
     if not options.species:
         species += [usual.name for usual in USUAL]
+    species += [DERIVED] if options.quantity else []
     labels = [str(centrality) for centrality in first.classes or ()]
+    classes = [name for label in labels for name in (label, label.removesuffix("%"))]
+    columns = [name for centrality in first.classes or () for name in centrality.columns]
+    overlays = [overlay.name for overlay in overlays_of(options.view) if options.relative_to]
     return {
-        "axis": [*AXES, *scanned],
+        "axis": [*AXES, *scanned, *(options.label or ()), *columns],
+        "reference": ["baseline", *classes, *overlays, *(n.replace(" ", "_") for n in overlays)],
         "scanned name": [*scanned, *(options.label or ())],
         "species": species,
-        "class": [name for label in labels for name in (label, label.removesuffix("%"))],
+        "class": classes,
     }

@@ -11,8 +11,8 @@ from unthin.identification.signal_fit import SignalFit
 from unthin.io.formats.opener import is_path
 from unthin.notes import Note
 from unthin.options import Options
-from unthin.options.centrality import Centrality
-from unthin.options.percentiles import Percentiles
+from unthin.options.classes.centrality import Centrality
+from unthin.options.classes.percentiles import Percentiles
 from unthin.options.variants import Variant
 from unthin.reduce.written_out import WrittenOut
 from unthin.responses.detector import Detector

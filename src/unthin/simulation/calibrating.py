@@ -19,7 +19,6 @@ from unthin.options.running import Running
 from unthin.reduce.reading_warnings import warnings_about
 from unthin.simulation.first_look import FirstLook, described_look, first_look
 from unthin.simulation.first_pass import beyond_edges, count_particles, maps_from
-from unthin.simulation.format_1 import MAP_RULES_OF_FORMAT_1, WEIGHT_RULES_OF_FORMAT_1
 from unthin.simulation.one_input import Gathered, UnreadableInputs
 from unthin.simulation.passes import Pass, sum_all
 from unthin.simulation.plan import SimulationPlan
@@ -32,9 +31,10 @@ from unthin.simulation.second_pass import (
     variances_from,
     wanted_for,
 )
-from unthin.simulation.signature import simulation_options
 from unthin.simulation.slicing import CountsByReference
 from unthin.simulation.sources import source_cumulants
+from unthin.simulation.stored.format_1 import MAP_RULES_OF_FORMAT_1, WEIGHT_RULES_OF_FORMAT_1
+from unthin.simulation.stored.signature import simulation_options
 from unthin.urls import without_secrets
 
 #: The warnings of the simulation's reading that a result repeats, beside all that spoil values.

@@ -11,7 +11,7 @@ from unthin.expressions.expression import Expression
 from unthin.io.formats.contents import Table, Wanted, flat
 from unthin.io.loading.bins import PointReader, finite
 from unthin.notes import Note
-from unthin.options.given_percentile import check_percentiles
+from unthin.options.classes.given_percentile import check_percentiles
 from unthin.reduce.batch_values import EventValues
 from unthin.reduce.batches import as_batch, event_columns
 from unthin.reduce.bound_plan import bind

@@ -12,7 +12,7 @@ from unthin.calibration.kinds import kind_name
 from unthin.calibration.maps import MapRules, SimulatedMaps, bins_for, weights_for
 from unthin.errors import DataError
 from unthin.notes import Note
-from unthin.options.given_percentile import covered
+from unthin.options.classes.given_percentile import covered
 from unthin.reduce.map_use import cells_of, overshoots
 from unthin.responses.map_axis import MapAxis
 from unthin.samples.keyed_sums import KeyedSums

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from unthin.arrays import Array
-from unthin.options.centrality import Centrality, class_index
+from unthin.options.classes.centrality import Centrality, class_index
 from unthin.reduce.plan import Plan
 from unthin.simulation.written_out import WrittenSimulation
 

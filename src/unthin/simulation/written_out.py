@@ -10,7 +10,7 @@ from unthin.expressions.expression import Expression
 from unthin.io.loading.definitions import Definitions
 from unthin.io.loading.lookups import Library
 from unthin.options import Options
-from unthin.options.centrality import Centrality
+from unthin.options.classes.centrality import Centrality
 from unthin.options.identification import IdentificationOptions
 from unthin.options.reading import CONDITIONS, NONE, Reading
 from unthin.options.simulation import variable_and_edges

@@ -13,8 +13,8 @@ from unthin.errors import OutputError
 from unthin.io.files.atomic import atomically
 from unthin.io.formats.contents import Chunk, Jagged
 from unthin.options import Options
-from unthin.options.centrality import NPART_KEYS, Centrality, class_index
-from unthin.options.percentiles import Percentiles
+from unthin.options.classes.centrality import NPART_KEYS, Centrality, class_index
+from unthin.options.classes.percentiles import Percentiles
 from unthin.options.types import PathLike
 from unthin.progress import with_progress
 from unthin.responses.detector import Detector

@@ -8,6 +8,7 @@ their covariances add. Source: docs/methods.md, "Unbiased estimators", "Errors o
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 
@@ -31,16 +32,36 @@ from unthin.uncertainty.rare_events import (
 
 @dataclass(frozen=True)
 class Covariances:
-    """The covariance of x from each cause, as [class, i, j], and what carries the data's."""
+    """The covariance of x from each cause, as [class, i, j], and what carries the data's.
+
+    The response's errors are also given as independent shifts [error, class, k].
+
+    Attributes
+    ----------
+    exact
+        Those from moving a parameter or a matrix. Each has one cause in all species.
+    of_weights
+        Those of maps. Each has one cause in all species too, but scales all weights alike.
+    of_its_own
+        Those of which it is not known how species share them.
+    """
 
     data: Array
     matrices: Array
     parameters: Array
     support: Support | None
+    exact: Array
+    of_weights: Array
+    of_its_own: Array
 
     def __getitem__(self, index: int) -> Covariances:
         parts = (self.data[index], self.matrices[index], self.parameters[index])
-        return Covariances(*parts, self.support and self.support[index])
+        shifts = (self.exact[:, index], self.of_weights[:, index], self.of_its_own[:, index])
+        return Covariances(*parts, self.support and self.support[index], *shifts)
+
+    @property
+    def shifts(self) -> Array:
+        return np.vstack([self.exact, self.of_weights, self.of_its_own])
 
     @property
     def response(self) -> Array:
@@ -52,21 +73,31 @@ def covariances(estimate: Estimate) -> dict[str, Covariances]:
     analysis = estimate.bins.analysis
     options = analysis.options
     resampled = reruns.of_resampling(estimate) if options.bootstrap or options.subsamples else {}
-    matrices = reruns.of_matrices(estimate)
+    of_matrices, matrices = reruns.of_matrices(estimate)
     models = reruns.of_detectors(estimate, Model, analysis.detectors)
     corrections = reruns.of_corrections(estimate)
     by_species = {}
-    uncertain = list(
-        filter(None, (correction.errors(estimate.bins) for correction in analysis.corrections))
-    )
+    shared = [correction.errors(estimate.bins) for correction in analysis.corrections]
+    apart = [correction.errors_of_each(estimate.bins) for correction in analysis.corrections]
     for species in analysis.reported:
         name = species.name
         data, support = _of_own_bins(estimate, species, resampled.get(name))
         data = data if resampled else data + _of_other_causes(estimate, name)
-        parameters = models[name] + corrections[name]
-        parameters += sum(estimate.covariance_of(name, errors) for errors in uncertain)
-        by_species[name] = Covariances(data, matrices[name], parameters, support)
+        of_parameters = np.vstack([models[name], corrections[name]])
+        of_weights = _carried(estimate, name, shared)
+        of_its_own = _carried(estimate, name, apart)
+        parameters = reruns.squared(np.vstack([of_parameters, of_weights, of_its_own]))
+        exact = np.vstack([of_matrices[name], of_parameters])
+        by_species[name] = Covariances(
+            data, matrices[name], parameters, support, exact, of_weights, of_its_own
+        )
     return by_species
+
+
+def _carried(estimate: Estimate, name: str, errors: Sequence[Mapping[str, Array]]) -> Array:
+    """Carry the corrections' errors from the bins to the classes, as [error, class, k]."""
+    shifts = [estimate.shifted(name, of_bins) for of_bins in errors if name in of_bins]
+    return np.vstack([np.zeros((0, *estimate.values[name].shape)), *shifts])
 
 
 def _of_own_bins(

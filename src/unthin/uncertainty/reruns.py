@@ -3,7 +3,8 @@
     replicas:     Cov = Σ (x − x̄)(x − x̄)ᵀ / (replicas − 1)
     parameters:   Cov = Σ δ δᵀ,   with δ = ∂x/∂θ times the error of θ
 
-Each function gives the covariance of every species, as [class, i, j].
+The errors of the response are kept as such independent shifts δ, as [error, class, k] for each
+species. They also tell what two classes, or two species, share.
 Source: docs/methods.md, "Errors of the response".
 """
 
@@ -48,7 +49,12 @@ def of_resampling(estimate: Estimate) -> dict[str, Array]:
     estimates = map(rerun, replicas(estimate.bins.sample, analysis, rng))
     total = options.bootstrap or options.subsamples or 0
     spread = _spread(estimate, estimates, "resampling the data", total)
-    return {name: covariance / (options.subsamples or 1) for name, covariance in spread.items()}
+    return {name: squared(shifts) / (options.subsamples or 1) for name, shifts in spread.items()}
+
+
+def squared(shifts: Array) -> Array:
+    """Turn independent shifts [error, class, k] into the covariance [class, i, j]."""
+    return np.asarray(shifts.transpose(1, 2, 0) @ shifts.transpose(1, 0, 2))
 
 
 def of_corrections(estimate: Estimate) -> dict[str, Array]:
@@ -59,7 +65,7 @@ def of_corrections(estimate: Estimate) -> dict[str, Array]:
         for correction in estimate.bins.analysis.corrections
         for moved in correction.moved(_STEP)
     ]
-    return _summed_squares(estimate, shifts)
+    return _by_species(estimate, shifts)
 
 
 def of_detectors(
@@ -74,11 +80,11 @@ def of_detectors(
         ]
         return _side_by_side(with_detectors(estimate.bins, detectors))
 
-    return _summed_squares(estimate, parameter_shifts(among, rerun, _side_by_side(estimate), kind))
+    return _by_species(estimate, parameter_shifts(among, rerun, _side_by_side(estimate), kind))
 
 
-def of_matrices(estimate: Estimate) -> dict[str, Array]:
-    """Find the error from simulated matrices.
+def of_matrices(estimate: Estimate) -> tuple[dict[str, Array], dict[str, Array]]:
+    """Find the shifts that simulated matrices give, and their whole covariance.
 
     Bins and species that share a matrix share its error. For those the chain is repeated: with
     replicas of a plain matrix, and with each coefficient of a smoothed one moved.
@@ -91,19 +97,20 @@ def of_matrices(estimate: Estimate) -> dict[str, Array]:
     shared = [
         detectors[i] for i, corrected in enumerate(bins.classes) if corrected and i not in simple
     ]
-    by_species = of_detectors(estimate, SmoothedMatrix, shared)
+    shifts = of_detectors(estimate, SmoothedMatrix, shared)
     if simulations(shared):
         total = options.bootstrap or _MATRIX_REPLICAS
         rng = np.random.default_rng([options.seed or 0, _MATRIX_STREAM])
         estimates = (with_detectors(bins, resampled(detectors, rng)) for _ in range(total))
         spread = _spread(estimate, estimates, "resampling the response", total)
-        by_species = {name: of_species + spread[name] for name, of_species in by_species.items()}
+        shifts = {key: np.vstack([of_species, spread[key]]) for key, of_species in shifts.items()}
+    by_species = {key: squared(of_species) for key, of_species in shifts.items()}
     if simple:
         of_bins = np.zeros((len(bins), *by_species[name].shape[1:]))
         for i, covariance in simple.items():
             of_bins[bins.class_index == i] = covariance
         by_species[name][list(simple)] = estimate.carried(name, of_bins)[list(simple)]
-    return by_species
+    return shifts, by_species
 
 
 def _with_formula(estimate: Estimate) -> dict[int, Array]:
@@ -130,19 +137,16 @@ def _side_by_side(estimate: Estimate) -> Array:
     return np.hstack(list(estimate.values.values()))
 
 
-def _summed_squares(estimate: Estimate, shifts: Sequence[Array] | Array) -> dict[str, Array]:
-    """Turn shifts [shift, class, k], with all species side by side, into covariances."""
+def _by_species(estimate: Estimate, shifts: Sequence[Array] | Array) -> dict[str, Array]:
+    """Split shifts [error, class, k] in which all species stand side by side."""
     if not len(shifts):
-        return {name: np.zeros(x.shape + x.shape[1:]) for name, x in estimate.values.items()}
+        return {name: np.zeros((0, *x.shape)) for name, x in estimate.values.items()}
     ends = np.cumsum([of_species.shape[1] for of_species in estimate.values.values()])[:-1]
-    by_species = zip(estimate.values, np.split(np.array(shifts), ends, axis=2), strict=True)
-    return {
-        name: np.einsum("rci,rcj->cij", of_species, of_species) for name, of_species in by_species
-    }
+    return dict(zip(estimate.values, np.split(np.array(shifts), ends, axis=2), strict=True))
 
 
 def _spread(
     estimate: Estimate, replicas: Iterable[Estimate], label: str, total: int
 ) -> dict[str, Array]:
     values = np.array([_side_by_side(replica) for replica in with_progress(replicas, label, total)])
-    return _summed_squares(estimate, (values - values.mean(axis=0)) / np.sqrt(total - 1))
+    return _by_species(estimate, (values - values.mean(axis=0)) / np.sqrt(total - 1))

@@ -1,24 +1,18 @@
-"""Systematic errors from the shifts Δ that variations give, and the noise σ in those shifts.
-
-    max:          error = the largest |Δ|
-    rms:          error² = the mean of Δ²
-    star, paired: error² = the mean of Δ² − σ², over the variations where that is positive
+"""The statistical noise in the shifts that variations give.
 
 Source: Barlow, arXiv:hep-ex/0207026; docs/methods.md, "The error of a shift".
 """
 
+from collections.abc import Mapping, Sequence
 from functools import cache
 from statistics import NormalDist
 
 import numpy as np
 
 from unthin.arrays import Array, divide
-from unthin.corrections.estimate import Estimate, between
-from unthin.corrections.influence import Influence
-from unthin.results.quantities import quantities_of
-from unthin.samples.counts import Counts
-from unthin.samples.cross_sums import CrossSums
-from unthin.samples.species import Reported
+from unthin.corrections.estimate import Estimate
+from unthin.results.systematic_rules import source_error
+from unthin.uncertainty.sensitivity import Sensitivity, SharedSums
 
 #: This many sets of shifts fix what noise gives to about 1%.
 _DRAWS = 512
@@ -33,16 +27,6 @@ _ROUNDED_NOISE = 1e-4
 def changes_nothing(shifts: Array, noise: Array, errors: Array) -> Array:
     """Tell where a shift and its noise are both mere rounding, beside the values' `errors`."""
     return (np.abs(shifts) <= _ROUNDED_SHIFT * errors) & (noise <= _ROUNDED_NOISE * errors)
-
-
-def source_error(rule: str, shifts: Array, errors: Array) -> Array:
-    """Turn the shifts [variation, ...] of one source, and their errors, into its error."""
-    if rule == "max":
-        return np.asarray(np.abs(shifts).max(axis=0))
-    if rule == "rms":
-        return np.asarray(np.sqrt(np.mean(shifts**2, axis=0)))
-    excess = shifts**2 - errors**2
-    return np.asarray(np.sqrt(divide(excess.clip(0).sum(axis=0), (excess > 0).sum(axis=0))))
 
 
 def source_noise(rule: str, noise: Array, errors: Array) -> Array:
@@ -83,33 +67,21 @@ def correlated_error(default: Array, varied: Array, correlation: Array | float |
 
 
 def paired_share(
-    default: Estimate, varied: Estimate, species: Reported, shared: CrossSums | Counts
-) -> Array:
+    sides: Sequence[tuple[Estimate, Mapping[str, Array]]], shared_sums: SharedSums
+) -> Array | None:
     """Find the variance of each shift [class, quantity], over the sum of both variances.
 
-    `shared` are the sums over the events of both. Thin bins bias the delta method, but hardly
-    this ratio.
+    `sides` are the default and the variation, each with the quantities' gradients. Thin bins bias
+    the delta method, but hardly this ratio. It is None if sums over the shared events are lacking.
     """
-    name = species.name
-    analysis = default.bins.analysis
-    table = quantities_of(species, analysis.options.order)
-    rows = analysis.shown
-
-    def variance(first: Estimate, covariance: Array, second: Estimate) -> Array:
-        left, right = (table.evaluate(side.values[name][rows])[1] for side in (first, second))
-        return np.asarray(np.sum(left @ covariance[rows] * right, axis=-1))
-
-    sides = (default, varied)
-    of_default, of_variation = (Influence(side.bins, name, shares=True) for side in sides)
-    cross = between(
-        default.slopes(name, name),
-        of_default.shared_with(of_variation, shared),
-        varied.slopes(name, name),
-    )
-    difference = -2 * variance(default, cross, varied)
-    total = np.zeros_like(difference)
-    for side, influence in zip(sides, (of_default, of_variation), strict=True):
-        alone = influence if side.bins.analysis.mixes_bins else Influence(side.bins, name)
-        difference += variance(side, side.carried(name, influence.with_itself), side)
-        total += variance(side, side.carried(name, alone.with_itself), side)
-    return divide(difference.clip(0), total)
+    default, varied = (Sensitivity(*side, shares=True) for side in sides)
+    parts = [default.covariance_with(varied, shared_sums)]
+    if parts[0] is None:
+        return None
+    parts += [default.covariance(), varied.covariance()]
+    parts += [Sensitivity(*side).covariance() for side in sides]
+    variances = [np.diagonal(part, 0, 1, 2) for part in parts if part is not None]
+    if len(variances) < len(parts):
+        return None
+    shared, of_default, of_variation, *without_shares = variances
+    return divide((of_default + of_variation - 2 * shared).clip(0), sum(without_shares))

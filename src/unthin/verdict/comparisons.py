@@ -63,14 +63,18 @@ def moved_by(doubt: Doubt, table: Table, x: Array, covariance: Array) -> Objecti
     """Find the values that a doubt about x would move too far."""
     _, gradient = table.evaluate(x)
     moved = np.abs(gradient @ doubt.shift)
-    failed = moved / doubt.allowed > Quantities.errors(gradient, covariance)
-    if doubt.noise is not None:
-        failed &= moved > _BEYOND_NOISE * Quantities.errors(gradient, doubt.noise)
+    noise = 0.0 if doubt.noise is None else Quantities.errors(gradient, doubt.noise)
+    failed = is_too_far(doubt, moved, Quantities.errors(gradient, covariance), noise)
     failed_orders = table.orders[failed & [BY_NAME[name].is_cumulant for name in table.names]]
     if not (doubt.reaches_higher and len(failed_orders)):
         return Objection(doubt.code, failed, doubt.why)
     spoils = int(failed_orders.min()) + 1
     return Objection(doubt.code, failed | (table.orders >= spoils), doubt.why, spoils)
+
+
+def is_too_far(doubt: Doubt, moved: Array, errors: Array, noise: Array | float) -> Array:
+    """Tell whether values that a doubt moves so far are flagged. `noise` is that of the shift."""
+    return np.asarray((moved / doubt.allowed > errors) & (moved > _BEYOND_NOISE * noise))
 
 
 def _positive_part(difference: Array, scale: Array) -> Array:

@@ -14,7 +14,7 @@ from unthin.notes import Note, distinct
 from unthin.results.quantities import Quantities, Table, quantities_of
 from unthin.results.value import Value
 from unthin.samples.species import Pair, Reported, Species
-from unthin.uncertainty.covariances import covariances
+from unthin.uncertainty.covariances import Covariances, covariances
 from unthin.verdict.comparisons import ByMatrix, moved_by
 from unthin.verdict.evidence import Cumulants, Objection, Values
 from unthin.verdict.outliers import ClassEvents
@@ -38,6 +38,8 @@ class Judged:
     values: dict[str, Value]
     covariance: Array
     warnings: tuple[Note, ...]
+    response_covariance: Array | None = None
+    skellam_covariance: Array | None = None
 
 
 def verdict_on(case: Values, notes: Iterable[Note]) -> tuple[Array, tuple[Note, ...]]:
@@ -79,7 +81,9 @@ class Judge:
         self._bins = estimate.bins
         self._corrected = corrected
         self._rules = [rule for rule in ORDER_RULES if not (as_reference and rule is plug_in_bias)]
-        self._covariances = covariances(estimate)
+        self.covariances = covariances(estimate)
+        #: For each class and species: the covariances of x that its errors were taken from.
+        self._final: dict[tuple[int, str], tuple[Array, Array]] = {}
         self._judged: dict[tuple[int, str], Judged] = {}
         analysis = self._bins.analysis
         self._diagnoses = {
@@ -87,16 +91,16 @@ class Judge:
             for row, corrected in enumerate(self._bins.classes)
             if corrected
         }
-        self._doubts = [
+        self.doubts = [
             doubt for correction in analysis.corrections for doubt in correction.doubts(estimate)
         ]
 
     def _doubts_about(self, row: int, name: str) -> list[Doubt]:
-        return [by_species[name].in_class(row) for by_species in self._doubts]
+        return [by_species[name].in_class(row) for by_species in self.doubts]
 
     def as_check(self, row: int, species: Species) -> ByMatrix:
         """Describe a result that was corrected with a matrix, as the check on that matrix's fit."""
-        by_cause = self._covariances[species.name][row]
+        by_cause = self.covariances[species.name][row]
         table = self._table(species)
         case = self._cumulants(row, species, by_cause.data)
         first = min(
@@ -108,7 +112,7 @@ class Judge:
         self, row: int, species: Reported, known: Sequence[Note], check: ByMatrix | None = None
     ) -> Judged:
         """Judge one result. `known` are the warnings from before the corrections."""
-        by_cause = self._covariances[species.name][row]
+        by_cause = self.covariances[species.name][row]
         table = self._table(species)
         counts = self._bins.counts_of(row, species.name)
         x = self.estimate.values[species.name][row]
@@ -142,10 +146,28 @@ class Judge:
             case = replace(case, events=None, support=None)
             data = np.full_like(data, np.nan)
         reliable, warnings = verdict_on(case, notes)
-        covariance = (data + response)[np.ix_(table.cumulants, table.cumulants)]
-        judged = Judged(_values(table, x, data, response, reliable), covariance, warnings)
+        stored = np.ix_(table.cumulants, table.cumulants)
+        judged = Judged(
+            _values(table, x, data, response, reliable),
+            (data + response)[stored],
+            warnings,
+            response[stored] if response.any() else None,
+            (data + response)[-1] if "K2/Skellam" in table.names else None,
+        )
         self._judged[row, species.name] = judged
+        self._final[row, species.name] = data, response
         return judged
+
+    def final_covariances(self) -> dict[str, Covariances]:
+        """Give the covariances that the errors were taken from, once all results are judged."""
+        final = {
+            name: replace(of, data=of.data.copy(), parameters=of.parameters.copy())
+            for name, of in self.covariances.items()
+        }
+        for (row, name), (data, response) in self._final.items():
+            final[name].data[row] = data
+            final[name].parameters[row] = response - final[name].matrices[row]
+        return final
 
     def _table(self, species: Reported) -> Table:
         return quantities_of(species, self._bins.analysis.options.order)
@@ -156,7 +178,7 @@ class Judge:
         bins = self._bins
         corrected = self._bins.classes[row]
         assert corrected is not None
-        by_cause = self._covariances[name][row]
+        by_cause = self.covariances[name][row]
         return Cumulants(
             name,
             row,

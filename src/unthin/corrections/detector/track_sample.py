@@ -89,7 +89,7 @@ class TrackSample(Sample):
             species.name: self.tracks.sums[as_measured(species.name)]
             for species in analysis.species
         }
-        return replace(self, tracks=TrackSums(self.tracks.keys, sums), blocks=None)
+        return replace(self, tracks=TrackSums(self.tracks.keys, sums), between={}, blocks=None)
 
     def order_needed(self, analysis: Analysis) -> int:
         return order_of_sums(analysis)
@@ -111,7 +111,7 @@ class TrackSample(Sample):
         return equal_tracks(self.tracks.sums[species][np.isin(self.tracks.keys[:, 0], refs)])
 
     def shared_sums(self, first: str, second: str) -> CrossSums | None:
-        """Two different species have them if one is a helper, or if they were read as a pair."""
+        """Two different species have them if those were summed, or if they were read as a pair."""
         refs = self.tracks.keys[:, 0]
         sums = self.tracks.sums
         if first == second:

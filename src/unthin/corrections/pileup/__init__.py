@@ -28,7 +28,7 @@ from unthin.doubts import HARMLESS_SHIFT, Doubt
 from unthin.errors import OptionError
 from unthin.notes import Note
 from unthin.options import Options
-from unthin.options.centrality import Centrality
+from unthin.options.classes.centrality import Centrality
 from unthin.samples.cumulants import cumulants
 from unthin.samples.dataset import Dataset
 

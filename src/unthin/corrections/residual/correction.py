@@ -30,7 +30,7 @@ from unthin.doubts import HARMLESS_SHIFT, Doubt
 from unthin.errors import OptionError, listing
 from unthin.notes import Note
 from unthin.options import Options
-from unthin.options.centrality import Centrality
+from unthin.options.classes.centrality import Centrality
 from unthin.samples.dataset import CALIBRATION, Dataset
 
 #: For each doubt about the residual: the errors by which it may move a value, and its message.
@@ -170,19 +170,22 @@ class Simulation(Correction):
         slices = self.calibration.slices.of(bins.refs)
         sizes = self.checks.errors(self.references.distances, beside_residual=self.is_removed)
         variance, reach = self._of_other_references(slices)
-        slopes = self._weight_slopes(bins)
-
-        def of_all_kinds(*changes: Array) -> Array:
-            return np.dstack([np.array(changes)] * sizes.shape[1])
-
         of_conditions = np.full(len(bins), self.conditions.error)
-        of_events = of_all_kinds(np.sqrt(variance) * reach, of_conditions)
-        errors = slopes.times(np.vstack([as_independent(sizes, slices), of_events]))
-        if not self.is_removed:
-            return errors
+        of_events = self._of_all_kinds(np.sqrt(variance) * reach, of_conditions)
+        changes = np.vstack([as_independent(sizes, slices), of_events])
+        return self._weight_slopes(bins).times(changes)
 
+    def _of_all_kinds(self, *changes: Array) -> Array:
+        return np.dstack([np.array(changes)] * len(self.calibration.maps.kinds))
+
+    def errors_of_each(self, bins: Bins) -> Mapping[str, Array]:
+        if not self.is_removed:
+            return {}
+        variance, reach = self._of_other_references(self.calibration.slices.of(bins.refs))
         spectrum = self.checks.of_other_spectrum()[self.calibration.slices.region_of(bins.refs)]
+        slopes = self._weight_slopes(bins)
         findings = self.findings(bins)
+        errors = {}
         for name, found in findings.items():
             whole = found.whole
             # Other events, or another spectrum, change the residual itself too.
@@ -192,9 +195,8 @@ class Simulation(Correction):
                 whole.shift * spectrum[:, None],
             ]
             of_residual = np.vstack([whole.errors, whole.shared_errors, of_differences])
-            of_others = of_all_kinds(of_other_species(self.calibration, findings, name))
-            every = [errors[name], found.before(of_residual), slopes.times(of_others)[name]]
-            errors[name] = np.vstack(every)
+            of_others = self._of_all_kinds(of_other_species(self.calibration, findings, name))
+            errors[name] = np.vstack([found.before(of_residual), slopes.times(of_others)[name]])
         return errors
 
     def _of_other_references(self, slices: Array) -> tuple[float, Array]:

@@ -9,7 +9,7 @@ from unthin.calibration.calibration import Calibration
 from unthin.calibration.kinds import kinds_of
 from unthin.corrections.detector.counted_events import PERFECT
 from unthin.errors import OptionError
-from unthin.options.centrality import Centrality
+from unthin.options.classes.centrality import Centrality
 from unthin.reduce.map_use import places_of_kinds
 from unthin.responses.base import ResponseLaw
 from unthin.responses.curves import Line

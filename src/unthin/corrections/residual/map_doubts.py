@@ -6,7 +6,7 @@ from unthin.corrections.estimate import Estimate
 from unthin.corrections.residual.map_checks import MapChecks, beyond_simulated
 from unthin.corrections.weight_changes import WeightSlopes, as_independent
 from unthin.doubts import HARMLESS_SHIFT, Doubt
-from unthin.options.given_percentile import covered
+from unthin.options.classes.given_percentile import covered
 
 
 def doubts_about_maps(

@@ -3,6 +3,8 @@
 import json
 import os
 import re
+from contextlib import suppress
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -18,9 +20,9 @@ from unthin.io.formats.text.numerals import BLANK, parse
 from unthin.io.loading.roles import data_columns
 from unthin.notes import Note
 from unthin.options import Options
-from unthin.options.centrality import NPART_KEYS, Centrality, as_classes, class_from_dict
-from unthin.options.given_percentile import classes_in_bins
-from unthin.options.percentiles import Percentiles, percent_range
+from unthin.options.classes.centrality import NPART_KEYS, Centrality, as_classes, class_from_dict
+from unthin.options.classes.given_percentile import classes_in_bins
+from unthin.options.classes.percentiles import Percentiles, percent_range
 
 #: The names of reference multiplicities, and of what else a file of classes has edges in.
 _MULTIPLICITY = re.compile(r"^$|ref|mult|nch|tr(ac)?k|hits|^n$")
@@ -88,12 +90,29 @@ def _as_given(options: Options, notes: list[Note]) -> tuple[Centrality, ...]:
     with opened(classes, decimal=options.decimal) as (table, _):
         if not isinstance(table, Table):
             raise DataError("classes are a table, with a column of lower edges.")
-        used = _columns_by_role(table, options, notes)
-        return _from_table(table, used, in_percent=options.percentile is not None)
+        used, further = _columns_by_role(table, options, notes)
+        found = _from_table(table, used, in_percent=options.percentile is not None)
+        return _with_columns(found, table, further)
 
 
-def _columns_by_role(table: Table, options: Options, notes: list[Note]) -> dict[str, str]:
-    """Find the column of the lower edges, and those of what else a class can have."""
+def _with_columns(
+    classes: tuple[Centrality, ...], table: Table, further: list[str]
+) -> tuple[Centrality, ...]:
+    """Keep the other columns of numbers, against which results can be drawn."""
+    read = table.read(further, ids=further) if further else {}
+    by_row = [dict[str, float]() for _ in classes]
+    for name, cells in read.items():
+        for numbers, cell in zip(by_row, cells, strict=True):
+            with suppress(DataError):  # a remark, such as "n/a"
+                if (found := _optional(cell)) is not None:
+                    numbers[name] = found
+    return tuple(replace(c, columns=numbers) for c, numbers in zip(classes, by_row, strict=True))
+
+
+def _columns_by_role(
+    table: Table, options: Options, notes: list[Note]
+) -> tuple[dict[str, str], list[str]]:
+    """Find the column of the lower edges and those of what else a class has, and list the rest."""
     columns = data_columns(table, text=True)
     found = {role: names.named(columns, wanted) for role, wanted in _COLUMNS.items()}
     used = {role: name for role, name in found.items() if name is not None}
@@ -105,10 +124,11 @@ def _columns_by_role(table: Table, options: Options, notes: list[Note]) -> dict[
     if "low" not in used and not (options.percentile and "label" in used):
         free = [name for name in numeric if name not in used.values()]
         used |= _edge_columns(table, free, options.percentile or options.ref, notes)
-    if unused := [name for name in numeric if name not in used.values()]:
+    further = [name for name in numeric if name not in used.values()]
+    if unused := [name for name in further if name != options.against]:
         message = f"These columns of the classes were not used: {listing(unused)}."
-        notes.append(Note("columns-unused", message))
-    return used
+        notes.append(Note("columns-unused", f"{message} They are kept for --against."))
+    return used, further
 
 
 def _edge_columns(

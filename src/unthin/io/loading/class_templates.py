@@ -12,8 +12,8 @@ from unthin.io.formats.opener import is_path
 from unthin.io.loading.model_texts import files_of
 from unthin.notes import Note
 from unthin.options import Options
-from unthin.options.centrality import Centrality
-from unthin.options.percentiles import StandIn, percent_range
+from unthin.options.classes.centrality import Centrality
+from unthin.options.classes.percentiles import StandIn, percent_range
 from unthin.urls import without_secrets
 
 _PLACEHOLDER = re.compile(r"\{(label|from|index)\}")

@@ -14,7 +14,7 @@ from unthin.io.files.blame import naming
 from unthin.io.loading.class_templates import of_class
 from unthin.io.loading.efficiency_maps import order_for_axes
 from unthin.io.loading.lookups import PLACEHOLDER, Library, filled
-from unthin.options.centrality import Centrality
+from unthin.options.classes.centrality import Centrality
 from unthin.options.reading import CLASS_INDEX, defined_text
 from unthin.responses.lookup_tables import EfficiencyMap, EfficiencyTable, Lookup
 from unthin.urls import without_secrets

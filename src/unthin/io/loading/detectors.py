@@ -21,7 +21,7 @@ from unthin.io.loading.matrices import read_matrix
 from unthin.io.loading.model_texts import files_of, named_kind, number, parameters
 from unthin.notes import Note
 from unthin.options import Options
-from unthin.options.centrality import Centrality
+from unthin.options.classes.centrality import Centrality
 from unthin.options.name_value_pairs import as_mapping
 from unthin.responses.base import ResponseLaw
 from unthin.responses.detector import Detector

@@ -19,7 +19,7 @@ from unthin.io.loading import bins
 from unthin.io.loading.class_templates import for_class, is_template, of_class
 from unthin.io.loading.roles import as_binned, axis_labels, data_columns
 from unthin.notes import Note
-from unthin.options.centrality import Centrality
+from unthin.options.classes.centrality import Centrality
 from unthin.options.reading import Reading
 from unthin.responses.curves import Tabulated
 from unthin.responses.lookup_tables import EfficiencyMap

@@ -15,7 +15,7 @@ from unthin.io.loading import bins
 from unthin.io.loading.densities import as_counts
 from unthin.io.loading.roles import place_of
 from unthin.notes import Note
-from unthin.options.given_percentile import bin_numbers, check_percentiles
+from unthin.options.classes.given_percentile import bin_numbers, check_percentiles
 from unthin.options.reading import FURTHER, Reading
 from unthin.samples.counts import Counts, group_rows
 from unthin.samples.dataset import PERCENTILE_EDGES, Dataset

@@ -20,7 +20,7 @@ from unthin.io.formats.text.run_lists import read_numbers
 from unthin.io.loading.class_templates import checked_titles
 from unthin.io.loading.efficiency_maps import map_from
 from unthin.notes import Note
-from unthin.options.centrality import Centrality
+from unthin.options.classes.centrality import Centrality
 from unthin.options.reading import Reading
 from unthin.responses.lookup_tables import EfficiencyTable, Formula, Graph
 

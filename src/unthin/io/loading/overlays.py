@@ -2,7 +2,6 @@
 
 import os
 import re
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -18,13 +17,14 @@ from unthin.io.formats import hepdata_points, names
 from unthin.io.formats.contents import Table
 from unthin.io.formats.hepdata_points import Points
 from unthin.io.formats.opener import opened
+from unthin.io.formats.root.graphs import graphs_in
 from unthin.io.formats.text.table import TextTable
+from unthin.io.loading.headings import meaning_of, writes_cumulants_as_c
 from unthin.io.loading.roles import data_columns
 from unthin.notes import Note
 from unthin.options.types import PathLike, TableLike
 from unthin.options.view import View
 from unthin.results.collection import ResultList, read_results
-from unthin.results.quantities import BY_NAME, own_spelling
 from unthin.results.result import PlainResult
 
 _STATISTICAL = (*names.ERROR, "statistical", "dy", "yerr", "yerror", "erry", "ey", "staterr")
@@ -32,18 +32,22 @@ _SYSTEMATIC = ("sys", "syst", "systematic", "syserror", "systerror", "systematic
 _ERROR = re.compile(r"err|^stat|^sys|^[de][xy]$")
 #: What the columns of a table without a header are.
 _BY_PLACE = ("axis", "value", "stat", "sys")
-#: Products of moments that are ratios of cumulants.
-_PRODUCTS = {"KSIGMA2": "K4/K2", "SSIGMA": "K3/K2", "SIGMA2/M": "K2/K1", "SSIGMA3/M": "K3/K1"}
 
 
 @dataclass(frozen=True)
 class Overlay:
-    """A name for the legend, with sets of published points or with results of unthin."""
+    """A name for the legend, with sets of published points or with results of unthin.
+
+    Its sets are `picked` if FILE:NAME named them. If its file writes cumulants as C, its `kappa`
+    is "FC".
+    """
 
     name: str
     sets: list[Points]
     notes: list[Note]
     results: Sequence[PlainResult] = ()
+    is_picked: bool = False
+    kappa: str | None = None
 
     @property
     def is_model(self) -> bool:
@@ -90,32 +94,37 @@ def read_overlay(source: PathLike | TableLike) -> Overlay:
             sets = hepdata_points.from_yaml(text)
         elif re.search(r'^"?#: ', text, re.M):
             sets = hepdata_points.from_csv(text)
+        elif locate.is_root_file(path) and (graphs := graphs_in(path, wanted)):
+            sets = graphs
         else:
             sets = [_from_table(path, notes)]
         chosen = [s for i, s in enumerate(sets, 1) if wanted in (None, s.quantity, s.table, str(i))]
         if not chosen:
-            raise DataError(f"it has no such points, only {listing(s.quantity for s in sets)}.")
-    return Overlay(Path(path).stem.replace("_", " "), chosen, notes)
+            raise DataError(f"it has no such points, only {described(sets, sets)}.")
+    for labels in dict.fromkeys(points.guessed for points in chosen if points.guessed):
+        message = (
+            f"An overlay's errors are labelled {listing(labels)}, and none is called statistical. "
+            "The first was drawn as bars, and any others as boxes."
+        )
+        notes.append(Note("column-chosen", message))
+    kappa = "FC" if any(writes_cumulants_as_c(points.quantity) for points in sets) else None
+    name = Path(path).stem.replace("_", " ")
+    return Overlay(name, chosen, notes, is_picked=wanted is not None, kappa=kappa)
 
 
-def quantity_in(heading: str) -> str | None:
-    """Recognise a quantity in a heading such as 'net-proton $C_{4} / C_{2}$'.
+def described(some: Sequence[Points], among: Sequence[Points]) -> str:
+    """List some of a file's sets by their numbers, with all that tells them apart."""
+    entries = []
+    for number, points in enumerate(among, 1):
+        qualifiers = (f"{name} = {value}" for name, value in points.qualifiers.items())
+        details = ", ".join(filter(None, [points.table, *qualifiers]))
+        if any(points is listed for listed in some):
+            entries.append(f"{number}: {points.quantity} ({details})".replace(" ()", ""))
+    return listing(entries)
 
-    A heading that combines cumulants in another way gives a text that is no quantity's name.
-    """
-    text = re.sub(r"\\frac\s*\{(.+)\}\s*\{(.+)\}", r"\1/\2", heading)
-    text = unicodedata.normalize("NFKC", text).replace("κ", "kappa").replace("σ", "sigma")
-    text = re.sub(r"[\\#](mathrm|rm|text|it)\b|[\\#${}^]|_(?=[\d{])", "", text)
-    text = re.sub(r"\s*(/|(?<![a-z])over(?![a-z]))[\s_]*", "/", text.replace("_over", " over"))
-    text = re.sub(r"\b(kappa|S|F?C|K)\s+(?=sigma|\d\b)", r"\1", text)
-    text = re.sub(r"(?:χ|\bchi)(?=\d)", "K", re.sub(r"\bR(\d)(\d)\b", r"K\1/K\2", text))
-    spelt = (own_spelling(word) for word in re.findall(r"[A-Za-z\d/]+", text))
-    words = [_PRODUCTS.get(word, word) for word in spelt]
-    found = [w for w in words if any(part in BY_NAME for part in (w, *w.split("/")))]
-    is_sum = re.search(r"\s[-+−]\s+\d*[CKk]\w*\d", text)
-    if not found:
-        return None
-    return " ".join([*found, "±"] if is_sum else found)
+
+def _names_quantity(heading: str) -> bool:
+    return bool(meaning_of(heading).names)
 
 
 def _from_table(source: PathLike | TableLike, notes: list[Note]) -> Points:
@@ -129,7 +138,8 @@ def _from_table(source: PathLike | TableLike, notes: list[Note]) -> Points:
         read = table.read([axis, value, *given], ids=labels, blank=given)
     places = [hepdata_points.as_place(coordinate) for coordinate in read[axis].tolist()]
     sizes: list[Array] = [np.abs(read[name]) if name else np.zeros(len(places)) for name in errors]
-    return Points("", value, {axis: places}, read[value], *(np.array([s, s]) for s in sizes))
+    statistical, systematic = (np.array([size, size]) for size in sizes)
+    return Points("", value, {axis: places}, read[value], statistical, systematic)
 
 
 def _columns(table: Table, notes: list[Note]) -> tuple[str, str, list[str | None]]:
@@ -139,7 +149,7 @@ def _columns(table: Table, notes: list[Note]) -> tuple[str, str, list[str | None
     """
     first = table.names[0]
     has_roles = any(_ERROR.search(names.plain(name)) for name in table.names)
-    has_roles |= any(map(quantity_in, [first, *table.names[2:]]))
+    has_roles |= any(map(_names_quantity, [first, *table.names[2:]]))
     if table.header != "yes" and not has_roles and 2 <= len(table.names) <= len(_BY_PLACE):
         if len(table.names) > 2:
             taken = listing(_BY_PLACE[: len(table.names)])
@@ -147,7 +157,7 @@ def _columns(table: Table, notes: list[Note]) -> tuple[str, str, list[str | None
             notes.append(Note("column-chosen", message))
         return first, table.names[1], [*table.names[2:], None, None][:2]
     along_axis = [n for n in table.names if _is_error_of(n, "x") or _is_error_of(n, first)]
-    if quantity_in(first):
+    if _names_quantity(first):
         along_axis = [name for name in along_axis if _is_error_of(name, "x")]
     errors = [names.named(table.names, kind) for kind in (_STATISTICAL, _SYSTEMATIC)]
     plain = [name for name in table.names if name not in (*errors, *along_axis)]
@@ -159,7 +169,9 @@ def _columns(table: Table, notes: list[Note]) -> tuple[str, str, list[str | None
             f"the columns are {listing(table.names)}. Points to overlay have the axis, the value, "
             "and perhaps `stat` and `sys`."
         )
-    axis, value = plain[::-1] if quantity_in(plain[0]) and not quantity_in(plain[1]) else plain
+    axis, value = (
+        plain[::-1] if _names_quantity(plain[0]) and not _names_quantity(plain[1]) else plain
+    )
     return axis, value, errors
 
 

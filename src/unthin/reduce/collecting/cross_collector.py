@@ -43,7 +43,8 @@ class CrossCollector:
         self._from_second_loop: Array = np.zeros(0)
         self._done: list[str] = []
         have_same_species = first.usual and first.usual == second.usual
-        if first_is_earlier and have_same_species and not second.find_partner:
+        is_one_to_one = all(a == b for a, b in names)
+        if first_is_earlier and have_same_species and is_one_to_one and not second.find_partner:
             _, rows, columns = self._products[first.usual[0], first.usual[0]].shape
             if rows == columns:
                 self._from_second_loop = np.zeros((0, len(first.usual), rows, columns))

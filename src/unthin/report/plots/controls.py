@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from unthin.arrays import Json
 from unthin.errors import OutputError
-from unthin.options.centrality import class_from_dict
+from unthin.options.classes.centrality import class_from_dict
 from unthin.report.naming import as_math, class_name
 from unthin.report.plots import marks
 from unthin.report.plots.style import COLOURS, GREY, MARKERS, literal, variable_title
@@ -112,7 +112,13 @@ def draw_budget(
 
 
 def draw_stages(
-    ax: Axes, results: Sequence[PlainResult], x: list[float], name: str, *, measured: bool
+    ax: Axes,
+    results: Sequence[PlainResult],
+    x: list[float],
+    name: str,
+    *,
+    measured: bool,
+    are_names: bool,
 ) -> list[float]:
     """Draw a quantity after each correction, and return the range that it needs."""
     steps = {"measured": [result.measured for result in results]} if measured else {}
@@ -129,7 +135,7 @@ def draw_stages(
             earlier.append((values, label, marks.MEASURED | (look if i else {})))
     every = earlier.copy()
     every.append((final, "final", {"color": COLOURS[0], "marker": "o"}))
-    for (values, label, style), offset in zip(every, marks.offsets(len(every)), strict=True):
-        with marks.shifted(ax, offset):
-            reach += marks.points(ax, x, values, label, **style)
+    offsets = marks.offsets(len(every)) if are_names else [0.0] * len(every)
+    for (values, label, style), offset in zip(every, offsets, strict=True):
+        reach += marks.points(ax, np.add(x, offset), values, label, **style)
     return reach

@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +19,7 @@ from unthin.report.plots.style import axes_for, grid, styled, with_plain_numbers
 from unthin.responses.matrix import MatrixLaw
 from unthin.results.collection import PlainResults, response_of, view_of, with_view
 from unthin.results.examination import PlainExamination
+from unthin.results.shown_errors import with_shown_errors
 
 #: The columns of a model that are drawn.
 _MOST_COLUMNS = 600
@@ -56,9 +58,23 @@ def plot(results: PlainResults, quantity: str | None, ax: Axes | None) -> Axes:
     """Draw one panel; see `Results.plot`."""
     ax = axes_for(ax)
     if quantity != "response":
-        return panels.panel(_in_notation_of(quantity, results), quantity, ax)
+        return panels.panel(with_shown_errors(_in_notation_of(quantity, results)), quantity, ax)
     _draw_response(results, ax)
     return ax
+
+
+def plot_each(
+    results: PlainResults, names: Sequence[str], axes: Sequence[Axes] | None
+) -> list[Axes]:
+    """Draw one panel for each of these, on the user's axes or on new ones."""
+    if axes is None:
+        from matplotlib import pyplot
+
+        figure = pyplot.figure(figsize=(4.8 * len(names), 4.2), layout="constrained")
+        axes = list(figure.subplots(1, len(names), squeeze=False).ravel())
+    if np.size(np.array(axes)) != len(names):
+        raise OutputError(f"{len(names)} panels need a list of as many axes.")
+    return [plot(results, *pair) for pair in zip(names, np.ravel(np.array(axes)), strict=True)]
 
 
 def encoded(figure: Figure, kind: str) -> bytes:
@@ -75,13 +91,29 @@ def encoded(figure: Figure, kind: str) -> bytes:
     return buffer.getvalue()
 
 
-def image(outcome: PlainResults | PlainExamination, name: str | None, kind: str) -> bytes:
-    """Make the named figure as a file."""
+def image(
+    outcome: PlainResults | PlainExamination, plots: str | Sequence[str] | None, kind: str
+) -> bytes:
+    """Make the figure of one plot, or of several side by side, as a file."""
+    names = [plots] if isinstance(plots, str) else list(plots or ())
     with styled():
-        if isinstance(outcome, PlainExamination):
-            return encoded(response_plots.figure(outcome, name), kind)
-        if name != "response":
-            return encoded(panels.figure(_in_notation_of(name, outcome), name), kind)
-        figure, (ax,) = grid()
-        _draw_response(outcome, ax)
-        return encoded(figure, kind)
+        return encoded(_figure(outcome, names), kind)
+
+
+def _figure(outcome: PlainResults | PlainExamination, names: list[str]) -> Figure:
+    first = next(iter(names), None)
+    if isinstance(outcome, PlainExamination):
+        if len(names) < 2:
+            return response_plots.figure(outcome, first)
+        figure, axes = grid(1, len(names))
+        for name, ax in zip(names, axes, strict=True):
+            response_plots.plot(outcome, name, ax)
+        return figure
+    results = with_shown_errors(_in_notation_of(first, outcome))
+    if len(names) < 2 and first != "response":
+        return panels.figure(results, first)
+    if all(map(panels.is_of_a_quantity, names)):
+        return panels.figure_of_each(results, names)
+    figure, axes = grid(1, len(names))
+    plot_each(results, names, axes)
+    return figure

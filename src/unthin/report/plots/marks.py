@@ -3,23 +3,23 @@
 Unreliable values are drawn as crosses, and never set the scale.
 """
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import to_hex, to_rgba
+from matplotlib.container import ErrorbarContainer
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.transforms import ScaledTranslation
 
 from unthin.arrays import Array, Foreign
+from unthin.errors import OutputError
 from unthin.options.view import View
 from unthin.report.layout import has_canonical, is_closure
 from unthin.report.plots.style import GREY, literal
-from unthin.results.quantities import BY_NAME
+from unthin.results.baselines import is_net, poisson_baseline
 from unthin.results.result import PlainResult
 from unthin.results.value import ClosureValue, Value
 
@@ -28,13 +28,25 @@ MEASURED: dict[str, Foreign] = {
     "marker": "o",
     "mfc": "white",
     "zorder": 2,
+    "mec": GREY,
+    "ecolor": GREY,
     "elinewidth": 0.8,
+    "capsize": 0,
+}
+#: Outlined markers and capped dark bars, which stand out on the boxes, in grey too.
+_POINTS: dict[str, Foreign] = {
+    "zorder": 4,
+    "ms": 7,
+    "mec": "black",
+    "mew": 0.8,
+    "ecolor": "black",
+    "elinewidth": 1.1,
+    "capsize": 2.5,
 }
 #: The width of a box of systematic error, in points. It is the same on any axis.
-_BOX_WIDTH = 11
-#: Series that share their places lie this many points apart, and within this many all together.
-SIDESTEP = 8
-_WIDEST_SPREAD = 36
+_BOX_WIDTH = 12
+#: On an axis of names, the series of one place spread over this share of the way to the next.
+_SPREAD = 0.45
 #: The colour and the hatching of each model's band.
 _BANDS = (("#E69F00", ""), ("#009E73", "///"), ("#CC79A7", "\\\\\\"), ("#56B4E9", "xx"))
 _UNRELIABLE = "unreliable"
@@ -49,15 +61,7 @@ def baseline(result: PlainResult, name: str, view: View) -> float | None:
         return value.baseline
     if view.baseline and view.baseline.lower() == "none":
         return None
-    if "K1" not in result.values:  # a pair
-        return BY_NAME[name].baseline(None, None)
-    odd = even = result["K1"].value
-    if baseline_name(result, view) == "Skellam":
-        ratio = result.values.get("K2/Skellam", Value(None)).value
-        even = (result["K2"].value or 0) / ratio if ratio else None
-    elif "K2" in result.values and "FC2" not in result.values:  # its particles add other amounts
-        return None
-    return BY_NAME[name].baseline(odd, even)
+    return poisson_baseline(result, name)
 
 
 def baseline_name(result: PlainResult, view: View) -> str:
@@ -66,30 +70,25 @@ def baseline_name(result: PlainResult, view: View) -> str:
         return "truth"
     if has_canonical(result, view):
         return "canonical"
-    return "Skellam" if result.species == "net" or "K2/Skellam" in result.values else "Poisson"
+    return poisson_name(result)
+
+
+def poisson_name(result: PlainResult) -> str:
+    """Name the baseline of independent Poisson numbers."""
+    return "Skellam" if is_net(result) else "Poisson"
 
 
 def boxes(ax: Axes, x: Array, low: Array, high: Array, colour: str) -> None:
     """Draw systematic errors as boxes behind their points."""
     segments = [[(a, b), (a, c)] for a, b, c in zip(x, low, high, strict=True) if c > b]
     if segments:
-        style: dict[str, Foreign] = {"linewidths": _BOX_WIDTH, "capstyle": "butt", "alpha": 0.28}
+        style: dict[str, Foreign] = {"linewidths": _BOX_WIDTH, "capstyle": "butt", "alpha": 0.45}
         ax.add_collection(LineCollection(segments, colors=colour, zorder=2.5, gid=_BOX, **style))
 
 
-@contextmanager
-def shifted(ax: Axes, points: float) -> Iterator[None]:
-    """Move what is drawn inside to the right, by so many typographic points."""
-    before = {*ax.lines, *ax.collections}
-    yield
-    offset = ScaledTranslation(points / 72, 0, ax.figure.dpi_scale_trans)
-    for artist in {*ax.lines, *ax.collections} - before if points else ():
-        artist.set_transform(ax.transData + offset)
-
-
 def offsets(count: int) -> list[float]:
-    """Spread series around their common places, so that none hides another."""
-    step = min(SIDESTEP, _WIDEST_SPREAD / max(count - 1, 1))
+    """Spread series around their places on an axis of names. On others, none is ever moved."""
+    step = min(_SPREAD / 3, _SPREAD / max(count - 1, 1))
     return [step * (i - (count - 1) / 2) for i in range(count)]
 
 
@@ -119,7 +118,9 @@ def points(ax: Axes, x: object, values: Sequence[Value], label: str, **style: An
     shown = np.isfinite(y)
     good = shown & (reliable == 1)
     bad = shown & (reliable == 0)
-    style = {"zorder": 4, "ms": 6} | style
+    style = _POINTS | style
+    if good.any() and not error[good].any():
+        style["capsize"] = 0
     if good.any():
         ax.errorbar(x[good], y[good], error[good], ls="", label=label, **style)
         boxes(ax, x[good], (y - systematic)[good], (y + systematic)[good], style["color"])
@@ -141,8 +142,11 @@ def points(ax: Axes, x: object, values: Sequence[Value], label: str, **style: An
     return [*(y - reach)[good], *(y + reach)[good]]
 
 
-def scale_to(axes: Sequence[Axes], reach: list[float]) -> None:
+def scale_to(axes: Sequence[Axes], reach: list[float], *, is_logarithmic: bool = False) -> None:
     """Scale axes that share y to the reliable values, and point at unreliable ones beyond."""
+    if is_logarithmic:
+        _scale_logarithmic(axes)
+        return
     crosses = [(ax, line) for ax in axes for line in ax.lines if line.get_gid() == _UNRELIABLE]
     if len(reach) < 2 or not np.ptp(reach) > 0:
         return
@@ -163,6 +167,17 @@ def scale_to(axes: Sequence[Axes], reach: list[float]) -> None:
                 edge = np.clip(y, low + 0.03 * (high - low), high - 0.03 * (high - low))
                 style: Foreign = {"color": line.get_color(), "transform": line.get_transform()}
                 ax.plot(x, edge, "^" if y > high else "v", mfc="none", **style)
+
+
+def _scale_logarithmic(axes: Sequence[Axes]) -> None:
+    """A bar may reach below zero, but a point there would vanish without a word."""
+    for ax in axes:
+        for drawn in ax.containers:
+            if isinstance(drawn, ErrorbarContainer) and np.min(drawn.lines[0].get_ydata()) <= 0:
+                raise OutputError(
+                    f"a logarithmic axis needs positive values, and {ax.get_ylabel()} has others."
+                )
+        ax.set_yscale("log")
 
 
 def categories(ax: Axes, names: Sequence[str], *, tilt: bool) -> None:

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 
 from unthin.arrays import Foreign, divide
 from unthin.options.view import View
+from unthin.report.layout import is_closure
 from unthin.report.naming import as_math, main_quantities, place_of, species_name, varying
 from unthin.report.plots import marks
 from unthin.report.plots.style import COLOURS, GREY, MARKERS, literal
@@ -18,6 +19,8 @@ _LOWEST_SHOWN = 1e-9
 
 
 def _draw_baseline(ax: Axes, results: Sequence[PlainResult], name: str, view: View) -> list[float]:
+    if view.baseline == "none" and not is_closure(results[0]):
+        return []
     trusted = next((r for r in results if next(iter(r.values.values())).reliable), results[0])
     expected = marks.baseline(trusted, name, view)
     if expected is not None and (name != "K1" or marks.baseline_name(trusted, view) == "truth"):
@@ -32,7 +35,9 @@ def against_methods(ax: Axes, results: Sequence[PlainResult], name: str, view: V
     ticks = []
     reach = []
     if results[0].measured and view.measured and not several:
-        reach += marks.points(ax, [0], [results[0].measured[name]], "measured", **marks.MEASURED)
+        reach += marks.points(
+            ax, [0], [results[0].measured.get(name, Value(None))], "measured", **marks.MEASURED
+        )
         ticks.append("measured")
     x = np.arange(len(results)) + len(ticks)
     label = "measured" if results[0].method == "measured" else "corrected"
@@ -58,7 +63,11 @@ def side_by_side(ax: Axes, results: Sequence[PlainResult], kind: str, view: View
     if len(results) == 1:
         if first.measured and view.measured:
             reach += marks.points(
-                ax, x, [first.measured[n] for n in names], "measured", **marks.MEASURED
+                ax,
+                x,
+                [first.measured.get(n, Value(None)) for n in names],
+                "measured",
+                **marks.MEASURED,
             )
         expected = np.array([marks.baseline(first, name, view) for name in names], dtype=float)
         label = marks.baseline_name(first, view) if np.isfinite(expected).any() else "_"

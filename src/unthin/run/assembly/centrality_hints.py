@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from unthin.notes import Note
-from unthin.options.centrality import Centrality
+from unthin.options.classes.centrality import Centrality
 from unthin.samples.counts import REF, Counts
 from unthin.samples.dataset import Dataset
 

@@ -19,8 +19,8 @@ from unthin.errors import LimitError, ResponseError
 from unthin.methods import METHODS
 from unthin.notes import Note, distinct
 from unthin.options import Options
-from unthin.options.centrality import Centrality
-from unthin.options.given_percentile import in_percent
+from unthin.options.classes.centrality import Centrality
+from unthin.options.classes.given_percentile import in_percent
 from unthin.responses.detector import Detector, before_fit, simulations
 from unthin.results.quantities import quantities_of
 from unthin.results.result import PlainResult, measured_on_demand
@@ -28,6 +28,7 @@ from unthin.results.value import Value
 from unthin.run.assembly.centrality_hints import like_percentile
 from unthin.run.assembly.data_checks import WITHOUT_LOST_EVENTS, has_bins_of, without_tracks
 from unthin.run.assembly.orders import has_fit, joined_orders, orders_to_run
+from unthin.run.assembly.own_quantities import OwnQuantities, with_shared_response
 from unthin.run.assembly.set_up import set_up
 from unthin.samples.counts import Counts
 from unthin.samples.dataset import Dataset
@@ -79,6 +80,8 @@ class Assembly:
         self._common = [*_notes_on_data(dataset, self.analysis, in_classes), *notes]
         #: The latest estimate, or None if it had no events.
         self.estimate: Estimate | None = None
+        #: Its values of `--quantity`.
+        self.own = OwnQuantities(self.analysis, None)
 
     @property
     def _later_steps(self) -> list[Correction]:
@@ -145,8 +148,11 @@ class Assembly:
         return stages
 
     @np.errstate(all="ignore")  # what is undefined becomes NaN, and the verdict reports it
-    def results(self, *, with_stages: bool = True) -> list[PlainResult]:
-        """Give the results of every class, method and species."""
+    def results(self, *, in_full: bool = True) -> list[PlainResult]:
+        """Give the results of every class, method and species.
+
+        A variation needs neither its stages nor what its classes share, and is not `in_full`.
+        """
         analysis = self.analysis
         indices = self.analysis.shown
         method = analysis.options.method if analysis.detectors[0].responses else "auto"
@@ -154,8 +160,10 @@ class Assembly:
             by_class = self._by_every_method()
             stages = {}
         else:
-            by_class = self._by_class(analysis.with_options(method=method), indices)
-            stages = self._stages() if with_stages else {}
+            by_class = self._by_class(
+                analysis.with_options(method=method), indices, in_full=in_full
+            )
+            stages = self._stages() if in_full else {}
         return [
             self._completed(replace(result, stages=stages.get((i, result.species), {})), i)
             for i in indices
@@ -197,7 +205,9 @@ class Assembly:
         estimate = run_chain(self._sample, analysis)
         return analysis, Judge(estimate, corrected=self._corrects) if estimate else None
 
-    def _by_class(self, analysis: Analysis, indices: Sequence[int]) -> list[list[PlainResult]]:
+    def _by_class(
+        self, analysis: Analysis, indices: Sequence[int], *, in_full: bool = True
+    ) -> list[list[PlainResult]]:
         """Run one method. `indices` are the places of its classes among all classes."""
         analysis, judge = self._judge(analysis)
         self.estimate = judge.estimate if judge else None
@@ -206,10 +216,18 @@ class Assembly:
         if unfitted is not None:
             plain = analysis.with_options(method="auto", bootstrap=None, subsamples=None)
             _, by_matrix = self._judge(replace(plain, detectors=unfitted))
-        return [
+        by_class = [
             [self._result(analysis, judge, by_matrix, row, index, s) for s in analysis.reported]
             for row, index in enumerate(indices)
         ]
+        self.own = OwnQuantities(analysis, judge)
+        self.own.check_sums()
+        for row, index in enumerate(indices):
+            common = [*self._common, *self._notes_on_class(index)]
+            by_class[row] = self.own.added_to(row, by_class[row], common)
+        if judge and in_full and len(indices) > 1:
+            return with_shared_response(by_class, judge, self.own)
+        return by_class
 
     def _result(
         self,
@@ -257,6 +275,8 @@ class Assembly:
             judged.values,
             judged.covariance,
             judged.warnings,
+            response_covariance=judged.response_covariance,
+            skellam_covariance=judged.skellam_covariance,
         )
 
 
@@ -284,11 +304,19 @@ def _plain_values(
     if (estimate := run_chain(sample, analysis)) is None:
         return {}
     judge = Judge(estimate, corrected=corrected, as_reference=True)
-    return {
-        (row, species.name): judge(row, species, []).values
+    by_class = {
+        row: {species.name: judge(row, species, []) for species in analysis.reported}
         for row in analysis.shown
-        for species in (analysis.reported if estimate.bins.classes[row] else ())
+        if estimate.bins.classes[row]
     }
+    own = OwnQuantities(analysis, judge)
+    values: dict[tuple[int, str], dict[str, Value]] = {}
+    for row, by_species in by_class.items():
+        verdicts = {name: (judged.values, judged.warnings) for name, judged in by_species.items()}
+        values |= {(row, name): judged.values for name, judged in by_species.items()}
+        for name, (of_formulas, _) in own.in_class(row, verdicts).items():
+            values[row, name] = values.get((row, name), {}) | of_formulas
+    return values
 
 
 def _every_method(analysis: Analysis) -> list[str]:

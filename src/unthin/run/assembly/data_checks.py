@@ -12,8 +12,8 @@ from unthin.errors import DataError, LimitError, OptionError, ResponseError, lis
 from unthin.methods import METHODS
 from unthin.notes import Note
 from unthin.options import Options
-from unthin.options.centrality import Centrality
-from unthin.options.given_percentile import in_percent
+from unthin.options.classes.centrality import Centrality
+from unthin.options.classes.given_percentile import in_percent
 from unthin.responses.detector import Detector, uncertain_parts
 from unthin.responses.wide_bins import WideMatrix
 from unthin.samples.counts import ANTI, Counts, N

@@ -11,10 +11,10 @@ from functools import reduce
 import numpy as np
 
 from unthin.arrays import Array
-from unthin.errors import listing
-from unthin.notes import Note, distinct
+from unthin.notes import Note, about, distinct
 from unthin.options import Options
 from unthin.responses.detector import Detector, before_fit, simulations
+from unthin.results.own_quantities import order_of_value
 from unthin.results.quantities import BY_NAME
 from unthin.results.result import PlainResult, changed, measured_on_demand
 from unthin.results.value import Value
@@ -41,15 +41,19 @@ def cut_to(result: PlainResult, order: int) -> PlainResult:
     """Leave out the quantities above an order, which only a correction has needed."""
 
     def lower(values: dict[str, Value]) -> dict[str, Value]:
-        return {name: value for name, value in values.items() if BY_NAME[name].order <= order}
+        return {n: value for n, value in values.items() if order_of_value(n, value) <= order}
 
     values = lower(result.values)
-    size = sum(BY_NAME[name].is_cumulant for name in values)
+    size = sum(name in BY_NAME and BY_NAME[name].is_cumulant for name in values)
+    of_response = result.response_covariance
+    of_total = result.skellam_covariance
     notes = (_about(note, values) if note.values else note for note in result.warnings)
     lowered = replace(
         changed(result, measured={}),
         values=values,
         covariance=result.covariance[:size, :size],
+        response_covariance=None if of_response is None else of_response[:size, :size],
+        skellam_covariance=None if of_total is None else of_total[[*range(size), -1]],
         warnings=tuple(filter(None, notes)),
         stages={name: lower(at_stage) for name, at_stage in result.stages.items()},
         variations=tuple(
@@ -61,9 +65,8 @@ def cut_to(result: PlainResult, order: int) -> PlainResult:
 
 def _about(note: Note, names: Collection[str]) -> Note | None:
     """Keep a warning to those of its values that are among these, if there are any."""
-    kept = tuple(name for name in note.values if name in names)
-    message = note.message.replace(f"{listing(note.values)}: ", f"{listing(kept)}: ", 1)
-    return Note(note.code, message, note.spoils, kept) if kept else None
+    kept = [name for name in note.values if name in names]
+    return about(note, kept) if kept else None
 
 
 def _joined(low: PlainResult, high: PlainResult) -> PlainResult:
@@ -81,8 +84,16 @@ def _joined(low: PlainResult, high: PlainResult) -> PlainResult:
     values = high.values | low.values
     if any(note.spoils for note in notes):
         values |= {name: replace(values[name], reliable=False) for name in higher}
+    of_response = high.response_covariance
+    if of_response is not None and low.response_covariance is not None:
+        of_response = _with_block(of_response, low.response_covariance)
+    of_total = high.skellam_covariance
+    if of_total is not None and (lower := low.skellam_covariance) is not None:
+        of_total = np.concatenate([lower[:-1], of_total[order:-1], lower[-1:]])
     return changed(
         high,
+        response_covariance=of_response,
+        skellam_covariance=of_total,
         method=low.method,
         values=values,
         covariance=_with_block(high.covariance, low.covariance),
@@ -115,6 +126,8 @@ def _with_block(whole: Array, block: Array) -> Array:
     """Give a covariance another first block. Each component keeps its correlations."""
     size = len(block)
     joined = whole.copy()
+    if not size:
+        return joined
     old, new = components(np.stack([whole[:size, :size], block]))
     joined[size:, :size] = whole[size:, :size] @ np.linalg.pinv(old, rcond=1e-30).T @ new.T
     joined[:size, size:] = joined[size:, :size].T

@@ -12,7 +12,7 @@ from unthin.corrections.residual.counted_events import detectors_for
 from unthin.errors import OptionError
 from unthin.notes import Note
 from unthin.options import Options
-from unthin.options.centrality import Centrality, class_index
+from unthin.options.classes.centrality import Centrality, class_index
 from unthin.responses.detector import Detector
 from unthin.run.assembly.data_checks import check_calibration, check_classes, check_data
 from unthin.run.corrections_in_order import corrections_for

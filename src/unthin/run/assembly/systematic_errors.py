@@ -7,24 +7,25 @@ from itertools import compress
 import numpy as np
 
 from unthin.arrays import Array
+from unthin.corrections.estimate import Estimate
 from unthin.corrections.influence import source_of
 from unthin.errors import OptionError, listing
 from unthin.notes import Note, distinct
 from unthin.options.record import recorded
 from unthin.options.variants import Variant
+from unthin.results.own_quantities import order_of_value
 from unthin.results.plain import number
-from unthin.results.quantities import BY_NAME
+from unthin.results.quantities import quantities_of
 from unthin.results.result import PlainResult, Variation, changed
+from unthin.results.systematic_rules import errors_by_source
 from unthin.results.value import Value, VariedValue
 from unthin.run.assembly.classes_and_methods import Assembly
 from unthin.run.assembly.shared_response import response_correlation
-from unthin.samples.species import Reported
 from unthin.uncertainty.systematics import (
     changes_nothing,
     correlated_error,
     nested_error,
     paired_share,
-    source_error,
     source_noise,
     within_noise,
 )
@@ -33,6 +34,35 @@ from unthin.verdict.rules import unreliable_variations, variations_within_noise
 
 def _column(values: dict[str, Value], names: Iterable[str], part: str) -> Array:
     return np.array([getattr(values.get(name), part, None) for name in names], dtype=float)
+
+
+def _gradients(side: Assembly, species: str) -> dict[str, Array]:
+    """Give the slopes [class, value, k] of a result's values by the x of each species."""
+    assert side.estimate is not None
+    analysis = side.analysis
+    x = side.estimate.values
+    of_values = list(side.own.gradients(species).values())
+    for reported in (candidate for candidate in analysis.reported if candidate.name == species):
+        _, built_in = quantities_of(reported, analysis.options.order).evaluate(x[species])
+        of_values[:0] = [{species: slopes} for slopes in built_in.swapaxes(0, 1)]
+    names = dict.fromkeys(name for by_species in of_values for name in by_species)
+    return {
+        name: np.stack([of.get(name, np.zeros_like(x[name])) for of in of_values], axis=1)[
+            analysis.shown
+        ]
+        for name in names
+    }
+
+
+def _are_alike(sides: Sequence[tuple[Estimate, dict[str, Array]]]) -> bool:
+    """Tell whether both sides take the same values from the same sums, and from no helper's."""
+    descriptions = []
+    for estimate, gradients in sides:
+        if any(len(estimate.gradient(name).slopes) > 1 for name in gradients):
+            return False
+        species = [s for s in estimate.bins.analysis.reported if s.name in gradients]
+        descriptions.append([(s, source_of(estimate.bins, s.name)) for s in species])
+    return descriptions[0] == descriptions[1]
 
 
 class Comparison:
@@ -52,14 +82,14 @@ class Comparison:
     @np.errstate(all="ignore")
     def add(self, variant: Variant, varied: Assembly) -> None:
         """Run one variation, and note its values with the errors of their shifts."""
-        results = varied.results(with_stages=False)
-        species = self._default.analysis.reported
+        results = varied.results(in_full=False)
+        species = list(dict.fromkeys(result.species for result in self._results))
         if len(results) != len(self._results):
             raise OptionError(
                 f"the variation {variant} has another number of classes than the default."
             )
         assert variant.source is not None
-        paired = [self._paired(varied, reported) for reported in species]
+        paired = [self._paired(varied, name) for name in species]
         for i, (default, result) in enumerate(zip(self._results, results, strict=True)):
             row, place = divmod(i, len(species))
 
@@ -72,7 +102,7 @@ class Comparison:
             share = paired[place]
             if share is not None:
                 first, second = both("response_error")
-                orders = np.array([BY_NAME[name].order for name in default.values])
+                orders = np.array([order_of_value(*named) for named in default.values.items()])
                 correlation = response_correlation(self._default, varied, row, orders)
                 of_response = correlated_error(first, second, correlation)
                 error = np.hypot(np.sqrt(share[row]) * np.hypot(*both("data_error")), of_response)
@@ -92,24 +122,24 @@ class Comparison:
             )
             self._faults[i][str(variant)] = [note for note in result.warnings if note.values]
 
-    def _paired(self, varied: Assembly, species: Reported) -> Array | None:
+    def _paired(self, varied: Assembly, species: str) -> Array | None:
         """Give what `paired_share` finds, or None if the shared events are not known."""
-        first = self._default.estimate
-        second = varied.estimate
-        dataset = self._default.dataset
-        if not first or not second or species not in varied.analysis.species:
+        default = self._default
+        dataset = default.dataset
+        if not default.estimate or not varied.estimate:
             return None
-        if any(len(side.gradient(species.name).slopes) > 1 for side in (first, second)):
+        gradients = [_gradients(side, species) for side in (default, varied)]
+        if not gradients[0]:  # its quantities are all of a higher order
+            return np.zeros((len(default.analysis.shown), 0))
+        sides = list(zip((default.estimate, varied.estimate), gradients, strict=True))
+        if not _are_alike(sides):
             return None
-        source, other = (source_of(side.bins, species.name) for side in (first, second))
-        shared = dataset.shared.get((dataset.key, source, varied.dataset.key, source))
         if varied.dataset.key == dataset.key:
-            shared = self._default.everything.shared_sums(source, source)
-        elif dataset.tally.get("added-events"):  # the sums over shared events do not know of those
-            shared = None
-        if source != other or shared is None:
+            return paired_share(sides, default.everything.shared_sums)
+        if dataset.tally.get("added-events"):  # the sums over shared events do not know of those
             return None
-        return paired_share(first, second, species, shared)
+        keys = dataset.key, varied.dataset.key
+        return paired_share(sides, lambda a, b: dataset.shared.get((keys[0], a, keys[1], b)))
 
     def results(self) -> list[PlainResult]:
         """Give the default results with their systematic errors."""
@@ -136,7 +166,6 @@ class Comparison:
     ) -> PlainResult:
         """Give a result the systematic error of each source, from its variations' shifts."""
         names = list(result.values)
-        errors = {}
         noise = np.array(noise_of_each)
         varied, told = (
             np.array([_column(variation.values, names, part) for variation in variations])
@@ -148,10 +177,10 @@ class Comparison:
         idle = changes_nothing(shifts, noise, _column(result.values, names, "error"))
         shifts[idle] = noise[idle] = told[idle] = 0.0
         of_noise = np.zeros(len(names))
-        for source in dict.fromkeys(variation.source for variation in variations):
-            is_of_source = [variation.source == source for variation in variations]
-            errors[source] = source_error(self._rule, shifts[is_of_source], told[is_of_source])
-            errors[source][np.isnan(shifts[is_of_source]).any(axis=0)] = np.nan
+        sources = [variation.source for variation in variations]
+        errors = errors_by_source(self._rule, sources, shifts, told)
+        for source in errors:
+            is_of_source = np.array(sources) == source
             of_noise += source_noise(self._rule, noise[is_of_source], told[is_of_source])
         total = np.linalg.norm(list(errors.values()), axis=0)
         values = {}

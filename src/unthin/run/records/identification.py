@@ -6,7 +6,7 @@ import numpy as np
 
 from unthin.arrays import Array, Json, divide
 from unthin.identification.shared_offsets import SharedOffset
-from unthin.options.centrality import Centrality, in_class
+from unthin.options.classes.centrality import Centrality, in_class
 from unthin.results.plain import number
 from unthin.samples.dataset import IDENTIFICATION, SIGNAL_FIT, Dataset
 from unthin.samples.species import Species, species_of

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from unthin.arrays import Json
-from unthin.options.centrality import Centrality
-from unthin.options.given_percentile import in_percent
+from unthin.options.classes.centrality import Centrality
+from unthin.options.classes.given_percentile import in_percent
 
 
 def with_percent(record: Json, classes: Sequence[Centrality], step: float) -> Json:

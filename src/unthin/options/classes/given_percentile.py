@@ -13,8 +13,8 @@ import numpy as np
 from unthin.arrays import Array
 from unthin.errors import DataError, OptionError
 from unthin.expressions.expression import Expression, formula
-from unthin.options.centrality import Centrality
-from unthin.options.percentiles import percent_range
+from unthin.options.classes.centrality import Centrality
+from unthin.options.classes.percentiles import percent_range
 
 #: A value that is on an edge may be this share of a step below it, as 0.3/0.1 is.
 _ROUNDING = 1e-9

@@ -20,7 +20,7 @@ from unthin.io.files.blame import naming
 from unthin.io.files.locate import require
 from unthin.notes import Note
 from unthin.responses.map_axis import MapAxis
-from unthin.simulation.format_1 import migrated
+from unthin.simulation.stored.format_1 import migrated
 from unthin.version import __version__
 
 _INDEX = "calibration.json"

@@ -9,7 +9,7 @@ import numpy as np
 
 from unthin.arrays import Array
 from unthin.errors import DataError, OptionError
-from unthin.options.centrality import Centrality
+from unthin.options.classes.centrality import Centrality
 
 _PERCENTILE = re.compile(r"\s*(?:([\d.]+)\s*%?\s*[-–]\s*)?([\d.]+)\s*(%?)\s*")
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise, takewhile
 from numbers import Real
 from typing import Any, cast
@@ -43,6 +43,8 @@ class Centrality:
         For a class that was given as percentiles: the share of the events that it holds.
     baryons, antibaryons
         Their mean numbers in the whole phase space, for `baseline="canonical"`.
+    columns
+        Any further numbers by their names, such as dN/dη, for the axis of plots.
 
     Notes
     -----
@@ -62,6 +64,7 @@ class Centrality:
     share: float | None = None
     baryons: float | None = None
     antibaryons: float | None = None
+    columns: Mapping[str, float] = field(default_factory=dict, compare=False, repr=False)
 
     def __str__(self) -> str:
         if self.label:
@@ -77,7 +80,7 @@ class Centrality:
         -------
         dict
             The keys `from`, `below`, `label` and `npart`. Where the class has them, also
-            `npart_k2`, `npart_k3`, …, `share`, `baryons` and `antibaryons`.
+            `npart_k2`, `npart_k3`, …, `share`, `baryons`, `antibaryons` and `columns`.
 
         Examples
         --------
@@ -88,8 +91,9 @@ class Centrality:
             None if x is None else float(x) for x in (self.low, self.below, self.npart)
         )
         low, below = (int(x) if x is not None and x % 1 == 0 else x for x in (low, below))
-        entry = {"from": low, "below": below, "label": self.label, "npart": npart}
+        entry: Json = {"from": low, "below": below, "label": self.label, "npart": npart}
         entry |= {key: float(k) for key, k in zip(NPART_KEYS, self.npart_cumulants, strict=False)}
+        entry |= {"columns": dict(self.columns)} if self.columns else {}
         return entry | {key: x for key in OPTIONAL_KEYS if (x := getattr(self, key)) is not None}
 
 
@@ -102,7 +106,10 @@ def class_from_dict(entry: Mapping[str, Any]) -> Centrality:
         entry.get("label"),
         entry.get("npart"),
         tuple(cast(Iterable[float], cumulants)),
-        *map(entry.get, OPTIONAL_KEYS),
+        share=entry.get("share"),
+        baryons=entry.get("baryons"),
+        antibaryons=entry.get("antibaryons"),
+        columns=entry.get("columns", {}),
     )
 
 
@@ -129,7 +136,7 @@ def _as_class(item: object) -> Centrality:
     if isinstance(item, Real):
         return Centrality(float(item))
     if isinstance(item, Mapping) and "from" in item:
-        known = {*Centrality(0).to_dict(), *NPART_KEYS, *OPTIONAL_KEYS}
+        known = {*Centrality(0).to_dict(), *NPART_KEYS, *OPTIONAL_KEYS, "columns"}
         item = class_from_dict(item) if item.keys() <= known else item
     if not (
         isinstance(item, Centrality)

@@ -6,7 +6,7 @@ from unthin.calibration.calibration import Calibration, Calibrations
 from unthin.errors import OptionError, listing
 from unthin.identification.signal_fit import SignalFit
 from unthin.io.formats import names
-from unthin.options.centrality import Centrality
+from unthin.options.classes.centrality import Centrality
 from unthin.options.reading import Reading
 from unthin.reduce.written_out import WrittenOut
 from unthin.simulation.written_out import WrittenSimulation

@@ -1,0 +1,1 @@
+"""The file of a calibration, and the options that it was made for."""
