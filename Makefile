@@ -47,7 +47,7 @@ build/lowest/.installed: pyproject.toml
 	touch $@
 
 .venv/.development: $(BUILT_FROM) | .venv/.pip
-	$(BIN)/python -m pip install -q --no-compile -e ".[dask,hepdata,hepmc,pandas]" --group dev
+	$(BIN)/python -m pip install -q --no-compile -e ".[dask,hepdata,hepmc,pandas,xrootd]" --group dev
 	touch .venv/.package $@
 
 .venv/.pip:

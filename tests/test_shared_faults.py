@@ -91,6 +91,25 @@ tf1-forms | tracks.root --select "fabs(pt - 1) < 0.5" | K1=1.555
 tf1-forms | tracks.root --select "pt\u00a0< 2" | K1=2.780
 tf1-forms | tracks.root --select "pt > 0.4 && pt < 2" | K1=2.470
 tf1-forms | tracks.root --select "pt < 0.4 || pt > 2" | K1=1.5625
+tefficiency-errors | t.root --efficiency-map map.root:weighted --order 2 --only particle | K1.response_error=0.092
+tefficiency-errors | t.root --efficiency-map map.root:full --order 2 --only particle | K1.response_error=0.35
+scaled-map | t.root --efficiency-map map.root:eff_low --order 2 --only particle | K1=5.2 K1.error=0.065
+scaled-map | t.root --efficiency-map map.root:eff --vary efficiency-map=map.root:eff_low --order 2 --only particle | K1.systematic_error=0.10
+modulo | t.root --n n --select "id%2==0" --order 2 | events=200
+round | t.root:t --n "lookup('t.root:f',n)" --order 2 | K1=1.00
+csv-line-break | counts.csv | events=83865
+packed-comment | t.root --n n --select "p>0.99" --order 2 | events=50
+urqmd4-types | four.f14 --species "B=pdg > 1000" --order 1 | events=40 K1=4.875
+remainder | tracks.root --select "fmod(trunc(abs(pdg)/1000), 10) != 0" --order 1 | K1=3.0267
+branch-named-like-n | toy.mcDst.root --select "Particle.fPdg == 2212" --order 1 | events=150 K1=2.8733
+draw-syntax | tracks.root --select "pt>0.4 && Sum$(pt>1)>1" --order 1 | events=183 K1=5.0601
+draw-syntax | tracks.root --select "pt>0.4 && Length$(pt)>5" --order 1 | events=211 K1=4.9716
+draw-syntax | tracks.root --select "pt>0.4 && Entry$<100" --order 1 | events=100 K1=3.920
+draw-syntax | tracks.root --select "mom[][2]>0" --order 1 | events=300 K1=3.570
+select-not-seen | tracks.root --select "hypot(mom[0], mom[1]) < 1" --order 1 | events=300 K1=4.480
+friend-or-alias | friend.root:events --n protons --select "refmult >= 15" --order 1 | events=158 K1=8.5506
+member-without-dot | pair.root --n pos.n --anti neg.n --order 1 | events=200 K1=8.645
+percentile-as-ref | events.csv --n protons --percentile centrality --classes classes.csv --order 1 | events=150 K1=18.360
 """  # noqa: E501
 #: The folder, the command, and what its refusal has to say.
 REFUSED = """
@@ -107,6 +126,13 @@ class-column-guess | events.csv --classes lone.csv | `from`
 class-column-guess | events.csv --classes bounds.csv | 0-5%,5-10%
 and-precedence | tracks.root --select "nhits > 15 & primary" | (a > 1) & (b < 2)
 class-index-map | tracks.root --ref refmult --classes 30-40% --efficiency-map maps.root:cent{index} | titled '0-5%'
+mean-per-event | tracks.root --species "m=pt/count(pt>0)" --track-efficiency eff --order 1 | ratio of two species
+chain-friend-alias | tt.root:chain --n n | TChain
+chain-friend-alias | tt.root:s --n b | in another file
+unclosed-file | killed.root --order 1 | never closed
+select-not-seen | tracks.root --select "ptt > 0.4" --order 1 | unknown column 'ptt'
+events-in-comments | phase.dat --select "pdg == 2212" --order 1 | JAM2
+canvas-or-folder | plot.root:c1/hNp --order 1 | GetPrimitive
 """  # noqa: E501
 #: The K1 that each function gives as the efficiency of its folder's tracks.
 FUNCTIONS = {
@@ -128,7 +154,8 @@ def test_each_file_gives_its_right_value(shared, cli, monkeypatch, row):
     monkeypatch.chdir(shared / "faults" / folder)
     result = cli.json("correct", *shlex.split(command))["results"][0]
     for name, digits in (each.split("=") for each in expected.split()):
-        found = result["events"] if name == "events" else result["values"][name]["value"]
+        quantity, _, part = name.partition(".")
+        found = result[name] if name == "events" else result["values"][quantity][part or "value"]
         assert f"{found:.{len(digits.partition('.')[2])}f}" == digits
 
 

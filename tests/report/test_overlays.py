@@ -67,9 +67,7 @@ def test_a_data_frame_goes_into_the_panel_that_its_heading_names(results, tmp_pa
     frame = pd.DataFrame({"npart": X, heading: Y, "stat": BARS})
     if "net" in heading:  # it goes to that species alone
         with pytest.raises(unthin.OutputError, match="does not show"):
-            results.plot(panel, overlay=frame)
-        table = events() | {"anti": events()["n"][::-1]}
-        results = unthin.correct(table, classes=[r.centrality for r in results], only="net")
+            results.plot(panel, overlay=frame, only="particle")
     for quantity in ("K4/K2", "K4", "K2"):
         if quantity == panel:
             drawn = drawn_overlay(results.plot(quantity, overlay=frame), "overlay")

@@ -17,12 +17,21 @@ from unthin.expressions.operations import (
     FUNCTIONS,
     compared,
     on_bits,
+    remainder,
     rounds_whole_numbers,
 )
 from unthin.notes import Note
 
 #: A list of this many numbers is searched faster without a table.
 _FEW = 20
+_AS_CONDITION = (
+    "is a number, and was taken as true wherever it is not 0. `and`, `or` and `not` do not test "
+    "bits: for that, write (mask & 2) != 0."
+)
+_REMAINDER = (
+    "({0}) % ({1}) met a negative number or a fraction, where ROOT differs: it drops fractions, "
+    "and keeps the sign. For that, write fmod(trunc({0}), {1})."
+)
 
 
 class Evaluator:
@@ -31,8 +40,8 @@ class Evaluator:
     def __init__(self, column: Callable[[str], Array]) -> None:
         self._column = column
         self.known: dict[str, Any] = {}
-        #: The expressions that were used as conditions, and are numbers other than 0 and 1.
-        self.plain_numbers: dict[str, None] = {}
+        #: Warnings of what may not mean what was meant.
+        self.notes: dict[Note, None] = {}
 
     def __call__(self, expression: Expression) -> Array:
         if expression.key not in self.known:
@@ -45,7 +54,7 @@ class Evaluator:
         """Evaluate a condition. A number holds unless it is 0."""
         values = self(expression)
         if values.dtype != bool and np.any((values != 0) & (values != 1)):
-            self.plain_numbers[str(expression)] = None
+            self.notes[Note("number-as-condition", f"{expression} {_AS_CONDITION}")] = None
         return values.astype(bool, copy=False)
 
     def real(self, expression: Expression) -> Array:
@@ -83,6 +92,14 @@ class Evaluator:
     def _arithmetic(self, op: ast.operator, left: Expression, right: Expression) -> Array:
         if type(op) in BITS or isinstance(op, ast.Mod):  # these need the last digits
             self.check_exact(left)
+        if isinstance(op, ast.Mod):
+            sides = self(left), self(right)
+            if any(
+                (side < 0).any() or (side.dtype.kind == "f" and (side % 1 > 0).any())
+                for side in sides
+            ):
+                self.notes[Note("remainder", _REMAINDER.format(left, right))] = None
+            return remainder(*sides)
         if type(op) in BITS:
             return on_bits(op, self(left), self(right), (str(left), str(right)))
         return np.asarray(ARITHMETIC[type(op)](self.real(left), self.real(right)))
@@ -102,7 +119,14 @@ class Evaluator:
     def check_exact(self, expression: Expression, ids: Array | None = None) -> None:
         """Refuse a column of floats that cannot tell these ids, or any, from their neighbours."""
         values = np.atleast_1d(self(expression))
-        if expression.name is None or values.dtype.kind != "f":
+        if values.dtype.kind != "f":
+            return
+        if expression.name is None:
+            if ids is None and rounds_whole_numbers(values).any():
+                raise DataError(
+                    f"{expression} is computed with 16 digits, and its last ones are lost. Apply "
+                    "% or & to the column itself."
+                )
             return
         if ids is not None:
             stored = ids.astype(values.dtype)
@@ -122,18 +146,11 @@ class Evaluator:
             return np.where(self.truth(parts[0]), self(parts[1]), self(parts[2]))
         if function == "lookup":
             return parts[0].value.at(self, parts[1:])
+        if function == "fmod" and rounds_whole_numbers(self.real(parts[0])).any():
+            raise DataError(f"fmod loses the last digits of {parts[0]}. Write % in its place.")
         if function in ("abs", "sign") and self(parts[0]).dtype.kind == "f":  # exact as they are
             return FUNCTIONS[function][0](self(parts[0]))
         return FUNCTIONS[function][0](*map(self.real, parts))
-
-
-def plain_number_notes(rows: Evaluator) -> list[Note]:
-    """Warn of the numbers that served as conditions."""
-    advice = (
-        "is a number, and was taken as true wherever it is not 0. `and`, `or` and `not` do not "
-        "test bits: for that, write (mask & 2) != 0."
-    )
-    return [Note("number-as-condition", f"{text} {advice}") for text in rows.plain_numbers]
 
 
 def constant_value(expression: Expression) -> float:

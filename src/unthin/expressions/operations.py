@@ -63,9 +63,28 @@ FUNCTIONS: dict[str, tuple[Callable[..., Array], int | None]] = {
 #: These cost about as little as a comparison, so cuts that use no others are applied first.
 QUICK = ("abs", "sign", "floor", "ceil", "min", "max", "where")
 #: The functions that make one value of an event's whole list.
-REDUCTIONS = ("sum", "count", "any", "all")
+REDUCTIONS = ("sum", "count", "any", "all", "largest", "smallest")
 #: What `Expression.function` calls an index that is not constant, as in `beta[index]`.
 INDEXING = "[]"
+
+
+def reduced(function: str, values: Array, offsets: Array) -> Array:
+    """Make one value of each list. The largest and the smallest of nothing are 0, as in ROOT."""
+    sizes = np.diff(offsets)
+    is_filled = sizes > 0
+    join = {"largest": np.maximum, "smallest": np.minimum}.get(function, np.add)
+    items = values if function in ("sum", "largest", "smallest") else values != 0
+    joined = np.zeros(len(sizes))
+    joined[is_filled] = join.reduceat(items.astype(float), offsets[:-1][is_filled])
+    return np.asarray({"any": joined > 0, "all": joined == sizes}.get(function, joined))
+
+
+def remainder(left: Array, right: Array) -> Array:
+    """Compute Python's %. Whole numbers keep all their digits."""
+    if left.dtype.kind in "iu" and right.dtype.kind in "iu" and (right > 0).all():
+        kind = np.uint64 if left.dtype == np.uint64 else np.int64
+        return np.asarray(np.mod(left.astype(kind, copy=False), right.astype(kind)), dtype=float)
+    return np.asarray(np.mod(left.astype(float), right.astype(float)))
 
 
 def rounds_whole_numbers(values: Array) -> Array:

@@ -32,7 +32,17 @@ ROOT_FUNCTIONS = {
     ("breitwigner", 2): "breitwigner(a, b, 1)",
     ("breitwigner", 3): f"c / ((a - b) ** 2 + c ** 2 / 4) / {math.tau!r}",
     ("breitwigner_pdf", 3): "breitwigner(a, c, b)",
+    # Those of TTree::Draw, which has $ in place of the final _.
+    ("Sum_", 1): "sum(a)",
+    ("Length_", 1): "count(a == a or a != a)",
+    ("Max_", 1): "largest(a)",
+    ("Min_", 1): "smallest(a)",
+    ("MaxIf_", 2): "where(any(b), largest(where(b, a, -1e300)), 0)",
+    ("MinIf_", 2): "where(any(b), smallest(where(b, a, 1e300)), 0)",
+    ("Alt_", 2): "where(a == a, a, b)",
 }
+#: The number of an entry in its chain, and in its own tree.
+ENTRY_NUMBERS = ("Entry$", "LocalEntry$")
 #: What may stand before the name of a function, as in TMath::Abs.
 NAMESPACES = ("TMath", "std", "ROOT.Math")
 
@@ -40,7 +50,7 @@ NAMESPACES = ("TMath", "std", "ROOT.Math")
 _IN_PYTHON = {"&&": " and ", "||": " or ", "!": "~", "^": "**", "::": "."}
 _PASTED = {"−": "-", "–": "-", "≤": "<=", "≥": ">=", "≠": "!=", "\u200b": "", "\ufeff": ""}
 _CURLY_QUOTES = re.compile(r"[‘“]([^‘’“”]*)[’”]")
-_TOKEN = re.compile(r"""`[^`]*`|'[^']*'|"[^"]*"|&&|\|\||!=|::|\w+|.""", re.S)
+_TOKEN = re.compile(r"""`[^`]*`|'[^']*'|"[^"]*"|&&|\|\||!=|::|\[\s*\]|\w+\$?|.""", re.S)
 
 
 def as_python(text: str) -> tuple[str, dict[str, str]]:
@@ -48,18 +58,31 @@ def as_python(text: str) -> tuple[str, dict[str, str]]:
 
     Also gives the names that stood in backticks, by the plain names that took their places.
     """
-    tokens = []
+    tokens: list[str] = []
     odd_names = dict[str, str]()
     for token in _TOKEN.findall(_CURLY_QUOTES.sub(r"'\1'", text)):
         if token in ("#", "`"):
             raise ValueError("it has a # or an unmatched backtick")
         if token == "~":
             raise ValueError("~ is not allowed. To negate a condition, write `not` or !")
-        if token.startswith("`") or token == "lambda":  # a particle, and no word of Python's
+        if token.endswith("$") and token not in ENTRY_NUMBERS:
+            token = _function_of_draw(token)
+        if token.replace(" ", "") == "[]" and tokens and re.search(r"[\w\]]$", tokens[-1]):
+            continue  # to ROOT, x[] is every item of x
+        # lambda is a particle, and no word of Python's.
+        if token.startswith("`") or token in ("lambda", *ENTRY_NUMBERS):
             odd_names[plain := f"_quoted_{len(odd_names)}"] = token.strip("`")
             token = f" {plain} "
         tokens.append(" " if token.isspace() else (_IN_PYTHON | _PASTED).get(token, token))
     return _without_question_marks(tokens).strip(), odd_names
+
+
+def _function_of_draw(token: str) -> str:
+    known = [name for name, _ in ROOT_FUNCTIONS if name.endswith("_")]
+    if (name := f"{token[:-1]}_") not in known:
+        every = [*(f"{function[:-1]}$" for function in known), *ENTRY_NUMBERS]
+        raise ValueError(f"of ROOT's words with a $, unthin has {', '.join(every)}; not {token}")
+    return name
 
 
 def _without_question_marks(tokens: list[str]) -> str:

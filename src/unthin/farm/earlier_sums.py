@@ -4,14 +4,13 @@ import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from itertools import takewhile
 from typing import Any
 
 from unthin.arrays import Json
 from unthin.errors import DataError, OptionError
 from unthin.farm.sums_file import is_sums, read_index
 from unthin.io.files import locate
-from unthin.io.formats.opener import is_path
+from unthin.io.formats.opener import is_path, label
 from unthin.options import Options
 from unthin.options.reading import NONE, ROLES
 from unthin.options.record import recorded
@@ -55,10 +54,31 @@ def stored_headers(sources: Iterable[Any]) -> Iterator[Json]:
                 yield read_index(locate.split(os.fspath(source))[0])
 
 
-def stored_recipe(sources: Sequence[Any]) -> Json:
-    """Find the definitions, scans and variations with which the first stored input was made."""
-    first = next(stored_headers(takewhile(is_stored, sources)), {})
-    return dict(first.get("recipe", {}))
+def stored_recipe(sources: Sequence[Any], options: Options) -> Json:
+    """Find the definitions, scans and variations of the stored inputs. They all have to agree.
+
+    What the options give themselves is looked for in each file later.
+    """
+    named = [
+        (label(source), header.get("recipe", {}))
+        for source in sources
+        for header in stored_headers([source])
+    ]
+    for name, recipe in named[1:]:
+        first_name, first = named[0]
+        for option in ("scan", "vary"):
+            both = first.get(option, {}), recipe.get(option, {})
+            for key in sorted(
+                (both[0].keys() | both[1].keys()) - set(getattr(options, option) or ())
+            ):
+                values = [side.get(key) for side in both]
+                if sorted(map(repr, values[0] or ())) != sorted(map(repr, values[1] or ())):
+                    raise DataError(
+                        f"{first_name} and {name} have different settings, so they cannot be "
+                        f"merged: --{option} {key} is {values[0]} in one and {values[1]} in the "
+                        f"other. Accumulate them with the same --{option}."
+                    )
+    return dict(named[0][1]) if named else {}
 
 
 def stored_calibration_format(sources: Sequence[Any]) -> int | None:

@@ -21,6 +21,7 @@ class _Way:
         self._by_species: dict[str, CountsBuffer] = defaultdict(CountsBuffer)
         self._outside = CountsBuffer()
         self._tracks: TrackSums | None = None
+        self._orders: list[int] = []
         self._notes: tuple[Note, ...] = ()
         self._tally: Counter[str] = Counter()
         self._controls: dict[str, Counter[str]] = defaultdict(Counter)
@@ -30,6 +31,7 @@ class _Way:
 
     def add(self, part: Dataset) -> None:
         self._counts.add(part.counts)
+        self._orders += [part.settings["order"]] if "order" in part.settings else []
         for name, counts in part.by_species.items():
             self._by_species[name].add(counts)
         if part.outside is not None:
@@ -51,6 +53,7 @@ class _Way:
             first,
             counts=self._counts.total(),
             tracks=self._tracks,
+            settings=first.settings | ({"order": min(self._orders)} if self._orders else {}),
             outside=self._outside.total() if self._outside else None,
             notes=distinct([*self._notes, *notes]),
             tally=dict(self._tally),
@@ -82,7 +85,8 @@ class Merger:
         for way in part.ways.values():
             first = self._first[1].ways.get(way.key, self._first[1]).layout()
             added = way.layout()
-            for key in sorted(first.keys() | added.keys()):
+            # Sums of different orders merge to the lower one.
+            for key in sorted((first.keys() | added.keys()) - {"order"}):
                 if first.get(key) != added.get(key):
                     raise DataError(
                         f"{self._first[0]} and {name} have different settings, so they cannot be "

@@ -15,7 +15,7 @@ from unthin.compiled.loops import count_below, count_signs, repeat_for_tracks
 from unthin.errors import DataError
 from unthin.expressions.evaluator import Evaluator
 from unthin.expressions.expression import Expression, formula
-from unthin.expressions.operations import INDEXING
+from unthin.expressions.operations import INDEXING, reduced
 from unthin.reduce.batches import Batch
 
 
@@ -59,6 +59,8 @@ class Rows(Evaluator, ABC):
             return np.append(values, values.dtype.type(0)).take(self.places(expression))
         if expression.function == "sum":
             return np.bincount(whole.event_numbers, whole.each(inner), self.size).astype(float)
+        if expression.function in ("largest", "smallest"):
+            return reduced(expression.function, whole.each(inner), whole.offsets)
         count = whole.count(np.broadcast_to(whole.truth(inner), (whole.size,)))
         results: dict[str, Array] = {"count": count, "any": count > 0, "all": count == whole.sizes}
         return results[str(expression.function)]
@@ -82,7 +84,7 @@ class EventValues(Rows):
         names = tuple(expression.row_names)
         if names not in self._lists:
             events = EventValues(self.batch.of_list(names))
-            events.plain_numbers = self.plain_numbers
+            events.notes = self.notes
             self._lists[names] = TrackValues(events)
         return self._lists[names]
 
@@ -97,7 +99,7 @@ class TrackValues(Rows):
         self._events = events
         self._earlier = earlier
         self._kept = kept
-        self.plain_numbers = events.plain_numbers
+        self.notes = events.notes
         self.offsets: Array = events.batch.offsets
         if earlier is not None and kept is not None:
             self.offsets = count_below(kept, earlier.offsets)

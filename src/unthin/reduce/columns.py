@@ -7,6 +7,7 @@ import numpy as np
 
 from unthin.arrays import Array
 from unthin.errors import DataError
+from unthin.expressions.spellings import ENTRY_NUMBERS
 from unthin.io.formats.contents import Chunk, Column, Jagged, Table, Wanted, flat
 from unthin.reduce.batches import Batch, as_batch
 
@@ -42,7 +43,7 @@ class Columns:
 
     def _stem(self, name: str) -> str:
         """Find the stored column: `x` for the item `x[0]`."""
-        if name in self._table.names:
+        if name in self._table.names or name in ENTRY_NUMBERS:
             return name
         stem = name.rpartition("[")[0]
         if not self._table.jagged(stem):

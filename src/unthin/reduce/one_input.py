@@ -26,6 +26,7 @@ from unthin.reduce.table_reader import TableReader
 from unthin.reduce.variant_reader import VariantReader
 from unthin.samples.cross_sums import with_itself
 from unthin.samples.dataset import CALIBRATION, CALIBRATION_FORMAT, SIGNAL_FIT, Dataset, Source
+from unthin.samples.species import check_own_amounts
 from unthin.urls import without_secrets
 
 
@@ -54,6 +55,8 @@ def reduce_input(
     if not datasets:
         return None
     first, *others = map(_described, datasets, roles, plans)
+    for dataset in (way for way in (first, *others) if way.has_efficiencies):
+        check_own_amounts(dataset)
     name = without_secrets(locate.absolute(os.fspath(source))) if is_path(source) else label(source)
     described = Source(name, fingerprint, without_secrets(label(source)))
     return replace(first, others=tuple(others), sources=() if part[0] else (described,))

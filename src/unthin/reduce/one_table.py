@@ -4,7 +4,6 @@ import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from unthin.expressions.evaluator import plain_number_notes
 from unthin.io.formats.contents import Table
 from unthin.io.loading.roles import Roles
 from unthin.reduce import batches
@@ -84,4 +83,4 @@ class _Pass:
             else:
                 way.add_counted(selected[i])
             self._overlaps.add(i, selected)
-        self._reader.note(*plain_number_notes(events))
+        self._reader.note(*events.notes)

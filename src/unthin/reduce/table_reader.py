@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from unthin.errors import DataError, listing
+from unthin.expressions.spellings import ENTRY_NUMBERS
 from unthin.io.formats.contents import Table, Wanted
 from unthin.io.loading.roles import Roles
 from unthin.notes import Note
@@ -69,6 +70,8 @@ class TableReader:
         """Yield the batches. Raises `Scattered` if the table has to be read whole."""
         ids = self._roles.distinct_ids
         needed = list(dict.fromkeys([*self._of_events, *self._of_tracks, *self._of_cuts, *ids]))
+        if set(needed) & set(ENTRY_NUMBERS) and not self._table.has_entry_numbers:
+            raise DataError("Entry$ numbers the entries of a plain TTree, and this is none.")
         track_only = set(self._of_tracks) - set(self._of_events)
         repeated = names_in(way.roles.get(role) for way in self._ways for role in ("weight", "ref"))
         columns = Columns(self._table, needed, self._of_events, track_only, repeated)

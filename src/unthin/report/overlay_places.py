@@ -13,6 +13,7 @@ from unthin.errors import OutputError, listing
 from unthin.io.formats.hepdata_points import Points
 from unthin.io.loading import headings
 from unthin.io.loading.overlays import Overlay, described
+from unthin.options.view import View
 from unthin.report.abscissa import Abscissa, middle_of
 from unthin.results.choosing import coordinates
 from unthin.results.result import PlainResult
@@ -36,13 +37,15 @@ class Places:
     """Finds what each overlay has for the panels of one figure."""
 
     def __init__(
-        self, axis: Abscissa, shown: Sequence[PlainResult], panels: Panels, notation: str
+        self, axis: Abscissa, shown: Sequence[PlainResult], panels: Panels, view: View
     ) -> None:
         self.axis = axis
         self._panels = panels
         self._species = {result.species for result in shown}
         self._own = {name for r in shown for name, value in r.values.items() if value.formula}
-        self._kappa = {"kappa": "K", "star": "FC"}.get(notation)
+        self._kappa = {"kappa": "K", "star": "FC"}.get(view.notation)
+        # Data with a single number call it `particle`, whatever it is.
+        self._is_any_species = self._species == {"particle"} and not view.only
 
     def results(
         self, overlay: Overlay, beside: Sequence[PlainResult], name: str
@@ -66,6 +69,7 @@ class Places:
     ) -> list[tuple[Points, list[float]]]:
         """Pick the overlay's set for one panel, if it has one, with the places of its points."""
         sets = [s for s in overlay.sets if _is_of_species(s, beside)]
+        sets = sets or (overlay.sets if self._is_any_species else [])
         sets = [s for s in sets if self._is_of_quantity(s, overlay, name)]
         if len(sets) > 1:
             sets = [s for s in sets if _has_qualifiers_of(s, beside)] or sets

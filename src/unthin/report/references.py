@@ -113,7 +113,7 @@ def _of_overlay(shown: PlainResults, overlay: Overlay) -> Finder:
         else:
             axis = Abscissa(view.against or default_axis(shown.results) or fallback, shown.results)
             panels = Panels(tuple(result.values), are_named=False, is_alone=False)
-            values = _at_place(result, overlay, Places(axis, shown.results, panels, view.notation))
+            values = _at_place(result, overlay, Places(axis, shown.results, panels, view))
         return overlay.name, {name: of_model(value) for name, value in values.items()}
 
     return find

@@ -39,7 +39,7 @@ def check(options: Options, command: str) -> Run:
     sources = [] if has_no_data else sources_of(options.data)
     if options.mask is not None and (len(sources) > 1 or options.resume):
         raise OptionError("a boolean array selects the rows of one input, without --resume.")
-    recipe = stored_recipe(sources)
+    recipe = stored_recipe(sources, options)
     options = with_needed_pairs(with_recipe(options, recipe), sources, command)
     with Library(options.reading) as library:
         maker = _SetupMaker(command, library)
@@ -65,9 +65,19 @@ def check(options: Options, command: str) -> Run:
     if recipe.keys().isdisjoint(VARIANT_OPTIONS) and command != "calibrate":
         check_changes(run)
     check_view(run)
+    _check_entry_numbers(run)
     if options.systematics and not options.vary:
         raise OptionError("systematics needs vary: there is no variation to take an error from.")
     return run
+
+
+def _check_entry_numbers(run: Run) -> None:
+    formulas = (f for setup in run.setups for f in setup.data.reading.formulas.values())
+    if len(run.sources) > 1 and any("Entry$" in formula.names for formula in formulas):
+        raise OptionError(
+            "in a chain, ROOT's Entry$ counts through all files, and unthin reads each on its own. "
+            "For the number within each file, write LocalEntry$."
+        )
 
 
 def _unused_definitions(options: Options, used_names: set[str]) -> list[Note]:

@@ -5,6 +5,7 @@ from typing import Any
 
 from unthin.calibration.deviations import order_with_residual
 from unthin.expressions.formulas import formulas_of
+from unthin.farm.earlier_sums import stored_headers
 from unthin.limits import RESIDUAL_ORDER
 from unthin.options import Options
 from unthin.reduce.plan import Plan
@@ -27,6 +28,8 @@ def plan_data(run: Run) -> list[Plan]:
     wants_ref = _wants_ref(run)
     keeps_all = any(map(needs_every_event, every))
     blocks = max(map(_blocks, every))
+    if blocks == 1:  # trees take the blocks of the sums beside them
+        blocks = next(stored_headers(run.sources), {}).get("settings", {}).get("blocks", 1)
     defaults = _defaults_by_key(run)
     # A quantity may still be asked of stored sums of given species or of pairs.
     across_species = run.command == "accumulate" and bool(run.options.species or run.options.mixed)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias
@@ -9,6 +10,7 @@ from typing import TypeAlias
 from unthin import limits
 from unthin.arrays import is_whole
 from unthin.errors import OptionError, unknown
+from unthin.expressions.operations import REDUCTIONS
 from unthin.samples.counts import Counts, N
 from unthin.samples.dataset import Dataset
 from unthin.samples.tracks import higher_orders_of
@@ -165,6 +167,17 @@ def _single_species(dataset: Dataset) -> list[Species]:
         last = () if dataset.tracks else (0,) * (counts.numbers - 1)
         single.append(Species(PROXY, (*last, 1), is_helper=True))
     return single
+
+
+def check_own_amounts(dataset: Dataset) -> None:
+    """Refuse to correct the losses of a species in which a track's amount depends on others."""
+    for name, text in dataset.settings.get("species", {}).items() if dataset.tracks else ():
+        if re.search(rf"\b({'|'.join(REDUCTIONS)})\(", text):
+            raise OptionError(
+                f"what a track adds to the species {name} depends on the event's other tracks, "
+                "which are lost too, so it cannot be corrected. Take a ratio of two species, as in "
+                "--species P=pt --species N=1 --quantity mean_pt=K1(P)/K1(N)."
+            )
 
 
 def to_higher_orders(species: Reported) -> Reported:

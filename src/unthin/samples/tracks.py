@@ -30,15 +30,10 @@ class TrackSums:
     def merge(cls, parts: Sequence[TrackSums]) -> TrackSums:
         """Merge all the parts' events, to the highest order that they share.
 
-        Sums of earlier releases lack those of `higher_orders_of`, and then so does the whole.
+        A part may lack the sums of some helper, as those of earlier releases do. Then so does the
+        whole, and a correction that needs them says so.
         """
-        lacking = {
-            higher_orders_of(name)
-            for part in parts
-            for name in part.sums
-            if higher_orders_of(name) not in part.sums
-        }
-        names = [name for name in parts[0].sums if name not in lacking]
+        names = [name for name in parts[0].sums if all(name in part.sums for part in parts)]
         order = {name: min(part.sums[name].order for part in parts) for name in names}
         keys, group = group_rows(list(np.concatenate([part.keys for part in parts]).T))
         joined = {

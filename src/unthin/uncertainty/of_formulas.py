@@ -7,16 +7,17 @@ covariance between the species leaves of their sum, and is 1 for a single specie
 Source: docs/methods.md, "Quantities of your own".
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from unthin.arrays import Array, divide
 from unthin.corrections.estimate import Estimate
-from unthin.expressions.formulas import Formula
+from unthin.expressions.formulas import Formula, Ingredient
 from unthin.results.own_quantities import coefficients
 from unthin.results.quantities import Quantities
+from unthin.samples.species import Pair
 from unthin.uncertainty.covariances import Covariances
 from unthin.uncertainty.sensitivity import Sensitivity
 
@@ -55,7 +56,8 @@ def _along(gradient: Array, shifts: Array) -> Array:
 
 def evaluated(formula: Formula, estimate: Estimate, known: Mapping[str, Covariances]) -> Evaluated:
     """Evaluate a formula whose species are named. `known` are the covariances of each."""
-    rows = _rows_by_species(formula, estimate)
+    parts = _ingredients(formula, estimate)
+    rows = _rows_by_species(parts, estimate)
     numbers = sum(_along(rows[name], estimate.values[name][:, None]) for name in rows)
     assert isinstance(numbers, np.ndarray)
     slopes = formula.gradient(numbers)
@@ -77,7 +79,7 @@ def evaluated(formula: Formula, estimate: Estimate, known: Mapping[str, Covarian
     if len(rows) > 1:
         every = {name: np.tile(r, (len(numbers), 1, 1)) for name, r in rows.items()}
         joint = Sensitivity(estimate, every).covariance()
-        share = np.full(len(numbers), np.nan) if joint is None else _share(formula, slopes, joint)
+        share = np.full(len(numbers), np.nan) if joint is None else _share(parts, slopes, joint)
     covariance = of_ingredients("data") if joint is None else joint
     covariance = covariance + _of_response(rows, known, covariance, of_ingredients("response"))
 
@@ -97,20 +99,39 @@ def evaluated(formula: Formula, estimate: Estimate, known: Mapping[str, Covarian
     )
 
 
-def _rows_by_species(formula: Formula, estimate: Estimate) -> dict[str, Array]:
+def _ingredients(formula: Formula, estimate: Estimate) -> list[Ingredient]:
+    """List the ingredients. Beside K11(P, N) of a sum of pt, K2(N) is that pair's K02.
+
+    They are the same, but for a simulation's residual. That is fitted for each on its own, and only
+    within one fit does its noise cancel as the cumulants do.
+    """
+    parts = formula.ingredients
+    for pair in estimate.bins.analysis.reported:
+        if pair.name in formula.species and isinstance(pair, Pair):
+            parts = parts if all(m.unit for m in pair.members) else [_in(pair, p) for p in parts]
+    return parts
+
+
+def _in(pair: Pair, part: Ingredient) -> Ingredient:
+    names = [member.name for member in pair.members]
+    order = part.orders[0]
+    if part.species not in names or not part.name.startswith("K") or order > pair.highest_order:
+        return part
+    return Ingredient(f"K{order}0" if part.species == names[0] else f"K0{order}", pair.name)
+
+
+def _rows_by_species(parts: Sequence[Ingredient], estimate: Estimate) -> dict[str, Array]:
     """Give the matrices [ingredient, k] that make the ingredients from each species' x."""
     order = estimate.bins.analysis.options.order
-    rows = {}
-    for name in formula.species:
-        rows[name] = np.zeros((len(formula.ingredients), estimate.values[name].shape[1]))
-        for i, part in enumerate(formula.ingredients):
-            if part.species == name:
-                rows[name][i] = coefficients(part, order)
+    rows: dict[str, Array] = {}
+    for i, part in enumerate(parts):
+        row = coefficients(part, order)
+        rows.setdefault(part.species, np.zeros((len(parts), len(row))))[i] = row
     return rows
 
 
-def _share(formula: Formula, slopes: Array, covariance: Array) -> Array:
-    species = np.array([part.species for part in formula.ingredients])
+def _share(parts: Sequence[Ingredient], slopes: Array, covariance: Array) -> Array:
+    species = np.array([part.species for part in parts])
     terms = slopes[:, :, None] * covariance * slopes[:, None, :]
     within_species = terms[:, species[:, None] == species].sum(axis=1)
     return divide(terms.sum(axis=(1, 2)).clip(0), within_species, 1)

@@ -17,6 +17,14 @@ _EXHAUSTED = (
     errno.EFBIG,
     errno.EROFS,
 )
+#: How a mounted file system reports that its server is gone.
+_OF_THE_NETWORK = (
+    errno.ESTALE,
+    errno.ENOTCONN,
+    errno.EHOSTDOWN,
+    errno.EHOSTUNREACH,
+    errno.ENETUNREACH,
+)
 #: The exceptions by which decompressors and parsers report broken bytes, and words of others.
 _BROKEN = {
     "error", "EOFError", "BadZipFile", "BadGzipFile", "LZMAError", "DeflateError",
@@ -65,6 +73,11 @@ def _blamed(label: str, error: BaseException, secrets: list[str]) -> UnthinError
             missing = f"the module {cause.name}" if cause.name else "a module"
             return UnthinError(
                 f"{label}: reading it needs {missing}, which is missing ({quoted(cause)})."
+            )
+        is_lost = isinstance(cause, ConnectionError | TimeoutError)
+        if is_lost or (isinstance(cause, OSError) and cause.errno in _OF_THE_NETWORK):
+            return UnthinError(
+                f"{label}: the file is not at fault, but the network is: {quoted(cause)}."
             )
         if isinstance(cause, OSError) and cause.errno in _EXHAUSTED:
             return UnthinError(

@@ -125,6 +125,8 @@ class Table(ABC):
     header: str = "yes"
     #: The share of the source that has been read.
     done: float = 0.0
+    #: Whether `chunks` also gives ROOT's Entry$, which is not among the names.
+    has_entry_numbers: bool = False
     #: Whether `chunks` can read one part of the rows without the others.
     splittable: bool = False
     part: tuple[int, int] = (0, 1)

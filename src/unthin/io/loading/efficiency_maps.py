@@ -215,7 +215,25 @@ def _errors(binned: Binned) -> Array:
         for power in (values, values**2)
     ):
         return np.zeros(len(values))
+    if not (binned.quoted or binned.ratio) and _are_made_up(values, variances):
+        return np.zeros(len(values))
     return np.asarray(np.sqrt(np.nan_to_num(variances, posinf=0).clip(0)))
+
+
+def _are_made_up(values: Array, variances: Array) -> bool:
+    """Tell the errors that `Scale` gives a histogram which had none: it takes ε for a count.
+
+    Real counts that were scaled have variances in proportion to their values too. But there,
+    ε²/variance is a whole number.
+    """
+    filled = (values > 0) & (variances > 0)
+    factors = variances[filled] / values[filled]
+    if not filled.any() or np.ptp(factors) > 1e-5 * factors.max():
+        return False
+    counts = values[filled] / factors
+    is_flat = np.ptp(counts) <= 1e-5 * counts.max()  # then any error is in proportion
+    are_whole = np.allclose(counts, np.rint(counts), rtol=1e-6, atol=1e-4)
+    return bool(counts.max() <= 1 + 1e-5 or not (is_flat or are_whole))
 
 
 def read_map(

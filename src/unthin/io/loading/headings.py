@@ -35,7 +35,9 @@ _TELLING_WORDS = re.compile(
     r"|difference|minus|times|over|per|ratio to|(divided|scaled) by|normali[sz]ed)\b",
     re.I,
 )
-_NET = re.compile(r"\bnet|\b(\w+) ?- ?(anti-?\1|\1 ?bar)\b|<(\w+) ?\+ ?\3 ?bar>|\bDelta ?N", re.I)
+_NET = re.compile(
+    r"\bnet|\b(\w+) ?- ?(anti-?\1|\1 ?bar)\b|< ?(\w+) ?\+ ?\3 ?bar ?>|\bDelta ?N", re.I
+)
 _PARTICLES = ("proton", "kaon", "pion", "charge", "baryon", "lambda", "strangeness", "deuteron")
 #: How tables name the axes that are known, in lower case and with nothing but letters and digits.
 _AXES = {
@@ -96,7 +98,9 @@ def meaning_of(heading: str, kappa: str | None = None, own: Collection[str] = ()
     words = re.findall(r"[\w/]+", text)
     named = [word for word in words if _meanings(word, kappa)]
     rest = re.sub(r"[\w/]+", lambda word: "§" if word[0] in named else word[0], text)
-    is_part_of_more = re.search(r"§\)? *([-+*×/] *[\d§(<]|\d)|\d *[-+*×/] *\(?§|\w\(§|<§", rest)
+    is_part_of_more = re.search(
+        r"§\)? *([-+*×/] *[\d§(<]|\d)|\d *[-+*×/] *\(?§|\w\(§|<§|^\d+ *§", rest
+    )
     if len(named) > 1 or is_part_of_more or _TELLING_WORDS.search(rest):
         return Meaning(is_understood=False)
     if not named:

@@ -9,7 +9,7 @@ from unthin import limits
 from unthin.algebra.series import monomials
 from unthin.arrays import Array, divide, is_whole
 from unthin.errors import DataError
-from unthin.expressions.evaluator import Evaluator, plain_number_notes
+from unthin.expressions.evaluator import Evaluator
 from unthin.io.formats.contents import Binned
 from unthin.io.loading import bins
 from unthin.io.loading.densities import as_counts
@@ -177,7 +177,7 @@ def _inside(
     if reading.selected is not None:
         cells = Evaluator(column)
         passed = cells.truth(reading.selected) & used
-        notes += plain_number_notes(cells)
+        notes += cells.notes
         count("deselected-events", used & ~passed)
         used = passed
     for role, place in places.items():

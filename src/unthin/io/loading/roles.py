@@ -10,6 +10,7 @@ from unthin.arrays import Array, Json
 from unthin.errors import DataError, OptionError, listing, unknown
 from unthin.expressions.evaluator import Evaluator
 from unthin.expressions.expression import Expression
+from unthin.expressions.spellings import ENTRY_NUMBERS
 from unthin.io.formats import names as naming
 from unthin.io.formats.contents import Axis, Binned, Jagged, Table, Wanted, flat
 from unthin.io.loading.bins import finite
@@ -65,7 +66,7 @@ class Roles:
 
 def column_named(name: str, names: Sequence[str]) -> str:
     """Find the column that a name in an expression means. `x[0]` is an item of the column x."""
-    if name in (CLASS_INDEX, KIND):
+    if name in (CLASS_INDEX, KIND, *ENTRY_NUMBERS):
         return name
     stem, bracket, index = name.rpartition("[")
     if bracket and naming.lookup(name, names, positions=False) is None:
@@ -275,8 +276,8 @@ def _holds_tracks(table: Table, roles: Roles, reading: Reading) -> bool:
     if reading.species:
         flat_tracks = bool(per_track) and "event" in roles.columns
         return flat_tracks or has_list(map(reading.written, reading.species.values()))
-    if "n" in roles.columns:
-        return has_list(per_track)
+    if "n" in roles.columns:  # it was only guessed, so a selection of tracks outweighs it
+        return has_list([*per_track, reading.selected])
     return bool(per_track) or has_list([reading.selected])
 
 

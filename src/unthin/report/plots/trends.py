@@ -28,7 +28,7 @@ class Trends:
     ) -> None:
         self.axis = Abscissa(against, results.results)
         self._view = view_of(results)
-        places = Places(self.axis, results.results, panels, self._view.notation)
+        places = Places(self.axis, results.results, panels, self._view)
         self.overlays = Overlays(overlays_of(self._view), places)
         self._names = self.axis.telling_apart(results.results)
         has_classes = len({str(result.centrality) for result in results}) > 1

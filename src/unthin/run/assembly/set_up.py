@@ -18,7 +18,7 @@ from unthin.run.assembly.data_checks import check_calibration, check_classes, ch
 from unthin.run.corrections_in_order import corrections_for
 from unthin.samples.counts import REF, Counts
 from unthin.samples.dataset import Dataset
-from unthin.samples.species import Reported, species_of
+from unthin.samples.species import Reported, check_own_amounts, species_of
 
 
 def set_up(
@@ -36,6 +36,8 @@ def set_up(
         detectors = detectors_for(
             dataset, calibration, classes, by_ref=options.bin_width_correction
         )
+    if dataset.has_efficiencies or detectors[0].responses:
+        check_own_amounts(dataset)
     for detector in detectors:
         check_data(dataset, detector, options)
     every: Sequence[Centrality | None] = classes or [None]

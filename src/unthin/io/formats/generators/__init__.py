@@ -20,12 +20,20 @@ _READERS: dict[str, Callable[[Opener], Table]] = {
     "HepMC::": HepMCTable,
 }
 _REAL = r"[-+]?\d*\.\d+(?:[eE][-+]?\d+)?"
+_AS_TABLE = "Convert it to OSCAR2013, to HepMC3, or to a table with a column of event ids."
+#: A comment that numbers an event, before a row of numbers.
+_MARK_OF_AN_EVENT = re.compile(r"^#\s*(?:event|evt)\W{0,9}\d.*\n\s*[-+\d]", re.I | re.M)
 #: Formats that are recognised by how they start and are not read, with what to do about each.
 _OTHERS = {
     rf"\d+ +\d+ +\d+ +{_REAL}( +\d+){{6}}( +{_REAL})?\s*\n *-?\d+( +{_REAL}){{8}}": (
         "AMPT's ampt.dat",
-        "Convert it to OSCAR2013, to HepMC3, or to a table with one row for each particle.",
+        _AS_TABLE,
     ),
+    rf"#[-+.\deE \t]+\n#\s*[01]\s[-+.\deE \t]+\n( *-?\d+){{2,3}}( +{_REAL}){{8}}": (
+        "JAM2's phase.dat, whose events are marked by comments",
+        _AS_TABLE,
+    ),
+    r"#\s*JETSCAPE": ("JETSCAPE's output, whose events are marked by comments", _AS_TABLE),
     r"(# *)?OSC1999A": ("an OSC1999A event history", "Write the final particles as OSC1997A."),
     r"(<\?xml[^>]*>\s*)?<LesHouchesEvents": (
         "a Les Houches file",
@@ -47,4 +55,9 @@ def open_generator(path: str, head: str) -> Table | None:
     for start, (name, advice) in _OTHERS.items():
         if re.match(start, head):
             raise DataError(f"this is {name}, which unthin does not read. {advice}")
+    has_column_of_events = re.search(r"^[^#\n]*\b(event|evt)", head, re.I | re.M)
+    if len(_MARK_OF_AN_EVENT.findall(head)) > 1 and not has_column_of_events:
+        raise DataError(
+            f"its events are marked by comments, which unthin does not read. {_AS_TABLE}"
+        )
     return None

@@ -21,7 +21,7 @@ DERIVED: dict[str, tuple[tuple[str, ...], Callable[..., Array]]] = {
     "pt": (("px", "py"), np.hypot),
     "y": (("p0", "pz"), lambda p0, pz: np.arctanh(pz / p0)),
     "eta": (("px", "py", "pz"), lambda px, py, pz: np.arcsinh(pz / np.hypot(px, py))),
-    "pdg": (("ityp", "iso3"), pdg.from_urqmd),
+    "pdg": (("ityp", "iso3", "version"), pdg.from_urqmd),
     "charge": (("pdg",), pdg.charge),
     "baryon": (("pdg",), pdg.baryon_number),
 }

@@ -16,6 +16,14 @@ _URQMD = {
     (103, 0): 223, (104, 2): 213, (104, 0): 113, (104, -2): -213, (106, 1): 321, (106, -1): 311,
     (107, 0): 331, (108, 1): 323, (108, -1): 313, (109, 0): 333,
 }  # fmt: skip
+#: UrQMD 4 has the same mesons and nucleons. It has renumbered the other baryons, and added nuclei.
+#: Source: UniGen's table urqmdv4_pdg.dat.
+_URQMD_4 = {key: code for key, code in _URQMD.items() if key[0] == 1 or key[0] >= 100} | {
+    (24, 3): 2224, (24, 1): 2214, (24, -1): 2114, (24, -3): 1114, (41, 0): 3122, (54, 2): 3222,
+    (54, 0): 3212, (54, -2): 3112, (63, 1): 3322, (63, -1): 3312, (69, 0): 3334,
+    (200, 0): 1000010020, (201, -1): 1000010030, (202, 1): 1000020030, (203, 0): 1000020040,
+    (211, 0): 1010010030,
+}  # fmt: skip
 
 
 def _digits(pdg: Array) -> tuple[Array, Array, Array, Array]:
@@ -43,10 +51,11 @@ def baryon_number(pdg: Array) -> Array:
     return np.asarray(np.sign(pdg) * baryons)
 
 
-def from_urqmd(ityp: Array, iso3: Array) -> Array:
+def from_urqmd(ityp: Array, iso3: Array, version: Array) -> Array:
     """Translate UrQMD's types. A resonance that is not listed here gives 0."""
     sign = np.where(ityp < 0, -1, 1)
     pdg = np.zeros(len(ityp))
-    for (kind, isospin), code in _URQMD.items():
-        pdg[(np.abs(ityp) == kind) & (sign * iso3 == isospin)] = code
+    for codes, is_of_version in ((_URQMD, version < 4), (_URQMD_4, version >= 4)):
+        for (kind, isospin), code in codes.items() if is_of_version.any() else ():
+            pdg[is_of_version & (np.abs(ityp) == kind) & (sign * iso3 == isospin)] = code
     return np.asarray(sign * pdg)

@@ -15,7 +15,22 @@ from unthin.io.formats.generators.particles import (
 )
 from unthin.io.formats.text.table import Opener
 
-_COLUMNS = ("t", "x", "pos_y", "z", "p0", "px", "py", "pz", "mass", "ityp", "iso3", "charge", "ncl")
+_COLUMNS = (
+    "t",
+    "x",
+    "pos_y",
+    "z",
+    "p0",
+    "px",
+    "py",
+    "pz",
+    "mass",
+    "ityp",
+    "iso3",
+    "charge",
+    "ncl",
+    "version",
+)
 #: Each line starts with nine reals of 16 characters and three integers of 11, 3 and 3. Then come
 #: the last collision partner in 9, which may run into its neighbour, and the collisions in 5.
 _REALS_END = 144
@@ -38,6 +53,7 @@ class UrQMDTable(ParticleTable):
         impact = np.nan
         collided = False
         event = ""
+        version = 0
         in_header = False
         for number, line in lines:
             if line.startswith("UQMD"):
@@ -50,6 +66,7 @@ class UrQMDTable(ParticleTable):
                 collided = False
                 in_header = True
                 event = "?"
+                version = _major_version(line)
                 if not re.search(r"output_file\s+1[34]\b", line):
                     raise DataError(
                         "of UrQMD's files, only 13 and 14 are read, and 19 as OSC1997A."
@@ -66,12 +83,21 @@ class UrQMDTable(ParticleTable):
                     )
                 size = announced_particles(words[0], number)
                 collided = next(lines, (0, ""))[1].split()[:1] != ["0"]
-                particles = [_needed(row) for _, row in islice(lines, size)]
+                particles = [f"{_needed(row)} {version}" for _, row in islice(lines, size)]
                 if len(particles) < size:
                     self.cut_off(event, size, len(particles))
         if in_header:
             raise DataError(f"the file is cut off within the header of event {event}.")
         yield Event(particles, (impact, float(collided)))
+
+
+def _major_version(line: str) -> int:
+    """Read the 3 of 30400. A later version may have other codes for its particles."""
+    found = re.search(r"version:\s*(\d+)", line)
+    version = int(found[1]) // 10_000 if found else 0
+    if version > 4:
+        raise DataError(f"the particle codes of UrQMD {version} are not known. Write OSC1997A.")
+    return version
 
 
 def _needed(line: str) -> str:

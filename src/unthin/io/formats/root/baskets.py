@@ -44,6 +44,11 @@ class BranchReader:
         text: bool = False,
         of_tracks: bool = False,
     ) -> None:
+        if elsewhere := str(branch.member("fFileName", none_if_missing=True) or ""):
+            raise DataError(
+                f"the branch {name!r} keeps its data in another file, {elsewhere}. Copy the tree "
+                "into one file first, with CloneTree."
+            )
         self._of_tracks = of_tracks
         self._branch = branch
         self._name = name
@@ -71,6 +76,19 @@ class BranchReader:
         if self._leaves is not None and isinstance(column, Jagged):
             return self._leaves.column(column, self._leaf)
         return column
+
+    @property
+    def source(self) -> Foreign:
+        """What the branch's file is read through."""
+        return self._branch.file.source
+
+    def stored_ranges(self, start: int, stop: int) -> list[tuple[int, int]]:
+        """List where in the file the baskets of these entries lie."""
+        first = bisect_right(self._edges, start) - 1
+        last = min(bisect_left(self._edges, stop), int(self._branch.member("fWriteBasket")))
+        seeks = self._branch.member("fBasketSeek")[first:last].tolist()
+        sizes = self._branch.member("fBasketBytes")[first:last].tolist()
+        return [(seek, seek + size) for seek, size in zip(seeks, sizes, strict=True) if seek]
 
     def _load(self, start: int, stop: int) -> Rows:
         number = bisect_right(self._edges, start) - 1
@@ -122,8 +140,9 @@ def _plain_layout(branch: Foreign, layout: Foreign) -> tuple[np.dtype[Any], int 
     if type(layout) is uproot.AsJagged:
         header = layout.header_bytes
         layout = layout.content
-    local = not is_url(str(branch.file.file_path))
-    if type(layout) is not uproot.AsDtype or not local or branch.embedded_baskets:
+    # A source of another scheme would be asked for each block on its own.
+    is_quick = hasattr(branch.file.source, "fetch_ahead") or not is_url(str(branch.file.file_path))
+    if type(layout) is not uproot.AsDtype or not is_quick or branch.embedded_baskets:
         return None
     return (layout.from_dtype, header) if layout.from_dtype.kind in "biuf" else None
 

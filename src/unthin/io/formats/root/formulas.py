@@ -148,6 +148,8 @@ class _Parser:
             or namespace not in ("", *NAMESPACES)
         ):
             raise ValueError(f"unthin lacks the function {written} of {len(arguments)} argument(s)")
+        if name == "round":  # C++ takes halves away from zero
+            call = formula("sign(a) * floor(abs(a) + 0.5)", a=arguments[0].expression)
         deciding = arguments[:1] if name == "sign" else arguments
         keeps_whole = name in (*_WHOLE_FOR_WHOLE, "sign") and all(a.whole for a in deciding)
         return _Value(call, name in _WHOLE or keeps_whole)

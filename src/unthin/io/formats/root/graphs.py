@@ -5,15 +5,14 @@ import numpy as np
 from unthin.arrays import Foreign
 from unthin.errors import DataError, listing
 from unthin.io.formats.hepdata_points import Points
+from unthin.io.formats.root.objects import open_file
 
 _GRAPHS = ("TGraph", "TGraphErrors", "TGraphAsymmErrors")
 
 
 def graphs_in(path: str, wanted: str | None) -> list[Points]:
     """Read the graph of this name, or all of the file's. A file without any gives none."""
-    import uproot
-
-    with uproot.open({path: None}) as file:
+    with open_file(path) as file:
         kinds = file.classnames(cycle=False)
         names = [name for name, kind in kinds.items() if kind in _GRAPHS]
         if wanted is not None and names and wanted not in kinds:

@@ -8,6 +8,7 @@ from unthin.arrays import Array, Foreign, divide
 from unthin.errors import DataError
 from unthin.io.formats.contents import Axis, Binned, filled_cells
 from unthin.io.formats.labels import labelled
+from unthin.io.formats.quoted_errors import one_size
 from unthin.notes import Note
 
 #: The bits of a TEfficiency that change its values, and that of a TH1 that holds averages.
@@ -16,6 +17,9 @@ _MODE = 1 << 15
 _BIN_PRIOR = 1 << 17
 _WEIGHTS = 1 << 18
 _IS_AVERAGE = 1 << 18
+#: TEfficiency's option kFNormal, and the chance beyond one standard deviation.
+_NORMAL = 1
+_ONE_TAIL = 0.158655
 
 
 def read(item: Foreign) -> Binned:
@@ -23,11 +27,8 @@ def read(item: Foreign) -> Binned:
     kind = item.classname
     if kind == "TEfficiency":
         axes = item.member("fTotalHistogram").axes
-        values = _efficiency(item)
-        total, squares = _contents(item.member("fTotalHistogram"))
-        trials = total if squares is None else divide(total**2, squares)
-        variances = divide(values * (1 - values), trials).clip(0)
-        return _binned(axes, *filled_cells(values, variances), ratio=True)
+        values, errors = _efficiency(item)
+        return _binned(axes, *filled_cells(values, errors**2), ratio=True)
     if kind.startswith("TProfile"):
         if len(_buffered(item)):
             raise DataError(
@@ -85,14 +86,23 @@ def _contents(item: Foreign) -> tuple[Array, Array | None]:
     return values, squares
 
 
-def _efficiency(item: Foreign) -> Array:
-    """Compute what TEfficiency::GetEfficiency gives. A bin without trials stays unknown."""
-    (passed, _), (total, squares) = (
-        _contents(item.member(f"f{n}Histogram")) for n in ("Passed", "Total")
-    )
+def _efficiency(item: Foreign) -> tuple[Array, Array]:
+    """Compute a TEfficiency's values and errors as ROOT does. An empty bin stays unknown."""
+    passed, passed_squares = _contents(item.member("fPassedHistogram"))
+    total, squares = _contents(item.member("fTotalHistogram"))
     bits = _bits(item)
     if not bits & _BAYESIAN:
-        return divide(passed, total)
+        values = divide(passed, total)
+        is_weighted = squares is not None and not np.allclose(squares, total)
+        trials = divide(total**2, squares) if is_weighted and squares is not None else total
+        errors = _clopper_pearson(values.clip(0, 1), trials)
+        if is_weighted or item.member("fStatisticOption") == _NORMAL:
+            # Var ε = [(1 − 2ε) Σ passed w² + ε² Σ all w²] / (Σ all w)²
+            of_passed = passed if passed_squares is None else passed_squares
+            of_all = total if squares is None else squares
+            variances = divide((1 - 2 * values) * of_passed + values**2 * of_all, total**2)
+            errors = np.where((values > 0) & (values < 1), np.sqrt(variances.clip(0)), errors)
+        return values, errors
     prior = np.empty((2, total.size))
     prior[0] = item.member("fBeta_alpha")
     prior[1] = item.member("fBeta_beta")
@@ -103,10 +113,23 @@ def _efficiency(item: Foreign) -> Array:
     scale = divide(total, squares) if bits & _WEIGHTS and squares is not None else 1
     a = passed * scale + alpha
     b = (total - passed) * scale + beta
+    values = divide(a, a + b)
+    errors = np.sqrt(divide(a * b, (a + b) ** 2 * (a + b + 1)).clip(0))  # of the posterior
     if bits & _MODE:
         peak = np.where(a > b, 1.0, np.where(a < b, 0.0, 0.5))  # at an end, if a or b is 1 or less
-        return np.where((a > 1) & (b > 1), divide(a - 1, a + b - 2), peak) * (total > 0)
-    return np.asarray(divide(a, a + b) * (total > 0))
+        values = np.where((a > 1) & (b > 1), divide(a - 1, a + b - 2), peak)
+    return values * (total > 0), errors * (total > 0)
+
+
+def _clopper_pearson(values: Array, trials: Array) -> Array:
+    """Give the mean of both sides of ROOT's usual interval. At ε = 1 there is only the lower."""
+    from scipy.special import betaincinv
+
+    passed = values * trials
+    low = betaincinv(passed, trials - passed + 1, _ONE_TAIL)
+    high = betaincinv(passed + 1, trials - passed, 1 - _ONE_TAIL)
+    sides = np.stack([(values - low) * (values > 0), (high - values) * (values < 1)], axis=-1)
+    return np.asarray(one_size(sides) * (values > 0))
 
 
 def from_roounfold(item: Foreign) -> Binned:

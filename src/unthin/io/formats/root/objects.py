@@ -1,17 +1,19 @@
 """Opening a ROOT file, and finding an object in it."""
 
 import hashlib
-import importlib.util
+import posixpath
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 
 from unthin.arrays import Foreign
-from unthin.errors import DataError, listing
+from unthin.errors import DataError, UnthinError, listing
 from unthin.io.files import locate
+from unthin.io.files.remote import connection_to
 from unthin.io.formats.contents import Contents
 from unthin.io.formats.root import histograms
+from unthin.io.formats.root.aliases import TreeWithAliases
 from unthin.io.formats.root.analysis_tree import AnalysisTreeTable, is_analysis_tree
 from unthin.io.formats.root.joined_table import joined
 from unthin.io.formats.root.lists import LISTS, Stored
@@ -27,6 +29,17 @@ _FITTING = {
     "lookup": r"TH[123][A-Z]$|THn|TEfficiency|TProfile|TF[12]$"
     r"|ROOT::v5::TF1|TGraph(Errors|AsymmErrors)?$",
 }
+_ON_A_CANVAS = 'Take the histogram out with canvas->GetPrimitive("NAME"), and write it to a file.'
+#: Classes that hold or name data, with what to do about each.
+_NOT_READ = {
+    "TChain": "It only names other files. Give those, as a glob or as @LIST, with the tree's name.",
+    "TCanvas": _ON_A_CANVAS,
+    "TPad": _ON_A_CANVAS,
+    "TFolder": 'Take the object out with folder->FindObjectAny("NAME"), and write it to a file.',
+    "THStack": "Take the histogram out with stack->GetHists(), and write it to a file.",
+}
+#: uproot's option that skips the end of a tree's record.
+_WITHOUT_FRIENDS = "minimal_ttree_metadata"
 _WILDCARDS = {"**": ".*", "*": "[^/]*", "?": "[^/]"}
 
 
@@ -47,11 +60,14 @@ def open_file(path: str) -> Iterator[Foreign]:
         "array_cache": None,
         "object_cache": None,
         "custom_classes": _classes(),
+        _WITHOUT_FRIENDS: False,
     }
     if not locate.is_url(path):
         options |= {"handler": uproot.MultithreadedFileSource, "use_threads": False}
-    elif path.startswith("http") and ("?" in path or importlib.util.find_spec("aiohttp") is None):
-        options["handler"] = uproot.HTTPSource
+    elif connection_to(path):
+        from unthin.io.formats.root.remote_source import RemoteSource
+
+        options["handler"] = RemoteSource
     with uproot.open({path: None}, **options) as file:
         yield file
 
@@ -59,11 +75,48 @@ def open_file(path: str) -> Iterator[Foreign]:
 @contextmanager
 def open_root(path: str, name: str | None, purpose: str) -> Iterator[tuple[Contents, str]]:
     """Open the object. Its fingerprint comes from the file's unique id and the object's name."""
-    with open_file(path) as file:
+    with ExitStack() as stack:
+        file = stack.enter_context(open_file(path))
         name, item = find(file, name, purpose)
         identity = f"{file.file.hex_uuid}:{file.file.fEND}:{name.split(';')[0]}"
-        contents = joined(file, name, item) or from_uproot(item)
-        yield contents, hashlib.sha256(identity.encode()).hexdigest()
+        friends, lacking = _friends(item, file, path, stack)
+        contents = joined(file, name, item) or from_uproot(item, friends)
+        try:
+            yield contents, hashlib.sha256(identity.encode()).hexdigest()
+        except DataError as error:
+            if lacking and "unknown column" in str(error):
+                raise DataError(f"{error} {' '.join(lacking)}") from None
+            raise
+
+
+def _friends(
+    tree: Foreign, file: Foreign, path: str, stack: ExitStack
+) -> tuple[dict[str, Foreign], list[str]]:
+    """Open the friends that a tree has stored. Also says why any could not be opened."""
+    friends = {}
+    lacking = []
+    for element in getattr(tree, "all_members", {}).get("fFriends") or ():
+        name, other_file, tree_name = (
+            str(element.member(m)) for m in ("fName", "fTitle", "fTreeName")
+        )
+        beside = [
+            posixpath.join(posixpath.dirname(path), n)
+            for n in (other_file, posixpath.basename(other_file))
+        ]
+        found = [n for n in (*beside, other_file) if locate.is_root_file(n)] if other_file else []
+        friend = None
+        with suppress(DataError):
+            if found or not other_file:
+                friend = fetch(
+                    stack.enter_context(open_file(found[0])) if found else file, tree_name
+                )
+        if friend is None:
+            lacking.append(f"Its friend {name} is not found in {other_file or 'this file'}.")
+        elif friend.member("fTreeIndex", none_if_missing=True) is not None:
+            lacking.append(f"Its friend {name} is joined by an index, which unthin does not read.")
+        else:
+            friends[name] = friend
+    return friends, lacking
 
 
 def has_wildcard(name: str | None) -> bool:
@@ -110,6 +163,11 @@ def find(file: Foreign, name: str | None, purpose: str) -> tuple[str, Foreign]:
         return name.strip("/"), item
     else:
         classes = classes_in(file, through_lists=False)
+        if not classes and (not file.fSeekKeys or file.file.fEND < file.file.source.num_bytes):
+            raise DataError(
+                "it was never closed, as when its job is killed. ROOT can recover what was saved: "
+                "copy it with `hadd`, or run the job again."
+            )
         if name is not None or not fitting(classes, purpose):
             classes = classes_in(file, through_lists=True)
         name = locate.choose(name, list(classes), fitting(classes, purpose))
@@ -124,13 +182,26 @@ def fetch(file: Foreign, path: str) -> Foreign:
             holder = member.read()
         elif hasattr(holder, "classnames") and step in holder:
             key = holder.key(step)
-            holder = Stored.of_key(key) if key.fClassName in LISTS else holder[step]
+            if key.fClassName in _NOT_READ:
+                raise DataError(f"{step} is a {key.fClassName}. {_NOT_READ[key.fClassName]}")
+            holder = Stored.of_key(key) if key.fClassName in LISTS else _read(holder, step)
         else:
             return None
     return holder
 
 
-def from_uproot(item: Foreign) -> Contents:
+def _read(directory: Foreign, name: str) -> Foreign:
+    """Read an object. Beside its friends, a tree may hold objects that uproot cannot read."""
+    try:
+        return directory[name]
+    except UnthinError:
+        raise
+    except Exception:
+        directory.file.options[_WITHOUT_FRIENDS] = True
+        return directory[name]
+
+
+def from_uproot(item: Foreign, friends: Mapping[str, Foreign] | None = None) -> Contents:
     """Read the contents of an uproot object."""
     kind = getattr(item, "classname", type(item).__name__)
     if hasattr(item, "num_entries"):
@@ -138,7 +209,9 @@ def from_uproot(item: Foreign) -> Contents:
             return NTupleTable(item)
         if is_analysis_tree(item):
             return AnalysisTreeTable(item)
-        return SmashTable(item) if is_of_smash(item) else TreeTable(item)
+        if is_of_smash(item):
+            return SmashTable(item)
+        return (TreeWithAliases if getattr(item, "aliases", None) else TreeTable)(item, friends)
     if kind == "RooUnfoldResponse":
         return histograms.from_roounfold(item)
     if re.match(_FITTING["map"], kind):

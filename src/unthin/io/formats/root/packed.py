@@ -7,10 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from unthin.arrays import Array
-from unthin.errors import DataError
 
 _RANGE = re.compile(r"\[([^\[\],]*),([^\[\],]*)(?:,([^\[\],]*))?\]")
-_MULTIPLES_OF_PI = {"pi": 1, "2pi": 2, "2*pi": 2, "twopi": 2, "pi/2": 0.5, "pi/4": 0.25}
+_MULTIPLES_OF_PI = {"2pi": 2, "2*pi": 2, "twopi": 2, "pi/2": 0.5, "pi/4": 0.25, "pi": 1}
 #: A float can be cut to this many bits of its mantissa. Float16_t is cut to the second by default.
 _MOST_MANTISSA_BITS = 14
 _USUAL_MANTISSA_BITS = 12
@@ -50,8 +49,9 @@ def packing_of(kind: str, title: str) -> Packing:
     """Find how a "Float16" or a "Double32" with this title is stored."""
     unpacked = np.float32 if kind == "Float16" else np.float64
     stated = _RANGE.search(title)
-    low, high = (_bound(stated[i], title) for i in (1, 2)) if stated else (0.0, 0.0)
-    bits = int(stated[3]) if stated and stated[3] and 2 <= int(stated[3]) <= 32 else 32
+    low, high = (_bound(stated[i]) for i in (1, 2)) if stated else (0.0, 0.0)
+    bits = int(_leading_number(stated[3] or "")) if stated else 32
+    bits = bits if 2 <= bits <= 32 else 32
     if low < high:
         return Packing(">u4", low, high, bits, unpacked)
     if bits > _MOST_MANTISSA_BITS and kind == "Double32":
@@ -60,11 +60,15 @@ def packing_of(kind: str, title: str) -> Packing:
     return Packing("u1,>u2", bits=bits, unpacked=unpacked)
 
 
-def _bound(text: str, title: str) -> float:
+def _bound(text: str) -> float:
+    """Read a bound as ROOT does. It takes any brackets for a range, even those of a comment."""
     word = text.replace(" ", "").lower()
-    if (multiple := _MULTIPLES_OF_PI.get(word.lstrip("+-"))) is not None:
-        return multiple * math.pi * (-1 if word.startswith("-") else 1)
-    try:
-        return float(word)
-    except ValueError:
-        raise DataError(f"the range of the packed leaf {title!r} cannot be read.") from None
+    for name, multiple in _MULTIPLES_OF_PI.items():
+        if name in word:
+            return multiple * math.pi * (-1 if "-" in word else 1)
+    return _leading_number(word)
+
+
+def _leading_number(text: str) -> float:
+    number = re.match(r"\s*[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", text)
+    return float(number[0]) if number else 0.0

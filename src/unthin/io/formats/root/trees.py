@@ -1,12 +1,13 @@
 """TTree and RNTuple, as tables."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 
 import numpy as np
 
 from unthin.arrays import Foreign
+from unthin.expressions.spellings import ENTRY_NUMBERS
 from unthin.io.formats.contents import Chunk, Column, Jagged, Table, Wanted, as_column, nested
 from unthin.io.formats.root.baskets import BranchReader
 
@@ -46,25 +47,24 @@ class _Entries(Table):
 
 
 class TreeTable(_Entries):
-    """A TTree. The leaves of a leaf list are the columns BRANCH.LEAF."""
+    """A TTree, with its friends by their names. The leaves of a leaf list are BRANCH.LEAF."""
 
-    def __init__(self, tree: Foreign) -> None:
+    has_entry_numbers = True
+
+    def __init__(self, tree: Foreign, friends: Mapping[str, Foreign] | None = None) -> None:
         self._tree = tree
         self.notes = []
         self.weight = float(tree.all_members.get("fWeight", 1.0))
-        self._columns: dict[str, tuple[Foreign, str | None]] = {}
-        for path, branch in tree.iteritems(recursive=True):
-            name = path if branch.name in self._columns else branch.name
-            leaves = [str(leaf.member("fName")) for leaf in branch.member("fLeaves")]
-            if len(leaves) > 1:
-                self._columns |= {f"{name}.{leaf}": (branch, leaf) for leaf in leaves}
-            else:
-                self._columns[name] = (branch, None)
-                # A member that is an array has its size in its name, which would read as an index.
-                self._columns.setdefault(re.sub(r"\[\d+\]$", "", name), (branch, None))
+        self._columns = _columns_of(tree)
+        for friend_name, friend in (friends or {}).items():
+            for name, column in _columns_of(friend).items():  # the tree's own come first
+                self._columns.setdefault(name, column)
+                self._columns.setdefault(f"{friend_name}.{name}", column)
         self.names = list(self._columns)
 
     def jagged(self, name: str) -> bool:
+        if name in ENTRY_NUMBERS:
+            return False
         branch, leaf = self._columns[name]
         if leaf is None:
             return re.search(r"\[|vector|RVec|set<|list<", branch.typename) is not None
@@ -79,7 +79,8 @@ class TreeTable(_Entries):
         return len(counters) < 2
 
     def chunks(self, wanted: Wanted) -> Iterator[Chunk]:
-        columns = {name: self._columns[name] for name in wanted.names}
+        columns = {name: self._columns[name] for name in wanted.names if name not in ENTRY_NUMBERS}
+        numbered = [name for name in wanted.names if name in ENTRY_NUMBERS]
         total = int(self._tree.num_entries)
         size = sum(branch.uncompressed_bytes for branch, _ in columns.values())
         fitting = int(wanted.scale * _CHUNK_BYTES) * total // max(size, 1)
@@ -91,7 +92,37 @@ class TreeTable(_Entries):
             for name, (branch, leaf) in columns.items()
         }
         for start, stop in self._ranges([0, total], step, exact=True):
-            yield {name: reader.read(start, stop) for name, reader in readers.items()}
+            _fetch_ahead(list(readers.values()), start, stop)
+            chunk = {name: reader.read(start, stop) for name, reader in readers.items()}
+            yield chunk | {name: np.arange(start, stop) for name in numbered}
+
+
+def _columns_of(tree: Foreign) -> dict[str, tuple[Foreign, str | None]]:
+    """Name each branch, or each leaf of a leaf list."""
+    columns: dict[str, tuple[Foreign, str | None]] = {}
+    members = {}
+    for path, branch in tree.iteritems(recursive=True):
+        name = path if branch.name in columns else branch.name
+        leaves = [str(leaf.member("fName")) for leaf in branch.member("fLeaves")]
+        if len(leaves) > 1:
+            columns |= {f"{name}.{leaf}": (branch, leaf) for leaf in leaves}
+            continue
+        columns[name] = (branch, None)
+        # A member that is an array has its size in its name, which would read as an index.
+        columns.setdefault(re.sub(r"\[\d+\]$", "", name), (branch, None))
+        # The members of a branch whose name has no final dot do not repeat that name.
+        owner = path.partition("/")[0]
+        if owner != path and not branch.name.startswith(owner.rstrip(".") + "."):
+            members[re.sub(r"\[\d+\]$", "", f"{owner}.{branch.name}")] = (branch, None)
+    return columns | {name: column for name, column in members.items() if name not in columns}
+
+
+def _fetch_ahead(readers: Sequence[BranchReader], start: int, stop: int) -> None:
+    """Let each remote file send the baskets of these entries together."""
+    for source in {id(reader.source): reader.source for reader in readers}.values():
+        if hasattr(source, "fetch_ahead"):
+            own = (reader for reader in readers if reader.source is source)
+            source.fetch_ahead(span for reader in own for span in reader.stored_ranges(start, stop))
 
 
 def _is_of_tracks(branch: Foreign) -> bool:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import io
+import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from itertools import chain
+from itertools import accumulate, chain
 from typing import TextIO
 
 import numpy as np
@@ -21,6 +22,10 @@ from unthin.notes import Note
 Opener = Callable[[], AbstractContextManager[tuple[TextIO, Callable[[], float]]]]
 _FIRST_BLOCK = 2**17
 _BLOCK = 2**22
+#: A quoted cell may span this many lines. Within it, `_BREAK` stands for a line break.
+_LINES_OF_A_CELL = 50
+_BREAK = "\u2028"
+_OPEN_CELL = re.compile(r'(^|[,;\t| ])"([^"]|"")*$')
 
 
 def _block(text: TextIO, size: int) -> str:
@@ -28,7 +33,24 @@ def _block(text: TextIO, size: int) -> str:
     rest = text.readline(limits.LINE)
     if len(rest) == limits.LINE:
         raise LimitError(f"a line is longer than the limit of {limits.LINE:,} characters.")
-    return block + rest
+    block += rest
+    for _ in range(_LINES_OF_A_CELL):  # a block must not end within a quoted cell
+        if block.count('"') % 2 == 0:
+            break
+        block += text.readline(limits.LINE)
+    return _with_whole_cells(block) if '"' in block else block
+
+
+def _with_whole_cells(block: str) -> str:
+    """Put a row with line breaks in quoted cells on one line. Empty lines keep the numbering."""
+    lines = block.split("\n")
+    for i, line in enumerate(lines):
+        if line.count('"') % 2 == 0 or is_skipped(line) or not _OPEN_CELL.search(line):
+            continue
+        quotes = accumulate(later.count('"') for later in lines[i : i + _LINES_OF_A_CELL])
+        if length := next((n for n, count in enumerate(quotes, 1) if count % 2 == 0), 0):
+            lines[i : i + length] = [_BREAK.join(lines[i : i + length]), *[""] * (length - 1)]
+    return "\n".join(lines)
 
 
 class TextTable(Table):
@@ -206,7 +228,7 @@ def _is_plain(cells: Sequence[str]) -> bool:
 def _ids(cells: Sequence[str]) -> Array:
     """Read integers with all their digits where the cells are such, and otherwise the text."""
     if not _is_plain(cells):
-        return np.array(cells, dtype=str)
+        return np.array([cell.replace(_BREAK, "\n") for cell in cells], dtype=str)
     try:
         return np.array(list(map(int, cells)), dtype=np.int64)
     except (ValueError, OverflowError):
