@@ -63,7 +63,9 @@ def interface():
         if callable(item)
     }
     flags = {
-        command: sorted(set(re.findall(r"(?<![\w-])--?[a-z][\w-]*", printed(command, "--help"))))
+        command: sorted(
+            set(re.findall(r"(?<![\w-])--?[a-z][\w-]*", printed(command, "--help-all")))
+        )
         for command in COMMANDS.split()
     }
     return {"names": unthin.__all__, "members": members, "signatures": signatures, "flags": flags}

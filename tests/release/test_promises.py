@@ -84,7 +84,7 @@ def test_every_public_name_is_still_there(release):
 )
 def test_every_flag_is_still_there(cli, capsys, release, command):
     with pytest.raises(SystemExit):
-        cli(command, "--help")
+        cli(command, "--help-all")
     flags = re.findall(r"(?<![\w-])--?[a-z][\w-]*", capsys.readouterr().out)
     assert set(INTERFACES[release]["flags"][command]) <= set(flags)
 

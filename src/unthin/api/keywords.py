@@ -39,6 +39,7 @@ class _Reading(TypedDict, total=False):
     map_axes: str | Sequence[str] | None
     chunk_size: int | None
     order: int
+    verbose: bool
 
 
 class _Running(TypedDict, total=False):
@@ -85,6 +86,7 @@ class ShowKeywords(TypedDict, total=False):
     response_error: str
     notation: str
     measured: bool
+    verbose: bool
     against: str | None
     log_x: bool | None
     log_y: bool
@@ -143,6 +145,7 @@ class CalibrateKeywords(TypedDict, total=False):
     skip_unreadable: bool
     resume: types.PathLike | None
     quantity: Mapping[str, str] | None
+    verbose: bool
 
 
 class CorrectKeywords(_Reading, _Running, ShowKeywords, total=False):
@@ -241,6 +244,7 @@ class ClosureKeywords(TypedDict, total=False):
     workers: int | None
     scheduler: str | None
     executor: Executor | None
+    verbose: bool
 
 
 class SimulateKeywords(TypedDict, total=False):
@@ -269,6 +273,7 @@ class PlotKeywords(TypedDict, total=False):
     response_error: str
     notation: str
     measured: bool
+    verbose: bool
     against: str | None
     log_x: bool | None
     log_y: bool

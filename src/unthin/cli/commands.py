@@ -16,7 +16,7 @@ from unthin.options import Options, checked, flags_of, with_responses
 from unthin.reduce.reading_warnings import with_warnings
 from unthin.report import output
 from unthin.report.run_facts import fitted_signals
-from unthin.report.text import warning_line
+from unthin.report.text import note_lines, warning_line
 from unthin.results.collection import with_notes
 
 Given = dict[str, Any]
@@ -65,7 +65,7 @@ def _report(command: str, given: Given, call: Callable[[Given], Results | Examin
             sys.stdout.write(output.formatted(outcome, for_command.format))
         sys.stdout.flush()
     finally:  # a closed pipe must not cost the files
-        for line in output.warning_lines(outcome):
+        for line in output.warning_lines(outcome, verbose=bool(given.get("verbose"))):
             print(line, file=sys.stderr)
         with redirect_stdout(sys.stderr):
             _save_all(outcome, paths, for_command.plot)
@@ -152,13 +152,18 @@ def _simulate(given: Given) -> None:
         print(warning_line(note), file=sys.stderr)
 
 
+def _print_notes(notes: Sequence[Note], given: Given) -> None:
+    every = distinct([*given.get("notes", ()), *notes])
+    for line in note_lines(every, verbose=bool(given.get("verbose"))):
+        print(line, file=sys.stderr)
+
+
 def _accumulate(given: Given) -> None:
     keywords, _ = _keywords("accumulate", given)
     data = _required(keywords, "data", "a file of data")
     path = _required(keywords, "output", "-o FILE.sums")
     dataset = unthin.accumulate(data, path, **keywords)
-    for note in (*given.get("notes", ()), *with_warnings(dataset).notes):
-        print(warning_line(note), file=sys.stderr)
+    _print_notes(with_warnings(dataset).notes, given)
     print(f"{path}: {dataset.counts.events:,.0f} events from {len(dataset.sources)} input(s)")
 
 
@@ -166,10 +171,7 @@ def _calibrate(given: Given) -> None:
     keywords, _ = _keywords("calibrate", given)
     paths = _required(keywords, "output", "-o FILE.calibration")
     made = unthin.calibrate(output=paths, **keywords)
-    for note in distinct(
-        [*given.get("notes", ()), *(n for variant in made.variants for n in variant.notes)]
-    ):
-        print(warning_line(note), file=sys.stderr)
+    _print_notes([note for variant in made.variants for note in variant.notes], given)
     said = [f"{len(made.variants)} variant(s) from {made.events:,} simulated events"]
     if "probe" in keywords:
         said = [f"the efficiency of the probed cut, from {made.events:,} events"]
@@ -199,9 +201,9 @@ COMMANDS = {
     "correct": Command(
         "True cumulants with errors. Without a response, those of the data as measured.",
         "unthin correct protons.csv --efficiency 0.7 -o cumulants.pdf\n"
-        "unthin correct protons.csv --response matrix.root:response --order 6 --format json\n"
+        "unthin correct protons.csv --response matrix.root:response --order 6\n"
         "unthin correct tracks.root --classes 300,350,380 -o report.html\n"
-        "unthin correct data.root --config analysis.toml --simulation mc.root --axis pt=mc_pt",
+        "unthin correct data.root --config analysis.toml --simulation mc.root",
         _correct,
     ),
     "show": Command(

@@ -4,6 +4,7 @@ import argparse
 from typing import Any, NoReturn
 
 from unthin.cli.commands import COMMANDS
+from unthin.cli.short_help import short_help
 from unthin.errors import OptionError, listing, unknown
 from unthin.io.loading.config import read_config, with_config
 from unthin.notes import Note
@@ -30,7 +31,9 @@ def _parser(name: str) -> _Parser:
         epilog="examples:\n" + "\n".join(f"  {line}" for line in command.example.splitlines()),
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
+        add_help=False,
     )
+    parser.add_argument("-h", "--help", "--help-all", action="help", help="show these options")
     parser.add_argument("--config", metavar="FILE.toml", help="options; the command line wins")
     groups: dict[str, Any] = {}
     for option in options:
@@ -79,6 +82,9 @@ def _with_values_attached(name: str, words: list[str]) -> list[str]:
 
 def parse(name: str, words: list[str]) -> dict[str, Any]:
     """Find the options that were given, here or in a config file, by their names in Python."""
+    if {"-h", "--help"} & set(words) and (text := short_help(name)):
+        print(text)
+        raise SystemExit(0)
     parsed, extra = _parser(name).parse_known_intermixed_args(_with_values_attached(name, words))
     if extra:
         flags = [
@@ -89,7 +95,7 @@ def parse(name: str, words: list[str]) -> dict[str, Any]:
         if stray is None:
             raise OptionError(f"unexpected argument {extra[0]!r}. See `unthin {name} --help`.")
         message = unknown("option", stray.split("=")[0], flags).partition(" Available:")[0]
-        raise OptionError(f"{message} See `unthin {name} --help`.")
+        raise OptionError(f"{message} See `unthin {name} --help-all`.")
     given = {key: value for key, value in vars(parsed).items() if value not in (None, [])}
     config = given.pop("config", None)
     stored = {} if config is None else read_config(config, name)

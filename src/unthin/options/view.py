@@ -91,6 +91,13 @@ class View:
         default=True,
         recorded=False,
     )
+    verbose: bool = option(
+        SWITCH,
+        "print every warning and note in full",
+        f"{_SHOWING} unfold closure accumulate calibrate",
+        default=False,
+        recorded=False,
+    )
     against: str | None = option(
         text("AXIS"),
         "the horizontal axis of plots: centrality, npart, energy, a scanned name, a numeric label, "

@@ -15,6 +15,7 @@ from unthin.report import run_facts
 from unthin.report.layout import Block, blocks, budget, is_closure, systematic_budget
 from unthin.report.matrix_tables import examination_blocks
 from unthin.report.naming import headline, place_of, species_name, spelt, varying
+from unthin.report.short_warnings import in_short
 from unthin.report.text import Shown
 from unthin.report.warnings import Gathered, gathered
 from unthin.results.collection import PlainResults, ResultList, view_of, with_view
@@ -60,7 +61,15 @@ def fragment(results: Shown) -> str:
     if isinstance(results, ResultList):
         results = with_shown_errors(results)
     tables = _tables(blocks(results), view_of(results).notation)
-    return str(_facts(results) + tables + _markup().warnings(gathered(results)))
+    return str(_facts(results) + tables + _warnings(results, verbose=view_of(results).verbose))
+
+
+def _warnings(results: Shown, *, verbose: bool) -> Markup:
+    if verbose:
+        return Markup(_markup().warnings(gathered(results)))
+    shown, other_codes = in_short(results, view_of(results).notation)
+    notes = [Gathered("notes", "", ", ".join(other_codes))] if other_codes else []
+    return Markup(_markup().warnings([*shown, *notes]))
 
 
 def _facts(results: Shown) -> Markup:
@@ -155,7 +164,7 @@ def _sections(results: PlainResults) -> dict[str, str]:
         ("response", "The response (of particles, in the first class).", has_response(results)),
     )
     return {
-        "Verdict": _opening(results),
+        "Verdict": _warnings(results, verbose=False) + _opening(results),
         "Values": values,
         "Plots": figures(
             plain,
@@ -174,7 +183,7 @@ def _sections(results: PlainResults) -> dict[str, str]:
             ("signal", "The signals, and the fitted kinds.", stored(results, "identification")),
             ("monitor", "The means of each run.", stored(results, "monitor")),
         ),
-        "Warnings": _markup().warnings(gathered(results)),
+        "Warnings": _warnings(results, verbose=True),
     }
 
 

@@ -23,10 +23,10 @@ _IMAGES = (".pdf", ".png", ".svg")
 ENDINGS = (*_TEXTS, *_IMAGES, ".runs", ".root", ".zip", ".tar.gz", ".yaml")
 
 
-def warning_lines(outcome: PlainResults | PlainExamination) -> list[str]:
-    """List the warnings, one a line."""
+def warning_lines(outcome: PlainResults | PlainExamination, *, verbose: bool = True) -> list[str]:
+    """List the warnings, one a line. Files hold all of them, in full."""
     if isinstance(outcome, ResultList):
-        return text.warnings(outcome)
+        return text.warnings(outcome, verbose=verbose)
     return [text.warning_line(note) for note in outcome.matrix.notes]
 
 

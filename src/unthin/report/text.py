@@ -1,6 +1,7 @@
 """Tables for the terminal. No line is wrapped or cut, however narrow the window."""
 
 import re
+from collections.abc import Iterable
 from itertools import zip_longest
 
 from unthin.notes import Note
@@ -8,7 +9,8 @@ from unthin.report import run_facts
 from unthin.report.layout import Block, blocks
 from unthin.report.matrix_tables import examination_blocks
 from unthin.report.naming import spelt
-from unthin.report.warnings import gathered
+from unthin.report.short_warnings import in_short, notes_in_short
+from unthin.report.warnings import Gathered, gathered
 from unthin.results.collection import PlainResults, ResultList, view_of
 from unthin.results.examination import PlainExamination
 from unthin.results.result import PlainResult
@@ -85,9 +87,23 @@ def table(results: Shown, *, full: bool = False) -> str:
     return "\n".join(parts)
 
 
-def warnings(results: Shown) -> list[str]:
-    """List the warnings, one line for each."""
-    return [printable(f"warning {warning}") for warning in gathered(results)]
+def warnings(results: Shown, *, verbose: bool = False) -> list[str]:
+    """List the warnings, one line for each that matters. `verbose` gives all of them, in full."""
+    view = view_of(results)
+    if verbose or view.verbose:
+        return _lines(gathered(results), [])
+    return _lines(*in_short(results, view.notation))
+
+
+def note_lines(notes: Iterable[Note], *, verbose: bool) -> list[str]:
+    """Do the same for warnings that belong to no result."""
+    return list(map(warning_line, notes)) if verbose else _lines(*notes_in_short(notes))
+
+
+def _lines(shown: Iterable[Gathered], other_codes: list[str]) -> list[str]:
+    lines = [printable(f"warning {warning}") for warning in shown]
+    codes = " ".join(f"[{code}]" for code in other_codes)
+    return [*lines, f"notes: {codes}; --verbose explains them."] if other_codes else lines
 
 
 def warning_line(note: Note) -> str:

@@ -35,7 +35,7 @@ def gathered(results: Iterable[PlainResult]) -> list[Gathered]:
     for result in every:
         for note in result.warnings:
             # A warning that spoils nothing may name columns or files, whose digits matter.
-            words = _NUMBERS.sub("", _reason(note)) if len(every) > 1 else note.message
+            words = _NUMBERS.sub("", reason_of(note)) if len(every) > 1 else note.message
             key = (note.code, words if note.values or note.code in _COUNTING else note.message)
             alike.setdefault((note.code, "") if note.code in _SAID_ONCE else key, []).append(
                 (note, result)
@@ -61,7 +61,8 @@ _COUNTING = (
 )
 
 
-def _reason(note: Note) -> str:
+def reason_of(note: Note) -> str:
+    """Give a warning's message without the names of its values."""
     return note.message.removeprefix(f"{listing(note.values)}: ")
 
 
@@ -78,9 +79,9 @@ def _as_one(cases: list[tuple[Note, PlainResult]], every: list[PlainResult]) -> 
     first, example = cases[0]
     if first.code == "residual":  # it is largest in the most central class
         first, example = max(cases[::-1], key=lambda case: getattr(case[1].centrality, "low", 0))
-    text = _reason(first)
+    text = reason_of(first)
     text = text[0].upper() + text[1:] if text != first.message else text
-    if len({_reason(note) for note, _ in cases}) > 1:
+    if len({reason_of(note) for note, _ in cases}) > 1:
         text += f" (The figures are those of {_place([example], every)}.)"
     by_values = _by_values(cases)
     place = _place([result for _, result in cases], every)

@@ -25,6 +25,8 @@ _MOST_OUTSIDE_OF_SMOOTH = (0.5, 0.5, 0.3, 0.3, 0.1, 0.1)
 _FARTHEST = 1
 #: A shift is excluded if it is this many of its errors beyond the measured one.
 _EXCLUDED = 2
+#: From so many errors on, their number tells nothing more.
+_MANY_ERRORS = 20
 #: Impurities are pointed out from this share on.
 _IMPURE = 0.001
 #: No analysis has a lower purity, or more tracks for each particle. Feed-down comes to a third.
@@ -205,7 +207,7 @@ def _summary(case: Cumulants, seen: _InClass) -> Note:
     ratio = divide(noise[order - 1, order - 1], case.data[order - 1, order - 1])
     if not case.counts.normalised and 0 < ratio < np.inf:
         text += (
-            f" About {ratio * seen.events:.1e} simulated events in this class bring their "
+            f" About {float(f'{ratio * seen.events:.2g}'):,.0f} simulated events in this class bring their "
             f"chance in K{order} under the data's, and it has {seen.events:,.0f}."
         )
     return Note("residual", text)
@@ -252,8 +254,9 @@ def _left_open(case: Cumulants, code: str, errors: Array) -> str:
 
 
 def _moves(shifts: Array, errors: Array, bound: str) -> str:
-    orders = range(2, min(len(shifts) - 1, RESIDUAL_ORDER) + 1)
-    sizes = divide(abs(shifts), errors)
-    return ", ".join(
-        f"K{k} by {bound}{shifts[k - 1]:.2g} ({sizes[k - 1]:.1f} errors)" for k in orders
-    )
+    """Say how far the order moves that moves the most, in its errors."""
+    sizes = np.nan_to_num(divide(abs(shifts), errors))[: min(len(shifts) - 1, RESIDUAL_ORDER)]
+    if sizes.max() < 1:
+        return "no cumulant by as much as its error"
+    size = f"{bound}{sizes.max():.0f}" if sizes.max() < _MANY_ERRORS else "many"
+    return f"K{sizes.argmax() + 1} the most, by {size} times its error"

@@ -51,6 +51,7 @@ _BY_VARIABLE = {
     "signal": (signals.panel, signals.figure),
     "monitor": (runs.panel, runs.figure),
 }
+_EVENTS_SHOWN = {"monitor": "all selected events", "comparison": "all classes together"}
 #: A deviation of so many errors is marked in a plot of the significance.
 _EVIDENCE = 3
 #: What one panel shows: a kind of plot or "values", and a quantity.
@@ -268,7 +269,10 @@ def figure(results: PlainResults, kind: str | None = None) -> Figure:
     """Draw a whole figure, with a column for each species and a row for each quantity."""
     if kind in _BY_VARIABLE:
         drawn, axes = _BY_VARIABLE[str(kind)][1](results)
-        add_words(drawn, axes, _caption(results, with_species=False))
+        # These show what was read, whichever classes and species were chosen among the results.
+        of_run = replace(results, results=tuple(changed(r, centrality=None) for r in results))
+        words = [_caption(of_run, with_species=False), _EVENTS_SHOWN.get(str(kind))]
+        add_words(drawn, axes, "\n".join(filter(None, words)))
         return drawn
     if kind in _OF_INPUTS or str(kind).partition(":")[0] in _BY_VARIABLE:
         drawn, (ax,) = grid()
