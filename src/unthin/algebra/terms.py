@@ -13,6 +13,8 @@ from unthin.arrays import Array
 _MANY = 500
 #: This many series are taken at a time, so that they stay in the processor's cache.
 _IN_CACHE = 4096
+#: For up to this many sets of cumulants, a call into NumPy costs more than its arithmetic.
+_FEW = 1500
 
 
 class Terms:
@@ -110,6 +112,10 @@ class Terms:
             return np.hstack([self.moments(part).T for part in parts]).T
         given = np.ascontiguousarray(np.moveaxis(cumulants, -1, 0), dtype=float)
         out = given.copy()
+        if given[0].size <= _FEW:
+            for firsts, seconds, wholes, factors in self._recurrence_by_degree:
+                out[wholes] += np.tensordot(factors, given[firsts] * out[seconds], 1)
+            return np.moveaxis(out, 0, -1)
         for first, second, whole, factor in self._recurrence:
             out[whole] += factor * given[first] * out[second]
         return np.moveaxis(out, 0, -1)
@@ -135,6 +141,10 @@ class Terms:
             return cumulants_from_moments(moments)
         given = np.moveaxis(moments, -1, 0)
         out = np.array(given, dtype=float, order="C")
+        if given[0].size <= _FEW:
+            for firsts, seconds, wholes, factors in self._recurrence_by_degree:
+                out[wholes] -= np.tensordot(factors, out[firsts] * given[seconds], 1)
+            return np.moveaxis(out, 0, -1)
         for first, second, whole, factor in self._recurrence:
             out[whole] -= factor * out[first] * given[second]
         return np.moveaxis(out, 0, -1)
@@ -148,6 +158,17 @@ class Terms:
             (a - 1, b - 1, c - 1, degree[a] / degree[c] * size[c] / (size[a] * size[b]))
             for a, b, c in self.products.tolist()
         ]
+
+    @cached_property
+    def _recurrence_by_degree(self) -> list[tuple[Array, Array, Array, Array]]:
+        """Join those steps for each degree, with their factors as a matrix [whole, step]."""
+        joined = []
+        for degree in range(2, self.order + 1):
+            steps = [step for step in self._recurrence if self.degrees[step[2] + 1] == degree]
+            first, second, whole, factor = map(np.array, zip(*steps, strict=True))
+            wholes = np.unique(whole)
+            joined.append((first, second, wholes, (wholes[:, None] == whole) * factor))
+        return joined
 
     def cumulant_jacobian(self, cumulants: Array) -> Array:
         """Compute ∂K/∂m at these cumulants: d log M = dM / M, and 1/M has the cumulants −K."""

@@ -4,6 +4,10 @@
 
 /* Room for the terms of a series in one variable or in two. */
 #define TERMS ((ORDER + 1) * (ORDER + 2) / 2)
+/* Room for the products of two such terms. */
+#define STEPS ((ORDER + 1) * (ORDER + 2) * (ORDER + 3) * (ORDER + 4) / 24)
+/* This many events go through the same steps side by side, in the processor's wide registers. */
+#define LANES 8
 
 /* Write the derivatives of Σ log[1 + v (e^(as + bt) − 1)] of each event, and then Σ a²v.
 
@@ -17,8 +21,16 @@ EXPORTED CLONED("fma") void event_cumulants(int64_t order, const double *coeffic
                                             double *restrict out) {
     double factors[ORDER + 1], a[ORDER + 1] = {1}, b[ORDER + 1] = {1}, v[ORDER + 1] = {1};
     for (int64_t event = 0; event < size; event++, out += terms + 1) {
+        /* Most tracks add 1 to one species alone. Of those, only Σ vˢ is needed. */
+        double plain[2][ORDER] = {{0}};
         for (int64_t track = offsets[event]; track < offsets[event + 1]; track++) {
             if (first[track] == 0 && second[track] == 0) continue;
+            const int side = first[track] == 0;
+            if (first[track] + second[track] == 1 && first[track] * second[track] == 0) {
+                double power = 1;
+                UNROLLED for (int s = 0; s < ORDER; s++) plain[side][s] += power *= weight[track];
+                continue;
+            }
             for (int k = 0; k < order; k++) {
                 a[k + 1] = a[k] * first[track];
                 b[k + 1] = b[k] * second[track];
@@ -33,6 +45,13 @@ EXPORTED CLONED("fma") void event_cumulants(int64_t order, const double *coeffic
             }
             out[terms] += a[1] * a[1] * v[1];
         }
+        for (int term = 0; term < terms; term++) {
+            const int64_t i = indices[2 * term], j = indices[2 * term + 1];
+            if (i && j) continue;
+            for (int s = 0; s < i + j; s++)
+                out[term] += coefficients[(i + j - 1) * order + s] * plain[j > 0][s];
+        }
+        out[terms] += plain[0][0];
     }
 }
 
@@ -74,24 +93,62 @@ EXPORTED CLONED("fma") void mixed_cumulants(int64_t steps, const int64_t *produc
     }
 }
 
-/* Add uʲ⁺¹ Wⁱ of each event to powers[row][j][i]. A vector holds 1, the series W and the total. */
-EXPORTED CLONED("fma") void add_powers(int64_t steps, const int64_t *products, int64_t depth,
-                                       int64_t order, int64_t terms, int64_t size,
-                                       const int64_t *rows, const double *weight,
-                                       const double *vectors, double *restrict powers) {
-    const int64_t length = (order + 1) * terms;
-    double own[(ORDER + 1) * TERMS];
-    for (int64_t event = 0; event < size; event++, vectors += terms + 1) {
-        if (rows[event] < 0) continue;
-        memset(own, 0, length * sizeof(double));
-        own[0] = 1;
-        for (int term = 1; term < terms; term++) own[terms + term] = vectors[term];
-        for (double *power = own + 2 * terms; power < own + length; power += terms)
-            for (const int64_t *step = products; step < products + 3 * steps; step += 3)
-                power[step[2]] += power[step[0] - terms] * own[terms + step[1]];
-        double factor = weight[event], *out = powers + rows[event] * depth * length;
-        for (int j = 0; j < depth; j++, factor *= weight[event], out += length)
-            for (int i = 0; i < length; i++) out[i] += factor * own[i];
+/* Find the next events whose row is not −1, up to LANES of them. Gives how many there are. */
+INLINED int next_events(int64_t *event, int64_t size, const int64_t *rows, int64_t *events) {
+    int count = 0;
+    for (; *event < size && count < LANES; ++*event)
+        if (rows[*event] >= 0) events[count++] = *event;
+    for (int lane = count; lane < LANES && count; lane++) events[lane] = events[0];
+    return count;
+}
+
+/* Add uʲ⁺¹ Wⁱ of each event to powers[row][j][i]. A vector holds 1, the series W and the total.
+
+W has no constant term, so Wⁱ starts at the degree i.
+*/
+EXPORTED CLONED("fma") void add_powers(int64_t steps, const int64_t *products,
+                                       const int64_t *degrees, int64_t depth, int64_t order,
+                                       int64_t terms, int64_t size, const int64_t *rows,
+                                       const double *weight, const double *vectors,
+                                       double *restrict powers) {
+    /* For each power, the steps whose first factor is not 0; and the first term of each degree. */
+    struct { int16_t first, second, whole; } useful[ORDER + 1][STEPS];
+    int used[ORDER + 1] = {0}, lowest[ORDER + 1];
+    for (int term = terms - 1; term > 0; term--) lowest[degrees[term]] = term;
+    for (int i = 2; i <= order; i++)
+        for (const int64_t *step = products; step < products + 3 * steps; step += 3)
+            if (degrees[step[0]] >= i - 1) {
+                useful[i][used[i]].first = step[0], useful[i][used[i]].second = step[1];
+                useful[i][used[i]++].whole = step[2];
+            }
+
+    double own[ORDER + 1][TERMS][LANES];
+    int64_t event = 0, events[LANES];
+    for (int count; (count = next_events(&event, size, rows, events));) {
+        for (int lane = 0; lane < LANES; lane++)
+            for (int term = 1; term < terms; term++)
+                own[1][term][lane] = vectors[events[lane] * (terms + 1) + term];
+        for (int i = 2; i <= order; i++)
+            for (int term = lowest[i], step = 0; term < terms; term++) {
+                double sum[LANES] = {0};
+                for (; step < used[i] && useful[i][step].whole == term; step++) {
+                    const double *left = own[i - 1][useful[i][step].first];
+                    const double *right = own[1][useful[i][step].second];
+                    IN_LANES for (int lane = 0; lane < LANES; lane++)
+                        sum[lane] += left[lane] * right[lane];
+                }
+                memcpy(own[i][term], sum, sizeof(sum));
+            }
+        for (int lane = 0; lane < count; lane++) {
+            double *out = powers + rows[events[lane]] * depth * (order + 1) * terms;
+            double factor = 1;
+            for (int j = 0; j < depth; j++, out += (order + 1) * terms) {
+                out[0] += factor *= weight[events[lane]];
+                for (int i = 1; i <= order; i++)
+                    for (int term = lowest[i]; term < terms; term++)
+                        out[i * terms + term] += factor * own[i][term][lane];
+            }
+        }
     }
 }
 
@@ -117,19 +174,31 @@ EXPORTED CLONED("fma") void exponentiate_events(int64_t steps, const int64_t *pr
                                                 int64_t terms, int64_t variables, int64_t size,
                                                 const int64_t *rows, const double *shift,
                                                 const double *logs, double *restrict vectors) {
-    double log[TERMS], scale[TERMS], inverse[TERMS];
+    double log[TERMS][LANES], series[TERMS][LANES], scale[TERMS], inverse[TERMS];
     for (int term = 1; term < terms; term++)
         scale[term] = degrees[term] / factorials[term], inverse[term] = 1.0 / degrees[term];
-    for (int64_t event = 0; event < size; event++, logs += terms, vectors += terms + 1) {
-        if (rows[event] < 0) continue;
-        for (int term = 1; term < terms; term++) log[term] = logs[term - 1] * scale[term];
-        for (int i = 0; i < variables; i++) log[1 + i] -= shift[rows[event] * variables + i];
+    int64_t event = 0, events[LANES];
+    for (int count; (count = next_events(&event, size, rows, events));) {
+        for (int lane = 0; lane < LANES; lane++) {
+            const double *given = logs + events[lane] * terms;
+            for (int term = 1; term < terms; term++) log[term][lane] = given[term - 1] * scale[term];
+            for (int i = 0; i < variables; i++)
+                log[1 + i][lane] -= shift[rows[events[lane]] * variables + i];
+        }
         const int64_t *step = products, *end = products + 3 * steps;
         for (int term = 1; term < terms; term++) {
-            double sum = log[term];
-            for (; step < end && step[2] == term; step += 3) sum += log[step[0]] * vectors[step[1]];
-            vectors[term] = sum * inverse[term];
+            double sum[LANES];
+            memcpy(sum, log[term], sizeof(sum));
+            for (; step < end && step[2] == term; step += 3) {
+                IN_LANES for (int lane = 0; lane < LANES; lane++)
+                    sum[lane] += log[step[0]][lane] * series[step[1]][lane];
+            }
+            for (int lane = 0; lane < LANES; lane++) series[term][lane] = sum[lane] * inverse[term];
         }
-        vectors[0] = 1, vectors[terms] = logs[terms - 1];
+        for (int lane = 0; lane < count; lane++) {
+            double *vector = vectors + events[lane] * (terms + 1);
+            for (int term = 1; term < terms; term++) vector[term] = series[term][lane];
+            vector[0] = 1, vector[terms] = logs[events[lane] * terms + terms - 1];
+        }
     }
 }

@@ -45,7 +45,7 @@ SIGNATURES: dict[str, tuple[Any, list[Any]]] = {
     "mixed_cumulants": (
         None, [INT, INTS, INTS, REALS, INT, INTS, INT, INTS, INT, REALS, REALS, REALS, REALS]
     ),
-    "add_powers": (None, [INT, INTS, INT, INT, INT, INT, INTS, REALS, REALS, REALS]),
+    "add_powers": (None, [INT, INTS, INTS, INT, INT, INT, INT, INTS, REALS, REALS, REALS]),
     "add_outer_products": (None, [INT, INTS, REALS, INT, REALS, INT, REALS, REALS]),
     "exponentiate_events": (
         None, [INT, INTS, INTS, REALS, INT, INT, INT, INTS, REALS, REALS, REALS]

@@ -24,8 +24,11 @@
 #define INLINED static inline __attribute__((always_inline))
 #define PREFETCH(address) __builtin_prefetch(address)
 #define UNROLLED _Pragma("GCC unroll 10")
+/* Unrolled too early, a short loop would not be put into wide registers. */
+#define IN_LANES _Pragma("GCC unroll 2")
 #else
 #define INLINED static inline
 #define PREFETCH(address)
 #define UNROLLED
+#define IN_LANES
 #endif

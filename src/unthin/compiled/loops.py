@@ -123,7 +123,8 @@ def event_vectors(terms: Terms, rows: Array, shift: Array, logs: Array) -> Array
 
 def add_powers(terms: Terms, rows: Array, weight: Array, vectors: Array, powers: Array) -> None:
     """Add uʲ⁺¹ Wⁱ of each event to powers[row, j, i]."""
-    shape = (len(terms.products), _integers(terms.products), powers.shape[1], terms.order)
+    steps = (len(terms.products), _integers(terms.products), _integers(terms.degrees))
+    shape = (*steps, powers.shape[1], terms.order)
     events = (len(rows), _integers(rows), _reals(weight), _reals(vectors))
     in_c("add_powers")(*shape, terms.size, *events, powers)
 

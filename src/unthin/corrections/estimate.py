@@ -106,15 +106,12 @@ class Estimate:
     def shifted(self, species: str, of_bins: Mapping[str, Array]) -> Array:
         """Carry shifts [..., bin, k] of each species to those of this one, as [..., row, k]."""
         gradient = self.gradient(species)
-        rows = gradient.result == np.arange(len(self.weight))[:, None]
-        parts = (
-            np.einsum(
-                "pij,...pj->...pi", slopes, np.nan_to_num(of_bins[name][..., gradient.row, :])
-            )
-            for name, slopes in gradient.slopes.items()
-            if name in of_bins
-        )
-        return np.asarray(rows @ sum(parts))
+        total: Array | float = 0.0
+        for name in (name for name in gradient.slopes if name in of_bins):
+            # One product for all shifts, with the slopes as a matrix [(bin, j), (row, i)].
+            slopes = self.slopes(species, name).transpose(1, 3, 0, 2)
+            total = total + np.tensordot(np.nan_to_num(of_bins[name]), slopes, 2)
+        return np.asarray(total)
 
     def covariance_of(self, species: str, errors: Mapping[str, Array]) -> Array:
         """Turn independent errors of the bins, as [error, bin, k], into the rows' covariance."""

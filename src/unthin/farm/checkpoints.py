@@ -59,6 +59,8 @@ def described_reading(reading: Reading) -> list[object]:
 def described_plan(plan: Plan) -> list[object]:
     """Do the same for a plan."""
     rest = {
-        name: repr(value) for name, value in vars(plan).items() if name not in ("reading", "maps")
+        name: repr(value)
+        for name, value in vars(plan).items()
+        if name not in ("reading", "maps", "output_folder")
     }
     return [described_reading(plan.reading), plan.settings(), rest]

@@ -15,7 +15,7 @@ from unthin.samples.sums import Sums
 from unthin.samples.tracks import TrackSums
 from unthin.version import __version__
 
-FORMAT = 3
+FORMAT = 4
 _INDEX = "unthin.json"
 _COUNTS = ("keys", "entries", "weights")
 _KEYED = ("map_use", "identified", "monitored")

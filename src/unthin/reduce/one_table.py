@@ -9,6 +9,7 @@ from unthin.io.loading.roles import Roles
 from unthin.reduce import batches
 from unthin.reduce.batch_values import EventValues
 from unthin.reduce.plan import Plan
+from unthin.reduce.room import check_room
 from unthin.reduce.selection import select_tracks
 from unthin.reduce.shared_with_default import SharedWithDefault
 from unthin.reduce.table_reader import TableReader
@@ -82,5 +83,7 @@ class _Pass:
                 way.add_tracks(tracks, selected[i], passed[i])
             else:
                 way.add_counted(selected[i])
+            if i == 0 and way.collector:
+                check_room(way.collector.size, len(self._ways), self._plan.output_folder)
             self._overlaps.add(i, selected)
         self._reader.note(*events.notes)

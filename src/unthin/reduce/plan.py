@@ -50,6 +50,7 @@ class Plan(WrittenOut):
     events_only: bool = False
     calibration: Calibration | None = None
     signal_fit: SignalFit | None = None
+    output_folder: str | None = None
     half: int | None = None
 
     @property

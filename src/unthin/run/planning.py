@@ -1,5 +1,6 @@
 """Deciding which sums are kept: one plan for each way of reading."""
 
+import os
 from collections.abc import Sequence
 from typing import Any
 
@@ -31,6 +32,7 @@ def plan_data(run: Run) -> list[Plan]:
     if blocks == 1:  # trees take the blocks of the sums beside them
         blocks = next(stored_headers(run.sources), {}).get("settings", {}).get("blocks", 1)
     defaults = _defaults_by_key(run)
+    output = os.fspath(run.options.output) if run.options.output else None
     # A quantity may still be asked of stored sums of given species or of pairs.
     across_species = run.command == "accumulate" and bool(run.options.species or run.options.mixed)
     across_species |= any(len(f.species) > 1 for f in formulas_of(run.options.quantity))
@@ -43,6 +45,7 @@ def plan_data(run: Run) -> list[Plan]:
             keeps_all=keeps_all,
             for_response=has_response or may_get_response,
             across_species=across_species,
+            output_folder=output and os.path.dirname(os.path.abspath(output)),
             key=setup.key,
             compared_with=defaults[setup.key],
             has_varied_cut="cut" in setup.variant.changes,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -30,7 +31,7 @@ class Sums:
         [bin, j, i, k]: the tᵏ coefficient of Σ uʲ⁺¹ W(t)ⁱ, with W = Σ wₖ tᵏ/k!. Unweighted
         events need j = 0 only.
     gram
-        Σ u² v vᵀ, with v = (1, w₁…w_K, total).
+        Σ u² v vᵀ, with v = (1, w₁…w_K, total). Sums that need no errors have only Σ u².
     total
         Σ u · total.
     """
@@ -80,8 +81,13 @@ class Sums:
         if len(parts) == 1:
             return parts[0]
         depth = max(part.powers.shape[1] for part in parts)  # every power of a weight of 1 is 1
+        width = min(part.gram.shape[1] for part in parts)
         parts = [
-            replace(p, powers=np.broadcast_to(p.powers, (len(p), depth, *p.powers.shape[2:])))
+            replace(
+                p,
+                powers=np.broadcast_to(p.powers, (len(p), depth, *p.powers.shape[2:])),
+                gram=p.gram[:, :width, :width],
+            )
             for p in parts
         ]
         return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
@@ -99,6 +105,10 @@ class Sums:
     @property
     def terms(self) -> Terms:
         return terms_of(self.order, self.shift.ndim)
+
+    @property
+    def has_errors(self) -> bool:
+        return bool(self.gram.shape[1] > 1)
 
     @property
     def weighted(self) -> bool:
@@ -127,25 +137,24 @@ class Sums:
         if order >= self.order:
             return self
         size = terms_of(order, self.shift.ndim).size
-        keep = [*range(size), self.terms.size]
+        keep = [*range(size), self.terms.size] if self.has_errors else [0]
         powers = self.powers[:, : max(order, 2), : order + 1, :size]
         return Sums(self.shift, powers, self.gram[:, keep][:, :, keep], self.total)
 
     def about(self, shift: Array) -> Sums:
         """Give the same sums about other shifts: 1 + W is multiplied by e^(−δt)."""
         terms = self.terms
-        size = self.order + 1
+        # Shifts are whole numbers, so many bins move by the same δ.
+        moves = (self.shift - shift).reshape(len(self), -1)
+        distinct, which = np.unique(moves, axis=0, return_inverse=True)
+        powers = np.empty(self.powers.shape)
+        for i, move in enumerate(distinct):
+            bins = np.flatnonzero(which.ravel() == i)
+            powers[bins] = _moved_powers(terms, self.powers[bins], tuple(move))
+        if not self.has_errors:
+            return Sums(shift, powers, self.gram, self.total)
         linear = translation(terms, self.shift - shift)
-        growth = terms.series(terms.monomials(self.shift - shift), 0)
-        offsets = terms.multiplier(terms.powers(growth)).swapaxes(-1, -2)  # (e^(−δt) − 1)ⁱ
-        growth[:, 0] = 1
-        times = terms.multiplier(terms.powers(growth)).swapaxes(-1, -2)
-        scaled = (self.powers.swapaxes(1, 2) @ times).swapaxes(1, 2)
-        summed = np.zeros_like(scaled)
-        for i in range(size):
-            choose = pascal(self.order)[i:, i, None]
-            summed[:, :, i:] += choose * (scaled[:, :, : size - i] @ offsets[:, i, None])
-        return Sums(shift, summed, linear @ self.gram @ linear.swapaxes(1, 2), self.total)
+        return Sums(shift, powers, linear @ self.gram @ linear.swapaxes(1, 2), self.total)
 
     def aligned(self, group: Array) -> Sums:
         """Move the bins of each group 0, 1, … to the shift of its heaviest bin."""
@@ -172,6 +181,26 @@ class Sums:
         aligned = aligned[ranked] if (np.diff(group) < 0).any() else aligned
         parts = (aligned.powers, aligned.gram, aligned.total)
         return Sums(aligned.shift[starts], *(np.add.reduceat(part, starts) for part in parts))
+
+
+def _moved_powers(terms: Terms, powers: Array, move: tuple[float, ...]) -> Array:
+    """Compute W′ⁿ = Σᵢ C(n, i) (g − 1)ⁱ (g W)ⁿ⁻ⁱ, where g = e^(δt)."""
+    offsets, times = _powers_of_growth(terms, move)
+    size = terms.order + 1
+    scaled = np.moveaxis(powers, 2, 0).reshape(size, -1, terms.size) @ times
+    summed = np.zeros_like(scaled)
+    for i in range(size):
+        summed[i:] += pascal(terms.order)[i:, i, None, None] * (scaled[: size - i] @ offsets[i])
+    return np.moveaxis(summed.reshape(size, *powers.shape[:2], -1), 0, 2)
+
+
+@lru_cache(512)
+def _powers_of_growth(terms: Terms, move: tuple[float, ...]) -> tuple[Array, Array]:
+    """Give the matrices that multiply a row of coefficients by (g − 1)ⁱ, and by gⁱ."""
+    growth = terms.series(terms.monomials(np.squeeze(move)), 0)
+    offsets = terms.multiplier(terms.powers(growth)).swapaxes(-1, -2)
+    growth[0] = 1
+    return offsets, terms.multiplier(terms.powers(growth)).swapaxes(-1, -2)
 
 
 def _terms_with(size: int, variables: int) -> Terms:

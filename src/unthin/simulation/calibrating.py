@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from unthin.arrays import Array
 from unthin.calibration.calibration import Calibration, Calibrations
 from unthin.calibration.maps import MAP_RULES
 from unthin.errors import DataError
@@ -68,8 +69,9 @@ def calibrate_all(
                 raise DataError(str(error)) from None
             skipped |= error.faults
             continue
+        known_sources: dict[object, Array] = {}
         variants = tuple(
-            _calibration(results, options, plans, skipped, file_format)
+            _calibration(results, options, plans, skipped, file_format, known_sources)
             for results, options in zip(measured, data_options, strict=True)
         )
         names = tuple(without_secrets(label(source)) for source in readable)
@@ -142,6 +144,7 @@ def _calibration(
     plans: Sequence[SimulationPlan],
     skipped: Collection[str],
     file_format: int,
+    known_sources: dict[object, Array],
 ) -> Calibration:
     """Put together what both passes found for one variant."""
     trial = measured.trial
@@ -152,7 +155,7 @@ def _calibration(
     identification = plan.measured.identification
     variances = variances_from(sums, trial.slices, trial.typical_weights)
     with np.errstate(all="ignore"):
-        sources = source_cumulants(counts.get("npart"), plan)
+        sources = source_cumulants(counts.get("npart"), plan, known_sources)
     return Calibration(
         keys=(plan.measured.key,),
         data_options=data_options,

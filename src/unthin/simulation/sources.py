@@ -11,11 +11,31 @@ from unthin.samples.sums import Sums
 from unthin.simulation.plan import SimulationPlan
 
 
-def source_cumulants(npart: KeyedSums | None, plan: SimulationPlan) -> Array:
-    """Give `Calibration.sources`. They are averaged over each class as the data's are."""
+def source_cumulants(
+    npart: KeyedSums | None, plan: SimulationPlan, known: dict[object, Array]
+) -> Array:
+    """Give `Calibration.sources`. They are averaged over each class as the data's are.
+
+    `known` keeps those of earlier variants.
+    """
     order = limits.ORDER
     if npart is None or not plan.classes or npart.keys[:, 1].min() < 0:
         return np.empty((0, order + 1, order))
+    # Variations of the tracks' cuts have the same events.
+    classes = plan.class_of(npart.keys[:, 0])
+    key = (
+        len(plan.classes),
+        plan.by_ref,
+        *(a.tobytes() for a in (classes, npart.keys, npart.values)),
+    )
+    if key not in known:
+        known[key] = _by_class(npart, plan)
+    return known[key]
+
+
+def _by_class(npart: KeyedSums, plan: SimulationPlan) -> Array:
+    order = limits.ORDER
+    assert plan.classes is not None
     table = np.full((len(plan.classes), order + 1, order), np.nan)
     classes = plan.class_of(npart.keys[:, 0])
     for i, row in enumerate(table):

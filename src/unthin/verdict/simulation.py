@@ -206,8 +206,9 @@ def _summary(case: Cumulants, seen: _InClass) -> Note:
     assert noise is not None
     ratio = divide(noise[order - 1, order - 1], case.data[order - 1, order - 1])
     if not case.counts.normalised and 0 < ratio < np.inf:
+        needed = float(f"{ratio * seen.events:.2g}")
         text += (
-            f" About {float(f'{ratio * seen.events:.2g}'):,.0f} simulated events in this class bring their "
+            f" About {needed:,.0f} simulated events in this class bring their "
             f"chance in K{order} under the data's, and it has {seen.events:,.0f}."
         )
     return Note("residual", text)

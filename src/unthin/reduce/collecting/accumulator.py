@@ -41,15 +41,19 @@ def scaled(products: Array, first: Terms, second: Terms) -> Array:
 
 
 class Accumulator:
-    """Until the end, the sums hold the coefficients of series, and not yet their derivatives."""
+    """Until the end, the sums hold the coefficients of series, and not yet their derivatives.
 
-    def __init__(self, terms: Terms, *, weighted: bool) -> None:
+    Sums that need no errors keep only the first entry of their gram.
+    """
+
+    def __init__(self, terms: Terms, *, weighted: bool, with_errors: bool = True) -> None:
         self.terms = terms
         size = terms.size
         #: As [row, variable]. It is NaN until a row has had an event.
         self.shift = np.zeros((0, terms.variables))
         self._powers = np.zeros((0, depth_of(terms, weighted=weighted), terms.order + 1, size))
-        self._gram = np.zeros((0, size + 1, size + 1))
+        width = size + 1 if with_errors else 1
+        self._gram = np.zeros((0, width, width))
         self._total = np.zeros(0)
 
     def add(self, events: Events, cumulants: Array) -> Array:
@@ -70,7 +74,8 @@ class Accumulator:
             events.choose_shifts(self.shift, by_row(None), totals)
         vectors = loops.event_vectors(terms, rows, self.shift, cumulants)
         loops.add_powers(terms, events.rows, events.weight, vectors, self._powers)
-        loops.add_outer_products(events.rows, events.weight**2, vectors, vectors, self._gram)
+        in_gram = vectors[:, : self._gram.shape[1]]
+        loops.add_outer_products(events.rows, events.weight**2, in_gram, in_gram, self._gram)
         self._total += by_row(events.weight * vectors[:, -1])
         return vectors
 
@@ -80,6 +85,7 @@ class Accumulator:
 
     def total(self, rows: Array, species: int) -> Sums:
         """Give the sums of these rows. Its only `species` is 0."""
-        gram = scaled(self._gram[rows], self.terms, self.terms)
+        gram = self._gram[rows]
+        gram = scaled(gram, self.terms, self.terms) if gram.shape[1] > 1 else gram
         gram = (gram + gram.swapaxes(1, 2)) / 2
         return Sums(self.shifts(rows, species), self._powers[rows], gram, self._total[rows])

@@ -16,7 +16,7 @@ from unthin.errors import OptionError, unknown
 from unthin.limits import RESIDUAL_ORDER
 from unthin.reduce.amounts import Amounts
 from unthin.reduce.batch_values import TrackValues
-from unthin.reduce.collecting.accumulator import Accumulator, mixed_logarithms
+from unthin.reduce.collecting.accumulator import Accumulator, depth_of, mixed_logarithms
 from unthin.reduce.collecting.cells import CellCounter, Events, SumRows, grown
 from unthin.reduce.collecting.signed_accumulator import Added, Partner, SignedAccumulator
 from unthin.reduce.plan import Plan
@@ -60,6 +60,7 @@ class _Summed:
     variables: Sequence[Variable]
     weighting: _Weighting
     only_signs: bool
+    with_errors: bool
 
 
 class TrackCollector:
@@ -150,10 +151,12 @@ class TrackCollector:
         if residual.counts_particles:
             order += HIGHER_ORDERS
         if has_sides:
-            self._include(residual.name, residual.variables, order, is_compared=False)
+            self._include(
+                residual.name, residual.variables, order, is_compared=False, with_errors=False
+            )
         elif residual.counts_particles:
             name = higher_orders_of(residual.name)
-            self._include(name, residual.variables, order, is_compared=False)
+            self._include(name, residual.variables, order, is_compared=False, with_errors=False)
 
     def _include(
         self,
@@ -164,10 +167,12 @@ class TrackCollector:
         *,
         only_signs: bool = False,
         is_compared: bool = True,
+        with_errors: bool = True,
     ) -> None:
-        accumulator = Accumulator(terms_of(order, len(variables)), weighted=self._weighted)
+        terms = terms_of(order, len(variables))
+        accumulator = Accumulator(terms, weighted=self._weighted, with_errors=with_errors)
         self.places[name] = (accumulator, 0)
-        self._general[name] = _Summed(accumulator, variables, weighting, only_signs)
+        self._general[name] = _Summed(accumulator, variables, weighting, only_signs, with_errors)
         if is_compared and name not in self.compared:
             self.compared.append(name)
 
@@ -200,7 +205,8 @@ class TrackCollector:
                 self._tally[f"{name}: not-unit"] += int(np.count_nonzero(is_not_unit))
                 self._tally[f"{name}: not-whole"] += 0 if is_whole(added) else 1
         for name in self._general:
-            self.vectors[name] = self._add_general(name, batch)
+            vectors = self._add_general(name, batch)
+            self.vectors |= {name: vectors} if self._general[name].with_errors else {}
 
     def _add_usual(self, batch: Selected) -> None:
         wanted, weights = batch.weighted.alternatives[0]
@@ -237,6 +243,17 @@ class TrackCollector:
         """Free the vectors of the latest batch."""
         self.vectors = {}
         self.added = None
+
+    @property
+    def size(self) -> int:
+        """The bytes that its sums take so far, at least."""
+        of_a_row = 0
+        for name, (accumulator, _) in self.places.items():
+            terms = accumulator.terms
+            of_a_row += depth_of(terms, weighted=self._weighted) * (terms.order + 1) * terms.size
+            if name not in self._general or self._general[name].with_errors:
+                of_a_row += (terms.size + 1) ** 2
+        return 8 * of_a_row * self.events.known_rows
 
     @property
     def keys(self) -> Array:

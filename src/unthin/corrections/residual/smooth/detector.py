@@ -74,11 +74,14 @@ class Response:
         self._numbers = points.numbers
         self._alone = terms_of(terms.order)
         self._shapes = np.zeros((len(points.numbers), len(parameters)))
-        parts = np.zeros((len(Part), len(points.numbers), terms.size - 1))
+        # Many parameters have the same shape.
+        shapes = {shape: shape(points) for shape in {parameter.shape for parameter in parameters}}
+        placing = np.zeros((len(Part), len(parameters), terms.size - 1))
         for i, parameter in enumerate(parameters):
             if parameter.term < terms.size - 1:
-                self._shapes[:, i] = parameter.shape(points)
-                parts[parameter.part, :, parameter.term] += values[i] * self._shapes[:, i]
+                self._shapes[:, i] = shapes[parameter.shape]
+                placing[parameter.part, i, parameter.term] = values[i]
+        parts = self._shapes @ placing
         parts[Part.PARTICLE, :, : terms.variables] += 1
 
         # Particles and impurities are independent, so their factorial cumulants add.
@@ -96,6 +99,29 @@ class Response:
         self._phi = with_unit(parts[Part.EVENT]) @ self._choose.T
         self.moments = self._phi * self._without_phi
 
+    def mean_slopes(self, chances: Array) -> Array:
+        """Give the slopes [k, parameter] of Σ chances[point] · fₖ. It spares `slopes` much work."""
+        terms = self._terms
+        weights = chances[:, None] * self._shapes
+        parts = np.array([parameter.part for parameter in self._parameters])
+        used = np.array([min(parameter.term, terms.size - 2) for parameter in self._parameters])
+        slopes = (self._without_phi.T @ weights) * self._choose[:, 1 + used]
+        by_term = terms.moments_matrix(self._without_phi[:, 1:])[..., 1:] * self._phi[..., None]
+        for part in (Part.IMPURITY, Part.PARTICLE):
+            if part is Part.PARTICLE:
+                for variable, places in enumerate(terms.pure):
+                    by_term[..., places] = by_term[..., places] @ self._of_all_particles(variable)
+            of_part = parts == part
+            slopes[:, of_part] = np.einsum(
+                "pki,pi->ki", by_term[..., used[of_part]], weights[:, of_part]
+            )
+        return np.asarray(slopes)
+
+    def _of_all_particles(self, variable: int) -> Array:
+        """Give the slopes of a variable's factorial cumulants by the terms of one particle."""
+        jacobian = self._alone.cumulant_jacobian(self._of_a_particle[variable])
+        return np.asarray(self._numbers[:, variable, None, None] * jacobian)
+
     def slopes(self, factors: Array) -> Array:
         """Give the slopes [point, i, parameter] of Σₖ factors[point, i, k] · fₖ."""
         terms = self._terms
@@ -103,9 +129,8 @@ class Response:
         by_part[Part.EVENT] = factors * self._without_phi[:, None] @ self._choose[:, 1:]
         by_cumulants = terms.moments_matrix(self._without_phi[:, 1:])[..., 1:]
         by_part[Part.IMPURITY] = factors * self._phi[:, None] @ by_cumulants
-        for variable, of_one in enumerate(self._of_a_particle):
-            places = terms.pure[variable]
-            of_all = self._numbers[:, variable, None, None] * self._alone.cumulant_jacobian(of_one)
+        for variable, places in enumerate(terms.pure):
+            of_all = self._of_all_particles(variable)
             by_part[Part.PARTICLE][..., places] = by_part[Part.IMPURITY][..., places] @ of_all
         parts = [parameter.part for parameter in self._parameters]
         # A parameter beyond the order has the shape 0, so any term will do for it.

@@ -179,11 +179,13 @@ class _Misses:
         observed = with_unit(events.means[:, : terms.size - 1] @ terms.stirling(1).T)
         dividing = terms.moments_matrix(terms.moments(_of_perfect(terms, events) - cumulants))
         self.values = apply(dividing, observed)[:, 1:] @ to_parts.T
-        self._factors = to_parts @ terms.moments_matrix(terms.moments(-cumulants))[:, 1:]
+        self._to_parts = to_parts
+        self._cumulants = cumulants
 
     def slopes(self) -> Array:
         """Give how much of them each parameter would explain, as [cell, term, parameter]."""
-        return self._response.slopes(self._factors)
+        dividing = self.terms.moments_matrix(self.terms.moments(-self._cumulants))
+        return self._response.slopes(self._to_parts @ dividing[:, 1:])
 
 
 def _with_order(

@@ -111,5 +111,5 @@ def _solve(
 
     by_moments = terms.cumulant_jacobian(cumulants) @ powers.T @ to_nodes
     by_data = by_moments / units @ terms.moments_matrix(measured)[:, 1:]
-    by_fit = -response.slopes(chances[:, None, None] * (by_moments @ to_central)).sum(axis=0)
+    by_fit = -by_moments @ to_central @ response.mean_slopes(chances)
     return Undone(terms.moved(cumulants, origin.squeeze()), by_data, by_fit)
