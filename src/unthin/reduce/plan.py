@@ -34,6 +34,8 @@ class Plan(WrittenOut):
         The simulation's maps, which weight the tracks.
     signal_fit
         The fit of the signals to the data, which gives the weights that identify the tracks.
+    output_folder
+        Where the sums will be written, if they are.
     half
         Only one half of the events is read, 0 or 1, as a closure test needs.
     """

@@ -2,7 +2,7 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -35,16 +35,19 @@ from unthin.simulation.plan import SimulationPlan
 from unthin.simulation.stored.signature import data_options, simulation_options, suited
 from unthin.urls import without_secrets
 
+#: A pass over the simulation takes no further point of a scan once it has so many ways.
+_WAYS_OF_A_PASS = 25
+
 
 def calibrate(run: Run) -> Run:
     """Read each simulation once, for all the variants that use it."""
     made: dict[str, Calibration] = {}
-    read = []
+    read: dict[int, Any] = {}
     skipped: dict[str, str] = {}
     file_format = NEWEST_FORMAT
     if run.command != "calibrate":  # stored sums need the weights that they were made with
         file_format = stored_calibration_format(run.sources) or NEWEST_FORMAT
-    for sources, setups in _by_simulation(run):
+    for sources, setups in _in_groups(run):
         calibrations = calibrate_all(
             sources,
             partial(_plans, run, setups),
@@ -52,8 +55,11 @@ def calibrate(run: Run) -> Run:
             run.options,
             file_format,
         )
-        made |= {calibration.keys[0]: calibration for calibration in calibrations.variants}
-        read += [source for source in sources if not was_skipped(source, calibrations.skipped)]
+        for calibration in calibrations.variants:
+            earlier = made.get(calibration.keys[0], calibration)
+            overlaps = earlier.overlaps | calibration.overlaps
+            made[calibration.keys[0]] = replace(calibration, overlaps=overlaps)
+        read |= {id(s): s for s in sources if not was_skipped(s, calibrations.skipped)}
         skipped |= calibrations.skipped
 
     def calibrated(setup: Setup) -> Setup:
@@ -64,9 +70,9 @@ def calibrate(run: Run) -> Run:
                 calibration = _suited(run, stored, setup)
             return _with_calibration(setup, calibration) if calibration else setup
 
-    names = tuple(without_secrets(label(source)) for source in read)
+    names = tuple(without_secrets(label(source)) for source in read.values())
     everything = Calibrations(tuple(made.values()), names, skipped) if made else None
-    files = tuple(os.fspath(source) for source in read if is_path(source))
+    files = tuple(os.fspath(source) for source in read.values() if is_path(source))
     return replace(run.with_setups(calibrated), made=everything, files=run.files + files)
 
 
@@ -90,6 +96,18 @@ def _by_simulation(run: Run) -> list[tuple[list[Any], list[Setup]]]:
         if setup.options.simulation is not None and setup.options.calibration is None:
             groups[id(setup.options.simulation)].append(setup)
     return [(_simulated_inputs(group[0].options.simulation), group) for group in groups.values()]
+
+
+def _in_groups(run: Run) -> Iterator[tuple[list[Any], list[Setup]]]:
+    """Split many ways by the points of their scan. All ways of one pass are in memory at once."""
+    for sources, setups in _by_simulation(run):
+        keys = set[str]()
+        for point in run.points:
+            keys |= {setup.key for setup in point}
+            if len(keys) >= _WAYS_OF_A_PASS or point is run.points[-1]:
+                if group := [setup for setup in setups if setup.key in keys]:
+                    yield sources, group
+                keys = set()
 
 
 def _simulated_inputs(simulation: object) -> list[Any]:
