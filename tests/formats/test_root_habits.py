@@ -44,7 +44,7 @@ def test_an_alias_selects_tracks():
     assert by_alias["K1"] == written_out["K1"]
 
 
-def test_what_cannot_be_read_is_named(tmp_path):
+def test_what_cannot_be_read_is_named(tmp_path, empty_folder):
     alone = shutil.copy(FILE, tmp_path)
     for source, expression, cause in (
         (f"{alone}:events", "sevenths", "friend other is not found in side.root"),
@@ -70,9 +70,9 @@ def test_a_file_that_was_never_closed(tmp_path):
     ("name", "pt", "relative_error"),
     [
         ("scaled", 0.5, 0),
-        # These are ROOT's errors, with both sides averaged.
+        ("counted", 1.5, np.sqrt(0.8 * 0.2 / 20) / 0.8),
+        # These two are ROOT's lower errors.
         ("counted", 0.5, 0.087941 / 1),
-        ("counted", 1.5, (0.130119 + 0.093122) / 2 / 0.8),
         ("weighted", 1.5, 0.106106 / (31 / 40)),
     ],
 )

@@ -17,8 +17,7 @@ _MODE = 1 << 15
 _BIN_PRIOR = 1 << 17
 _WEIGHTS = 1 << 18
 _IS_AVERAGE = 1 << 18
-#: TEfficiency's option kFNormal, and the chance beyond one standard deviation.
-_NORMAL = 1
+#: The chance beyond one standard deviation, on one side.
 _ONE_TAIL = 0.158655
 
 
@@ -93,16 +92,13 @@ def _efficiency(item: Foreign) -> tuple[Array, Array]:
     bits = _bits(item)
     if not bits & _BAYESIAN:
         values = divide(passed, total)
-        is_weighted = squares is not None and not np.allclose(squares, total)
-        trials = divide(total**2, squares) if is_weighted and squares is not None else total
-        errors = _clopper_pearson(values.clip(0, 1), trials)
-        if is_weighted or item.member("fStatisticOption") == _NORMAL:
-            # Var ε = [(1 − 2ε) Σ passed w² + ε² Σ all w²] / (Σ all w)²
-            of_passed = passed if passed_squares is None else passed_squares
-            of_all = total if squares is None else squares
-            variances = divide((1 - 2 * values) * of_passed + values**2 * of_all, total**2)
-            errors = np.where((values > 0) & (values < 1), np.sqrt(variances.clip(0)), errors)
-        return values, errors
+        of_passed = passed if passed_squares is None else passed_squares
+        of_all = total if squares is None else squares
+        # Var ε = [(1 − 2ε) Σ passed w² + ε² Σ all w²] / (Σ all w)²
+        variances = divide((1 - 2 * values) * of_passed + values**2 * of_all, total**2)
+        # Where all have passed, that is 0. Clopper and Pearson's lower error is ROOT's usual one.
+        at_the_end = 1 - _ONE_TAIL ** divide(of_all, total**2)
+        return values, np.where(values == 1, at_the_end, np.sqrt(variances.clip(0)))
     prior = np.empty((2, total.size))
     prior[0] = item.member("fBeta_alpha")
     prior[1] = item.member("fBeta_beta")
@@ -119,17 +115,6 @@ def _efficiency(item: Foreign) -> tuple[Array, Array]:
         peak = np.where(a > b, 1.0, np.where(a < b, 0.0, 0.5))  # at an end, if a or b is 1 or less
         values = np.where((a > 1) & (b > 1), divide(a - 1, a + b - 2), peak)
     return values * (total > 0), errors * (total > 0)
-
-
-def _clopper_pearson(values: Array, trials: Array) -> Array:
-    """Give the mean of both sides of ROOT's usual interval. At ε = 1 there is only the lower."""
-    from scipy.special import betaincinv
-
-    passed = values * trials
-    low = betaincinv(passed, trials - passed + 1, _ONE_TAIL)
-    high = betaincinv(passed + 1, trials - passed, 1 - _ONE_TAIL)
-    sides = np.stack([(values - low) * (values > 0), (high - values) * (values < 1)], axis=-1)
-    return np.asarray(one_size(sides) * (values > 0))
 
 
 def from_roounfold(item: Foreign) -> Binned:
