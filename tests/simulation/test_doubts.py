@@ -65,8 +65,12 @@ def test_a_residual_that_no_polynomial_follows():
         return {"n": rng.binomial(true, np.where(true > 22, 0.6, 0.8)), "true": true}
 
     data = {"n": events(23, 0)["n"]}
-    found = unthin.correct(data, simulation=events(20, 1), true_n="true")
-    assert "residual-misfit" in flagged(found)
+    options = {"simulation": events(20, 1), "true_n": "true"}
+    smooth = unthin.correct(data, **options)
+    assert "residual-misfit" in flagged(smooth)
+    assert not column(smooth, "reliable").any()
+
+    found = unthin.correct(data, fit="free", **options)
     is_wrong = np.abs(column(found) - 23) > 3 * column(found, "error")
     assert is_wrong.any()
     assert not column(found, "reliable")[is_wrong].any()

@@ -27,10 +27,10 @@ def test_pulls_of_each_detector(detector):
 
 
 def test_errors_at_high_orders_leave_out_the_trend_of_a_falling_efficiency():
-    """Taken for noise, the trend made these errors twice too large."""
+    """Taken for noise, the trend would halve these widths. The priors' share lowers them too."""
     outcomes, _ = Experiment("falling", 8, 1e5).toys(40, seed=12)
     for name in ("K5", "K6"):
-        assert 0.72 < outcomes["particle", name].width < 1.35, name
+        assert 0.65 < outcomes["particle", name].width < 1.35, name
 
 
 def test_a_large_simulation_affords_higher_degrees():

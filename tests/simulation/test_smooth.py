@@ -169,7 +169,9 @@ def test_a_knee_in_the_efficiency_is_flagged():
     simulation = simulation_of(poisson(20), knee, 1e6, rng)
     found = unthin.correct(data_of(poisson(25), knee, 1e7, rng), simulation=simulation, **COUNTED)
     assert "residual-misfit" in flagged(found)
-    assert not column(found[0], "reliable")[2:].any()
+    assert not found["K4"].reliable
+    is_reliable = column(found[0], "reliable").astype(bool)
+    assert (np.abs(pulls(found[0], 25)[is_reliable]) < 3).all()
 
 
 @pytest.mark.parametrize("most", [28, 33])

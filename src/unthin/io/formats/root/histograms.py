@@ -8,7 +8,6 @@ from unthin.arrays import Array, Foreign, divide
 from unthin.errors import DataError
 from unthin.io.formats.contents import Axis, Binned, filled_cells
 from unthin.io.formats.labels import labelled
-from unthin.io.formats.quoted_errors import one_size
 from unthin.notes import Note
 
 #: The bits of a TEfficiency that change its values, and that of a TH1 that holds averages.
