@@ -30,7 +30,7 @@ nav:
       - toys.md
       - scale.md
       - python.md
-  - Reference: [cli.md, options.md, recipes.md, api.md, input.md, output.md, verdict.md, sums-format.md, calibration-format.md, upgrading.md]
+  - Reference: [cli.md, options.md, expressions.md, recipes.md, api.md, input.md, output.md, verdict.md, sums-format.md, calibration-format.md, upgrading.md]
   - Background:
       - methods.md
       - which-method.md

@@ -1,4 +1,4 @@
-"""Rewrite the tables of docs/which-method.md. Run: python benchmarks/which_method.py"""
+"""Rewrite the table of docs/which-method.md. Run: python benchmarks/which_method.py"""
 
 import re
 from pathlib import Path
@@ -7,21 +7,13 @@ import unthin
 
 TOYS, EVENTS = 400, 1e7
 LINEAR = "binomial:eff=0.7,slope=-5e-4,at=40"
-TRUTHS = {
-    "Poisson": "poisson:mean=40",
-    "NBD": "nbd:mean=40,k=100",
-    "two comp.": "two-component:mean=40,mean2=25,share=0.05",
-}
+TRUTH = "two-component:mean=40,mean2=25,share=0.05"
 CASES = {
-    "Exact: binomial, ε = 0.7 − 0.0005 (N − 40)": (LINEAR, {}),
-    "Exact: Gaussian, ε = 0.7, α = 2": ("gaussian:eff=0.7,alpha=2", {}),
-    "Simulated: that binomial, 10⁷ events flat in N": (LINEAR, {"simulated": 1e7}),
-    "Simulated: that binomial, 10⁷ events of Poisson(40)": (
-        LINEAR,
-        {"simulated": 1e7, "simulated_truth": TRUTHS["Poisson"]},
-    ),
+    "exact binomial": (LINEAR, {}),
+    "exact Gaussian": ("gaussian:eff=0.7,alpha=2", {}),
+    "simulated flat": (LINEAR, {"simulated": 1e7}),
+    "simulated as Poisson(40)": (LINEAR, {"simulated": 1e7, "simulated_truth": "poisson:mean=40"}),
 }
-QUANTITIES = ("K4/K2", "K6/K2")
 
 
 def cell(value):
@@ -34,22 +26,22 @@ def cell(value):
     return text + ("" if value.reliable_share > 0.95 else " †" if value.reliable else " ‡")
 
 
-def table(response, options):
+def column(response, options):
     variants = {"": {"method": "all"}, ", 4 steps": {"method": "bayes", "iterations": 4}}
     variants |= {", `--fit binomial`": {"fit": "binomial"}} if options else {}
-    rows = {}
-    for truth in TRUTHS.values():
-        for suffix, variant in variants.items():
-            given = {"events": EVENTS, "toys": TOYS, "order": 6, "seed": 1} | options | variant
-            for result in unthin.closure(truth, response, **given):
-                rows.setdefault(f"`{result.method}`{suffix}", []).append(result)
-    header = ["method", *(f"{name}, {truth}" for name in QUANTITIES for truth in TRUTHS)]
-    body = [[name, *(cell(r[q]) for q in QUANTITIES for r in own)] for name, own in rows.items()]
-    return "".join(f"| {' | '.join(row)} |\n" for row in [header, ["---"] * len(header), *body])
+    cells = {}
+    for suffix, variant in variants.items():
+        given = {"events": EVENTS, "toys": TOYS, "order": 6, "seed": 1} | options | variant
+        for result in unthin.closure(TRUTH, response, **given):
+            cells[f"`{result.method}`{suffix}"] = cell(result["K4/K2"])
+    return cells
 
 
 if __name__ == "__main__":
+    columns = [column(*case) for case in CASES.values()]
+    header = ["method", *CASES]
+    body = [[name, *(cells.get(name, "–") for cells in columns)] for name in max(columns, key=len)]
+    table = "".join(f"| {' | '.join(row)} |\n" for row in [header, ["---"] * len(header), *body])
     page = Path(__file__).parent.parent / "docs" / "which-method.md"
-    tables = "".join(f"\n### {title}\n\n{table(*case)}" for title, case in CASES.items())
-    before, _, after = page.read_text().split("<!-- tables -->")
-    page.write_text(f"{before}<!-- tables -->\n{tables}\n<!-- tables -->{after}")
+    before, _, after = page.read_text().split("<!-- table -->")
+    page.write_text(f"{before}<!-- table -->\n\n{table}\n<!-- table -->{after}")
