@@ -208,8 +208,8 @@ def _summary(case: Cumulants, seen: _InClass) -> Note:
     if not case.counts.normalised and 0 < ratio < np.inf:
         needed = float(f"{ratio * seen.events:.2g}")
         text += (
-            f" About {needed:,.0f} simulated events in this class bring their "
-            f"chance in K{order} under the data's, and it has {seen.events:,.0f}."
+            f" About {needed:,.0f} simulated events in this class would make their statistical "
+            f"error of K{order} as small as the data's. It has {seen.events:,.0f}."
         )
     return Note("residual", text)
 
