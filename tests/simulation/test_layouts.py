@@ -47,7 +47,7 @@ def test_lists_give_the_truth_where_maps_alone_do_not(data, simulation):
     assert top["K2"].response_error > alone.response_error > 0
     said = next(note.message for note in top.warnings if note.code == "residual")
     assert "Each further particle changes the efficiency by (-2." in said
-    assert "simulated events in this class bring" in said
+    assert "simulated events in this class would make" in said
 
 
 def test_the_record_has_efficiencies_and_purities(data):
