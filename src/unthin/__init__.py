@@ -83,10 +83,11 @@ if not TYPE_CHECKING:  # a type checker would take this to allow any name
     def __getattr__(name: str) -> object:
         if name == "algebra":
             return import_module("unthin.algebra")
-        for home in _HOMES if name in __all__ else ():
-            if hasattr(module := import_module(f"unthin.{home}"), name):
-                globals()[name] = getattr(module, name)
-                return globals()[name]
+        if name in __all__:
+            for home in _HOMES:
+                if hasattr(module := import_module(f"unthin.{home}"), name):
+                    globals()[name] = getattr(module, name)
+                    return globals()[name]
         raise AttributeError(f"module 'unthin' has no attribute {name!r}")
 
     def __dir__() -> list[str]:

@@ -26,7 +26,11 @@ def test_the_help_fits_on_a_screen_and_leads_to_the_whole(capsys, monkeypatch):
     whole = help_of(capsys, monkeypatch, "--help-all")
     names = [option.name for option in DECLARED if "correct" in option.commands]
     assert len(names) > 60
-    flags = {f"--{name.replace('_', '-')}" for name in names} - {"--data", "--centrality", "--executor"}
+    flags = {f"--{name.replace('_', '-')}" for name in names} - {
+        "--data",
+        "--centrality",
+        "--executor",
+    }
     assert [flag for flag in flags if flag not in whole] == []
 
 

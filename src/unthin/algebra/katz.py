@@ -83,10 +83,15 @@ def polynomials(n: Array, mean: Array, fano: Array, degree: int) -> Array:
 def fourth_moments(coefficients: Array, mean: Array, fano: Array) -> Array:
     """Compute E[ψ⁴] for each ψ = Σⱼ coefficients[row, i, j − 1] Pⱼ, as [row, i].
 
-    That is the sum of the squared coefficients of ψ², which the recurrence gives exactly.
+    The Pⱼ are orthonormal, so that is the sum of the squared coefficients of ψ². Those need each
+    product Pⱼ Pₖ as a sum of P's. The recurrence gives them one j after the other:
+
+        Pⱼ₊₁ Pₖ = [(n − aⱼ) Pⱼ Pₖ − bⱼ Pⱼ₋₁ Pₖ] / bⱼ₊₁
+
+    In that, n times a sum of P's is such a sum again, by the same recurrence.
     """
     rows, count, degree = coefficients.shape
-    a, b = (coefficients[:, None] for coefficients in recurrence(mean, fano, 2 * degree))
+    a, b = (factors[:, None] for factors in recurrence(mean, fano, 2 * degree))
     previous = np.zeros((rows, degree, 2 * degree + 1))
     product = previous + np.eye(degree, 2 * degree + 1, 1)  # Pⱼ Pₖ as [row, k, coefficient]
     products = []

@@ -105,14 +105,15 @@ def _cuts_on(signals: dict[str, Expression], selected: Expression | None) -> tup
         return part.with_parts([marked(inner) for inner in part.parts]) if part.parts else part
 
     cuts = []
-    for cut in selected.conjuncts() if selected else ():
-        in_cut = set(marked(cut).names)
-        known = set(numbers.values())
-        if in_cut & known and not in_cut <= known:
-            raise OptionError(
-                f"the cut {cut} mixes a signal with other variables, so unthin cannot tell how it "
-                "trims the shapes. Split it, or take the shapes from a simulation."
-            )
-        if in_cut & known:
-            cuts.append(marked(cut))
+    if selected:
+        for cut in selected.conjuncts():
+            in_cut = set(marked(cut).names)
+            known = set(numbers.values())
+            if in_cut & known and not in_cut <= known:
+                raise OptionError(
+                    f"the cut {cut} mixes a signal with other variables, so unthin cannot tell "
+                    "how it trims the shapes. Split it, or take the shapes from a simulation."
+                )
+            if in_cut & known:
+                cuts.append(marked(cut))
     return tuple(cuts)

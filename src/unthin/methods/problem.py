@@ -97,9 +97,7 @@ def _from_two_moments(matrix: Array, measured: Array, produced: Array, p: Array)
 
 
 def smoothed(distribution: Array, produced: Array, narrowest: float = 1.0) -> Array:
-    """Compute the distribution under a Gaussian kernel a fifth as wide as itself, and at least
-    one N.
-    """
+    """Blur a distribution by a Gaussian a fifth as wide as itself, and at least `narrowest`."""
     mean = distribution @ produced
     width = max(narrowest, _KERNEL_WIDTH * np.sqrt(distribution @ (produced - mean) ** 2))
     reach = max(int(5 * width), 1)
@@ -109,7 +107,9 @@ def smoothed(distribution: Array, produced: Array, narrowest: float = 1.0) -> Ar
     def blur(values: Array) -> Array:
         return np.asarray(np.convolve(np.bincount(places, values), kernel)[places + reach])
 
-    return blur(distribution / blur(np.ones(len(places))))
+    # Near an end of the range, some of the kernel falls outside. This keeps the sum.
+    share_inside = blur(np.ones(len(places)))
+    return blur(distribution / share_inside)
 
 
 @dataclass(frozen=True, eq=False)

@@ -108,9 +108,10 @@ def calibrated(
     efficiencies[counted.places] = factors / maps.weights.take(flat)
     times = counted.times
     sums = [np.bincount(flat, times)]
-    for distance in overshoots(maps.axes, coordinates) if calibration.format > 1 else ():
-        beyond = np.flatnonzero(distance)
-        sums.append(np.bincount(flat[beyond], times[beyond] * distance[beyond], len(sums[0])))
+    if calibration.format > 1:
+        for distance in overshoots(maps.axes, coordinates):
+            beyond = np.flatnonzero(distance)
+            sums.append(np.bincount(flat[beyond], times[beyond] * distance[beyond], len(sums[0])))
     filled = np.flatnonzero(sums[0])
     keys = np.column_stack(np.unravel_index(filled, maps.weights.shape))
     return efficiencies, KeyedSums(keys.astype(float), np.column_stack(sums)[filled])

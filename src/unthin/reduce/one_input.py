@@ -37,6 +37,7 @@ def reduce_input(
     advance: Callable[[float], None] = lambda share: None,
 ) -> Dataset | None:
     """Reduce part i of m of an input. What cannot be split is all in part 0; others give None."""
+    is_first_part = part[0] == 0
     reading = plans[0].reading
     columns = bool(reading.named or reading.species)
     opening = opened(source, decimal=reading.decimal, columns=columns, table=reading.counts)
@@ -46,8 +47,8 @@ def reduce_input(
         if isinstance(contents, Binned) or "counts" in roles[0].columns:
             if reading.monitor:
                 raise OptionError("--monitor needs single events, and this is a histogram.")
-            datasets = [] if part[0] else _from_histogram(contents, plans)
-        elif contents.splittable or not part[0]:
+            datasets = _from_histogram(contents, plans) if is_first_part else []
+        elif contents.splittable or is_first_part:
             contents.part = part if contents.splittable else (0, 1)
             datasets = reduce_table(contents, roles, plans, fingerprint, advance)
         else:
@@ -59,7 +60,7 @@ def reduce_input(
         check_own_amounts(dataset)
     name = without_secrets(locate.absolute(os.fspath(source))) if is_path(source) else label(source)
     described = Source(name, fingerprint, without_secrets(label(source)))
-    return replace(first, others=tuple(others), sources=() if part[0] else (described,))
+    return replace(first, others=tuple(others), sources=(described,) if is_first_part else ())
 
 
 def _roles_in(contents: Binned | Table, plan: Plan) -> Roles:

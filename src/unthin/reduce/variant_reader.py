@@ -307,8 +307,9 @@ class VariantReader:
 
     def total(self) -> Dataset:
         """Give all that it has gathered, or raise if a track had no usable efficiency."""
-        for efficiencies in self._weights.efficiencies if self._weights else ():
-            efficiencies.report(self.plan.key)
+        if self._weights:
+            for efficiencies in self._weights.efficiencies:
+                efficiencies.report(self.plan.key)
         counts, tracks, by_species = (
             self.collector.total() if self.collector else (self._counts.total(), None, {})
         )

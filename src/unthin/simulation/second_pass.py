@@ -172,9 +172,10 @@ class _Corrected:
         """Give what the tracks without a match add to each variable, as [variable, event]."""
         found = self._batch.found
         impurities = np.zeros((len(wanted.variables), len(self._batch)))
-        for row, variable in enumerate(wanted.variables if self._batch.matched else ()):
-            amounts = variable.of(found.amounts[self._place(variable)])
-            impurities[row] = found.by_event(amounts * self._unmatched, len(self._batch))
+        if self._batch.matched:
+            for row, variable in enumerate(wanted.variables):
+                amounts = variable.of(found.amounts[self._place(variable)])
+                impurities[row] = found.by_event(amounts * self._unmatched, len(self._batch))
         return impurities
 
     @cached_property

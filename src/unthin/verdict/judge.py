@@ -55,18 +55,19 @@ def verdict_on(case: Values, notes: Iterable[Note]) -> tuple[Array, tuple[Note, 
         warnings.append(replace(note, values=tuple(compress(table.names, spoiled))))
         reliable &= ~spoiled
     for rule in VALUE_RULES:
-        for objection in rule(case) if reliable.any() else ():
-            marked = (objection.failed & reliable).reshape(-1, len(table.names)).any(axis=0)
-            if names := tuple(compress(table.names, np.asarray(marked))):
-                warnings.append(
-                    Note(
-                        objection.code,
-                        f"{listing(names)}: {objection.why}",
-                        objection.spoils,
-                        names,
+        if reliable.any():
+            for objection in rule(case):
+                marked = (objection.failed & reliable).reshape(-1, len(table.names)).any(axis=0)
+                if names := tuple(compress(table.names, np.asarray(marked))):
+                    warnings.append(
+                        Note(
+                            objection.code,
+                            f"{listing(names)}: {objection.why}",
+                            objection.spoils,
+                            names,
+                        )
                     )
-                )
-            reliable &= ~objection.failed
+                reliable &= ~objection.failed
     return reliable, tuple(warnings)
 
 

@@ -26,12 +26,13 @@ from unthin.samples.counts import REF, Counts, N
 
 def _prepared(detector: Detector, counts_of_class: Counts, chooser: _Chooser) -> list[ResponseLaw]:
     prepared: dict[int, ResponseLaw] = {}
-    for response in detector.responses if len(counts_of_class) else ():
-        if id(response) not in prepared:  # species that share a matrix share its fit
-            columns = [N + c for c, law in enumerate(detector.responses) if law is response]
-            prepared[id(response)] = chooser.prepare(
-                response, counts_of_class, columns[: counts_of_class.numbers]
-            )
+    if len(counts_of_class):
+        for response in detector.responses:
+            if id(response) not in prepared:  # species that share a matrix share its fit
+                columns = [N + c for c, law in enumerate(detector.responses) if law is response]
+                prepared[id(response)] = chooser.prepare(
+                    response, counts_of_class, columns[: counts_of_class.numbers]
+                )
     return [prepared.get(id(response), response) for response in detector.responses]
 
 

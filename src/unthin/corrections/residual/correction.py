@@ -110,23 +110,25 @@ class Simulation(Correction):
         """Refuse what this calibration cannot give, before any data are read."""
         if calibration.is_embedding and options.fit:
             raise OptionError("--fit needs whole simulated events, and this is an embedding.")
-        for deviations in calibration.residuals if calibration.is_embedding else ():
-            if not deviations.counts_particles:
-                raise OptionError(
-                    "an embedding shows a residual only for numbers of different particles, and "
-                    f"{deviations.name} is not made of those. Leave out --residual."
-                )
+        if calibration.is_embedding:
+            for deviations in calibration.residuals:
+                if not deviations.counts_particles:
+                    raise OptionError(
+                        "an embedding shows a residual only for numbers of different particles, and "
+                        f"{deviations.name} is not made of those. Leave out --residual."
+                    )
         if not calibration.residuals and (options.residual or options.fit):
             raise OptionError(
                 "--residual and --fit need whole simulated events, and an embedding table has "
                 "single particles."
             )
-        for deviations in calibration.residuals if method_of(options, None).model else ():
-            if not deviations.counts_particles:
-                raise OptionError(
-                    "the models of --fit are for numbers of different particles, and "
-                    f"{deviations.name} is not made of those. Leave out --fit."
-                )
+        if method_of(options, None).model:
+            for deviations in calibration.residuals:
+                if not deviations.counts_particles:
+                    raise OptionError(
+                        "the models of --fit are for numbers of different particles, and "
+                        f"{deviations.name} is not made of those. Leave out --fit."
+                    )
 
     @classmethod
     def make(

@@ -132,8 +132,9 @@ class SliceOfEvents:
             np.ones(self.terms.variables) if is_used is None else is_used
         ).tolist()
         excess = self.means[:, used].sum(axis=1)
-        for variable in used if self.impurities is not None else ():
-            excess = excess + self.foreign_share(variable)[0] * self.offsets[:, variable]
+        if self.impurities is not None:
+            for variable in used:
+                excess = excess + self.foreign_share(variable)[0] * self.offsets[:, variable]
         lever = self.offsets[:, used].sum(axis=1)
         lines = np.array([self.slope(excess, lever, variable) for variable in used])
         mean = self.share @ self.particles[:, used].sum(axis=1)

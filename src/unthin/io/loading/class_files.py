@@ -182,8 +182,9 @@ def _from_table(table: Table, used: dict[str, str], *, in_percent: bool) -> tupl
     read = table.read(list(used.values()), ids=optional)
     columns = (read[name] for name in used.values())
     rows = [dict(zip(used, cells, strict=True)) for cells in zip(*columns, strict=True)]
-    for row in rows if "low" not in used else ():
-        row["low"], row["below"] = _ends_of(row["label"])
+    if "low" not in used:
+        for row in rows:
+            row["low"], row["below"] = _ends_of(row["label"])
     lows = {float(row["low"]) for row in rows}
     lasts = [last for row in rows if (last := _optional(row.get("last"))) is not None]
     # `to` is the last whole value of a class, unless the classes abut.

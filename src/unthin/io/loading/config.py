@@ -179,7 +179,9 @@ def _beside(text: str, folder: str) -> str:
         return text.replace(table[0], _beside(table[0], folder))
     mark = "@" if text.startswith("@") else ""
     moved = os.path.join(folder, text.removeprefix(mark))
-    path = locate.split(re.sub(r"(\{\w+):\d*d\}", r"\1}", moved))[0]
-    return (
-        mark + moved if os.path.isfile(path) or glob.glob(re.sub(r"\{\w+\}", "*", path)) else text
-    )
+    without_formats = re.sub(r"(\{\w+):\d*d\}", r"\1}", moved)  # {index:02d} names no object
+    path = locate.split(without_formats)[0]
+    any_class = re.sub(r"\{\w+\}", "*", path)
+    if os.path.isfile(path) or glob.glob(any_class):
+        return mark + moved
+    return text

@@ -58,15 +58,16 @@ def overlays_of(view: View) -> list[Overlay]:
     """Read all that a view names. The results of one model are joined, from whichever files."""
     overlays = []
     by_model = dict[str, list[PlainResult]]()
-    for source in view.overlay if isinstance(view.overlay, list) else ():
-        is_path = isinstance(source, str | os.PathLike)
-        for overlay in map(
-            read_overlay, locate.expand([os.fspath(source)]) if is_path else [source]
-        ):
-            for result in (result for result in overlay.results if "model" in result.labels):
-                by_model.setdefault(str(result.labels["model"]), []).append(result)
-            rest = [result for result in overlay.results if "model" not in result.labels]
-            overlays += [replace(overlay, results=rest)] if rest or overlay.sets else []
+    if isinstance(view.overlay, list):
+        for source in view.overlay:
+            is_path = isinstance(source, str | os.PathLike)
+            for overlay in map(
+                read_overlay, locate.expand([os.fspath(source)]) if is_path else [source]
+            ):
+                for result in (result for result in overlay.results if "model" in result.labels):
+                    by_model.setdefault(str(result.labels["model"]), []).append(result)
+                rest = [result for result in overlay.results if "model" not in result.labels]
+                overlays += [replace(overlay, results=rest)] if rest or overlay.sets else []
     return overlays + [Overlay(name, [], [], of_model) for name, of_model in by_model.items()]
 
 

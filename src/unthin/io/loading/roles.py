@@ -295,9 +295,14 @@ def _is_of_tracks(table: Table, name: str) -> bool:
 def _check_names(table: Table, reading: Reading) -> None:
     """Name a misspelt column of the selection, before anything else is said to be missing."""
     pairs = naming.edge_pairs(table.names)
-    for name in reading.selected.names if reading.selected else ():
-        if name != MAP_VARIABLE and naming.plain(name) not in pairs and name not in ("x", "y", "z"):
-            column_named(name, table.names)
+    if reading.selected:
+        for name in reading.selected.names:
+            if (
+                name != MAP_VARIABLE
+                and naming.plain(name) not in pairs
+                and name not in ("x", "y", "z")
+            ):
+                column_named(name, table.names)
 
 
 def _head(table: Table, names: Sequence[str]) -> dict[str, Array]:

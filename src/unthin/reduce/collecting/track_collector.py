@@ -130,8 +130,9 @@ class TrackCollector:
 
     def _include_helpers(self, plan: Plan) -> None:
         """Include what the corrections need, and what gets no result of its own."""
-        for residual in plan.calibration.residuals if plan.calibration else ():
-            self._include_for_residual(residual, plan)
+        if plan.calibration:
+            for residual in plan.calibration.residuals:
+                self._include_for_residual(residual, plan)
         if plan.background == "independent":
             for name in (*self.usual, *self._given, *(plan.reading.mixed or ())):
                 order = self.places[name][0].terms.order

@@ -43,20 +43,21 @@ def draw_reference(ax: Axes, results: PlainResults) -> None:
         edges = reference["from"] - half + reference["width"] * np.arange(len(events) + 1)
         colour = COLOURS[i % len(COLOURS)]
         ax.stairs(events, edges, color=colour, label=literal(inputs.get("name", "_")))
-    for i, described in enumerate(runs[0].get("classes") or () if len(runs) == 1 else ()):
-        # A class may reach far beyond the events, or hold none.
-        bounds = np.array([described["from"], described["below"] or np.inf]) - half
-        low, high = bounds.clip(edges[0], edges[-1])
-        ax.axvspan(low, high, color=COLOURS[0], alpha=0.07 + 0.11 * (i % 2), lw=0)
-        if high - low > 0.025 * np.ptp(edges):
-            style: Json = {"rotation": 90, "ha": "center", "va": "bottom", "size": 10}
-            ax.text(
-                (low + high) / 2,
-                0.03,
-                literal(class_name(class_from_dict(described))),
-                transform=ax.get_xaxis_transform(),
-                **style,
-            )
+    if len(runs) == 1:
+        for i, described in enumerate(runs[0].get("classes") or ()):
+            # A class may reach far beyond the events, or hold none.
+            bounds = np.array([described["from"], described["below"] or np.inf]) - half
+            low, high = bounds.clip(edges[0], edges[-1])
+            ax.axvspan(low, high, color=COLOURS[0], alpha=0.07 + 0.11 * (i % 2), lw=0)
+            if high - low > 0.025 * np.ptp(edges):
+                style: Json = {"rotation": 90, "ha": "center", "va": "bottom", "size": 10}
+                ax.text(
+                    (low + high) / 2,
+                    0.03,
+                    literal(class_name(class_from_dict(described))),
+                    transform=ax.get_xaxis_transform(),
+                    **style,
+                )
     ax.set(
         xlabel=variable_title("percentile" if is_percentile else "ref"),
         ylabel="events",

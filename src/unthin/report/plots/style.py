@@ -122,10 +122,11 @@ def with_symbols(text: str) -> str:
 def panel_letters(axes: Sequence[Axes]) -> None:
     """Mark the panels (a), (b), … row by row, if there are several."""
     places = [spec.num1 if (spec := ax.get_subplotspec()) else 0 for ax in axes]
-    for i, place in enumerate(np.argsort(places) if len(axes) > 1 else ()):
-        letter = chr(ord("a") + i % 26) * (1 + i // 26)
-        style: Foreign = {"textcoords": "offset points", "va": "top", "zorder": 6}
-        axes[place].annotate(f"({letter})", (0, 1), (7, -7), "axes fraction", **style)
+    if len(axes) > 1:
+        for i, place in enumerate(np.argsort(places)):
+            letter = chr(ord("a") + i % 26) * (1 + i // 26)
+            style: Foreign = {"textcoords": "offset points", "va": "top", "zorder": 6}
+            axes[place].annotate(f"({letter})", (0, 1), (7, -7), "axes fraction", **style)
 
 
 def with_mathematics(text: str) -> str:

@@ -101,8 +101,9 @@ class Assembly:
         if self._left_out[index] > _ROUNDING * events:
             least = self._sample.fewest_events(analysis)
             why = f"with fewer than {least} events or no positive weight"
-            for correction in analysis.corrections if not analysis.options.min_events else ():
-                why = correction.usable(np.empty(0))[1] or why
+            if not analysis.options.min_events:
+                for correction in analysis.corrections:
+                    why = correction.usable(np.empty(0))[1] or why
             message = (
                 f"{self._left_out[index]:.12g} of {events:.12g} events were left out, at values "
                 f"of the reference multiplicity {why}."
@@ -139,12 +140,13 @@ class Assembly:
             for i, correction in enumerate(later, 1)
             if correction.is_stage
         }
-        for step, corrections in steps.items() if self.estimate else ():
-            assert self.estimate is not None
-            analysis = self.estimate.bins.analysis.with_only(corrections)
-            sample = self.everything.usable(analysis)
-            for key, values in _plain_values(sample, analysis, self._corrects).items():
-                stages[key][step] = values
+        if self.estimate:
+            for step, corrections in steps.items():
+                assert self.estimate is not None
+                analysis = self.estimate.bins.analysis.with_only(corrections)
+                sample = self.everything.usable(analysis)
+                for key, values in _plain_values(sample, analysis, self._corrects).items():
+                    stages[key][step] = values
         return stages
 
     @np.errstate(all="ignore")  # what is undefined becomes NaN, and the verdict reports it
@@ -261,10 +263,9 @@ class Assembly:
             counts = corrected.counts
         events, effective = _event_numbers(counts)
         method = method_name(detector, analysis.options.method, self._sample.general_method)
-        # With more classes, that of events in flow bins is not known.
-        left_out = self._left_out[index] + self.dataset.events_off_axis * (
-            len(self.analysis.shown) == 1
-        )
+        left_out = self._left_out[index]
+        if len(self.analysis.shown) == 1:  # otherwise the class of events in flow bins is unknown
+            left_out = left_out + self.dataset.events_off_axis
         return PlainResult(
             species.name,
             centrality and in_percent(centrality, self.dataset.percentile_step),

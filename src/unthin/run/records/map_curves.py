@@ -42,12 +42,13 @@ def _tables(setup: Setup) -> Iterator[tuple[int | None, str, EfficiencyTable, Se
     """List each table with the number of its class, what it is for, and its variables."""
     plan = setup.data
     maps = setup.data.maps
-    for i, (plus, minus) in enumerate(maps.sets if maps else ()):
-        sides = {"tracks": plus} if plus is minus else {"particle": plus, "antiparticle": minus}
-        for side, of_side in sides.items():
-            for number, table in enumerate(of_side, 1):
-                kind = f"{side}, map {number}" if len(of_side) > 1 else side
-                yield i if maps and maps.classes else None, kind, table, table.variables
+    if maps:
+        for i, (plus, minus) in enumerate(maps.sets):
+            sides = {"tracks": plus} if plus is minus else {"particle": plus, "antiparticle": minus}
+            for side, of_side in sides.items():
+                for number, table in enumerate(of_side, 1):
+                    kind = f"{side}, map {number}" if len(of_side) > 1 else side
+                    yield i if maps and maps.classes else None, kind, table, table.variables
     yield from _looked_up(plan)
 
 

@@ -81,11 +81,12 @@ def shareable(item: object, typed: Sequence[str]) -> Any:
 
 def _given_maps(plan: WrittenOut) -> dict[int | None, dict[str, None]]:
     tables: dict[int | None, dict[str, None]] = {}
-    for i, pair in enumerate(plan.maps.sets if plan.maps else []):
-        class_index = i if plan.maps and plan.maps.classes else None
-        tables.setdefault(class_index, {}).update(
-            {table.label: None for maps in pair for table in maps}
-        )
+    if plan.maps:
+        for i, pair in enumerate(plan.maps.sets):
+            class_index = i if plan.maps and plan.maps.classes else None
+            tables.setdefault(class_index, {}).update(
+                {table.label: None for maps in pair for table in maps}
+            )
     return tables
 
 

@@ -298,13 +298,14 @@ def _knees(
     offsets = points.offsets.sum(axis=1)
     effective = fit.events.share / fit.events.squared_weights.sum()
     shapes = []
-    for side in (1, -1) if order <= len(_BEYOND_A_KNEE) else ():
-        inward = np.argsort(-side * offsets)
-        beyond = np.cumsum(effective[inward] * (column[inward] != 0))
-        wanted = _BEYOND_A_KNEE[order - 1]
-        while wanted < beyond[-1] * 2 / 3:
-            inner = min(int(np.searchsorted(beyond, wanted)) + 1, len(inward) - 1)
-            shapes.append(priors.knee(offsets[inward[inner]], side))
-            wanted *= _KNEE_STEP
+    if order <= len(_BEYOND_A_KNEE):
+        for side in (1, -1):
+            inward = np.argsort(-side * offsets)
+            beyond = np.cumsum(effective[inward] * (column[inward] != 0))
+            wanted = _BEYOND_A_KNEE[order - 1]
+            while wanted < beyond[-1] * 2 / 3:
+                inner = min(int(np.searchsorted(beyond, wanted)) + 1, len(inward) - 1)
+                shapes.append(priors.knee(offsets[inward[inner]], side))
+                wanted *= _KNEE_STEP
     columns = np.transpose([column * shape(points) for shape in shapes])
     return [replace(constant, shape=shape) for shape in shapes], columns

@@ -56,6 +56,7 @@ def from_urqmd(ityp: Array, iso3: Array, version: Array) -> Array:
     sign = np.where(ityp < 0, -1, 1)
     pdg = np.zeros(len(ityp))
     for codes, is_of_version in ((_URQMD, version < 4), (_URQMD_4, version >= 4)):
-        for (kind, isospin), code in codes.items() if is_of_version.any() else ():
-            pdg[is_of_version & (np.abs(ityp) == kind) & (sign * iso3 == isospin)] = code
+        if is_of_version.any():
+            for (kind, isospin), code in codes.items():
+                pdg[is_of_version & (np.abs(ityp) == kind) & (sign * iso3 == isospin)] = code
     return np.asarray(sign * pdg)
