@@ -39,7 +39,8 @@ def test_what_is_left_out_is_counted_and_an_empty_class_says_so():
     data = {"n": np.append(EVENTS["n"], [5, 6]), "ref": np.append(REF, [150, 150])}
     low, high, empty = found = unthin.correct(data, 0.7, classes=[110, 130, 200])
     assert (low.events_left_out, high.events_left_out, empty.events) == (0, 2, 0)
-    assert f"{np.sum(REF < 110)} events lie in no class" in repr(found)
+    assert "[outside-classes]" in repr(found)
+    assert f"{np.sum(REF < 110)} events lie in no class." in [n.message for n in found.warnings]
     assert (empty["K1"].value, empty.reliable, "empty-class" in codes(empty)) == (None, False, True)
 
 

@@ -13,6 +13,8 @@ def test_a_warning_is_printed_once_and_names_what_it_concerns(cli):
         as_csv({"ref": ref, "n": rng.poisson(9, len(ref)), "anti": rng.poisson(5, len(ref))})
     )
     cli("correct", "e.csv", "--classes", "1,2,3")
+    assert "from order 3; 1 ≤ ref < 2, 2 ≤ ref < 3)" in cli.err
+    cli("correct", "e.csv", "--classes", "1,2,3", "--verbose")
     (line,) = [line for line in cli.err.splitlines() if "[too-few-events]" in line]
     assert "order 3 and above for 1 ≤ ref < 2" in line
     assert "order 4 and above for 2 ≤ ref < 3" in line

@@ -59,7 +59,8 @@ def test_the_record_has_efficiencies_and_purities(data):
     entry = found.inputs["simulation"]["classes"][0]
     assert entry["efficiency"] == pytest.approx(ak.sum(of_track == 0) / protons)
     assert entry["purity"] == pytest.approx(ak.mean(of_track == 0))
-    assert "takes the data to have the same share" in str(found)
+    assert "[impurities]" in str(found)
+    assert any("takes the data to have the same share" in note.message for note in found.warnings)
 
 
 def test_impurities_are_removed_if_the_simulation_has_them_right():

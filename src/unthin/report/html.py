@@ -15,9 +15,9 @@ from unthin.report import run_facts
 from unthin.report.layout import Block, blocks, budget, is_closure, systematic_budget
 from unthin.report.matrix_tables import examination_blocks
 from unthin.report.naming import headline, place_of, species_name, spelt, varying
-from unthin.report.short_warnings import in_short
 from unthin.report.text import Shown
-from unthin.report.warnings import Gathered, gathered
+from unthin.report.warnings.full import Gathered, gathered
+from unthin.report.warnings.short import in_short
 from unthin.results.collection import PlainResults, ResultList, view_of, with_view
 from unthin.results.examination import PlainExamination
 from unthin.results.result import PlainResult

@@ -9,8 +9,8 @@ from unthin.report import run_facts
 from unthin.report.layout import Block, blocks
 from unthin.report.matrix_tables import examination_blocks
 from unthin.report.naming import spelt
-from unthin.report.short_warnings import in_short, notes_in_short
-from unthin.report.warnings import Gathered, gathered
+from unthin.report.warnings.full import Gathered, gathered
+from unthin.report.warnings.short import in_short, notes_in_short
 from unthin.results.collection import PlainResults, ResultList, view_of
 from unthin.results.examination import PlainExamination
 from unthin.results.result import PlainResult

@@ -114,8 +114,8 @@ class Simulation(Correction):
             for deviations in calibration.residuals:
                 if not deviations.counts_particles:
                     raise OptionError(
-                        "an embedding shows a residual only for numbers of different particles, and "
-                        f"{deviations.name} is not made of those. Leave out --residual."
+                        "an embedding shows a residual only for numbers of different particles, "
+                        f"and {deviations.name} is not made of those. Leave out --residual."
                     )
         if not calibration.residuals and (options.residual or options.fit):
             raise OptionError(

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 
 from unthin.errors import listing
 from unthin.notes import Note
-from unthin.report.naming import class_name, place_of, spelt, varying
-from unthin.report.warnings import Gathered, reason_of
+from unthin.report.naming import place_of, spelt, varying
+from unthin.report.warnings.full import Gathered, reason_of
 from unthin.results.own_quantities import order_of_value
 from unthin.results.result import PlainResult
 
@@ -129,8 +129,7 @@ def _affected(cases: Sequence[Case], every: list[PlainResult], notation: str) ->
     by_kind = {
         "species": [{r.species: None for r in some} for some in (results, every)],
         "classes": [
-            {class_name(r.centrality): None for r in some if r.centrality}
-            for some in (results, every)
+            {str(r.centrality): None for r in some if r.centrality} for some in (results, every)
         ],
         "points": [{place_of(r, places): None for r in some} for some in (results, every)],
     }
