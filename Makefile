@@ -4,7 +4,7 @@ BUILT_FROM := pyproject.toml setup.py $(wildcard src/unthin/compiled/*.[ch])
 # The many processes of the tests share the bytecode of what they import.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-lowest lint docs examples
+.PHONY: demo test test-slow test-lowest lint docs examples
 
 demo: .venv/.package
 	mkdir -p build/demo
@@ -15,7 +15,10 @@ demo: .venv/.package
 	@echo "The truth is Poisson(40): every K is 40. See build/demo/report.html."
 
 test: .venv/.development
-	$(BIN)/pytest -q -n 2 --dist worksteal
+	$(BIN)/pytest -q -n 2 --dist worksteal -m "not slow"
+
+test-slow: .venv/.development
+	$(BIN)/pytest -q -n 2 --dist worksteal -m slow
 
 lint: .venv/.development
 	$(BIN)/ruff check .

@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 
@@ -11,6 +12,8 @@ from support import SHARED
 
 from unthin.cli import main
 
+# Thousands of tests hold many objects, and looking through them for garbage is slow.
+gc.set_threshold(100_000)
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 

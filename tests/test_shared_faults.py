@@ -241,6 +241,7 @@ def branches_of_numbers(path):
                     yield tree, name.rpartition("/")[2], values.ndim, flat
 
 
+@pytest.mark.slow
 def test_every_branch_of_every_real_tree_gives_the_count_of_uproot(shared):
     checked = 0
     for path in sorted((shared / "data" / "real").glob("*.root")):

@@ -44,6 +44,7 @@ def test_what_is_left_out_is_counted_and_an_empty_class_says_so():
     assert (empty["K1"].value, empty.reliable, "empty-class" in codes(empty)) == (None, False, True)
 
 
+@pytest.mark.slow
 def test_thin_bins_are_unbiased_with_honest_errors():
     rng, ref = np.random.default_rng(0), np.repeat(np.arange(380, 420), 100)
     toys = [{"n": rng.poisson(0.7 * ref / 10), "ref": ref} for _ in range(500)]

@@ -115,6 +115,7 @@ def pileup_toys(toys, events, pileup, seed=0, order=4, classes=EDGES, truths=SIN
     return np.array(rows), np.array(shares)
 
 
+@pytest.mark.slow
 def test_toys_with_an_estimated_share_have_unit_pulls():
     found, shares = pileup_toys(100, 1e8, "auto", classes=list(EDGES))
     assert found.mean(axis=0) == pytest.approx(0, abs=0.35)

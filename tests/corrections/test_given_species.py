@@ -79,6 +79,7 @@ def species_pulls(toys, events, refs, seed=0):
     return np.array(rows)
 
 
+@pytest.mark.slow
 def test_overlapping_species_with_efficiencies_of_their_own():
     pulls = species_pulls(150, 20_000, refs=3)
     assert pulls.mean(axis=0) == pytest.approx(0, abs=0.25)

@@ -165,6 +165,7 @@ def test_both_loops_over_tracks_give_the_same_shift_errors():
 QUANTITIES = ("K1", "K2", "K3", "K4", "K4/K2")
 
 
+@pytest.mark.slow
 def test_shifts_have_unit_pulls():
     pulls = shift_pulls(300, 4000)
     assert pulls.std(axis=0) == pytest.approx(1, abs=0.12)

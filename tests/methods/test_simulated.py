@@ -10,6 +10,7 @@ COUNTS, MATRIX = sampled(DETECTOR, poisson(40), 1e7), simulated(DETECTOR, 100, 1
 
 
 @pytest.mark.parametrize("size", [1e6, 1e7, 1e8])
+@pytest.mark.slow
 def test_flat_simulations_give_unit_pulls_and_beat_svd(size):
     toys = {"events": 1e7, "toys": 500, "simulated": size}
     ours = unthin.closure("poisson:mean=40", SLOPED, **toys)["K4/K2"]

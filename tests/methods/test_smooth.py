@@ -74,6 +74,7 @@ def test_stable_does_not_trust_a_column_of_one_event():
         assert result["K1"].error < 0.003
 
 
+@pytest.mark.slow
 def test_species_and_bins_that_share_a_smoothed_matrix_share_its_error():
     rng, detector = np.random.default_rng(0), Binomial(0.7, slope=-2e-3, at=10)
     ref = rng.integers(2, size=200_000)

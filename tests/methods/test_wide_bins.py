@@ -75,6 +75,7 @@ def test_normalised_bins_hide_the_shape_of_the_simulation(tmp_path):
 
 
 @pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.slow
 def test_the_errors_of_a_finite_simulation_cover(tmp_path, shape):
     data, matrix, k = noise_free("nbd", "messy")
     rng, rows = np.random.default_rng(0), []

@@ -169,6 +169,7 @@ def test_each_variant_equals_a_run_of_its_own(data, simulation):
                 assert varied.error == pytest.approx(value.error, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_the_shifts_of_variations_have_errors_that_know_the_shared_simulation():
     options = READING | TRUTH | {"select": ["dca < most", "abs(vz) < reach"], "order": 2}
     options |= {"define": {"most": 1, "reach": 40}, "vary": {"most": [0.7], "reach": [30]}}

@@ -16,6 +16,7 @@ FOURTH = (("order", 4),)
 
 
 @pytest.mark.parametrize("detector", DETECTORS)
+@pytest.mark.slow
 def test_pulls_of_each_detector(detector):
     outcomes, _ = Experiment(detector, 8, 1e6, options=FOURTH).toys(100, seed=11)
     for key, each in outcomes.items():
@@ -26,6 +27,7 @@ def test_pulls_of_each_detector(detector):
         assert 0.7 < np.hypot(each.mean, each.width) < 1.3, key
 
 
+@pytest.mark.slow
 def test_errors_at_high_orders_leave_out_the_trend_of_a_falling_efficiency():
     """Taken for noise, the trend would halve these widths. The priors' share lowers them too."""
     outcomes, _ = Experiment("falling", 8, 1e5).toys(40, seed=12)
