@@ -214,3 +214,23 @@ def test_the_advice_for_a_matrix_with_wide_bins_works():
     assert column(found) == pytest.approx([5, 5], abs=0.2)
     Path("events.csv").write_text(as_csv({"true": true, "measured": measured}))
     assert column(unthin.correct(counts, "events.csv", order=2)) == pytest.approx([5, 5], abs=0.2)
+
+
+def test_every_column_of_a_file_of_classes_has_the_decimal_mark_of_the_file(tmp_path):
+    path = tmp_path / "classes.csv"
+    events = {"n": [1, 2, 3, 4] * 10, "ref": [5, 15] * 20}
+
+    def baryons(text, **options):
+        path.write_text(text)
+        found = unthin.correct(events, classes=path, order=1, **options)
+        return [result.centrality.baryons for result in found]
+
+    assert baryons('from,npart,baryons\n10,300.5,"1,250"\n0,20,900\n') == [1250, 900]
+    assert baryons("from;npart;baryons\n10;300,5;1.250\n0;20;900\n") == [1250, 900]
+    assert baryons("from;npart;baryons\n10;300,5;1,250\n0;20;900\n") == [1.25, 900]
+    assert baryons("from,baryons\n10,350.125\n0,200\n") == [350.125, 200]
+    assert baryons("from;baryons\n10;350,125\n0;200\n") == [350.125, 200]
+    unclear = 'from,baryons\n10,"1,250"\n0,900\n'
+    assert baryons(unclear, decimal="point") == [1250, 900]
+    with pytest.raises(unthin.DataError, match="--decimal"):
+        baryons(unclear)

@@ -100,18 +100,24 @@ class Merger:
         self._stored |= stored
         for way in part.ways.values():
             self._ways[way.key].add(way)
-        # Products that some of the events lack would give a wrong covariance.
-        is_first = part is self._first[1]
+        self._add_shared(part, is_first=part is self._first[1])
+        self._sources += part.sources
+        self.skipped.update(part.skipped)
+
+    def _add_shared(self, part: Dataset, *, is_first: bool) -> None:
+        """Add the sums over shared events. Products count only if every part has them.
+
+        Products that some of the events lack would give a wrong covariance.
+        """
         for pair in self._shared.keys() - part.shared.keys():
             if isinstance(self._shared[pair], CrossSums):
                 del self._shared[pair]
         for pair, sums in part.shared.items():
-            if isinstance(sums, CrossSums) and not is_first and pair not in self._shared:
-                continue
-            both: Any = [self._shared[pair], sums] if pair in self._shared else None
-            self._shared[pair] = type(sums).merge(both) if both else sums
-        self._sources += part.sources
-        self.skipped.update(part.skipped)
+            if pair in self._shared:
+                both: Any = [self._shared[pair], sums]
+                self._shared[pair] = type(sums).merge(both)
+            elif is_first or not isinstance(sums, CrossSums):
+                self._shared[pair] = sums
 
     def _check_new(self, name: str, source: Source, stored: bool) -> None:
         """Refuse an input that would be counted twice, or warn where that is only likely."""

@@ -68,7 +68,11 @@ def poisson_baseline(result: PlainResult, name: str) -> float | None:
 def canonical_at(
     result: PlainResult, numbers: tuple[float, float], odd: float, even: float
 ) -> dict[str, float | None]:
-    """Give the canonical values of one of the usual species, if it had these Poisson cumulants."""
+    """Give the canonical values of one of the usual species, if it had other means.
+
+    `odd` is ⟨N₊ − N₋⟩ and `even` is ⟨N₊ + N₋⟩, the odd and the even cumulants of a Skellam. For
+    one sign alone, both are its mean. `numbers` are the baryons and antibaryons of the collision.
+    """
     sides = {"particle": (odd, 0), "antiparticle": (0, odd)}
     means = sides.get(result.species, ((even + odd) / 2, (even - odd) / 2))
     acceptances = [mean / (whole or 1) for mean, whole in zip(means, numbers, strict=True)]

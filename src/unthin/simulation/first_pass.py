@@ -60,14 +60,18 @@ def count_particles(
 def _counted(
     plan: SimulationPlan, axes: Sequence[MapAxis], batch: SimulatedEvents
 ) -> dict[str, KeyedSums]:
-    """Count a batch's events, particles and tracks, by reference multiplicity and by cell."""
-    ref, entries, u = (
-        column.take(batch.kept) for column in (batch.ref, batch.entries, batch.weight)
-    )
+    """Count a batch's events, particles and tracks, by reference multiplicity and by cell.
+
+    `KeyedSums.of(keys, values)` adds up each value over the rows that have the same keys.
+    """
+    ref = batch.ref.take(batch.kept)
+    entries = batch.entries.take(batch.kept)  # how many events a row stands for
+    u = batch.weight.take(batch.kept)
     sums = {"events": KeyedSums.of([ref], [entries, entries * u, entries * u**2])}
     regions = plan.region_of(batch.ref)
 
     def add(name: str, particles: Particles, factors: Sequence[Array]) -> Array:
+        """Sum these particles' weights, alone and times each factor, and give the weights."""
         weights = batch.weights_of(particles)
         cells = cells_of(axes, particles.coordinates, len(particles))
         keys = [batch.ref.take(particles.events), particles.kinds]
@@ -88,7 +92,8 @@ def _counted(
     sums["beyond"] = KeyedSums.of([np.arange(len(axes))], [np.array(beyond, dtype=float)])
     if batch.npart is not None:
         npart = batch.npart.take(batch.kept)
-        npart = npart if np.isfinite(npart).all() and is_whole(npart) else np.full(len(ref), -1)
+        if not (np.isfinite(npart).all() and is_whole(npart)):
+            npart = np.full(len(ref), -1)  # marks a column that is no number of participants
         powers = entries * monomials(u, limits.ORDER).T
         sums["npart"] = KeyedSums.of([ref, npart], [entries, *powers])
     return sums

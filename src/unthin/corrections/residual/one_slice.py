@@ -178,5 +178,5 @@ class SolvedSlice:
         half = 0.5 if events.counts_particles else 0
         above = ndtr(divide(offsets - events.offsets.max(axis=0) - half, widths, -np.inf))
         below = ndtr(divide(events.offsets.min(axis=0) - half - offsets, widths, -np.inf))
-        can_be_fewer = events.particles.min(axis=0) >= 0.5
+        can_be_fewer = events.particles.min(axis=0) >= 0.5  # no event has under 0 particles
         return float((above + below * can_be_fewer) @ is_used)

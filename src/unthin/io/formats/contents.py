@@ -175,6 +175,10 @@ class Table(ABC):
         """Tell whether the column is known to hold words, such as remarks."""
         return False
 
+    def decimal_mark(self, name: str, columns: Mapping[str, Sequence[str]]) -> str:
+        """Give the decimal mark of one of these columns, which were read as text."""
+        return "."
+
     def read(
         self, names: Sequence[str], *, blank: Collection[str] = (), ids: Collection[str] = ()
     ) -> dict[str, Array]:

@@ -91,20 +91,43 @@ def _as_given(options: Options, notes: list[Note]) -> tuple[Centrality, ...]:
         if not isinstance(table, Table):
             raise DataError("classes are a table, with a column of lower edges.")
         used, further = _columns_by_role(table, options, notes)
-        found = _from_table(table, used, in_percent=options.percentile is not None)
-        return _with_columns(found, table, further)
+        cells = _Cells(table, [*used.values(), *further])
+        found = _from_table(cells, used, in_percent=options.percentile is not None)
+        return _with_columns(found, cells, further)
+
+
+class _Cells:
+    """A table's cells as text, since a class may leave some blank, or write "open" for an edge."""
+
+    def __init__(self, table: Table, wanted: list[str]) -> None:
+        self.table = table
+        self.texts = {
+            name: ["" if cell is None else str(cell) for cell in cells]
+            for name, cells in table.read(wanted, ids=wanted).items()
+        }
+        self.rows = range(len(self.texts[wanted[0]]))
+
+    def number(self, name: str, row: int) -> float | None:
+        """Read one cell, which may be blank."""
+        text = self.texts[name][row]
+        if text in BLANK or text.lower() in ("none", "nan", "inf", "open"):
+            return None
+        mark = self.table.decimal_mark(name, self.texts)
+        try:
+            return parse(text, mark)
+        except ValueError:
+            raise DataError(f"{text!r} is not a number.") from None
 
 
 def _with_columns(
-    classes: tuple[Centrality, ...], table: Table, further: list[str]
+    classes: tuple[Centrality, ...], cells: _Cells, further: list[str]
 ) -> tuple[Centrality, ...]:
     """Keep the other columns of numbers, against which results can be drawn."""
-    read = table.read(further, ids=further) if further else {}
     by_row = [dict[str, float]() for _ in classes]
-    for name, cells in read.items():
-        for numbers, cell in zip(by_row, cells, strict=True):
+    for name in further:
+        for row, numbers in zip(cells.rows, by_row, strict=True):
             with suppress(DataError):  # a remark, such as "n/a"
-                if (found := _optional(cell)) is not None:
+                if (found := cells.number(name, row)) is not None:
                     numbers[name] = found
     return tuple(replace(c, columns=numbers) for c, numbers in zip(classes, by_row, strict=True))
 
@@ -136,11 +159,13 @@ def _edge_columns(
 ) -> dict[str, str]:
     """Find edges that are not named `from`: a pair such as nch_min and nch_max, or one column."""
     pairs = names.edge_pairs(table.names)
-    lone = {names.plain(name): {"low": name} for name in free} if not pairs else {}
-    choices = lone | {
-        stem: {"low": low, "last" if re.search("max|to", high.lower()) else "below": high}
-        for stem, (low, high) in pairs.items()
-    }
+    # Each choice names the columns of the edges, under the quantity that they are edges of.
+    choices = {}
+    for stem, (low, high) in pairs.items():
+        upper = "last" if re.search("max|to", high.lower()) else "below"
+        choices[stem] = {"low": low, upper: high}
+    if not pairs:
+        choices = {names.plain(name): {"low": name} for name in free}
     plain_ref = re.sub("edges?|bins?", "", names.plain(ref or "?"))
     sure = [c for stem, c in choices.items() if stem == plain_ref or _MULTIPLICITY.search(stem)]
     if len(sure) == 1 or (table.header == "no" and len(choices) == 1):
@@ -176,42 +201,32 @@ def _ends_of(label: str | None) -> tuple[float, float]:
     raise DataError(f"it has no column `from`, and the label {label!r} is no range such as 0-5%.")
 
 
-def _from_table(table: Table, used: dict[str, str], *, in_percent: bool) -> tuple[Centrality, ...]:
+def _from_table(cells: _Cells, used: dict[str, str], *, in_percent: bool) -> tuple[Centrality, ...]:
     """Read one class from each row. `used` names the column of each role."""
-    optional = [name for role, name in used.items() if role != "low"]
-    read = table.read(list(used.values()), ids=optional)
-    columns = (read[name] for name in used.values())
-    rows = [dict(zip(used, cells, strict=True)) for cells in zip(*columns, strict=True)]
-    if "low" not in used:
+    optional = [role for role in used if role not in ("low", "label")]
+    rows: list[Json] = [
+        {role: cells.number(used[role], i) for role in optional} for i in cells.rows
+    ]
+    if "label" in used:
+        for row, label in zip(rows, cells.texts[used["label"]], strict=True):
+            row["label"] = label or None
+    if "low" in used:
+        for row, low in zip(rows, cells.table.read([used["low"]])[used["low"]], strict=True):
+            row["low"] = float(low)
+    else:
         for row in rows:
             row["low"], row["below"] = _ends_of(row["label"])
-    lows = {float(row["low"]) for row in rows}
-    lasts = [last for row in rows if (last := _optional(row.get("last"))) is not None]
+    lows = {row["low"] for row in rows}
     # `to` is the last whole value of a class, unless the classes abut.
-    inclusive = not in_percent and not any(last in lows for last in lasts)
+    step_beyond = 0 if in_percent or any(row.get("last") in lows for row in rows) else 1
     classes = []
     for row in rows:
-        below = _optional(row.get("below"))
-        last = _optional(row.get("last"))
-        below = below if last is None else last + inclusive
-        label = str(row.get("label", "")) or None
-        entry: Json = {"from": float(row["low"]), "below": below, "label": label}
-        entry |= {
-            key: _optional(row.get(key)) for key in ("npart", *NPART_KEYS, "baryons", "antibaryons")
-        }
+        below = row.get("below") if row.get("last") is None else row["last"] + step_beyond
+        entry: Json = {"from": row["low"], "below": below, "label": row.get("label")}
+        entry |= {key: row.get(key) for key in ("npart", *NPART_KEYS, "baryons", "antibaryons")}
         classes.append(class_from_dict(entry))
     if any(names.plain(centrality.label or "") in ("total", "sum") for centrality in classes[1:]):
         raise DataError("its row of totals would be read as a class. Remove that row.")
     if not in_percent:
         _check_labels(classes, used["low"])
     return as_classes(classes)
-
-
-def _optional(cell: object) -> float | None:
-    text = "" if cell is None else str(cell)
-    if text in BLANK or text.lower() in ("none", "nan", "inf", "open"):
-        return None
-    try:
-        return parse(text, "," if "," in text else ".")
-    except ValueError:
-        raise DataError(f"{text!r} is not a number.") from None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 import re
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from itertools import accumulate, chain
 from typing import TextIO
@@ -77,6 +77,16 @@ class TextTable(Table):
 
     def is_text(self, name: str) -> bool:
         return self._layout.columns[name] in self._layout.words
+
+    def decimal_mark(self, name: str, columns: Mapping[str, Sequence[str]]) -> str:
+        """These are no counts, so the pattern of their digits settles nothing."""
+        shown = (numerals.evidence(cells) for cells in [columns[name], *columns.values()])
+        if mark := self._marks[name] or next(filter(None, shown), None):
+            return mark
+        example = next((cell for cell in columns[name] if "," in cell), None)
+        if example and self._layout.delimiter == ",":
+            raise _unclear_mark(example, name)
+        return "," if example else "."
 
     def chunks(self, wanted: Wanted) -> Iterator[Chunk]:
         with self._open() as (text, share):
@@ -182,10 +192,7 @@ class TextTable(Table):
             if mark is None:
                 mark, example = numerals.weigh(cells, self._layout.delimiter)
                 if mark is None:
-                    raise DataError(
-                        f"{example!r} in column {name!r} could have a decimal mark or a thousands "
-                        "separator. Say which with --decimal point or --decimal comma."
-                    )
+                    raise _unclear_mark(example, name)
                 if mark not in example:
                     message = f"Numbers such as {example} were read as thousands (see --decimal)."
                     self.notes.append(Note("thousands", message))
@@ -244,3 +251,10 @@ def _ids(cells: Sequence[str]) -> Array:
 
 def _has_comment(block: str) -> bool:
     return any(sign in block for sign in ("#", "%", "//"))
+
+
+def _unclear_mark(example: str, name: str) -> DataError:
+    return DataError(
+        f"{example!r} in column {name!r} could have a decimal mark or a thousands "
+        "separator. Say which with --decimal point or --decimal comma."
+    )
