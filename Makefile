@@ -36,7 +36,7 @@ examples: .venv/.development
 test-lowest: .venv/.development build/lowest/.installed
 	PYTHONPATH=$(CURDIR)/src build/lowest/bin/pytest -q -n 2 -W ignore::DeprecationWarning \
 		tests/formats/test_formats.py tests/formats/test_root_*.py tests/release \
-		tests/report/test_outputs.py
+		tests/report/test_outputs.py tests/reduce/test_remote.py
 
 build/lowest/.installed: pyproject.toml
 	$(PYTHON) -m venv --clear build/lowest
