@@ -38,7 +38,11 @@ def canonical_cumulants(
 
 
 def _pair_cumulants(net: float, mean: float, order: int) -> Array:
-    """Give the cumulants of P(m) ∝ z²ᵐ/(m! Γ(m + net + 1)), with the z that has this mean."""
+    """Give the cumulants of P(m) ∝ z²ᵐ/(m! Γ(m + net + 1)), with the z that has this mean.
+
+    Neighbouring terms have the ratio z²/((m + 1)(m + net + 1)). Since d⟨m⟩/d log z² = Var m,
+    Newton's method finds z.
+    """
     if not mean:
         return np.zeros(order)
     reach = 16 * np.sqrt(mean) + 40

@@ -79,6 +79,7 @@ def _step(values: Array, kind: str, to_cumulants: bool) -> tuple[Array, Array]:
 
 
 def _route(values: ArrayLike, source: str, target: str) -> tuple[Array, Array]:
+    """Convert by way of the cumulants. Gives the values, and their Jacobian."""
     for kind in (source, target):
         if kind not in KINDS:
             raise OptionError(unknown("kind", kind, KINDS))

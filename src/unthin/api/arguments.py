@@ -44,6 +44,7 @@ def takes_options(command: str) -> Callable[[Function], Function]:
     """Show each of a command's options in a function's signature, and in its docstring."""
 
     def decorate(function: Function) -> Function:
+        """Put the declared options into the function's signature and its docstring."""
         text = inspect.cleandoc(function.__doc__ or "")
         declared = keywords_of(command)
         signature = inspect.signature(function)

@@ -116,6 +116,7 @@ def bins_for(axes: Sequence[MapAxis], found: Array, rules: MapRules) -> Array:
 
 
 def _bins_of_one_map(axes: Sequence[MapAxis], tracks: float, rules: MapRules) -> Array:
+    """Merge cells until the bins hold enough tracks. Cells of one bin get the same number."""
     cells = np.array([axis.cells for axis in axes])
     widths = np.full(len(axes), 2)
     is_given = np.array([axis.is_given for axis in axes], dtype=bool)

@@ -63,6 +63,7 @@ class ShapeChecks(Correction):
         return estimate
 
     def doubts(self, estimate: Estimate) -> list[dict[str, Doubt]]:
+        """Give how far wrong shapes, shared offsets and crossing kinds could move the values."""
         bins = estimate.bins
         starts, shares = self.misfits.T
         missed = shares[np.searchsorted(starts[1:], bins.refs, side="right")]

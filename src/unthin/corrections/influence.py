@@ -52,7 +52,14 @@ class Influence:
         return np.asarray(self._matrix @ self._sums.gram @ self._matrix.swapaxes(1, 2))
 
     def shared_with(self, other: Influence, shared: CrossSums | Counts) -> BinPairs:
-        """Find the covariance with another, from the sums over the events of both."""
+        """Find the covariance with another, from the sums over the events of both.
+
+            Cov = Σ over the shared events of (L v)(R v′)ᵀ
+
+        v and v′ are an event's vectors on both sides, and L and R take those to the quantities.
+        Tracks have stored Σ v v′ᵀ. For counted events, it is summed over the cells of their joint
+        histogram.
+        """
         refs = shared.refs if isinstance(shared, CrossSums) else shared.keys[:, REF]
         first_bins = self._bins.place_of(refs)
         second_bins = other._bins.place_of(refs)

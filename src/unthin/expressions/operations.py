@@ -104,6 +104,7 @@ def compared(symbol: ast.cmpop, left: Array, right: Array) -> Array:
 
 
 def _bound_for(column: Array, bound: Array, *, rounds_up: bool, kind: type) -> Array:
+    """Round a bound to the column's own type, so that the comparison keeps its outcome."""
     if column.dtype.itemsize > 4 or column.dtype == bool:
         return bound
     converted = bound.astype(column.dtype)

@@ -127,7 +127,13 @@ class Gaussians:
         return blind_functions(abundances, shapes, slopes, FLOOR)
 
     def _tables(self, keys: Array) -> tuple[Array, ...]:
-        """Tabulate the unmixing for these keys, by quadrature."""
+        """Tabulate the unmixing for these keys, by quadrature.
+
+        For each key, the tables are: A⁻¹ and its slopes by the kinds' places; the kinds' shapes in
+        the tested cells; their mean signals; the slopes of the total shape by the fitted
+        parameters; and whether kinds cross. Slopes are central differences, and d(A⁻¹) = −A⁻¹ dA
+        A⁻¹.
+        """
         rows, kinds = keys.shape
         groups = keys[:, 0, None, None]
         places = STEP * keys * (np.arange(kinds) > 0)

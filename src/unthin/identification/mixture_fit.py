@@ -110,6 +110,10 @@ class Mixtures:
         return gradient, np.transpose([[by_group(a * b) for a in scores] for b in scores])
 
     def _settled(self, start: Array, free: Array) -> Array:
+        """Maximise the likelihood by Fisher's scoring: step = (information + 1)⁻¹ gradient.
+
+        The 1 is a prior of unit width, which pulls each group's θ towards the mean of all groups.
+        """
         scaled = start.copy()
         used = np.append(np.arange(self._kinds), self._kinds + free)
         is_theta = used >= self._kinds
@@ -128,7 +132,13 @@ class Mixtures:
         return scaled
 
     def _wanted(self, scaled: Array, free: Array, tried: Array) -> Array:
-        """Rao's score test: by how many errors would each leave 0, if all groups shared it?"""
+        """Rao's score test: by how many errors would each leave 0, if all groups shared it?
+
+            U = gₜ − Iₜf Iff⁻¹ gf,   V = Iₜₜ − Iₜf Iff⁻¹ Ifₜ,   errors = Σ U / √(Σ V)
+
+        g is the gradient of the log-likelihood, and I the information. t is a tried parameter, and
+        f are the free ones. The sums are over the groups, each divided by its noise.
+        """
         gradient, information = self._slopes(scaled, np.append(free, tried))
         count = self._kinds + len(free)
         of_free = information[:, :count, :count] + np.eye(count)

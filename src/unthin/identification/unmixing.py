@@ -76,6 +76,12 @@ def unmixing(
     `functions` is [group, j, cell], `means` is A, and `shapes` has the tracks [group, kind, cell].
     `entries` are the tracks that each shape was counted from, if those are other ones. `slopes` are
     those of the functions' means, as [group, j, parameter], and the weights' means get none.
+
+    Each kind's weight u is a sum of the functions. It minimises
+
+        Σ over all tracks of u² + (strictness · entries)² (mean of u − what it should be)² + …
+
+    where the second term is summed over the kinds, and the dots hold the slopes at 0.
     """
     tracks = shapes.sum(axis=2)
     entries = tracks if entries is None else entries

@@ -47,7 +47,12 @@ def _weights(problem: Problem, targets: Array) -> Weights:
 
 
 def _iterate(problem: Problem) -> tuple[Array, tuple[Note, ...]]:
-    """Find P before each step, as [step, N], and a warning if the last step is too early."""
+    """Find P before each step, as [step, N], and a warning if the last step is too early.
+
+        P′(N) = P(N) Σₙ B(n, N) p(n) / (B P)(n)
+
+    That is D'Agostini's step. Tiny numbers keep it from dividing by 0.
+    """
     window = problem.window
     matrix = np.abs(window.matrix[window.p > 0])
     p = window.p[window.p > 0]

@@ -49,6 +49,7 @@ def from_efficiency_line(
         return np.asarray(problem.p @ formula(problem.n, *line))
 
     def matrix_covariance() -> Array:
+        """Carry each column's noise in ⟨n⟩/N through the straight line to the moments."""
         assert window.noise is not None
         mean = window.measured @ window.matrix
         scatter = np.sum(window.noise * (window.measured[:, None] - mean) ** 2, axis=0)

@@ -52,7 +52,12 @@ class JointWeights:
 def solve(
     responses: tuple[ResponseLaw, ResponseLaw], n: Array, p: Array, events: float, order: int
 ) -> JointWeights:
-    """Fit the weights over the (N₊, N₋) that the cells n[cell, 2] make plausible."""
+    """Fit the weights over the (N₊, N₋) that the cells n[cell, 2] make plausible.
+
+        minimise Σ P(N₊, N₋) [⟨w⟩ − (N − c)ᵏ]²,   w = Σ cᵢⱼ Pᵢ(n₊) Pⱼ(n₋)
+
+    The P's are orthonormal polynomials, and N is each of N₊, N₋ and their difference.
+    """
     filled = p > noise_floor(events)
     n = n[filled]
     p = p[filled]

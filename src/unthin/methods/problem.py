@@ -78,7 +78,12 @@ def expectation_maximisation(matrix: Array, p: Array, start: Array, steps: int) 
 
 
 def _from_two_moments(matrix: Array, measured: Array, produced: Array, p: Array) -> Array:
-    """Find a P(N) of the Katz family that gives the data's mean and variance."""
+    """Find a P(N) of the Katz family that gives the data's mean and variance.
+
+        Var n = ⟨Var(n, at a fixed N)⟩ + (d⟨n⟩/dN)² Var N
+
+    That is solved for Var N. A small share of a wider distribution keeps the tails filled.
+    """
     means = measured @ matrix
     variances = np.maximum(measured**2 @ matrix - means**2, 0)
     p = np.maximum(p, 0) / np.maximum(p, 0).sum()

@@ -86,6 +86,8 @@ def _refined(share: Array, design: Array, measured: Array, ridge: float) -> Arra
     """Bend the first estimate of P(N) by a polynomial, until it gives the measured means.
 
     The simulation's error depends on the tails of P(N), which that estimate is slow to find.
+
+        P′ = P (1 + D c),   c = (Dᵀ P D + ridge)⁻¹ (measured − P D),   for the centred design D
     """
     centred = design - share @ design
     normal = centred.T * share @ centred + ridge * np.eye(design.shape[1])
@@ -93,7 +95,12 @@ def _refined(share: Array, design: Array, measured: Array, ridge: float) -> Arra
 
 
 def _least_squares(design: Array, share: Array, targets: Array, ridge: float) -> Array:
-    """Find coefficients [degree, k], with a ridge on the degrees above each target's order."""
+    """Find coefficients [degree, k], with a ridge on the degrees above each target's order.
+
+        minimise Σ share (design · c − target)² + ridge · Σ over those degrees of c²
+
+    One QR decomposition of the design serves all targets.
+    """
     root = np.sqrt(share)[:, None]
     size = design.shape[1]
     order = targets.shape[1]

@@ -171,6 +171,7 @@ def check_indices(expression: Expression, rows: Rows, reached: Array) -> None:
 
 
 def _check_item(item: Expression, rows: Rows, reached: Array) -> None:
+    """Refuse `list[index]` if a row that reaches it has an index outside the list."""
     source, index = item.parts
     check_indices(index, rows, reached)
     whole = rows.events.list_of(source)

@@ -92,6 +92,7 @@ def as_batch(chunk: Chunk, other_lists: Chunk) -> Batch:
 
 
 def _starts(columns: dict[str, Array], ids: Sequence[str]) -> Array:
+    """Give the rows at which a new event begins."""
     changed = np.zeros(len(columns[ids[0]]), dtype=bool)
     changed[:1] = True
     for name in ids:

@@ -187,6 +187,7 @@ class Efficiencies:
         return ranges, not np.isnan(values[bad]).all()
 
     def _count(self, values: Array, label: str, missing: str | None) -> None:
+        """Count the tracks whose efficiency cannot be used, by what is wrong with it."""
         kinds = {
             missing: np.isnan(values),
             f"have an efficiency of 0 or less in {label}": values <= 0,

@@ -97,6 +97,7 @@ class Places:
     def _along_axis(
         self, points: Points, overlay: Overlay, beside: Sequence[PlainResult]
     ) -> tuple[Points, list[float]]:
+        """Place the points on the plot's axis. A second axis picks those that fit."""
         column = self._column(points, overlay)
         for other in (name for name in points.axes if name != column):
             is_shown = [_agrees(other, cell, beside) for cell in points.axes[other]]

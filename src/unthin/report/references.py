@@ -87,6 +87,7 @@ def _baseline(
 def _other_class(
     result: PlainResult, shown: PlainResults, every: Sequence[PlainResult], wanted: object
 ) -> tuple[str, dict[str, Reference]]:
+    """Find the result of the wanted class that has the same species, scan point and labels."""
     if wanted in class_names(result):
         return str(result.centrality), of_class(result, result)
     fitting = [

@@ -81,6 +81,10 @@ class _Likelihood:
     """The multinomial likelihood of a matrix's complete columns, in (eff, slope, 1/alpha)."""
 
     def __init__(self, matrix: MatrixLaw, kind: type[Model]) -> None:
+        """Take the complete columns, and start from the parameters that give their mean and width.
+
+        `width` is the variance of n over that of a binomial.
+        """
         table = matrix.probabilities
         usable = matrix.complete & (np.arange(table.shape[1]) > 0)
         self.kind = kind

@@ -98,6 +98,7 @@ class MatrixLaw(ResponseLaw):
         self.notes += (Note("negative-response", f"Negative entries were kept, down to {where}."),)
 
     def _check_orientation(self, values: Array) -> None:
+        """Warn of a matrix that gains particles, and flag one that looks transposed."""
         gain = self.mean.sum() / max(np.flatnonzero(self.simulated).sum(), 1)
         if gain > _SUSPICIOUS_GAIN:
             columns, rows = (np.allclose(t[t > 0], t.max()) for t in (values.sum(0), values.sum(1)))

@@ -90,7 +90,10 @@ class SmoothedMatrix(ResponseLaw):
         return substitution(np.append(0, (-p) ** np.arange(orders)))
 
     def covariance_of(self, slopes: Array, produced: Array) -> Array:
-        """Find the covariance of results with slopes[result, j, N] in the factorial cumulants."""
+        """Find the covariance of results with slopes[result, j, N] in the factorial cumulants.
+
+        Cov = J C Jᵀ,   where C is that of the fitted coefficients, and J the slopes by those
+        """
         by_term = self.to_factorial.T @ (slopes @ self.basis(produced))
         by_coefficient = (by_term[:, :, None] @ self.to_basis)[:, :, 0][:, self.kept]
         return np.asarray(by_coefficient @ self.covariance @ by_coefficient.T)

@@ -78,6 +78,7 @@ class WideMatrix(MatrixLaw):
         true: IntegerBins,
         kind: str | None,
     ) -> None:
+        """Spread each bin's contents evenly over its values of n and N."""
         totals = contents.sum(axis=0)
         is_counted = variances is not None or is_whole(contents)
         is_exact = kind == "probabilities" or (kind is None and not is_counted)
@@ -107,7 +108,11 @@ class WideMatrix(MatrixLaw):
         raise ResponseError(ONLY_FOR_CORRECT)
 
     def is_coarse(self, efficiency: float) -> Array:
-        """Tell for each bin of N whether the bins of n are too wide for its columns."""
+        """Tell for each bin of N whether the bins of n are too wide for its columns.
+
+        A bin of the width w adds (w² − 1)/12 to a variance. What the bins have added is taken off
+        first.
+        """
         rows = np.arange(len(self.chances))
         widths = self.measured.widths @ self.measured.members @ self.chances
         variance = rows**2 @ self.chances - (rows @ self.chances) ** 2
@@ -117,7 +122,11 @@ class WideMatrix(MatrixLaw):
         )
 
     def spectrum(self, merged: int = 1) -> Array:
-        """Give the share [bin, N] of each N in its bin. The spline sees `merged` bins as one."""
+        """Give the share [bin, N] of each N in its bin. The spline sees `merged` bins as one.
+
+        The spline goes through the logarithms of the bins' heights. Those are adjusted until the
+        curve has each bin's total.
+        """
         from scipy.interpolate import CubicSpline
 
         starts = np.arange(0, len(self.totals), merged)
@@ -142,6 +151,10 @@ class WideFit(SmoothedMatrix):
     """
 
     def __init__(self, source: WideMatrix, n: Array, p: Array, order: int) -> None:
+        """Choose the bins near the data's N that are fine enough, and fit those.
+
+        The data's mean and width of N are first estimated as for binomial losses.
+        """
         self.source = source
         self._wide = source
         self._order = fitted_order(order)
@@ -182,6 +195,7 @@ class WideFit(SmoothedMatrix):
             self.notes += (Note("wide-matrix", message, 1 if is_spoilt else None),)
 
     def _set_up(self) -> None:
+        """Choose each cumulant's degree in N."""
         orders = self._order + EXTRA_ORDERS
         bins = len(self._weights)
         low, high = self.simulated_range

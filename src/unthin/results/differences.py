@@ -58,6 +58,7 @@ def with_differences(
 
 
 def _compared(result: PlainResult, name: str, reference: Reference | None, rule: str) -> Value:
+    """Add to a value its difference from the reference, by the formula at the top."""
     value = result[name]
     reference = reference or Reference(np.nan)
     own, own_error = np.array([value.value, value.error], dtype=float)

@@ -104,7 +104,10 @@ class Quantities:
         return np.where(self.bottom.any(axis=1), np.nan_to_num(x) @ self.bottom.T, 1.0), self.bottom
 
     def evaluate(self, x: Array) -> tuple[Array, Array]:
-        """Compute the values [..., quantity], NaN where undefined, and their gradients in x."""
+        """Compute the values [..., quantity], NaN where undefined, and their gradients in x.
+
+        value = top·x / bottom·x,   gradient = (top − value · bottom) / bottom·x
+        """
         broken = ~np.isfinite(x)
         x = np.where(broken, 0, x)
         bottom = np.where(self.bottom.any(axis=1), x @ self.bottom.T, 1.0)

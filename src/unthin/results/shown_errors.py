@@ -29,6 +29,7 @@ def with_shown_errors(results: SomeResults) -> SomeResults:
 
 
 def _as_systematic(values: dict[str, Value]) -> dict[str, Value]:
+    """Move the response's error from the statistical to the systematic one."""
     moved = dict(values)
     for name, value in values.items():
         if value.error and value.data_error is None and value.response_error is None:

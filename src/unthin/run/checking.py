@@ -109,6 +109,7 @@ class _SetupMaker:
         self.calibration_files = list[str]()
 
     def setup_of(self, variant: Variant) -> Setup:
+        """Check one variant's options, and read the classes, responses and maps that they name."""
         options = variant.options
         with naming_variant(variant):
             percentiles = None if options.percentile else Percentiles.parse(options.classes)

@@ -51,6 +51,7 @@ def with_edges_from(run: Run, data: Dataset) -> Run:
 
 
 def _with_edges(setup: Setup, data: Dataset) -> Setup:
+    """Turn percentiles into edges, by the data's distribution of --ref."""
     if setup.percentiles is None:
         return setup
     counts = data.ways[setup.key].counts

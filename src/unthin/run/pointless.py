@@ -101,6 +101,7 @@ def _names_asked_for(run: Run) -> dict[str, Any]:
 
 
 def _names_to_show(run: Run) -> dict[str, list[str]]:
+    """List the names that the options of the output may use, for each kind of name."""
     options = run.options
     first = run.setups[0]
     scanned = [name for point in run.points for name in point[0].variant.scan or ()]

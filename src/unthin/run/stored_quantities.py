@@ -144,6 +144,7 @@ def _with_errors(
 def _with_systematics(
     value: Value, name: str, result: PlainResult, varied: list[dict[str, Value]], rule: str
 ) -> Value:
+    """Give a value its systematic error, from its shifts in the stored variations."""
     if not varied:
         return value
     if rule not in RULES_WITHOUT_NOISE:

@@ -204,6 +204,7 @@ class Counts:
 
 
 def _summed(columns: Sequence[Array], entries: Array, weights: Array) -> tuple[Array, Array, Array]:
+    """Add up the rows that have the same keys, and leave out empty ones."""
     filled = (entries != 0) | (weights[0] != 0)
     if not filled.all():
         columns = [column[filled] for column in columns]

@@ -104,6 +104,8 @@ def _borrowed(sums: Sums, refs: Array) -> Array:
 
 
 def _centres(means: Array, variance: Array, events: Array, refs: Array, group: Array) -> Array:
+    """Move each bin's mean towards the line through its pool, as far as chance explains."""
+
     def pooled(values: Array) -> Array:
         return np.asarray(np.bincount(group, values)[group])
 
@@ -126,6 +128,7 @@ def _laid_over(sums: Sums, group: Array) -> Sums:
 
 
 def _pools(events: Array) -> Array:
+    """Group neighbouring bins until each has enough events. A small last group is merged."""
     group = np.zeros(len(events), dtype=int)
     held = events[0]
     for i in range(1, len(events)):

@@ -43,7 +43,10 @@ class Sums:
 
     @classmethod
     def of(cls, w: Array, shift: float | Array, weights: Array, total: Array | None = None) -> Sums:
-        """Sum cells with estimators w[cell, k], where weights[bin, j, cell] is their Σ uʲ⁺¹."""
+        """Sum cells with estimators w[cell, k], where weights[bin, j, cell] is their Σ uʲ⁺¹.
+
+        powers = Σ uʲ Wⁱ,   gram = Σ u² v vᵀ,   with W = Σ wₖ tᵏ/k! and v = (1, w, total)
+        """
         terms = _terms_with(w.shape[1] + 1, np.size(shift))
         order = terms.order
         size = terms.size

@@ -89,6 +89,11 @@ class FirstLook:
         return np.stack([of_bins, np.full_like(of_bins, shares[0])], axis=2)
 
     def _staying_in(self, bins: Array) -> float:
+        """Estimate, without a match, the share of tracks that are in their own particle's bin.
+
+        Count the pairs of a track and a particle in one event and bin. Take off those that chance
+        gives, which the pairs of two tracks show.
+        """
         particles = self.generated.shape[1]
         tracks = self.found.shape[1]
         if not particles or not tracks:
@@ -164,6 +169,7 @@ def _generated_values(batches: Sequence[SimulatedEvents], axis: int) -> Array:
 
 
 def _axes(plan: SimulationPlan, batches: Sequence[SimulatedEvents]) -> tuple[MapAxis, ...]:
+    """Make the maps' axes. Given bins are halved, and the others follow the particles."""
     count = len(plan.edges)
     axes = []
     for i, (variable, given) in enumerate(zip(plan.measured.reading.axes, plan.edges, strict=True)):

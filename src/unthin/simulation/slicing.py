@@ -50,6 +50,7 @@ class CountsByReference:
         self.generated, self.found = (self._dense(sums[name]) for name in ("generated", "found"))
 
     def _dense(self, sums: KeyedSums) -> Array:
+        """Lay the sums out as [ref, kind, value]."""
         is_used = np.isin(sums.keys[:, 0], self.refs) & np.isin(sums.keys[:, 1], self._maps.kinds)
         ref, kind = sums.keys[is_used].T
         table = np.zeros((len(self.refs), len(self._maps.kinds), sums.values.shape[1]))
@@ -67,6 +68,7 @@ class CountsByReference:
         return rows
 
     def _cuts(self, rows: Array) -> list[int]:
+        """Start a new slice where the mean number has changed, if both have enough events."""
         _, weights, squares = self.events[rows].T
         before = (np.cumsum(weights) - weights) * weights.sum() / squares.sum()
         total = weights.sum() ** 2 / squares.sum()
@@ -112,7 +114,10 @@ class CountsByReference:
         return self._curves(slices, totals, weights, terms + np.zeros(totals.shape[1], dtype=int))
 
     def _curves(self, slices: Slices, tops: Array, bottoms: Array, terms: Array) -> Array:
-        """Fit each tops/bottoms, so that the curve keeps the sum of the tops."""
+        """Fit each tops/bottoms, so that the curve keeps the sum of the tops.
+
+        c = (Xᵀ diag(bottoms) X)⁻¹ Xᵀ tops,   where X has the powers of the place in the slice
+        """
         curves = np.zeros((*terms.shape, CURVE_TERMS))
         index = slices.of(self.refs)
         powers = np.vander(slices.places(self.refs), CURVE_TERMS, increasing=True)

@@ -34,6 +34,7 @@ def source_cumulants(
 
 
 def _by_class(npart: KeyedSums, plan: SimulationPlan) -> Array:
+    """Give each class's cumulants of Npart, and after those their errors as independent shifts."""
     order = limits.ORDER
     assert plan.classes is not None
     table = np.full((len(plan.classes), order + 1, order), np.nan)

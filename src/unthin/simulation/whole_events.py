@@ -160,6 +160,7 @@ class WholeEventReader(VariantReader):
     def _all_kinds(
         self, tracks: TrackValues, passed: Array, rows: TrackValues
     ) -> tuple[TracksOfAllKinds, Array]:
+        """Give the counted tracks with their signals and true kinds, and their places."""
         by_kind = self.amounts(tracks, passed, self.signs(tracks, passed))
         places = np.flatnonzero(np.logical_or.reduce([of_kind.is_counted for of_kind in by_kind]))
         events = tracks.event_numbers.take(places)

@@ -95,6 +95,7 @@ def generated_results(run: Run) -> list[PlainResult]:
 
 
 def _dataset(sums: KeyedSums, plan: SimulationPlan) -> Dataset:
+    """Make a data set of the generated numbers, as a perfect detector would have counted them."""
     entries, *powers = sums.values.T
     weights = np.array(powers[:1] if np.array_equal(entries, powers[1]) else powers)
     is_signed = bool(plan.species or plan.generated.charge or plan.generated.anti)

@@ -136,6 +136,7 @@ def _of_other_causes(estimate: Estimate, name: str) -> Array | float:
 
 
 def _seen(bins: Bins, species: Species) -> Seen:
+    """Collect each class's events and mean number of tracks, on which the floors rest."""
     zeros = np.zeros(len(bins.classes))
     responses = (
         response for detector in bins.analysis.detectors for response in detector.responses

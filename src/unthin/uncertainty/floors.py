@@ -109,7 +109,11 @@ def _cancelling(
 
 
 def _less_correlated(covariance: Array, lower: Array, shares: Array) -> Array:
-    """Remove these shares of each component's correlations with all others."""
+    """Remove these shares of each component's correlations with all others.
+
+    The components have the covariance F = L⁻¹ Cov L⁻ᵀ. Off the diagonal, Fᵢⱼ is multiplied by (1 −
+    shareᵢ)(1 − shareⱼ).
+    """
     if not shares.any():
         return covariance
     lower = _invertible(np.pad(lower, ((0, 0), (0, 1), (0, 1))))

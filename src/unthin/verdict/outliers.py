@@ -106,6 +106,7 @@ class ToyEvents:
         return np.asarray(self.entries @ (self.n[:, None] >= orders))
 
     def outliers(self, coefficients: Array) -> Array:
+        """Tell for each toy and quantity whether a few unexpected events carry the error."""
         n = self.n
         entries = self.entries
         events = entries.sum(axis=1, keepdims=True)
@@ -174,7 +175,11 @@ def _unexpected(entries: Array, tails: Array, events: Array) -> Array:
 def _carried(
     n: Array, entries: Array, unexpected: Array, mean: Array, variance: Array, coefficients: Array
 ) -> Array:
-    """Tell for each quantity whether the unexpected cells carry its error."""
+    """Tell for each quantity whether the unexpected cells carry its error.
+
+    They do so if they give much of Σ ψ², and the carriers (Σ ψ²)²/Σ ψ⁴ are few. ψ is how far an
+    event moves the quantity.
+    """
     polynomials = katz.polynomials(n, mean, variance / mean, coefficients.shape[1])
     squares = (polynomials @ coefficients.T) ** 2
     share = np.where(coefficients[:, 3:].any(axis=1), _SHARE, _SHARE_BELOW_FOURTH)

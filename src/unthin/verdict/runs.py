@@ -56,6 +56,7 @@ def _spread(distances: Array, errors: Array) -> float:
     """Find what has to be added to the errors so that most runs scatter as those say."""
 
     def least(is_enough: Callable[[Array], object]) -> float:
+        """Find by bisection the smallest spread at which the pulls are small enough."""
         low = 0.0
         high = 2 * float(np.abs(distances).max())
         for _ in range(_STEPS):

@@ -163,6 +163,7 @@ def _too_small(case: Cumulants, seen: _InClass) -> Iterator[Note]:
 
 
 def _out_of_reach(case: Cumulants, seen: _InClass) -> Iterator[Note]:
+    """Flag the orders for which too much of the data lies beyond the simulated numbers."""
     share = seen.shares @ [part.share_outside(seen.findings.is_in_species) for part in seen.slices]
     is_free = not (seen.slices[0].is_smooth or seen.simulation.method.model)
     limits = _MOST_OUTSIDE_OF_FREE if is_free else _MOST_OUTSIDE_OF_SMOOTH

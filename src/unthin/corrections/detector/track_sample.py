@@ -65,6 +65,7 @@ class TrackSample(Sample):
             response_with_tracks.check_sums(self.tracks, analysis, given=bool(self.by_species))
 
     def corrected(self, analysis: Analysis, index: int) -> CorrectedClass | None:
+        """Add up the blocks at each value of --ref, and undo the response if there is one."""
         refs, group = np.unique(self.tracks.keys[:, 0], return_inverse=True)
         with_response = bool(analysis.detectors[index].responses)
         orders = {species.name: analysis.order_of(species) for species in analysis.species}

@@ -76,7 +76,13 @@ class Tail:
         return share, float(min(np.hypot(error, share - other), max(share, limit - share)))
 
     def _fit(self, start: int, limit: float) -> tuple[float, float]:
-        """Fit the tail as pairs plus a falling curve. Give the pairs' share and its error."""
+        """Fit the tail as pairs plus a falling curve. Give the pairs' share and its error.
+
+            expected = share · pairs + exp(height − slope · x − bend · x²)
+
+        The squares of the deviations add up to the Poisson deviance. The error is one over the
+        length of that part of their slope by the share which the other parameters cannot mimic.
+        """
         from scipy.optimize import least_squares
 
         seen, pairs = (

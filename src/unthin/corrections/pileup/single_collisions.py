@@ -86,7 +86,11 @@ class SingleCollisions:
         return out
 
     def step_back(self, rows: list[Array], slopes: list[Array]) -> list[Array]:
-        """For each result: take its slopes by these rows to slopes by all bins."""
+        """For each result: take its slopes by these rows to slopes by all bins.
+
+        This is the chain rule, from the end: from the cumulants of single collisions to their
+        generating function, from there to the data's at every lower --ref, and then to the bins.
+        """
         terms = self._terms
         size = self._terms.size
         response = terms.multiplier(self._response())[::-1].transpose(1, 0, 2).reshape(size, -1)
@@ -162,6 +166,7 @@ def remove_pileup(
         )
 
     def step_back(gradient: Gradient) -> Gradient:
+        """Turn slopes by the corrected rows into slopes by the bins of the data."""
         results = np.unique(gradient.result)
         pairs = [np.flatnonzero(gradient.result == result) for result in results]
         rows = [gradient.row[pair] for pair in pairs]

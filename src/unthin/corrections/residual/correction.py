@@ -169,6 +169,7 @@ class Simulation(Correction):
         return WeightSlopes.of(bins, calibration.maps.kinds, particles, calibration.species)
 
     def errors(self, bins: Bins) -> Mapping[str, Array]:
+        """Give the shifts from uncertain weights: of each map, and those that all kinds share."""
         slices = self.calibration.slices.of(bins.refs)
         sizes = self.checks.errors(self.references.distances, beside_residual=self.is_removed)
         variance, reach = self._of_other_references(slices)

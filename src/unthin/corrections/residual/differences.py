@@ -49,6 +49,7 @@ class References:
 
     @classmethod
     def of(cls, calibration: Calibration, dataset: Dataset) -> References:
+        """Compare both samples' mean --ref in each slice, as far as they differ significantly."""
         slices = calibration.slices
         if not (calibration.has_ref and len(calibration.references)):
             return cls(np.zeros(len(slices)), np.zeros(len(slices)))
@@ -167,7 +168,12 @@ class Conditions:
 
 
 def _spread(changes: Array, noise: Array, shares: Array) -> float:
-    """Estimate the variance of the true changes, and no smaller than the noise could hide."""
+    """Estimate the variance of the true changes, and no smaller than the noise could hide.
+
+        Var(true) = ⟨change²⟩ − ⟨noise⟩
+
+    From k values, that difference is itself uncertain by ⟨noise⟩ √(2/k).
+    """
     is_known = np.isfinite(noise)
     typical = shares[is_known] @ noise[is_known]
     values = 1 / (shares @ shares)

@@ -138,7 +138,12 @@ class MapChecks:
 
 
 def _slope_at_end(maps: SimulatedMaps, place: int, side: int) -> float:
-    """Give how large |d log ε / dx| may be in the lower (0) or the upper half (1) of an axis."""
+    """Give how large |d log ε / dx| may be in the lower (0) or the upper half (1) of an axis.
+
+        slope = Σ x / Σ x²,   over the tracks, with x counted from the particles' mean
+
+    Its error, (Σ x²)^(−½), is added in quadrature.
+    """
     edges = maps.axes[place].edges
     generated, found = (
         maps.along(table.sum(axis=(0, 1)), place) for table in (maps.generated, maps.found)

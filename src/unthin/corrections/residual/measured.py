@@ -133,7 +133,11 @@ class Measured:
         return np.asarray(labels * len(rows) + parts)
 
     def pooled(self, rows: Array) -> tuple[GroupOfData, Array]:
-        """Average these bins. Also gives how far each lies from that, beyond its size."""
+        """Average these bins. Also gives how far each lies from that, beyond its size.
+
+        A bin's factorial cumulants are expected to be the mean ones times its size, which is its
+        number of particles over the mean number.
+        """
         terms = self.terms
         shares = self.weight[rows] / self.weight[rows].sum()
         centre = shares @ self.centres[rows]

@@ -58,6 +58,7 @@ class Connection(ABC):
     def close(self) -> None: ...
 
     def _patiently(self, attempt: Callable[[], T]) -> T:
+        """Try again after each outage, with growing waits."""
         name = without_secrets(self._url, keep_objects=False)
         waits = iter(WAITS)
         while True:
@@ -114,6 +115,7 @@ class HttpConnection(Connection):
         return self._total
 
     def _ask(self, method: str, headers: dict[str, str]) -> Foreign:
+        """Make one request, and tell an outage from a fault of the file."""
         from requests import exceptions
 
         try:
@@ -178,6 +180,7 @@ class XRootDConnection(Connection):
         raise _Outage(message)
 
     def _read(self, ranges: Sequence[Range]) -> list[bytes]:
+        """Read the ranges in pieces, since a server limits their size and their number."""
         file = self._opened()
         pieces = [
             [

@@ -62,6 +62,7 @@ def _size(side: object, value: float) -> float:
 
 
 def _error(entry: Json, value: float) -> float:
+    """Give a value's statistical error, or NaN if it has none."""
     errors = entry.get("errors") or []
     place = statistical([str(error.get("label") or "") for error in errors])
     if not value or place is None:

@@ -37,6 +37,7 @@ class PointReader:
         self._halves: bool | None = None
 
     def __call__(self, values: Array) -> Array:
+        """Give the whole numbers that these values, or these bins, stand for."""
         if values.dtype.kind in "iub" or not len(values):
             return values
         doubled = np.rint(2 * finite(values, self._name))

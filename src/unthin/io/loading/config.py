@@ -124,6 +124,7 @@ def _read(path: str, command: str) -> Json:
 
 
 def _parsed(option: Option, value: object, folder: str) -> object:
+    """Check a config's value as if it had been typed on the command line."""
     placeholder = option.kind.placeholder
     items = value if isinstance(value, list) else [value]
     if placeholder is None and isinstance(value, bool):

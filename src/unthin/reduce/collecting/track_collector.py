@@ -95,6 +95,7 @@ class TrackCollector:
         self.added: Added | None = None
 
     def _set_up(self, plan: Plan) -> None:
+        """Make the sums of every species and pair. A response needs two more orders."""
         stored_order = max(plan.order, limits.LEAST_TRACK_ORDER)
         order = stored_order
         if plan.for_response:
@@ -170,6 +171,7 @@ class TrackCollector:
         is_compared: bool = True,
         with_errors: bool = True,
     ) -> None:
+        """Add a species that the general loop sums."""
         terms = terms_of(order, len(variables))
         accumulator = Accumulator(terms, weighted=self._weighted, with_errors=with_errors)
         self.places[name] = (accumulator, 0)

@@ -220,6 +220,7 @@ class _ByShapes(Identifier):
         add_by_name(self._use, {str(kind): KeyedSums.of([groups, codes], both * identified.shares)})
 
     def total(self) -> dict[str, KeyedSums]:
+        """Give what the test of the shapes needs: each cell's tracks, fit and noise."""
         shapes = self._shapes
         tracks = self._tracks.reshape(len(self._parents), -1)
         groups = np.flatnonzero(tracks.any(axis=1))

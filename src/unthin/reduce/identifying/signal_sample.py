@@ -50,6 +50,7 @@ class _Sample:
         self._counted: KeyedSums | None = None
 
     def add(self, way: VariantReader, tracks: TrackValues, selected: Array, passed: Array) -> None:
+        """Count a batch's signals, by charge and by range of momentum."""
         for expression in way.of_tracks:
             check_indices(expression, tracks, passed)
         by_kind = way.amounts(tracks, passed, way.signs(tracks, passed))

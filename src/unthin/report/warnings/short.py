@@ -72,6 +72,7 @@ def notes_in_short(notes: Iterable[Note]) -> tuple[list[Gathered], list[str]]:
 def _sorted_out(
     cases: Sequence[Case], every: list[PlainResult], notation: str
 ) -> tuple[list[Gathered], list[str]]:
+    """Rank the warnings by the lowest order that they flag, and then by how many values."""
     by_code: dict[str, list[Case]] = {}
     for case in cases:
         by_code.setdefault(case[0].code, []).append(case)

@@ -123,7 +123,11 @@ def _with_those_of_higher(
 
 
 def _with_block(whole: Array, block: Array) -> Array:
-    """Give a covariance another first block. Each component keeps its correlations."""
+    """Give a covariance another first block. Each component keeps its correlations.
+
+    With the old block L Lᵀ and the new one L′ L′ᵀ, the covariances C with the other orders become C
+    L⁻ᵀ L′ᵀ.
+    """
     size = len(block)
     joined = whole.copy()
     if not size:

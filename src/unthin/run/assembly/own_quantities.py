@@ -82,6 +82,7 @@ class OwnQuantities:
     def _judged(
         self, species: str, formula: Formula, row: int, verdicts: Verdicts
     ) -> tuple[Value, list[Note]]:
+        """Give a formula's value, and what flags it: an ingredient, a doubt or its curvature."""
         text = str(formula if species == DERIVED else formula.of_species(""))
         notes = from_ingredients(formula, verdicts)
         if self._judge is None or self._judge.estimate.bins.classes[row] is None:

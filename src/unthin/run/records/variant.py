@@ -106,6 +106,7 @@ def _maps(setup: Setup) -> list[Json]:
 
 
 def _reference(dataset: Dataset) -> Json | None:
+    """Give the histogram of --ref for the control plot."""
     refs, starts = dataset.counts.bins()
     if not dataset.counts.has_ref or not len(refs):
         return None

@@ -39,7 +39,11 @@ class FittedModel:
         return cls(name, form != "constant")
 
     def coefficients(self, fit: Regression) -> tuple[Array, Array]:
-        """Give its coefficients [k, l], and their slopes [k, l, k′, l′] by the free ones."""
+        """Give its coefficients [k, l], and their slopes [k, l, k′, l′] by the free ones.
+
+        The parameters θ make the model agree with the free fit in some combinations M of its
+        coefficients. Newton's method solves M · model(θ) = M · free.
+        """
         matched = self._matched(fit)
         wanted = np.tensordot(matched, fit.coefficients)
         parameters = np.zeros(len(matched))
@@ -71,6 +75,10 @@ class FittedModel:
         return np.array(matched)
 
     def _predicted(self, fit: Regression, parameters: Array) -> Array:
+        """Give the coefficients that the free fit would find, if the detector were this model.
+
+        The parameters are each variable's efficiency, as a line in N, and then the model's width.
+        """
         terms = fit.terms
         numbers = fit.particles
         count = self._terms_of_efficiency(fit)
@@ -91,7 +99,13 @@ class FittedModel:
 
 
 def _of_urn(fit: Regression, factors: Array, efficiency: float, step: Array) -> Array:
-    """Give the cumulants [cell, k] that the maps find, if each draw changes the urn by `step`."""
+    """Give the cumulants [cell, k] that the maps find, if each draw changes the urn by `step`.
+
+        fₖ = N (N − 1) … (N − k + 1) · factorᵏ · ∏ over i < k of (1 + i·step/ε) / (1 + i·step)
+
+    These are the factorial moments of Pólya's urn, over εᵏ. A step above 0 gives the beta-binomial,
+    and one below 0 the hypergeometric.
+    """
     terms = fit.terms
     i = np.arange(fit.terms.order)
     growth = np.multiply.outer(step, i)
@@ -103,7 +117,10 @@ def _of_urn(fit: Regression, factors: Array, efficiency: float, step: Array) -> 
 
 
 def _of_gaussian(fit: Regression, means: Array, efficiency: float, width: float) -> Array:
-    """Do the same for measured numbers that have a mean and a variance, and nothing else."""
+    """Do the same for measured numbers that have a mean and a variance, and nothing else.
+
+    K(t) = N ε [ℓ + (1 − ε)(1 + width) ℓ²/2],   with ℓ = log(1 + (eᵗ − 1)/ε)
+    """
     terms = fit.terms
     order = fit.terms.order
     of_track = thinning_coefficients(order) @ monomials(np.array(1 / efficiency), order)

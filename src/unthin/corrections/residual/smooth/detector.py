@@ -100,7 +100,12 @@ class Response:
         self.moments = self._phi * self._without_phi
 
     def mean_slopes(self, chances: Array) -> Array:
-        """Give the slopes [k, parameter] of Σ chances[point] · fₖ. It spares `slopes` much work."""
+        """Give the slopes [k, parameter] of Σ chances[point] · fₖ. It spares `slopes` much work.
+
+        fₖ is ⟨φᵏ⟩ times the moments of the particles and the impurities. A parameter of φ changes
+        the first factor. The others change a cumulant of the second, whose slopes `moments_matrix`
+        gives.
+        """
         terms = self._terms
         weights = chances[:, None] * self._shapes
         parts = np.array([parameter.part for parameter in self._parameters])

@@ -169,6 +169,10 @@ class _Misses:
     """The Hⱼ of one order that a detector leaves in each cell, as [cell, term of that order]."""
 
     def __init__(self, fit: SmoothFit, order: int) -> None:
+        """Compute the Hⱼ of this order, from G(events)/G(model) = 1 + Σ Hⱼ zʲ.
+
+        Dividing one generating function by another subtracts its cumulants.
+        """
         events = fit.events
         terms = terms_of(order, events.terms.variables)
         self.terms = terms

@@ -104,6 +104,7 @@ def _points(
     has_slope: bool,
     hosts: Array | float = 0.0,
 ) -> Points:
+    """Place these numbers of particles about a centre. Without a slope, all have its efficiency."""
     offsets = (numbers - hosts - centre) / fit.reach if has_slope else np.zeros_like(numbers)
     everywhere = np.ones_like(numbers)
     return Points(numbers, offsets, fit.place_of(centre) * everywhere, yields * everywhere)

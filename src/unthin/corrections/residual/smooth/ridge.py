@@ -19,6 +19,10 @@ class Ridge:
     """One such fit. A width may be negative, which says on which side the truth would lie."""
 
     def __init__(self, design: Array, observed: Array, widths: Array) -> None:
+        """Solve by the QR decomposition of the design, with one further row for each prior.
+
+        The parameters are counted in widths of their priors, so those rows are a unit matrix.
+        """
         self._rows = len(design)
         self._q, r = np.linalg.qr(np.vstack([design * widths, np.eye(len(widths))]))
         self._to_values = widths[:, None] * np.linalg.inv(r)

@@ -44,6 +44,7 @@ class Oscar2013Table(ParticleTable):
         super().__init__(opener, ["pos_y" if name == "y" else name for name in words[2:]])
 
     def events(self, lines: Iterator[tuple[int, str]]) -> Iterator[Event]:
+        """Give the last list of particles of each event, when its end line comes."""
         unfinished: dict[tuple[str, str | None], _List] = {}
         current: _List | None = None
         for number, line in lines:

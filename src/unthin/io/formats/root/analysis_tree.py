@@ -45,6 +45,7 @@ class AnalysisTreeTable(TreeTable):
 
 
 def _by_item(name: str, *columns: Column) -> Jagged:
+    """Turn each event's map of indices into a list, with −1 for an item without a match."""
     keys, values, items = (column for column in columns if isinstance(column, Jagged))
     event = np.repeat(np.arange(len(keys)), np.diff(keys.offsets))
     if (keys.content >= np.diff(items.offsets)[event]).any() or keys.content.min(initial=0) < 0:

@@ -91,6 +91,7 @@ class BranchReader:
         return [(seek, seek + size) for seek, size in zip(seeks, sizes, strict=True) if seek]
 
     def _load(self, start: int, stop: int) -> Rows:
+        """Load the basket that holds `start`. Unless its layout is plain, uproot does that."""
         number = bisect_right(self._edges, start) - 1
         self._first, self._last = self._edges[number : number + 2]
         if self._layout is not None:

@@ -21,6 +21,7 @@ def graphs_in(path: str, wanted: str | None) -> list[Points]:
 
 
 def _points(name: str, graph: Foreign) -> Points:
+    """Read a graph. Its axes are named by its frame, or by a title of the form "title;x;y"."""
     members = graph.all_members
     values = np.asarray(members["fY"], dtype=float)
     both = members.get("fEY", 0 * values)

@@ -81,6 +81,7 @@ class RemoteSource(Source):  # type: ignore[misc]
         return _LATEST.get((self._file_path, self._header, wanted))
 
     def _fetched(self, ranges: Sequence[Range]) -> list[bytes]:
+        """Fetch the ranges that are not at hand. Close neighbours go together."""
         found = {wanted: data for wanted in ranges if (data := self._known(wanted)) is not None}
         groups: list[list[Range]] = []
         for start, stop in sorted(set(ranges) - found.keys()):

@@ -48,6 +48,7 @@ class SmashTable(TreeTable):
         return super().same_lists(self._stored(names))
 
     def chunks(self, wanted: Wanted) -> Iterator[Chunk]:
+        """Read the stored columns, and compute pt, y and eta from those."""
         if "y" in wanted.names and "pos_y" in self._needs:
             self.notes.append(_RAPIDITY)
         for stored in super().chunks(

@@ -89,6 +89,7 @@ class TextTable(Table):
         return "," if example else "."
 
     def chunks(self, wanted: Wanted) -> Iterator[Chunk]:
+        """Read block by block. Arrow takes the regular ones, and Python the first and any other."""
         with self._open() as (text, share):
             line = self._layout.start + 1
             size = _FIRST_BLOCK
