@@ -27,6 +27,10 @@ class Cut:
 
 
 def _labelled(given: Expression, written: Expression) -> Iterator[Cut]:
+    """Split a selection at its `and`s. `written` is `given` with the definitions put in.
+
+    A cut is labelled as the user gave it, unless a definition has hidden several cuts in it.
+    """
     if isinstance(given.node, ast.BoolOp) and isinstance(given.node.op, ast.And):
         for pair in zip(given.parts, written.parts, strict=True):
             yield from _labelled(*pair)

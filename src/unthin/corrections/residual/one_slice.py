@@ -100,7 +100,11 @@ class SolvedSlice:
         return replace(effect, doubts=smooth.doubts | {"fit-contradicted": against})
 
     def finding(self, mapping: Array) -> Finding:
-        """Give the finding of a species whose x is mapping · the variables' cumulants."""
+        """Give how the residual shifts a species in each bin, with slopes, errors and doubts.
+
+        The species' x is mapping · the variables' cumulants. The residual is solved for groups of
+        bins, and each bin takes the slopes and the errors of its group.
+        """
         effect = self._effect(mapping)
         measured = self._measured
         doubts = dict(effect.doubts)
