@@ -189,6 +189,7 @@ class Problem:
         matrix = response.matrix(produced)
         known = matrix.any(axis=0)
         reach = np.maximum(matrix.max(axis=1), -matrix.min(axis=1))
+        # A measured n is covered if some N can give it.
         covered = self.n < len(matrix)
         covered[covered] = reach[self.n[covered]] > 1e-100
         noise = None
@@ -208,18 +209,24 @@ class Problem:
         if isinstance(response, MatrixLaw) and response.noise is not None:
             noise = response.noise[np.ix_(measured, produced)]
         size = np.abs(matrix)  # the continued hypergeometric has negative entries
-        start = np.ones(len(produced))
-        steps = GUESS_STEPS
-        if isinstance(response, SmoothedMatrix) or noise is not None:
-            # The simulation's error grows with the width of this estimate, so that must be right.
-            lossy = measured @ size.sum(axis=1) < _SLOW_BELOW * produced.sum()
-            if lossy or noise is None:
-                start = _from_two_moments(size, measured, produced, p)
-                steps //= 2
-        fitted = expectation_maximisation(size[p > 0], p[p > 0], start, steps)
+        fitted = self._first_estimate(size, measured, produced, p, has_noise=noise is not None)
         guess = smoothed(fitted, produced)
         uncovered = ~covered & self.significant
         return Window(produced, measured, matrix, noise, p, fitted, guess, size @ guess, uncovered)
+
+    def _first_estimate(
+        self, matrix: Array, measured: Array, produced: Array, p: Array, *, has_noise: bool
+    ) -> Array:
+        """Estimate P(N) by some steps of expectation maximisation."""
+        start = np.ones(len(produced))
+        steps = GUESS_STEPS
+        if isinstance(self.response, SmoothedMatrix) or has_noise:
+            # The simulation's error grows with the width of this estimate, so that must be right.
+            lossy = measured @ matrix.sum(axis=1) < _SLOW_BELOW * produced.sum()
+            if lossy or not has_noise:
+                start = _from_two_moments(matrix, measured, produced, p)
+                steps //= 2
+        return expectation_maximisation(matrix[p > 0], p[p > 0], start, steps)
 
     @cached_property
     def shift(self) -> float:

@@ -46,14 +46,13 @@ def _lined_up(texts: list[str], *, in_one_format: bool) -> list[str]:
     """Put the ± signs below each other. With equal decimals, the points then are too."""
     pieces = [text.split(" ± ", -1 if in_one_format else 1) for text in texts]
     widths = [max(map(len, column)) for column in zip_longest(*pieces, fillvalue="")]
-    padded = (
-        [
-            piece.rjust(width) if in_one_format or not i else piece.ljust(width)
-            for i, (piece, width) in enumerate(zip(of_row, widths, strict=False))
-        ]
-        for of_row in pieces
-    )
-    return [" ± ".join(of_row).ljust(sum(widths) + 3 * len(widths) - 3) for of_row in padded]
+    whole_width = sum(widths) + len(" ± ") * (len(widths) - 1)
+    lines = []
+    for value, *errors in pieces:
+        align = str.rjust if in_one_format else str.ljust
+        padded = [value.rjust(widths[0]), *map(align, errors, widths[1:])]
+        lines.append(" ± ".join(padded).ljust(whole_width))
+    return lines
 
 
 def render(block: Block, notation: str = "K") -> str:
