@@ -115,3 +115,22 @@ def test_the_response_is_in_the_same_error_everywhere(place, tmp_path):
     assert shown.to_frame()["error"][0] == expected["stat"]
     assert ("± stat ± sys" in repr(shown)) == (place == "sys")
     assert shown.to_json() == results.to_json()
+
+
+def test_a_table_of_another_class_or_energy_is_no_reference(tmp_path):
+    events = {"n": np.random.default_rng(5).poisson(4, 2000), "ref": np.arange(2000) % 10}
+    classes = [{"from": 0, "label": "0-5%"}]
+    results = unthin.correct(events, 0.8, classes=classes, label={"energy": 27}, order=2)
+    path = tmp_path / "model.csv"
+
+    def difference(rows, against):
+        path.write_text(f"energy,centrality,C2/C1\n{rows}\n")
+        shown = unthin.show(results, overlay=path, relative_to="model", against=against)
+        return shown["K2/K1"].difference
+
+    right = pytest.approx(results["K2/K1"].value - 0.9)
+    assert difference("27,0-5%,0.9\n27,70-80%,0.5", "energy") == right
+    assert difference("27,0-5%,0.9\n200,0-5%,0.5", "centrality") == right
+    for other in [("27,70-80%,0.9", "energy"), ("200,0-5%,0.9", "centrality")]:
+        with pytest.raises(unthin.NotFoundError):
+            difference(*other)

@@ -145,6 +145,15 @@ def _is_of_species(points: Points, beside: Sequence[PlainResult]) -> bool:
     return species in (None, *shown) and (particle in (None, *particles) or None in particles)
 
 
+def is_point_of(points: Points, i: int, result: PlainResult) -> bool:
+    """Tell whether one point has the class and the energy of a result, as far as it names them.
+
+    A plot may show a lone set of another energy beside one's own. A difference may not use it.
+    """
+    on_axes = (_agrees(name, cells[i], [result]) for name, cells in points.axes.items())
+    return _has_qualifiers_of(points, [result]) and all(on_axes)
+
+
 def _has_qualifiers_of(points: Points, beside: Sequence[PlainResult]) -> bool:
     return all(_agrees(name, text, beside) for name, text in points.qualifiers.items())
 

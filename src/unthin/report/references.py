@@ -12,7 +12,7 @@ from unthin.options.baseline import Baseline
 from unthin.options.name_value_pairs import number_or_text
 from unthin.report.abscissa import Abscissa, default_axis
 from unthin.report.layout import has_canonical
-from unthin.report.overlay_places import Panels, Places
+from unthin.report.overlay_places import Panels, Places, is_point_of
 from unthin.report.run_facts import run_of, systematics_rule
 from unthin.results.baselines import is_net, numbers_in
 from unthin.results.choosing import class_names, coordinates
@@ -150,6 +150,8 @@ def _at_place(result: PlainResult, overlay: Overlay, places: Places) -> dict[str
     for name, value in result.values.items():
         for points, x in places.points(overlay, [result], name):
             for i in np.flatnonzero(np.isclose(x, places.axis.of(result), rtol=1e-6)):
+                if not is_point_of(points, int(i), result):
+                    continue
                 side = int((value.value or 0) > points.values[i])  # the error towards the value
                 errors = points.statistical[side, i], points.systematic[side, i]
                 statistical, systematic = np.nan_to_num(errors).tolist()

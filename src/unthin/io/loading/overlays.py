@@ -19,7 +19,7 @@ from unthin.io.formats.hepdata_points import Points
 from unthin.io.formats.opener import opened
 from unthin.io.formats.root.graphs import graphs_in
 from unthin.io.formats.text.table import TextTable
-from unthin.io.loading.headings import meaning_of, writes_cumulants_as_c
+from unthin.io.loading.headings import axis_in, meaning_of, writes_cumulants_as_c
 from unthin.io.loading.roles import data_columns
 from unthin.notes import Note
 from unthin.options.types import PathLike, TableLike
@@ -136,11 +136,16 @@ def _from_table(source: PathLike | TableLike, notes: list[Note]) -> Points:
         given = [name for name in errors if name]
         # The axis may hold labels, such as 0-5%. In text, numbers may have a decimal comma.
         labels = [axis] if table.is_text(axis) or not isinstance(table, TextTable) else []
-        read = table.read([axis, value, *given], ids=labels, blank=given)
-    places = [hepdata_points.as_place(coordinate) for coordinate in read[axis].tolist()]
-    sizes: list[Array] = [np.abs(read[name]) if name else np.zeros(len(places)) for name in errors]
+        # A column of classes beside the axis is no remark: it says which points are of which class.
+        of_classes = [n for n in table.names if n != axis and axis_in(n) == "centrality"]
+        axes = [axis, *(name for name in of_classes if table.is_text(name))]
+        read = table.read([*axes, value, *given], ids=[*labels, *axes[1:]], blank=given)
+    places = {name: list(map(hepdata_points.as_place, read[name].tolist())) for name in axes}
+    sizes: list[Array] = [
+        np.abs(read[name]) if name else np.zeros(len(read[value])) for name in errors
+    ]
     statistical, systematic = (np.array([size, size]) for size in sizes)
-    return Points("", value, {axis: places}, read[value], statistical, systematic)
+    return Points("", value, places, read[value], statistical, systematic)
 
 
 def _columns(table: Table, notes: list[Note]) -> tuple[str, str, list[str | None]]:
