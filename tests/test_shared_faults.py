@@ -271,6 +271,7 @@ def test_lookup_gives_what_root_gives_for_a_tf1(shared):
             assert 1 / found == pytest.approx(expected, rel=1e-12)
 
 
+@pytest.mark.slow
 def test_the_example_analysis_gives_the_truth(shared, cli):
     maker = runpy.run_path(shared / "analysis" / "make_data.py")
     with pytest.MonkeyPatch.context() as patch:  # it leaves one small file open
@@ -309,6 +310,7 @@ def test_generator_files_hold_what_their_lines_show(shared, name, is_counted):
 
 
 @pytest.mark.parametrize(("config", "name"), [("analysis", "data"), ("identified", "strange")])
+@pytest.mark.slow
 def test_the_examples_with_a_simulation_give_the_truth(shared, empty_folder, config, name):
     maker = runpy.run_path(shared / "simulation" / "make_sample.py")
     detector = maker["Detector"](clean=config == "analysis")

@@ -58,6 +58,7 @@ def test_thin_bins_are_unbiased_with_honest_errors():
     assert all("plug-in-bias" in codes(each) for each in plug_in)
 
 
+@pytest.mark.slow
 def test_very_thin_bins_with_erratic_means_keep_honest_errors():
     rng, ref = np.random.default_rng(1), np.repeat(np.arange(150), 8)
     means = rng.uniform(34, 46, 150)[ref]

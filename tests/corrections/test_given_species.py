@@ -86,6 +86,7 @@ def test_overlapping_species_with_efficiencies_of_their_own():
     assert pulls.std(axis=0) == pytest.approx(1, abs=0.15)
 
 
+@pytest.mark.slow
 def test_joint_cumulants_are_unbiased_in_thin_bins():
     tracks = toy(np.random.default_rng(1), 200_000) | {"ref": np.arange(200_000) // 10}
     options = {"species": SPECIES, "mixed": ["protons,charge"], "track_efficiency": "efficiency"}

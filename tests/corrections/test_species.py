@@ -63,6 +63,7 @@ def test_of_sum_with_another_model_and_few_antiparticles():
     assert np.abs(pulls(net, [19.7, 20.3] * 2)).max() < 0.05
 
 
+@pytest.mark.slow
 def test_errors_of_the_net_match_the_spread():
     rng = np.random.default_rng(2)
     events = ({"n": rng.poisson(7, 5000), "anti": rng.poisson(2.4, 5000)} for _ in range(300))

@@ -74,6 +74,7 @@ def test_an_enumeration_shows_no_bias_through_order_6():
 
 
 @pytest.mark.parametrize("shapes", ["nsigma", "templates", "simulation"])
+@pytest.mark.slow
 def test_pulls_with_wrong_priors(shapes):
     outcomes, raised = Mixture(2, shapes, events=5000, entries=20_000).toys(40, seed=1)
     for name, each in outcomes.items():

@@ -7,7 +7,7 @@ import pytest
 from support import assert_same_variations
 
 import unthin
-from unthin.reduce import room
+from unthin.reduce.collecting import room
 from unthin.run import calibrating
 
 

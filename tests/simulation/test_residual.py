@@ -90,6 +90,7 @@ def test_a_residual_that_is_kept_flags_only_where_it_matters():
     assert all("residual-kept" in each for each in raised)
 
 
+@pytest.mark.slow
 def test_a_fitted_model_has_smaller_errors_and_is_tested():
     free = Experiment("falling", 8, 2e4, options=FOURTH)
     fitted = replace(free, options=(*FOURTH, ("fit", "binomial")))
@@ -105,6 +106,7 @@ def test_a_fitted_model_has_smaller_errors_and_is_tested():
     assert all("fit-contradicted" in each for each in raised)
 
 
+@pytest.mark.slow
 def test_maps_of_2000_bins_with_20_particles_each():
     def events(count, seed):
         rng = np.random.default_rng(seed)
@@ -145,6 +147,7 @@ def test_the_errors_of_a_given_map_are_shared_between_the_species(tmp_path):
         assert result["K2"].response_error == pytest.approx(expected[1], rel=0.15)
 
 
+@pytest.mark.slow
 def test_closure_has_the_errors_of_the_difference():
     pulls, ratios = [], []
     for seed in range(200, 240):

@@ -8,8 +8,8 @@ from unthin.io.formats.contents import Table
 from unthin.io.loading.roles import Roles
 from unthin.reduce import batches
 from unthin.reduce.batch_values import EventValues
+from unthin.reduce.collecting.room import check_room
 from unthin.reduce.plan import Plan
-from unthin.reduce.room import check_room
 from unthin.reduce.selection import select_tracks
 from unthin.reduce.shared_with_default import SharedWithDefault
 from unthin.reduce.table_reader import TableReader
