@@ -29,6 +29,7 @@ def _set_up_process() -> None:
     # glibc keeps up to twice the largest block that it has seen freed, if that was under 32 MB.
     # That spares each batch of events from fetching its memory from the system anew.
     bytes(31 * 2**20)
-    # Importing makes many objects and hardly any garbage, so looking for that can be rare.
-    gc.set_threshold(100_000)
+    # Importing makes many objects and hardly any garbage, so looking for that can be rarer. Much
+    # rarer still, and the arrays of finished batches pile up.
+    gc.set_threshold(3000)
     atexit.register(gc.freeze)  # collecting uproot's objects would delay the exit
