@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from unthin.errors import OptionError
 from unthin.farm.all_inputs import reduce_all
 from unthin.io.formats.opener import is_path
@@ -57,8 +55,7 @@ def _with_edges(setup: Setup, data: Dataset) -> Setup:
     counts = data.ways[setup.key].counts
     if not counts.has_ref:
         raise OptionError("classes need a reference multiplicity (--ref).")
-    refs, starts = counts.bins()
-    events = np.add.reduceat(counts.weights[0], starts) if len(refs) else np.empty(0)
+    refs, events = counts.weights_by_ref()
     return replace(setup, percentiles=None, classes=setup.percentiles.classes(refs, events))
 
 

@@ -177,6 +177,11 @@ class Counts:
         starts = np.flatnonzero(first)
         return ref[starts], starts
 
+    def weights_by_ref(self) -> tuple[Array, Array]:
+        """Give the values of the reference multiplicity, and the sum of the weights at each."""
+        refs, starts = self.bins()
+        return refs, np.add.reduceat(self.weights[0], starts) if len(refs) else np.zeros(0)
+
     def projected(self, n: Array, *, keep_ref: bool = True) -> Counts:
         """Make the histogram of one number `n` that is given for each cell."""
         zero = np.zeros(len(self), dtype=np.int8)

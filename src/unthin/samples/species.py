@@ -171,14 +171,15 @@ def _single_species(dataset: Dataset) -> list[Species]:
 
 def check_own_amounts(dataset: Dataset) -> None:
     """Refuse to correct the losses of a species in which a track's amount depends on others."""
-    if dataset.tracks:
-        for name, text in dataset.settings.get("species", {}).items():
-            if re.search(rf"\b({'|'.join(REDUCTIONS)})\(", text):
-                raise OptionError(
-                    f"what a track adds to the species {name} depends on the event's other tracks, "
-                    "which are lost too, so it cannot be corrected. Take a ratio of two "
-                    "species, as in --species P=pt --species N=1 --quantity mean_pt=K1(P)/K1(N)."
-                )
+    if not dataset.tracks:
+        return
+    for name, text in dataset.settings.get("species", {}).items():
+        if re.search(rf"\b({'|'.join(REDUCTIONS)})\(", text):
+            raise OptionError(
+                f"what a track adds to the species {name} depends on the event's other tracks, "
+                "which are lost too, so it cannot be corrected. Take a ratio of two species, as in "
+                "--species P=pt --species N=1 --quantity mean_pt=K1(P)/K1(N)."
+            )
 
 
 def to_higher_orders(species: Reported) -> Reported:

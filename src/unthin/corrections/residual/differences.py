@@ -54,8 +54,7 @@ class References:
         if not (calibration.has_ref and len(calibration.references)):
             return cls(np.zeros(len(slices)), np.zeros(len(slices)))
         counts = dataset.counts
-        refs, starts = counts.bins()
-        weights = np.add.reduceat(counts.weights[0], starts) if len(refs) else np.zeros(0)
+        refs, weights = counts.weights_by_ref()
         mean, width, total = _by_slice(calibration, refs, weights)
         simulated_mean, simulated_width, _ = _by_slice(calibration, *calibration.references.T)
         events = divide(total * counts.effective, total.sum())

@@ -294,15 +294,12 @@ def _is_of_tracks(table: Table, name: str) -> bool:
 
 def _check_names(table: Table, reading: Reading) -> None:
     """Name a misspelt column of the selection, before anything else is said to be missing."""
+    if not reading.selected:
+        return
     pairs = naming.edge_pairs(table.names)
-    if reading.selected:
-        for name in reading.selected.names:
-            if (
-                name != MAP_VARIABLE
-                and naming.plain(name) not in pairs
-                and name not in ("x", "y", "z")
-            ):
-                column_named(name, table.names)
+    for name in reading.selected.names:
+        if name not in (MAP_VARIABLE, "x", "y", "z") and naming.plain(name) not in pairs:
+            column_named(name, table.names)
 
 
 def _head(table: Table, names: Sequence[str]) -> dict[str, Array]:

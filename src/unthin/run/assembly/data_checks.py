@@ -64,15 +64,16 @@ def check_data(dataset: Dataset, detector: Detector, options: Options) -> None:
 def check_classes(dataset: Dataset, classes: Sequence[Centrality] | None) -> None:
     """Refuse a class that ends inside a bin of a histogram's percentile."""
     edges = dataset.settings.get(PERCENTILE_EDGES, [])
-    if edges:
-        for centrality in classes or ():
-            shown = in_percent(centrality, dataset.percentile_step)
-            for end in (shown.low, shown.below):
-                if edges[0] < end < edges[-1] and end not in edges:
-                    raise OptionError(
-                        f"the class {shown} has an edge inside a bin of the histogram. Its bins "
-                        f"have the edges {listing(f'{edge:g}' for edge in edges)}."
-                    )
+    if not edges or not classes:
+        return
+    for centrality in classes:
+        shown = in_percent(centrality, dataset.percentile_step)
+        for end in (shown.low, shown.below):
+            if edges[0] < end < edges[-1] and end not in edges:
+                raise OptionError(
+                    f"the class {shown} has an edge inside a bin of the histogram. Its bins have "
+                    f"the edges {listing(f'{edge:g}' for edge in edges)}."
+                )
 
 
 def without_tracks(dataset: Dataset) -> list[Note]:

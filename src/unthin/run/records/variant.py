@@ -107,11 +107,9 @@ def _maps(setup: Setup) -> list[Json]:
 
 def _reference(dataset: Dataset) -> Json | None:
     """Give the histogram of --ref for the control plot."""
-    refs, starts = dataset.counts.bins()
+    refs, weights = dataset.counts.weights_by_ref()
     if not dataset.counts.has_ref or not len(refs):
         return None
     width = int((refs[-1] - refs[0]) // _REFERENCE_BINS + 1)
-    events = np.bincount(
-        ((refs - refs[0]) // width).astype(int), np.add.reduceat(dataset.counts.weights[0], starts)
-    )
+    events = np.bincount(((refs - refs[0]) // width).astype(int), weights)
     return {"from": refs[0], "width": width, "events": [float(f"{count:.6g}") for count in events]}
