@@ -72,7 +72,7 @@ def test_weights_of_the_particles_need_a_match(data, gun):
         unthin.correct(data, simulation=gun, simulation_weight="1 - mc_pt", **MATCHED)
 
 
-def test_the_maps_do_not_depend_on_the_order_of_the_files(data):
+def test_the_maps_do_not_depend_on_the_order_of_the_files(data, empty_folder):
     names = [f"part{i}.parquet" for i in range(10)]
     for i, name in enumerate(names):
         ak.to_parquet(ak.Array(events(500, 10 + i, is_flat=i % 2)), name)
@@ -151,7 +151,7 @@ def test_an_embedding_that_is_taken_for_whole_events_is_flagged(data):
         assert not column(found[0], "reliable").any()
 
 
-def test_the_comparison_is_recorded_and_drawn():
+def test_the_comparison_is_recorded_and_drawn(empty_folder):
     simulation = experiment(20_000, 10, means=(3, 1), refs=(10, 13))
     data = measured(experiment(20_000, 11, slope=0.7, refs=(10, 13)))
     found = unthin.correct(
