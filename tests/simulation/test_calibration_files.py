@@ -140,7 +140,7 @@ def test_format_1_opens():
     assert column(found["net"]) == pytest.approx([2.9555235, 5.3651813], rel=1e-3)
 
 
-def test_a_calibration_of_too_low_an_order_is_refused():
+def test_a_calibration_of_too_low_an_order_is_refused(empty_folder):
     """New ones hold numbers of particles to order 6, whatever they were asked for."""
     lay_out("699bd19", Path.cwd())
     with pytest.raises(unthin.OptionError, match="goes to order 4"):
